@@ -1,0 +1,46 @@
+use crate::model::Slot;
+
+/// A note for each slot that a batch has touched, in the order of touching.
+#[derive(Debug)]
+pub(super) struct Journal<T> {
+    entries: Vec<(Slot, T)>,
+    /// Where each slot's entry is, if the entry there is that slot's.
+    positions: Vec<u32>,
+}
+
+impl<T> Default for Journal<T> {
+    fn default() -> Self {
+        Self { entries: Vec::new(), positions: Vec::new() }
+    }
+}
+
+impl<T> Journal<T> {
+    pub fn get(&self, slot: Slot) -> Option<&T> {
+        let entry = self.entries.get(*self.positions.get(slot as usize)? as usize)?;
+        (entry.0 == slot).then_some(&entry.1)
+    }
+
+    /// Makes the slot's note, unless it has one.
+    pub fn note(&mut self, slot: Slot, make: impl FnOnce() -> T) {
+        if self.get(slot).is_none() {
+            self.positions.resize(self.positions.len().max(slot as usize + 1), 0);
+            self.positions[slot as usize] = self.entries.len() as u32;
+            self.entries.push((slot, make()));
+        }
+    }
+
+    /// Replaces the slot's note, if it has one.
+    pub fn revise(&mut self, slot: Slot, note: T) {
+        if self.get(slot).is_some() {
+            self.entries[self.positions[slot as usize] as usize].1 = note;
+        }
+    }
+
+    pub fn slots(&self) -> impl ExactSizeIterator<Item = Slot> {
+        self.entries.iter().map(|entry| entry.0)
+    }
+
+    pub fn take(&mut self) -> Vec<(Slot, T)> {
+        std::mem::take(&mut self.entries)
+    }
+}

@@ -1,0 +1,224 @@
+//! One live labeling: apply a batch, repair, return a delta.
+//!
+//! An edit passes through these modules in order: `stage` checks it, `cascade` takes it to each
+//! level, where `carry` puts it on the `layer`, `repair` or `tiling` search `window`s around it,
+//! and `settle` restores the invariants.
+
+mod carry;
+mod cascade;
+mod explain;
+mod journal;
+mod layer;
+mod optimize;
+mod repair;
+mod restore;
+mod room;
+mod settle;
+mod site;
+mod stage;
+mod terrain;
+mod threads;
+mod tiling;
+mod window;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    num::NonZeroUsize,
+    sync::Arc,
+};
+
+use cascade::Upheaval;
+use journal::Journal;
+use layer::Layer;
+pub(crate) use optimize::{Optimizer, Proposal, Task};
+pub(crate) use restore::Snapshot;
+use stage::{Fate, Staged};
+
+use crate::model::{Batch, Change, Delta, Id, Invalid, Label, Obstacle, Record, Records, Refusal, Settings, Slot, Space, Totals};
+
+/// How much an engine takes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Capacity {
+    pub features: usize,
+    pub obstacles: usize,
+}
+
+/// A feature as the present batch found it.
+#[derive(Debug)]
+struct Touched {
+    before: Option<Arc<Record>>,
+    expired: bool,
+}
+
+/// A map's features and their labels, kept free of overlap under edits.
+///
+/// The engine is synchronous and pure: the same batches and settings give the same labels, on any
+/// number of threads. The [crate's front page](crate) has an example.
+#[derive(Debug)]
+pub struct Engine {
+    settings: Arc<Settings>,
+    revision: u64,
+    records: Records,
+    obstacles: BTreeMap<Id, Arc<Obstacle>>,
+    layers: Vec<Layer>,
+    totals: Totals,
+    /// The empty slots below the end of the records.
+    vacant: BTreeSet<Slot>,
+    expiries: BTreeSet<(u64, Slot)>,
+    journal: Journal<Touched>,
+    threads: Option<NonZeroUsize>,
+    work: u64,
+    pub(crate) capacity: Capacity,
+}
+
+impl Engine {
+    /// An empty map at revision 0.
+    pub fn new(settings: Settings) -> Result<Self, Invalid> {
+        settings.check()?;
+        Ok(Self::restore(Snapshot { settings: Arc::new(settings), ..Snapshot::default() }))
+    }
+
+    /// Sets how many threads a large batch may use. The default is one for each core.
+    pub fn set_threads(&mut self, threads: Option<NonZeroUsize>) {
+        self.threads = threads;
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The number of batches that were accepted.
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    /// How much the map holds and shows.
+    pub fn totals(&self) -> Totals {
+        self.totals
+    }
+
+    /// One feature and its label.
+    pub fn get(&self, id: &str) -> Option<&Record> {
+        self.records.find(id).map(|(_, record)| &**record)
+    }
+
+    /// Every feature and its label.
+    pub fn records(&self) -> impl Iterator<Item = &Record> {
+        self.records.iter().map(|(_, record)| &**record)
+    }
+
+    /// The steps taken so far: a measure of cost that does not depend on the machine. Only its
+    /// growth from batch to batch means anything, and only within one release.
+    pub fn work(&self) -> u64 {
+        self.work
+    }
+
+    /// The earliest time at which [`Edit::Expire`](crate::Edit::Expire) would remove a feature.
+    pub fn next_expiry(&self) -> Option<u64> {
+        self.expiries.first().map(|&(time, _)| time)
+    }
+
+    /// Applies a batch as one revision, or refuses it and changes nothing.
+    pub fn apply(&mut self, batch: impl Into<Batch>) -> Result<Delta, Refusal> {
+        let staged = stage::stage(self, batch.into())?;
+        let size = if staged.settings.is_some() { self.records.len() } else { 0 } + staged.features.len();
+        threads::run(self.threads, size, || self.enact(staged))
+    }
+
+    fn enact(&mut self, staged: Staged) -> Result<Delta, Refusal> {
+        let old_settings = self.settings.clone();
+        staged.features.into_iter().for_each(|(id, fate)| self.write(&id, fate));
+        let obstacles: Vec<_> = staged.obstacles.into_iter().collect();
+        let old_obstacles = self.set_obstacles(&obstacles);
+        let upheaval = match &staged.settings {
+            Some(settings) => self.set_settings(settings),
+            None => None,
+        };
+        let upheaval = upheaval.unwrap_or(Upheaval::Obstacles(&obstacles));
+        self.cascade(0, upheaval);
+
+        let conflict = self.pin_conflict().filter(|_| !matches!(upheaval, Upheaval::Camera));
+        if let Some(refusal) = conflict {
+            self.roll_back(old_settings, &old_obstacles);
+            return Err(refusal);
+        }
+        Ok(Delta { obstacles, settings: staged.settings, ..self.conclude() })
+    }
+
+    /// Slots that a batch empties are not used again before the next, so a slot changes at most once.
+    fn write(&mut self, id: &Id, fate: Fate) {
+        let found = self.records.find(id);
+        let slot = match (found, &fate) {
+            (Some((_, old)), Fate::Stays(new)) if old == new => return,
+            (Some((slot, _)), _) => slot,
+            (None, Fate::Stays(_)) => self.vacant.pop_first().unwrap_or(self.records.end()),
+            (None, _) => return,
+        };
+        let expired = matches!(fate, Fate::Expired);
+        let before = self.records.set(slot, if let Fate::Stays(record) = fate { Some(record) } else { None });
+        self.journal.note(slot, || Touched { before, expired });
+    }
+
+    fn relabel(&mut self, slot: Slot, label: Option<Label>) {
+        self.journal.note(slot, || Touched { before: self.records.get(slot).cloned(), expired: false });
+        if let Some(record) = self.records.get_mut(slot) {
+            record.label = label.map(Box::new);
+        }
+    }
+
+    /// Returns the changes that undo these.
+    fn set_obstacles(&mut self, changes: &[(Id, Option<Arc<Obstacle>>)]) -> Vec<(Id, Option<Arc<Obstacle>>)> {
+        let set = |(id, obstacle): &(Id, Option<Arc<Obstacle>>)| match obstacle {
+            Some(obstacle) => (id.clone(), self.obstacles.insert(id.clone(), obstacle.clone())),
+            None => (id.clone(), self.obstacles.remove(id)),
+        };
+        changes.iter().map(set).collect()
+    }
+
+    /// Returns the upheaval, if the layers had to be made anew.
+    fn set_settings(&mut self, settings: &Arc<Settings>) -> Option<Upheaval<'static>> {
+        let old = std::mem::replace(&mut self.settings, settings.clone());
+        if settings.same_geometry(&old) {
+            self.layers.iter_mut().for_each(|layer| layer.rules.settings = settings.clone());
+            return None;
+        }
+        self.clear_layers();
+        let levels = settings.space.levels();
+        let stray = self.records.iter().filter_map(|(slot, record)| Some((slot, *record.label()?)));
+        for (slot, label) in stray.filter(|(_, label)| !levels.contains(&label.min_zoom)).collect::<Vec<_>>() {
+            self.relabel(slot, Some(Label { min_zoom: label.min_zoom.clamp(*levels.start(), *levels.end()), ..label }));
+        }
+        let only_turned = matches!(settings.space, Space::Camera(_))
+            && old.space.is_geographic()
+            && settings.same_geometry(&Settings { space: settings.space, ..(*old).clone() });
+        Some(if only_turned { Upheaval::Camera } else { Upheaval::Settings })
+    }
+
+    /// Ends the batch: takes a revision and turns the journal into its delta.
+    fn conclude(&mut self) -> Delta {
+        let touched = self.journal.take();
+        let mut changes = Vec::with_capacity(touched.len());
+        for (slot, Touched { before, expired }) in touched {
+            let after = self.records.get(slot).cloned();
+            if before != after {
+                self.totals.replace(before.as_deref(), after.as_deref());
+                before.iter().for_each(|record| _ = self.expiries.remove(&(record.expires, slot)));
+                self.enlist(slot);
+                changes.push(Change { slot, before, after, expired });
+            }
+        }
+        self.work += self.layers.iter_mut().map(Layer::take_work).sum::<u64>();
+        self.revision += 1;
+        Delta { revision: self.revision, changes, totals: self.totals, ..Delta::default() }
+    }
+
+    /// Notes a slot as vacant, or its feature as due to expire.
+    fn enlist(&mut self, slot: Slot) {
+        match self.records.get(slot) {
+            None => _ = self.vacant.insert(slot),
+            Some(record) if record.expires != u64::MAX => _ = self.expiries.insert((record.expires, slot)),
+            Some(_) => {}
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! Spends more effort on a labeling, in slices.
+//!
+//! A slice is cut out as a [`Task`], solved apart from the engine, and comes back as a [`Proposal`].
+//! So edits never wait for a solver. What they have changed meanwhile is left out of the proposal.
+
+use std::{
+    num::NonZeroUsize,
+    sync::{Arc, atomic::AtomicBool},
+};
+
+use rayon::prelude::*;
+
+use super::{
+    Engine,
+    cascade::Upheaval,
+    layer::Layer,
+    site::Site,
+    threads,
+    tiling::{EVERYWHERE, passes},
+    window::{Cut, Move, Window},
+};
+use crate::geometry::Rect;
+use crate::model::{Delta, Effort, Guarantee, Invalid, Outcome, Positions, Record, Settings, Slot, Solver, SolverOptions};
+use crate::solve::{self, anneal, is_loss};
+
+/// The tiles in one slice of the default search. Not the number of threads: the result must not depend on that.
+const TILES: usize = 4;
+/// How often the default search covers a level, each time with other seams.
+const ROUNDS: usize = 2;
+
+/// How far a run of a solver has come.
+#[derive(Debug)]
+pub(crate) struct Optimizer {
+    options: SolverOptions,
+    /// The rounds begun, on all levels together.
+    rounds: usize,
+    /// The zones that the present round has yet to cover, and how many it had.
+    zones: Vec<Rect>,
+    zone_count: usize,
+    pub progress: f64,
+    pub outcome: Outcome,
+}
+
+pub(crate) struct Task {
+    options: SolverOptions,
+    windows: Vec<Window>,
+    plan: anneal::Plan,
+    /// Why no guarantee can be given, whatever the solver.
+    caveat: Option<&'static str>,
+    threads: Option<NonZeroUsize>,
+    proposal: Proposal,
+}
+
+pub(crate) struct Proposal {
+    settings: Arc<Settings>,
+    layer: usize,
+    /// The records that were free to move, as the task saw them, in the order of their slots.
+    seen: Vec<(Slot, Arc<Record>)>,
+    moves: Vec<Move>,
+    outcome: Outcome,
+}
+
+impl Engine {
+    /// Runs a solver on the present labels. Each slice that changes a label takes a revision.
+    pub fn optimize(&mut self, options: SolverOptions) -> Result<(Vec<Delta>, Outcome), Invalid> {
+        let (mut optimizer, mut deltas) = (self.optimizer(options)?, Vec::new());
+        while let Some(task) = self.next_task(&mut optimizer) {
+            deltas.extend(self.adopt(task.solve(&AtomicBool::new(false)), &mut optimizer));
+        }
+        Ok((deltas, optimizer.outcome))
+    }
+
+    pub(crate) fn optimizer(&self, options: SolverOptions) -> Result<Optimizer, Invalid> {
+        options.check()?;
+        let space = self.settings.space;
+        options.region.iter().try_for_each(|region| space.check_area(region)).map_err(|fault| fault.within("region"))?;
+        let own = self.records().filter_map(|record| record.feature.positions());
+        solve::check_model(options.solver, own.chain([&self.settings.positions]).any(Positions::slides))?;
+        let outcome = Outcome::unproven("there was nothing to solve");
+        Ok(Optimizer { options, rounds: 0, zones: Vec::new(), zone_count: 0, progress: 0.0, outcome })
+    }
+
+    pub(crate) fn next_task(&self, optimizer: &mut Optimizer) -> Option<Task> {
+        let options = optimizer.options;
+        let in_tiles = options.solver == Solver::Anneal && !options.spread;
+        let rounds = if in_tiles { ROUNDS } else { 1 };
+        while optimizer.zones.is_empty() {
+            let layer = self.layers.get(optimizer.rounds / rounds)?;
+            optimizer.rounds += 1;
+            optimizer.zones = if in_tiles { self.zones(layer, &options, self.seed(optimizer.rounds)) } else { vec![EVERYWHERE] };
+            optimizer.zone_count = optimizer.zones.len();
+        }
+        let index = (optimizer.rounds - 1) / rounds;
+        let layer = self.layers.get(index)?;
+        let role = |slot: Slot, _: &Site| self.is_in(slot, options.region).then_some(true);
+        let window = |zone| Window::new(layer, layer.members(&zone), &Cut { zone, most_hidden: usize::MAX, homesick: false, role: &role });
+        let windows: Vec<_> = optimizer.zones.drain(optimizer.zones.len().saturating_sub(TILES)..).map(window).collect();
+        let left = optimizer.zones.len() as f64 / optimizer.zone_count as f64;
+        optimizer.progress = (optimizer.rounds as f64 - left) / (rounds * self.layers.len()) as f64;
+
+        // Each slice cools all the way, because it is judged on its own.
+        let effort = if options.effort == Effort::Fast { Effort::Normal } else { options.effort };
+        let seed = self.seed(index).wrapping_add((optimizer.rounds << 32 | optimizer.zones.len()) as u64);
+        let mut plan = passes(effort, layer.population, 0.0, seed)
+            .reduce(|all, next| anneal::Plan { sweeps: all.sweeps + next.sweeps, heat: [all.heat[0], next.heat[1]], ..all })?;
+        plan.sweeps /= if effort == options.effort { 1.0 } else { 8.0 };
+        let mut seen: Vec<_> = windows.iter().flat_map(Window::loose).filter_map(|slot| Some((slot, self.records.get(slot)?.clone()))).collect();
+        seen.sort_unstable_by_key(|seen| seen.0);
+        seen.dedup_by_key(|seen| seen.0);
+        let outcome = optimizer.outcome.clone();
+        let proposal = Proposal { settings: self.settings.clone(), layer: index, seen, moves: Vec::new(), outcome };
+        let caveat = (!in_tiles).then(|| self.caveat(layer, options.solver)).flatten();
+        Some(Task { options, windows, plan, caveat, threads: self.threads, proposal })
+    }
+
+    fn is_in(&self, slot: Slot, region: Option<Rect>) -> bool {
+        let Some(Rect { x0, y0, x1, y1 }) = region else { return true };
+        let holds = |x: f64| if x0 <= x1 { (x0..=x1).contains(&x) } else { x >= x0 || x <= x1 };
+        self.records.get(slot).is_some_and(|r| r.feature.anchors().any(|p| holds(p.x) && (y0..=y1).contains(&p.y)))
+    }
+
+    fn zones(&self, layer: &Layer, options: &SolverOptions, seed: u64) -> Vec<Rect> {
+        let mut members = layer.everyone();
+        members.retain(|&((slot, _), _)| self.is_in(slot, options.region));
+        let reaches = members.iter().filter_map(|&((slot, anchor), _)| Some(layer.site(slot)?.reach(anchor, &layer.rules)));
+        let Some(area) = Rect::enclosing(reaches) else { return Vec::new() };
+        layer.tiles(members, seed).iter().map(|tile| tile.zone.intersection(&area)).collect()
+    }
+
+    fn caveat(&self, layer: &Layer, solver: Solver) -> Option<&'static str> {
+        let any = |test: &dyn Fn(&Site) -> bool| layer.sites().any(|(_, site)| test(site));
+        let crosses = |site: &Site| site.anchors().any(|a| layer.rules.lens.crosses_date_line(&site.reach(a, &layer.rules)));
+        let Settings { gap, padding, .. } = *self.settings;
+        // The greedy's proof needs the point on the label's edge, and every position to be open.
+        let is_greedy = matches!(solver, Solver::Leftmost | Solver::Stabbing);
+        let caveats = [
+            (self.layers.len() > 1, "a zoom range"),
+            (any(&crosses), "labels across the date line"),
+            (is_greedy && !(layer.terrain.is_empty() && layer.marks.is_empty()), "obstacles, markers or a frame"),
+            (is_greedy && gap + padding > 0.0, "a gap or padding"),
+            (is_greedy && any(&|site| matches!(site.positions(&layer.rules), Positions::Custom(_))), "custom positions"),
+        ];
+        caveats.into_iter().find(|caveat| caveat.0).map(|caveat| caveat.1)
+    }
+
+    /// Takes over a proposal as one revision, unless it changes nothing or shows less.
+    pub(crate) fn adopt(&mut self, proposal: Proposal, optimizer: &mut Optimizer) -> Option<Delta> {
+        let Proposal { settings, layer, seen, mut moves, outcome } = proposal;
+        let is_current = |(slot, seen): &(Slot, Arc<Record>)| self.records.get(*slot).is_some_and(|now| now == seen);
+        let slots: Vec<_> = seen.iter().filter(|seen| is_current(seen)).map(|seen| seen.0).collect();
+        let is_stale = !Arc::ptr_eq(&settings, &self.settings);
+        optimizer.outcome = if is_stale || slots.len() < seen.len() { Outcome::unproven("the session changed meanwhile") } else { outcome };
+        drop(seen);
+        moves.retain(|step| slots.binary_search(&step.slot).is_ok());
+        let options = optimizer.options;
+        if is_stale {
+            return None;
+        }
+        threads::run(self.threads, slots.len(), || {
+            let moved = moves.iter().map(|step| step.slot).collect();
+            let target = &mut self.layers[layer];
+            target.whole = moves.len() > target.population / 4;
+            target.commit(moves);
+            target.verify(moved);
+            if options.solver == Solver::Anneal && !options.spread {
+                target.tidy(slots, false);
+            }
+            target.complete();
+            self.harvest(layer);
+            self.cascade(layer + 1, Upheaval::Obstacles(&[]));
+            if self.journal.slots().len() == 0 || (!options.replace && self.is_set_back()) {
+                self.roll_back(settings, &[]);
+                return None;
+            }
+            Some(self.conclude())
+        })
+    }
+
+    /// Whether the batch in progress shows less on some level.
+    fn is_set_back(&self) -> bool {
+        self.settings.space.levels().any(|level| {
+            let is_shown = |record: &Record| record.label().is_some_and(|label| label.min_zoom <= level);
+            let flip = |slot| {
+                let (before, after) = (self.journal.get(slot)?.before.as_ref()?, self.records.get(slot)?);
+                (is_shown(before) != is_shown(after)).then(|| (after.feature.priority().into(), after.feature.weight(), is_shown(after)))
+            };
+            is_loss(self.journal.slots().filter_map(flip).collect())
+        })
+    }
+}
+
+impl Task {
+    /// Takes as long as the solver does, unless `cancel` is set.
+    pub fn solve(self, cancel: &AtomicBool) -> Proposal {
+        let Self { options, windows, plan, caveat, threads, mut proposal } = self;
+        let solve = |(number, window): (usize, &Window)| {
+            let plan = anneal::Plan { seed: plan.seed.wrapping_add(number as u64), ..plan };
+            let (labeling, outcome) = solve::run(&window.problem, &options, &plan, cancel);
+            let is_worse = options.solver == Solver::Anneal && window.problem.is_set_back(&labeling);
+            (if is_worse { Vec::new() } else { window.moves(&labeling) }, outcome)
+        };
+        let solved: Vec<_> = threads::run(threads, usize::MAX, || windows.par_iter().enumerate().map(solve).collect());
+        for (moves, outcome) in solved {
+            proposal.moves.extend(moves);
+            let proves = !matches!(outcome.guarantee, Guarantee::None(_)) || outcome.upper_bound.is_some();
+            proposal.outcome = caveat.filter(|_| proves).map_or(outcome, Outcome::unproven);
+        }
+        proposal
+    }
+}

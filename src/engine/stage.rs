@@ -1,0 +1,190 @@
+//! Checks a batch and works out its net effect, without touching the engine.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::Engine;
+use crate::model::{Batch, Edit, Feature, Id, Invalid, Obstacle, Pin, Record, Refusal, Settings, Space, check_id};
+
+type Ordered<V> = IndexMap<Id, V, foldhash::fast::RandomState>;
+
+/// What becomes of a feature.
+pub(super) enum Fate {
+    /// The record still has the label from before the batch.
+    Stays(Arc<Record>),
+    Deleted,
+    Expired,
+}
+
+#[derive(Default)]
+pub(super) struct Staged {
+    pub features: Ordered<Fate>,
+    pub obstacles: Ordered<Option<Arc<Obstacle>>>,
+    pub settings: Option<Arc<Settings>>,
+}
+
+struct Stage<'a> {
+    engine: &'a Engine,
+    staged: Staged,
+    /// Whether the features that are not staged are gone.
+    cleared: bool,
+    time: u64,
+}
+
+pub(super) fn stage(engine: &Engine, batch: Batch) -> Result<Staged, Refusal> {
+    if let Some(expected) = batch.expected_revision.filter(|&expected| expected != engine.revision) {
+        return Err(Refusal::WrongRevision { expected, actual: engine.revision });
+    }
+    let mut stage = Stage { engine, staged: Staged::default(), cleared: false, time: batch.time };
+    for (number, edit) in batch.edits.into_iter().enumerate() {
+        stage.edit(number, edit)?;
+    }
+    stage.finish()
+}
+
+impl Stage<'_> {
+    fn settings(&self) -> &Settings {
+        self.staged.settings.as_ref().unwrap_or(&self.engine.settings)
+    }
+
+    fn current(&self, id: &str) -> Option<&Record> {
+        match self.staged.features.get(id) {
+            Some(Fate::Stays(record)) => Some(record),
+            Some(_) => None,
+            None => self.engine.get(id).filter(|_| !self.cleared),
+        }
+    }
+
+    /// Every feature that is there at this point of the batch.
+    fn everyone(&self) -> impl Iterator<Item = &Record> {
+        let stored = self.engine.records().filter(|r| !self.cleared && !self.staged.features.contains_key(r.feature.id()));
+        stored.chain(self.staged.features.keys().filter_map(|id| self.current(id)))
+    }
+
+    fn edit(&mut self, number: usize, edit: Edit) -> Result<(), Refusal> {
+        let at = |field: &'static str| move |fault: Invalid| fault.within(format_args!("edits[{number}].{field}"));
+        let known = |id: &Id, field| {
+            check_id(id).map_err(at(field))?;
+            self.current(id).ok_or_else(|| Refusal::UnknownFeature { edit: number, id: id.clone() })
+        };
+        let (field, feature) = match edit {
+            Edit::Upsert(feature) => {
+                let fits = |pin: &Pin| feature.size().is_some() && pin.anchor as usize <= feature.more_anchors().len();
+                let pin = feature.pin().or_else(|| self.current(feature.id())?.feature.pin().filter(fits));
+                ("upsert", self.pinned(feature, pin, number))
+            }
+            Edit::Move(id, point) => ("move", known(&id, "move")?.feature.clone().at(point)),
+            Edit::SetWeight(id, weight) => ("set_weight", known(&id, "set_weight")?.feature.clone().with_weight(weight)),
+            Edit::Unpin(id) => ("unpin", known(&id, "unpin")?.feature.clone().with_pin(None)),
+            Edit::Pin(id, pin) => {
+                let record = known(&id, "pin")?;
+                let pin = pin.or(record.label().map(|label| Pin::new(label.offset, label.anchor)));
+                let pin = pin.ok_or_else(|| at("pin")(Invalid::new("place", "is needed, because the label is hidden")))?;
+                ("pin", self.pinned(record.feature.clone(), Some(pin), number))
+            }
+            other => return self.edit_session(other).map_err(|(field, fault)| at(field)(fault).into()),
+        };
+        feature.check(self.settings()).map_err(at(field))?;
+        self.keep(feature);
+        Ok(())
+    }
+
+    /// The edits that leave no feature to check.
+    fn edit_session(&mut self, edit: Edit) -> Result<(), (&'static str, Invalid)> {
+        match edit {
+            Edit::Delete(id) => {
+                check_id(&id).map_err(|fault| ("delete", fault))?;
+                self.staged.features.insert(id, Fate::Deleted);
+            }
+            Edit::Clear => {
+                self.cleared = true;
+                self.staged.features.clear();
+            }
+            Edit::UpsertObstacle(id, obstacle) => {
+                check_id(&id).and(obstacle.check(&self.settings().space)).map_err(|fault| ("upsert_obstacle", fault))?;
+                self.staged.obstacles.insert(id, Some(Arc::new(obstacle)));
+            }
+            Edit::DeleteObstacle(id) => {
+                check_id(&id).map_err(|fault| ("delete_obstacle", fault))?;
+                self.staged.obstacles.insert(id, None);
+            }
+            Edit::SetCamera(camera) => {
+                let space = self.settings().space;
+                if !space.is_geographic() || space.levels().len() > 1 {
+                    return Err(("set_camera", Invalid::new("", "needs a geographic session with a single zoom")));
+                }
+                let settings = Settings { space: Space::Camera(camera), ..self.settings().clone() };
+                camera.check().and_then(|()| self.change_settings(settings)).map_err(|fault| ("set_camera", fault))?;
+            }
+            Edit::SetSettings(settings) => self.change_settings(*settings).map_err(|fault| ("settings", fault))?,
+            Edit::Expire => {
+                let due = self.engine.expiries.range(..=(self.time, u32::MAX));
+                for id in due.filter_map(|&(_, slot)| Some(self.engine.records.get(slot)?.feature.id())) {
+                    if self.current(id).is_some_and(|record| record.expires <= self.time) {
+                        self.staged.features.insert(id.clone(), Fate::Expired);
+                    }
+                }
+            }
+            Edit::Upsert(_) | Edit::Move(..) | Edit::SetWeight(..) | Edit::Pin(..) | Edit::Unpin(_) => {}
+        }
+        Ok(())
+    }
+
+    /// A pin that stays in place keeps its age.
+    fn pinned(&self, feature: Feature, pin: Option<Pin>, edit: usize) -> Feature {
+        let aged = pin.map(|pin| {
+            let old = self.current(feature.id()).and_then(|record| record.feature.pin());
+            let order = self.engine.revision << 24 | edit.min((1 << 24) - 1) as u64;
+            old.filter(|old| (old.offset, old.anchor) == (pin.offset, pin.anchor)).unwrap_or(Pin { order, ..pin })
+        });
+        feature.with_pin(aged)
+    }
+
+    fn keep(&mut self, feature: Feature) {
+        let life = feature.time_to_live().or(self.settings().time_to_live);
+        let expires = life.map_or(u64::MAX, |life| self.time.saturating_add(life.as_millis().try_into().unwrap_or(u64::MAX)));
+        let label = self.engine.get(feature.id()).and_then(|record| record.label.clone());
+        self.staged.features.insert(feature.id().clone(), Fate::Stays(Arc::new(Record { feature, label, expires })));
+    }
+
+    fn change_settings(&mut self, settings: Settings) -> Result<(), Invalid> {
+        settings.check()?;
+        let unfit = |kind: &str, id: &Id, fault| Invalid::new("", format!("does not suit the {kind} {id:?}: {fault}"));
+        for Record { feature, .. } in self.everyone() {
+            feature.check(&settings).map_err(|fault| unfit("feature", feature.id(), fault))?;
+        }
+        let stored = self.engine.obstacles.iter().filter(|(id, _)| !self.staged.obstacles.contains_key(*id));
+        for (id, obstacle) in stored.chain(self.staged.obstacles.iter().filter_map(|(id, new)| Some((id, new.as_ref()?)))) {
+            obstacle.check(&settings.space).map_err(|fault| unfit("obstacle", id, fault))?;
+        }
+        let new_life = settings.time_to_live != self.settings().time_to_live;
+        self.staged.settings = Some(Arc::new(settings));
+        if new_life {
+            let features = self.everyone().map(|record| &record.feature).filter(|f| f.time_to_live().is_none());
+            features.cloned().collect::<Vec<_>>().into_iter().for_each(|feature| self.keep(feature));
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Result<Staged, Refusal> {
+        let Self { engine, mut staged, cleared, .. } = self;
+        for record in engine.records().take(if cleared { usize::MAX } else { 0 }) {
+            staged.features.entry(record.feature.id().clone()).or_insert(Fate::Deleted);
+        }
+        staged.settings.take_if(|settings| *settings == engine.settings);
+        staged.obstacles.retain(|id, obstacle| obstacle.as_ref() != engine.obstacles.get(id));
+
+        let features = staged.features.iter().map(|(id, fate)| (engine.get(id).is_some(), matches!(fate, Fate::Stays(_))));
+        within_limit("features", engine.records.len(), features, engine.capacity.features)?;
+        let obstacles = staged.obstacles.iter().map(|(id, new)| (engine.obstacles.contains_key(id), new.is_some()));
+        within_limit("obstacles", engine.obstacles.len(), obstacles, engine.capacity.obstacles)?;
+        Ok(staged)
+    }
+}
+
+/// `changes` say whether each thing was there, and whether it will be. Shrinking is always allowed.
+fn within_limit(what: &str, now: usize, changes: impl Iterator<Item = (bool, bool)>, max: usize) -> Result<(), Refusal> {
+    let then = changes.fold(now, |count, (was, will_be)| count + usize::from(will_be) - usize::from(was));
+    if then > max.max(now) { Err(Refusal::Limit { limit: format!("max-{what}"), what: what.into(), max }) } else { Ok(()) }
+}

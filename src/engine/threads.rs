@@ -1,0 +1,25 @@
+use std::{cell::RefCell, num::NonZeroUsize};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+/// A batch of fewer edits is done sooner than a pool wakes up.
+const SMALL: usize = 16;
+
+thread_local! {
+    /// Each calling thread has a pool of its own, so that one session's long solve never has
+    /// another's work queue up behind it.
+    static POOL: RefCell<Option<(usize, ThreadPool)>> = const { RefCell::new(None) };
+}
+
+/// Runs a job of `size` edits, on `threads` threads if it is large.
+pub(super) fn run<T: Send>(threads: Option<NonZeroUsize>, size: usize, job: impl FnOnce() -> T + Send) -> T {
+    if size < SMALL {
+        return job();
+    }
+    let count = threads.map_or(0, NonZeroUsize::get);
+    let kept = POOL.take().filter(|kept| kept.0 == count).map(|kept| kept.1);
+    let Some(pool) = kept.or_else(|| ThreadPoolBuilder::new().num_threads(count).build().ok()) else { return job() };
+    let result = pool.install(job);
+    POOL.set(Some((count, pool)));
+    result
+}

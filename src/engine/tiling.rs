@@ -1,0 +1,130 @@
+//! The search over a whole map, in tiles that are solved side by side. The seams lie elsewhere in
+//! each pass.
+
+use fastrand::Rng;
+use rayon::prelude::*;
+
+use super::{
+    layer::{Layer, anchors_in_play},
+    site::Site,
+    window::{Cut, Member, Window},
+};
+use crate::geometry::{Axis, Rect, Span};
+use crate::model::{Effort, Slot};
+use crate::solve::anneal::{self, Plan, knob};
+
+/// Smaller tiles fit the cache and spread over more threads, but have more seam.
+const TILE_SITES: usize = 2500;
+/// A tile is not split once it is only this many reaches across.
+const NARROWEST: f64 = 6.0;
+const MOST_HIDDEN: usize = 8 * TILE_SITES;
+pub(super) const EVERYWHERE: Rect = Rect::new(f64::MIN, f64::MIN, f64::MAX, f64::MAX);
+
+pub(super) struct Tile {
+    pub zone: Rect,
+    pub members: Vec<Member>,
+}
+
+/// The plan of each pass over a map with this many sites. Small maps get more sweeps, which cost
+/// them next to nothing.
+pub(super) fn passes(effort: Effort, sites: usize, toll: f64, seed: u64) -> impl Iterator<Item = Plan> {
+    let (count, sweeps, small) = [(1, knob(15, 0.0), 0.0), (3, knob(16, 20.0), 5e3), (12, knob(17, 2000.0), 1e4)][effort as usize];
+    let sweeps = sweeps * (small / sites as f64).clamp(1.0, 10.0) / f64::from(count);
+    let (hot, cold) = (knob(8, 0.1), knob(9, 0.01));
+    let heat = move |pass: u32| hot * (cold / hot).powf(f64::from(pass) / f64::from(count));
+    (0..count).map(move |pass| {
+        let seed = seed.wrapping_add(u64::from(pass) << 32);
+        Plan { sweeps, most_kicks: usize::MAX, heat: [heat(pass), heat(pass + 1)], toll, seed }
+    })
+}
+
+impl Layer {
+    /// One pass over every site. It needs no index of labels, and leaves those stale.
+    pub fn search_everywhere(&mut self, plan: &Plan) {
+        let tiles = self.tiles(self.everyone(), plan.seed);
+        let solve = |layer: &Self, (number, tile): (usize, Tile)| {
+            let role = |_: Slot, _: &Site| Some(true);
+            let cut = Cut { zone: tile.zone, most_hidden: MOST_HIDDEN, homesick: plan.toll > 0.0, role: &role };
+            let window = Window::new(layer, tile.members, &cut);
+            let (labeling, steps) = anneal::solve(&window.problem, &Plan { seed: plan.seed.wrapping_add(number as u64), ..*plan });
+            layer.count_work(steps);
+            window.moves(&labeling)
+        };
+        let mut tiles = tiles.into_iter().enumerate().peekable();
+        // Committing now and then bounds the memory that moves take.
+        while tiles.peek().is_some() {
+            let round: Vec<_> = tiles.by_ref().take(128).collect();
+            let moves: Vec<_> = round.into_par_iter().with_max_len(1).map(|tile| solve(self, tile)).collect();
+            self.commit(moves.into_iter().flatten());
+        }
+    }
+
+    /// Every site that has or wants a label, and copies of the labels that cross the date line.
+    pub fn everyone(&self) -> Vec<Member> {
+        let (lens, mut members) = (self.rules.lens, Vec::with_capacity(self.population));
+        for (slot, site) in self.sites() {
+            for anchor in anchors_in_play(site) {
+                let crosses = site.place.is_some() && lens.crosses_date_line(&site.reach(anchor, &self.rules));
+                members.extend(lens.shifts().take(if crosses { usize::MAX } else { 1 }).map(|shift| ((slot, anchor), shift)));
+            }
+        }
+        members
+    }
+
+    pub fn tiles(&self, members: Vec<Member>, seed: u64) -> Vec<Tile> {
+        self.split(Tile { zone: EVERYWHERE, members }, Rng::with_seed(seed))
+    }
+
+    fn split(&self, tile: Tile, mut rng: Rng) -> Vec<Tile> {
+        if tile.members.len() <= TILE_SITES {
+            return vec![tile];
+        }
+        let reach = |&((slot, anchor), shift): &Member| {
+            self.site(slot).map_or(Rect::default(), |site| site.reach(anchor, &self.rules).shifted(shift))
+        };
+        let sample: Vec<_> = (0..128).map(|_| reach(&tile.members[rng.usize(..tile.members.len())])).collect();
+        let share = 44 + rng.usize(..40);
+        // Along each axis: how many reaches the middle of the sample spans, and where to cut it.
+        let survey = |axis: Axis| {
+            let sorted = |value: &dyn Fn(Span) -> f64| {
+                let mut values: Vec<_> = sample.iter().map(|reach| value(reach.span(axis))).collect();
+                values.sort_unstable_by(f64::total_cmp);
+                values
+            };
+            let (middles, lengths) = (sorted(&|span| span.lo.midpoint(span.hi)), sorted(&Span::length));
+            ((middles[120] - middles[7]) / lengths[64], axis, middles[share])
+        };
+        let [x, y] = Axis::BOTH.map(survey);
+        let (spread, axis, at) = if x.0 >= y.0 { x } else { y };
+        let (along, across) = (tile.zone.span(axis), tile.zone.span(axis.other()));
+        let [mut low, mut high] = [Span::new(along.lo, at), Span::new(at, along.hi)]
+            .map(|along| Tile { zone: Rect::from_spans(axis, along, across), members: Vec::new() });
+        for member in &tile.members {
+            let span = reach(member).span(axis);
+            low.members.extend((span.lo <= at).then_some(*member));
+            high.members.extend((span.hi >= at).then_some(*member));
+        }
+        let is_lopsided = low.members.len().max(high.members.len()) > tile.members.len() * 9 / 10;
+        if spread < NARROWEST || is_lopsided || !(along.lo..along.hi).contains(&at) {
+            return vec![tile];
+        }
+        drop(tile);
+        let other = rng.fork();
+        let (mut low, high) = rayon::join(|| self.split(low, rng), || self.split(high, other));
+        low.extend(high);
+        low
+    }
+
+    /// The reaches of hidden labels that are so large that they may have fitted no tile.
+    pub fn giants(&self) -> Vec<Rect> {
+        if self.population <= TILE_SITES {
+            return Vec::new();
+        }
+        let size = |reach: &Rect| reach.width() * reach.height();
+        let reaches = |step| self.sites().step_by(step).map(|(_, site)| (site, site.reach(0, &self.rules)));
+        let mut sizes: Vec<_> = reaches(self.population / 255).map(|(_, reach)| size(&reach)).collect();
+        sizes.sort_unstable_by(f64::total_cmp);
+        let limit = sizes[sizes.len() * 9 / 10] * NARROWEST * NARROWEST;
+        reaches(1).filter(|(site, reach)| site.place.is_none() && size(reach) > limit).map(|(_, reach)| reach).collect()
+    }
+}

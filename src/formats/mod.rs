@@ -1,0 +1,5 @@
+//! Files and tiles, in and out.
+
+pub(crate) mod read;
+mod spreadsheet;
+pub(crate) mod write;

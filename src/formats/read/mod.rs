@@ -1,0 +1,146 @@
+//! Reads maps and traces, as people really save them.
+
+mod columns;
+mod decode;
+mod geojson;
+mod numbers;
+mod rows;
+mod table;
+mod trace;
+
+use std::hash::BuildHasher;
+
+pub(crate) use columns::Role;
+use hashbrown::{HashTable, hash_table::Entry};
+pub(crate) use numbers::Decimal;
+pub(crate) use trace::{Trace, read_trace};
+
+use crate::model::{Feature, Invalid, Settings, Space};
+
+/// How to read a file. What is unset is found out.
+#[derive(Clone, Debug)]
+pub(crate) struct Options {
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    pub delimiter: Option<u8>,
+    pub decimal: Option<Decimal>,
+    /// The column to use for a role; `none` for none.
+    pub columns: Vec<(Role, String)>,
+    /// Whether coordinates are longitude and latitude.
+    pub geographic: Option<bool>,
+    pub skip_bad_rows: bool,
+    /// The most bytes that a compressed file may unpack to.
+    pub max_bytes: u64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        let (encoding, delimiter, decimal, columns, geographic, skip_bad_rows) = Default::default();
+        Self { encoding, delimiter, decimal, columns, geographic, skip_bad_rows, max_bytes: 4 << 30 }
+    }
+}
+
+/// What is wrong with a file, and where.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{}{problem}", line.map(|line| format!("line {line}: ")).unwrap_or_default())]
+pub(crate) struct Fault {
+    pub line: Option<u64>,
+    pub problem: String,
+}
+
+impl Fault {
+    fn at(line: u64, problem: impl Into<String>) -> Self {
+        Self { line: Some(line), problem: problem.into() }
+    }
+
+    fn whole(problem: impl Into<String>) -> Self {
+        Self { line: None, problem: problem.into() }
+    }
+}
+
+/// The features of a file.
+#[derive(Debug, Default)]
+pub(crate) struct Map {
+    pub features: Vec<Feature>,
+    /// The line of each feature.
+    pub lines: Vec<u64>,
+    pub geographic: bool,
+    /// What was found out or left out, for the summary.
+    pub notes: Vec<String>,
+    /// The rows that were skipped: their number, and the first.
+    pub skipped: Option<(usize, Fault)>,
+    ids: HashTable<u32>,
+    hasher: foldhash::fast::RandomState,
+}
+
+/// Reads a table, GeoJSON or newline-delimited GeoJSON, gzipped or not.
+pub(crate) fn read_map(bytes: Vec<u8>, options: &Options) -> Result<Map, Fault> {
+    let mut map = Map::default();
+    let text = decode::text(bytes, options, &mut map.notes)?;
+    match text.trim_start().starts_with(['{', '[', '\u{1e}']) {
+        true => geojson::read(&text, options, &mut map)?,
+        false => rows::read_table(&text, options, &mut map)?,
+    }
+    map.ids = HashTable::new();
+    Ok(map)
+}
+
+impl Map {
+    fn add(&mut self, line: u64, feature: Result<Feature, String>, options: &Options) -> Result<(), Fault> {
+        let problem = match feature {
+            Ok(feature) => {
+                let Self { features, ids, hasher, .. } = self;
+                let id = |&k: &u32| features[k as usize].id();
+                match ids.entry(hasher.hash_one(feature.id()), |k| id(k) == feature.id(), |k| hasher.hash_one(id(k))) {
+                    Entry::Occupied(first) => {
+                        format!("the id {:?} was already used on line {}", feature.id(), self.lines[*first.get() as usize])
+                    }
+                    Entry::Vacant(entry) => {
+                        entry.insert(features.len() as u32);
+                        features.push(feature);
+                        self.lines.push(line);
+                        return Ok(());
+                    }
+                }
+            }
+            Err(problem) => problem,
+        };
+        self.reject(Fault::at(line, problem), options)
+    }
+
+    fn reject(&mut self, fault: Fault, options: &Options) -> Result<(), Fault> {
+        if !options.skip_bad_rows {
+            return Err(Fault { problem: format!("{} (--skip-bad-rows goes on without such rows)", fault.problem), ..fault });
+        }
+        self.skipped.get_or_insert((0, fault)).0 += 1;
+        Ok(())
+    }
+
+    /// Rejects the features that a session with these settings would refuse.
+    pub fn check(&mut self, settings: &Settings, options: &Options) -> Result<(), Fault> {
+        let mut kept = 0;
+        for k in 0..self.features.len() {
+            match self.features[k].check(settings) {
+                Ok(()) => {
+                    self.features.swap(kept, k);
+                    self.lines.swap(kept, k);
+                    kept += 1;
+                }
+                Err(fault) => self.reject(Fault::at(self.lines[k], in_columns(&fault, &settings.space)), options)?,
+            }
+        }
+        self.features.truncate(kept);
+        self.lines.truncate(kept);
+        Ok(())
+    }
+}
+
+/// Words a fault by the file's columns rather than the API's fields.
+pub(crate) fn in_columns(fault: &Invalid, space: &Space) -> String {
+    let field = match fault.field.rsplit_once('.') {
+        Some((_, "x")) if space.is_geographic() => "lon",
+        Some((_, "y")) if space.is_geographic() => "lat",
+        Some((_, last)) => last,
+        None => &fault.field,
+    };
+    format!("{field} {}", fault.problem)
+}

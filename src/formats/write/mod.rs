@@ -1,0 +1,69 @@
+//! Writes labels as tables, GeoJSON, pictures and tiles.
+
+mod fields;
+mod geojson;
+mod pmtiles;
+mod svg;
+mod table;
+pub(crate) mod tile;
+
+use std::{
+    io::{self, Write},
+    path::Path,
+};
+
+pub(crate) use fields::json_value;
+pub(crate) use svg::escaped;
+pub(crate) use table::Changes;
+
+use crate::model::{Record, Settings};
+use crate::text::Fonts;
+
+/// A labeled map.
+pub(crate) struct Labels<'a> {
+    pub records: Vec<&'a Record>,
+    pub settings: &'a Settings,
+    pub fonts: &'a Fonts,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    Csv,
+    Tsv,
+    GeoJson,
+    GeoJsonLines,
+    Svg,
+    PmTiles,
+}
+
+impl Format {
+    pub fn named(name: &str) -> Result<Self, String> {
+        match name.to_ascii_lowercase().as_str() {
+            "csv" => Ok(Self::Csv),
+            "tsv" => Ok(Self::Tsv),
+            "geojson" | "json" => Ok(Self::GeoJson),
+            "geojsonl" | "ndjson" | "jsonl" => Ok(Self::GeoJsonLines),
+            "svg" => Ok(Self::Svg),
+            "pmtiles" => Ok(Self::PmTiles),
+            _ => Err(format!("{name:?} is no output format: choose from csv, tsv, geojson, geojsonl, svg, pmtiles")),
+        }
+    }
+
+    /// By the extension. A path without one, such as that of a pipe, gets CSV.
+    pub fn of(path: &Path) -> Result<Self, String> {
+        path.extension().map_or(Ok(Self::Csv), |extension| Self::named(&extension.to_string_lossy()))
+    }
+}
+
+impl Labels<'_> {
+    pub fn write(&self, format: Format, out: &mut dyn Write) -> io::Result<()> {
+        match format {
+            Format::Csv => table::write(self, b',', out),
+            Format::Tsv => table::write(self, b'\t', out),
+            Format::GeoJson => geojson::write(self, true, out),
+            Format::GeoJsonLines => geojson::write(self, false, out),
+            Format::Svg => svg::write(self, out),
+            Format::PmTiles => pmtiles::write(self, out),
+        }
+    }
+}

@@ -1,0 +1,136 @@
+use std::ops::ControlFlow;
+
+use rstar::{AABB, Envelope, RStarInsertionStrategy, RTree, RTreeObject, RTreeParams, SelectionFunction};
+
+use super::Rect;
+
+/// Single precision halves the tree. Rounding is monotone, so boxes that meet still do.
+type Bounds = AABB<[f32; 2]>;
+
+fn bounds(rect: &Rect) -> Bounds {
+    // The limit keeps the areas that the tree computes finite.
+    let narrow = |value: f64| value.clamp(-1e18, 1e18) as f32;
+    AABB::from_corners([narrow(rect.x0), narrow(rect.y0)], [narrow(rect.x1), narrow(rect.y1)])
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Entry<K> {
+    bounds: Bounds,
+    key: K,
+}
+
+impl<K> RTreeObject for Entry<K> {
+    type Envelope = Bounds;
+
+    fn envelope(&self) -> Bounds {
+        self.bounds
+    }
+}
+
+#[derive(Debug)]
+struct Shape;
+
+impl RTreeParams for Shape {
+    const MIN_SIZE: usize = 4;
+    const MAX_SIZE: usize = 12;
+    /// Reinsertion makes a tidier tree, but costs a live map more than its queries gain.
+    const REINSERTION_COUNT: usize = 0;
+    type DefaultInsertionStrategy = RStarInsertionStrategy;
+}
+
+/// An R-tree of keys. A query finds every key whose box meets the area, and perhaps a few more, in
+/// an order that depends on the tree's history: callers test exactly, and sort where order matters.
+#[derive(Debug)]
+pub(crate) struct Index<K> {
+    tree: RTree<Entry<K>, Shape>,
+}
+
+impl<K> Default for Index<K> {
+    fn default() -> Self {
+        Self { tree: RTree::new_with_params() }
+    }
+}
+
+impl<K: Copy + Ord> FromIterator<(Rect, K)> for Index<K> {
+    fn from_iter<I: IntoIterator<Item = (Rect, K)>>(entries: I) -> Self {
+        let entries = entries.into_iter().map(|(rect, key)| Entry { bounds: bounds(&rect), key });
+        Self { tree: RTree::bulk_load_with_params(entries.collect()) }
+    }
+}
+
+impl<K: Copy + Ord> Index<K> {
+    pub fn is_empty(&self) -> bool {
+        self.tree.size() == 0
+    }
+
+    pub fn insert(&mut self, rect: &Rect, key: K) {
+        self.tree.insert(Entry { bounds: bounds(rect), key });
+    }
+
+    pub fn remove(&mut self, rect: &Rect, key: K) {
+        self.tree.remove(&Entry { bounds: bounds(rect), key });
+    }
+
+    /// Removes the entries `gone`, then inserts `new`; by a rebuild where that is quicker.
+    pub fn update(&mut self, mut gone: Vec<(Rect, K)>, new: Vec<(Rect, K)>) {
+        if gone.len() + new.len() > 64 + self.tree.size() / 3 {
+            gone.sort_unstable_by_key(|entry| entry.1);
+            let stays = |entry: &Entry<K>| gone.binary_search_by_key(&entry.key, |gone| gone.1).is_err();
+            let mut entries: Vec<_> = std::mem::take(self).tree.into_iter().filter(stays).collect();
+            entries.extend(new.into_iter().map(|(rect, key)| Entry { bounds: bounds(&rect), key }));
+            self.tree = RTree::bulk_load_with_params(entries);
+            return;
+        }
+        // Finding one among identical boxes is a linear search, so each pile is searched once.
+        gone.sort_unstable_by_key(|(rect, key)| ([rect.x0, rect.y0, rect.x1, rect.y1].map(f64::to_bits), *key));
+        for pile in gone.chunk_by(|a, b| a.0 == b.0) {
+            match pile {
+                [(rect, key)] => self.remove(rect, *key),
+                _ => self.tree.drain_with_selection_function(Pile(bounds(&pile[0].0), pile)).for_each(drop),
+            }
+        }
+        new.iter().for_each(|(rect, key)| self.insert(rect, *key));
+    }
+
+    pub fn visit(&self, area: &Rect, mut visit: impl FnMut(K)) {
+        let _ = self.try_visit(area, |key| {
+            visit(key);
+            ControlFlow::Continue(())
+        });
+    }
+
+    pub fn try_visit(&self, area: &Rect, mut visit: impl FnMut(K) -> ControlFlow<()>) -> ControlFlow<()> {
+        self.tree.locate_in_envelope_intersecting_int(bounds(area), |entry| visit(entry.key))
+    }
+
+    /// The keys whose boxes pass `test`, which must pass every box that holds one that it passes.
+    pub fn matching(&self, test: impl Fn(&Rect) -> bool) -> impl Iterator<Item = K> {
+        self.tree.locate_with_selection_function(Matching(test)).map(|entry| entry.key)
+    }
+}
+
+/// Selects entries with one box, given in the order of their keys.
+struct Pile<'a, K>(Bounds, &'a [(Rect, K)]);
+
+impl<K: Copy + Ord> SelectionFunction<Entry<K>> for Pile<'_, K> {
+    fn should_unpack_parent(&self, parent: &Bounds) -> bool {
+        parent.contains_envelope(&self.0)
+    }
+
+    fn should_unpack_leaf(&self, leaf: &Entry<K>) -> bool {
+        self.1.binary_search_by_key(&leaf.key, |entry| entry.1).is_ok()
+    }
+}
+
+struct Matching<F>(F);
+
+impl<K, F: Fn(&Rect) -> bool> SelectionFunction<Entry<K>> for Matching<F> {
+    fn should_unpack_parent(&self, parent: &Bounds) -> bool {
+        let ([x0, y0], [x1, y1]) = (parent.lower().map(f32::next_down), parent.upper().map(f32::next_up));
+        x0 <= x1 && self.0(&Rect::new(x0.into(), y0.into(), x1.into(), y1.into()))
+    }
+
+    fn should_unpack_leaf(&self, leaf: &Entry<K>) -> bool {
+        SelectionFunction::<Entry<K>>::should_unpack_parent(self, &leaf.bounds)
+    }
+}

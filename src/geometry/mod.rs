@@ -1,0 +1,15 @@
+//! Rectangles, the tracks that they slide on, outlines, Web Mercator and a spatial index.
+
+mod index;
+mod lens;
+pub mod mercator;
+mod outline;
+mod rect;
+mod track;
+
+pub(crate) use index::Index;
+pub(crate) use lens::Lens;
+pub(crate) use outline::{Edge, encloses};
+pub(crate) use rect::{Axis, Span};
+pub use rect::{Point, Rect, Size};
+pub(crate) use track::{Track, Tracks, cut};

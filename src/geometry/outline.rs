@@ -1,0 +1,85 @@
+use super::{Axis, Point, Rect, Span, Track};
+
+/// A straight piece of a line or of a polygon's boundary, with everything within `radius` of it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Edge {
+    pub from: Point,
+    pub to: Point,
+    pub radius: f64,
+}
+
+impl Edge {
+    pub fn bounds(&self) -> Rect {
+        Rect::from(self.from).union(&self.to.into()).grown(self.radius, self.radius)
+    }
+
+    pub fn shifted(&self, by: Point) -> Self {
+        Self { from: self.from.plus(by), to: self.to.plus(by), radius: self.radius }
+    }
+
+    pub fn crosses(&self, rect: &Rect) -> bool {
+        self.blocks(&Track::fixed(*rect)).is_some()
+    }
+
+    /// The stretch of the track's axis that this edge takes away, if it is in the way.
+    ///
+    /// The thick edge and the band that the track runs in are both convex, so that is one stretch.
+    /// Its ends lie on the edge's two long sides or on its round caps.
+    pub fn blocks(&self, track: &Track) -> Option<Span> {
+        let upright = |p: Point| if track.axis == Axis::X { p } else { Point::new(p.y, p.x) };
+        let (from, to, band, radius) = (upright(self.from), upright(self.to), track.across, self.radius);
+        if !Span::new(from.y.min(to.y) - radius, from.y.max(to.y) + radius).overlaps(band) {
+            return None;
+        }
+        let length = from.distance(to).max(f64::MIN_POSITIVE);
+        let normal = Point::new((from.y - to.y) / length, (to.x - from.x) / length);
+        let sides = [radius, -radius].map(|r| within(from.plus(normal.times(r)), to.plus(normal.times(r)), band));
+        let caps = [from, to].map(|end| {
+            let off = (band.lo - end.y).max(end.y - band.hi).max(0.0);
+            let half = (radius * radius - off * off).sqrt();
+            (off < radius).then(|| Span::new(end.x - half, end.x + half))
+        });
+        let stretch = sides.into_iter().chain(caps).flatten().reduce(Span::union)?;
+        stretch.overlaps(track.sweep().span(track.axis)).then_some(stretch)
+    }
+}
+
+/// The x extent of the part of a segment whose y lies in `band`.
+fn within(a: Point, b: Point, band: Span) -> Option<Span> {
+    let (low, high) = if a.y <= b.y { (a, b) } else { (b, a) };
+    if high.y < band.lo || low.y > band.hi {
+        return None;
+    }
+    let x_at = |y: f64| low.x + (high.x - low.x) * ((y - low.y) / (high.y - low.y));
+    let enters = if low.y >= band.lo { low.x } else { x_at(band.lo) };
+    let leaves = if high.y <= band.hi { high.x } else { x_at(band.hi) };
+    Some(Span::new(enters.min(leaves), enters.max(leaves)))
+}
+
+/// Whether the closed rings made of `edges` enclose `point`, by the even-odd rule.
+pub(crate) fn encloses(edges: &[Edge], point: Point) -> bool {
+    let passes_right = |Edge { from, to, .. }: &&Edge| {
+        (from.y > point.y) != (to.y > point.y)
+            && point.x < from.x + (to.x - from.x) * ((point.y - from.y) / (to.y - from.y))
+    };
+    edges.iter().filter(passes_right).count() % 2 == 1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thick_edge_has_round_caps() {
+        let edge = Edge { from: Point::new(0.0, 0.0), to: Point::new(-10.0, -10.0), radius: 5.0 };
+        assert!(edge.crosses(&Rect::new(3.0, 3.0, 9.0, 9.0)));
+        assert!(!edge.crosses(&Rect::new(4.0, 4.0, 9.0, 9.0)));
+    }
+
+    #[test]
+    fn a_thin_edge_may_be_touched() {
+        let edge = Edge { from: Point::new(0.0, 0.0), to: Point::new(10.0, 0.0), radius: 0.0 };
+        assert!(!edge.crosses(&Rect::new(0.0, 0.0, 5.0, 5.0)));
+        assert!(edge.crosses(&Rect::new(0.0, -0.1, 5.0, 5.0)));
+    }
+}

@@ -1,0 +1,32 @@
+//! labeld places labels on live maps: it keeps them free of overlap, shows as much weight as it
+//! can, and repairs only the neighbourhood of each edit.
+//!
+//! [`Engine`] is the labeling itself, and needs no daemon:
+//!
+//! ```
+//! use labeld::{Edit, Engine, Feature, Point, Settings};
+//!
+//! let mut engine = Engine::new(Settings::default())?;
+//! let town = |id, x| Edit::Upsert(Feature::new(id, x, 0.0).with_size(40.0, 10.0));
+//! engine.apply([town("Ulm", 0.0), town("Neu-Ulm", 10.0)])?;
+//! assert_eq!(engine.totals().shown(), 2);
+//!
+//! let delta = engine.apply([Edit::Move("Ulm".into(), Point::new(-100.0, 0.0))])?;
+//! let changed: Vec<_> = delta.labels().map(|change| change.id()).collect();
+//! assert_eq!(changed, ["Ulm"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! [`client::Client`] talks to a daemon, and [`server::Server`] is one.
+
+mod engine;
+mod formats;
+mod geometry;
+mod model;
+mod solve;
+mod text;
+
+pub use engine::Engine;
+pub use geometry::{Point, Rect, Size, mercator};
+pub use model::*;
+pub use text::{Fonts, NotAFont};

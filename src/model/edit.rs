@@ -1,0 +1,50 @@
+use super::{Camera, Feature, Id, Obstacle, Pin, Settings};
+use crate::geometry::Point;
+
+/// One change to a session.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Edit {
+    /// Adds a feature, or replaces the one with its id. A pin outlasts an upsert that has none.
+    Upsert(Feature),
+    /// Moves a feature's point. Its further anchors stay.
+    Move(Id, Point),
+    /// Changes a feature's weight.
+    SetWeight(Id, f64),
+    /// Removes a feature, if it is there.
+    Delete(Id),
+    /// Removes every feature. Obstacles stay.
+    Clear,
+    /// Holds a label at the given place, or else where it stands.
+    Pin(Id, Option<Pin>),
+    /// Lets a pinned label move again.
+    Unpin(Id),
+    /// Adds an obstacle, or replaces the one with this id.
+    UpsertObstacle(Id, Obstacle),
+    /// Removes an obstacle, if it is there.
+    DeleteObstacle(Id),
+    /// Zooms or turns a session that has a single zoom.
+    SetCamera(Camera),
+    /// Replaces the settings, starting from the present labels.
+    SetSettings(Box<Settings>),
+    /// Removes the features whose time to live has run out by the batch's time.
+    Expire,
+}
+
+/// Edits that take effect together, in order, as one revision.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Batch {
+    /// The edits.
+    pub edits: Vec<Edit>,
+    /// If set, the batch is refused unless this is the present revision.
+    pub expected_revision: Option<u64>,
+    /// The time in milliseconds, on any clock, from which times to live are counted.
+    pub time: u64,
+}
+
+impl<I: IntoIterator<Item = Edit>> From<I> for Batch {
+    fn from(edits: I) -> Self {
+        Self { edits: edits.into_iter().collect(), expected_revision: None, time: 0 }
+    }
+}

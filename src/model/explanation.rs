@@ -1,0 +1,53 @@
+use std::fmt;
+
+use super::{Id, Segment};
+
+/// Why a label is where it is, or nowhere.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// Whether the label is shown at the zoom that was asked about.
+    pub shown: bool,
+    /// Its positions there. There are none if it has no size, or is below its lowest zoom.
+    pub positions: Vec<Position>,
+}
+
+/// A fixed position or a slider, and what is in its way.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Position {
+    /// Which of the feature's anchors it belongs to.
+    pub anchor: u32,
+    /// Its offsets.
+    pub segment: Segment,
+    /// Everything that takes it, or a part of it.
+    pub blockers: Vec<Blocker>,
+}
+
+/// Something that is in a label's way.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Blocker {
+    /// The label of this feature.
+    Label(Id),
+    /// The marker of this feature.
+    Marker(Id),
+    /// The label of this feature, which has the same text and is within the repeat distance.
+    Repeat(Id),
+    /// This obstacle.
+    Obstacle(Id),
+    /// The frame.
+    Frame,
+}
+
+impl fmt::Display for Blocker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Label(id) => write!(f, "the label of {id:?}"),
+            Self::Marker(id) => write!(f, "the marker of {id:?}"),
+            Self::Repeat(id) => write!(f, "the same text at {id:?}"),
+            Self::Obstacle(id) => write!(f, "the obstacle {id:?}"),
+            Self::Frame => f.write_str("the frame"),
+        }
+    }
+}

@@ -1,0 +1,67 @@
+use serde::{Deserialize, Serialize};
+
+use super::{Feature, Offset};
+use crate::geometry::{Point, Rect};
+
+/// Where a feature's label stands.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Label {
+    /// In the plane, the exact rectangle. On a geographic map, the box in pixels from the anchor, y up.
+    pub rect: Rect,
+    /// Where the anchor sits on the label.
+    pub offset: Offset,
+    /// Which of the feature's anchors took the label; 0 is its point.
+    pub anchor: u32,
+    /// In a zoom range, the zoom from which the label is shown; otherwise 0.
+    pub min_zoom: u8,
+    /// What the label keeps clear, on the level where it first appears. Stored, never recomputed.
+    pub(crate) shape: Rect,
+}
+
+impl Label {
+    fn looks_like(&self, other: &Self) -> bool {
+        (self.rect, self.anchor, self.min_zoom) == (other.rect, other.anchor, other.min_zoom)
+    }
+}
+
+/// A feature and its label, at one revision. The engine and its readers share records, and replace
+/// them rather than change them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Record {
+    pub(crate) feature: Feature,
+    pub(crate) label: Option<Box<Label>>,
+    /// When the feature goes, on the clock of the batches; `u64::MAX` for never.
+    pub(crate) expires: u64,
+}
+
+impl Record {
+    pub(crate) fn new(feature: Feature, label: Option<Label>) -> Self {
+        Self { feature, label: label.map(Box::new), expires: u64::MAX }
+    }
+
+    /// The feature.
+    pub fn feature(&self) -> &Feature {
+        &self.feature
+    }
+
+    /// Its label, unless that is hidden.
+    pub fn label(&self) -> Option<&Label> {
+        self.label.as_deref()
+    }
+
+    /// The point that carries the label; for a hidden label, the feature's first.
+    pub fn anchor(&self) -> Point {
+        let anchor = self.label().map_or(0, |label| label.anchor as usize);
+        self.feature.anchors().nth(anchor).unwrap_or(self.feature.point())
+    }
+
+    /// Whether a client could not tell the two apart.
+    pub(crate) fn looks_like(&self, other: &Self) -> bool {
+        let same_label = match (self.label(), other.label()) {
+            (Some(a), Some(b)) => a.looks_like(b),
+            (a, b) => a.is_none() && b.is_none(),
+        };
+        same_label && self.feature == other.feature
+    }
+}

@@ -1,0 +1,52 @@
+use serde::{Deserialize, Serialize};
+
+use super::{Invalid, Space};
+use crate::geometry::{Point, Rect};
+
+/// Something that no label covers, in the session's coordinates.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Obstacle {
+    /// A rectangle.
+    Rect(Rect),
+    /// A line with round joins, such as a route.
+    Line {
+        /// Two or more vertices.
+        points: Vec<Point>,
+        /// The stroke's width, in the unit of label sizes.
+        width: f64,
+    },
+    /// A polygon, as rings of three or more vertices. A ring inside another is a hole.
+    Polygon(Vec<Vec<Point>>),
+}
+
+impl Obstacle {
+    pub(crate) fn vertices(&self) -> usize {
+        match self {
+            Self::Rect(_) => 4,
+            Self::Line { points, .. } => points.len(),
+            Self::Polygon(rings) => rings.iter().map(Vec::len).sum(),
+        }
+    }
+
+    pub(crate) fn check(&self, space: &Space) -> Result<(), Invalid> {
+        let path = |points: &[Point], least: usize| {
+            if points.len() < least {
+                return Err(Invalid::new("points", format!("must list at least {least} points")));
+            }
+            points.iter().enumerate().try_for_each(|(i, &point)| {
+                space.check_point(point).map_err(|fault| fault.within(format_args!("points[{i}]")))
+            })
+        };
+        match self {
+            Self::Rect(rect) => space.check_area(rect).map_err(|fault| fault.within("rect")),
+            Self::Line { points, width } => {
+                path(points, 2).and(Invalid::unless_length("width", *width)).map_err(|fault| fault.within("line"))
+            }
+            Self::Polygon(rings) if rings.is_empty() => Err(Invalid::new("polygon.rings", "must list a ring")),
+            Self::Polygon(rings) => rings.iter().enumerate().try_for_each(|(i, ring)| {
+                path(ring, 3).map_err(|fault| fault.within(format_args!("polygon.rings[{i}]")))
+            }),
+        }
+    }
+}

@@ -1,0 +1,247 @@
+//! The labeling that the search works on: what is shown, what that is worth, and how to undo it.
+
+use std::ops::Range;
+
+use super::lanes::{Blocker, Lanes, Stretch};
+use crate::geometry::{Point, Rect};
+use crate::solve::neighbours::{Neighbours, members};
+use crate::solve::{Labeling, Past, Problem};
+
+/// The worth of a label that must stay. Ordinary ones are worth at most about 1.
+pub(super) const IMMOVABLE: f64 = 1e6;
+
+/// An item's place while it is shown, and what showing it is worth.
+#[derive(Clone, Copy, Default)]
+struct Seat {
+    rect: Rect,
+    /// Its worth anywhere but at home.
+    worth: f64,
+    /// Its worth where it stands now.
+    value: f64,
+}
+
+/// A position for an item, and the estimated gain from putting it there.
+#[derive(Clone, Copy)]
+pub(super) struct Offer {
+    pub rect: Rect,
+    pub gain: f64,
+}
+
+pub(super) struct Board<'a> {
+    problem: &'a Problem,
+    neighbours: Neighbours,
+    lanes: Vec<Lanes>,
+    lanes_of: Vec<Range<u32>>,
+    seats: Vec<Seat>,
+    shown: Vec<u64>,
+    /// The items that may be placed.
+    open: Vec<u64>,
+    /// What staying at home adds to a label's worth.
+    toll: f64,
+    /// The change in total worth since the log was last cleared.
+    pub gain: f64,
+    /// Each item that changed, with its earlier place.
+    pub log: Vec<(u32, Option<Rect>)>,
+    /// The number of positions priced so far.
+    pub steps: u64,
+    blockers: Vec<Blocker>,
+    /// The item of each blocker, and whether it is that item's marker.
+    owners: Vec<(u32, bool)>,
+    stretches: Vec<Stretch>,
+}
+
+fn has(set: &[u64], i: usize) -> bool {
+    set[i / 64] >> (i % 64) & 1 != 0
+}
+
+fn put(set: &mut [u64], i: usize, member: bool) {
+    set[i / 64] = set[i / 64] & !(1 << (i % 64)) | u64::from(member) << (i % 64);
+}
+
+impl<'a> Board<'a> {
+    pub fn new(problem: &'a Problem) -> Self {
+        let count = problem.items.len();
+        let mut board = Self {
+            problem,
+            neighbours: Neighbours::new(problem),
+            lanes: Vec::with_capacity(count),
+            lanes_of: vec![0..0; count],
+            seats: vec![Seat::default(); count],
+            shown: vec![0; count.div_ceil(64)],
+            open: vec![0; count.div_ceil(64)],
+            toll: 0.0,
+            gain: 0.0,
+            log: Vec::with_capacity(64),
+            steps: 0,
+            blockers: Vec::with_capacity(32),
+            owners: Vec::with_capacity(32),
+            stretches: Vec::with_capacity(32),
+        };
+        problem.items.iter().enumerate().for_each(|(i, item)| board.seat(i, item.shown));
+        board
+    }
+
+    /// Sets each item's worth and whether it may be placed, given whether it is shown.
+    pub fn appraise(&mut self, toll: f64, appraise: impl Fn(usize, bool) -> (f64, bool)) {
+        self.toll = toll;
+        for i in 0..self.seats.len() {
+            let (worth, open) = appraise(i, self.is_shown(i));
+            self.seats[i].worth = worth;
+            put(&mut self.open, i, open);
+            self.seat(i, self.place_of(i));
+        }
+    }
+
+    pub fn is_shown(&self, i: usize) -> bool {
+        has(&self.shown, i)
+    }
+
+    pub fn worth(&self, i: usize) -> f64 {
+        self.seats[i].worth
+    }
+
+    pub fn place_of(&self, i: usize) -> Option<Rect> {
+        self.is_shown(i).then(|| self.seats[i].rect)
+    }
+
+    pub fn labeling(&self) -> Labeling {
+        (0..self.seats.len()).map(|i| self.place_of(i)).collect()
+    }
+
+    /// The best position for a hidden item, on one track or on any, if it gains more than `floor`
+    /// and leaves `spared` alone. The bits of `dice` break ties.
+    pub fn offer(&mut self, i: usize, only: Option<usize>, spared: usize, floor: f64, dice: u32) -> Option<Offer> {
+        self.steps += 1;
+        let (problem, forward) = (self.problem, dice & 4 != 0);
+        let (tracks, reach) = (problem.tracks_of(i), &problem.items[i].reach);
+        let shift = Point::new(-reach.x0, -reach.y0);
+        let worth = self.seats[i].worth - self.gather(i, shift, spared);
+        if self.lanes_of[i].is_empty() {
+            let start = self.lanes.len() as u32;
+            self.lanes.extend(tracks.chunks(4).map(|four| Lanes::new(four, shift)));
+            self.lanes_of[i] = start..self.lanes.len() as u32;
+        }
+        let (mut least, mut track, mut touched) = (f32::INFINITY, 0, -1.0);
+        for (group, lanes) in self.lanes_of[i].clone().enumerate() {
+            let [costs, touches] = self.lanes[lanes as usize].cheapest(&self.blockers, forward, &mut self.stretches);
+            for lane in (0..4).map(|lane| (lane + dice as usize) % 4) {
+                let number = group * 4 + lane;
+                if costs[lane] < least && number < tracks.len() && only.is_none_or(|only| only == number) {
+                    (least, track, touched) = (costs[lane], number, touches[lane]);
+                }
+            }
+        }
+        let gain = worth - f64::from(least);
+        if let (Past::At(home), None) = (problem.items[i].past, only) {
+            let at_home = worth + self.toll - self.cost_of(&home);
+            if at_home >= gain {
+                return (at_home > floor).then_some(Offer { rect: home, gain: at_home });
+            }
+        }
+        let track = &tracks[track];
+        (gain > floor).then(|| {
+            let touched = (touched >= 0.0).then(|| self.rect_of(self.owners[touched as usize]).span(track.axis));
+            let rect = match forward {
+                true => track.ending_at(touched.map_or(f64::INFINITY, |span| span.lo)),
+                false => track.starting_at(touched.map_or(f64::NEG_INFINITY, |span| span.hi)),
+            };
+            Offer { rect, gain }
+        })
+    }
+
+    /// Lists the shown neighbours as blockers. Returns the cost of those that block every position.
+    #[inline]
+    fn gather(&mut self, i: usize, shift: Point, spared: usize) -> f64 {
+        let Self { problem, neighbours, seats, shown, blockers, owners, .. } = self;
+        blockers.clear();
+        owners.clear();
+        let mut unavoidable = 0.0;
+        for &(block, bits) in neighbours.row(problem, i) {
+            for j in members((block, bits & shown[block as usize])) {
+                let Seat { rect, value, .. } = &seats[j];
+                let cost = if j == spared { IMMOVABLE } else { *value };
+                if problem.excludes(i, j, rect) {
+                    unavoidable += cost;
+                    continue;
+                }
+                if rect.overlaps(&problem.items[i].reach) {
+                    blockers.push(Blocker::new(rect, shift, cost));
+                    owners.push((j as u32, false));
+                }
+                if let Some(marker) = problem.marker(j) {
+                    blockers.push(Blocker::new(marker, shift, cost));
+                    owners.push((j as u32, true));
+                }
+            }
+        }
+        unavoidable
+    }
+
+    fn rect_of(&self, (j, is_marker): (u32, bool)) -> &Rect {
+        self.problem.marker(j as usize).filter(|_| is_marker).unwrap_or(&self.seats[j as usize].rect)
+    }
+
+    fn cost_of(&self, rect: &Rect) -> f64 {
+        let hit = self.owners.iter().zip(&self.blockers).filter(|(owner, _)| self.rect_of(**owner).overlaps(rect));
+        hit.map(|(_, blocker)| f64::from(blocker.cost)).sum()
+    }
+
+    /// Shows a hidden item at `rect` and evicts its blockers, unless one of them is immovable.
+    pub fn place(&mut self, i: usize, rect: Rect) -> bool {
+        let Self { problem, neighbours, seats, shown, log, .. } = self;
+        let start = log.len();
+        for &(block, bits) in neighbours.row(problem, i) {
+            let near = members((block, bits & shown[block as usize]));
+            log.extend(near.filter(|&j| problem.clash(i, &rect, j, &seats[j].rect)).map(|j| (j as u32, None)));
+        }
+        if log[start..].iter().any(|&(j, _)| !problem.is_free(j as usize)) {
+            log.truncate(start);
+            return false;
+        }
+        for entry in start..self.log.len() {
+            let j = self.log[entry].0 as usize;
+            self.log[entry].1 = Some(self.seats[j].rect);
+            self.gain -= self.seats[j].value;
+            put(&mut self.shown, j, false);
+        }
+        self.log.push((i as u32, None));
+        self.seat(i, Some(rect));
+        self.gain += self.seats[i].value;
+        true
+    }
+
+    pub fn lift(&mut self, i: usize) {
+        self.log.push((i as u32, self.place_of(i)));
+        self.gain -= self.seats[i].value;
+        put(&mut self.shown, i, false);
+    }
+
+    /// Goes back to when the log had `length` entries and the gain was `gain`.
+    pub fn undo(&mut self, length: usize, gain: f64) {
+        while self.log.len() > length
+            && let Some((i, rect)) = self.log.pop()
+        {
+            self.seat(i as usize, rect);
+        }
+        self.gain = gain;
+    }
+
+    /// Visits the neighbours of `i` that may be placed, and are shown or hidden as asked.
+    #[inline]
+    pub fn around(&mut self, i: usize, shown: bool, mut visit: impl FnMut(usize)) {
+        for &(block, bits) in self.neighbours.row(self.problem, i) {
+            let state = if shown { self.shown[block as usize] } else { !self.shown[block as usize] };
+            members((block, bits & state & self.open[block as usize])).for_each(&mut visit);
+        }
+    }
+
+    #[inline]
+    fn seat(&mut self, i: usize, rect: Option<Rect>) {
+        put(&mut self.shown, i, rect.is_some());
+        if let Some(rect) = rect {
+            let at_home = self.toll > 0.0 && self.problem.items[i].past == Past::At(rect);
+            let seat = &mut self.seats[i];
+            (seat.rect, seat.value) = (rect, seat.worth + if at_home { self.toll } else { 0.0 });
+        }
+    }
+}

@@ -1,0 +1,120 @@
+use std::{ops::Range, sync::Arc};
+
+use crate::geometry::{Point, Rect, Track};
+
+/// Where each item of a problem stands, if it is shown.
+pub(crate) type Labeling = Vec<Option<Rect>>;
+
+/// What a viewer last saw of a label, which decides what counts as a change.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Past {
+    /// Nothing to stay true to: the feature is new, or has to move anyway.
+    #[default]
+    Open,
+    Hidden,
+    At(Rect),
+}
+
+/// One anchor of one feature. An item that is shown and has no tracks is immovable.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Item {
+    /// Items can only clash if their reaches meet.
+    pub reach: Rect,
+    pub weight: f64,
+    pub tier: i64,
+    pub tracks: Range<u32>,
+    pub shown: Option<Rect>,
+    pub past: Past,
+    /// Whether the edit that is being repaired concerns this item.
+    pub eager: bool,
+}
+
+/// How an item can clash with others apart from its label.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Ties {
+    /// Of the items of one feature, at most one is shown.
+    pub feature: u32,
+    pub point: Point,
+    /// Drawn together with the label.
+    pub marker: Option<Rect>,
+    /// Of items with one text within the repeat distance, at most one is shown.
+    pub text: Option<Arc<str>>,
+}
+
+/// A bounded labeling problem. Obstacles are already cut out of the tracks.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Problem {
+    /// In spatial order, or the search is slow.
+    pub items: Vec<Item>,
+    pub tracks: Vec<Track>,
+    /// One for each item, or none if only labels clash.
+    pub ties: Vec<Ties>,
+    pub repeat_distance: f64,
+}
+
+impl Problem {
+    pub fn tracks_of(&self, i: usize) -> &[Track] {
+        let range = &self.items[i].tracks;
+        &self.tracks[range.start as usize..range.end as usize]
+    }
+
+    pub fn is_free(&self, i: usize) -> bool {
+        !self.items[i].tracks.is_empty()
+    }
+
+    /// Adds an item with these tracks.
+    pub fn push(&mut self, item: Item, tracks: &[Track]) {
+        let start = self.tracks.len() as u32;
+        self.tracks.extend_from_slice(tracks);
+        self.items.push(Item { tracks: start..self.tracks.len() as u32, ..item });
+    }
+
+    pub fn labeling(&self) -> Labeling {
+        self.items.iter().map(|item| item.shown).collect()
+    }
+
+    pub fn marker(&self, i: usize) -> Option<&Rect> {
+        self.ties.get(i)?.marker.as_ref()
+    }
+
+    /// Whether showing `j` at `there` leaves `i` no position at all.
+    pub fn excludes(&self, i: usize, j: usize, there: &Rect) -> bool {
+        let (Some(a), Some(b)) = (self.ties.get(i), self.ties.get(j)) else { return false };
+        a.feature == b.feature
+            || a.marker.is_some_and(|marker| marker.overlaps(there))
+            || (a.text.is_some() && a.text == b.text && a.point.distance(b.point) < self.repeat_distance)
+    }
+
+    /// Whether `i` at `here` and `j` at `there` cannot both be shown.
+    #[inline]
+    pub fn clash(&self, i: usize, here: &Rect, j: usize, there: &Rect) -> bool {
+        here.overlaps(there)
+            || (!self.ties.is_empty()
+                && (self.excludes(i, j, there) || self.marker(j).is_some_and(|marker| marker.overlaps(here))))
+    }
+
+    /// The tiers of the items that may move, highest first.
+    pub fn tiers(&self) -> Vec<i64> {
+        let free = self.items.iter().filter(|item| !item.tracks.is_empty());
+        let mut tiers: Vec<_> = free.map(|item| item.tier).collect();
+        tiers.dedup();
+        tiers.sort_unstable_by(|a, b| b.cmp(a));
+        tiers.dedup();
+        tiers
+    }
+
+    /// Whether `labeling` shows less than the items do now, compared tier by tier.
+    pub fn is_set_back(&self, labeling: &[Option<Rect>]) -> bool {
+        let flips = self.items.iter().zip(labeling).filter(|(item, new)| item.shown.is_some() != new.is_some());
+        is_loss(flips.map(|(item, new)| (item.tier, item.weight, new.is_some())).collect())
+    }
+}
+
+/// Whether labels that appear or go, as (tier, weight, appears), lose weight in the highest tier
+/// in which they make a difference.
+pub(crate) fn is_loss(mut flips: Vec<(i64, f64, bool)>) -> bool {
+    flips.sort_unstable_by(|a, b| b.0.cmp(&a.0).then(a.1.total_cmp(&b.1)));
+    let sum = |tier: &[(i64, f64, bool)], appears| tier.iter().filter(|f| f.2 == appears).map(|f| f.1).sum::<f64>();
+    let mut tiers = flips.chunk_by(|a, b| a.0 == b.0).map(|tier| (sum(tier, true), sum(tier, false)));
+    tiers.find(|(won, lost)| won != lost).is_some_and(|(won, lost)| won < lost)
+}
