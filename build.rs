@@ -1,1 +1,15 @@
-fn main(){}
+//! Compiles the API's proto files, without a system `protoc`.
+
+use std::{env, error::Error, fs, path::PathBuf};
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=proto");
+    let mut compiler = protox::Compiler::new(["proto"])?;
+    compiler.include_imports(true).include_source_info(true).open_file("labeld/v1/service.proto")?;
+    fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
+    tonic_prost_build::configure()
+        .btree_map(".")
+        .boxed(".labeld.v1.Edit.kind.upsert")
+        .compile_fds(compiler.file_descriptor_set())?;
+    Ok(())
+}

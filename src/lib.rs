@@ -23,7 +23,9 @@ mod engine;
 mod formats;
 mod geometry;
 mod model;
+mod session;
 mod solve;
+mod store;
 mod text;
 
 pub use engine::Engine;

@@ -30,7 +30,7 @@ use std::{
 use cascade::Upheaval;
 use journal::Journal;
 use layer::Layer;
-pub(crate) use optimize::{Optimizer, Proposal, Task};
+pub(crate) use optimize::Optimizer;
 pub(crate) use restore::Snapshot;
 use stage::{Fate, Staged};
 
@@ -86,6 +86,10 @@ impl Engine {
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    pub(crate) fn shared_settings(&self) -> Arc<Settings> {
+        self.settings.clone()
     }
 
     /// The number of batches that were accepted.

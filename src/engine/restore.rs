@@ -15,6 +15,15 @@ pub(crate) struct Snapshot {
     pub totals: Totals,
 }
 
+impl Snapshot {
+    pub fn set_obstacle(&mut self, id: Id, obstacle: Option<Arc<Obstacle>>) {
+        match obstacle {
+            Some(obstacle) => self.obstacles.insert(id, obstacle),
+            None => self.obstacles.remove(&id),
+        };
+    }
+}
+
 impl Engine {
     pub(crate) fn restore(snapshot: Snapshot) -> Self {
         let Snapshot { settings, revision, records, obstacles, totals } = snapshot;

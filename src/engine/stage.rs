@@ -186,5 +186,5 @@ impl Stage<'_> {
 /// `changes` say whether each thing was there, and whether it will be. Shrinking is always allowed.
 fn within_limit(what: &str, now: usize, changes: impl Iterator<Item = (bool, bool)>, max: usize) -> Result<(), Refusal> {
     let then = changes.fold(now, |count, (was, will_be)| count + usize::from(will_be) - usize::from(was));
-    if then > max.max(now) { Err(Refusal::Limit { limit: format!("max-{what}"), what: what.into(), max }) } else { Ok(()) }
+    if then > max.max(now) { Err(Refusal::Limit { limit: format!("max-{what}"), what: format!("{what} in a session"), max }) } else { Ok(()) }
 }

@@ -135,6 +135,12 @@ impl Totals {
         self.shown.weight()
     }
 
+    /// The totals with these numbers and weights, each of all features and of the shown.
+    pub(crate) fn new(counts: [u64; 2], weights: [f64; 2]) -> Self {
+        let [all, shown] = [0, 1].map(|k| Tally { count: counts[k], sum: weights[k], error: 0.0 });
+        Self { all, shown }
+    }
+
     pub(crate) fn replace(&mut self, before: Option<&Record>, after: Option<&Record>) {
         for (record, sign) in [(before, -1), (after, 1)] {
             let Some(record) = record else { continue };

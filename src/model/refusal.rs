@@ -87,8 +87,8 @@ pub enum Refusal {
         /// The session's revision.
         actual: u64,
     },
-    /// The batch would take the session past a limit.
-    #[error("a session may hold at most {max} {what} (limit {limit})")]
+    /// The batch is past a limit, or would take the session past one.
+    #[error("there may be at most {max} {what} (limit --{limit})")]
     Limit {
         /// The limit's name.
         limit: String,

@@ -1,0 +1,68 @@
+use std::sync::atomic::AtomicU64;
+
+use prometheus_client::{
+    metrics::{
+        counter::Counter,
+        family::Family,
+        gauge::Gauge,
+        histogram::{Histogram, exponential_buckets},
+    },
+    registry::Registry,
+};
+
+/// What the daemon reports at `/metrics`. No label is a name that a client chooses, so the number of series is fixed.
+pub(crate) struct Metrics {
+    pub edits: Counter,
+    pub batches: Counter,
+    pub repair_seconds: Histogram,
+    pub commit_seconds: Histogram,
+    pub changes_per_edit: Histogram,
+    pub resyncs: Counter,
+    pub refusals: Family<[(&'static str, String); 1], Counter>,
+    pub store_failures: Counter,
+    pub panics: Counter,
+    pub forwarded: Counter,
+    pub watchers: Gauge,
+    pub sessions: Gauge,
+    pub features: Gauge,
+    pub shown_weight_ratio: Gauge<f64, AtomicU64>,
+    registry: Registry,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let mut registry = Registry::with_prefix("labeld");
+        macro_rules! register {
+            ($($name:ident: $metric:expr, $help:literal;)*) => {{
+                $(let $name = $metric; registry.register(stringify!($name), $help, Clone::clone(&$name));)*
+                Self { $($name,)* registry }
+            }};
+        }
+        let seconds = || Histogram::new(exponential_buckets(1e-5, 2.5, 16));
+        register! {
+            edits: <Counter>::default(), "Edits in committed batches";
+            batches: <Counter>::default(), "Committed batches";
+            repair_seconds: seconds(), "The engine's time for a batch";
+            commit_seconds: seconds(), "The store's time for a group of batches";
+            changes_per_edit: Histogram::new([0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0]), "Labels that appeared, went or shifted, for each edit of a batch";
+            resyncs: <Counter>::default(), "Snapshots sent to watchers that were too slow or could not resume";
+            refusals: Family::<_, Counter>::default(), "Calls and batches that were refused, by status code";
+            store_failures: <Counter>::default(), "Commits that failed";
+            panics: <Counter>::default(), "Panics from which a session recovered";
+            forwarded: <Counter>::default(), "Calls passed on to a session's owner";
+            watchers: <Gauge>::default(), "Open watches";
+            sessions: <Gauge>::default(), "Sessions in memory";
+            features: <Gauge>::default(), "Features in those sessions";
+            shown_weight_ratio: Gauge::<f64, AtomicU64>::default(), "The shown share of weight, averaged over sessions that have any";
+        }
+    }
+}
+
+impl Metrics {
+    pub fn render(&self) -> String {
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = prometheus_client::encoding::text::encode(&mut text, &self.registry);
+        text
+    }
+}

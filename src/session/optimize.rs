@@ -1,0 +1,60 @@
+//! Runs a solver beside a session's writer, so that edits never wait for it.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering},
+};
+
+use super::{Error, Session, blocking};
+use crate::engine::Optimizer;
+use crate::model::{Outcome, SolverOptions, Totals};
+
+pub(crate) struct Progress {
+    pub share: f64,
+    pub revision: u64,
+    pub totals: Totals,
+    /// Set at the end.
+    pub outcome: Option<Outcome>,
+}
+
+/// A solver at work. Dropping it stops the solver.
+pub(crate) struct Run {
+    session: Arc<Session>,
+    optimizer: Option<Optimizer>,
+    cancel: Arc<AtomicBool>,
+}
+
+impl Session {
+    pub async fn optimize(self: &Arc<Self>, options: SolverOptions) -> Result<Run, Error> {
+        let optimizer = self.call(move |engine| (engine.optimizer(options), None)).await??;
+        Ok(Run { session: self.clone(), optimizer: Some(optimizer), cancel: Arc::default() })
+    }
+}
+
+impl Run {
+    /// Does one slice, unless the run is over.
+    pub async fn step(&mut self) -> Result<Option<Progress>, Error> {
+        let Some(mut optimizer) = self.optimizer.take() else { return Ok(None) };
+        let (task, mut optimizer) = self.session.call(move |engine| ((engine.next_task(&mut optimizer), optimizer), None)).await?;
+        let (share, outcome) = match task {
+            None => (1.0, Some(optimizer.outcome)),
+            Some(task) => {
+                let cancel = self.cancel.clone();
+                let proposal = blocking(move || Ok(task.solve(&cancel))).await?;
+                let adopt = move |engine: &mut crate::Engine| {
+                    let delta = engine.adopt(proposal, &mut optimizer);
+                    (optimizer, delta)
+                };
+                (self.optimizer.insert(self.session.call(adopt).await?).progress, None)
+            }
+        };
+        let head = self.session.head();
+        Ok(Some(Progress { share, revision: head.revision, totals: head.totals, outcome }))
+    }
+}
+
+impl Drop for Run {
+    fn drop(&mut self) {
+        self.cancel.store(true, Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,136 @@
+//! One watcher's side of a session's feed.
+
+use std::{fmt, str::FromStr, sync::Arc, time::Duration};
+
+use tokio::sync::Notify;
+
+use super::{Error, Report, Session, blocking, feed::Queue};
+use crate::model::{Invalid, Scope, Settings, Totals, Viewport};
+
+/// How long a watcher hears nothing before it is told that there is nothing to hear.
+const QUIET: Duration = Duration::from_secs(5);
+
+/// Why a watcher gets a snapshot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Restart {
+    /// The watch has just begun.
+    Start,
+    /// The watcher read too slowly.
+    TooSlow,
+    /// It resumed from a revision whose successors are no longer kept.
+    TooOld,
+    /// It resumed from an earlier session of this name.
+    Recreated,
+}
+
+/// A place in a session's history.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Token {
+    pub incarnation: u64,
+    pub revision: u64,
+}
+
+impl fmt::Display for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}-{}", self.incarnation, self.revision)
+    }
+}
+
+impl FromStr for Token {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let parse = |(a, b): (&str, &str)| Some(Self { incarnation: u64::from_str_radix(a, 16).ok()?, revision: b.parse().ok()? });
+        text.split_once('-').and_then(parse).ok_or_else(|| Invalid::new("resume_token", "is not one that a watch has sent"))
+    }
+}
+
+pub(crate) enum Event {
+    Snapshot(Restart, Report),
+    Delta(Report),
+    Progress(u64, Totals),
+}
+
+pub(crate) struct Watcher {
+    session: Arc<Session>,
+    viewport: Viewport,
+    number: u64,
+    wake: Arc<Notify>,
+    /// The settings as of the last event.
+    settings: Arc<Settings>,
+    first: Option<Event>,
+}
+
+impl Session {
+    pub async fn watch(self: &Arc<Self>, viewport: Viewport, resume: Option<Token>) -> Result<Watcher, Error> {
+        let session = self.clone();
+        blocking(move || Watcher::start(session, viewport, resume.ok_or(Restart::Start))).await
+    }
+}
+
+impl Watcher {
+    fn start(session: Arc<Session>, viewport: Viewport, resume: Result<Token, Restart>) -> Result<Self, Error> {
+        // While the view is locked no delta is published, so none falls between the snapshot and the queue.
+        let view = session.view.read();
+        let settings = view.state.settings.clone();
+        viewport.check(&settings.space).map_err(|fault| fault.within("viewport"))?;
+        let missed = resume.and_then(|token| match token.incarnation == session.incarnation {
+            true => session.feed.lock().since(token.revision).ok_or(Restart::TooOld),
+            false => Err(Restart::Recreated),
+        });
+        let (queue, first) = match missed {
+            Ok(queue) => (queue, resume.is_ok_and(|token| token.revision == view.state.revision).then_some(Event::Progress(view.state.revision, view.state.totals))),
+            Err(reason) => {
+                session.context.metrics.resyncs.inc_by((reason != Restart::Start).into());
+                (Queue::default(), Some(Event::Snapshot(reason, view.query(&viewport, &[])?)))
+            }
+        };
+        let wake = Arc::new(Notify::new());
+        let number = session.feed.lock().subscribe(viewport, wake.clone(), queue);
+        drop(view);
+        session.context.metrics.watchers.inc();
+        Ok(Self { session, viewport, number, wake, settings, first })
+    }
+
+    pub async fn next(&mut self) -> Result<Event, Error> {
+        let deadline = tokio::time::Instant::now() + QUIET;
+        loop {
+            self.session.check_lease()?;
+            if let Some(first) = self.first.take() {
+                return Ok(first);
+            }
+            let (post, progress, closed) = {
+                let mut feed = self.session.feed.lock();
+                let queue = feed.subscribers.get_mut(&self.number).and_then(|subscriber| subscriber.queue.as_mut());
+                (queue.map(Queue::pop), Event::Progress(feed.revision, feed.totals), feed.closed.clone())
+            };
+            match (post, closed) {
+                (Some(Some((delta, crossed))), _) => {
+                    let before = Scope::new(&self.viewport, self.settings.space);
+                    self.settings = delta.settings.clone().unwrap_or_else(|| self.settings.clone());
+                    let after = Scope::new(&self.viewport, self.settings.space);
+                    let report = Report::of(&delta, &crossed, self.settings.clone(), [&before, &after]);
+                    if self.viewport.area.is_none() || report.has_new_settings || !report.entries.is_empty() {
+                        return Ok(Event::Delta(report));
+                    }
+                }
+                (_, Some(reason)) => return Err(reason),
+                (None, None) => {
+                    let (session, viewport) = (self.session.clone(), self.viewport);
+                    *self = blocking(move || Self::start(session, viewport, Err(Restart::TooSlow))).await?;
+                }
+                (Some(None), None) if tokio::time::Instant::now() >= deadline => return Ok(progress),
+                (Some(None), None) => _ = tokio::time::timeout_at(deadline, self.wake.notified()).await,
+            }
+        }
+    }
+}
+
+impl Drop for Watcher {
+    fn drop(&mut self) {
+        self.session.feed.lock().unsubscribe(self.number);
+        self.session.context.metrics.watchers.dec();
+        self.session.touch();
+    }
+}

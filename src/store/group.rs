@@ -1,0 +1,54 @@
+//! Group commit: while one caller writes, the others queue up, and the next writes for them all.
+
+use std::sync::mpsc::{SyncSender, sync_channel};
+
+use parking_lot::Mutex;
+
+enum Turn<R> {
+    Done(R),
+    Lead,
+}
+
+pub(super) struct Group<T, R> {
+    /// Who is waiting, or nothing while nobody writes.
+    waiting: Mutex<Option<Vec<(T, SyncSender<Turn<R>>)>>>,
+}
+
+impl<T, R> Default for Group<T, R> {
+    fn default() -> Self {
+        Self { waiting: Mutex::new(None) }
+    }
+}
+
+impl<T, R> Group<T, R> {
+    /// Returns the result for `item`. `write` gives one result for each item, in order.
+    pub fn submit(&self, item: T, write: impl FnOnce(Vec<T>) -> Vec<R>) -> Option<R> {
+        let (sender, turns) = sync_channel(1);
+        let mut waiting = self.waiting.lock();
+        let is_busy = waiting.is_some();
+        waiting.get_or_insert_default().push((item, sender));
+        drop(waiting);
+        if is_busy && let Turn::Done(result) = turns.recv().ok()? {
+            return Some(result);
+        }
+        let handover = Handover(self);
+        let (items, senders): (Vec<_>, Vec<_>) = self.waiting.lock().replace(Vec::new())?.into_iter().unzip();
+        let results = write(items);
+        drop(handover);
+        senders.into_iter().zip(results).for_each(|(sender, result)| _ = sender.send(Turn::Done(result)));
+        if let Turn::Done(result) = turns.recv().ok()? { Some(result) } else { None }
+    }
+}
+
+/// Passes the lead on, also when a write panics.
+struct Handover<'a, T, R>(&'a Group<T, R>);
+
+impl<T, R> Drop for Handover<'_, T, R> {
+    fn drop(&mut self) {
+        let mut waiting = self.0.waiting.lock();
+        match waiting.as_ref().and_then(|waiting| waiting.first()) {
+            Some((_, next)) => _ = next.send(Turn::Lead),
+            None => *waiting = None,
+        }
+    }
+}
