@@ -19,14 +19,19 @@
 //!
 //! [`client::Client`] talks to a daemon, and [`server::Server`] is one.
 
+#[doc(hidden)]
+pub mod cli;
+pub mod client;
 mod engine;
 mod formats;
 mod geometry;
 mod model;
+pub mod server;
 mod session;
 mod solve;
 mod store;
 mod text;
+mod wire;
 
 pub use engine::Engine;
 pub use geometry::{Point, Rect, Size, mercator};

@@ -1,1 +1,5 @@
-fn main(){}
+//! The `labeld` command.
+
+fn main() -> std::process::ExitCode {
+    labeld::cli::main()
+}

@@ -346,7 +346,7 @@ impl Details {
             return Err(Invalid::new("pin", "needs a label to hold, but the feature has neither size nor text"));
         }
         pin.offset.check().map_err(|fault| fault.within("pin.offset"))?;
-        Invalid::unless_in("pin.anchor", pin.anchor.into(), 0.0, self.more_anchors.len() as f64)
+        Invalid::unless_in("pin.anchor_index", pin.anchor.into(), 0.0, self.more_anchors.len() as f64)
     }
 }
 

@@ -106,10 +106,10 @@ impl Segment {
     }
 
     fn check(&self) -> Result<(), Invalid> {
-        self.from.check().map_err(|fault| fault.within("from"))?;
-        self.to.check().map_err(|fault| fault.within("to"))?;
+        self.from.check().map_err(|fault| fault.within("start"))?;
+        self.to.check().map_err(|fault| fault.within("end"))?;
         if self.from.x != self.to.x && self.from.y != self.to.y {
-            return Err(Invalid::new("to", "must share its x or its y with `from`: a label slides along one axis"));
+            return Err(Invalid::new("end", "must share its x or its y with the start: a label slides along one axis"));
         }
         Ok(())
     }

@@ -217,7 +217,7 @@ impl Settings {
         self.space.check()?;
         self.positions.check()?;
         for (i, offset) in self.preferred.iter().enumerate() {
-            offset.check().map_err(|fault| fault.within(format_args!("preferred[{i}]")))?;
+            offset.check().map_err(|fault| fault.within(format_args!("preferred.offsets[{i}]")))?;
         }
         Invalid::unless_in("stability", self.stability, 0.0, f64::MAX)?;
         Invalid::unless_length("gap", self.gap)?;

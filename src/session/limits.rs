@@ -2,7 +2,7 @@ use crate::model::Refusal;
 
 /// Declares each limit once: its field, its default, and what it counts.
 macro_rules! limits {
-    ($($field:ident = $default:expr, $flag:literal, $variable:literal, $what:literal;)*) => {
+    ($($field:ident = $default:expr, $flag:literal, $what:literal;)*) => {
         /// The most that a daemon takes. Past a limit, a call is refused with the limit's name.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::Args)]
         #[command(next_help_heading = "Limits")]
@@ -10,7 +10,7 @@ macro_rules! limits {
         pub struct Limits {
             $(
                 #[doc = concat!("The most ", $what, ".")]
-                #[arg(long = $flag, env = $variable, value_name = "N", default_value_t = $default, help = concat!("The most ", $what))]
+                #[arg(long = $flag, value_name = "N", default_value_t = $default, help = concat!("The most ", $what))]
                 pub $field: usize,
             )*
         }
@@ -23,6 +23,8 @@ macro_rules! limits {
 
         #[allow(dead_code, reason = "the engine and the transport enforce some limits themselves")]
         impl Limits {
+            pub(crate) const NONE: Self = Self { $($field: usize::MAX),* };
+
             $(
                 /// Refuses a count that is past this limit.
                 pub(crate) fn $field(&self, count: usize) -> Result<(), Refusal> {
@@ -35,22 +37,22 @@ macro_rules! limits {
 }
 
 limits! {
-    message_bytes = 16 << 20, "max-message-bytes", "LABELD_MAX_MESSAGE_BYTES", "bytes in a message";
-    batch_bytes = 1 << 30, "max-batch-bytes", "LABELD_MAX_BATCH_BYTES", "bytes in a batch or a backup";
-    batch_edits = 4_000_000, "max-batch-edits", "LABELD_MAX_BATCH_EDITS", "edits in a batch";
-    features = 5_000_000, "max-features", "LABELD_MAX_FEATURES", "features in a session";
-    obstacles = 100_000, "max-obstacles", "LABELD_MAX_OBSTACLES", "obstacles in a session";
-    sessions = 100_000, "max-sessions", "LABELD_MAX_SESSIONS", "sessions on a daemon";
-    watchers = 100_000, "max-watchers", "LABELD_MAX_WATCHERS", "watchers on a daemon";
-    streams = 100_000, "max-streams", "LABELD_MAX_STREAMS", "open Stream, Query, backup and restore calls on a daemon";
-    optimizers = 4, "max-optimizers", "LABELD_MAX_OPTIMIZERS", "Optimize calls at a time";
-    id_bytes = 256, "max-id-bytes", "LABELD_MAX_ID_BYTES", "bytes in an id";
-    text_bytes = 4096, "max-text-bytes", "LABELD_MAX_TEXT_BYTES", "bytes in a text";
-    properties = 512, "max-properties", "LABELD_MAX_PROPERTIES", "properties of a feature";
-    property_bytes = 64 << 10, "max-property-bytes", "LABELD_MAX_PROPERTY_BYTES", "bytes in a feature's properties";
-    json_depth = 64, "max-json-depth", "LABELD_MAX_JSON_DEPTH", "levels of nesting in a JSON property";
-    positions = 64, "max-positions", "LABELD_MAX_POSITIONS", "positions in a list";
-    anchors = 256, "max-anchors", "LABELD_MAX_ANCHORS", "anchors of a feature";
-    vertices = 100_000, "max-vertices", "LABELD_MAX_VERTICES", "vertices of an obstacle";
-    zoom_levels = 23, "max-zoom-levels", "LABELD_MAX_ZOOM_LEVELS", "zoom levels in a session";
+    message_bytes = 16 << 20, "max-message-bytes", "bytes in a message";
+    batch_bytes = 1 << 30, "max-batch-bytes", "bytes in a batch or a backup";
+    batch_edits = 4_000_000, "max-batch-edits", "edits in a batch";
+    features = 5_000_000, "max-features", "features in a session";
+    obstacles = 100_000, "max-obstacles", "obstacles in a session";
+    sessions = 100_000, "max-sessions", "sessions on a daemon";
+    watchers = 100_000, "max-watchers", "watchers on a daemon";
+    streams = 100_000, "max-streams", "open Stream, Query, backup and restore calls on a daemon";
+    optimizers = 4, "max-optimizers", "Optimize calls at a time";
+    id_bytes = 256, "max-id-bytes", "bytes in an id";
+    text_bytes = 4096, "max-text-bytes", "bytes in a text";
+    properties = 512, "max-properties", "properties of a feature";
+    property_bytes = 64 << 10, "max-property-bytes", "bytes in a feature's properties";
+    json_depth = 64, "max-json-depth", "levels of nesting in a JSON property";
+    positions = 64, "max-positions", "positions in a list";
+    anchors = 256, "max-anchors", "anchors of a feature";
+    vertices = 100_000, "max-vertices", "vertices of an obstacle";
+    zoom_levels = 23, "max-zoom-levels", "zoom levels in a session";
 }

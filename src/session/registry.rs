@@ -54,7 +54,7 @@ pub(crate) struct Registry {
     is_stopping: AtomicBool,
 }
 
-fn check_name(name: &str) -> Result<(), Invalid> {
+pub(crate) fn check_name(name: &str) -> Result<(), Invalid> {
     let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:".contains(&byte));
     match is_plain && name.len() <= 128 && name.starts_with(|first: char| first.is_ascii_alphanumeric()) {
         true => Ok(()),

@@ -41,7 +41,7 @@ impl Neighbours {
             for (lane, item) in eight.iter().enumerate() {
                 edges.iter_mut().zip(narrow(&item.reach, origin)).for_each(|(side, edge)| side[lane] = edge);
             }
-            edges.map(f32x8::new)
+            edges.map(f32x8::from_array)
         });
         let blocks: Vec<_> = items.chunks(64).filter_map(|b| Rect::enclosing(b.iter().map(|i| i.reach))).collect();
         let regions = blocks.chunks(64).filter_map(|region| Rect::enclosing(region.iter().copied())).collect();

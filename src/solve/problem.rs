@@ -1,6 +1,6 @@
 use std::{ops::Range, sync::Arc};
 
-use crate::geometry::{Point, Rect, Track};
+use crate::geometry::{Point, Rect, Track, Tracks, cut};
 
 /// Where each item of a problem stands, if it is shown.
 pub(crate) type Labeling = Vec<Option<Rect>>;
@@ -53,6 +53,9 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
+    /// Heights within this factor of each other differ only by rounding.
+    pub const SAME_HEIGHT: f64 = 1.0 + 1e-7;
+
     pub fn tracks_of(&self, i: usize) -> &[Track] {
         let range = &self.items[i].tracks;
         &self.tracks[range.start as usize..range.end as usize]
@@ -69,8 +72,48 @@ impl Problem {
         self.items.push(Item { tracks: start..self.tracks.len() as u32, ..item });
     }
 
-    pub fn labeling(&self) -> Labeling {
-        self.items.iter().map(|item| item.shown).collect()
+    /// The items to which `tracks_of` leaves any tracks, all hidden, and the numbers that they have here.
+    pub fn part(&self, tracks_of: impl Fn(usize) -> Tracks) -> (Self, Vec<usize>) {
+        let (mut part, mut numbers) = (Self { repeat_distance: self.repeat_distance, ..Self::default() }, Vec::new());
+        for (i, tracks) in (0..self.items.len()).map(|i| (i, tracks_of(i))).filter(|(_, tracks)| !tracks.is_empty()) {
+            part.push(Item { shown: None, past: Past::Open, eager: true, ..self.items[i].clone() }, &tracks);
+            part.ties.extend(self.ties.get(i).cloned());
+            numbers.push(i);
+        }
+        (part, numbers)
+    }
+
+    /// For each item, the first item of its feature.
+    pub fn owners(&self) -> Vec<usize> {
+        let mut firsts = std::collections::HashMap::new();
+        (0..self.items.len()).map(|i| self.ties.get(i).map_or(i, |ties| *firsts.entry(ties.feature).or_insert(i))).collect()
+    }
+
+    /// Whether some feature has several anchors.
+    pub fn has_twins(&self) -> bool {
+        !self.ties.is_empty() && self.owners().into_iter().enumerate().any(|(i, owner)| owner != i)
+    }
+
+    /// Whether showing a label can take more than its rectangle from other features.
+    pub fn has_side_effects(&self) -> bool {
+        self.ties.iter().any(|ties| ties.marker.is_some() || ties.text.is_some())
+    }
+
+    pub fn has_one_height(&self) -> bool {
+        let heights = || self.tracks.iter().map(|track| track.first_rect().height());
+        heights().fold(0.0, f64::max) <= heights().fold(f64::INFINITY, f64::min) * Self::SAME_HEIGHT
+    }
+
+    pub fn weight_of(&self, labeling: &[Option<Rect>]) -> f64 {
+        self.items.iter().zip(labeling).filter(|(_, rect)| rect.is_some()).map(|(item, _)| item.weight).sum()
+    }
+
+    /// Takes from tracks of `i` what showing `j` at `there` rules out.
+    pub fn subtract(&self, i: usize, j: usize, there: &Rect, tracks: &mut Tracks) {
+        if self.excludes(i, j, there) {
+            tracks.clear();
+        }
+        [there].into_iter().chain(self.marker(j)).for_each(|rect| cut(tracks, |track| track.blocked_by(rect)));
     }
 
     pub fn marker(&self, i: usize) -> Option<&Rect> {
@@ -117,4 +160,10 @@ pub(crate) fn is_loss(mut flips: Vec<(i64, f64, bool)>) -> bool {
     let sum = |tier: &[(i64, f64, bool)], appears| tier.iter().filter(|f| f.2 == appears).map(|f| f.1).sum::<f64>();
     let mut tiers = flips.chunk_by(|a, b| a.0 == b.0).map(|tier| (sum(tier, true), sum(tier, false)));
     tiers.find(|(won, lost)| won != lost).is_some_and(|(won, lost)| won < lost)
+}
+
+/// An integer that sorts as the number does.
+pub(super) fn ordered(number: f64) -> i64 {
+    let bits = (number + 0.0).to_bits() as i64;
+    bits ^ ((bits >> 63) as u64 >> 1) as i64
 }

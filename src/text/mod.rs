@@ -63,10 +63,14 @@ impl Fonts {
 
     /// The same for every upsert among `edits`.
     pub fn measure_all(&self, edits: &mut [Edit], settings: &Settings) {
-        let measure = |edits: &mut [Edit]| {
+        self.measure_each(edits, |edit| if let Edit::Upsert(feature) = edit { Some(feature) } else { None }, settings);
+    }
+
+    pub(crate) fn measure_each<T: Send>(&self, items: &mut [T], feature_of: fn(&mut T) -> Option<&mut Feature>, settings: &Settings) {
+        let measure = |items: &mut [T]| {
             let mut shaper = None;
-            for edit in edits {
-                if let Edit::Upsert(feature) = edit
+            for item in items {
+                if let Some(feature) = feature_of(item)
                     && needs_measuring(feature)
                     && let Some(sized) = typeset(shaper.get_or_insert_with(|| Shaper::new(&self.faces)), feature, settings)
                 {
@@ -75,7 +79,7 @@ impl Fonts {
             }
         };
         const SHARE: usize = 2048;
-        if edits.len() > SHARE { edits.par_chunks_mut(SHARE).for_each(measure) } else { measure(edits) }
+        if items.len() > SHARE { items.par_chunks_mut(SHARE).for_each(measure) } else { measure(items) }
     }
 
     /// Measures the widest line of texts, in ems.

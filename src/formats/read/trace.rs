@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use super::{
-    Fault, Options, Role, decode,
+    Fault, Options, Role, decode, in_columns,
     columns::Kind,
     table::{Row, Table},
 };
-use crate::model::Edit;
+use crate::model::{Edit, Invalid, Settings};
 
 #[derive(Debug, Default)]
 pub(crate) struct Trace {
@@ -43,6 +43,22 @@ pub(crate) fn read_trace(bytes: Vec<u8>, options: &Options) -> Result<Trace, Fau
         Ok(true)
     })?;
     Ok(Trace { batches, geographic: table.columns.geographic })
+}
+
+impl Trace {
+    /// Finds the first edit that a session with these settings would refuse, whatever it holds.
+    pub fn check(&self, settings: &Settings) -> Result<(), Fault> {
+        self.batches.iter().flat_map(|batch| batch.edits.iter().zip(&batch.lines)).try_for_each(|(edit, &line)| {
+            let checked = match edit {
+                // A pin needs a size, which only the daemon's fonts give.
+                Edit::Upsert(feature) => feature.clone().with_pin(None).check(settings),
+                Edit::Move(_, point) => settings.space.check_point(*point).map_err(|fault| fault.within("point")),
+                Edit::SetWeight(_, weight) => Invalid::unless_in("weight", *weight, 0.0, f64::MAX),
+                _ => Ok(()),
+            };
+            checked.map_err(|fault| Fault::at(line, in_columns(&fault, &settings.space)))
+        })
+    }
 }
 
 fn edit(row: &Row, table: &Table) -> Result<Edit, String> {

@@ -13,7 +13,6 @@ use std::{
 };
 
 pub(crate) use fields::json_value;
-pub(crate) use svg::escaped;
 pub(crate) use table::Changes;
 
 use crate::model::{Record, Settings};

@@ -71,7 +71,7 @@ pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
 }
 
 /// Text as XML content. Characters that XML cannot hold become spaces.
-pub(crate) fn escaped(text: &str) -> String {
+fn escaped(text: &str) -> String {
     let text = text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ");
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }

@@ -45,7 +45,7 @@ impl Lanes {
             ];
             values.iter_mut().zip(numbers).for_each(|(vector, number)| vector[lane] = number as f32);
         }
-        let [horizontal, first, last, length, lo, hi] = values.map(f32x4::new);
+        let [horizontal, first, last, length, lo, hi] = values.map(f32x4::from_array);
         let slides = tracks.iter().any(|track| !track.is_fixed());
         Self { horizontal: horizontal.simd_gt(f32x4::ZERO), first, last, length, across: [lo, hi], slides }
     }

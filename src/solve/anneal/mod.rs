@@ -7,6 +7,8 @@
 mod board;
 mod lanes;
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use board::{Board, IMMOVABLE};
 use fastrand::Rng;
 
@@ -37,8 +39,14 @@ pub(crate) struct Plan {
 
 /// Improves the problem's labeling. Returns it with the number of steps taken.
 pub(crate) fn solve(problem: &Problem, plan: &Plan) -> (Labeling, u64) {
+    solve_unless(problem, plan, &AtomicBool::new(false))
+}
+
+/// The same, but it stops early once `cancel` is set.
+pub(super) fn solve_unless(problem: &Problem, plan: &Plan, cancel: &AtomicBool) -> (Labeling, u64) {
     let mut search = Search {
         problem,
+        cancel,
         board: Board::new(problem),
         rng: Rng::with_seed(plan.seed),
         evicted: Vec::new(),
@@ -54,6 +62,7 @@ pub(crate) fn solve(problem: &Problem, plan: &Plan) -> (Labeling, u64) {
 
 struct Search<'a> {
     problem: &'a Problem,
+    cancel: &'a AtomicBool,
     board: Board<'a>,
     rng: Rng,
     /// Labels that the present chain has pushed out.
@@ -122,7 +131,7 @@ impl Search<'_> {
             if !self.board.is_shown(i) {
                 self.kick(i, heat);
                 kicks += 1;
-                if kicks >= plan.most_kicks {
+                if kicks >= plan.most_kicks || self.cancel.load(Ordering::Relaxed) {
                     break;
                 }
             }

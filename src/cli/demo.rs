@@ -1,0 +1,138 @@
+//! A daemon with real places and moving ships, all built into the binary.
+
+use std::{collections::BTreeMap, io::Write, time::Duration};
+
+use anyhow::{Context, Result};
+
+use super::{flags, serve};
+use crate::client::{Client, ErrorKind, Lifetime, Session};
+use crate::formats::read::{Options, read_map};
+use crate::geometry::{Point, Rect};
+use crate::model::{Edit, Effort, Feature, Marker, Settings, Space, Value};
+use crate::server::{Config, Server};
+
+const CITIES: &[u8] = include_bytes!("../../data/world-cities.csv.gz");
+const SHIPS: &[u8] = include_bytes!("../../data/harbor-ships.csv.gz");
+const HARBOR: Rect = Rect { x0: -74.25, y0: 40.55, x1: -73.85, y1: 40.82 };
+const TICK: Duration = Duration::from_millis(200);
+
+#[derive(clap::Args)]
+pub(super) struct Demo {
+    /// Where to listen, on loopback [default: 127.0.0.1:50051, or a free port if that is taken]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
+    /// How many times faster than life the ships move
+    #[arg(long, value_name = "X", value_parser = flags::positive, default_value = "20")]
+    speed: f64,
+}
+
+#[derive(Default)]
+struct Ship {
+    name: String,
+    /// Seconds since 1970, and where it was.
+    reports: Vec<(f64, Point)>,
+    /// Where the session has it.
+    shown_at: Option<Point>,
+}
+
+impl Ship {
+    /// Between two reports it moves in a straight line. Before the first and after the last it waits.
+    fn at(&self, time: f64) -> Point {
+        let next = self.reports.partition_point(|report| report.0 <= time);
+        let ((t0, from), (t1, to)) = (self.reports[next.saturating_sub(1)], self.reports[next.min(self.reports.len() - 1)]);
+        let share = if t1 > t0 { (time - t0) / (t1 - t0) } else { 0.0 };
+        Point::new(from.x + (to.x - from.x) * share, from.y + (to.y - from.y) * share)
+    }
+
+    /// Ships that are under way matter most.
+    fn weight(&self) -> f64 {
+        let travelled: f64 = self.reports.windows(2).map(|pair| pair[0].1.distance(pair[1].1)).sum();
+        if travelled > 0.02 { 5.0 } else { 1.0 }
+    }
+}
+
+fn ships() -> Result<BTreeMap<String, Ship>> {
+    let mut ships = BTreeMap::<_, Ship>::new();
+    for row in csv::Reader::from_reader(flate2::read::GzDecoder::new(SHIPS)).deserialize() {
+        let (time, id, name, lon, lat): (f64, String, String, f64, f64) = row?;
+        ships.entry(id).or_insert_with(|| Ship { name, ..Ship::default() }).reports.push((time, Point::new(lon, lat)));
+    }
+    ships.values_mut().for_each(|ship| ship.reports.sort_by(|a, b| a.0.total_cmp(&b.0)));
+    ships.retain(|_, ship| !ship.name.is_empty());
+    Ok(ships)
+}
+
+async fn fill(client: &Client, name: &str, settings: Settings, features: impl Iterator<Item = Feature>) -> Result<Session> {
+    let session = client.session(name);
+    session.create(&settings, Lifetime::Stored).await?;
+    let (batches, mut answers) = session.stream();
+    batches.send(features.map(Edit::Upsert)).await?;
+    answers.next().await.context("the daemon did not answer")??;
+    Ok(session)
+}
+
+impl Demo {
+    pub async fn run(self) -> Result<()> {
+        let start = |listen: &str| Server::start(Config { listen: listen.into(), ..Config::default() });
+        let stop = serve::stop_signal()?;
+        let server = match (start(self.listen.as_deref().unwrap_or("127.0.0.1:50051")).await, &self.listen) {
+            (Err(_), None) => start("127.0.0.1:0").await?,
+            (started, _) => started?,
+        };
+        tokio::select! {
+            result = self.show(&server) => result?,
+            () = stop => {}
+        }
+        server.stop().await;
+        Ok(())
+    }
+
+    async fn show(&self, server: &Server) -> Result<()> {
+        let client = Client::connect([server.address().to_string()]).await?;
+        let cities = read_map(CITIES.to_vec(), &Options::default())?.features;
+        let usual = Settings { marker: Some(Marker::with_label(5.0)), gap: 3.0, padding: 3.0, ..Settings::default() };
+        let ashore = cities.iter().filter(|city| HARBOR.meets(&city.point().into()) && city.weight() >= 60_000.0);
+        let ashore = ashore.map(|city| city.clone().with_priority(1).with_font_size(14.0).with_properties([("kind".into(), Value::Text("place".into()))]));
+        let settings = Settings { space: Space::Zooms { min: 10, max: 16 }, font_size: 11.0, stability: 2.0, ..usual.clone() };
+        let harbor = fill(&client, "harbor", settings, ashore).await?;
+        let settings = Settings { space: Space::Zooms { min: 1, max: 11 }, effort: Effort::Fast, ..usual };
+        fill(&client, "world", settings, cities.into_iter()).await?;
+        self.sail(harbor, || {
+            serve::announce(server)?;
+            writeln!(std::io::stdout(), "open http://{}/ in a browser; Ctrl-C ends the demo", server.address())
+        })
+        .await
+    }
+
+    /// Plays the hour forwards and backwards, so that no ship ever jumps.
+    async fn sail(&self, mut harbor: Session, ready: impl FnOnce() -> std::io::Result<()>) -> Result<()> {
+        let (mut ships, mut ready) = (ships()?, Some(ready));
+        let times = ships.values().flat_map(|ship| &ship.reports).map(|report| report.0);
+        let (first, last) = times.fold((f64::MAX, f64::MIN), |(first, last), time| (first.min(time), last.max(time)));
+        let mut ticks = tokio::time::interval(TICK);
+        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Skip);
+        let start = ticks.tick().await;
+        loop {
+            let phase = (start.elapsed().as_secs_f64() * self.speed) % (2.0 * (last - first));
+            let time = last - (phase - (last - first)).abs();
+            let edit = |(id, ship): (&String, &mut Ship)| {
+                let point = ship.at(time);
+                let edit = match ship.shown_at {
+                    // Moored ships drift by a few metres, which is not worth an edit.
+                    Some(old) if old.distance(point) < 5e-5 => return None,
+                    Some(_) => Edit::Move(id.into(), point),
+                    None => Edit::Upsert(Feature::new(id, point.x, point.y).with_text(&ship.name).with_weight(ship.weight())),
+                };
+                ship.shown_at = Some(point);
+                Some(edit)
+            };
+            match harbor.apply(ships.iter_mut().filter_map(edit).collect::<Vec<_>>()).await {
+                // Somebody has deleted a ship in the viewer, so all come back.
+                Err(error) if error.edit().is_some() && error.kind() == ErrorKind::NotFound => ships.values_mut().for_each(|ship| ship.shown_at = None),
+                answer => drop(answer?),
+            }
+            ready.take().map_or(Ok(()), |ready| ready())?;
+            ticks.tick().await;
+        }
+    }
+}

@@ -1,0 +1,44 @@
+use std::{path::PathBuf, time::Instant};
+
+use anyhow::Result;
+
+use super::{
+    flags::{FontFiles, Input, Output, SettingFlags, SolverFlags, Source},
+    report,
+};
+use crate::formats::write::Labels;
+
+#[derive(clap::Args)]
+pub(super) struct Place {
+    /// CSV, TSV, GeoJSON or newline-delimited GeoJSON, gzipped or not; `-` is standard input
+    file: PathBuf,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    fonts: FontFiles,
+    #[command(flatten)]
+    settings: SettingFlags,
+    #[command(flatten)]
+    solver: SolverFlags,
+    #[command(flatten)]
+    input: Input,
+}
+
+impl Place {
+    pub fn run(self) -> Result<()> {
+        let (began, write, fonts) = (Instant::now(), self.output.open(Some(&self.file))?, self.fonts.load()?);
+        self.solver.limit_threads()?;
+        let progress = report::progress("reading", None);
+        let Source { settings, features, mut notes, .. } = self.input.map(&self.file, &self.settings, None, &fonts)?;
+        notes.extend(report::estimated(features.iter().filter(|feature| feature.is_estimated()).count()));
+        progress.set_message(format!("placing {}", report::count(features.len(), "label")));
+        let (engine, outcome) = self.solver.solve(self.solver.solver, settings, features)?;
+        drop(progress);
+        write(&Labels { records: engine.records().collect(), settings: engine.settings(), fonts: &fonts })?;
+        notes.extend(outcome.map(|outcome| self.solver.describe(&outcome)));
+        report::summary(engine.totals(), began.elapsed(), &notes);
+        // The process ends here, which frees a million features far sooner than dropping them.
+        std::mem::forget(engine);
+        Ok(())
+    }
+}

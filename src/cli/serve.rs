@@ -1,0 +1,152 @@
+use std::{
+    io::{IsTerminal, Write},
+    num::NonZeroUsize,
+    path::PathBuf,
+    time::Duration,
+};
+
+use anyhow::{Context, Result, bail};
+use tracing_subscriber::EnvFilter;
+
+use super::flags::{FontFiles, read, seconds};
+use crate::server::{Cluster, Config, Limits, Server, Storage, Tls};
+
+#[derive(clap::Args)]
+pub(super) struct Serve {
+    /// Where to listen, for gRPC and HTTP alike. Port 0 picks a free one
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:50051")]
+    listen: String,
+    /// Keep sessions in this directory [default: ./labeld-data]
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    /// Keep sessions in memory only
+    #[arg(long)]
+    memory: bool,
+    #[command(flatten)]
+    fonts: FontFiles,
+    /// The threads that one large batch may use [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// What to log: a level such as debug, or a filter such as warn,labeld=debug
+    #[arg(long, value_name = "FILTER", default_value = "info")]
+    log: String,
+    /// Log as JSON lines
+    #[arg(long)]
+    log_json: bool,
+    /// How long calls get to end after SIGTERM
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "10")]
+    shutdown_time: Duration,
+    #[command(flatten)]
+    security: Security,
+    #[command(flatten)]
+    cluster: ClusterFlags,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Security")]
+struct Security {
+    /// A file of bearer tokens, each line `TOKEN read|write [SESSION_PREFIX]`
+    #[arg(long, value_name = "FILE")]
+    tokens: Option<PathBuf>,
+    /// The daemon's certificate chain, as PEM; turns TLS on
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// Its key, as PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Require client certificates that this authority signed
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_client_ca: Option<PathBuf>,
+    /// The authority that signed the other nodes' certificates [default: the system's roots]
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_ca: Option<PathBuf>,
+    /// Listen beyond loopback without authentication
+    #[arg(long)]
+    insecure: bool,
+    /// Let pages of this origin call the daemon, such as https://maps.example.org; `*` for all
+    #[arg(long, value_name = "ORIGIN", value_delimiter = ',')]
+    allow_origin: Vec<String>,
+    /// On loopback, answer to this host name too, such as a proxy's
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    allow_host: Vec<String>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Cluster")]
+struct ClusterFlags {
+    /// Keep sessions in PostgreSQL, shared with other daemons. With a password in it, prefer LABELD_POSTGRES
+    #[arg(long, value_name = "URL")]
+    postgres: Option<String>,
+    /// The authority that signed PostgreSQL's certificate, as PEM; requires TLS
+    #[arg(long, value_name = "FILE", requires = "postgres")]
+    postgres_ca: Option<PathBuf>,
+    /// Where other nodes reach this one [default: where it listens]
+    #[arg(long, value_name = "ADDR", requires = "postgres")]
+    advertise: Option<String>,
+    /// How long a silent node keeps its sessions
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "5")]
+    lease: Duration,
+    /// How long an unused session stays in memory
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "300")]
+    unload_after: Duration,
+}
+
+impl Serve {
+    pub async fn run(self) -> Result<()> {
+        let logs = tracing_subscriber::fmt().with_env_filter(EnvFilter::try_new(&self.log).context("--log")?).with_writer(std::io::stderr);
+        if self.log_json { logs.json().init() } else { logs.with_ansi(std::io::stderr().is_terminal()).init() }
+        let stop = stop_signal()?;
+        let server = Server::start(self.config()?).await?;
+        announce(&server)?;
+        stop.await;
+        tracing::info!("stopping");
+        server.stop().await;
+        Ok(())
+    }
+
+    fn config(self) -> Result<Config> {
+        let file = |path: &Option<PathBuf>| path.as_deref().map(read).transpose();
+        let Self { security, cluster: ClusterFlags { postgres, postgres_ca, advertise, lease, unload_after }, .. } = self;
+        let storage = match (self.data, self.memory, postgres) {
+            (directory, false, None) => Storage::Directory(directory.unwrap_or_else(|| "labeld-data".into())),
+            (None, true, None) => Storage::Memory,
+            (None, false, Some(url)) => Storage::Postgres(Cluster { url, authority: file(&postgres_ca)?, advertise, lease, unload_after }),
+            _ => bail!("give only one of --data, --memory and --postgres"),
+        };
+        let (client_authority, peer_authority) = (file(&security.tls_client_ca)?, file(&security.tls_ca)?);
+        let identity = file(&security.tls_cert)?.zip(file(&security.tls_key)?);
+        let tokens = |path: PathBuf| String::from_utf8_lossy(&read(&path)?).parse().with_context(|| path.display().to_string());
+        Ok(Config {
+            listen: self.listen,
+            storage,
+            fonts: self.fonts.load()?,
+            limits: self.limits,
+            threads: self.threads,
+            tls: identity.map(|(certificate, key)| Tls { certificate, key, client_authority, peer_authority }),
+            tokens: security.tokens.map(tokens).transpose()?,
+            insecure: security.insecure,
+            allowed_origins: security.allow_origin,
+            allowed_hosts: security.allow_host,
+            shutdown_time: self.shutdown_time,
+        })
+    }
+}
+
+pub(super) fn announce(server: &Server) -> std::io::Result<()> {
+    writeln!(std::io::stdout(), "listening on {}", server.address())
+}
+
+/// Listens from now on for SIGTERM and Ctrl-C. The future ends at the first.
+#[cfg(unix)]
+pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move { _ = tokio::select! { signal = terminate.recv() => signal, signal = interrupt.recv() => signal } })
+}
+
+#[cfg(not(unix))]
+pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}

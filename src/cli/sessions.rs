@@ -1,0 +1,155 @@
+//! An operator's commands: sessions, backups and health.
+
+use std::{
+    io::{self, Write},
+    path::PathBuf,
+};
+
+use anyhow::{Context, Result, ensure};
+
+use super::{
+    flags::{Connection, Sink, read},
+    report,
+};
+use crate::client::{Lifetime, SessionInfo};
+use crate::model::{Positions, Settings, Space};
+
+#[derive(clap::Args)]
+pub(super) struct Sessions {
+    #[command(subcommand)]
+    action: Option<Action>,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// One line for each session. This is the default
+    List {
+        /// Only names that start with this
+        prefix: Option<String>,
+    },
+    /// A session's figures and settings
+    Show { name: String },
+    /// Remove a session and all that is stored of it
+    Delete { name: String },
+}
+
+impl Sessions {
+    pub async fn run(self) -> Result<()> {
+        let (client, mut out) = (self.connection.connect().await?, io::stdout());
+        match self.action.unwrap_or(Action::List { prefix: None }) {
+            Action::List { prefix } => {
+                let sessions = client.sessions(&prefix.unwrap_or_default()).await?;
+                let width = sessions.iter().map(|session| session.name.len()).fold(4, usize::max);
+                writeln!(out, "{:width$} {:>10} {:>10} {:>10}  SPACE", "NAME", "REVISION", "FEATURES", "SHOWN")?;
+                for SessionInfo { name, revision, totals, settings, .. } in sessions {
+                    writeln!(out, "{name:width$} {revision:>10} {:>10} {:>10}  {}", totals.features(), totals.shown(), space(settings.space))?;
+                }
+            }
+            Action::Show { name } => {
+                for (key, value) in facts(client.session(&name).info().await?) {
+                    writeln!(out, "{key:16} {value}")?;
+                }
+            }
+            Action::Delete { name } => {
+                client.session(&name).delete().await?;
+                report::say(format_args!("deleted {name}"));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn space(space: Space) -> String {
+    match space {
+        Space::Plane => "plane".into(),
+        Space::Zooms { min, max } => format!("zoom {min}..{max}"),
+        Space::Camera(camera) => format!("zoom {}, bearing {}", camera.zoom, camera.bearing),
+    }
+}
+
+fn facts(SessionInfo { name, settings, lifetime, revision, totals }: SessionInfo) -> Vec<(&'static str, String)> {
+    let Settings { positions, preferred, frame, marker, .. } = &settings;
+    let or_none = |text: Option<String>| text.unwrap_or_else(|| "none".into());
+    let lifetime = match lifetime {
+        Lifetime::Stored => "until deleted".into(),
+        Lifetime::Ephemeral(idle) => format!("ephemeral{}", idle.map(|idle| format!(", until idle for {idle:?}")).unwrap_or_default()),
+    };
+    vec![
+        ("name", name),
+        ("revision", revision.to_string()),
+        ("labels", report::shown(totals)),
+        ("lifetime", lifetime),
+        ("space", space(settings.space)),
+        ("model", if let Positions::Model(model) = positions { model.to_string() } else { "custom".into() }),
+        ("prefer", preferred.iter().map(ToString::to_string).collect::<Vec<_>>().join(",")),
+        ("effort", settings.effort.to_string()),
+        ("stability", settings.stability.to_string()),
+        ("gap", settings.gap.to_string()),
+        ("padding", settings.padding.to_string()),
+        ("marker", or_none(marker.map(|marker| format!("{}{}", marker.size, if marker.with_label { ", with its label" } else { "" })))),
+        ("frame", or_none(frame.map(|area| format!("{},{},{},{}", area.x0, area.y0, area.x1, area.y1)))),
+        ("repeat distance", settings.repeat_distance.to_string()),
+        ("font size", settings.font_size.to_string()),
+        ("max text width", or_none(settings.max_text_width.map(|width| width.to_string()))),
+        ("time to live", or_none(settings.time_to_live.map(|time| format!("{time:?}")))),
+        ("seed", settings.seed.to_string()),
+    ]
+}
+
+#[derive(clap::Args)]
+pub(super) struct Backup {
+    /// The session's name
+    #[arg(long, value_name = "NAME")]
+    session: String,
+    /// The file to write; `-` is standard output
+    #[arg(long, short, value_name = "FILE")]
+    out: PathBuf,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Backup {
+    pub async fn run(self) -> Result<()> {
+        let mut out = Sink::open(Some(&self.out), None)?;
+        let file = self.connection.connect().await?.session(&self.session).backup().await?;
+        out.write_all(&file).with_context(|| format!("cannot write {}", self.out.display()))?;
+        out.finish_durably()?;
+        report::say(format_args!("saved {} in {}", self.session, report::count(file.len(), "byte")));
+        Ok(())
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Restore {
+    /// A file that labeld backup wrote
+    file: PathBuf,
+    /// The name for the session, which must be free
+    #[arg(long, value_name = "NAME")]
+    session: String,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Restore {
+    pub async fn run(self) -> Result<()> {
+        let (file, session) = (read(&self.file)?, self.connection.connect().await?.session(&self.session));
+        let info = session.restore(&file).await.with_context(|| format!("cannot restore {}", self.file.display()))?;
+        report::say(format_args!("restored {} at revision {}: {}", info.name, info.revision, report::shown(info.totals)));
+        Ok(())
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Health {
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Health {
+    pub async fn run(self) -> Result<()> {
+        ensure!(self.connection.connect().await?.is_serving().await?, "the daemon is not serving");
+        Ok(writeln!(io::stdout(), "serving")?)
+    }
+}

@@ -1,0 +1,108 @@
+//! Bearer tokens, and what they allow.
+
+use std::{str::FromStr, sync::Arc};
+
+use axum::{
+    extract::{Request, State},
+    middleware::Next,
+    response::Response,
+};
+use http::header::AUTHORIZATION;
+use subtle::ConstantTimeEq;
+use tonic::Status;
+
+use super::{StartError, web::refusal};
+
+/// A shorter token could be guessed.
+const SHORTEST: usize = 16;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Access {
+    #[default]
+    Nothing,
+    Read,
+    Write,
+}
+
+/// What a caller may do, and to the sessions that start with which prefix.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Grant {
+    access: Access,
+    pub prefix: Arc<str>,
+}
+
+impl Grant {
+    pub fn of(extensions: &http::Extensions) -> Self {
+        extensions.get().cloned().unwrap_or_default()
+    }
+
+    pub fn allow(&self, access: Access, session: &str) -> Result<(), Status> {
+        if self.access < access {
+            return Err(Status::permission_denied("the token is read-only"));
+        }
+        if !session.starts_with(&*self.prefix) {
+            return Err(Status::permission_denied(format!("the token is only for sessions that start with {:?}", self.prefix)));
+        }
+        Ok(())
+    }
+}
+
+/// The tokens that a daemon accepts. It has no `Debug`, so that they cannot be logged.
+///
+/// They are parsed from lines of `TOKEN read|write [PREFIX]`. A line that starts with `#` is a comment.
+#[derive(Clone)]
+pub struct Tokens(Arc<[(String, Grant)]>);
+
+impl FromStr for Tokens {
+    type Err = StartError;
+
+    fn from_str(text: &str) -> Result<Self, StartError> {
+        let mut tokens: Vec<(String, Grant)> = Vec::new();
+        for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
+            // No message quotes the line: any word of it may be a secret.
+            let fault = |problem: &str| Err(StartError(format!("line {number}: {problem}")));
+            let (token, access, prefix) = match line.split_whitespace().collect::<Vec<_>>()[..] {
+                [] => continue,
+                [first, ..] if first.starts_with('#') => continue,
+                [token, access] => (token, access, ""),
+                [token, access, prefix] => (token, access, prefix),
+                _ => return fault("expected TOKEN read|write [PREFIX]"),
+            };
+            let access = match access {
+                "read" => Access::Read,
+                "write" => Access::Write,
+                _ => return fault("the second word must be read or write"),
+            };
+            if token.len() < SHORTEST || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
+                return fault(&format!("a token must be at least {SHORTEST} printable ASCII characters"));
+            }
+            if tokens.iter().any(|known| known.0 == token) {
+                return fault("this token is listed twice");
+            }
+            tokens.push((token.into(), Grant { access, prefix: prefix.into() }));
+        }
+        if tokens.is_empty() { Err(StartError("there is no token in it".into())) } else { Ok(Self(tokens.into())) }
+    }
+}
+
+impl Tokens {
+    fn grant(&self, request: &Request) -> Result<Grant, Status> {
+        let header = request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+        let bearer = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+        let (_, given) = bearer.ok_or_else(|| Status::unauthenticated("this daemon needs a token: send `authorization: Bearer TOKEN`"))?;
+        // Every token is compared, so the time taken does not tell which one matched.
+        let matches = self.0.iter().filter(|(token, _)| token.as_bytes().ct_eq(given.trim().as_bytes()).into());
+        matches.fold(None, |_, (_, grant)| Some(grant.clone())).ok_or_else(|| Status::unauthenticated("the token is not known"))
+    }
+}
+
+/// Gives a request its [`Grant`], or refuses it.
+pub(super) async fn authenticate(State(tokens): State<Option<Tokens>>, mut request: Request, next: Next) -> Response {
+    match tokens.map_or_else(|| Ok(Grant { access: Access::Write, ..Grant::default() }), |tokens| tokens.grant(&request)) {
+        Ok(grant) => {
+            request.extensions_mut().insert(grant);
+            next.run(request).await
+        }
+        Err(status) => refusal(request.headers(), status),
+    }
+}

@@ -1,0 +1,131 @@
+//! Takes batches in, from Apply and Stream, and gives their answers.
+
+use std::sync::Arc;
+
+use futures_util::{FutureExt, StreamExt, future::BoxFuture, stream};
+use prost::Message;
+use tokio::sync::mpsc;
+use tonic::{Status, Streaming};
+
+use super::{
+    Daemon,
+    access::{Access, Grant},
+    service::{Replies, Seat, until_error},
+};
+use crate::model::{Batch, Invalid, Refusal};
+use crate::session::{Answer, Error, Limits, Line, Session, WINDOW, Work, blocking};
+use crate::store::format::Ticket;
+use crate::wire::{chunks, decode, pb, status::oversize};
+
+/// A part with more edits than this is translated off the async threads.
+const LARGE: usize = 512;
+
+type Awaited = BoxFuture<'static, Result<Answer, Error>>;
+
+/// A batch whose parts are arriving. After a fault the edits are dropped, but the writer still counts.
+struct Draft {
+    batch: Result<Batch, Refusal>,
+    writer: Option<pb::Writer>,
+    bytes: usize,
+}
+
+impl Draft {
+    fn new() -> Self {
+        Self { batch: Ok(Batch::default()), writer: None, bytes: 0 }
+    }
+
+    async fn with(self, part: pb::Batch, limits: Limits) -> Result<Self, Error> {
+        let is_large = part.edits.len() > LARGE;
+        let add = move || {
+            let bytes = self.bytes + part.encoded_len();
+            let batch = self.batch.and_then(|mut batch| {
+                limits.batch_bytes(bytes)?;
+                batch.expected_revision = part.expected_revision.or(batch.expected_revision);
+                decode::extend(&mut batch.edits, part.edits, &limits).map(|()| batch)
+            });
+            Ok(Self { batch, writer: part.writer.or(self.writer), bytes })
+        };
+        if is_large { blocking(add).await } else { add() }
+    }
+
+    async fn submit(self, session: &Arc<Session>, line: Option<Line>, limits: &Limits) -> Awaited {
+        let (batch, ticket): (_, Option<Ticket>) = match self.writer.map(|writer| decode::ticket(writer, limits)).transpose() {
+            Ok(ticket) => (self.batch, ticket),
+            Err(refusal) => (Err(refusal), None),
+        };
+        session.submit(Work::Batch(batch), ticket, line).await.boxed()
+    }
+}
+
+pub(super) async fn apply(session: &Arc<Session>, batch: pb::Batch, limits: &Limits) -> Result<Option<pb::Answer>, Error> {
+    let answer = Draft::new().with(batch, *limits).await?.submit(session, None, limits).await.await?;
+    let mut answer = chunks::answers(answer, chunks::UNARY_BYTES).next();
+    if let Some(pb::Answer { delta: Some(delta), truncated, .. }) = &mut answer
+        && (delta.more || delta.encoded_len() > chunks::UNARY_BYTES)
+    {
+        *truncated = true;
+        *delta = pb::Delta { revision: delta.revision, totals: delta.totals, ..Default::default() };
+    }
+    Ok(answer)
+}
+
+/// One task reads and submits while the response stream waits for the answers, so batches are pipelined.
+pub(super) fn stream(daemon: Arc<Daemon>, grant: Grant, requests: Streaming<pb::StreamRequest>, seat: Seat) -> Replies<pb::StreamResponse> {
+    let (queue, awaited) = mpsc::channel(WINDOW);
+    let reader = daemon.clone();
+    tokio::spawn(tracing::Instrument::in_current_span(async move {
+        let end = tokio::select! {
+            end = read(&reader, &grant, requests, &queue) => end,
+            () = reader.stopping.cancelled() => Err(Error::STOPPING.into()),
+            () = queue.closed() => Ok(()),
+        };
+        if let Err(status) = end {
+            reader.count_refusal(status.code());
+            let _ = queue.send(Err(status)).await;
+        }
+    }));
+    let answers = tokio_stream::wrappers::ReceiverStream::new(awaited).then(|awaited: Result<Awaited, Status>| async { Ok(awaited?.await) });
+    let replies = answers.flat_map(move |answer: Result<_, Status>| {
+        use pb::stream_response::Outcome;
+        let reply = |outcome| Ok(pb::StreamResponse { outcome: Some(outcome) });
+        let only = match answer {
+            Ok(Ok(answer)) => return stream::iter(chunks::answers(answer, chunks::CHUNK_BYTES).map(Outcome::Answer).map(reply)).left_stream(),
+            Ok(Err(error)) => {
+                let refusal = pb::Refusal::from(&error);
+                daemon.count_refusal(refusal.code.into());
+                if error.is_own_fault() { reply(Outcome::Refusal(refusal)) } else { Err(error.into()) }
+            }
+            Err(status) => Err(status),
+        };
+        stream::iter([only]).right_stream()
+    });
+    until_error(replies, seat)
+}
+
+async fn read(
+    daemon: &Daemon,
+    grant: &Grant,
+    mut requests: Streaming<pb::StreamRequest>,
+    queue: &mpsc::Sender<Result<Awaited, Status>>,
+) -> Result<(), Status> {
+    let limits = daemon.limits();
+    let mut receive = async || requests.message().await.map_err(|status| oversize(&status, limits).unwrap_or(status));
+    let Some(first) = receive().await? else { return Ok(()) };
+    grant.allow(Access::Write, &first.session)?;
+    let session = daemon.registry.get(&first.session).await?;
+    tracing::Span::current().record("session", session.name.as_str());
+    let (line, mut draft, mut next) = (Line::default(), None, Some(first));
+    while let Some(request) = next {
+        if !request.session.is_empty() && request.session != session.name {
+            return Err(Error::from(Invalid::new("session", "must not change within a stream")).into());
+        }
+        let joined = draft.take().unwrap_or_else(Draft::new).with(request.batch.unwrap_or_default(), *limits).await?;
+        if request.more {
+            draft = Some(joined);
+        } else if let Ok(place) = queue.reserve().await {
+            place.send(Ok(joined.submit(&session, Some(line.clone()), limits).await));
+        }
+        next = receive().await?;
+    }
+    draft.map_or(Ok(()), |_| Err(Status::invalid_argument("the stream ended in the middle of a batch, which was not applied")))
+}

@@ -1,0 +1,72 @@
+//! Puts the services and their guards together.
+
+use std::{net::SocketAddr, sync::Arc};
+
+use axum::{
+    Router,
+    extract::{Request, State},
+    middleware::{Next, from_fn_with_state},
+    response::Response,
+    routing::get,
+};
+use tonic::{Code, Status, server::NamedService, service::Routes};
+use tonic_health::{pb::health_server::HealthServer, server::HealthService};
+
+use super::{Config, Daemon, StartError, access, cluster, origin, service::Service, tiles, web};
+use crate::wire::{DESCRIPTORS, pb::label_service_server::LabelServiceServer, status::oversize};
+
+pub(super) fn all(daemon: &Arc<Daemon>, config: &Config, address: SocketAddr) -> Result<Routes, StartError> {
+    let authenticated = from_fn_with_state(config.tokens.clone(), access::authenticate);
+    let routed = |router: Router| match daemon.peers {
+        Some(_) => router.route_layer(from_fn_with_state(daemon.clone(), cluster::route)),
+        None => router,
+    };
+
+    let reflection = || {
+        let builder = tonic_reflection::server::Builder::configure().register_encoded_file_descriptor_set(DESCRIPTORS);
+        builder.register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let broken = |error| StartError::with_causes("reflection cannot be set up", &error);
+    let labels = LabelServiceServer::new(Service::new(daemon.clone())).max_decoding_message_size(config.limits.message_bytes);
+    let grpc = routed(mount(labels))
+        .merge(mount(reflection().build_v1().map_err(broken)?))
+        .merge(mount(reflection().build_v1alpha().map_err(broken)?))
+        .route_layer(authenticated.clone())
+        .merge(mount(HealthServer::new(HealthService::from_health_reporter(daemon.health.clone()))))
+        .route_layer(from_fn_with_state(daemon.clone(), observe))
+        .route_layer(tonic_web::GrpcWebLayer::new());
+
+    let http = routed(tiles::routes(config.tls.is_some()).with_state(daemon.clone()))
+        .route("/metrics", get(web::metrics).with_state(daemon.clone()))
+        .route_layer(authenticated)
+        .merge(web::viewer().with_state(daemon.clone()));
+
+    // Over TLS the certificate already ties the daemon to its names.
+    let checks_hosts = address.ip().is_loopback() && config.tls.is_none();
+    let hosts = checks_hosts.then(|| config.allowed_hosts.clone());
+    let policy = Arc::new(origin::Policy { origins: config.allowed_origins.clone(), hosts });
+    let router = grpc.merge(http).fallback(web::unknown).layer(policy.clone().cors()).layer(from_fn_with_state(policy, origin::guard));
+    Ok(Routes::from(router).prepare())
+}
+
+fn mount<S>(service: S) -> Router
+where
+    S: tower::Service<Request, Error = std::convert::Infallible, Future: Send, Response: axum::response::IntoResponse>,
+    S: NamedService + Clone + Send + Sync + 'static,
+{
+    Router::new().route_service(&format!("/{}/{{method}}", S::NAME), service)
+}
+
+/// Logs each call, and counts those that are refused.
+async fn observe(State(daemon): State<Arc<Daemon>>, request: Request, next: Next) -> Response {
+    let began = std::time::Instant::now();
+    let response = next.run(request).await;
+    let Some(status) = Status::from_header_map(response.headers()).filter(|status| status.code() != Code::Ok) else {
+        tracing::debug!(seconds = began.elapsed().as_secs_f64(), "answered");
+        return response;
+    };
+    let status = oversize(&status, daemon.limits()).unwrap_or(status);
+    tracing::info!(code = ?status.code(), cause = status.message(), "refused");
+    daemon.count_refusal(status.code());
+    status.into_http()
+}

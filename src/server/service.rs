@@ -1,0 +1,242 @@
+//! The calls of `labeld.v1.LabelService`.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering},
+};
+
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
+use tonic::{Request, Response, Status, Streaming};
+
+use super::{
+    Daemon,
+    access::{Access, Grant},
+    batches,
+};
+use crate::model::{Invalid, Refusal};
+use crate::session::{Error, Event, Session, Token, Work};
+use crate::wire::{
+    chunks::{self, CHUNK_BYTES},
+    decode,
+    decode_map::{self, Within},
+    encode, pb,
+};
+
+const PAGE: u32 = 1000;
+
+pub(super) type Replies<T> = stream::BoxStream<'static, Result<T, Status>>;
+type Reply<T> = Result<Response<T>, Status>;
+
+/// One of a limited number of open calls.
+pub(super) struct Seat(Arc<AtomicUsize>);
+
+impl Seat {
+    fn take(taken: &Arc<AtomicUsize>, limit: impl FnOnce(usize) -> Result<(), Refusal>) -> Result<Self, Status> {
+        let (seat, count) = (Self(taken.clone()), taken.fetch_add(1, Ordering::Relaxed) + 1);
+        limit(count)?;
+        Ok(seat)
+    }
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+/// Ends a stream after its first error, and holds its seat until then.
+pub(super) fn until_error<T: Send + 'static>(replies: impl Stream<Item = Result<T, Status>> + Send + 'static, seat: Seat) -> Replies<T> {
+    let step = |state: Option<(Replies<T>, Seat)>| async {
+        let (mut replies, seat) = state?;
+        let reply = replies.next().await?;
+        let state = reply.is_ok().then_some((replies, seat));
+        Some((reply, state))
+    };
+    stream::unfold(Some((replies.boxed(), seat)), step).fuse().boxed()
+}
+
+pub(super) struct Service {
+    daemon: Arc<Daemon>,
+    streams: Arc<AtomicUsize>,
+    watchers: Arc<AtomicUsize>,
+    optimizers: Arc<AtomicUsize>,
+}
+
+impl Service {
+    pub fn new(daemon: Arc<Daemon>) -> Self {
+        Self { daemon, streams: Arc::default(), watchers: Arc::default(), optimizers: Arc::default() }
+    }
+
+    async fn open<T: Sync>(&self, request: &Request<T>, access: Access, name: fn(&T) -> &String) -> Result<Arc<Session>, Status> {
+        let name = name(request.get_ref());
+        Grant::of(request.extensions()).allow(access, name)?;
+        let session = self.daemon.registry.get(name).await?;
+        tracing::Span::current().record("session", name);
+        Ok(session)
+    }
+
+    fn stream_seat(&self) -> Result<Seat, Status> {
+        Seat::take(&self.streams, |count| self.daemon.limits().streams(count))
+    }
+}
+
+fn describe(session: &Session) -> Option<pb::Session> {
+    Some(encode::session(&session.name, &session.head()))
+}
+
+fn watch_replies(event: Event, incarnation: u64) -> impl Stream<Item = Result<pb::WatchResponse, Status>> {
+    use pb::watch_response::{self as watch, snapshot::Reason};
+    let reply = move |event, revision, is_last: bool| {
+        let resume_token = if is_last { Token { incarnation, revision }.to_string() } else { String::new() };
+        Ok(pb::WatchResponse { event: Some(event), resume_token })
+    };
+    let (restart, report) = match event {
+        Event::Snapshot(restart, report) => (Some(Reason::from(restart)), report),
+        Event::Delta(report) => (None, report),
+        Event::Progress(revision, totals) => {
+            let progress = watch::Event::Progress(watch::Progress { revision, totals: Some(totals.into()) });
+            return stream::iter([reply(progress, revision, true)]).left_stream();
+        }
+    };
+    let chunk = move |delta: pb::Delta| {
+        let (revision, is_last) = (delta.revision, !delta.more);
+        let event = match restart {
+            Some(reason) => watch::Event::Snapshot(watch::Snapshot { reason: reason.into(), delta: Some(delta) }),
+            None => watch::Event::Delta(delta),
+        };
+        reply(event, revision, is_last)
+    };
+    stream::iter(chunks::deltas(report, CHUNK_BYTES).map(chunk)).right_stream()
+}
+
+#[tonic::async_trait]
+impl pb::label_service_server::LabelService for Service {
+    async fn create_session(&self, request: Request<pb::CreateSessionRequest>) -> Reply<pb::CreateSessionResponse> {
+        Grant::of(request.extensions()).allow(Access::Write, &request.get_ref().session)?;
+        let pb::CreateSessionRequest { session, settings, ephemeral } = request.into_inner();
+        let settings = decode_map::settings(settings.unwrap_or_default(), self.daemon.limits()).within("settings")?;
+        let session = self.daemon.registry.create(session.into(), settings, decode::lifetime(ephemeral)?).await?;
+        tracing::info!(session = %session.name, "created");
+        Ok(Response::new(pb::CreateSessionResponse { session: describe(&session) }))
+    }
+
+    async fn get_session(&self, request: Request<pb::GetSessionRequest>) -> Reply<pb::GetSessionResponse> {
+        let session = self.open(&request, Access::Read, |request| &request.session).await?;
+        Ok(Response::new(pb::GetSessionResponse { session: describe(&session) }))
+    }
+
+    async fn list_sessions(&self, request: Request<pb::ListSessionsRequest>) -> Reply<pb::ListSessionsResponse> {
+        let grant = Grant::of(request.extensions());
+        let pb::ListSessionsRequest { prefix, page_size, page_token } = request.into_inner();
+        let prefix = if grant.prefix.starts_with(&prefix) { grant.prefix.to_string() } else { prefix };
+        if grant.allow(Access::Read, &prefix).is_err() {
+            return Ok(Response::new(Default::default()));
+        }
+        let size = page_size.unwrap_or(PAGE).clamp(1, PAGE) as usize;
+        let mut found = self.daemon.registry.list(prefix, page_token, size + 1).await?;
+        let next_page_token = if found.len() > size { found[size - 1].0.to_string() } else { String::new() };
+        found.truncate(size);
+        let sessions = found.iter().map(|(name, head)| encode::session(name, head)).collect();
+        Ok(Response::new(pb::ListSessionsResponse { sessions, next_page_token }))
+    }
+
+    async fn update_session(&self, request: Request<pb::UpdateSessionRequest>) -> Reply<pb::UpdateSessionResponse> {
+        let session = self.open(&request, Access::Write, |request| &request.session).await?;
+        let (request, limits) = (request.into_inner(), *self.daemon.limits());
+        let mask = decode_map::required("update_mask", request.update_mask.filter(|mask| !mask.paths.is_empty()))?;
+        let revise = move |old: &_| decode_map::revised(old, request.settings.unwrap_or_default(), &mask.paths, &limits);
+        session.submit(Work::Settings(Box::new(revise)), None, None).await.await?;
+        Ok(Response::new(pb::UpdateSessionResponse { session: describe(&session) }))
+    }
+
+    async fn delete_session(&self, request: Request<pb::DeleteSessionRequest>) -> Reply<pb::DeleteSessionResponse> {
+        let session = self.open(&request, Access::Write, |request| &request.session).await?;
+        self.daemon.registry.delete(&session.name).await?;
+        tracing::info!("deleted");
+        Ok(Response::new(pb::DeleteSessionResponse {}))
+    }
+
+    async fn apply(&self, request: Request<pb::ApplyRequest>) -> Reply<pb::ApplyResponse> {
+        let session = self.open(&request, Access::Write, |request| &request.session).await?;
+        let answer = batches::apply(&session, request.into_inner().batch.unwrap_or_default(), self.daemon.limits()).await?;
+        Ok(Response::new(pb::ApplyResponse { answer }))
+    }
+
+    type StreamStream = Replies<pb::StreamResponse>;
+
+    async fn stream(&self, request: Request<Streaming<pb::StreamRequest>>) -> Reply<Self::StreamStream> {
+        let grant = Grant::of(request.extensions());
+        Ok(Response::new(batches::stream(self.daemon.clone(), grant, request.into_inner(), self.stream_seat()?)))
+    }
+
+    type WatchStream = Replies<pb::WatchResponse>;
+
+    async fn watch(&self, request: Request<pb::WatchRequest>) -> Reply<Self::WatchStream> {
+        let session = self.open(&request, Access::Read, |request| &request.session).await?;
+        let seat = Seat::take(&self.watchers, |count| self.daemon.limits().watchers(count))?;
+        let pb::WatchRequest { viewport, resume_token, .. } = request.into_inner();
+        let resume = (!resume_token.is_empty()).then(|| resume_token.parse()).transpose().map_err(|fault: Invalid| Error::from(fault))?;
+        let (watcher, incarnation) = (session.watch(viewport.unwrap_or_default().into(), resume).await?, session.incarnation);
+        let events = stream::try_unfold(watcher, |mut watcher| async { Ok::<_, Status>(Some((watcher.next().await?, watcher))) });
+        Ok(Response::new(until_error(events.map_ok(move |event| watch_replies(event, incarnation)).try_flatten(), seat)))
+    }
+
+    type QueryStream = Replies<pb::QueryResponse>;
+
+    async fn query(&self, request: Request<pb::QueryRequest>) -> Reply<Self::QueryStream> {
+        let (session, seat) = (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
+        let pb::QueryRequest { viewport, ids, .. } = request.into_inner();
+        let report = session.query(viewport.unwrap_or_default().into(), ids).await?;
+        let replies = chunks::deltas(report, CHUNK_BYTES).map(|delta| Ok(pb::QueryResponse { delta: Some(delta) }));
+        Ok(Response::new(until_error(stream::iter(replies), seat)))
+    }
+
+    type OptimizeStream = Replies<pb::OptimizeResponse>;
+
+    async fn optimize(&self, request: Request<pb::OptimizeRequest>) -> Reply<Self::OptimizeStream> {
+        let session = self.open(&request, Access::Write, |request| &request.session).await?;
+        let seat = Seat::take(&self.optimizers, |count| self.daemon.limits().optimizers(count))?;
+        let run = session.optimize(decode::solver_options(request.get_ref())?).await?;
+        let steps = stream::try_unfold((run, self.daemon.stopping.clone()), |(mut run, stopping)| async {
+            let step = stopping.run_until_cancelled(run.step()).await.unwrap_or(Err(Error::STOPPING))?;
+            let reply = step.map(|step| pb::OptimizeResponse {
+                progress: step.share,
+                revision: step.revision,
+                totals: Some(step.totals.into()),
+                outcome: step.outcome.map(Into::into),
+            });
+            Ok(reply.map(|reply| (reply, (run, stopping))))
+        });
+        Ok(Response::new(until_error(steps, seat)))
+    }
+
+    async fn explain(&self, request: Request<pb::ExplainRequest>) -> Reply<pb::ExplainResponse> {
+        let session = self.open(&request, Access::Read, |request| &request.session).await?;
+        let pb::ExplainRequest { id, zoom, .. } = request.into_inner();
+        decode_map::bounded("id", self.daemon.limits().id_bytes(id.len()))?;
+        Ok(Response::new(session.explain(id.into(), zoom).await?.into()))
+    }
+
+    type BackupSessionStream = Replies<pb::BackupSessionResponse>;
+
+    async fn backup_session(&self, request: Request<pb::BackupSessionRequest>) -> Reply<Self::BackupSessionStream> {
+        let (session, seat) = (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
+        let file = session.backup().await?;
+        let piece = move |start: usize| file.get(start..).filter(|rest| !rest.is_empty()).map(|rest| rest[..rest.len().min(CHUNK_BYTES)].to_vec());
+        let pieces = (0..).step_by(CHUNK_BYTES).map_while(piece).map(|data| Ok(pb::BackupSessionResponse { data }));
+        Ok(Response::new(until_error(stream::iter(pieces), seat)))
+    }
+
+    async fn restore_session(&self, request: Request<Streaming<pb::RestoreSessionRequest>>) -> Reply<pb::RestoreSessionResponse> {
+        let (grant, _seat, mut pieces) = (Grant::of(request.extensions()), self.stream_seat()?, request.into_inner());
+        let pb::RestoreSessionRequest { session, data: mut file } = pieces.message().await?.unwrap_or_default();
+        grant.allow(Access::Write, &session)?;
+        while let Some(piece) = pieces.message().await? {
+            file.extend(piece.data);
+            self.daemon.limits().batch_bytes(file.len())?;
+        }
+        let session = self.daemon.registry.restore(session.into(), file).await?;
+        tracing::info!(session = %session.name, "restored");
+        Ok(Response::new(pb::RestoreSessionResponse { session: describe(&session) }))
+    }
+}

@@ -1,0 +1,122 @@
+//! Vector tiles of geographic sessions.
+
+use std::{
+    hash::{DefaultHasher, Hasher},
+    sync::Arc,
+};
+
+use axum::{
+    Router,
+    extract::{Path, Request, State},
+    response::{IntoResponse, Response},
+    routing::get,
+};
+use http::{HeaderMap, HeaderValue, StatusCode, header, request::Parts};
+use tonic::Status;
+
+use super::{
+    Daemon,
+    access::{Access, Grant},
+    origin, web,
+};
+use crate::formats::write::tile::{self, TileId};
+use crate::geometry::{Point, Rect, mercator};
+use crate::model::{MAX_ZOOM, Space, Viewport};
+use crate::session::{Entry, Error, Session, blocking};
+
+/// The scheme and authority by which the caller reached the node that took its request.
+pub(super) const BASE: &str = "labeld-base-url";
+
+pub(super) fn routes(is_tls: bool) -> Router<Arc<Daemon>> {
+    let index = move |State(daemon), Path(file), request| async move { index(daemon, file, request, is_tls).await.map_err(web::failure) };
+    let tile = |State(daemon), Path(path), request| async move { tile(daemon, path, request).await.map_err(web::failure) };
+    Router::new().route("/tiles/{session}", get(index)).route("/tiles/{session}/{z}/{x}/{file}", get(tile))
+}
+
+/// The session that a path under `/tiles/` concerns.
+pub(super) fn session_name(path: &str) -> Option<String> {
+    let rest = path.strip_prefix("/tiles/")?;
+    let name = rest.split_once('/').map_or(rest.strip_suffix(".json"), |(name, _)| Some(name))?;
+    // Of the characters that a name may have, this is the only one that clients escape.
+    Some(name.replace("%3A", ":").replace("%3a", ":"))
+}
+
+pub(super) fn base_url(request: &Request, is_tls: bool) -> String {
+    let given = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
+    let scheme = if is_tls || given("x-forwarded-proto") == Some("https") { "https" } else { "http" };
+    let own = || format!("{scheme}://{}", origin::authority(request).map(|host| host.to_string()).unwrap_or_default());
+    given(BASE).map_or_else(own, str::to_owned)
+}
+
+async fn open(daemon: &Daemon, grant: Grant, name: &str) -> Result<Arc<Session>, Status> {
+    grant.allow(Access::Read, name)?;
+    let session = daemon.registry.get(name).await?;
+    match session.head().settings.space.is_geographic() {
+        true => Ok(session),
+        false => Err(Status::failed_precondition("only a session in longitude and latitude has tiles")),
+    }
+}
+
+/// TileJSON.
+async fn index(daemon: Arc<Daemon>, file: String, request: Request, is_tls: bool) -> Result<Response, Status> {
+    let name = file.strip_suffix(".json").ok_or_else(|| Status::not_found("expected /tiles/SESSION.json"))?;
+    let (grant, base) = (Grant::of(request.extensions()), base_url(&request, is_tls));
+    let (min, max) = match open(&daemon, grant, name).await?.head().settings.space {
+        Space::Zooms { min, .. } => (min, MAX_ZOOM),
+        Space::Camera(camera) => (camera.zoom.ceil() as u8, MAX_ZOOM),
+        Space::Plane => (0, 0),
+    };
+    let json = serde_json::json!({
+        "tilejson": "3.0.0",
+        "name": name,
+        "tiles": [format!("{base}/tiles/{name}/{{z}}/{{x}}/{{y}}.mvt")],
+        "minzoom": min,
+        "maxzoom": max,
+        "vector_layers": tile::vector_layers(),
+    });
+    Ok(([(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-cache")], json.to_string()).into_response())
+}
+
+async fn tile(daemon: Arc<Daemon>, (name, z, x, file): (String, u8, u32, String), request: Parts) -> Result<Response, Status> {
+    let id = file.strip_suffix(".mvt").and_then(|y| TileId::new(z, x, y.parse().ok()?));
+    let id = id.ok_or_else(|| Status::not_found("there is no such tile"))?;
+    let session = open(&daemon, Grant::of(&request.extensions), &name).await?;
+    let report = session.query(Viewport { area: Some(degrees(id)), zoom: Some(z.into()), include_hidden: false }, Vec::new()).await?;
+    let respond = move || {
+        let shown = report.entries.iter().filter_map(|entry| if let Entry::Shown(record) = entry { Some(&**record) } else { None });
+        respond(id.encode(shown.collect(), &report.settings)?, &request.headers)
+    };
+    Ok(blocking(move || respond().map_err(|_| Error::Panicked)).await?)
+}
+
+/// A tile and half of each neighbour: a label may stand well away from its point.
+fn degrees(id: TileId) -> Rect {
+    let area = id.area();
+    let margin = area.width() / 2.0;
+    let [low, high] = [Point::new(area.x0 - margin, area.y0 - margin), Point::new(area.x1 + margin, area.y1 + margin)].map(mercator::unproject);
+    if id.z <= 1 { Rect::new(-180.0, -90.0, 180.0, 90.0) } else { Rect::new(low.x, low.y, high.x, high.y) }
+}
+
+fn respond(bytes: Vec<u8>, request: &HeaderMap) -> std::io::Result<Response> {
+    let listed = |name| request.get_all(name).into_iter().filter_map(|value| value.to_str().ok()).flat_map(|list| list.split(',')).map(str::trim);
+    let mut hasher = DefaultHasher::new();
+    hasher.write(&bytes);
+    // Weak, because it stands for the tile with and without gzip.
+    let tag = format!("W/\"{:016x}\"", hasher.finish());
+    let is_known = listed(header::IF_NONE_MATCH).any(|known| known == "*" || known.trim_start_matches("W/") == &tag[2..]);
+    let takes_gzip = listed(header::ACCEPT_ENCODING).any(|coding| {
+        let (name, quality) = coding.split_once(';').unwrap_or((coding, ""));
+        name.trim() == "gzip" && quality.trim().trim_start_matches("q=").parse() != Ok(0.0)
+    });
+    let headers = [
+        (header::ETAG, tag.as_str()),
+        (header::CACHE_CONTROL, "no-cache"),
+        (header::VARY, "accept-encoding"),
+        (header::CONTENT_TYPE, "application/vnd.mapbox-vector-tile"),
+    ];
+    Ok(match (is_known, takes_gzip) {
+        (true, _) => (StatusCode::NOT_MODIFIED, headers).into_response(),
+        (false, true) => (headers, [(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))], tile::gzip(&bytes)?).into_response(),
+        (false, false) => (headers, bytes).into_response(),
+    })
+}

@@ -1,0 +1,76 @@
+//! What is served over plain HTTP apart from tiles: the viewer, metrics, and errors.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    extract::{Path, State},
+    response::{IntoResponse, Response},
+    routing::get,
+};
+use http::{HeaderMap, HeaderValue, StatusCode, header};
+use tonic::{Code, Status};
+
+use super::Daemon;
+
+const POLICY: &str = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+const FILES: [(&str, &str, &str); 3] = [
+    ("/", "text/html; charset=utf-8", include_str!("../../viewer/index.html")),
+    ("/viewer/style.css", "text/css; charset=utf-8", include_str!("../../viewer/style.css")),
+    ("/viewer/bundle.js", "text/javascript; charset=utf-8", include_str!("../../viewer/bundle.js")),
+];
+
+pub(super) fn viewer() -> Router<Arc<Daemon>> {
+    let add = |router: Router<_>, (path, kind, text): (&str, &'static str, &'static str)| {
+        let headers = [(header::CONTENT_TYPE, kind), (header::CONTENT_SECURITY_POLICY, POLICY), (header::CACHE_CONTROL, "no-cache")];
+        router.route(path, get(move || async move { (headers, text) }))
+    };
+    FILES.into_iter().fold(Router::new(), add).route("/viewer/fonts", get(font_count)).route("/viewer/fonts/{number}", get(font))
+}
+
+async fn font_count(State(daemon): State<Arc<Daemon>>) -> String {
+    daemon.registry.context.fonts.files().count().to_string()
+}
+
+/// The fonts that measure texts, in the order in which they are tried.
+async fn font(State(daemon): State<Arc<Daemon>>, Path(number): Path<usize>) -> Response {
+    match daemon.registry.context.fonts.files().nth(number) {
+        Some(file) => ([(header::CONTENT_TYPE, "font/ttf")], file.to_vec()).into_response(),
+        None => failure(Status::not_found("there is no such font")),
+    }
+}
+
+pub(super) async fn metrics(State(daemon): State<Arc<Daemon>>) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], daemon.registry.render_metrics())
+}
+
+pub(super) async fn unknown(headers: HeaderMap) -> Response {
+    refusal(&headers, Status::unimplemented("there is no such route"))
+}
+
+/// A status, in the protocol of the request that has these headers.
+pub(super) fn refusal(headers: &HeaderMap, status: Status) -> Response {
+    let Some(kind) = headers.get(header::CONTENT_TYPE).filter(|kind| kind.as_bytes().starts_with(b"application/grpc")) else {
+        return failure(status);
+    };
+    let mut response: Response = status.into_http();
+    response.headers_mut().insert(header::CONTENT_TYPE, kind.clone());
+    response
+}
+
+/// A status as an HTTP error in plain text.
+pub(super) fn failure(status: Status) -> Response {
+    let code = match status.code() {
+        Code::InvalidArgument | Code::FailedPrecondition => StatusCode::BAD_REQUEST,
+        Code::Unauthenticated => StatusCode::UNAUTHORIZED,
+        Code::PermissionDenied => StatusCode::FORBIDDEN,
+        Code::NotFound | Code::Unimplemented => StatusCode::NOT_FOUND,
+        Code::Unavailable | Code::ResourceExhausted => StatusCode::SERVICE_UNAVAILABLE,
+        _ => StatusCode::INTERNAL_SERVER_ERROR,
+    };
+    let mut response = (code, [(header::X_CONTENT_TYPE_OPTIONS, "nosniff")], format!("{}\n", status.message())).into_response();
+    if code == StatusCode::UNAUTHORIZED {
+        response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    }
+    response
+}

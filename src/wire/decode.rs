@@ -1,0 +1,143 @@
+//! From protobuf to the model: edits, labels, and what the calls take and give.
+
+use super::{
+    decode_map::{self, Decoded, Within, duration, effort, id, numbered, required},
+    pb,
+};
+use crate::geometry::{Rect, Size};
+use crate::model::{
+    Blocker, Departure, Edit, Explanation, Guarantee, Invalid, Label, Outcome, Pin, Position, Record, Solver, SolverOptions, Totals, Typeset,
+    Viewport,
+};
+use crate::session::{Limits, Restart};
+use crate::store::format::{Lifetime, Ticket};
+
+fn edit(edit: pb::Edit, limits: &Limits) -> Decoded<Edit> {
+    use pb::edit::Kind;
+    Ok(match required("kind", edit.kind)? {
+        Kind::Upsert(feature) => Edit::Upsert(decode_map::feature(*feature, limits).within("upsert")?),
+        Kind::Move(to) => Edit::Move(id("move.id", to.id, limits)?, required("move.point", to.point)?.into()),
+        Kind::SetWeight(set) => Edit::SetWeight(id("set_weight.id", set.id, limits)?, set.weight),
+        Kind::Delete(given) => Edit::Delete(id("delete", given, limits)?),
+        Kind::Clear(()) => Edit::Clear,
+        Kind::Pin(pin) => Edit::Pin(id("pin.id", pin.id, limits)?, pin.place.map(Pin::from)),
+        Kind::Unpin(given) => Edit::Unpin(id("unpin", given, limits)?),
+        Kind::UpsertObstacle(given) => {
+            let (id, obstacle) = decode_map::obstacle(given, limits).within("upsert_obstacle")?;
+            Edit::UpsertObstacle(id, obstacle)
+        }
+        Kind::DeleteObstacle(given) => Edit::DeleteObstacle(id("delete_obstacle", given, limits)?),
+        Kind::SetCamera(camera) => Edit::SetCamera(camera.into()),
+    })
+}
+
+/// Adds a part of a batch to the edits of the parts before it.
+pub(crate) fn extend(edits: &mut Vec<Edit>, part: Vec<pb::Edit>, limits: &Limits) -> Decoded<()> {
+    limits.batch_edits(edits.len() + part.len())?;
+    edits.reserve(part.len());
+    for given in part {
+        edits.push(edit(given, limits).within(format_args!("edits[{}]", edits.len()))?);
+    }
+    Ok(())
+}
+
+pub(crate) fn ticket(writer: pb::Writer, limits: &Limits) -> Decoded<Ticket> {
+    required("writer.id", (!writer.id.is_empty()).then_some(()))?;
+    if writer.sequence == 0 {
+        return Err(Invalid::new("writer.sequence", "must be at least 1").into());
+    }
+    Ok((id("writer.id", writer.id, limits)?, writer.sequence))
+}
+
+pub(crate) fn lifetime(ephemeral: Option<pb::Ephemeral>) -> Decoded<Lifetime> {
+    ephemeral.map_or(Ok(Lifetime::Stored), |given| duration("ephemeral.idle_time", given.idle_time).map(Lifetime::Ephemeral))
+}
+
+pub(crate) fn solver_options(request: &pb::OptimizeRequest) -> Decoded<SolverOptions> {
+    Ok(SolverOptions {
+        solver: numbered("solver", Solver::ALL, request.solver)?,
+        effort: effort(request.effort)?,
+        epsilon: request.epsilon.unwrap_or(SolverOptions::default().epsilon),
+        budget: request.budget,
+        region: request.region.map(Rect::from),
+        replace: request.replace,
+        spread: request.spread,
+    })
+}
+
+pub(crate) fn record(given: pb::Label) -> Decoded<Record> {
+    let mut feature = decode_map::feature(required("feature", given.feature)?, &Limits::NONE)?;
+    let rect = Rect::from(required("box", given.rect.or(given.r#box))?);
+    if given.font_size.is_some() {
+        let wrapped = (feature.text() != Some(&given.text)).then(|| given.text.into());
+        let size = Size { width: rect.width(), height: rect.height() };
+        feature = feature.with_typeset(size, Typeset { wrapped, estimated: given.size_estimated });
+    }
+    let offset = given.offset.unwrap_or_default().into();
+    let label = Label { rect, offset, anchor: given.anchor_index, min_zoom: given.min_zoom as u8, shape: rect };
+    Ok(Record::new(feature, Some(label)))
+}
+
+pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
+    use pb::explain_response::{self as explain, blocker::Kind};
+    let blocker = |blocker: explain::Blocker| match blocker.kind() {
+        Kind::Label => Blocker::Label(blocker.id.into()),
+        Kind::Marker => Blocker::Marker(blocker.id.into()),
+        Kind::Repeat => Blocker::Repeat(blocker.id.into()),
+        Kind::Obstacle | Kind::Unspecified => Blocker::Obstacle(blocker.id.into()),
+        Kind::Frame => Blocker::Frame,
+    };
+    let position = |given: explain::Position| {
+        let segment = decode_map::segment(required("segment", given.segment)?)?;
+        Ok(Position { anchor: given.anchor_index, segment, blockers: given.blockers.into_iter().map(blocker).collect() })
+    };
+    Ok(Explanation { shown: given.shown, positions: given.positions.into_iter().map(position).collect::<Decoded<_>>()? })
+}
+
+impl From<pb::Viewport> for Viewport {
+    fn from(pb::Viewport { area, zoom, include_hidden }: pb::Viewport) -> Self {
+        Self { area: area.map(Rect::from), zoom, include_hidden }
+    }
+}
+
+impl From<pb::Totals> for Totals {
+    fn from(totals: pb::Totals) -> Self {
+        Self::new([totals.features, totals.shown], [totals.weight, totals.shown_weight])
+    }
+}
+
+impl From<pb::Outcome> for Outcome {
+    fn from(outcome: pb::Outcome) -> Self {
+        let guarantee = match outcome.guarantee {
+            Some(pb::outcome::Guarantee::Factor(1.0)) => Guarantee::Optimal,
+            Some(pb::outcome::Guarantee::Factor(factor)) => Guarantee::Factor(factor),
+            Some(pb::outcome::Guarantee::None(reason)) => Guarantee::None(reason),
+            None => Guarantee::None("this client does not know the kind".into()),
+        };
+        Self { guarantee, upper_bound: outcome.upper_bound }
+    }
+}
+
+impl From<pb::removal::Reason> for Departure {
+    fn from(reason: pb::removal::Reason) -> Self {
+        use pb::removal::Reason;
+        match reason {
+            Reason::Deleted => Self::Deleted,
+            Reason::Hidden | Reason::Unspecified => Self::Hidden,
+            Reason::Expired => Self::Expired,
+            Reason::LeftViewport => Self::LeftViewport,
+        }
+    }
+}
+
+impl From<pb::watch_response::snapshot::Reason> for Restart {
+    fn from(reason: pb::watch_response::snapshot::Reason) -> Self {
+        use pb::watch_response::snapshot::Reason;
+        match reason {
+            Reason::Start | Reason::Unspecified => Self::Start,
+            Reason::TooSlow => Self::TooSlow,
+            Reason::TooOld => Self::TooOld,
+            Reason::Recreated => Self::Recreated,
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! From protobuf to the model: features, obstacles and settings.
+//!
+//! This checks presence and limits. The model checks values.
+
+use std::{fmt::Display, time::Duration};
+
+use super::pb;
+use crate::geometry::{Point, Rect};
+use crate::model::{
+    Camera, Effort, Feature, Id, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions, Refusal, Segment, Settings, Space, Value,
+};
+use crate::session::Limits;
+
+pub(crate) type Decoded<T> = Result<T, Refusal>;
+
+/// Puts the path of a message before the field that a refusal names.
+pub(crate) trait Within {
+    fn within(self, parent: impl Display) -> Self;
+}
+
+impl<T> Within for Decoded<T> {
+    fn within(self, parent: impl Display) -> Self {
+        self.map_err(|refusal| match refusal {
+            Refusal::Invalid(fault) => fault.within(parent).into(),
+            other => other,
+        })
+    }
+}
+
+pub(crate) fn required<T>(field: &str, value: Option<T>) -> Decoded<T> {
+    value.ok_or_else(|| Invalid::new(field, "is required").into())
+}
+
+/// Reports a broken limit as the fault of one field.
+pub(crate) fn bounded(field: &str, check: Decoded<()>) -> Decoded<()> {
+    check.map_err(|limit| Invalid::new(field, format!("is too large: {limit}")).into())
+}
+
+/// The variant of an enum whose numbers start at 1, with 0 for the default.
+pub(super) fn numbered<T: Copy + Default>(field: &str, all: &[T], number: i32) -> Decoded<T> {
+    let variant = if number == 0 { Some(T::default()) } else { all.get((number as usize).wrapping_sub(1)).copied() };
+    variant.ok_or_else(|| Invalid::new(field, format!("has the value {number}, which this release does not know")).into())
+}
+
+pub(super) fn effort(number: i32) -> Decoded<Effort> {
+    numbered("effort", &[Effort::Fast, Effort::Normal, Effort::Thorough], number)
+}
+
+pub(crate) fn duration(field: &str, time: Option<prost_types::Duration>) -> Decoded<Option<Duration>> {
+    time.map(Duration::try_from).transpose().map_err(|_| Invalid::new(field, "must not be negative").into())
+}
+
+impl From<pb::Point> for Point {
+    fn from(point: pb::Point) -> Self {
+        Self::new(point.x, point.y)
+    }
+}
+
+impl From<pb::Rect> for Rect {
+    fn from(pb::Rect { x0, y0, x1, y1 }: pb::Rect) -> Self {
+        Self { x0, y0, x1, y1 }
+    }
+}
+
+impl From<pb::Offset> for Offset {
+    fn from(offset: pb::Offset) -> Self {
+        Self::new(offset.x, offset.y)
+    }
+}
+
+impl From<pb::Marker> for Marker {
+    fn from(pb::Marker { size, with_label }: pb::Marker) -> Self {
+        Self { size, with_label }
+    }
+}
+
+impl From<pb::Pin> for Pin {
+    fn from(pin: pb::Pin) -> Self {
+        Self::new(pin.offset.unwrap_or_default().into(), pin.anchor_index)
+    }
+}
+
+impl From<pb::Camera> for Camera {
+    fn from(camera: pb::Camera) -> Self {
+        Self::new(camera.zoom, camera.bearing)
+    }
+}
+
+impl From<pb::Value> for Value {
+    fn from(value: pb::Value) -> Self {
+        use pb::value::Kind;
+        match value.kind {
+            None => Self::Null,
+            Some(Kind::Text(text)) => Self::Text(text.into()),
+            Some(Kind::Number(number)) => Self::Number(number),
+            Some(Kind::Integer(number)) => Self::Integer(number),
+            Some(Kind::Boolean(value)) => Self::Bool(value),
+            Some(Kind::Json(json)) => Self::Json(json.into()),
+        }
+    }
+}
+
+fn points(points: Vec<pb::Point>) -> Vec<Point> {
+    points.into_iter().map(Point::from).collect()
+}
+
+pub(super) fn segment(segment: pb::Segment) -> Decoded<Segment> {
+    let start = required("start", segment.start)?;
+    Ok(Segment::sliding(start.into(), segment.end.unwrap_or(start).into()))
+}
+
+fn positions(positions: pb::Positions, limits: &Limits) -> Decoded<Positions> {
+    match positions.kind {
+        None => Ok(Model::default().into()),
+        Some(pb::positions::Kind::Model(number)) => numbered("positions.model", Model::ALL, number).map(Positions::Model),
+        Some(pb::positions::Kind::Custom(custom)) => {
+            bounded("positions.custom.segments", limits.positions(custom.segments.len()))?;
+            let one = |(i, given)| segment(given).within(format_args!("positions.custom.segments[{i}]"));
+            custom.segments.into_iter().enumerate().map(one).collect::<Decoded<_>>().map(Positions::Custom)
+        }
+    }
+}
+
+pub(super) fn id(field: &str, id: String, limits: &Limits) -> Decoded<Id> {
+    bounded(field, limits.id_bytes(id.len())).map(|()| id.into())
+}
+
+/// How deeply JSON nests. It need not be well formed.
+fn depth(json: &str) -> usize {
+    let (mut open, mut deepest, mut quoted, mut bytes) = (0_usize, 0, false, json.bytes());
+    while let Some(byte) = bytes.next() {
+        match (byte, quoted) {
+            (b'"', _) => quoted = !quoted,
+            (b'\\', true) => _ = bytes.next(),
+            (b'[' | b'{', false) => open += 1,
+            (b']' | b'}', false) => open = open.saturating_sub(1),
+            _ => {}
+        }
+        deepest = deepest.max(open);
+    }
+    deepest
+}
+
+pub(crate) fn feature(given: pb::Feature, limits: &Limits) -> Decoded<Feature> {
+    bounded("text", limits.text_bytes(given.text.len()))?;
+    bounded("more_anchors", limits.anchors(given.more_anchors.len() + 1))?;
+    bounded("properties", limits.properties(given.properties.len()))?;
+    let mut bytes = 0;
+    for (name, value) in &given.properties {
+        bytes += name.len() + prost::Message::encoded_len(value);
+        if let Some(pb::value::Kind::Json(json)) = &value.kind {
+            bounded(&format!("properties[{name:?}]"), limits.json_depth(depth(json)))?;
+        }
+    }
+    bounded("properties", limits.property_bytes(bytes))?;
+    let point = required("point", given.point)?;
+    let feature = Feature::new(id("id", given.id, limits)?, point.x, point.y)
+        .with_weight(given.weight.unwrap_or(1.0))
+        .with_priority(given.priority)
+        .with_text(&given.text)
+        .with_properties(given.properties.into_iter().map(|(name, value)| (name.into(), value.into())))
+        .with_more_anchors(points(given.more_anchors))
+        .with_positions(given.positions.map(|given| positions(given, limits)).transpose()?)
+        .with_marker(given.marker.map(Marker::from))
+        .with_pin(given.pin.map(Pin::from))
+        .with_lowest_zoom(given.lowest_zoom)
+        .with_font_size(given.font_size)
+        .with_time_to_live(duration("time_to_live", given.time_to_live)?);
+    Ok(match given.size {
+        Some(size) => feature.with_size(size.width, size.height),
+        None => feature,
+    })
+}
+
+pub(crate) fn obstacle(given: pb::Obstacle, limits: &Limits) -> Decoded<(Id, Obstacle)> {
+    use pb::obstacle::Shape;
+    let obstacle = match required("shape", given.shape)? {
+        Shape::Rect(rect) => Obstacle::Rect(rect.into()),
+        Shape::Line(line) => Obstacle::Line { points: points(line.points), width: line.width },
+        Shape::Polygon(polygon) => Obstacle::Polygon(polygon.rings.into_iter().map(|ring| points(ring.points)).collect()),
+    };
+    bounded("shape", limits.vertices(obstacle.vertices()))?;
+    Ok((id("id", given.id, limits)?, obstacle))
+}
+
+fn space(space: Option<pb::settings::Space>, limits: &Limits) -> Decoded<Space> {
+    match space {
+        None | Some(pb::settings::Space::Plane(())) => Ok(Space::Plane),
+        Some(pb::settings::Space::Camera(camera)) => Ok(Space::Camera(camera.into())),
+        Some(pb::settings::Space::Zooms(pb::ZoomRange { min, max })) => {
+            Invalid::unless_in("zooms.min", min.into(), 0.0, MAX_ZOOM.into())?;
+            Invalid::unless_in("zooms.max", max.into(), min.into(), MAX_ZOOM.into())?;
+            bounded("zooms", limits.zoom_levels((max - min + 1) as usize))?;
+            Ok(Space::Zooms { min: min as u8, max: max as u8 })
+        }
+    }
+}
+
+pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings> {
+    let usual = Settings::default();
+    let given_count = given.preferred.as_ref().map_or(0, |order| order.offsets.len());
+    let preferred = given.preferred.map_or(usual.preferred, |order| order.offsets.into_iter().map(Offset::from).collect());
+    bounded("preferred.offsets", limits.positions(given_count))?;
+    let settings = Settings {
+        space: space(given.space, limits)?,
+        positions: positions(given.positions.unwrap_or_default(), limits)?,
+        preferred,
+        stability: given.stability.unwrap_or(usual.stability),
+        effort: effort(given.effort)?,
+        seed: given.seed,
+        gap: given.gap,
+        padding: given.padding,
+        frame: given.frame.map(Rect::from),
+        marker: given.marker.map(Marker::from),
+        repeat_distance: given.repeat_distance,
+        font_size: given.font_size.unwrap_or(usual.font_size),
+        max_text_width: given.max_text_width,
+        time_to_live: duration("time_to_live", given.time_to_live)?,
+    };
+    settings.check()?;
+    Ok(settings)
+}
+
+/// The settings `old`, with the fields that `paths` name taken from `new`.
+pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limits: &Limits) -> Decoded<Settings> {
+    let mut merged = pb::Settings::from(old);
+    for path in paths {
+        macro_rules! take {
+            ($($field:ident),*) => {
+                match path.as_str() {
+                    "*" => merged = new.clone(),
+                    "space" | "plane" | "zooms" | "camera" => merged.space = new.space,
+                    $(stringify!($field) => merged.$field.clone_from(&new.$field),)*
+                    _ => return Err(Invalid::new("update_mask", format!("names {path:?}, which is no field of Settings")).into()),
+                }
+            };
+        }
+        take!(positions, preferred, stability, effort, seed, gap, padding, frame, marker, repeat_distance, font_size, max_text_width, time_to_live);
+    }
+    settings(merged, limits).within("settings")
+}

@@ -1,0 +1,144 @@
+//! From the model to protobuf: edits, labels, and what the calls take and give.
+
+use super::{
+    encode_map::{duration, obstacle},
+    pb,
+};
+use crate::model::{Blocker, Departure, Edit, Explanation, Guarantee, Label, Outcome, Position, Record, Settings, SolverOptions, Totals, Viewport};
+use crate::session::Restart;
+use crate::store::format::{Head, Lifetime};
+
+impl From<&Edit> for pb::Edit {
+    /// The edits that only an engine takes become edits of no kind, which a daemon refuses.
+    fn from(edit: &Edit) -> Self {
+        use pb::edit::{Kind, Move, SetPin, SetWeight};
+        let kind = match edit {
+            Edit::Upsert(feature) => Kind::Upsert(Box::new(feature.into())),
+            Edit::Move(id, point) => Kind::Move(Move { id: id.as_str().into(), point: Some((*point).into()) }),
+            Edit::SetWeight(id, weight) => Kind::SetWeight(SetWeight { id: id.as_str().into(), weight: *weight }),
+            Edit::Delete(id) => Kind::Delete(id.as_str().into()),
+            Edit::Clear => Kind::Clear(()),
+            Edit::Pin(id, place) => Kind::Pin(SetPin { id: id.to_string(), place: place.map(Into::into) }),
+            Edit::Unpin(id) => Kind::Unpin(id.to_string()),
+            Edit::UpsertObstacle(id, shape) => Kind::UpsertObstacle(obstacle(id, shape)),
+            Edit::DeleteObstacle(id) => Kind::DeleteObstacle(id.to_string()),
+            Edit::SetCamera(camera) => Kind::SetCamera((*camera).into()),
+            Edit::SetSettings(_) | Edit::Expire => return Self { kind: None },
+        };
+        Self { kind: Some(kind) }
+    }
+}
+
+pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::Label {
+    let (feature, anchor, is_plane) = (record.feature(), record.anchor(), !settings.space.is_geographic());
+    pb::Label {
+        id: feature.id().as_str().into(),
+        anchor: Some(anchor.into()),
+        r#box: Some(if is_plane { label.rect.shifted(anchor.times(-1.0)) } else { label.rect }.into()),
+        rect: is_plane.then(|| label.rect.into()),
+        offset: Some(label.offset.into()),
+        anchor_index: label.anchor,
+        min_zoom: label.min_zoom.into(),
+        text: feature.wrapped_text().unwrap_or_default().into(),
+        font_size: feature.is_measured().then(|| feature.font_size().unwrap_or(settings.font_size)),
+        size_estimated: feature.is_estimated(),
+        feature: Some(feature.into()),
+    }
+}
+
+pub(crate) fn ephemeral(lifetime: Lifetime) -> Option<pb::Ephemeral> {
+    match lifetime {
+        Lifetime::Stored => None,
+        Lifetime::Ephemeral(idle_time) => Some(pb::Ephemeral { idle_time: idle_time.map(duration) }),
+    }
+}
+
+pub(crate) fn session(name: &str, head: &Head) -> pb::Session {
+    pb::Session {
+        name: name.into(),
+        settings: Some((&*head.settings).into()),
+        ephemeral: ephemeral(head.lifetime),
+        revision: head.revision,
+        totals: Some(head.totals.into()),
+    }
+}
+
+pub(crate) fn optimize_request(session: &str, options: &SolverOptions) -> pb::OptimizeRequest {
+    pb::OptimizeRequest {
+        session: session.into(),
+        solver: options.solver as i32 + 1,
+        effort: options.effort as i32 + 1,
+        epsilon: Some(options.epsilon),
+        budget: options.budget,
+        region: options.region.map(Into::into),
+        replace: options.replace,
+        spread: options.spread,
+    }
+}
+
+impl From<Viewport> for pb::Viewport {
+    fn from(Viewport { area, zoom, include_hidden }: Viewport) -> Self {
+        Self { area: area.map(Into::into), zoom, include_hidden }
+    }
+}
+
+impl From<Totals> for pb::Totals {
+    fn from(totals: Totals) -> Self {
+        Self { features: totals.features(), shown: totals.shown(), weight: totals.weight(), shown_weight: totals.shown_weight() }
+    }
+}
+
+impl From<Outcome> for pb::Outcome {
+    fn from(outcome: Outcome) -> Self {
+        let guarantee = match outcome.guarantee {
+            Guarantee::Optimal => pb::outcome::Guarantee::Factor(1.0),
+            Guarantee::Factor(factor) => pb::outcome::Guarantee::Factor(factor),
+            Guarantee::None(reason) => pb::outcome::Guarantee::None(reason),
+        };
+        Self { guarantee: Some(guarantee), upper_bound: outcome.upper_bound }
+    }
+}
+
+impl From<Explanation> for pb::ExplainResponse {
+    fn from(explanation: Explanation) -> Self {
+        use pb::explain_response::{self as explain, blocker::Kind};
+        let blocker = |blocker| {
+            let (kind, id) = match blocker {
+                Blocker::Label(id) => (Kind::Label, id),
+                Blocker::Marker(id) => (Kind::Marker, id),
+                Blocker::Repeat(id) => (Kind::Repeat, id),
+                Blocker::Obstacle(id) => (Kind::Obstacle, id),
+                Blocker::Frame => (Kind::Frame, Default::default()),
+            };
+            explain::Blocker { kind: kind.into(), id: id.into() }
+        };
+        let position = |Position { anchor, segment, blockers }| explain::Position {
+            anchor_index: anchor,
+            segment: Some(segment.into()),
+            blockers: blockers.into_iter().map(blocker).collect(),
+        };
+        Self { shown: explanation.shown, positions: explanation.positions.into_iter().map(position).collect() }
+    }
+}
+
+impl From<Departure> for pb::removal::Reason {
+    fn from(departure: Departure) -> Self {
+        match departure {
+            Departure::Deleted => Self::Deleted,
+            Departure::Hidden => Self::Hidden,
+            Departure::Expired => Self::Expired,
+            Departure::LeftViewport => Self::LeftViewport,
+        }
+    }
+}
+
+impl From<Restart> for pb::watch_response::snapshot::Reason {
+    fn from(reason: Restart) -> Self {
+        match reason {
+            Restart::Start => Self::Start,
+            Restart::TooSlow => Self::TooSlow,
+            Restart::TooOld => Self::TooOld,
+            Restart::Recreated => Self::Recreated,
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! From the model to protobuf: features, obstacles and settings.
+
+use std::time::Duration;
+
+use super::pb;
+use crate::geometry::{Point, Rect};
+use crate::model::{Camera, Feature, Marker, Obstacle, Offset, Pin, Positions, Segment, Settings, Space, Value};
+
+pub(crate) fn duration(time: Duration) -> prost_types::Duration {
+    prost_types::Duration { seconds: time.as_secs().try_into().unwrap_or(i64::MAX), nanos: time.subsec_nanos() as i32 }
+}
+
+fn points(points: &[Point]) -> Vec<pb::Point> {
+    points.iter().map(|&point| point.into()).collect()
+}
+
+impl From<Point> for pb::Point {
+    fn from(Point { x, y }: Point) -> Self {
+        Self { x, y }
+    }
+}
+
+impl From<Rect> for pb::Rect {
+    fn from(Rect { x0, y0, x1, y1 }: Rect) -> Self {
+        Self { x0, y0, x1, y1 }
+    }
+}
+
+impl From<Offset> for pb::Offset {
+    fn from(Offset { x, y }: Offset) -> Self {
+        Self { x, y }
+    }
+}
+
+impl From<Segment> for pb::Segment {
+    fn from(Segment { from, to }: Segment) -> Self {
+        Self { start: Some(from.into()), end: (from != to).then(|| to.into()) }
+    }
+}
+
+impl From<Marker> for pb::Marker {
+    fn from(Marker { size, with_label }: Marker) -> Self {
+        Self { size, with_label }
+    }
+}
+
+impl From<Pin> for pb::Pin {
+    fn from(pin: Pin) -> Self {
+        Self { offset: Some(pin.offset.into()), anchor_index: pin.anchor }
+    }
+}
+
+impl From<Camera> for pb::Camera {
+    fn from(Camera { zoom, bearing }: Camera) -> Self {
+        Self { zoom, bearing }
+    }
+}
+
+impl From<&Positions> for pb::Positions {
+    fn from(positions: &Positions) -> Self {
+        use pb::positions::{Custom, Kind};
+        let kind = match positions {
+            Positions::Model(model) => Kind::Model(*model as i32 + 1),
+            Positions::Custom(segments) => Kind::Custom(Custom { segments: segments.iter().map(|&one| one.into()).collect() }),
+        };
+        Self { kind: Some(kind) }
+    }
+}
+
+impl From<&Value> for pb::Value {
+    fn from(value: &Value) -> Self {
+        use pb::value::Kind;
+        let kind = match value {
+            Value::Null => None,
+            Value::Bool(value) => Some(Kind::Boolean(*value)),
+            Value::Integer(number) => Some(Kind::Integer(*number)),
+            Value::Number(number) => Some(Kind::Number(*number)),
+            Value::Text(text) => Some(Kind::Text(text.to_string())),
+            Value::Json(json) => Some(Kind::Json(json.to_string())),
+        };
+        Self { kind }
+    }
+}
+
+impl From<&Feature> for pb::Feature {
+    /// A measured size is left out, so that the feature can be sent again as it is.
+    fn from(feature: &Feature) -> Self {
+        let size = feature.size().filter(|_| !feature.is_measured());
+        Self {
+            id: feature.id().as_str().into(),
+            point: Some(feature.point().into()),
+            size: size.map(|size| pb::Size { width: size.width, height: size.height }),
+            weight: Some(feature.weight()),
+            priority: feature.priority(),
+            text: feature.text().unwrap_or_default().into(),
+            properties: feature.properties().iter().map(|(name, value)| (name.to_string(), value.into())).collect(),
+            more_anchors: points(feature.more_anchors()),
+            positions: feature.positions().map(Into::into),
+            marker: feature.marker().map(Into::into),
+            pin: feature.pin().map(Into::into),
+            lowest_zoom: feature.lowest_zoom(),
+            font_size: feature.font_size(),
+            time_to_live: feature.time_to_live().map(duration),
+        }
+    }
+}
+
+pub(super) fn obstacle(id: &str, obstacle: &Obstacle) -> pb::Obstacle {
+    use pb::obstacle::{Line, Polygon, Ring, Shape};
+    let shape = match obstacle {
+        Obstacle::Rect(rect) => Shape::Rect((*rect).into()),
+        Obstacle::Line { points: path, width } => Shape::Line(Line { points: points(path), width: *width }),
+        Obstacle::Polygon(rings) => Shape::Polygon(Polygon { rings: rings.iter().map(|ring| Ring { points: points(ring) }).collect() }),
+    };
+    pb::Obstacle { id: id.into(), shape: Some(shape) }
+}
+
+impl From<&Settings> for pb::Settings {
+    fn from(settings: &Settings) -> Self {
+        let space = match settings.space {
+            Space::Plane => pb::settings::Space::Plane(()),
+            Space::Zooms { min, max } => pb::settings::Space::Zooms(pb::ZoomRange { min: min.into(), max: max.into() }),
+            Space::Camera(camera) => pb::settings::Space::Camera(camera.into()),
+        };
+        Self {
+            space: Some(space),
+            positions: Some((&settings.positions).into()),
+            preferred: Some(pb::settings::Preferred { offsets: settings.preferred.iter().map(|&one| one.into()).collect() }),
+            stability: Some(settings.stability),
+            effort: settings.effort as i32 + 1,
+            seed: settings.seed,
+            gap: settings.gap,
+            padding: settings.padding,
+            frame: settings.frame.map(Into::into),
+            marker: settings.marker.map(Into::into),
+            repeat_distance: settings.repeat_distance,
+            font_size: Some(settings.font_size),
+            max_text_width: settings.max_text_width,
+            time_to_live: settings.time_to_live.map(duration),
+        }
+    }
+}
