@@ -132,6 +132,7 @@ impl Engine {
 
     fn enact(&mut self, staged: Staged) -> Result<Delta, Refusal> {
         let old_settings = self.settings.clone();
+        self.records.reserve(staged.features.len());
         staged.features.into_iter().for_each(|(id, fate)| self.write(&id, fate));
         let obstacles: Vec<_> = staged.obstacles.into_iter().collect();
         let old_obstacles = self.set_obstacles(&obstacles);

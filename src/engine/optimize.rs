@@ -16,7 +16,7 @@ use super::{
     layer::Layer,
     site::Site,
     threads,
-    tiling::{EVERYWHERE, passes},
+    tiling::{DEPTH, EVERYWHERE, passes},
     window::{Cut, Move, Window},
 };
 use crate::geometry::Rect;
@@ -93,7 +93,7 @@ impl Engine {
         let index = (optimizer.rounds - 1) / rounds;
         let layer = self.layers.get(index)?;
         let role = |slot: Slot, _: &Site| self.is_in(slot, options.region).then_some(true);
-        let window = |zone| Window::new(layer, layer.members(&zone), &Cut { zone, most_hidden: usize::MAX, homesick: false, role: &role });
+        let window = |zone| Window::new(layer, layer.members(&zone), &Cut { zone, depth: if in_tiles { DEPTH[Effort::Thorough as usize] } else { usize::MAX }, most_hidden: usize::MAX, homesick: false, role: &role });
         let windows: Vec<_> = optimizer.zones.drain(optimizer.zones.len().saturating_sub(TILES)..).map(window).collect();
         let left = optimizer.zones.len() as f64 / optimizer.zone_count as f64;
         optimizer.progress = (optimizer.rounds as f64 - left) / (rounds * self.layers.len()) as f64;

@@ -1,5 +1,7 @@
 //! The search around a few edits.
 
+use std::cmp::Reverse;
+
 use rayon::prelude::*;
 
 use super::{
@@ -8,20 +10,45 @@ use super::{
     window::{Cut, Move, Window},
 };
 use crate::geometry::{Index, Point, Rect};
-use crate::model::{Settings, Slot};
-use crate::solve::anneal::{self, Plan, knob};
+use crate::model::{Effort, Settings, Slot};
+use crate::solve::anneal::{self, Plan};
 
-/// A window lets in this many hidden labels. More would find better swaps in piles, and take longer.
-const MOST_HIDDEN: usize = 96;
 /// A label this many times wider or higher than the disturbed room does not widen the window.
 const OUTSIZE: f64 = 24.0;
 /// From this many windows on, threads gain more than it costs to wake them.
 const MANY: usize = 16;
 
+/// The toll at stability 1. Twice this saves a quarter of the changes, and costs about a percent of the weight.
+const TOLL: f64 = 0.2;
+
 /// What a visible change costs, as a share of the median weight in its window. Even without
 /// stability it costs a trifle, so that nothing moves for no gain at all.
 pub(super) fn toll(settings: &Settings) -> f64 {
-    (knob(10, 0.1) * settings.stability).max(1e-6)
+    (TOLL * settings.stability).max(1e-6)
+}
+
+/// How far a repair looks.
+struct Scope {
+    /// Hidden labels are eager if they reach the spot, grown by this share of its size.
+    radius: f64,
+    /// At most so many, the highest in rank. Three times as many hidden labels take part.
+    eager: usize,
+    /// Shown labels may move this many reaches beyond those of the eager ones.
+    margin: f64,
+    sweeps: f64,
+    kicks: usize,
+}
+
+impl Scope {
+    /// Looking farther finds small gains, which are only worth a change without stability.
+    fn of(settings: &Settings) -> Self {
+        match settings.effort {
+            Effort::Fast => Self { radius: 0.0, eager: 6, margin: 0.25, sweeps: 1.0, kicks: 4 },
+            Effort::Normal if settings.stability > 0.0 => Self { radius: 0.0, eager: 10, margin: 0.5, sweeps: 4.0, kicks: 16 },
+            Effort::Normal => Self { radius: 0.5, eager: 24, margin: 0.75, sweeps: 5.0, kicks: 32 },
+            Effort::Thorough => Self { radius: 1.0, eager: 64, margin: 1.0, sweeps: 20.0, kicks: 300 },
+        }
+    }
 }
 
 /// A disturbed spot and the zone in which labels may move to make the most of it.
@@ -51,19 +78,24 @@ impl Layer {
 
     /// Only hidden labels can add weight, so a spot with none near needs no search.
     fn job(&self, spot: &Rect) -> Option<Job> {
-        let (mut zone, mut eager, mut extent) = (*spot, Vec::new(), Point::default());
-        let near = spot.grown(spot.width() * knob(11, 0.0), spot.height() * knob(11, 0.0));
-        self.near(false, &near, |(slot, anchor), site, shift| {
-            let reach = site.reach(anchor, &self.rules);
-            let outsize = reach.width() > OUTSIZE * spot.width() && reach.height() > OUTSIZE * spot.height();
-            if shift == Point::default() && !outsize && !site.is_held() {
+        let (scope, mut hidden) = (Scope::of(&self.rules.settings), Vec::new());
+        let near = spot.grown(spot.width() * scope.radius, spot.height() * scope.radius);
+        self.near(false, &near, |key, site, shift| hidden.extend((shift == Point::default() && !site.is_held()).then(|| (Reverse(site.rank()), key))));
+        if hidden.len() > scope.eager {
+            hidden.select_nth_unstable(scope.eager);
+            hidden.truncate(scope.eager);
+        }
+        let (mut zone, mut eager, mut extent) = (*spot, Vec::with_capacity(hidden.len()), Point::default());
+        for (_, (slot, anchor)) in hidden {
+            let reach = self.site(slot)?.reach(anchor, &self.rules);
+            if reach.width() <= OUTSIZE * spot.width() || reach.height() <= OUTSIZE * spot.height() {
                 zone = zone.union(&reach);
                 extent = Point::new(extent.x.max(reach.width()), extent.y.max(reach.height()));
                 eager.push(slot);
             }
-        });
+        }
         eager.sort_unstable();
-        let margin = extent.times(knob(12, 0.5));
+        let margin = extent.times(scope.margin);
         (!eager.is_empty()).then(|| Job { zone: zone.grown(margin.x, margin.y), eager })
     }
 
@@ -72,10 +104,10 @@ impl Layer {
             return Vec::new();
         }
         let settings = &self.rules.settings;
+        let Scope { eager, sweeps, kicks: most_kicks, .. } = Scope::of(settings);
         let role = |slot: Slot, _: &Site| Some(job.eager.binary_search(&slot).is_ok());
-        let cut = Cut { zone: job.zone, most_hidden: MOST_HIDDEN, homesick: true, role: &role };
+        let cut = Cut { zone: job.zone, depth: usize::MAX, most_hidden: 3 * eager, homesick: true, role: &role };
         let window = Window::new(self, self.members(&job.zone), &cut);
-        let (sweeps, most_kicks) = [(1.0, 4), (knob(13, 4.0), knob(14, 16.0) as usize), (40.0, 200)][settings.effort as usize];
         let plan = Plan { sweeps, most_kicks, heat: [0.0; 2], toll: toll(settings), seed };
         let (labeling, steps) = anneal::solve(&window.problem, &plan);
         self.count_work(steps);

@@ -39,8 +39,7 @@ impl Layer {
 
     /// Higher tiers first, then the heavier.
     pub fn sort_by_rank(&self, slots: &mut [Slot]) {
-        let rank = |site: &Site| (site.tier(), site.weight.abs().to_bits());
-        slots.sort_by_cached_key(|&slot| (std::cmp::Reverse(self.site(slot).map(rank)), slot));
+        slots.sort_by_cached_key(|&slot| (std::cmp::Reverse(self.site(slot).map(Site::rank)), slot));
     }
 
     /// At least those of `slots` that pass the test.

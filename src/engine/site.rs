@@ -53,7 +53,7 @@ struct Extra {
 pub(super) struct Site {
     point: Point,
     /// Zero if the feature has no label.
-    size: Size,
+    pub size: Size,
     pub weight: f64,
     priority: i32,
     /// Whether a lower level has placed the label.
@@ -111,6 +111,11 @@ impl Site {
             Some(pin) => i64::MAX - 1 - pin.order as i64,
             None => self.priority.into(),
         }
+    }
+
+    /// Higher tiers rank higher, then the heavier.
+    pub fn rank(&self) -> (i64, u64) {
+        (self.tier(), self.weight.abs().to_bits())
     }
 
     /// Whether the search leaves the label alone.

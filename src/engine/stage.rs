@@ -37,6 +37,7 @@ pub(super) fn stage(engine: &Engine, batch: Batch) -> Result<Staged, Refusal> {
         return Err(Refusal::WrongRevision { expected, actual: engine.revision });
     }
     let mut stage = Stage { engine, staged: Staged::default(), cleared: false, time: batch.time };
+    stage.staged.features.reserve(batch.edits.len());
     for (number, edit) in batch.edits.into_iter().enumerate() {
         stage.edit(number, edit)?;
     }

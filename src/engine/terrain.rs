@@ -102,7 +102,7 @@ impl Terrain {
     pub fn edges<'a>(&'a self, area: &Rect, mut visit: impl FnMut(&'a Outline, Edge)) {
         for shift in self.lens.shifts() {
             let back = area.shifted(shift.times(-1.0));
-            for frame in &self.frame {
+            if let Some(frame) = &self.frame {
                 frame.edges.iter().filter(|e| e.bounds().meets(&back)).for_each(|e| visit(frame, e.shifted(shift)));
             }
             self.index.visit(&back, |(number, edge)| {

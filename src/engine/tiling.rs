@@ -11,13 +11,23 @@ use super::{
 };
 use crate::geometry::{Axis, Rect, Span};
 use crate::model::{Effort, Slot};
-use crate::solve::anneal::{self, Plan, knob};
+use crate::solve::anneal::{self, Plan};
 
 /// Smaller tiles fit the cache and spread over more threads, but have more seam.
 const TILE_SITES: usize = 2500;
 /// A tile is not split once it is only this many reaches across.
 const NARROWEST: f64 = 6.0;
-const MOST_HIDDEN: usize = 8 * TILE_SITES;
+/// For each effort, how many hidden labels of a pile take part. The lighter ones hardly ever win.
+pub(super) const DEPTH: [usize; 3] = [3, 6, 16];
+/// For each effort, the passes over the map and the sweeps in all of them together. Each doubling
+/// of the sweeps wins about a third of the weight that is still to be had.
+const PASSES: [(u32, f64); 3] = [(1, 0.25), (3, 16.0), (12, 1000.0)];
+/// A map with fewer sites gets more sweeps.
+const SMALL: f64 = 40_000.0;
+/// The first and last temperature. Equal weights would like it cooler at first, and mixed ones hotter.
+const HOT: f64 = 0.35;
+const COLD: f64 = 0.04;
+
 pub(super) const EVERYWHERE: Rect = Rect::new(f64::MIN, f64::MIN, f64::MAX, f64::MAX);
 
 pub(super) struct Tile {
@@ -28,10 +38,9 @@ pub(super) struct Tile {
 /// The plan of each pass over a map with this many sites. Small maps get more sweeps, which cost
 /// them next to nothing.
 pub(super) fn passes(effort: Effort, sites: usize, toll: f64, seed: u64) -> impl Iterator<Item = Plan> {
-    let (count, sweeps, small) = [(1, knob(15, 0.0), 0.0), (3, knob(16, 20.0), 5e3), (12, knob(17, 2000.0), 1e4)][effort as usize];
-    let sweeps = sweeps * (small / sites as f64).clamp(1.0, 10.0) / f64::from(count);
-    let (hot, cold) = (knob(8, 0.1), knob(9, 0.01));
-    let heat = move |pass: u32| hot * (cold / hot).powf(f64::from(pass) / f64::from(count));
+    let (count, sweeps) = PASSES[effort as usize];
+    let sweeps = sweeps * (SMALL / sites as f64).clamp(1.0, 3.0) / f64::from(count);
+    let heat = move |pass: u32| HOT * (COLD / HOT).powf(f64::from(pass) / f64::from(count));
     (0..count).map(move |pass| {
         let seed = seed.wrapping_add(u64::from(pass) << 32);
         Plan { sweeps, most_kicks: usize::MAX, heat: [heat(pass), heat(pass + 1)], toll, seed }
@@ -44,7 +53,7 @@ impl Layer {
         let tiles = self.tiles(self.everyone(), plan.seed);
         let solve = |layer: &Self, (number, tile): (usize, Tile)| {
             let role = |_: Slot, _: &Site| Some(true);
-            let cut = Cut { zone: tile.zone, most_hidden: MOST_HIDDEN, homesick: plan.toll > 0.0, role: &role };
+            let cut = Cut { zone: tile.zone, depth: DEPTH[layer.rules.settings.effort as usize], most_hidden: usize::MAX, homesick: plan.toll > 0.0, role: &role };
             let window = Window::new(layer, tile.members, &cut);
             let (labeling, steps) = anneal::solve(&window.problem, &Plan { seed: plan.seed.wrapping_add(number as u64), ..*plan });
             layer.count_work(steps);

@@ -3,6 +3,8 @@
 //! Whatever moves in a window stays inside its zone, so windows whose zones are disjoint can be
 //! solved at the same time, and the result does not depend on the order.
 
+use std::cmp::Reverse;
+
 use super::{
     layer::{Home, Key, Layer},
     site::{Place, Site},
@@ -31,7 +33,10 @@ pub(super) struct Window {
 /// Which labels a window lets move.
 pub(super) struct Cut<'a> {
     pub zone: Rect,
-    /// Only the highest-ranked hidden labels take part, so that a pile costs no more than a crowd.
+    /// Of hidden labels of about one size at about one spot, only so many of the highest rank take part.
+    /// So a pile costs no more than a crowd.
+    pub depth: usize,
+    /// The same for the whole window.
     pub most_hidden: usize,
     /// Whether labels are drawn to where they stood before the batch.
     pub homesick: bool,
@@ -133,10 +138,11 @@ fn arranged<'a>(layer: &'a Layer, members: Vec<Member>, cut: &Cut) -> Vec<(Key, 
         }
     }
     if hidden.len() > cut.most_hidden {
-        hidden.select_nth_unstable_by(cut.most_hidden, |a, b| {
-            b.1.tier().cmp(&a.1.tier()).then(b.1.weight.total_cmp(&a.1.weight)).then(a.0.cmp(&b.0))
-        });
+        hidden.select_nth_unstable_by_key(cut.most_hidden, |&(key, site, _)| (Reverse(site.rank()), key));
         hidden.truncate(cut.most_hidden);
+    }
+    if hidden.len() / 4 > cut.depth {
+        hidden = thinned(hidden, cut.depth);
     }
     all.append(&mut hidden);
     let point = |&((_, anchor), site, shift): &(Key, &Site, Point)| site.point(anchor).plus(shift);
@@ -151,6 +157,28 @@ fn arranged<'a>(layer: &'a Layer, members: Vec<Member>, cut: &Cut) -> Vec<(Key, 
         (x | y << 1, member.0)
     });
     all
+}
+
+/// The `depth` highest in rank of each cell. A label's cell is its size, rounded down to powers of two.
+fn thinned(mut hidden: Vec<(Key, &Site, Point)>, depth: usize) -> Vec<(Key, &Site, Point)> {
+    let cell = |&((_, anchor), site, _): &(Key, &Site, Point)| {
+        let along = |place: f64, length: f64| {
+            let exponent = length.to_bits() >> 52;
+            ((place / f64::from_bits(exponent << 52)).floor() as i64 as u32).wrapping_add((exponent as u32) << 21)
+        };
+        u64::from(along(site.point(anchor).x, site.size.width)) << 32 | u64::from(along(site.point(anchor).y, site.size.height))
+    };
+    let mut cells: Vec<_> = hidden.iter().map(cell).zip(0..).collect::<Vec<(u64, usize)>>();
+    cells.sort_unstable();
+    let mut is_kept = vec![true; hidden.len()];
+    for pile in cells.chunk_by_mut(|a, b| a.0 == b.0).filter(|pile| pile.len() > depth) {
+        let rank = |&(_, k): &(u64, usize)| (Reverse((hidden[k].1.tier(), (hidden[k].1.weight / hidden[k].1.size.width.sqrt()).to_bits())), hidden[k].0);
+        pile.select_nth_unstable_by_key(depth, rank);
+        pile[depth..].iter().for_each(|&(_, k)| is_kept[k] = false);
+    }
+    let mut verdicts = is_kept.into_iter();
+    hidden.retain(|_| verdicts.next() == Some(true));
+    hidden
 }
 
 /// Spreads the bits of a number over the even places.

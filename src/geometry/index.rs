@@ -102,11 +102,6 @@ impl<K: Copy + Ord> Index<K> {
     pub fn try_visit(&self, area: &Rect, mut visit: impl FnMut(K) -> ControlFlow<()>) -> ControlFlow<()> {
         self.tree.locate_in_envelope_intersecting_int(bounds(area), |entry| visit(entry.key))
     }
-
-    /// The keys whose boxes pass `test`, which must pass every box that holds one that it passes.
-    pub fn matching(&self, test: impl Fn(&Rect) -> bool) -> impl Iterator<Item = K> {
-        self.tree.locate_with_selection_function(Matching(test)).map(|entry| entry.key)
-    }
 }
 
 /// Selects entries with one box, given in the order of their keys.
@@ -119,18 +114,5 @@ impl<K: Copy + Ord> SelectionFunction<Entry<K>> for Pile<'_, K> {
 
     fn should_unpack_leaf(&self, leaf: &Entry<K>) -> bool {
         self.1.binary_search_by_key(&leaf.key, |entry| entry.1).is_ok()
-    }
-}
-
-struct Matching<F>(F);
-
-impl<K, F: Fn(&Rect) -> bool> SelectionFunction<Entry<K>> for Matching<F> {
-    fn should_unpack_parent(&self, parent: &Bounds) -> bool {
-        let ([x0, y0], [x1, y1]) = (parent.lower().map(f32::next_down), parent.upper().map(f32::next_up));
-        x0 <= x1 && self.0(&Rect::new(x0.into(), y0.into(), x1.into(), y1.into()))
-    }
-
-    fn should_unpack_leaf(&self, leaf: &Entry<K>) -> bool {
-        SelectionFunction::<Entry<K>>::should_unpack_parent(self, &leaf.bounds)
     }
 }

@@ -17,10 +17,6 @@ impl Edge {
         Self { from: self.from.plus(by), to: self.to.plus(by), radius: self.radius }
     }
 
-    pub fn crosses(&self, rect: &Rect) -> bool {
-        self.blocks(&Track::fixed(*rect)).is_some()
-    }
-
     /// The stretch of the track's axis that this edge takes away, if it is in the way.
     ///
     /// The thick edge and the band that the track runs in are both convex, so that is one stretch.
@@ -72,14 +68,14 @@ mod tests {
     #[test]
     fn a_thick_edge_has_round_caps() {
         let edge = Edge { from: Point::new(0.0, 0.0), to: Point::new(-10.0, -10.0), radius: 5.0 };
-        assert!(edge.crosses(&Rect::new(3.0, 3.0, 9.0, 9.0)));
-        assert!(!edge.crosses(&Rect::new(4.0, 4.0, 9.0, 9.0)));
+        assert!(edge.blocks(&Track::fixed(Rect::new(3.0, 3.0, 9.0, 9.0))).is_some());
+        assert!(edge.blocks(&Track::fixed(Rect::new(4.0, 4.0, 9.0, 9.0))).is_none());
     }
 
     #[test]
     fn a_thin_edge_may_be_touched() {
         let edge = Edge { from: Point::new(0.0, 0.0), to: Point::new(10.0, 0.0), radius: 0.0 };
-        assert!(!edge.crosses(&Rect::new(0.0, 0.0, 5.0, 5.0)));
-        assert!(edge.crosses(&Rect::new(0.0, -0.1, 5.0, 5.0)));
+        assert!(edge.blocks(&Track::fixed(Rect::new(0.0, 0.0, 5.0, 5.0))).is_none());
+        assert!(edge.blocks(&Track::fixed(Rect::new(0.0, -0.1, 5.0, 5.0))).is_some());
     }
 }

@@ -45,6 +45,12 @@ impl Track {
         self.rect(self.last)
     }
 
+    /// What a rectangle overlaps if it overlaps every position of these tracks. Its edges may be the wrong way round.
+    pub fn kernel<'a>(tracks: impl IntoIterator<Item = &'a Self>) -> Rect {
+        let own = |track: &Self| track.rect(Span::new(track.last.lo, track.first.hi));
+        tracks.into_iter().map(own).reduce(|a, b| a.intersection(&b)).unwrap_or_default()
+    }
+
     /// Everything that the rectangle can cover.
     pub fn sweep(&self) -> Rect {
         self.rect(Span::new(self.first.lo, self.last.hi))

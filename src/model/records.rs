@@ -43,6 +43,13 @@ impl Records {
         (0..).zip(&self.slots).filter_map(|(slot, record)| Some((slot, record.as_ref()?)))
     }
 
+    /// Makes room for `count` records in all.
+    pub fn reserve(&mut self, count: usize) {
+        let Self { slots, by_id, hasher } = self;
+        by_id.reserve(count.saturating_sub(by_id.len()), |&slot| hasher.hash_one(id_in(slots, slot)));
+        slots.reserve(count.saturating_sub(slots.len()));
+    }
+
     /// Fills or empties a slot, and returns what it held.
     pub fn set(&mut self, slot: Slot, record: Option<Arc<Record>>) -> Option<Arc<Record>> {
         if self.slots.len() <= slot as usize {

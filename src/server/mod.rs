@@ -96,9 +96,10 @@ impl Server {
     /// Opens the store, and serves on the current tokio runtime.
     pub async fn start(config: Config) -> Result<Self, StartError> {
         let cannot_listen = |error| StartError(format!("cannot listen on {}: {error}", config.listen));
-        let listener = TcpListener::bind(&config.listen).await.map_err(cannot_listen)?;
+        let wanted: Vec<_> = tokio::net::lookup_host(&config.listen).await.map_err(cannot_listen)?.collect();
+        wanted.iter().try_for_each(|&address| config.check(address))?;
+        let listener = TcpListener::bind(&wanted[..]).await.map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
-        config.check(address)?;
         let transport = transport(&config)?;
         let daemon = Arc::new(open(&config, address).await?);
         daemon.report_health(true).await;

@@ -79,6 +79,7 @@ impl View {
             let (gone, new): (Vec<_>, Vec<_>) = pairs.filter(|[old, new]| old != new).map(|[old, new]| (old, new)).unzip();
             index.update(gone.into_iter().flatten().collect(), new.into_iter().flatten().collect());
         }
+        state.records.reserve(delta.totals.features() as usize);
         delta.changes.iter().for_each(|change| _ = state.records.set(change.slot, change.after.clone()));
         delta.obstacles.iter().for_each(|(id, obstacle)| state.set_obstacle(id.clone(), obstacle.clone()));
         (state.revision, state.totals) = (delta.revision, delta.totals);

@@ -19,7 +19,7 @@ const HOT: f64 = (CONTACT + 0.5) / 1.204;
 const COLD: f64 = 0.02;
 const STAGES: i32 = 15;
 /// How often each label with an overlap moves in a stage, and between two removals.
-const SWEEPS: usize = 24;
+const SWEEPS: usize = 8;
 /// A slide's first step, as a share of its track, and how often it may be halved.
 const STEP: f64 = 0.2;
 const HALVINGS: usize = 5;
@@ -145,14 +145,14 @@ pub(super) fn solve(task: Task) -> Solution {
             break;
         }
         // The fewer overlaps are left, the more time each can be given.
-        let sweeps = SWEEPS * (problem.items.len() / restless.len()).clamp(1, 16);
+        let sweeps = SWEEPS * (problem.items.len() / restless.len()).clamp(1, 48);
         for _ in (0..sweeps).take_while(|_| !task.is_cancelled()) {
             restless = field.sweep(restless, heat, &mut rng);
         }
         field.thin(&mut restless, least);
     }
     let mut ground = Ground::new(problem);
-    field.labeling.iter().enumerate().filter_map(|(i, rect)| Some((i, (*rect)?))).for_each(|(i, rect)| ground.put_near(i, &rect));
+    field.labeling.iter().enumerate().filter_map(|(i, rect)| Some((i, (*rect)?))).for_each(|(i, rect)| ground.put_near(i, rect));
     (ground.labeling, Outcome::unproven("a heuristic"))
 }
 

@@ -31,8 +31,15 @@ impl<'a> Ground<'a> {
     }
 
     /// Shows an item at `rect`, or as near to it as there is room.
-    pub fn put_near(&mut self, i: usize, rect: &Rect) {
-        let nearest = self.room(i).iter().map(|track| track.nearest(rect)).min_by(|a, b| a.deviation(rect).total_cmp(&b.deviation(rect)));
+    pub fn put_near(&mut self, i: usize, rect: Rect) {
+        let mut is_free = self.labeling[i].is_none();
+        self.shown.visit(&self.problem.items[i].reach, |j| {
+            is_free &= !self.labeling[j as usize].is_some_and(|there| self.problem.clash(i, &rect, j as usize, &there));
+        });
+        if is_free {
+            return self.put(i, rect);
+        }
+        let nearest = self.room(i).iter().map(|track| track.nearest(&rect)).min_by(|a, b| a.deviation(&rect).total_cmp(&b.deviation(&rect)));
         nearest.into_iter().for_each(|rect| self.put(i, rect));
     }
 }

@@ -59,7 +59,7 @@ pub(super) fn solve(task: Task) -> Solution {
     let mut ground = Ground::new(problem);
     for (rank, (group, (labels, _))) in choices.into_iter().enumerate() {
         let labels = if rank == 0 { labels } else { choose(group, &|i| ground.room(i)).0 };
-        labels.iter().for_each(|(i, rect)| ground.put_near(*i, rect));
+        labels.iter().for_each(|(i, rect)| ground.put_near(*i, *rect));
     }
     let outcome = match problem.has_side_effects() {
         true => Outcome::unproven("markers or a repeat distance"),

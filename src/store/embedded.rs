@@ -71,7 +71,7 @@ impl Embedded {
             // It appears under its name only once it is whole, so a file of that name that is not is damaged.
             let draft = directory.join(format!("{FILE}.{}.new", std::process::id()));
             fs::create_dir_all(directory).map_err(failed)?;
-            initialise(&Database::create(&draft).map_err(redb::Error::from)?)?;
+            Self::initialise(&Database::create(&draft).map_err(redb::Error::from)?)?;
             let linked = fs::hard_link(&draft, &path).or_else(|error| if path.exists() { Err(error) } else { fs::rename(&draft, &path) });
             let _ = fs::remove_file(&draft);
             linked.and_then(|()| fs::File::open(directory)?.sync_all()).map_err(failed)?;
@@ -79,7 +79,15 @@ impl Embedded {
         Self::with(Box::new(move |builder| builder.open(&path)))
     }
 
-    pub(super) fn with(opener: Opener) -> Result<Self, StoreError> {
+    pub fn initialise(database: &Database) -> Result<(), redb::Error> {
+    let transaction = database.begin_write()?;
+    transaction.open_table(META)?.insert("format", FORMAT)?;
+    transaction.open_table(HEADS)?;
+    transaction.open_table(PARTS)?;
+    Ok(transaction.commit()?)
+}
+
+    pub fn with(opener: Opener) -> Result<Self, StoreError> {
         let store = Self { opener, state: Mutex::default(), group: Group::default() };
         unharmed(|| check_format(&*store.database()?))?;
         Ok(store)
@@ -154,14 +162,6 @@ fn rewind(transaction: &WriteTransaction, name: &str, head: Option<&[u8]>, first
         None => heads.remove(name)?,
     };
     Ok(transaction.open_table(PARTS)?.retain_in((name, first)..=(name, u64::MAX), |_, _| false)?)
-}
-
-pub(super) fn initialise(database: &Database) -> Result<(), redb::Error> {
-    let transaction = database.begin_write()?;
-    transaction.open_table(META)?.insert("format", FORMAT)?;
-    transaction.open_table(HEADS)?;
-    transaction.open_table(PARTS)?;
-    Ok(transaction.commit()?)
 }
 
 /// Looks at a file without writing to it.

@@ -45,9 +45,10 @@ impl Sink {
         };
         let (name, target) = (path.display().to_string(), path.canonicalize().unwrap_or_else(|_| path.into()));
         ensure!(input.and_then(|input| input.canonicalize().ok()).is_none_or(|input| input != target), "{name} is the input: write to another file");
-        let is_special = path.starts_with("/dev") || path.metadata().is_ok_and(|found| !found.is_file());
+        let is_special = (path.starts_with("/dev") && path.exists()) || path.metadata().is_ok_and(|found| !found.is_file());
         let draft = (!is_special).then(|| (target.with_added_extension(format!("{}.part", std::process::id())), target));
-        let file = File::create(draft.as_ref().map_or(path, |draft| &draft.0)).with_context(|| format!("cannot write {name}"))?;
+        let file = draft.as_ref().map_or_else(|| File::options().append(true).open(path), |draft| File::create(&draft.0));
+        let file = file.with_context(|| format!("cannot write {name}"))?;
         Ok(Self { name, writer: BufWriter::with_capacity(1 << 16, Box::new(file)), draft })
     }
 

@@ -3,12 +3,35 @@
 use std::ops::Range;
 
 use super::lanes::{Blocker, Lanes, Stretch};
-use crate::geometry::{Point, Rect};
+use crate::geometry::{Point, Rect, Track};
 use crate::solve::neighbours::{Neighbours, members};
 use crate::solve::{Labeling, Past, Problem};
 
 /// The worth of a label that must stay. Ordinary ones are worth at most about 1.
 pub(super) const IMMOVABLE: f64 = 1e6;
+
+/// Across its whole reach, a label is drawn left or right by this share of its worth, and down or up
+/// by a part of that. Among positions that cost about the same, it so takes one that packs tightly.
+const PULL: f64 = 0.04;
+const UPRIGHT_PULL: f64 = 0.7;
+
+/// What kind of position an item looks for.
+#[derive(Clone, Copy)]
+pub(super) struct Wish {
+    /// Unset for any track.
+    pub track: Option<usize>,
+    /// An item that is not to be evicted.
+    pub spared: usize,
+    /// The position has to gain more than this.
+    pub floor: f64,
+    /// Whether it is drawn to the lower left, or to the upper right.
+    pub packs_low: bool,
+}
+
+impl Wish {
+    /// Any position that gains, the lower left preferred.
+    pub const LOW: Self = Self { track: None, spared: usize::MAX, floor: 0.0, packs_low: true };
+}
 
 /// An item's place while it is shown, and what showing it is worth.
 #[derive(Clone, Copy, Default)]
@@ -44,6 +67,8 @@ pub(super) struct Board<'a> {
     pub log: Vec<(u32, Option<Rect>)>,
     /// The number of positions priced so far.
     pub steps: u64,
+    /// For each item, the kernel of its tracks and the last label that was seen to overlap that.
+    kernels: Vec<(Rect, usize)>,
     blockers: Vec<Blocker>,
     /// The item of each blocker, and whether it is that item's marker.
     owners: Vec<(u32, bool)>,
@@ -73,6 +98,7 @@ impl<'a> Board<'a> {
             gain: 0.0,
             log: Vec::with_capacity(64),
             steps: 0,
+            kernels: (0..count).map(|i| (Track::kernel(problem.tracks_of(i)), i)).collect(),
             blockers: Vec::with_capacity(32),
             owners: Vec::with_capacity(32),
             stretches: Vec::with_capacity(32),
@@ -108,14 +134,15 @@ impl<'a> Board<'a> {
         (0..self.seats.len()).map(|i| self.place_of(i)).collect()
     }
 
-    /// The best position for a hidden item, on one track or on any, if it gains more than `floor`
-    /// and leaves `spared` alone. The bits of `dice` break ties.
-    pub fn offer(&mut self, i: usize, only: Option<usize>, spared: usize, floor: f64, dice: u32) -> Option<Offer> {
+    /// The best position for a hidden item, if it has one as wished.
+    pub fn offer(&mut self, i: usize, Wish { track: only, spared, floor, packs_low }: Wish) -> Option<Offer> {
         self.steps += 1;
-        let (problem, forward) = (self.problem, dice & 4 != 0);
+        let (problem, worth) = (self.problem, self.seats[i].worth);
         let (tracks, reach) = (problem.tracks_of(i), &problem.items[i].reach);
         let shift = Point::new(-reach.x0, -reach.y0);
-        let worth = self.seats[i].worth - self.gather(i, shift, spared);
+        let strength = PULL * if packs_low { worth } else { -worth };
+        let pull = [strength / reach.width(), strength * UPRIGHT_PULL / reach.height()].map(|pull| pull as f32);
+        let worth = worth - self.gather(i, shift, spared, worth + self.toll - floor)?;
         if self.lanes_of[i].is_empty() {
             let start = self.lanes.len() as u32;
             self.lanes.extend(tracks.chunks(4).map(|four| Lanes::new(four, shift)));
@@ -123,15 +150,15 @@ impl<'a> Board<'a> {
         }
         let (mut least, mut track, mut touched) = (f32::INFINITY, 0, -1.0);
         for (group, lanes) in self.lanes_of[i].clone().enumerate() {
-            let [costs, touches] = self.lanes[lanes as usize].cheapest(&self.blockers, forward, &mut self.stretches);
-            for lane in (0..4).map(|lane| (lane + dice as usize) % 4) {
+            let [costs, touches] = self.lanes[lanes as usize].cheapest(&self.blockers, pull, &mut self.stretches);
+            for lane in 0..4 {
                 let number = group * 4 + lane;
                 if costs[lane] < least && number < tracks.len() && only.is_none_or(|only| only == number) {
                     (least, track, touched) = (costs[lane], number, touches[lane]);
                 }
             }
         }
-        let gain = worth - f64::from(least);
+        let gain = worth - f64::from(least) + strength.min(0.0) * (1.0 + UPRIGHT_PULL);
         if let (Past::At(home), None) = (problem.items[i].past, only) {
             let at_home = worth + self.toll - self.cost_of(&home);
             if at_home >= gain {
@@ -141,18 +168,19 @@ impl<'a> Board<'a> {
         let track = &tracks[track];
         (gain > floor).then(|| {
             let touched = (touched >= 0.0).then(|| self.rect_of(self.owners[touched as usize]).span(track.axis));
-            let rect = match forward {
-                true => track.ending_at(touched.map_or(f64::INFINITY, |span| span.lo)),
-                false => track.starting_at(touched.map_or(f64::NEG_INFINITY, |span| span.hi)),
+            let rect = match packs_low {
+                true => track.starting_at(touched.map_or(f64::NEG_INFINITY, |span| span.hi)),
+                false => track.ending_at(touched.map_or(f64::INFINITY, |span| span.lo)),
             };
             Offer { rect, gain }
         })
     }
 
-    /// Lists the shown neighbours as blockers. Returns the cost of those that block every position.
+    /// Lists the shown neighbours as blockers. Returns the cost of those that block every position, if it is below `most`.
     #[inline]
-    fn gather(&mut self, i: usize, shift: Point, spared: usize) -> f64 {
-        let Self { problem, neighbours, seats, shown, blockers, owners, .. } = self;
+    fn gather(&mut self, i: usize, shift: Point, spared: usize, most: f64) -> Option<f64> {
+        let Self { problem, neighbours, seats, shown, blockers, owners, kernels, .. } = self;
+        let (kernel, cover) = &mut kernels[i];
         blockers.clear();
         owners.clear();
         let mut unavoidable = 0.0;
@@ -160,8 +188,11 @@ impl<'a> Board<'a> {
             for j in members((block, bits & shown[block as usize])) {
                 let Seat { rect, value, .. } = &seats[j];
                 let cost = if j == spared { IMMOVABLE } else { *value };
-                if problem.excludes(i, j, rect) {
-                    unavoidable += cost;
+                if rect.overlaps(kernel) || problem.excludes(i, j, rect) {
+                    (unavoidable, *cover) = (unavoidable + cost, j);
+                    if unavoidable >= most {
+                        return None;
+                    }
                     continue;
                 }
                 if rect.overlaps(&problem.items[i].reach) {
@@ -174,7 +205,7 @@ impl<'a> Board<'a> {
                 }
             }
         }
-        unavoidable
+        Some(unavoidable)
     }
 
     fn rect_of(&self, (j, is_marker): (u32, bool)) -> &Rect {
@@ -210,10 +241,21 @@ impl<'a> Board<'a> {
         true
     }
 
-    pub fn lift(&mut self, i: usize) {
-        self.log.push((i as u32, self.place_of(i)));
-        self.gain -= self.seats[i].value;
-        put(&mut self.shown, i, false);
+    /// Starts a new log.
+    pub fn begin(&mut self) {
+        self.log.clear();
+        self.gain = 0.0;
+    }
+
+    /// Hides a random neighbour of `i` that may be placed again, and returns it.
+    pub fn lift_neighbour(&mut self, i: usize, rng: &mut fastrand::Rng) -> Option<usize> {
+        let Self { problem, neighbours, shown, open, .. } = self;
+        let near = neighbours.row(problem, i).iter().flat_map(|&(block, bits)| members((block, bits & shown[block as usize] & open[block as usize])));
+        let j = near.zip(1..).filter(|&(_, seen)| rng.u32(..seen) == 0).last()?.0;
+        self.log.push((j as u32, self.place_of(j)));
+        self.gain -= self.seats[j].value;
+        put(&mut self.shown, j, false);
+        Some(j)
     }
 
     /// Goes back to when the log had `length` entries and the gain was `gain`.
@@ -226,13 +268,21 @@ impl<'a> Board<'a> {
         self.gain = gain;
     }
 
-    /// Visits the neighbours of `i` that may be placed, and are shown or hidden as asked.
+    /// Visits the hidden neighbours of `i` that may be placed, and are worth at least `least`.
     #[inline]
-    pub fn around(&mut self, i: usize, shown: bool, mut visit: impl FnMut(usize)) {
+    pub fn hidden_around(&mut self, i: usize, least: f64, mut visit: impl FnMut(usize)) {
         for &(block, bits) in self.neighbours.row(self.problem, i) {
-            let state = if shown { self.shown[block as usize] } else { !self.shown[block as usize] };
-            members((block, bits & state & self.open[block as usize])).for_each(&mut visit);
+            let hidden = members((block, bits & !self.shown[block as usize] & self.open[block as usize]));
+            hidden.filter(|&k| self.seats[k].worth >= least).for_each(&mut visit);
         }
+    }
+
+    /// Whether the label that last took all of an item's positions still does, and outweighs it. In a
+    /// dense map that goes for most hidden items, and this is far quicker than an offer.
+    #[inline]
+    pub fn is_covered(&self, i: usize) -> bool {
+        let (kernel, j) = &self.kernels[i];
+        self.is_shown(*j) && self.seats[*j].value >= self.seats[i].worth && self.seats[*j].rect.overlaps(kernel)
     }
 
     #[inline]

@@ -54,18 +54,20 @@ impl Lanes {
     /// or at the end of the track for a negative one.
     ///
     /// A cheapest position can slide until it touches a blocker or the end, so those are the only
-    /// candidates. `forward` says which way it slides.
+    /// candidates. It slides the way that `pull` draws it: a cost per unit of x and of y, both of one sign.
     #[inline]
-    pub fn cheapest(&self, blockers: &[Blocker], forward: bool, stretches: &mut Vec<Stretch>) -> [[f32; 4]; 2] {
+    pub fn cheapest(&self, blockers: &[Blocker], pull: [f32; 2], stretches: &mut Vec<Stretch>) -> [[f32; 4]; 2] {
+        let (forward, [x, y]) = (pull[0].is_sign_negative(), pull.map(f32x4::splat));
+        let (slope, base) = (self.horizontal.select(x, y), self.horizontal.select(y, x) * self.across[0]);
         let end = if forward { self.last } else { self.first };
         let mut touched = f32x4::splat(-1.0);
         if !self.slides {
-            let cost = blockers.iter().fold(f32x4::ZERO, |sum, blocker| sum + cost_at(end, &self.stretch(blocker)));
+            let cost = blockers.iter().fold(base + slope * end, |sum, blocker| sum + cost_at(end, &self.stretch(blocker)));
             return [cost.to_array(), touched.to_array()];
         }
         stretches.clear();
         stretches.extend(blockers.iter().map(|blocker| self.stretch(blocker)));
-        let total = |at| stretches.iter().fold(f32x4::ZERO, |sum, stretch| sum + cost_at(at, stretch));
+        let total = |at| stretches.iter().fold(base + slope * at, |sum, stretch| sum + cost_at(at, stretch));
         let mut least = total(end);
         for (k, [from, to, _]) in stretches.iter().enumerate() {
             let at = if forward { *from } else { *to };

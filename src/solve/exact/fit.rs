@@ -41,12 +41,7 @@ pub(super) struct Fitter<'a> {
     depth: usize,
 }
 
-/// What a rectangle must overlap to overlap every position. Its edges may be the wrong way round.
-fn kernel(choices: &Choices) -> Rect {
-    let ends = choices.iter().flat_map(|(_, track)| [track.first_rect(), track.last_rect()]);
-    ends.reduce(|a, b| a.intersection(&b)).unwrap_or_default()
-}
-
+/// The choices that keep clear of a rectangle, or of a [`Track::kernel`].
 fn without(choices: &Choices, kernel: &Rect) -> Choices {
     let blocked = |track: &Track| track.blocked_by(kernel).filter(|span| track.is_fixed() || span.lo - span.hi < track.length());
     let rest = |&(item, track): &(usize, Track)| {
@@ -104,7 +99,7 @@ impl<'a> Fitter<'a> {
         while let Some(f) = queue.pop() {
             self.budget.spend(self.near[f].len() + self.sides.len())?;
             touched.push(f);
-            let kernel = kernel(&self.choices[f]);
+            let kernel = Track::kernel(self.choices[f].iter().map(|choice| &choice.1));
             for k in 0..self.near[f].len() {
                 let g = self.near[f][k];
                 if !self.active[g] {

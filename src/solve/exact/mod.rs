@@ -49,7 +49,7 @@ struct Search<'a> {
 pub(super) fn solve(task: Task) -> Solution {
     let problem = task.problem;
     let sweeps = (task.budget as f64 / 400.0 / problem.items.len().max(1) as f64).clamp(20.0, 2000.0);
-    let plan = anneal::Plan { sweeps, most_kicks: usize::MAX, heat: [0.12, 0.03], toll: 0.0, seed: task.seed };
+    let plan = anneal::Plan { sweeps, most_kicks: usize::MAX, heat: [0.3, 0.04], toll: 0.0, seed: task.seed };
     improve(task, anneal::solve_unless(problem, &plan, task.cancel).0)
 }
 
@@ -73,7 +73,7 @@ pub(super) fn improve(task: Task, start: Labeling) -> Solution {
         bound -= hidden;
     }
     let mut ground = Ground::new(problem);
-    search.best.iter().flatten().for_each(|(i, rect)| ground.put_near(*i, rect));
+    search.best.iter().flatten().for_each(|&(i, rect)| ground.put_near(i, rect));
     let labeling = if problem.weight_of(&ground.labeling) >= problem.weight_of(&start) { ground.labeling } else { start };
     let proven: f64 = search.best.iter().flatten().map(|spot| problem.items[spot.0].weight).sum();
     let weight = problem.weight_of(&labeling);

@@ -32,6 +32,7 @@ impl Address {
             }
             None => _ = roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs),
         }
+        #[allow(deprecated, reason = "tonic is built with this provider too, and one is enough")]
         let tls = rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
         let tls = tls.with_safe_default_protocol_versions().map_err(|error| error.to_string())?;
         config.application_name("labeld");

@@ -1,0 +1,66 @@
+/** The real binary and a real Chromium. LABELD and CHROMIUM name them if they are not in the usual places. */
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { createInterface } from "node:readline";
+import { chromium } from "playwright-core";
+
+const binary = resolve(process.env.LABELD ?? "target/debug/labeld");
+
+export function workplace(t) {
+  const cwd = mkdtempSync(join(tmpdir(), "labeld-"));
+  const children = [];
+  t.after(() => {
+    for (const child of children) child.kill("SIGKILL");
+    rmSync(cwd, { recursive: true, maxRetries: 5 });
+  });
+  const run = (...words) => execFileSync(binary, words, { cwd, encoding: "utf8", stdio: "pipe", maxBuffer: 1 << 28 });
+  const start = async (...words) => {
+    const child = spawn(binary, words, { cwd, stdio: ["ignore", "pipe", "ignore"] });
+    children.push(child);
+    const [line] = await once(createInterface(child.stdout), "line", { signal: AbortSignal.timeout(120_000) });
+    const address = line.replace("listening on ", "");
+    return { child, address, url: `http://${address}`, run: (...words) => run(...words, "--server", address) };
+  };
+  return {
+    run,
+    start,
+    path: (name) => join(cwd, name),
+    write: (name, text) => writeFileSync(join(cwd, name), text),
+    serve: (...flags) => start("serve", "--listen", "127.0.0.1:0", ...flags),
+  };
+}
+
+/** A page that fails its test on any error, and on any request beyond loopback. */
+export async function browse(t, options = {}) {
+  const args = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"];
+  const browser = await chromium.launch({
+    executablePath: process.env.CHROMIUM ?? "/usr/bin/chromium",
+    args,
+    chromiumSandbox: false,
+  });
+  const page = await browser.newPage({ viewport: { width: 1200, height: 720 }, ...options });
+  const faults = [];
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("dialog", (dialog) => faults.push(`a dialog: ${dialog.message()}`));
+  await page.route(
+    (url) => url.protocol.startsWith("http") && url.hostname !== "127.0.0.1",
+    (route) => faults.push(route.request().url()) && route.abort(),
+  );
+  t.after(async () => {
+    await browser.close();
+    if (faults.length > 0) throw new Error(faults.join("\n"));
+  });
+  return page;
+}
+
+export async function until(check) {
+  for (let attempt = 0; attempt < 600; attempt++) {
+    const result = await check();
+    if (result) return result;
+    await new Promise((resolve) => setTimeout(resolve, 100));
+  }
+  throw new Error(`this never held: ${check}`);
+}

@@ -1,0 +1,106 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { browse, until, workplace } from "./harness.js";
+
+/** Opens the viewer. `texts` gives what its last frame drew, with the place and the font of each. */
+async function view(t, url, options) {
+  const page = await browse(t, options);
+  await page.addInitScript(() => {
+    const { fillText, setTransform } = CanvasRenderingContext2D.prototype;
+    CanvasRenderingContext2D.prototype.setTransform = function (...rest) {
+      window.texts = {};
+      setTransform.apply(this, rest);
+    };
+    CanvasRenderingContext2D.prototype.fillText = function (text, x, y, ...rest) {
+      if (!text.includes("°")) window.texts[text] = { x, y, font: this.font };
+      fillText.call(this, text, x, y, ...rest);
+    };
+  });
+  await page.goto(url);
+  return { page, texts: () => page.evaluate(() => window.texts ?? {}) };
+}
+
+const SCRIPT = "</text><script>alert(1)</script>";
+const MAP = `id,x,y,text,weight\nA,0,0,${SCRIPT},9\nB,30,0,Hidden,1\nC,0,-100,Other,1\n`;
+
+async function withMap(t, flags = [], access = []) {
+  const place = workplace(t);
+  place.write("map.csv", MAP);
+  place.write("tokens", "0123456789abcdef write");
+  const daemon = await place.serve(...flags);
+  daemon.run("load", "map.csv", "--session", "map", "--model", "1p", ...access);
+  return { place, daemon };
+}
+
+test("the demo's ships glide in the font that measured them, and its world can be explored", async (t) => {
+  const demo = await workplace(t).start("demo", "--listen", "127.0.0.1:0");
+  const { page, texts } = await view(t, demo.url);
+  const first = await until(async () => Object.keys(await texts()).length > 30 && texts());
+  await until(async () => Object.entries(await texts()).some(([name, { x }]) => Math.abs(first[name]?.x - x) > 5));
+  assert.match(Object.values(first)[0].font, /labeld0/);
+  assert.ok(await page.evaluate(() => [...document.fonts].some((face) => face.status === "loaded")));
+  await until(async () => /ms/.test(await page.textContent("#repair")));
+
+  await page.selectOption("#sessions", "world");
+  await until(async () => (await texts()).Lagos);
+  await page.goto(`${demo.url}/#world/6/9.99/48.4`);
+  await until(async () => (await texts()).Stuttgart && !(await texts()).Lagos);
+  await page.mouse.move(600, 360);
+  await page.mouse.wheel(0, -900);
+  await until(async () => (await texts())["Neu-Ulm"]);
+});
+
+test("a point can be explained, added, dragged, reweighted and deleted", async (t) => {
+  const { daemon } = await withMap(t);
+  const { page, texts } = await view(t, `${daemon.url}/#map/0/0/0`);
+  await until(async () => (await texts())[SCRIPT]);
+  assert.equal(await page.textContent("#shown"), "2 / 3");
+  await page.mouse.move(630, 360);
+  await until(async () => (await page.textContent("#tip")) === `Hidden\nis hidden by ${SCRIPT}`);
+
+  await page.mouse.click(630, 360);
+  await page.fill("#weight", "50");
+  await page.click("#editor [type=submit]");
+  await until(async () => (await texts()).Hidden && !(await texts())[SCRIPT]);
+  assert.match(await page.textContent("#note"), /changed 2 labels/);
+  await page.click("#delete");
+  await until(async () => (await page.textContent("#shown")) === "2 / 2");
+
+  await page.mouse.click(400, 200);
+  await until(async () => (await texts())["New point"]);
+  await page.mouse.down();
+  await page.mouse.move(450, 260, { steps: 5 });
+  await page.mouse.up();
+  await until(() => /^point-\w+,-150,100,/m.test(daemon.run("export", "--session", "map")));
+});
+
+test("a lost connection shows, and the watch resumes", async (t) => {
+  const { place, daemon } = await withMap(t);
+  const { page, texts } = await view(t, `${daemon.url}/#map/0/0/0`);
+  await until(async () => (await page.textContent("#link")) === "live");
+  daemon.child.kill("SIGKILL");
+  await until(async () => (await page.textContent("#link")) === "reconnecting");
+  await place.start("serve", "--listen", daemon.address);
+  place.write("more.csv", "id,x,y,text\nD,-200,100,Later\n");
+  daemon.run("load", "more.csv", "--session", "map");
+  await until(async () => (await texts()).Later && (await texts()).Other);
+  assert.equal(await page.textContent("#link"), "live");
+});
+
+test("on a phone it asks for a token, fits the screen and takes taps", async (t) => {
+  const { daemon } = await withMap(t, ["--tokens", "tokens"], ["--token", "0123456789abcdef"]);
+  const { page, texts } = await view(t, `${daemon.url}/#map/0/0/0`, {
+    viewport: { width: 360, height: 700 },
+    hasTouch: true,
+    isMobile: true,
+  });
+  await page.fill("#token", "0123456789abcdef");
+  await page.press("#token", "Enter");
+  await until(async () => (await texts()).Other);
+  await page.touchscreen.tap(212, 352);
+  await until(() => page.isVisible("#tip"));
+  for (const part of ["header", "footer", "#editor", "#tip"]) {
+    const { x, width } = await page.locator(part).boundingBox();
+    assert.ok(x >= 0 && x + width <= 360, part);
+  }
+});

@@ -1,0 +1,146 @@
+//! The real binary, as a command and as a daemon.
+
+use std::{
+    io::{BufRead, BufReader, Read, Write},
+    net::TcpStream,
+    path::Path,
+    process::{Child, Command, ExitStatus, Stdio},
+    time::{Duration, Instant},
+};
+
+/// A directory to work in.
+pub struct Shell(tempfile::TempDir);
+
+pub struct Ran {
+    pub succeeded: bool,
+    pub out: String,
+    pub err: String,
+}
+
+impl Shell {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::write(self.path().join(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path().join(name)).unwrap()
+    }
+
+    /// In `line`, `@` stands for the project's directory.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_labeld"));
+        let word = |word: &str| word.strip_prefix('@').map_or(word.into(), |rest| format!("{}{rest}", env!("CARGO_MANIFEST_DIR")));
+        command.args(line.split_whitespace().map(word)).current_dir(self.path()).stdin(Stdio::null());
+        std::env::vars().filter(|(name, _)| name.starts_with("LABELD_")).for_each(|(name, _)| _ = command.env_remove(name));
+        command
+    }
+
+    pub fn run(&self, line: &str) -> Ran {
+        let output = self.command(line).output().unwrap();
+        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        assert!(!err.contains("panicked"), "{line}: {err}");
+        Ran { succeeded: output.status.success(), out, err }
+    }
+
+    #[track_caller]
+    pub fn ok(&self, line: &str) -> Ran {
+        let ran = self.run(line);
+        assert!(ran.succeeded, "{line}: {}", ran.err);
+        ran
+    }
+
+    /// Expects a failure whose message has all of `words`.
+    #[track_caller]
+    pub fn fails(&self, line: &str, words: &[&str]) {
+        let ran = self.run(line);
+        assert!(!ran.succeeded && words.iter().all(|word| ran.err.contains(word)), "{line}: {}", ran.err);
+    }
+
+    pub fn serve(&self, flags: &str) -> Daemon {
+        self.serve_at("127.0.0.1:0", flags)
+    }
+
+    pub fn serve_at(&self, address: &str, flags: &str) -> Daemon {
+        let log = std::fs::File::options().create(true).append(true).open(self.path().join("log")).unwrap();
+        let mut child = self.command(&format!("serve --listen {address} {flags}")).stdout(Stdio::piped()).stderr(log).spawn().unwrap();
+        let mut line = String::new();
+        BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
+        let daemon = Daemon { child, address: line.trim().trim_start_matches("listening on ").into() };
+        assert!(line.starts_with("listening on "), "{}", self.read("log"));
+        daemon
+    }
+}
+
+/// Dropping it is `kill -9`.
+pub struct Daemon {
+    child: Child,
+    pub address: String,
+}
+
+impl Daemon {
+    pub fn signal(&self, name: &str) {
+        assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]).status().unwrap().success());
+    }
+
+    pub fn kill(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+
+    /// SIGTERM, and the exit that has to follow it.
+    pub async fn terminate(&mut self) -> ExitStatus {
+        self.signal("TERM");
+        let began = Instant::now();
+        while began.elapsed() < Duration::from_secs(60) {
+            match self.child.try_wait().unwrap() {
+                Some(status) => return status,
+                None => tokio::time::sleep(Duration::from_millis(10)).await,
+            }
+        }
+        panic!("the daemon did not exit");
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
+
+pub struct Page {
+    pub status: u16,
+    head: String,
+    pub body: Vec<u8>,
+}
+
+impl Page {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.head.lines().filter_map(|line| line.split_once(": ")).find(|header| header.0 == name).map(|header| header.1)
+    }
+
+    pub fn text(&self) -> &str {
+        std::str::from_utf8(&self.body).unwrap()
+    }
+}
+
+/// One plain HTTP request, such as `GET /`.
+pub fn fetch(address: &str, request: &str, headers: &[&str]) -> Page {
+    let mut socket = TcpStream::connect(address).unwrap();
+    socket.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    let host = if headers.iter().any(|header| header.starts_with("host:")) { String::new() } else { format!("host: {address}\r\n") };
+    let headers: String = headers.iter().map(|header| format!("{header}\r\n")).collect();
+    socket.write_all(format!("{request} HTTP/1.0\r\n{host}{headers}\r\n").as_bytes()).unwrap();
+    let mut bytes = Vec::new();
+    socket.read_to_end(&mut bytes).unwrap();
+    let end = bytes.windows(4).position(|four| four == b"\r\n\r\n").unwrap();
+    let head = String::from_utf8(bytes[..end].to_vec()).unwrap();
+    Page { status: head[9..12].parse().unwrap(), head, body: bytes[end + 4..].to_vec() }
+}

@@ -1,0 +1,240 @@
+//! Seeded random edits, with every invariant checked after every batch.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+use labeld::{
+    Camera, Delta, Edit, Effort, Engine, Feature, Id, Label, Marker, Model, Obstacle, Offset, Pin, Point, Positions, Rect, Refusal, Segment, Settings,
+    Solver, SolverOptions, Space, mercator,
+};
+
+use crate::{referee::check_among, transcript::with};
+
+/// What a game may use beyond plain features.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Extra {
+    Zooms,
+    Camera,
+    Gap,
+    Padding,
+    Frame,
+    Markers,
+    Obstacles,
+    Pins,
+    Repeats,
+    Anchors,
+    Solvers,
+    Updates,
+}
+
+const EXTRAS: [Extra; 12] = {
+    use Extra::*;
+    [Zooms, Camera, Gap, Padding, Frame, Markers, Obstacles, Pins, Repeats, Anchors, Solvers, Updates]
+};
+
+struct Game {
+    rng: Rng,
+    extras: Vec<Extra>,
+    engine: Engine,
+    obstacles: BTreeMap<Id, Obstacle>,
+    /// The labels as a client has them that only ever saw deltas.
+    mirror: BTreeMap<String, (Feature, Rect, u8)>,
+}
+
+impl Game {
+    fn has(&self, extra: Extra) -> bool {
+        self.extras.contains(&extra)
+    }
+
+    fn sometimes(&mut self, extra: Extra, one_in: u8) -> bool {
+        self.has(extra) && self.rng.u8(..one_in) == 0
+    }
+
+    /// A place given in pixels at zoom 6. On the globe, the map lies across the date line.
+    fn place(&self, x: f64, y: f64) -> Point {
+        let unit = Point::new(((x - 100.0) / mercator::world_size(6.0)).rem_euclid(1.0), 0.6 + y / mercator::world_size(6.0));
+        if self.has(Extra::Zooms) || self.has(Extra::Camera) { mercator::unproject(unit) } else { Point::new(x, y) }
+    }
+
+    fn area(&self, x0: f64, y0: f64, x1: f64, y1: f64) -> Rect {
+        let (low, high) = (self.place(x0, y0), self.place(x1, y1));
+        Rect::new(low.x, low.y, high.x, high.y)
+    }
+
+    /// Half of all points lie on a grid, where edges coincide.
+    fn point(&mut self) -> Point {
+        let (x, y, grid) = (self.rng.f64() * 200.0, self.rng.f64() * 120.0, self.rng.bool());
+        if grid { self.place((x / 10.0).round() * 10.0, (y / 10.0).round() * 10.0) } else { self.place(x, y) }
+    }
+
+    fn marker(&mut self) -> Marker {
+        if self.rng.bool() { Marker::always(4.0) } else { Marker::with_label(6.0) }
+    }
+
+    fn camera(&mut self) -> Camera {
+        Camera::new(5.5 + self.rng.f64(), self.rng.f64() * 360.0)
+    }
+
+    fn settings(&mut self, model: Model) -> Settings {
+        with(|settings: &mut Settings| {
+            (settings.positions, settings.seed) = (model.into(), self.rng.u64(..));
+            settings.stability = [0.0, 1.0, 5.0][self.rng.usize(..3)];
+            settings.effort = [Effort::Fast, Effort::Normal][self.rng.usize(..2)];
+            for extra in self.extras.clone() {
+                match extra {
+                    Extra::Zooms => settings.space = Space::Zooms { min: self.rng.u8(4..6), max: self.rng.u8(6..8) },
+                    Extra::Camera => settings.space = Space::Camera(self.camera()),
+                    Extra::Gap => settings.gap = self.rng.u8(1..5).into(),
+                    Extra::Padding => settings.padding = 0.1 + self.rng.f64() * 3.0,
+                    Extra::Frame => settings.frame = Some(self.area(-20.0, -10.0, 190.0, 130.0)),
+                    Extra::Markers if self.rng.bool() => settings.marker = Some(self.marker()),
+                    Extra::Repeats => settings.repeat_distance = 60.0,
+                    _ => {}
+                }
+            }
+        })
+    }
+
+    fn feature(&mut self, id: Id) -> Feature {
+        let (width, height) = [(40.0, 10.0), (20.0, 10.0), (5.0 + self.rng.f64() * 60.0, 4.0 + self.rng.f64() * 16.0)][self.rng.usize(..3)];
+        let own = match self.rng.u8(..12) {
+            0 => Some(Model::ALL[self.rng.usize(..Model::ALL.len())].into()),
+            1 => Some(Positions::Custom([Segment::fixed(Offset::new(0.5, 0.5)), Segment::sliding(Offset::new(-0.2, 1.3), Offset::new(0.7, 1.3))].into())),
+            _ => None,
+        };
+        let anchors = if self.sometimes(Extra::Anchors, 3) { vec![self.point(), self.point()] } else { Vec::new() };
+        Feature::new(id, 0.0, 0.0)
+            .at(self.point())
+            .with_size(width, height)
+            .with_weight(self.rng.u8(..8).into())
+            .with_priority([0, 0, 0, 0, 1, -1][self.rng.usize(..6)])
+            .with_text(["Main St", "High St", "Park Rd", ""][self.rng.usize(..4)])
+            .with_positions(own)
+            .with_more_anchors(anchors)
+            .with_marker(self.sometimes(Extra::Markers, 3).then(|| self.marker()))
+            .with_lowest_zoom((self.sometimes(Extra::Zooms, 6) || self.sometimes(Extra::Camera, 8)).then(|| 4.0 + self.rng.f64() * 3.0))
+    }
+
+    fn obstacle(&mut self) -> Obstacle {
+        let (x, y) = (self.rng.f64() * 180.0, self.rng.f64() * 100.0);
+        match self.rng.u8(..3) {
+            0 => Obstacle::Rect(self.area(x, y, x + 30.0, y + 20.0)),
+            1 => Obstacle::Line { points: vec![self.place(x, y), self.place(x + 50.0, y + 30.0), self.place(x + 20.0, y + 60.0)], width: 4.0 },
+            _ => Obstacle::Polygon(vec![vec![self.place(x, y), self.place(x + 90.0, y + 10.0), self.place(x + 30.0, y + 60.0)]]),
+        }
+    }
+
+    fn edit(&mut self) -> Edit {
+        let id = Id::from(self.rng.u8(..60).to_string());
+        let is_known = self.engine.get(&id).is_some();
+        if self.sometimes(Extra::Obstacles, 8) {
+            let id = self.rng.u8(..3).to_string().into();
+            return if self.rng.bool() { Edit::UpsertObstacle(id, self.obstacle()) } else { Edit::DeleteObstacle(id) };
+        }
+        match self.rng.u8(..10) {
+            _ if self.sometimes(Extra::Camera, 8) && matches!(self.engine.settings().space, Space::Camera(_)) => Edit::SetCamera(self.camera()),
+            _ if is_known && self.sometimes(Extra::Pins, 6) => match self.rng.u8(..3) {
+                0 => Edit::Pin(id, None),
+                1 => Edit::Pin(id, Some(Pin::new(Offset::new(self.rng.f64(), 0.0), 0))),
+                _ => Edit::Unpin(id),
+            },
+            0..3 if is_known => Edit::Move(id, self.point()),
+            3 | 4 if is_known => Edit::SetWeight(id, self.rng.u8(..20).into()),
+            5 => Edit::Delete(id),
+            _ => Edit::Upsert(self.feature(id)),
+        }
+    }
+
+    fn follow(&mut self, delta: &Delta) {
+        for change in delta.labels() {
+            let label = change.after().and_then(|record| Some((record.feature().clone(), *record.label()?)));
+            let new = label.map(|(feature, Label { rect, min_zoom, .. })| (feature, rect, min_zoom));
+            self.mirror.remove(change.id());
+            self.mirror.extend(new.map(|new| (change.id().into(), new)));
+        }
+    }
+
+    fn turn(&mut self, edits: Vec<Edit>) {
+        let before: Vec<_> = self.engine.records().cloned().collect();
+        match self.engine.apply(edits.clone()) {
+            Ok(delta) => {
+                self.follow(&delta);
+                for edit in edits {
+                    match edit {
+                        Edit::UpsertObstacle(id, obstacle) => _ = self.obstacles.insert(id, obstacle),
+                        Edit::DeleteObstacle(id) => _ = self.obstacles.remove(&id),
+                        _ => {}
+                    }
+                }
+            }
+            Err(refusal) => {
+                assert!(self.has(Extra::Pins) || matches!(refusal, Refusal::UnknownFeature { .. }), "{refusal}");
+                assert!(self.engine.records().eq(&before), "a refused batch left a trace");
+            }
+        }
+        self.check();
+        if self.sometimes(Extra::Solvers, 4) {
+            let solver = Solver::ALL[self.rng.usize(..Solver::ALL.len())];
+            let options = with(|options: &mut SolverOptions| {
+                (options.solver, options.effort, options.budget) = (solver, Effort::Fast, Some(50_000));
+                (options.replace, options.spread) = (self.rng.bool(), self.rng.bool());
+            });
+            let deltas = self.engine.optimize(options).map(|(deltas, _)| deltas);
+            assert!(deltas.is_ok() || solver == Solver::Force);
+            deltas.iter().flatten().for_each(|delta| self.follow(delta));
+            self.check();
+        }
+    }
+
+    fn check(&self) {
+        check_among(&self.engine, &self.obstacles.values().cloned().collect::<Vec<_>>());
+        let label = |record: &labeld::Record| record.label().map(|label| (record.feature().id().to_string(), (record.feature().clone(), label.rect, label.min_zoom)));
+        assert!(self.mirror == self.engine.records().filter_map(label).collect(), "the deltas do not add up to the labels");
+    }
+}
+
+/// Returns how many labels were hidden at the end.
+fn play(seed: u64, model: Model, extras: Vec<Extra>) -> u64 {
+    println!("seed {seed}, {model}, {extras:?}");
+    let mut game = Game { rng: Rng::with_seed(seed), extras, engine: Engine::new(Settings::default()).unwrap(), obstacles: BTreeMap::new(), mirror: BTreeMap::new() };
+    game.engine = Engine::new(game.settings(model)).unwrap();
+    let first = (0..50).map(|k| Edit::Upsert(game.feature(k.to_string().into()))).collect();
+    game.turn(first);
+    for _ in 0..30 {
+        let count = [1, 1, 2, 6][game.rng.usize(..4)];
+        let edits = match game.sometimes(Extra::Updates, 6) {
+            true => vec![Edit::SetSettings(Box::new(game.settings(Model::ALL[seed as usize % 7 + 3])))],
+            false => (0..count).map(|_| game.edit()).collect(),
+        };
+        game.turn(edits);
+    }
+    game.engine.totals().features() - game.engine.totals().shown()
+}
+
+/// `GAMES=50 cargo test properties` plays longer.
+fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..usual * std::env::var("GAMES").map_or(1, |factor| factor.parse().unwrap())
+}
+
+#[test]
+fn every_model_keeps_the_invariants() {
+    for &model in Model::ALL {
+        assert!(seeds(4).map(|seed| play(seed, model, Vec::new())).sum::<u64>() > 10);
+    }
+}
+
+#[test]
+fn each_setting_alone_keeps_the_invariants() {
+    for extra in EXTRAS {
+        assert!(seeds(6).map(|seed| play(seed, Model::ALL[[9, 3, 4][seed as usize % 3]], vec![extra])).sum::<u64>() > 0);
+    }
+}
+
+#[test]
+fn settings_together_keep_the_invariants() {
+    let game = |seed| {
+        let mut rng = Rng::with_seed(seed);
+        play(seed, Model::ALL[rng.usize(..Model::ALL.len())], EXTRAS.into_iter().filter(|_| rng.u8(..5) < 2).collect())
+    };
+    assert!(seeds(150).map(game).sum::<u64>() > 100);
+}
