@@ -24,6 +24,9 @@ pub mod cli;
 pub mod client;
 mod engine;
 mod formats;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzz;
 mod geometry;
 mod model;
 pub mod server;

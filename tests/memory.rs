@@ -44,7 +44,8 @@ async fn a_million_moves_past_a_watcher_that_reads_nothing_leave_memory_and_disk
     for _ in 0..10 {
         let send = async {
             for step in 0..5000 {
-                let moved = |id: u32| Edit::Move(id.to_string().into(), Point::new(f64::from(id) * 100.0, f64::from(step + 1)));
+                let moved =
+                    |id: u32| Edit::Move(id.to_string().into(), Point::new(f64::from(id) * 100.0, f64::from(step + 1)));
                 batches.send((0..20).map(moved)).await.unwrap();
             }
         };

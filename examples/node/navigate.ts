@@ -28,16 +28,16 @@ const labeld = new LabelService(process.argv[2] ?? "127.0.0.1:50051", credential
 const session = `car:${process.pid}`;
 const viewport = { area: { x0: 9.98, y0: 48.39, x1: 10.01, y1: 48.41 } };
 const screen = new Map<string, Label__Output>();
-let resumeToken = "";
 
-async function apply(edits: Edit[]): Promise<string> {
+async function apply(edits: Edit[]): Promise<bigint> {
   const reply = await promisify(labeld.apply).call(labeld, { session, batch: { edits } });
-  return reply?.answer?.delta?.revision ?? "0";
+  return BigInt(reply?.answer?.delta?.revision ?? 0);
 }
 
-/** Brings the screen up to a revision. Each call is a new watch, which goes on where the last one ended. */
-async function catchUp(revision: string): Promise<void> {
-  for (let attempt = 0; attempt < 60; attempt++) {
+/** Applies each whole delta to the screen, and yields its revision. If the daemon goes away, it resumes where it was. */
+async function* follow(): AsyncGenerator<bigint> {
+  let resumeToken = "";
+  for (let failures = 0; failures < 60; failures++) {
     const watch = labeld.watch({ session, viewport, resumeToken }).on("error", () => {});
     let chunks: Delta__Output[] = [];
     try {
@@ -48,8 +48,8 @@ async function catchUp(revision: string): Promise<void> {
         if (reply.snapshot) screen.clear();
         for (const { id } of chunks.flatMap(({ removed }) => removed)) screen.delete(id);
         for (const label of chunks.flatMap(({ labels }) => labels)) screen.set(label.id, label);
-        [chunks, resumeToken] = [[], reply.resumeToken];
-        if (BigInt((chunk ?? reply.progress)?.revision ?? 0) >= BigInt(revision)) return;
+        [chunks, resumeToken, failures] = [[], reply.resumeToken, 0];
+        yield BigInt((chunk ?? reply.progress)?.revision ?? 0);
       }
     } catch (error) {
       if ((error as ServiceError).code !== status.UNAVAILABLE) throw error;
@@ -85,11 +85,14 @@ await apply([
   ...sights.map(([text, x, y]) => ({ upsert: { id: text, text, point: { x, y } } })),
 ]);
 
+const revisions = follow();
 for (let bearing = 0; bearing <= 90; bearing += 15) {
   const before = new Map(screen);
-  await catchUp(await apply([{ setCamera: { zoom: 15, bearing } }]));
+  const turned = await apply([{ setCamera: { zoom: 15, bearing } }]);
+  while ((await revisions.next()).value < turned);
   const changed = [...screen.values()].filter((label) => before.get(label.id) !== label);
   console.log(`bearing ${bearing}: ${screen.size} labels, ${changed.length} changed`);
 }
+await revisions.return(undefined);
 await promisify(labeld.deleteSession).call(labeld, { session });
 labeld.close();

@@ -68,14 +68,21 @@ impl Crowd {
     }
 
     fn upserts(&mut self) -> Vec<Edit> {
-        let upsert = |(k, home): (usize, &Point)| Feature::new(k.to_string(), home.x, home.y).with_size(20.0 + 30.0 * self.rng.f64(), 10.0).with_weight(self.rng.u8(1..=10).into());
+        let upsert = |(k, home): (usize, &Point)| {
+            Feature::new(k.to_string(), home.x, home.y)
+                .with_size(20.0 + 30.0 * self.rng.f64(), 10.0)
+                .with_weight(self.rng.u8(1..=10).into())
+        };
         self.homes.iter().enumerate().map(upsert).map(Edit::Upsert).collect()
     }
 
     fn moves(&mut self, count: usize) -> Vec<Edit> {
         let one = |_| {
             let k = self.rng.usize(..self.homes.len());
-            Edit::Move(k.to_string().into(), Point::new(self.homes[k].x + 10.0 * self.rng.f64(), self.homes[k].y + 10.0 * self.rng.f64()))
+            Edit::Move(
+                k.to_string().into(),
+                Point::new(self.homes[k].x + 10.0 * self.rng.f64(), self.homes[k].y + 10.0 * self.rng.f64()),
+            )
         };
         (0..count).map(one).collect()
     }
@@ -106,7 +113,13 @@ impl Schedule {
     }
 }
 
-async fn drive(mut session: Session, mut crowd: Crowd, mut schedule: Schedule, size: usize, unary: bool) -> Result<Histogram<u64>> {
+async fn drive(
+    mut session: Session,
+    mut crowd: Crowd,
+    mut schedule: Schedule,
+    size: usize,
+    unary: bool,
+) -> Result<Histogram<u64>> {
     let mut micros = Histogram::new(2)?;
     if unary {
         while let Some(due) = schedule.wait().await {
@@ -135,7 +148,8 @@ async fn drive(mut session: Session, mut crowd: Crowd, mut schedule: Schedule, s
 
 impl Bench {
     pub async fn run(self) -> Result<()> {
-        let connections = (self.sessions.get() + self.watchers).div_ceil(CALLS).next_multiple_of(self.connection.server.len().max(1));
+        let connections =
+            (self.sessions.get() + self.watchers).div_ceil(CALLS).next_multiple_of(self.connection.server.len().max(1));
         let clients = try_join_all((0..connections).map(|k| self.connection.connect_from(k))).await?;
         let prefix = format!("bench-{:08x}", fastrand::u32(..));
         let session = |k: usize| clients[k % connections].session(&format!("{prefix}-{}", k % self.sessions));
@@ -179,7 +193,11 @@ impl Bench {
         let (start, step) = (Instant::now(), self.rate.map(|rate| Duration::from_secs_f64(1.0 / rate)));
         let mut drivers = JoinSet::new();
         for (k, crowd) in crowds.into_iter().enumerate() {
-            let schedule = Schedule { next: start + step.unwrap_or_default() * k as u32, interval: step.map(|step| step * count as u32), end: start + self.duration };
+            let schedule = Schedule {
+                next: start + step.unwrap_or_default() * k as u32,
+                interval: step.map(|step| step * count as u32),
+                end: start + self.duration,
+            };
             drivers.spawn(drive(session(k), crowd, schedule, self.batch_size.get(), self.unary));
         }
         let mut micros = Histogram::new(2)?;
@@ -195,14 +213,17 @@ impl Bench {
     fn print(&self, (micros, time): (Histogram<u64>, Duration)) -> Result<()> {
         let (batches, seconds) = (micros.len(), time.as_secs_f64());
         let rate = (batches * self.batch_size.get() as u64) as f64 / seconds;
-        let [p50, p90, p99, p999, max] = [0.5, 0.9, 0.99, 0.999, 1.0].map(|quantile| micros.value_at_quantile(quantile) as f64 / 1e3);
+        let [p50, p90, p99, p999, max] =
+            [0.5, 0.9, 0.99, 0.999, 1.0].map(|quantile| micros.value_at_quantile(quantile) as f64 / 1e3);
         let line = match self.json {
             true => serde_json::json!({
                 "batches": batches, "seconds": seconds, "edits_per_second": rate,
                 "latency_ms": { "p50": p50, "p90": p90, "p99": p99, "p99.9": p999, "max": max },
             })
             .to_string(),
-            false => format!("{batches} batches in {seconds:.1} s, {rate:.0} edits a second; latency in ms: p50 {p50:.2}, p90 {p90:.2}, p99 {p99:.2}, p99.9 {p999:.2}, max {max:.2}"),
+            false => format!(
+                "{batches} batches in {seconds:.1} s, {rate:.0} edits a second; latency in ms: p50 {p50:.2}, p90 {p90:.2}, p99 {p99:.2}, p99.9 {p999:.2}, max {max:.2}"
+            ),
         };
         Ok(writeln!(std::io::stdout(), "{line}")?)
     }

@@ -38,21 +38,37 @@ impl Explain {
             (Some(file), _) => {
                 let source = self.input.map(file, &self.settings, None, &self.fonts.load()?)?;
                 let (engine, _) = self.solver.solve(self.solver.solver, source.settings, source.features)?;
-                engine.explain(&self.id, self.at_zoom).with_context(|| format!("{} has no feature with the id {:?}", source.name, self.id))
+                engine
+                    .explain(&self.id, self.at_zoom)
+                    .with_context(|| format!("{} has no feature with the id {:?}", source.name, self.id))
             }
-            (None, Some(name)) => Ok(self.connection.connect().await?.session(name).explain(&self.id, self.at_zoom).await?),
+            (None, Some(name)) => {
+                Ok(self.connection.connect().await?.session(name).explain(&self.id, self.at_zoom).await?)
+            }
             (None, None) => bail!("give --session or --file"),
         }
     }
 
     pub async fn run(self) -> Result<()> {
         let (Explanation { shown, positions }, mut out) = (self.ask().await?, std::io::stdout());
-        let reason = if positions.is_empty() && !shown { ": it has neither size nor text, or is below its lowest zoom" } else { "" };
+        let reason = if positions.is_empty() && !shown {
+            ": it has neither size nor text, or is below its lowest zoom"
+        } else {
+            ""
+        };
         writeln!(out, "{:?} is {}{reason}", self.id, if shown { "shown" } else { "hidden" })?;
         for Position { anchor, segment, blockers } in positions {
-            let place = if segment.from == segment.to { segment.from.to_string() } else { format!("{} to {}", segment.from, segment.to) };
+            let place = if segment.from == segment.to {
+                segment.from.to_string()
+            } else {
+                format!("{} to {}", segment.from, segment.to)
+            };
             let anchor = if anchor > 0 { format!(" of anchor {anchor}") } else { String::new() };
-            let blockers = if blockers.is_empty() { "free".into() } else { blockers.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ") };
+            let blockers = if blockers.is_empty() {
+                "free".into()
+            } else {
+                blockers.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
+            };
             writeln!(out, "  {place}{anchor}: {blockers}")?;
         }
         Ok(())

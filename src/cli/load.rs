@@ -47,23 +47,35 @@ pub(super) fn located(error: client::Error, file: &str, line_of: impl FnOnce(usi
 
 impl Load {
     pub async fn run(self) -> Result<()> {
-        ensure!(self.fonts.font.is_empty(), "a session's texts are measured by the daemon: give --font to labeld serve");
+        ensure!(
+            self.fonts.font.is_empty(),
+            "a session's texts are measured by the daemon: give --font to labeld serve"
+        );
         let (began, fonts) = (Instant::now(), Fonts::default());
         let write = self.output.out.as_ref().map(|_| self.output.open(Some(&self.file))).transpose()?;
         self.solver.limit_threads()?;
         let session = self.connection.connect().await?.session(&self.session);
         let existing = SettingFlags::existing(&session).await?;
         let progress = report::progress("reading", None);
-        let Source { name, settings, features, lines, mut notes } = self.input.map(&self.file, &self.settings, existing.as_ref(), &fonts)?;
+        let Source { name, settings, features, lines, mut notes } =
+            self.input.map(&self.file, &self.settings, existing.as_ref(), &fonts)?;
         let options = self.solver.options(self.solver.solver, settings.effort);
-        options.iter().try_for_each(|options| options.check().and(crate::solve::check_model(options.solver, settings.positions.slides())))?;
+        options.iter().try_for_each(|options| {
+            options.check().and(crate::solve::check_model(options.solver, settings.positions.slides()))
+        })?;
         self.settings.prepare(&session, existing, &settings).await?;
 
         progress.set_message(format!("placing {}", report::count(features.len(), "label")));
         let (batches, mut answers) = session.stream();
-        batches.send(self.replace.then_some(Edit::Clear).into_iter().chain(features.into_iter().map(Edit::Upsert))).await?;
+        batches
+            .send(self.replace.then_some(Edit::Clear).into_iter().chain(features.into_iter().map(Edit::Upsert)))
+            .await?;
         let line_of = |edit: usize| lines.get(edit.checked_sub(self.replace.into())?).copied();
-        let answer = answers.next().await.context("the daemon did not answer")?.map_err(|error| located(error, &name, line_of))?;
+        let answer = answers
+            .next()
+            .await
+            .context("the daemon did not answer")?
+            .map_err(|error| located(error, &name, line_of))?;
         let mut totals = answer.update.totals;
         notes.extend(report::estimated(answer.estimated_sizes as usize));
         if let Some(options) = options {
@@ -103,6 +115,10 @@ async fn export(session: &Session, fonts: &Fonts, write: impl FnOnce(&Labels) ->
     let all = session.query(Viewport { include_hidden: true, ..Viewport::default() }, &[]).await?;
     drop(progress);
     let hidden: Vec<_> = all.hidden.into_iter().map(|feature| Record::new(feature, None)).collect();
-    write(&Labels { records: all.labels.iter().chain(&hidden).collect(), settings: &all.settings.unwrap_or_default(), fonts })?;
+    write(&Labels {
+        records: all.labels.iter().chain(&hidden).collect(),
+        settings: &all.settings.unwrap_or_default(),
+        fonts,
+    })?;
     Ok(all.totals)
 }

@@ -34,10 +34,14 @@ enum Command {
     /// Run a daemon with real places and moving ships, to look at in a browser
     Demo(demo::Demo),
     /// Run the daemon
-    #[command(after_help = "Examples:\n  labeld serve --memory\n  labeld serve --listen 0.0.0.0:50051 --tokens tokens.txt --tls-cert cert.pem --tls-key key.pem")]
+    #[command(
+        after_help = "Examples:\n  labeld serve --memory\n  labeld serve --listen 0.0.0.0:50051 --tokens tokens.txt --tls-cert cert.pem --tls-key key.pem"
+    )]
     Serve(serve::Serve),
     /// Label a file, with no daemon
-    #[command(after_help = "Examples:\n  labeld place towns.csv --out towns.svg\n  labeld place towns.geojson --zoom 2..12 --marker 4 --gap 3 --out towns.pmtiles")]
+    #[command(
+        after_help = "Examples:\n  labeld place towns.csv --out towns.svg\n  labeld place towns.geojson --zoom 2..12 --marker 4 --gap 3 --out towns.pmtiles"
+    )]
     Place(place::Place),
     /// Merge a file into a session, which is made if need be
     #[command(after_help = "Example:\n  labeld load towns.geojson --session towns --zoom 4..12 --replace")]
@@ -52,7 +56,9 @@ enum Command {
     #[command(after_help = "Example:\n  labeld watch --session towns --area 5.9,47.3,15,55 --at-zoom 6")]
     Watch(watch::Watch),
     /// Say what blocks each position of a label
-    #[command(after_help = "Examples:\n  labeld explain Ulm --session towns\n  labeld explain Ulm --file towns.csv --at-zoom 5")]
+    #[command(
+        after_help = "Examples:\n  labeld explain Ulm --session towns\n  labeld explain Ulm --file towns.csv --at-zoom 5"
+    )]
     Explain(explain::Explain),
     /// Try models and solvers on a file, and print what each shows
     #[command(after_help = "Example:\n  labeld compare towns.csv --models 4p,4s --solvers anneal,first-fit")]
@@ -77,8 +83,14 @@ enum Command {
 
 fn with_environment(command: clap::Command) -> clap::Command {
     let from_environment = |arg: Arg| {
-        let Some(name) = arg.get_long().map(|long| format!("LABELD_{}", long.to_uppercase().replace('-', "_"))) else { return arg };
-        let arg = if matches!(arg.get_action(), ArgAction::SetTrue) { arg.value_parser(BoolishValueParser::new()) } else { arg };
+        let Some(name) = arg.get_long().map(|long| format!("LABELD_{}", long.to_uppercase().replace('-', "_"))) else {
+            return arg;
+        };
+        let arg = if matches!(arg.get_action(), ArgAction::SetTrue) {
+            arg.value_parser(BoolishValueParser::new())
+        } else {
+            arg
+        };
         arg.env(name).hide_env(true)
     };
     command.mut_args(from_environment).mut_subcommands(with_environment)
@@ -117,8 +129,11 @@ fn run(command: Command) -> Result<()> {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let command = Command::from_arg_matches(&with_environment(Command::command()).get_matches()).unwrap_or_else(|error| error.exit());
-    let reader_left = |cause: &(dyn std::error::Error + 'static)| cause.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe);
+    let command = Command::from_arg_matches(&with_environment(Command::command()).get_matches())
+        .unwrap_or_else(|error| error.exit());
+    let reader_left = |cause: &(dyn std::error::Error + 'static)| {
+        cause.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    };
     match run(command) {
         Err(error) if !error.chain().any(reader_left) => {
             report::say(format_args!("error: {error:#}"));

@@ -68,7 +68,11 @@ impl Replay {
             stats.finish()?;
         }
         let rate = tally.edits as f64 / tally.later.as_secs_f64().max(1e-9);
-        let note = format!("{} after the first batch, {rate:.0} a second, with {}", count(tally.edits, "edit"), count(tally.changes, "change"));
+        let note = format!(
+            "{} after the first batch, {rate:.0} a second, with {}",
+            count(tally.edits, "edit"),
+            count(tally.changes, "change")
+        );
         report::summary(tally.totals, began.elapsed(), &[note]);
         Ok(())
     }
@@ -78,7 +82,8 @@ impl Replay {
         let existing = SettingFlags::existing(&session).await?;
         let (mut trace, settings) = self.input.trace(&self.trace, &self.settings, existing.as_ref())?;
         self.settings.prepare(&session, existing, &settings).await?;
-        let mut edits = trace.batches.iter_mut().map(|batch| std::mem::take(&mut batch.edits)).collect::<Vec<_>>().into_iter();
+        let mut edits =
+            trace.batches.iter_mut().map(|batch| std::mem::take(&mut batch.edits)).collect::<Vec<_>>().into_iter();
         let ((batches, mut answers), mut changes) = (session.stream(), Changes::new(out)?);
         let progress = report::progress("replaying", Some(edits.len() as u64));
         let (load, later, totals) = Default::default();
@@ -90,11 +95,14 @@ impl Replay {
         let mut rest = Some((batches, edits));
         for batch in &trace.batches {
             let answer = answers.next().await.context("the daemon did not answer")?;
-            let Answer { update, truncated, repair_time, .. } = answer.map_err(|error| located(error, &name_of(&self.trace), |edit| batch.lines.get(edit).copied()))?;
+            let Answer { update, truncated, repair_time, .. } =
+                answer.map_err(|error| located(error, &name_of(&self.trace), |edit| batch.lines.get(edit).copied()))?;
             ensure!(!truncated, "batch {} was applied, but its changes were lost with the connection", batch.name);
             let elapsed = started.elapsed();
             update.removed.iter().try_for_each(|(id, _)| changes.write(&batch.name, id, None))?;
-            update.labels.iter().try_for_each(|record| changes.write(&batch.name, record.feature().id(), record.label().map(|label| label.rect)))?;
+            update.labels.iter().try_for_each(|record| {
+                changes.write(&batch.name, record.feature().id(), record.label().map(|label| label.rect))
+            })?;
             if self.rate.is_some() {
                 changes.flush()?;
             }

@@ -23,14 +23,23 @@ pub(super) fn progress(what: &str, length: Option<u64>) -> ProgressBar {
     }
     let template = if length.is_some() { "{msg} {wide_bar} {percent}% {elapsed}" } else { "{spinner} {msg} {elapsed}" };
     let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
-    let bar = ProgressBar::new(length.unwrap_or(0)).with_style(style).with_message(what.to_owned()).with_finish(ProgressFinish::AndClear);
+    let bar = ProgressBar::new(length.unwrap_or(0))
+        .with_style(style)
+        .with_message(what.to_owned())
+        .with_finish(ProgressFinish::AndClear);
     bar.enable_steady_tick(Duration::from_millis(120));
     bar
 }
 
 /// Such as "1 row" or "2 rows".
 pub(super) fn count(number: usize, noun: &str) -> String {
-    let ending = if number == 1 { "" } else if noun.ends_with("ch") { "es" } else { "s" };
+    let ending = if number == 1 {
+        ""
+    } else if noun.ends_with("ch") {
+        "es"
+    } else {
+        "s"
+    };
     format!("{number} {noun}{ending}")
 }
 

@@ -95,8 +95,14 @@ struct ClusterFlags {
 
 impl Serve {
     pub async fn run(self) -> Result<()> {
-        let logs = tracing_subscriber::fmt().with_env_filter(EnvFilter::try_new(&self.log).context("--log")?).with_writer(std::io::stderr);
-        if self.log_json { logs.json().init() } else { logs.with_ansi(std::io::stderr().is_terminal()).init() }
+        let logs = tracing_subscriber::fmt()
+            .with_env_filter(EnvFilter::try_new(&self.log).context("--log")?)
+            .with_writer(std::io::stderr);
+        if self.log_json {
+            logs.json().init();
+        } else {
+            logs.with_ansi(std::io::stderr().is_terminal()).init();
+        }
         let stop = stop_signal()?;
         let server = Server::start(self.config()?).await?;
         announce(&server)?;
@@ -108,16 +114,20 @@ impl Serve {
 
     fn config(self) -> Result<Config> {
         let file = |path: &Option<PathBuf>| path.as_deref().map(read).transpose();
-        let Self { security, cluster: ClusterFlags { postgres, postgres_ca, advertise, lease, unload_after }, .. } = self;
+        let Self { security, cluster: ClusterFlags { postgres, postgres_ca, advertise, lease, unload_after }, .. } =
+            self;
         let storage = match (self.data, self.memory, postgres) {
             (directory, false, None) => Storage::Directory(directory.unwrap_or_else(|| "labeld-data".into())),
             (None, true, None) => Storage::Memory,
-            (None, false, Some(url)) => Storage::Postgres(Cluster { url, authority: file(&postgres_ca)?, advertise, lease, unload_after }),
+            (None, false, Some(url)) => {
+                Storage::Postgres(Cluster { url, authority: file(&postgres_ca)?, advertise, lease, unload_after })
+            }
             _ => bail!("give only one of --data, --memory and --postgres"),
         };
         let (client_authority, peer_authority) = (file(&security.tls_client_ca)?, file(&security.tls_ca)?);
         let identity = file(&security.tls_cert)?.zip(file(&security.tls_key)?);
-        let tokens = |path: PathBuf| String::from_utf8_lossy(&read(&path)?).parse().with_context(|| path.display().to_string());
+        let tokens =
+            |path: PathBuf| String::from_utf8_lossy(&read(&path)?).parse().with_context(|| path.display().to_string());
         Ok(Config {
             listen: self.listen,
             storage,

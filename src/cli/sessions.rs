@@ -44,7 +44,13 @@ impl Sessions {
                 let width = sessions.iter().map(|session| session.name.len()).fold(4, usize::max);
                 writeln!(out, "{:width$} {:>10} {:>10} {:>10}  SPACE", "NAME", "REVISION", "FEATURES", "SHOWN")?;
                 for SessionInfo { name, revision, totals, settings, .. } in sessions {
-                    writeln!(out, "{name:width$} {revision:>10} {:>10} {:>10}  {}", totals.features(), totals.shown(), space(settings.space))?;
+                    writeln!(
+                        out,
+                        "{name:width$} {revision:>10} {:>10} {:>10}  {}",
+                        totals.features(),
+                        totals.shown(),
+                        space(settings.space)
+                    )?;
                 }
             }
             Action::Show { name } => {
@@ -74,7 +80,9 @@ fn facts(SessionInfo { name, settings, lifetime, revision, totals }: SessionInfo
     let or_none = |text: Option<String>| text.unwrap_or_else(|| "none".into());
     let lifetime = match lifetime {
         Lifetime::Stored => "until deleted".into(),
-        Lifetime::Ephemeral(idle) => format!("ephemeral{}", idle.map(|idle| format!(", until idle for {idle:?}")).unwrap_or_default()),
+        Lifetime::Ephemeral(idle) => {
+            format!("ephemeral{}", idle.map(|idle| format!(", until idle for {idle:?}")).unwrap_or_default())
+        }
     };
     vec![
         ("name", name),
@@ -88,7 +96,14 @@ fn facts(SessionInfo { name, settings, lifetime, revision, totals }: SessionInfo
         ("stability", settings.stability.to_string()),
         ("gap", settings.gap.to_string()),
         ("padding", settings.padding.to_string()),
-        ("marker", or_none(marker.map(|marker| format!("{}{}", marker.size, if marker.with_label { ", with its label" } else { "" })))),
+        (
+            "marker",
+            or_none(
+                marker.map(|marker| {
+                    format!("{}{}", marker.size, if marker.with_label { ", with its label" } else { "" })
+                }),
+            ),
+        ),
         ("frame", or_none(frame.map(|area| format!("{},{},{},{}", area.x0, area.y0, area.x1, area.y1)))),
         ("repeat distance", settings.repeat_distance.to_string()),
         ("font size", settings.font_size.to_string()),
@@ -136,7 +151,12 @@ impl Restore {
     pub async fn run(self) -> Result<()> {
         let (file, session) = (read(&self.file)?, self.connection.connect().await?.session(&self.session));
         let info = session.restore(&file).await.with_context(|| format!("cannot restore {}", self.file.display()))?;
-        report::say(format_args!("restored {} at revision {}: {}", info.name, info.revision, report::shown(info.totals)));
+        report::say(format_args!(
+            "restored {} at revision {}: {}",
+            info.name,
+            info.revision,
+            report::shown(info.totals)
+        ));
         Ok(())
     }
 }

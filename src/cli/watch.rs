@@ -36,7 +36,13 @@ pub(super) struct Watch {
 impl Watch {
     pub async fn run(self) -> Result<()> {
         let viewport = Viewport { area: self.area, zoom: self.at_zoom, include_hidden: self.hidden };
-        let mut watch = self.connection.connect().await?.session(&self.session).watch(viewport).resuming(&self.resume.unwrap_or_default());
+        let mut watch = self
+            .connection
+            .connect()
+            .await?
+            .session(&self.session)
+            .watch(viewport)
+            .resuming(&self.resume.unwrap_or_default());
         for _ in 0..self.count.unwrap_or(u64::MAX) {
             let mut line = match watch.next().await? {
                 Event::Snapshot(restart, update) => {
@@ -86,7 +92,8 @@ fn changes(kind: &str, update: &Update) -> Json {
 }
 
 fn feature(feature: &Feature, at: crate::Point) -> Json {
-    let properties: serde_json::Map<_, _> = feature.properties().iter().map(|(name, value)| (name.to_string(), json!(json_value(value)))).collect();
+    let properties: serde_json::Map<_, _> =
+        feature.properties().iter().map(|(name, value)| (name.to_string(), json!(json_value(value)))).collect();
     json!({ "id": feature.id(), "x": at.x, "y": at.y, "text": feature.wrapped_text(), "weight": feature.weight(), "properties": properties })
 }
 

@@ -70,7 +70,10 @@ impl Error {
             let cause = std::error::Error::source(&status).map_or(status.message().into(), root_cause);
             return Self::new(Code::Unavailable, format!("the connection failed: {cause}"));
         }
-        let field = status.get_details_bad_request().and_then(|bad| bad.field_violations.into_iter().next()).map(|first| first.field);
+        let field = status
+            .get_details_bad_request()
+            .and_then(|bad| bad.field_violations.into_iter().next())
+            .map(|first| first.field);
         Self { field, ..Self::new(status.code(), status.message()) }
     }
 

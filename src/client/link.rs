@@ -46,7 +46,10 @@ impl Options {
     fn channel(&self, address: &str) -> Result<Channel, tonic::transport::Error> {
         let scheme = if self.authority.is_some() || self.identity.is_some() { "https" } else { "http" };
         let url = if address.contains("://") { address.into() } else { format!("{scheme}://{address}") };
-        let mut endpoint = Endpoint::from_shared(url)?.connect_timeout(KEEPALIVE).http2_keep_alive_interval(KEEPALIVE).keep_alive_timeout(KEEPALIVE);
+        let mut endpoint = Endpoint::from_shared(url)?
+            .connect_timeout(KEEPALIVE)
+            .http2_keep_alive_interval(KEEPALIVE)
+            .keep_alive_timeout(KEEPALIVE);
         if endpoint.uri().scheme_str() == Some("https") {
             let tls = ClientTlsConfig::new().timeout(KEEPALIVE);
             let tls = match &self.authority {
@@ -96,9 +99,12 @@ impl Attempts {
 impl Link {
     pub async fn connect(addresses: Vec<String>, options: Options) -> Result<Self, Error> {
         let invalid = |message| Error::new(Code::InvalidArgument, message);
-        let channel = |address: &String| options.channel(address).map_err(|error| invalid(format!("cannot use {address:?}: {}", root_cause(&error))));
+        let channel = |address: &String| {
+            options.channel(address).map_err(|error| invalid(format!("cannot use {address:?}: {}", root_cause(&error))))
+        };
         let nodes = addresses.iter().map(channel).collect::<Result<_, _>>()?;
-        let token = options.token.as_ref().map(|token| MetadataValue::try_from(format!("Bearer {}", token.trim()))).transpose();
+        let token =
+            options.token.as_ref().map(|token| MetadataValue::try_from(format!("Bearer {}", token.trim()))).transpose();
         let mut token = token.map_err(|_| invalid("a token must be printable ASCII".into()))?;
         token.iter_mut().for_each(|token| token.set_sensitive(true));
         let link = Self { nodes, current: AtomicUsize::new(0), bearer: Bearer(token), patience: options.patience };

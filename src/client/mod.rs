@@ -51,7 +51,10 @@ impl Client {
     }
 
     /// The same, with a token or TLS.
-    pub async fn connect_with(addresses: impl IntoIterator<Item = impl AsRef<str>>, options: Options) -> Result<Self, Error> {
+    pub async fn connect_with(
+        addresses: impl IntoIterator<Item = impl AsRef<str>>,
+        options: Options,
+    ) -> Result<Self, Error> {
         let addresses: Vec<_> = addresses.into_iter().map(|address| address.as_ref().to_owned()).collect();
         Link::connect(addresses, options).await.map(|link| Self(Arc::new(link)))
     }
@@ -63,9 +66,14 @@ impl Client {
 
     /// The sessions whose names start with `prefix`, in the order of their names.
     pub async fn sessions(&self, prefix: &str) -> Result<Vec<SessionInfo>, Error> {
-        let (mut sessions, mut request) = (Vec::new(), pb::ListSessionsRequest { prefix: prefix.into(), ..Default::default() });
+        let (mut sessions, mut request) =
+            (Vec::new(), pb::ListSessionsRequest { prefix: prefix.into(), ..Default::default() });
         loop {
-            let page = self.0.call(&request, |mut stub, request| async move { stub.list_sessions(request).await }).await?.into_inner();
+            let page = self
+                .0
+                .call(&request, |mut stub, request| async move { stub.list_sessions(request).await })
+                .await?
+                .into_inner();
             for session in page.sessions {
                 sessions.push(SessionInfo::read(Some(session))?);
             }

@@ -1,6 +1,12 @@
 //! Pipelined batches that outlive a connection: what is unanswered is sent again under the same numbers.
 
-use std::{collections::VecDeque, hash::BuildHasher, pin::Pin, sync::Arc, task::{Context, Poll}};
+use std::{
+    collections::VecDeque,
+    hash::BuildHasher,
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll},
+};
 
 use futures_util::{Stream, StreamExt, stream};
 use tokio::sync::mpsc;
@@ -42,7 +48,10 @@ impl Writer {
 
 pub(super) fn sendable(batch: Batch) -> Result<Batch, Error> {
     match batch.edits.iter().position(|edit| matches!(edit, Edit::SetSettings(_) | Edit::Expire)) {
-        Some(i) => Err(Error::new(Code::InvalidArgument, format!("edits[{i}] is for an Engine: a daemon expires features itself, and takes settings by update"))),
+        Some(i) => Err(Error::new(
+            Code::InvalidArgument,
+            format!("edits[{i}] is for an Engine: a daemon expires features itself, and takes settings by update"),
+        )),
         None => Ok(batch),
     }
 }
@@ -70,7 +79,16 @@ impl Answers {
 
 pub(super) fn open(link: Arc<Link>, session: String) -> (Batches, Answers) {
     let ((batches, input), (output, answers)) = (mpsc::channel(QUEUE), mpsc::channel(QUEUE));
-    let driver = Driver { link, session, input, output, writer: Writer::new(), flights: VecDeque::new(), edits: 0, attempts: Attempts::default() };
+    let driver = Driver {
+        link,
+        session,
+        input,
+        output,
+        writer: Writer::new(),
+        flights: VecDeque::new(),
+        edits: 0,
+        attempts: Attempts::default(),
+    };
     tokio::spawn(driver.run());
     (Batches(batches), Answers(answers))
 }
@@ -108,7 +126,9 @@ struct Driver {
 impl Driver {
     async fn run(mut self) {
         // A connection is only made when there is something to send.
-        while !self.output.is_closed() && (!self.flights.is_empty() || self.input.recv().await.map(|batch| self.board(batch)).is_some()) {
+        while !self.output.is_closed()
+            && (!self.flights.is_empty() || self.input.recv().await.map(|batch| self.board(batch)).is_some())
+        {
             let Err(error) = self.converse().await else { continue };
             self.flights.iter_mut().for_each(|flight| flight.was_resent = true);
             if let Err(error) = self.link.recover(&mut self.attempts, error).await {
@@ -130,7 +150,8 @@ impl Driver {
         let (outbox, queued) = mpsc::unbounded_channel();
         self.flights.iter().for_each(|flight| _ = outbox.send(flight.clone()));
         let mut name = self.session.clone();
-        let parts = move |flight: Flight| stream::iter(chunks::parts(std::mem::take(&mut name), flight.batch, flight.ticket));
+        let parts =
+            move |flight: Flight| stream::iter(chunks::parts(std::mem::take(&mut name), flight.batch, flight.ticket));
         let requests = Requests(UnboundedReceiverStream::new(queued).flat_map(parts).boxed());
         let mut replies = self.link.stub(&mut self.attempts).stream(requests).await.map_err(Error::of)?.into_inner();
         let (mut answer, mut is_open) = (Answer::default(), true);

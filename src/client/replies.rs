@@ -77,9 +77,11 @@ impl Update {
                 self.hidden.push(decode_map::feature(feature, &Limits::NONE)?);
             }
             for obstacle in chunk.obstacles {
-                self.obstacles.push(decode_map::obstacle(obstacle, &Limits::NONE).map(|(id, shape)| (id, Some(shape)))?);
+                self.obstacles
+                    .push(decode_map::obstacle(obstacle, &Limits::NONE).map(|(id, shape)| (id, Some(shape)))?);
             }
-            self.removed.extend(chunk.removed.iter().map(|removal| (removal.id.as_str().into(), removal.reason().into())));
+            self.removed
+                .extend(chunk.removed.iter().map(|removal| (removal.id.as_str().into(), removal.reason().into())));
             self.obstacles.extend(chunk.removed_obstacles.into_iter().map(|id| (id.into(), None)));
             Ok(!chunk.more)
         };
@@ -106,7 +108,8 @@ pub struct Answer {
 impl Answer {
     /// Adds a chunk, and returns whether it was the last.
     pub(super) fn absorb(&mut self, chunk: pb::Answer) -> Result<bool, Error> {
-        (self.truncated, self.repeated, self.estimated_sizes) = (chunk.truncated, chunk.repeated, chunk.estimated_sizes);
+        (self.truncated, self.repeated, self.estimated_sizes) =
+            (chunk.truncated, chunk.repeated, chunk.estimated_sizes);
         self.repair_time = chunk.repair_time.and_then(|time| time.try_into().ok()).unwrap_or_default();
         self.update.absorb(chunk.delta.unwrap_or_default())
     }

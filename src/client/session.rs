@@ -30,23 +30,31 @@ impl Session {
 
     /// Makes the session, empty.
     pub async fn create(&self, settings: &Settings, lifetime: Lifetime) -> Result<SessionInfo, Error> {
-        let request = pb::CreateSessionRequest { session: self.name.clone(), settings: Some(settings.into()), ephemeral: encode::ephemeral(lifetime) };
-        let reply = self.link.call(&request, |mut stub, request| async move { stub.create_session(request).await }).await?;
+        let request = pb::CreateSessionRequest {
+            session: self.name.clone(),
+            settings: Some(settings.into()),
+            ephemeral: encode::ephemeral(lifetime),
+        };
+        let reply =
+            self.link.call(&request, |mut stub, request| async move { stub.create_session(request).await }).await?;
         SessionInfo::read(reply.into_inner().session)
     }
 
     /// Describes the session.
     pub async fn info(&self) -> Result<SessionInfo, Error> {
         let request = pb::GetSessionRequest { session: self.name.clone() };
-        let reply = self.link.call(&request, |mut stub, request| async move { stub.get_session(request).await }).await?;
+        let reply =
+            self.link.call(&request, |mut stub, request| async move { stub.get_session(request).await }).await?;
         SessionInfo::read(reply.into_inner().session)
     }
 
     /// Changes the named fields of the settings, such as `gap`, or with `*` all of them.
     pub async fn update(&self, settings: &Settings, fields: &[&str]) -> Result<SessionInfo, Error> {
         let update_mask = Some(prost_types::FieldMask { paths: fields.iter().map(|&field| field.into()).collect() });
-        let request = pb::UpdateSessionRequest { session: self.name.clone(), settings: Some(settings.into()), update_mask };
-        let reply = self.link.call(&request, |mut stub, request| async move { stub.update_session(request).await }).await?;
+        let request =
+            pb::UpdateSessionRequest { session: self.name.clone(), settings: Some(settings.into()), update_mask };
+        let reply =
+            self.link.call(&request, |mut stub, request| async move { stub.update_session(request).await }).await?;
         SessionInfo::read(reply.into_inner().session)
     }
 
@@ -60,12 +68,20 @@ impl Session {
     pub async fn apply(&mut self, batch: impl Into<Batch>) -> Result<Answer, Error> {
         let batch = pipeline::sendable(batch.into())?;
         // Until the answer is in, it is open whether the daemon has seen this number. If none comes, a new writer goes on.
-        let (mut writer, mut attempts, mut is_first) = (std::mem::replace(&mut self.writer, Writer::new()), Attempts::default(), true);
+        let (mut writer, mut attempts, mut is_first) =
+            (std::mem::replace(&mut self.writer, Writer::new()), Attempts::default(), true);
         let mut ticket = writer.next();
         loop {
             let edits = batch.edits.iter().map(Into::into).collect();
-            let batch = Some(pb::Batch { edits, expected_revision: batch.expected_revision, writer: Some(ticket.clone()) });
-            match self.link.stub(&mut attempts).apply(pb::ApplyRequest { session: self.name.clone(), batch }).await.map_err(Error::of) {
+            let batch =
+                Some(pb::Batch { edits, expected_revision: batch.expected_revision, writer: Some(ticket.clone()) });
+            match self
+                .link
+                .stub(&mut attempts)
+                .apply(pb::ApplyRequest { session: self.name.clone(), batch })
+                .await
+                .map_err(Error::of)
+            {
                 Ok(reply) => {
                     let mut answer = Answer::default();
                     self.writer = writer;
@@ -91,18 +107,32 @@ impl Session {
 
     /// Follows the session: a snapshot, then every delta.
     pub fn watch(&self, viewport: Viewport) -> Watch {
-        Watch::new(self.link.clone(), pb::WatchRequest { session: self.name.clone(), viewport: Some(viewport.into()), ..Default::default() })
+        Watch::new(
+            self.link.clone(),
+            pb::WatchRequest { session: self.name.clone(), viewport: Some(viewport.into()), ..Default::default() },
+        )
     }
 
     /// The labels in a viewport, at one revision; if `ids` are given, only theirs.
     pub async fn query(&self, viewport: Viewport, ids: &[&str]) -> Result<Update, Error> {
-        let request = pb::QueryRequest { session: self.name.clone(), viewport: Some(viewport.into()), ids: ids.iter().map(|&id| id.into()).collect() };
+        let request = pb::QueryRequest {
+            session: self.name.clone(),
+            viewport: Some(viewport.into()),
+            ids: ids.iter().map(|&id| id.into()).collect(),
+        };
         let mut attempts = Attempts::default();
         loop {
             let (mut stub, mut update) = (self.link.stub(&mut attempts), Update::default());
             let query = async {
                 let mut chunks = stub.query(request.clone()).await.map_err(Error::of)?.into_inner();
-                while !update.absorb(chunks.message().await.map_err(Error::of)?.and_then(|chunk| chunk.delta).ok_or_else(Error::cut_short)?)? {}
+                while !update.absorb(
+                    chunks
+                        .message()
+                        .await
+                        .map_err(Error::of)?
+                        .and_then(|chunk| chunk.delta)
+                        .ok_or_else(Error::cut_short)?,
+                )? {}
                 Ok(())
             };
             match query.await {
@@ -115,9 +145,14 @@ impl Session {
     /// Runs a solver, and tells `progress` of each slice. Dropping the future stops the solver.
     pub async fn optimize(&self, options: SolverOptions, mut progress: impl FnMut(Progress)) -> Result<Outcome, Error> {
         let request = encode::optimize_request(&self.name, &options);
-        let mut steps = self.link.call(&request, |mut stub, request| async move { stub.optimize(request).await }).await?.into_inner();
+        let mut steps = self
+            .link
+            .call(&request, |mut stub, request| async move { stub.optimize(request).await })
+            .await?
+            .into_inner();
         loop {
-            let (step, outcome) = Progress::read(steps.message().await.map_err(Error::of)?.ok_or_else(Error::cut_short)?);
+            let (step, outcome) =
+                Progress::read(steps.message().await.map_err(Error::of)?.ok_or_else(Error::cut_short)?);
             progress(step);
             if let Some(outcome) = outcome {
                 return Ok(outcome);
@@ -145,7 +180,10 @@ impl Session {
     pub async fn restore(&self, file: &[u8]) -> Result<SessionInfo, Error> {
         let piece = |data: &[u8]| pb::RestoreSessionRequest { session: self.name.clone(), data: data.to_vec() };
         let pieces: Vec<_> = [&[][..]].into_iter().chain(file.chunks(CHUNK_BYTES)).map(piece).collect();
-        let reply = self.link.call(&pieces, |mut stub, pieces| async move { stub.restore_session(stream::iter(pieces)).await }).await?;
+        let reply = self
+            .link
+            .call(&pieces, |mut stub, pieces| async move { stub.restore_session(stream::iter(pieces)).await })
+            .await?;
         SessionInfo::read(reply.into_inner().session)
     }
 }

@@ -63,7 +63,9 @@ impl Watch {
     async fn receive(&mut self) -> Result<Option<Event>, Error> {
         let replies = match &mut self.replies {
             Some(replies) => replies,
-            none => none.insert(self.link.stub(&mut self.attempts).watch(self.request.clone()).await.map_err(Error::of)?.into_inner()),
+            none => none.insert(
+                self.link.stub(&mut self.attempts).watch(self.request.clone()).await.map_err(Error::of)?.into_inner(),
+            ),
         };
         let reply = replies.message().await.map_err(Error::of)?.ok_or_else(Error::cut_short)?;
         self.attempts.succeeded();
@@ -74,7 +76,9 @@ impl Watch {
                 whole(snapshot.delta.unwrap_or_default())?.map(|update| Event::Snapshot(reason, update))
             }
             Some(watch_response::Event::Delta(chunk)) => whole(chunk)?.map(Event::Delta),
-            Some(watch_response::Event::Progress(quiet)) => Some(Event::Progress(quiet.revision, quiet.totals.unwrap_or_default().into())),
+            Some(watch_response::Event::Progress(quiet)) => {
+                Some(Event::Progress(quiet.revision, quiet.totals.unwrap_or_default().into()))
+            }
             None => None,
         };
         if event.is_some() {

@@ -16,14 +16,20 @@ impl Layer {
         if let Some(label) = record.label().filter(|label| label.min_zoom <= rules.level && site.wants_label()) {
             site.inherited = label.min_zoom < rules.level;
             let is_allowed = site.inherited || site.allows(label.anchor, label.offset, rules);
-            site.place = is_allowed.then(|| Place { shape: site.shape(label.anchor, label.offset, rules), anchor: label.anchor });
+            site.place = is_allowed
+                .then(|| Place { shape: site.shape(label.anchor, label.offset, rules), anchor: label.anchor });
         }
         Some(site)
     }
 
     /// Replaces the sites of `slots`. Returns the slots that this disturbs, and the spots at which a
     /// change of weight alone calls for a search.
-    pub fn carry(&mut self, records: &Records, slots: &[Slot], is_new: impl Fn(Slot) -> bool) -> (Vec<Slot>, Vec<Rect>) {
+    pub fn carry(
+        &mut self,
+        records: &Records,
+        slots: &[Slot],
+        is_new: impl Fn(Slot) -> bool,
+    ) -> (Vec<Slot>, Vec<Rect>) {
         let (mut disturbed, mut spots, mut marked) = (Vec::new(), Vec::new(), Vec::new());
         // In portions, which bounds the memory that a first load takes.
         for slots in slots.chunks(1 << 16) {
@@ -40,7 +46,8 @@ impl Layer {
                 {
                     new.place = Some(kept);
                 }
-                let was_hidden = record.is_some_and(|r| r.label().is_none_or(|label| label.min_zoom > self.rules.level));
+                let was_hidden =
+                    record.is_some_and(|r| r.label().is_none_or(|label| label.min_zoom > self.rules.level));
                 let home = match new.as_ref().and_then(|site| site.place) {
                     Some(place) => Home::At(Box::new(place)),
                     None if was_hidden && !is_new(slot) => Home::Hidden,
@@ -49,7 +56,9 @@ impl Layer {
                 match old.zip(new.as_ref()).filter(|(old, new)| old.is_like(new) && old.place == new.place) {
                     Some((old, new)) => spots.extend(self.reweighted(old, new)),
                     None => {
-                        let marks = |site: Option<&Site>| site.into_iter().flat_map(|s| s.marks(&self.rules)).map(|m| m.1).collect::<Vec<_>>();
+                        let marks = |site: Option<&Site>| {
+                            site.into_iter().flat_map(|s| s.marks(&self.rules)).map(|m| m.1).collect::<Vec<_>>()
+                        };
                         marked.extend(marks(new.as_ref()));
                         let unmarked = marks(old);
                         self.freed.extend(unmarked);
@@ -78,7 +87,9 @@ impl Layer {
 
     /// The reaches of a hidden label's anchors.
     pub fn reaches(&self, site: &Site) -> impl Iterator<Item = Rect> {
-        site.anchors().filter(|_| site.place.is_none() && site.wants_label()).map(|anchor| site.reach(anchor, &self.rules))
+        site.anchors()
+            .filter(|_| site.place.is_none() && site.wants_label())
+            .map(|anchor| site.reach(anchor, &self.rules))
     }
 
     /// Changes obstacles. Returns the shown labels around the room that they left, and around the room that they took.
@@ -150,6 +161,7 @@ impl Layer {
         if site.inherited {
             // Inherited labels are disjoint but for rounding, and keep the shape that their offset gives.
             others.retain(|&other| self.site(other).is_some_and(|other| !other.inherited));
+            others.sort_unstable();
             return (!others.is_empty()).then_some(Verdict::Evict(others));
         }
         match others.is_empty() {

@@ -52,16 +52,18 @@ impl Engine {
                 layer.repair_around(&disturbed, spots, seed);
             } else if layer.whole {
                 // A first load has no labels to keep still.
-                let toll = if slots.iter().all(|&slot| is_new(slot)) && was_empty { 0.0 } else { toll(&layer.rules.settings) };
+                let toll =
+                    if slots.iter().all(|&slot| is_new(slot)) && was_empty { 0.0 } else { toll(&layer.rules.settings) };
                 layer.repair_everywhere(&disturbed, toll, seed);
             } else {
                 spots.extend(&layer.freed);
                 layer.repair_around(&disturbed, spots, seed);
             }
+            layer.finish();
             if layer.rules.settings.stability == 0.0 {
                 layer.tidy(relieved, false);
+                layer.complete();
             }
-            layer.finish();
             self.harvest(index);
         }
     }
@@ -77,16 +79,22 @@ impl Engine {
         for (slot, home) in self.layers[index].homes.take() {
             let layer = &self.layers[index];
             let (site, rules) = (layer.site(slot), &layer.rules);
-            let Some(record) = self.records.get(slot).filter(|_| site.is_none_or(|site| !site.inherited)) else { continue };
+            let Some(record) = self.records.get(slot).filter(|_| site.is_none_or(|site| !site.inherited)) else {
+                continue;
+            };
             let old = record.label().copied();
             let new = match site.and_then(|site| Some((site, site.place?))) {
                 Some((site, place)) => {
-                    let is_near = |home: &super::site::Place| home.anchor == place.anchor && home.shape.deviation(&place.shape) <= site.slack(rules) / 4.0;
+                    let is_near = |home: &super::site::Place| {
+                        home.anchor == place.anchor && home.shape.deviation(&place.shape) <= site.slack(rules) / 4.0
+                    };
                     let kept = old.filter(|_| matches!(&home, Home::At(home) if is_near(home)));
                     Some(site.label(&place, kept.map_or_else(|| site.offset(&place, rules), |old| old.offset), rules))
                 }
                 // The label keeps its offset for the next level to try.
-                None => old.filter(|_| !is_last).map(|old| Label { min_zoom: old.min_zoom.max(rules.level + 1), ..old }),
+                None => {
+                    old.filter(|_| !is_last).map(|old| Label { min_zoom: old.min_zoom.max(rules.level + 1), ..old })
+                }
             };
             if new != old {
                 self.relabel(slot, new);

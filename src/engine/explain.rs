@@ -1,7 +1,7 @@
 //! Names what is in a label's way.
 
 use super::{Engine, layer::Layer, room::Hindrance};
-use crate::model::{Blocker, Explanation, Position, Record, Refusal, Slot};
+use crate::model::{Blocker, Explanation, Position, Record, Refusal, Slot, Space};
 
 impl Engine {
     /// What blocks each position of a feature's label, if there is such a feature. In a zoom range
@@ -38,15 +38,17 @@ impl Engine {
         }
     }
 
-    /// The first pin to which the batch in progress leaves no place.
-    pub(super) fn pin_conflict(&self) -> Option<Refusal> {
-        self.journal.slots().find_map(|slot| {
+    /// The first pin to which the batch in progress leaves no place: of those that it touched, or of `all`.
+    pub(super) fn pin_conflict(&self, all: bool) -> Option<Refusal> {
+        self.journal.slots().chain(0..if all { self.records.end() } else { 0 }).find_map(|slot| {
             let record = self.records.get(slot)?;
             let pin = record.feature.pin()?;
             let layer = self.layers.iter().find(|layer| layer.site(slot).is_some_and(|site| site.wants_label()))?;
             // A pin that the camera has hidden may stay so.
             let was_hidden = |before: &Record| before.label.is_none() && before.feature.pin() == Some(pin);
-            if layer.site(slot)?.place.is_some() || self.journal.get(slot)?.before.as_deref().is_some_and(was_hidden) {
+            let was_hidden =
+                self.journal.get(slot).is_none_or(|touched| touched.before.as_deref().is_some_and(was_hidden));
+            if layer.site(slot)?.place.is_some() || (was_hidden && matches!(self.settings.space, Space::Camera(_))) {
                 return None;
             }
             let blockers = self.positions(layer, slot).into_iter().flat_map(|position| position.blockers);
@@ -56,7 +58,10 @@ impl Engine {
                 other => Some(other.to_string()),
             };
             let other = blockers.collect::<Vec<_>>().iter().find_map(in_words);
-            Some(Refusal::PinConflict { pin: record.feature.id().clone(), other: other.unwrap_or("a label of a lower zoom".into()) })
+            Some(Refusal::PinConflict {
+                pin: record.feature.id().clone(),
+                other: other.unwrap_or("a label of a lower zoom".into()),
+            })
         })
     }
 }

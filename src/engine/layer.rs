@@ -108,7 +108,9 @@ impl Layer {
             if !self.site(slot).zip(site.as_ref()).is_some_and(alike) {
                 self.outdate(slot);
                 for (list, site) in [(&mut gone, self.site(slot)), (&mut new, site.as_ref())] {
-                    list.extend(site.iter().flat_map(|site| site.marks(&self.rules)).map(|(a, rect)| (rect, (slot, a))));
+                    list.extend(
+                        site.iter().flat_map(|site| site.marks(&self.rules)).map(|(a, rect)| (rect, (slot, a))),
+                    );
                 }
             }
             self.population += usize::from(site.is_some());

@@ -34,7 +34,9 @@ pub(crate) use optimize::Optimizer;
 pub(crate) use restore::Snapshot;
 use stage::{Fate, Staged};
 
-use crate::model::{Batch, Change, Delta, Id, Invalid, Label, Obstacle, Record, Records, Refusal, Settings, Slot, Space, Totals};
+use crate::model::{
+    Batch, Change, Delta, Id, Invalid, Label, Obstacle, Record, Records, Refusal, Settings, Slot, Space, Totals,
+};
 
 /// How much an engine takes.
 #[derive(Clone, Copy, Debug)]
@@ -143,7 +145,8 @@ impl Engine {
         let upheaval = upheaval.unwrap_or(Upheaval::Obstacles(&obstacles));
         self.cascade(0, upheaval);
 
-        let conflict = self.pin_conflict().filter(|_| !matches!(upheaval, Upheaval::Camera));
+        let conflict =
+            self.pin_conflict(matches!(upheaval, Upheaval::Settings)).filter(|_| !matches!(upheaval, Upheaval::Camera));
         if let Some(refusal) = conflict {
             self.roll_back(old_settings, &old_obstacles);
             return Err(refusal);

@@ -20,7 +20,9 @@ use super::{
     window::{Cut, Move, Window},
 };
 use crate::geometry::Rect;
-use crate::model::{Delta, Effort, Guarantee, Invalid, Outcome, Positions, Record, Settings, Slot, Solver, SolverOptions};
+use crate::model::{
+    Delta, Effort, Guarantee, Invalid, Outcome, Positions, Record, Settings, Slot, Solver, SolverOptions,
+};
 use crate::solve::{self, anneal, is_loss};
 
 /// The tiles in one slice of the default search. Not the number of threads: the result must not depend on that.
@@ -73,7 +75,11 @@ impl Engine {
     pub(crate) fn optimizer(&self, options: SolverOptions) -> Result<Optimizer, Invalid> {
         options.check()?;
         let space = self.settings.space;
-        options.region.iter().try_for_each(|region| space.check_area(region)).map_err(|fault| fault.within("region"))?;
+        options
+            .region
+            .iter()
+            .try_for_each(|region| space.check_area(region))
+            .map_err(|fault| fault.within("region"))?;
         let own = self.records().filter_map(|record| record.feature.positions());
         solve::check_model(options.solver, own.chain([&self.settings.positions]).any(Positions::slides))?;
         let outcome = Outcome::unproven("there was nothing to solve");
@@ -87,24 +93,45 @@ impl Engine {
         while optimizer.zones.is_empty() {
             let layer = self.layers.get(optimizer.rounds / rounds)?;
             optimizer.rounds += 1;
-            optimizer.zones = if in_tiles { self.zones(layer, &options, self.seed(optimizer.rounds)) } else { vec![EVERYWHERE] };
+            optimizer.zones =
+                if in_tiles { self.zones(layer, &options, self.seed(optimizer.rounds)) } else { vec![EVERYWHERE] };
             optimizer.zone_count = optimizer.zones.len();
         }
         let index = (optimizer.rounds - 1) / rounds;
         let layer = self.layers.get(index)?;
         let role = |slot: Slot, _: &Site| self.is_in(slot, options.region).then_some(true);
-        let window = |zone| Window::new(layer, layer.members(&zone), &Cut { zone, depth: if in_tiles { DEPTH[Effort::Thorough as usize] } else { usize::MAX }, most_hidden: usize::MAX, homesick: false, role: &role });
-        let windows: Vec<_> = optimizer.zones.drain(optimizer.zones.len().saturating_sub(TILES)..).map(window).collect();
+        let window = |zone| {
+            Window::new(
+                layer,
+                layer.members(&zone),
+                &Cut {
+                    zone,
+                    depth: if in_tiles { DEPTH[Effort::Thorough as usize] } else { usize::MAX },
+                    most_hidden: usize::MAX,
+                    homesick: false,
+                    role: &role,
+                },
+            )
+        };
+        let windows: Vec<_> =
+            optimizer.zones.drain(optimizer.zones.len().saturating_sub(TILES)..).map(window).collect();
         let left = optimizer.zones.len() as f64 / optimizer.zone_count as f64;
         optimizer.progress = (optimizer.rounds as f64 - left) / (rounds * self.layers.len()) as f64;
 
         // Each slice cools all the way, because it is judged on its own.
         let effort = if options.effort == Effort::Fast { Effort::Normal } else { options.effort };
         let seed = self.seed(index).wrapping_add((optimizer.rounds << 32 | optimizer.zones.len()) as u64);
-        let mut plan = passes(effort, layer.population, 0.0, seed)
-            .reduce(|all, next| anneal::Plan { sweeps: all.sweeps + next.sweeps, heat: [all.heat[0], next.heat[1]], ..all })?;
+        let mut plan = passes(effort, layer.population, 0.0, seed).reduce(|all, next| anneal::Plan {
+            sweeps: all.sweeps + next.sweeps,
+            heat: [all.heat[0], next.heat[1]],
+            ..all
+        })?;
         plan.sweeps /= if effort == options.effort { 1.0 } else { 8.0 };
-        let mut seen: Vec<_> = windows.iter().flat_map(Window::loose).filter_map(|slot| Some((slot, self.records.get(slot)?.clone()))).collect();
+        let mut seen: Vec<_> = windows
+            .iter()
+            .flat_map(Window::loose)
+            .filter_map(|slot| Some((slot, self.records.get(slot)?.clone())))
+            .collect();
         seen.sort_unstable_by_key(|seen| seen.0);
         seen.dedup_by_key(|seen| seen.0);
         let outcome = optimizer.outcome.clone();
@@ -122,14 +149,16 @@ impl Engine {
     fn zones(&self, layer: &Layer, options: &SolverOptions, seed: u64) -> Vec<Rect> {
         let mut members = layer.everyone();
         members.retain(|&((slot, _), _)| self.is_in(slot, options.region));
-        let reaches = members.iter().filter_map(|&((slot, anchor), _)| Some(layer.site(slot)?.reach(anchor, &layer.rules)));
+        let reaches =
+            members.iter().filter_map(|&((slot, anchor), _)| Some(layer.site(slot)?.reach(anchor, &layer.rules)));
         let Some(area) = Rect::enclosing(reaches) else { return Vec::new() };
         layer.tiles(members, seed).iter().map(|tile| tile.zone.intersection(&area)).collect()
     }
 
     fn caveat(&self, layer: &Layer, solver: Solver) -> Option<&'static str> {
         let any = |test: &dyn Fn(&Site) -> bool| layer.sites().any(|(_, site)| test(site));
-        let crosses = |site: &Site| site.anchors().any(|a| layer.rules.lens.crosses_date_line(&site.reach(a, &layer.rules)));
+        let crosses =
+            |site: &Site| site.anchors().any(|a| layer.rules.lens.crosses_date_line(&site.reach(a, &layer.rules)));
         let Settings { gap, padding, .. } = *self.settings;
         // The greedy's proof needs the point on the label's edge, and every position to be open.
         let is_greedy = matches!(solver, Solver::Leftmost | Solver::Stabbing);
@@ -138,7 +167,10 @@ impl Engine {
             (any(&crosses), "labels across the date line"),
             (is_greedy && !(layer.terrain.is_empty() && layer.marks.is_empty()), "obstacles, markers or a frame"),
             (is_greedy && gap + padding > 0.0, "a gap or padding"),
-            (is_greedy && any(&|site| matches!(site.positions(&layer.rules), Positions::Custom(_))), "custom positions"),
+            (
+                is_greedy && any(&|site| matches!(site.positions(&layer.rules), Positions::Custom(_))),
+                "custom positions",
+            ),
         ];
         caveats.into_iter().find(|caveat| caveat.0).map(|caveat| caveat.1)
     }
@@ -149,7 +181,11 @@ impl Engine {
         let is_current = |(slot, seen): &(Slot, Arc<Record>)| self.records.get(*slot).is_some_and(|now| now == seen);
         let slots: Vec<_> = seen.iter().filter(|seen| is_current(seen)).map(|seen| seen.0).collect();
         let is_stale = !Arc::ptr_eq(&settings, &self.settings);
-        optimizer.outcome = if is_stale || slots.len() < seen.len() { Outcome::unproven("the session changed meanwhile") } else { outcome };
+        optimizer.outcome = if is_stale || slots.len() < seen.len() {
+            Outcome::unproven("the session changed meanwhile")
+        } else {
+            outcome
+        };
         drop(seen);
         moves.retain(|step| slots.binary_search(&step.slot).is_ok());
         let options = optimizer.options;
@@ -182,7 +218,8 @@ impl Engine {
             let is_shown = |record: &Record| record.label().is_some_and(|label| label.min_zoom <= level);
             let flip = |slot| {
                 let (before, after) = (self.journal.get(slot)?.before.as_ref()?, self.records.get(slot)?);
-                (is_shown(before) != is_shown(after)).then(|| (after.feature.priority().into(), after.feature.weight(), is_shown(after)))
+                (is_shown(before) != is_shown(after))
+                    .then(|| (after.feature.priority().into(), after.feature.weight(), is_shown(after)))
             };
             is_loss(self.journal.slots().filter_map(flip).collect())
         })

@@ -44,7 +44,9 @@ impl Scope {
     fn of(settings: &Settings) -> Self {
         match settings.effort {
             Effort::Fast => Self { radius: 0.0, eager: 6, margin: 0.25, sweeps: 1.0, kicks: 4 },
-            Effort::Normal if settings.stability > 0.0 => Self { radius: 0.0, eager: 10, margin: 0.5, sweeps: 4.0, kicks: 16 },
+            Effort::Normal if settings.stability > 0.0 => {
+                Self { radius: 0.0, eager: 10, margin: 0.5, sweeps: 4.0, kicks: 16 }
+            }
             Effort::Normal => Self { radius: 0.5, eager: 24, margin: 0.75, sweeps: 5.0, kicks: 32 },
             Effort::Thorough => Self { radius: 1.0, eager: 64, margin: 1.0, sweeps: 20.0, kicks: 300 },
         }
@@ -80,15 +82,19 @@ impl Layer {
     fn job(&self, spot: &Rect) -> Option<Job> {
         let (scope, mut hidden) = (Scope::of(&self.rules.settings), Vec::new());
         let near = spot.grown(spot.width() * scope.radius, spot.height() * scope.radius);
-        self.near(false, &near, |key, site, shift| hidden.extend((shift == Point::default() && !site.is_held()).then(|| (Reverse(site.rank()), key))));
+        self.near(false, &near, |key, site, shift| {
+            hidden.extend((shift == Point::default() && !site.is_held()).then(|| (Reverse(site.rank()), key)));
+        });
         if hidden.len() > scope.eager {
             hidden.select_nth_unstable(scope.eager);
             hidden.truncate(scope.eager);
         }
+        let is_outsize =
+            |reach: &Rect| reach.width() > OUTSIZE * spot.width() && reach.height() > OUTSIZE * spot.height();
         let (mut zone, mut eager, mut extent) = (*spot, Vec::with_capacity(hidden.len()), Point::default());
         for (_, (slot, anchor)) in hidden {
             let reach = self.site(slot)?.reach(anchor, &self.rules);
-            if reach.width() <= OUTSIZE * spot.width() || reach.height() <= OUTSIZE * spot.height() {
+            if !is_outsize(&reach) {
                 zone = zone.union(&reach);
                 extent = Point::new(extent.x.max(reach.width()), extent.y.max(reach.height()));
                 eager.push(slot);
@@ -96,7 +102,17 @@ impl Layer {
         }
         eager.sort_unstable();
         let margin = extent.times(scope.margin);
-        (!eager.is_empty()).then(|| Job { zone: zone.grown(margin.x, margin.y), eager })
+        eager.first()?;
+        zone = zone.grown(margin.x, margin.y);
+        // The labels on the spot itself can take any of their positions.
+        self.near(true, spot, |(_, anchor), site, shift| {
+            let (reach, is_in_the_way) =
+                (site.reach(anchor, &self.rules), site.place.is_some_and(|place| place.shape.overlaps(spot)));
+            if is_in_the_way && shift == Point::default() && !site.is_held() && !is_outsize(&reach) {
+                zone = zone.union(&reach);
+            }
+        });
+        Some(Job { zone, eager })
     }
 
     fn solve(&self, job: &Job, seed: u64) -> Vec<Move> {
@@ -115,16 +131,20 @@ impl Layer {
     }
 }
 
+/// Jobs that can run side by side, each with its number.
+type Wave = Vec<(u64, Job)>;
+
 /// Numbers the jobs, and puts each in the first wave that has no zone which overlaps its own.
-fn waves(jobs: Vec<Job>) -> Vec<Vec<(u64, Job)>> {
+fn waves(jobs: Vec<Job>) -> Vec<Wave> {
     if jobs.len() < MANY {
         return (0..).zip(jobs).map(|job| vec![job]).collect();
     }
-    let mut waves: Vec<(Index<()>, Vec<(u64, Job)>)> = Vec::new();
+    let mut waves: Vec<(Index<()>, Wave)> = Vec::new();
     // On a pile every zone overlaps every other, so only the latest waves are tried.
     const TRIED: usize = 32;
     for (number, job) in (0..).zip(jobs) {
-        let is_clear = |&k: &usize| waves[k].0.try_visit(&job.zone, |()| std::ops::ControlFlow::Break(())).is_continue();
+        let is_clear =
+            |&k: &usize| waves[k].0.try_visit(&job.zone, |()| std::ops::ControlFlow::Break(())).is_continue();
         let wave = (waves.len().saturating_sub(TRIED)..waves.len()).find(is_clear).unwrap_or(waves.len());
         waves.resize_with(waves.len().max(wave + 1), Default::default);
         waves[wave].0.insert(&job.zone, ());

@@ -135,7 +135,13 @@ impl Layer {
 
     /// Visits what the shown labels put in the way of a site that sweeps `area`, until
     /// `visit` says that it has seen enough.
-    pub fn blockers(&self, key: Key, site: &Site, area: &Rect, mut visit: impl FnMut(Slot, Hindrance, Option<Rect>) -> bool) {
+    pub fn blockers(
+        &self,
+        key: Key,
+        site: &Site,
+        area: &Rect,
+        mut visit: impl FnMut(Slot, Hindrance, Option<Rect>) -> bool,
+    ) {
         let around = site.aura(key.1, &self.rules).map_or(*area, |aura| aura.union(area));
         let _ = self.try_near(true, &around, |(slot, _), other, shift| {
             let mut enough = false;
@@ -151,10 +157,17 @@ impl Layer {
     /// Everything that takes a position from a track.
     pub fn hindrances(&self, key: Key, site: &Site, track: &Track) -> Vec<Hindrance> {
         let (mut found, area) = (Vec::new(), track.sweep());
-        self.blockers(key, site, &area, |_, hindrance, _| { found.push(hindrance); false });
+        self.blockers(key, site, &area, |_, hindrance, _| {
+            found.push(hindrance);
+            false
+        });
         let _ = self.marks_near(key, site, &area, |slot, mark| {
             let is_pin = self.site(slot).is_some_and(|owner| owner.late().and(owner.pin()).is_some());
-            found.extend(mark.overlaps(&area).then_some(if is_pin { Hindrance::Label(slot) } else { Hindrance::Marker(slot) }));
+            found.extend(mark.overlaps(&area).then_some(if is_pin {
+                Hindrance::Label(slot)
+            } else {
+                Hindrance::Marker(slot)
+            }));
             ControlFlow::Continue(())
         });
         let named = |id: &Option<Id>| id.clone().map_or(Hindrance::Frame, Hindrance::Obstacle);

@@ -65,8 +65,12 @@ impl Layer {
     fn claim(&mut self, slot: Slot, place: Place) -> Vec<Slot> {
         let mut evicted = Vec::new();
         if let Some(site) = self.site(slot) {
-            self.blockers((slot, place.anchor), site, &place.shape, |other, _, _| { evicted.push(other); false });
+            self.blockers((slot, place.anchor), site, &place.shape, |other, _, _| {
+                evicted.push(other);
+                false
+            });
         }
+        evicted.sort_unstable();
         evicted.iter().for_each(|&other| self.set_place(other, None));
         self.set_place(slot, Some(place));
         evicted

@@ -159,7 +159,8 @@ impl Site {
     /// always drawn, and a pin that is drawn only from a higher level on.
     pub fn marks(&self, rules: &Rules) -> impl Iterator<Item = (u32, Rect)> {
         let always = self.extra.as_ref().and_then(|extra| extra.marker).filter(|marker| !marker.with_label);
-        let at_anchors = move |marker: Marker| self.anchors().map(move |a| (a, Rect::around(self.point(a), marker.size / 2.0)));
+        let at_anchors =
+            move |marker: Marker| self.anchors().map(move |a| (a, Rect::around(self.point(a), marker.size / 2.0)));
         let pinned = self.late().and(self.pin()).into_iter().flat_map(|pin| {
             let parts = [Some(self.shape(pin.anchor, pin.offset, rules)), self.marker(pin.anchor)];
             parts.into_iter().flatten().map(move |rect| (pin.anchor, rect))

@@ -59,7 +59,8 @@ impl Stage<'_> {
 
     /// Every feature that is there at this point of the batch.
     fn everyone(&self) -> impl Iterator<Item = &Record> {
-        let stored = self.engine.records().filter(|r| !self.cleared && !self.staged.features.contains_key(r.feature.id()));
+        let stored =
+            self.engine.records().filter(|r| !self.cleared && !self.staged.features.contains_key(r.feature.id()));
         stored.chain(self.staged.features.keys().filter_map(|id| self.current(id)))
     }
 
@@ -76,12 +77,15 @@ impl Stage<'_> {
                 ("upsert", self.pinned(feature, pin, number))
             }
             Edit::Move(id, point) => ("move", known(&id, "move")?.feature.clone().at(point)),
-            Edit::SetWeight(id, weight) => ("set_weight", known(&id, "set_weight")?.feature.clone().with_weight(weight)),
+            Edit::SetWeight(id, weight) => {
+                ("set_weight", known(&id, "set_weight")?.feature.clone().with_weight(weight))
+            }
             Edit::Unpin(id) => ("unpin", known(&id, "unpin")?.feature.clone().with_pin(None)),
             Edit::Pin(id, pin) => {
                 let record = known(&id, "pin")?;
                 let pin = pin.or(record.label().map(|label| Pin::new(label.offset, label.anchor)));
-                let pin = pin.ok_or_else(|| at("pin")(Invalid::new("place", "is needed, because the label is hidden")))?;
+                let pin =
+                    pin.ok_or_else(|| at("pin")(Invalid::new("place", "is needed, because the label is hidden")))?;
                 ("pin", self.pinned(record.feature.clone(), Some(pin), number))
             }
             other => return self.edit_session(other).map_err(|(field, fault)| at(field)(fault).into()),
@@ -103,7 +107,9 @@ impl Stage<'_> {
                 self.staged.features.clear();
             }
             Edit::UpsertObstacle(id, obstacle) => {
-                check_id(&id).and(obstacle.check(&self.settings().space)).map_err(|fault| ("upsert_obstacle", fault))?;
+                check_id(&id)
+                    .and(obstacle.check(&self.settings().space))
+                    .map_err(|fault| ("upsert_obstacle", fault))?;
                 self.staged.obstacles.insert(id, Some(Arc::new(obstacle)));
             }
             Edit::DeleteObstacle(id) => {
@@ -144,7 +150,8 @@ impl Stage<'_> {
 
     fn keep(&mut self, feature: Feature) {
         let life = feature.time_to_live().or(self.settings().time_to_live);
-        let expires = life.map_or(u64::MAX, |life| self.time.saturating_add(life.as_millis().try_into().unwrap_or(u64::MAX)));
+        let expires =
+            life.map_or(u64::MAX, |life| self.time.saturating_add(life.as_millis().try_into().unwrap_or(u64::MAX)));
         let label = self.engine.get(feature.id()).and_then(|record| record.label.clone());
         self.staged.features.insert(feature.id().clone(), Fate::Stays(Arc::new(Record { feature, label, expires })));
     }
@@ -156,7 +163,9 @@ impl Stage<'_> {
             feature.check(&settings).map_err(|fault| unfit("feature", feature.id(), fault))?;
         }
         let stored = self.engine.obstacles.iter().filter(|(id, _)| !self.staged.obstacles.contains_key(*id));
-        for (id, obstacle) in stored.chain(self.staged.obstacles.iter().filter_map(|(id, new)| Some((id, new.as_ref()?)))) {
+        for (id, obstacle) in
+            stored.chain(self.staged.obstacles.iter().filter_map(|(id, new)| Some((id, new.as_ref()?))))
+        {
             obstacle.check(&settings.space).map_err(|fault| unfit("obstacle", id, fault))?;
         }
         let new_life = settings.time_to_live != self.settings().time_to_live;
@@ -176,7 +185,8 @@ impl Stage<'_> {
         staged.settings.take_if(|settings| *settings == engine.settings);
         staged.obstacles.retain(|id, obstacle| obstacle.as_ref() != engine.obstacles.get(id));
 
-        let features = staged.features.iter().map(|(id, fate)| (engine.get(id).is_some(), matches!(fate, Fate::Stays(_))));
+        let features =
+            staged.features.iter().map(|(id, fate)| (engine.get(id).is_some(), matches!(fate, Fate::Stays(_))));
         within_limit("features", engine.records.len(), features, engine.capacity.features)?;
         let obstacles = staged.obstacles.iter().map(|(id, new)| (engine.obstacles.contains_key(id), new.is_some()));
         within_limit("obstacles", engine.obstacles.len(), obstacles, engine.capacity.obstacles)?;
@@ -185,7 +195,16 @@ impl Stage<'_> {
 }
 
 /// `changes` say whether each thing was there, and whether it will be. Shrinking is always allowed.
-fn within_limit(what: &str, now: usize, changes: impl Iterator<Item = (bool, bool)>, max: usize) -> Result<(), Refusal> {
+fn within_limit(
+    what: &str,
+    now: usize,
+    changes: impl Iterator<Item = (bool, bool)>,
+    max: usize,
+) -> Result<(), Refusal> {
     let then = changes.fold(now, |count, (was, will_be)| count + usize::from(will_be) - usize::from(was));
-    if then > max.max(now) { Err(Refusal::Limit { limit: format!("max-{what}"), what: format!("{what} in a session"), max }) } else { Ok(()) }
+    if then > max.max(now) {
+        Err(Refusal::Limit { limit: format!("max-{what}"), what: format!("{what} in a session"), max })
+    } else {
+        Ok(())
+    }
 }

@@ -53,9 +53,16 @@ impl Layer {
         let tiles = self.tiles(self.everyone(), plan.seed);
         let solve = |layer: &Self, (number, tile): (usize, Tile)| {
             let role = |_: Slot, _: &Site| Some(true);
-            let cut = Cut { zone: tile.zone, depth: DEPTH[layer.rules.settings.effort as usize], most_hidden: usize::MAX, homesick: plan.toll > 0.0, role: &role };
+            let cut = Cut {
+                zone: tile.zone,
+                depth: DEPTH[layer.rules.settings.effort as usize],
+                most_hidden: usize::MAX,
+                homesick: plan.toll > 0.0,
+                role: &role,
+            };
             let window = Window::new(layer, tile.members, &cut);
-            let (labeling, steps) = anneal::solve(&window.problem, &Plan { seed: plan.seed.wrapping_add(number as u64), ..*plan });
+            let (labeling, steps) =
+                anneal::solve(&window.problem, &Plan { seed: plan.seed.wrapping_add(number as u64), ..*plan });
             layer.count_work(steps);
             window.moves(&labeling)
         };
@@ -74,7 +81,9 @@ impl Layer {
         for (slot, site) in self.sites() {
             for anchor in anchors_in_play(site) {
                 let crosses = site.place.is_some() && lens.crosses_date_line(&site.reach(anchor, &self.rules));
-                members.extend(lens.shifts().take(if crosses { usize::MAX } else { 1 }).map(|shift| ((slot, anchor), shift)));
+                members.extend(
+                    lens.shifts().take(if crosses { usize::MAX } else { 1 }).map(|shift| ((slot, anchor), shift)),
+                );
             }
         }
         members

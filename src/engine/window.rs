@@ -49,7 +49,11 @@ impl Window {
     pub fn new(layer: &Layer, members: Vec<Member>, cut: &Cut) -> Self {
         let (rules, members) = (&layer.rules, arranged(layer, members, cut));
         let tied = members.iter().any(|(_, site, _)| site.has_ties());
-        let mut window = Self { problem: Problem::default(), keys: Vec::with_capacity(members.len()), places: Vec::with_capacity(members.len()) };
+        let mut window = Self {
+            problem: Problem::default(),
+            keys: Vec::with_capacity(members.len()),
+            places: Vec::with_capacity(members.len()),
+        };
         window.problem.repeat_distance = rules.settings.repeat_distance;
         window.problem.items.reserve(members.len());
         window.problem.tracks.reserve(4 * members.len());
@@ -66,7 +70,8 @@ impl Window {
             if !fits(&reach) {
                 tracks = tracks.iter().filter_map(|t| t.inside(&cut.zone)).filter(|t| fits(&t.sweep())).collect();
                 let parts = tracks.iter().map(Track::sweep).chain(shown);
-                reach = Rect::enclosing(parts.chain(site.aura(anchor, rules).map(|a| a.shifted(shift)))).unwrap_or(reach);
+                reach =
+                    Rect::enclosing(parts.chain(site.aura(anchor, rules).map(|a| a.shifted(shift)))).unwrap_or(reach);
             }
             if tracks.is_empty() && shown.is_none() {
                 continue;
@@ -111,7 +116,8 @@ impl Window {
 
     /// The moves that lead from the layer's labels to `labeling`.
     pub fn moves(&self, labeling: &Labeling) -> Vec<Move> {
-        let changed = (0..labeling.len()).filter(|&i| self.problem.is_free(i) && labeling[i] != self.problem.items[i].shown);
+        let changed =
+            (0..labeling.len()).filter(|&i| self.problem.is_free(i) && labeling[i] != self.problem.items[i].shown);
         let to_move = |i: usize| {
             let (slot, anchor) = self.keys[i];
             Move { slot, from: self.places[i], to: labeling[i].map(|shape| Place { shape, anchor }) }
@@ -166,13 +172,16 @@ fn thinned(mut hidden: Vec<(Key, &Site, Point)>, depth: usize) -> Vec<(Key, &Sit
             let exponent = length.to_bits() >> 52;
             ((place / f64::from_bits(exponent << 52)).floor() as i64 as u32).wrapping_add((exponent as u32) << 21)
         };
-        u64::from(along(site.point(anchor).x, site.size.width)) << 32 | u64::from(along(site.point(anchor).y, site.size.height))
+        u64::from(along(site.point(anchor).x, site.size.width)) << 32
+            | u64::from(along(site.point(anchor).y, site.size.height))
     };
     let mut cells: Vec<_> = hidden.iter().map(cell).zip(0..).collect::<Vec<(u64, usize)>>();
     cells.sort_unstable();
     let mut is_kept = vec![true; hidden.len()];
     for pile in cells.chunk_by_mut(|a, b| a.0 == b.0).filter(|pile| pile.len() > depth) {
-        let rank = |&(_, k): &(u64, usize)| (Reverse((hidden[k].1.tier(), (hidden[k].1.weight / hidden[k].1.size.width.sqrt()).to_bits())), hidden[k].0);
+        let rank = |&(_, k): &(u64, usize)| {
+            (Reverse((hidden[k].1.tier(), (hidden[k].1.weight / hidden[k].1.size.width.sqrt()).to_bits())), hidden[k].0)
+        };
         pile.select_nth_unstable_by_key(depth, rank);
         pile[depth..].iter().for_each(|&(_, k)| is_kept[k] = false);
     }
@@ -183,7 +192,9 @@ fn thinned(mut hidden: Vec<(Key, &Site, Point)>, depth: usize) -> Vec<(Key, &Sit
 
 /// Spreads the bits of a number over the even places.
 fn interleaved(value: u32) -> u64 {
-    [16, 8, 4, 2, 1].into_iter().fold(value.into(), |bits, shift| (bits | bits << shift) & (u64::MAX / ((1 << shift) + 1)))
+    [16, 8, 4, 2, 1]
+        .into_iter()
+        .fold(value.into(), |bits, shift| (bits | bits << shift) & (u64::MAX / ((1 << shift) + 1)))
 }
 
 impl Layer {

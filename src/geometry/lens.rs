@@ -5,7 +5,9 @@ use super::{Point, Rect, mercator};
 pub(crate) enum Lens {
     Plane,
     /// Web Mercator in pixels. `east` leads once round the world, so it holds both zoom and bearing.
-    Globe { east: Point },
+    Globe {
+        east: Point,
+    },
 }
 
 impl Lens {

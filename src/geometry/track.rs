@@ -15,6 +15,8 @@ pub(crate) struct Track {
     pub last: Span,
     /// Its extent on the other axis, which never changes.
     pub across: Span,
+    /// Kept from before any trimming, so that the order of cuts makes no difference even to rounding.
+    length: f64,
 }
 
 pub(crate) type Tracks = SmallVec<[Track; 4]>;
@@ -25,7 +27,13 @@ impl Track {
     }
 
     pub fn between(axis: Axis, first: Rect, last: Rect) -> Self {
-        Self { axis, first: first.span(axis), last: last.span(axis), across: first.span(axis.other()) }
+        Self {
+            axis,
+            first: first.span(axis),
+            last: last.span(axis),
+            across: first.span(axis.other()),
+            length: first.span(axis).length(),
+        }
     }
 
     pub fn is_fixed(&self) -> bool {
@@ -34,7 +42,7 @@ impl Track {
 
     /// The rectangle's extent along the axis.
     pub fn length(&self) -> f64 {
-        self.first.length()
+        self.length
     }
 
     pub fn first_rect(&self) -> Rect {

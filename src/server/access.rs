@@ -41,7 +41,10 @@ impl Grant {
             return Err(Status::permission_denied("the token is read-only"));
         }
         if !session.starts_with(&*self.prefix) {
-            return Err(Status::permission_denied(format!("the token is only for sessions that start with {:?}", self.prefix)));
+            return Err(Status::permission_denied(format!(
+                "the token is only for sessions that start with {:?}",
+                self.prefix
+            )));
         }
         Ok(())
     }
@@ -89,16 +92,21 @@ impl Tokens {
     fn grant(&self, request: &Request) -> Result<Grant, Status> {
         let header = request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
         let bearer = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        let (_, given) = bearer.ok_or_else(|| Status::unauthenticated("this daemon needs a token: send `authorization: Bearer TOKEN`"))?;
+        let (_, given) = bearer
+            .ok_or_else(|| Status::unauthenticated("this daemon needs a token: send `authorization: Bearer TOKEN`"))?;
         // Every token is compared, so the time taken does not tell which one matched.
         let matches = self.0.iter().filter(|(token, _)| token.as_bytes().ct_eq(given.trim().as_bytes()).into());
-        matches.fold(None, |_, (_, grant)| Some(grant.clone())).ok_or_else(|| Status::unauthenticated("the token is not known"))
+        matches
+            .fold(None, |_, (_, grant)| Some(grant.clone()))
+            .ok_or_else(|| Status::unauthenticated("the token is not known"))
     }
 }
 
 /// Gives a request its [`Grant`], or refuses it.
 pub(super) async fn authenticate(State(tokens): State<Option<Tokens>>, mut request: Request, next: Next) -> Response {
-    match tokens.map_or_else(|| Ok(Grant { access: Access::Write, ..Grant::default() }), |tokens| tokens.grant(&request)) {
+    match tokens
+        .map_or_else(|| Ok(Grant { access: Access::Write, ..Grant::default() }), |tokens| tokens.grant(&request))
+    {
         Ok(grant) => {
             request.extensions_mut().insert(grant);
             next.run(request).await

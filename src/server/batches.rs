@@ -49,15 +49,20 @@ impl Draft {
     }
 
     async fn submit(self, session: &Arc<Session>, line: Option<Line>, limits: &Limits) -> Awaited {
-        let (batch, ticket): (_, Option<Ticket>) = match self.writer.map(|writer| decode::ticket(writer, limits)).transpose() {
-            Ok(ticket) => (self.batch, ticket),
-            Err(refusal) => (Err(refusal), None),
-        };
+        let (batch, ticket): (_, Option<Ticket>) =
+            match self.writer.map(|writer| decode::ticket(writer, limits)).transpose() {
+                Ok(ticket) => (self.batch, ticket),
+                Err(refusal) => (Err(refusal), None),
+            };
         session.submit(Work::Batch(batch), ticket, line).await.boxed()
     }
 }
 
-pub(super) async fn apply(session: &Arc<Session>, batch: pb::Batch, limits: &Limits) -> Result<Option<pb::Answer>, Error> {
+pub(super) async fn apply(
+    session: &Arc<Session>,
+    batch: pb::Batch,
+    limits: &Limits,
+) -> Result<Option<pb::Answer>, Error> {
     let answer = Draft::new().with(batch, *limits).await?.submit(session, None, limits).await.await?;
     let mut answer = chunks::answers(answer, chunks::UNARY_BYTES).next();
     if let Some(pb::Answer { delta: Some(delta), truncated, .. }) = &mut answer
@@ -70,7 +75,12 @@ pub(super) async fn apply(session: &Arc<Session>, batch: pb::Batch, limits: &Lim
 }
 
 /// One task reads and submits while the response stream waits for the answers, so batches are pipelined.
-pub(super) fn stream(daemon: Arc<Daemon>, grant: Grant, requests: Streaming<pb::StreamRequest>, seat: Seat) -> Replies<pb::StreamResponse> {
+pub(super) fn stream(
+    daemon: Arc<Daemon>,
+    grant: Grant,
+    requests: Streaming<pb::StreamRequest>,
+    seat: Seat,
+) -> Replies<pb::StreamResponse> {
     let (queue, awaited) = mpsc::channel(WINDOW);
     let reader = daemon.clone();
     tokio::spawn(tracing::Instrument::in_current_span(async move {
@@ -84,12 +94,16 @@ pub(super) fn stream(daemon: Arc<Daemon>, grant: Grant, requests: Streaming<pb::
             let _ = queue.send(Err(status)).await;
         }
     }));
-    let answers = tokio_stream::wrappers::ReceiverStream::new(awaited).then(|awaited: Result<Awaited, Status>| async { Ok(awaited?.await) });
+    let answers = tokio_stream::wrappers::ReceiverStream::new(awaited)
+        .then(|awaited: Result<Awaited, Status>| async { Ok(awaited?.await) });
     let replies = answers.flat_map(move |answer: Result<_, Status>| {
         use pb::stream_response::Outcome;
         let reply = |outcome| Ok(pb::StreamResponse { outcome: Some(outcome) });
         let only = match answer {
-            Ok(Ok(answer)) => return stream::iter(chunks::answers(answer, chunks::CHUNK_BYTES).map(Outcome::Answer).map(reply)).left_stream(),
+            Ok(Ok(answer)) => {
+                return stream::iter(chunks::answers(answer, chunks::CHUNK_BYTES).map(Outcome::Answer).map(reply))
+                    .left_stream();
+            }
             Ok(Err(error)) => {
                 let refusal = pb::Refusal::from(&error);
                 daemon.count_refusal(refusal.code.into());
@@ -127,5 +141,7 @@ async fn read(
         }
         next = receive().await?;
     }
-    draft.map_or(Ok(()), |_| Err(Status::invalid_argument("the stream ended in the middle of a batch, which was not applied")))
+    draft.map_or(Ok(()), |_| {
+        Err(Status::invalid_argument("the stream ended in the middle of a batch, which was not applied"))
+    })
 }

@@ -56,15 +56,30 @@ pub(super) struct Peers {
 impl Peers {
     pub async fn join(cluster: &Cluster, tls: Option<&Tls>, listening: SocketAddr) -> Result<Self, StartError> {
         if cluster.advertise.is_none() && listening.ip().is_unspecified() {
-            return Err(StartError(format!("other nodes cannot reach this one at {listening}: give its address with --advertise")));
+            return Err(StartError(format!(
+                "other nodes cannot reach this one at {listening}: give its address with --advertise"
+            )));
         }
         let database = Address::new(&cluster.url, cluster.authority.as_deref());
-        let database = database.map_err(|problem| StartError(format!("the PostgreSQL URL cannot be used: {problem}")))?;
+        let database =
+            database.map_err(|problem| StartError(format!("the PostgreSQL URL cannot be used: {problem}")))?;
         let advertise = cluster.advertise.clone().unwrap_or_else(|| listening.to_string());
-        let url = if advertise.contains("://") { advertise } else { format!("{}://{advertise}", if tls.is_some() { "https" } else { "http" }) };
-        Endpoint::from_shared(url.clone()).map_err(|error| StartError::with_causes("--advertise is no HOST:PORT", &error))?;
-        let store = Postgres::join(&database, url, cluster.lease).await.map_err(|error| StartError(format!("cannot join the cluster: {error}")))?;
-        Ok(Self { store: Arc::new(store), tls: tls.map(Tls::for_peers), channels: DashMap::new(), owners: DashMap::new() })
+        let url = if advertise.contains("://") {
+            advertise
+        } else {
+            format!("{}://{advertise}", if tls.is_some() { "https" } else { "http" })
+        };
+        Endpoint::from_shared(url.clone())
+            .map_err(|error| StartError::with_causes("--advertise is no HOST:PORT", &error))?;
+        let store = Postgres::join(&database, url, cluster.lease)
+            .await
+            .map_err(|error| StartError(format!("cannot join the cluster: {error}")))?;
+        Ok(Self {
+            store: Arc::new(store),
+            tls: tls.map(Tls::for_peers),
+            channels: DashMap::new(),
+            owners: DashMap::new(),
+        })
     }
 
     /// Forgets the nodes that have gone.
@@ -116,9 +131,11 @@ pub(super) async fn route(State(daemon): State<Arc<Daemon>>, request: Request, n
         return dispatch(daemon, request, next).await;
     }
     // A caller of Stream may wait for the response's headers before it names its session.
-    let later = stream::once(dispatch(daemon, request, next)).flat_map(|response| match Status::from_header_map(response.headers()) {
-        Some(status) => stream::iter([Ok(trailers(&status))]).left_stream(),
-        None => BodyStream::new(response.into_body()).right_stream(),
+    let later = stream::once(dispatch(daemon, request, next)).flat_map(|response| {
+        match Status::from_header_map(response.headers()) {
+            Some(status) => stream::iter([Ok(trailers(&status))]).left_stream(),
+            None => BodyStream::new(response.into_body()).right_stream(),
+        }
     });
     let mut response = Response::new(Body::new(StreamBody::new(later)));
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static("application/grpc"));
@@ -127,8 +144,13 @@ pub(super) async fn route(State(daemon): State<Arc<Daemon>>, request: Request, n
 
 async fn dispatch(daemon: Arc<Daemon>, request: Request, next: Next) -> Response {
     let (name, request) = session_of(request, daemon.limits().message_bytes).await;
-    let hops = request.headers().get(HOPS).map_or(0, |hops| hops.to_str().ok().and_then(|hops| hops.parse().ok()).unwrap_or(MOST_HOPS));
-    let name = name.filter(|name| hops < MOST_HOPS && crate::session::check_name(name).is_ok() && daemon.registry.loaded(name).is_none());
+    let hops = request
+        .headers()
+        .get(HOPS)
+        .map_or(0, |hops| hops.to_str().ok().and_then(|hops| hops.parse().ok()).unwrap_or(MOST_HOPS));
+    let name = name.filter(|name| {
+        hops < MOST_HOPS && crate::session::check_name(name).is_ok() && daemon.registry.loaded(name).is_none()
+    });
     let Some((name, peers)) = name.zip(daemon.peers.as_ref()) else { return next.run(request).await };
     let is_new = ["/CreateSession", "/RestoreSession"].iter().any(|method| request.uri().path().ends_with(method));
     let node = match peers.node_for(&name, hops, is_new).await {
@@ -138,13 +160,18 @@ async fn dispatch(daemon: Arc<Daemon>, request: Request, next: Next) -> Response
     };
     daemon.registry.context.metrics.forwarded.inc();
     let headers = request.headers().clone();
-    let response = peers.forward(&node, request, hops).await.unwrap_or_else(|error| refusal(&headers, unreachable(&error)));
+    let response =
+        peers.forward(&node, request, hops).await.unwrap_or_else(|error| refusal(&headers, unreachable(&error)));
     let is_refused = response.headers().contains_key(Status::GRPC_STATUS);
     if is_refused || response.status().is_server_error() {
         peers.owners.remove(&name);
     }
     let is_grpc = response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/grpc");
-    if is_refused || !is_grpc { response } else { response.map(|body| Body::new(StreamBody::new(relay(body, daemon.clone(), name)))) }
+    if is_refused || !is_grpc {
+        response
+    } else {
+        response.map(|body| Body::new(StreamBody::new(relay(body, daemon.clone(), name))))
+    }
 }
 
 fn unreachable(error: &dyn std::error::Error) -> Status {
@@ -154,7 +181,8 @@ fn unreachable(error: &dyn std::error::Error) -> Status {
 fn trailers(status: &Status) -> Frame<Bytes> {
     let mut headers = HeaderMap::new();
     // A status that came in headers, or was made here, fits in headers.
-    let _ = Status::with_details(status.code(), status.message(), Bytes::copy_from_slice(status.details())).add_header(&mut headers);
+    let _ = Status::with_details(status.code(), status.message(), Bytes::copy_from_slice(status.details()))
+        .add_header(&mut headers);
     Frame::trailers(headers)
 }
 

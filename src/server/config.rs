@@ -64,10 +64,13 @@ impl Default for Config {
 
 impl Config {
     pub(super) fn check(&self, address: SocketAddr) -> Result<(), StartError> {
-        let authenticates = self.tokens.is_some() || self.tls.as_ref().is_some_and(|tls| tls.client_authority.is_some());
+        let authenticates =
+            self.tokens.is_some() || self.tls.as_ref().is_some_and(|tls| tls.client_authority.is_some());
         if !(address.ip().is_loopback() || authenticates || self.insecure) {
             let advice = "give --tokens or --tls-client-ca, or --insecure to let anyone in";
-            return Err(StartError(format!("{address} is no loopback address, so callers have to authenticate: {advice}")));
+            return Err(StartError(format!(
+                "{address} is no loopback address, so callers have to authenticate: {advice}"
+            )));
         }
         Ok(())
     }
@@ -104,7 +107,13 @@ pub struct Cluster {
 impl Cluster {
     /// With a lease of 5 seconds, unloading after 5 minutes.
     pub fn new(url: impl Into<String>) -> Self {
-        Self { url: url.into(), authority: None, advertise: None, lease: Duration::from_secs(5), unload_after: Duration::from_secs(300) }
+        Self {
+            url: url.into(),
+            authority: None,
+            advertise: None,
+            lease: Duration::from_secs(5),
+            unload_after: Duration::from_secs(300),
+        }
     }
 }
 

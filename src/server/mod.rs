@@ -137,14 +137,18 @@ fn transport(config: &Config) -> Result<tonic::transport::Server, StartError> {
         .max_concurrent_streams(4096)
         .trace_fn(|request| tracing::info_span!("call", path = request.uri().path(), session = tracing::field::Empty));
     match &config.tls {
-        Some(tls) => transport.tls_config(tls.for_server()).map_err(|error| StartError::with_causes("the TLS certificate or key cannot be used", &error)),
+        Some(tls) => transport
+            .tls_config(tls.for_server())
+            .map_err(|error| StartError::with_causes("the TLS certificate or key cannot be used", &error)),
         None => Ok(transport),
     }
 }
 
 async fn open(config: &Config, address: SocketAddr) -> Result<Daemon, StartError> {
     let (peers, unload_after) = match &config.storage {
-        Storage::Postgres(cluster) => (Some(Peers::join(cluster, config.tls.as_ref(), address).await?), cluster.unload_after),
+        Storage::Postgres(cluster) => {
+            (Some(Peers::join(cluster, config.tls.as_ref(), address).await?), cluster.unload_after)
+        }
         _ => (None, Duration::MAX),
     };
     let mut context = Context {

@@ -26,14 +26,18 @@ pub(super) fn authority(request: &Request) -> Option<Authority> {
 
 impl Policy {
     fn allows_origin(&self, origin: &[u8]) -> bool {
-        self.origins.iter().any(|allowed| allowed == "*" || allowed.trim_end_matches('/').as_bytes().eq_ignore_ascii_case(origin))
+        self.origins
+            .iter()
+            .any(|allowed| allowed == "*" || allowed.trim_end_matches('/').as_bytes().eq_ignore_ascii_case(origin))
     }
 
     /// A page can point a name of its own at loopback, and would then be of the daemon's origin.
     /// It cannot do that with an address.
     fn allows_host(&self, host: &str) -> bool {
         let is_address = host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
-        let is_listed = |hosts: &Vec<String>| hosts.iter().map(String::as_str).chain(["localhost"]).any(|name| name.eq_ignore_ascii_case(host));
+        let is_listed = |hosts: &Vec<String>| {
+            hosts.iter().map(String::as_str).chain(["localhost"]).any(|name| name.eq_ignore_ascii_case(host))
+        };
         is_address || self.hosts.as_ref().is_none_or(is_listed)
     }
 
@@ -56,7 +60,9 @@ impl Policy {
             .allow_origin(AllowOrigin::predicate(move |origin, _| self.allows_origin(origin.as_bytes())))
             .allow_methods([Method::GET, Method::POST])
             .allow_headers(AllowHeaders::mirror_request())
-            .expose_headers(["etag", "grpc-status", "grpc-message", "grpc-status-details-bin"].map(HeaderName::from_static))
+            .expose_headers(
+                ["etag", "grpc-status", "grpc-message", "grpc-status-details-bin"].map(HeaderName::from_static),
+            )
             .max_age(Duration::from_secs(3600))
     }
 }

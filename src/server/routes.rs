@@ -27,7 +27,8 @@ pub(super) fn all(daemon: &Arc<Daemon>, config: &Config, address: SocketAddr) ->
         builder.register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let broken = |error| StartError::with_causes("reflection cannot be set up", &error);
-    let labels = LabelServiceServer::new(Service::new(daemon.clone())).max_decoding_message_size(config.limits.message_bytes);
+    let labels =
+        LabelServiceServer::new(Service::new(daemon.clone())).max_decoding_message_size(config.limits.message_bytes);
     let grpc = routed(mount(labels))
         .merge(mount(reflection().build_v1().map_err(broken)?))
         .merge(mount(reflection().build_v1alpha().map_err(broken)?))
@@ -45,7 +46,11 @@ pub(super) fn all(daemon: &Arc<Daemon>, config: &Config, address: SocketAddr) ->
     let checks_hosts = address.ip().is_loopback() && config.tls.is_none();
     let hosts = checks_hosts.then(|| config.allowed_hosts.clone());
     let policy = Arc::new(origin::Policy { origins: config.allowed_origins.clone(), hosts });
-    let router = grpc.merge(http).fallback(web::unknown).layer(policy.clone().cors()).layer(from_fn_with_state(policy, origin::guard));
+    let router = grpc
+        .merge(http)
+        .fallback(web::unknown)
+        .layer(policy.clone().cors())
+        .layer(from_fn_with_state(policy, origin::guard));
     Ok(Routes::from(router).prepare())
 }
 

@@ -45,7 +45,10 @@ impl Drop for Seat {
 }
 
 /// Ends a stream after its first error, and holds its seat until then.
-pub(super) fn until_error<T: Send + 'static>(replies: impl Stream<Item = Result<T, Status>> + Send + 'static, seat: Seat) -> Replies<T> {
+pub(super) fn until_error<T: Send + 'static>(
+    replies: impl Stream<Item = Result<T, Status>> + Send + 'static,
+    seat: Seat,
+) -> Replies<T> {
     let step = |state: Option<(Replies<T>, Seat)>| async {
         let (mut replies, seat) = state?;
         let reply = replies.next().await?;
@@ -67,7 +70,12 @@ impl Service {
         Self { daemon, streams: Arc::default(), watchers: Arc::default(), optimizers: Arc::default() }
     }
 
-    async fn open<T: Sync>(&self, request: &Request<T>, access: Access, name: fn(&T) -> &String) -> Result<Arc<Session>, Status> {
+    async fn open<T: Sync>(
+        &self,
+        request: &Request<T>,
+        access: Access,
+        name: fn(&T) -> &String,
+    ) -> Result<Arc<Session>, Status> {
         let name = name(request.get_ref());
         Grant::of(request.extensions()).allow(access, name)?;
         let session = self.daemon.registry.get(name).await?;
@@ -144,7 +152,8 @@ impl pb::label_service_server::LabelService for Service {
         let session = self.open(&request, Access::Write, |request| &request.session).await?;
         let (request, limits) = (request.into_inner(), *self.daemon.limits());
         let mask = decode_map::required("update_mask", request.update_mask.filter(|mask| !mask.paths.is_empty()))?;
-        let revise = move |old: &_| decode_map::revised(old, request.settings.unwrap_or_default(), &mask.paths, &limits);
+        let revise =
+            move |old: &_| decode_map::revised(old, request.settings.unwrap_or_default(), &mask.paths, &limits);
         session.submit(Work::Settings(Box::new(revise)), None, None).await.await?;
         Ok(Response::new(pb::UpdateSessionResponse { session: describe(&session) }))
     }
@@ -158,7 +167,8 @@ impl pb::label_service_server::LabelService for Service {
 
     async fn apply(&self, request: Request<pb::ApplyRequest>) -> Reply<pb::ApplyResponse> {
         let session = self.open(&request, Access::Write, |request| &request.session).await?;
-        let answer = batches::apply(&session, request.into_inner().batch.unwrap_or_default(), self.daemon.limits()).await?;
+        let answer =
+            batches::apply(&session, request.into_inner().batch.unwrap_or_default(), self.daemon.limits()).await?;
         Ok(Response::new(pb::ApplyResponse { answer }))
     }
 
@@ -175,16 +185,26 @@ impl pb::label_service_server::LabelService for Service {
         let session = self.open(&request, Access::Read, |request| &request.session).await?;
         let seat = Seat::take(&self.watchers, |count| self.daemon.limits().watchers(count))?;
         let pb::WatchRequest { viewport, resume_token, .. } = request.into_inner();
-        let resume = (!resume_token.is_empty()).then(|| resume_token.parse()).transpose().map_err(|fault: Invalid| Error::from(fault))?;
-        let (watcher, incarnation) = (session.watch(viewport.unwrap_or_default().into(), resume).await?, session.incarnation);
-        let events = stream::try_unfold(watcher, |mut watcher| async { Ok::<_, Status>(Some((watcher.next().await?, watcher))) });
-        Ok(Response::new(until_error(events.map_ok(move |event| watch_replies(event, incarnation)).try_flatten(), seat)))
+        let resume = (!resume_token.is_empty())
+            .then(|| resume_token.parse())
+            .transpose()
+            .map_err(|fault: Invalid| Error::from(fault))?;
+        let (watcher, incarnation) =
+            (session.watch(viewport.unwrap_or_default().into(), resume).await?, session.incarnation);
+        let events = stream::try_unfold(watcher, |mut watcher| async {
+            Ok::<_, Status>(Some((watcher.next().await?, watcher)))
+        });
+        Ok(Response::new(until_error(
+            events.map_ok(move |event| watch_replies(event, incarnation)).try_flatten(),
+            seat,
+        )))
     }
 
     type QueryStream = Replies<pb::QueryResponse>;
 
     async fn query(&self, request: Request<pb::QueryRequest>) -> Reply<Self::QueryStream> {
-        let (session, seat) = (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
+        let (session, seat) =
+            (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
         let pb::QueryRequest { viewport, ids, .. } = request.into_inner();
         let report = session.query(viewport.unwrap_or_default().into(), ids).await?;
         let replies = chunks::deltas(report, CHUNK_BYTES).map(|delta| Ok(pb::QueryResponse { delta: Some(delta) }));
@@ -220,14 +240,20 @@ impl pb::label_service_server::LabelService for Service {
     type BackupSessionStream = Replies<pb::BackupSessionResponse>;
 
     async fn backup_session(&self, request: Request<pb::BackupSessionRequest>) -> Reply<Self::BackupSessionStream> {
-        let (session, seat) = (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
+        let (session, seat) =
+            (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
         let file = session.backup().await?;
-        let piece = move |start: usize| file.get(start..).filter(|rest| !rest.is_empty()).map(|rest| rest[..rest.len().min(CHUNK_BYTES)].to_vec());
+        let piece = move |start: usize| {
+            file.get(start..).filter(|rest| !rest.is_empty()).map(|rest| rest[..rest.len().min(CHUNK_BYTES)].to_vec())
+        };
         let pieces = (0..).step_by(CHUNK_BYTES).map_while(piece).map(|data| Ok(pb::BackupSessionResponse { data }));
         Ok(Response::new(until_error(stream::iter(pieces), seat)))
     }
 
-    async fn restore_session(&self, request: Request<Streaming<pb::RestoreSessionRequest>>) -> Reply<pb::RestoreSessionResponse> {
+    async fn restore_session(
+        &self,
+        request: Request<Streaming<pb::RestoreSessionRequest>>,
+    ) -> Reply<pb::RestoreSessionResponse> {
         let (grant, _seat, mut pieces) = (Grant::of(request.extensions()), self.stream_seat()?, request.into_inner());
         let pb::RestoreSessionRequest { session, data: mut file } = pieces.message().await?.unwrap_or_default();
         grant.allow(Access::Write, &session)?;

@@ -28,8 +28,11 @@ use crate::session::{Entry, Error, Session, blocking};
 pub(super) const BASE: &str = "labeld-base-url";
 
 pub(super) fn routes(is_tls: bool) -> Router<Arc<Daemon>> {
-    let index = move |State(daemon), Path(file), request| async move { index(daemon, file, request, is_tls).await.map_err(web::failure) };
-    let tile = |State(daemon), Path(path), request| async move { tile(daemon, path, request).await.map_err(web::failure) };
+    let index = move |State(daemon), Path(file), request| async move {
+        index(daemon, file, request, is_tls).await.map_err(web::failure)
+    };
+    let tile =
+        |State(daemon), Path(path), request| async move { tile(daemon, path, request).await.map_err(web::failure) };
     Router::new().route("/tiles/{session}", get(index)).route("/tiles/{session}/{z}/{x}/{file}", get(tile))
 }
 
@@ -74,16 +77,26 @@ async fn index(daemon: Arc<Daemon>, file: String, request: Request, is_tls: bool
         "maxzoom": max,
         "vector_layers": tile::vector_layers(),
     });
-    Ok(([(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-cache")], json.to_string()).into_response())
+    Ok(([(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-cache")], json.to_string())
+        .into_response())
 }
 
-async fn tile(daemon: Arc<Daemon>, (name, z, x, file): (String, u8, u32, String), request: Parts) -> Result<Response, Status> {
+async fn tile(
+    daemon: Arc<Daemon>,
+    (name, z, x, file): (String, u8, u32, String),
+    request: Parts,
+) -> Result<Response, Status> {
     let id = file.strip_suffix(".mvt").and_then(|y| TileId::new(z, x, y.parse().ok()?));
     let id = id.ok_or_else(|| Status::not_found("there is no such tile"))?;
     let session = open(&daemon, Grant::of(&request.extensions), &name).await?;
-    let report = session.query(Viewport { area: Some(degrees(id)), zoom: Some(z.into()), include_hidden: false }, Vec::new()).await?;
+    let report = session
+        .query(Viewport { area: Some(degrees(id)), zoom: Some(z.into()), include_hidden: false }, Vec::new())
+        .await?;
     let respond = move || {
-        let shown = report.entries.iter().filter_map(|entry| if let Entry::Shown(record) = entry { Some(&**record) } else { None });
+        let shown = report
+            .entries
+            .iter()
+            .filter_map(|entry| if let Entry::Shown(record) = entry { Some(&**record) } else { None });
         respond(id.encode(shown.collect(), &report.settings)?, &request.headers)
     };
     Ok(blocking(move || respond().map_err(|_| Error::Panicked)).await?)
@@ -93,17 +106,26 @@ async fn tile(daemon: Arc<Daemon>, (name, z, x, file): (String, u8, u32, String)
 fn degrees(id: TileId) -> Rect {
     let area = id.area();
     let margin = area.width() / 2.0;
-    let [low, high] = [Point::new(area.x0 - margin, area.y0 - margin), Point::new(area.x1 + margin, area.y1 + margin)].map(mercator::unproject);
+    let [low, high] = [Point::new(area.x0 - margin, area.y0 - margin), Point::new(area.x1 + margin, area.y1 + margin)]
+        .map(mercator::unproject);
     if id.z <= 1 { Rect::new(-180.0, -90.0, 180.0, 90.0) } else { Rect::new(low.x, low.y, high.x, high.y) }
 }
 
 fn respond(bytes: Vec<u8>, request: &HeaderMap) -> std::io::Result<Response> {
-    let listed = |name| request.get_all(name).into_iter().filter_map(|value| value.to_str().ok()).flat_map(|list| list.split(',')).map(str::trim);
+    let listed = |name| {
+        request
+            .get_all(name)
+            .into_iter()
+            .filter_map(|value| value.to_str().ok())
+            .flat_map(|list| list.split(','))
+            .map(str::trim)
+    };
     let mut hasher = DefaultHasher::new();
     hasher.write(&bytes);
     // Weak, because it stands for the tile with and without gzip.
     let tag = format!("W/\"{:016x}\"", hasher.finish());
-    let is_known = listed(header::IF_NONE_MATCH).any(|known| known == "*" || known.trim_start_matches("W/") == &tag[2..]);
+    let is_known =
+        listed(header::IF_NONE_MATCH).any(|known| known == "*" || known.trim_start_matches("W/") == &tag[2..]);
     let takes_gzip = listed(header::ACCEPT_ENCODING).any(|coding| {
         let (name, quality) = coding.split_once(';').unwrap_or((coding, ""));
         name.trim() == "gzip" && quality.trim().trim_start_matches("q=").parse() != Ok(0.0)
@@ -116,7 +138,8 @@ fn respond(bytes: Vec<u8>, request: &HeaderMap) -> std::io::Result<Response> {
     ];
     Ok(match (is_known, takes_gzip) {
         (true, _) => (StatusCode::NOT_MODIFIED, headers).into_response(),
-        (false, true) => (headers, [(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))], tile::gzip(&bytes)?).into_response(),
+        (false, true) => (headers, [(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))], tile::gzip(&bytes)?)
+            .into_response(),
         (false, false) => (headers, bytes).into_response(),
     })
 }

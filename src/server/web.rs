@@ -13,7 +13,8 @@ use tonic::{Code, Status};
 
 use super::Daemon;
 
-const POLICY: &str = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+const POLICY: &str =
+    "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 const FILES: [(&str, &str, &str); 3] = [
     ("/", "text/html; charset=utf-8", include_str!("../../viewer/index.html")),
     ("/viewer/style.css", "text/css; charset=utf-8", include_str!("../../viewer/style.css")),
@@ -22,10 +23,18 @@ const FILES: [(&str, &str, &str); 3] = [
 
 pub(super) fn viewer() -> Router<Arc<Daemon>> {
     let add = |router: Router<_>, (path, kind, text): (&str, &'static str, &'static str)| {
-        let headers = [(header::CONTENT_TYPE, kind), (header::CONTENT_SECURITY_POLICY, POLICY), (header::CACHE_CONTROL, "no-cache")];
+        let headers = [
+            (header::CONTENT_TYPE, kind),
+            (header::CONTENT_SECURITY_POLICY, POLICY),
+            (header::CACHE_CONTROL, "no-cache"),
+        ];
         router.route(path, get(move || async move { (headers, text) }))
     };
-    FILES.into_iter().fold(Router::new(), add).route("/viewer/fonts", get(font_count)).route("/viewer/fonts/{number}", get(font))
+    FILES
+        .into_iter()
+        .fold(Router::new(), add)
+        .route("/viewer/fonts", get(font_count))
+        .route("/viewer/fonts/{number}", get(font))
 }
 
 async fn font_count(State(daemon): State<Arc<Daemon>>) -> String {
@@ -41,7 +50,10 @@ async fn font(State(daemon): State<Arc<Daemon>>, Path(number): Path<usize>) -> R
 }
 
 pub(super) async fn metrics(State(daemon): State<Arc<Daemon>>) -> impl IntoResponse {
-    ([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], daemon.registry.render_metrics())
+    (
+        [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
+        daemon.registry.render_metrics(),
+    )
 }
 
 pub(super) async fn unknown(headers: HeaderMap) -> Response {
@@ -50,7 +62,8 @@ pub(super) async fn unknown(headers: HeaderMap) -> Response {
 
 /// A status, in the protocol of the request that has these headers.
 pub(super) fn refusal(headers: &HeaderMap, status: Status) -> Response {
-    let Some(kind) = headers.get(header::CONTENT_TYPE).filter(|kind| kind.as_bytes().starts_with(b"application/grpc")) else {
+    let Some(kind) = headers.get(header::CONTENT_TYPE).filter(|kind| kind.as_bytes().starts_with(b"application/grpc"))
+    else {
         return failure(status);
     };
     let mut response: Response = status.into_http();
@@ -68,7 +81,8 @@ pub(super) fn failure(status: Status) -> Response {
         Code::Unavailable | Code::ResourceExhausted => StatusCode::SERVICE_UNAVAILABLE,
         _ => StatusCode::INTERNAL_SERVER_ERROR,
     };
-    let mut response = (code, [(header::X_CONTENT_TYPE_OPTIONS, "nosniff")], format!("{}\n", status.message())).into_response();
+    let mut response =
+        (code, [(header::X_CONTENT_TYPE_OPTIONS, "nosniff")], format!("{}\n", status.message())).into_response();
     if code == StatusCode::UNAUTHORIZED {
         response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
     }

@@ -78,7 +78,8 @@ impl Feed {
     }
 
     pub fn unsubscribe(&mut self, number: u64) {
-        match self.subscribers.remove(&number).and_then(|subscriber| subscriber.viewport.windows(&self.settings.space)) {
+        match self.subscribers.remove(&number).and_then(|subscriber| subscriber.viewport.windows(&self.settings.space))
+        {
             Some(windows) => windows.iter().for_each(|window| self.areas.remove(window, number)),
             None => self.unbounded.retain(|&other| other != number),
         }
@@ -112,7 +113,11 @@ impl Feed {
             // A slow watcher costs a bounded queue, and then nothing.
             subscriber.queue.take_if(|queue| queue.is_full());
             if let Some(queue) = &mut subscriber.queue {
-                let crossed = if space == old_space { Vec::new() } else { crossed(&subscriber.viewport, [old_space, space], delta, state) };
+                let crossed = if space == old_space {
+                    Vec::new()
+                } else {
+                    crossed(&subscriber.viewport, [old_space, space], delta, state)
+                };
                 queue.push((delta.clone(), crossed));
             }
             subscriber.wake.notify_one();
@@ -145,6 +150,16 @@ impl Feed {
 fn crossed(viewport: &Viewport, spaces: [Space; 2], delta: &Delta, state: &Snapshot) -> Vec<Change> {
     let [before, after] = spaces.map(|space| Scope::new(viewport, space));
     let changed: std::collections::HashSet<_> = delta.changes.iter().map(|change| change.slot).collect();
-    let records = state.records.iter().filter(|(slot, record)| !changed.contains(slot) && before.sight(record) != after.sight(record));
-    records.map(|(slot, record)| Change { slot, before: Some(record.clone()), after: Some(record.clone()), expired: false }).collect()
+    let records = state
+        .records
+        .iter()
+        .filter(|(slot, record)| !changed.contains(slot) && before.sight(record) != after.sight(record));
+    records
+        .map(|(slot, record)| Change {
+            slot,
+            before: Some(record.clone()),
+            after: Some(record.clone()),
+            expired: false,
+        })
+        .collect()
 }

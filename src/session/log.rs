@@ -49,7 +49,8 @@ impl Log {
         }
         if let Some((start, from)) = next.lap {
             let to = from.saturating_add(STRIDE).saturating_add(changed as Slot).min(state.records.end());
-            again.extend((from..to).filter_map(|slot| Some(Step::Record(slot, Some(state.records.get(slot)?.clone())))));
+            again
+                .extend((from..to).filter_map(|slot| Some(Step::Record(slot, Some(state.records.get(slot)?.clone())))));
             next.lap = (to < state.records.end()).then_some((start, to));
             if next.lap.is_none() {
                 (next.parts.start, next.obsolete) = (start, start);
@@ -81,10 +82,10 @@ pub(super) fn steps_of(delta: &Delta) -> impl Iterator<Item = Step> {
 }
 
 /// A session as far as its log has been read.
-pub(super) struct Replay {
+pub(crate) struct Replay {
     pub state: Snapshot,
-    pub ledger: Ledger,
-    pub log: Log,
+    pub(super) ledger: Ledger,
+    pub(super) log: Log,
     end: u64,
     /// Keeps a damaged slot number from claiming all memory.
     most_slots: usize,
@@ -92,7 +93,12 @@ pub(super) struct Replay {
 
 impl Replay {
     pub fn new(head: &Head, most_slots: usize) -> Self {
-        let state = Snapshot { settings: head.settings.clone(), revision: head.revision, totals: head.totals, ..Snapshot::default() };
+        let state = Snapshot {
+            settings: head.settings.clone(),
+            revision: head.revision,
+            totals: head.totals,
+            ..Snapshot::default()
+        };
         let log = Log { parts: head.log.start..head.log.start, obsolete: head.log.start, ..Log::default() };
         Self { state, ledger: Ledger::default(), log, end: head.log.end, most_slots }
     }
@@ -108,7 +114,9 @@ impl Replay {
 
     fn take(&mut self, step: Step) -> Result<(), StoreError> {
         match step {
-            Step::Record(slot, _) if slot as usize >= self.most_slots => return Err(damaged("it has too many features")),
+            Step::Record(slot, _) if slot as usize >= self.most_slots => {
+                return Err(damaged("it has too many features"));
+            }
             Step::Record(slot, record) => _ = self.state.records.set(slot, record),
             Step::Obstacle(id, obstacle) => self.state.set_obstacle(id, obstacle),
             Step::Answer(ticket, verdict) => {
@@ -125,14 +133,19 @@ impl Replay {
         let Snapshot { settings, records, obstacles, totals, revision } = &self.state;
         let mut counted = Totals::default();
         records.iter().for_each(|(_, record)| counted.replace(None, Some(record)));
-        if self.log.parts.end != self.end || (counted.features(), counted.shown()) != (totals.features(), totals.shown()) {
+        if self.log.parts.end != self.end
+            || (counted.features(), counted.shown()) != (totals.features(), totals.shown())
+        {
             return Err(damaged("a part of the log is missing"));
         }
         let has_sound_label = |record: &Record| {
             record.label().is_none_or(|label| {
                 let edges = [label.shape.x0, label.shape.y0, label.shape.x1, label.shape.y1];
                 let has_anchor = label.anchor as usize <= record.feature.more_anchors().len();
-                has_anchor && edges.iter().all(|edge| edge.is_finite()) && label.offset.check().is_ok() && settings.space.levels().contains(&label.min_zoom)
+                has_anchor
+                    && edges.iter().all(|edge| edge.is_finite())
+                    && label.offset.check().is_ok()
+                    && settings.space.levels().contains(&label.min_zoom)
             })
         };
         let is_sound = |(slot, record): (Slot, &std::sync::Arc<Record>)| {
@@ -146,4 +159,13 @@ impl Replay {
             && obstacles.values().all(|obstacle| obstacle.check(&settings.space).is_ok());
         if all_sound { Ok(self) } else { Err(damaged("it holds a value that no session can have")) }
     }
+}
+
+/// The session in a backup file, if it has no more than about `most_features`.
+pub(crate) fn read_backup(file: &[u8], most_features: usize) -> Result<(Head, Replay), StoreError> {
+    let (head, parts) = format::read_backup(file)?;
+    // Slots that a batch empties are not reused within it, so there may be twice as many as features.
+    let mut replay = Replay::new(&head, most_features.saturating_mul(2));
+    (0..).zip(parts).try_for_each(|(number, part)| replay.read(number, part))?;
+    Ok((head, replay.finish()?))
 }

@@ -30,6 +30,8 @@ pub(crate) use error::Error;
 use feed::Feed;
 pub(crate) use ledger::WINDOW;
 pub use limits::Limits;
+#[cfg(any(test, fuzzing))]
+pub(crate) use log::read_backup;
 pub(crate) use metrics::Metrics;
 use parking_lot::{Mutex, RwLock};
 pub(crate) use registry::{Context, Registry, check_name};
@@ -43,7 +45,10 @@ use writer::{Job, Writer};
 
 use crate::engine::Engine;
 use crate::model::{Delta, Explanation, Id, Invalid, Viewport};
-use crate::store::{Claim, format::{self, Head, Lifetime, Ticket}};
+use crate::store::{
+    Claim,
+    format::{self, Head, Lifetime, Ticket},
+};
 
 /// How many edits may wait in a mailbox before their senders have to wait too.
 const BACKLOG: usize = 4096;
@@ -78,7 +83,9 @@ fn now() -> u64 {
 }
 
 /// Runs work that may take a while off the async threads.
-pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T, Error> + Send + 'static) -> Result<T, Error> {
+pub(crate) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+) -> Result<T, Error> {
     tokio::task::spawn_blocking(work).await.unwrap_or(Err(Error::Panicked))
 }
 
@@ -121,7 +128,10 @@ impl Session {
     }
 
     /// Runs `errand` on the writer, between commits.
-    async fn errand<T: Send + 'static>(self: &Arc<Self>, errand: impl FnOnce(&mut Writer, &Self) -> T + Send + 'static) -> Result<T, Error> {
+    async fn errand<T: Send + 'static>(
+        self: &Arc<Self>,
+        errand: impl FnOnce(&mut Writer, &Self) -> T + Send + 'static,
+    ) -> Result<T, Error> {
         let (sender, result) = oneshot::channel();
         self.post(Job::Errand(Box::new(move |writer, session| _ = sender.send(errand(writer, session)))));
         result.await.map_err(|_| Error::Panicked)
@@ -146,7 +156,9 @@ impl Session {
 
     /// The bytes of a backup file.
     pub async fn backup(self: &Arc<Self>) -> Result<Vec<u8>, Error> {
-        let take = |writer: &mut Writer, session: &Self| (session.head(), session.view.read().state.clone(), writer.ledger.clone());
+        let take = |writer: &mut Writer, session: &Self| {
+            (session.head(), session.view.read().state.clone(), writer.ledger.clone())
+        };
         let (head, state, ledger) = self.errand(take).await?;
         blocking(move || Ok(format::write_backup(&head, format::encode(log::whole(&state, &ledger))?)?)).await
     }
@@ -162,7 +174,8 @@ impl Session {
 
     /// In a cluster, a session may only be served while the lease under which it was taken holds.
     fn check_lease(&self) -> Result<(), Error> {
-        let lapsed = self.claim.zip(self.context.store.as_ref()).is_some_and(|(claim, store)| store.term() != Some(claim.term));
+        let lapsed =
+            self.claim.zip(self.context.store.as_ref()).is_some_and(|(claim, store)| store.term() != Some(claim.term));
         if lapsed { Err(Error::Unavailable("this node cannot confirm its lease with the database")) } else { Ok(()) }
     }
 

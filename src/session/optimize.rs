@@ -35,7 +35,8 @@ impl Run {
     /// Does one slice, unless the run is over.
     pub async fn step(&mut self) -> Result<Option<Progress>, Error> {
         let Some(mut optimizer) = self.optimizer.take() else { return Ok(None) };
-        let (task, mut optimizer) = self.session.call(move |engine| ((engine.next_task(&mut optimizer), optimizer), None)).await?;
+        let (task, mut optimizer) =
+            self.session.call(move |engine| ((engine.next_task(&mut optimizer), optimizer), None)).await?;
         let (share, outcome) = match task {
             None => (1.0, Some(optimizer.outcome)),
             Some(task) => {

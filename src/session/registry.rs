@@ -26,7 +26,7 @@ use super::{
 use crate::model::{Id, Invalid, Settings};
 use crate::store::{
     Claim, Store, StoreError,
-    format::{self, Head, Lifetime},
+    format::{Head, Lifetime},
 };
 use crate::text::Fonts;
 
@@ -58,7 +58,10 @@ pub(crate) fn check_name(name: &str) -> Result<(), Invalid> {
     let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:".contains(&byte));
     match is_plain && name.len() <= 128 && name.starts_with(|first: char| first.is_ascii_alphanumeric()) {
         true => Ok(()),
-        false => Err(Invalid::new("session", "must be 1 to 128 ASCII letters, digits and - _ . : and start with a letter or digit")),
+        false => Err(Invalid::new(
+            "session",
+            "must be 1 to 128 ASCII letters, digits and - _ . : and start with a letter or digit",
+        )),
     }
 }
 
@@ -66,7 +69,13 @@ impl Registry {
     /// Blocks while it loads every session of a store that is this daemon's alone.
     pub fn open(context: Context) -> Result<Arc<Self>, Error> {
         let (sessions, hasher, is_stopping) = Default::default();
-        let registry = Self { context: Arc::new(context), sessions, locks: std::array::from_fn(|_| Mutex::new(())), hasher, is_stopping };
+        let registry = Self {
+            context: Arc::new(context),
+            sessions,
+            locks: std::array::from_fn(|_| Mutex::new(())),
+            hasher,
+            is_stopping,
+        };
         if let Some(store) = registry.context.store.as_ref().filter(|store| !store.is_shared()) {
             store.list("", "", usize::MAX)?.iter().try_for_each(|(name, _)| registry.load(name).map(drop))?;
         }
@@ -118,7 +127,13 @@ impl Registry {
         Ok(self.install(name, &head, Some(claim), replay.finish()?))
     }
 
-    fn install(&self, name: &str, head: &Head, claim: Option<Claim>, Replay { state, ledger, log, .. }: Replay) -> Arc<Session> {
+    fn install(
+        &self,
+        name: &str,
+        head: &Head,
+        claim: Option<Claim>,
+        Replay { state, ledger, log, .. }: Replay,
+    ) -> Arc<Session> {
         let writer = Writer::new(state.clone(), ledger, log, &self.context);
         let session = Arc::new(Session {
             name: name.into(),
@@ -139,7 +154,12 @@ impl Registry {
         session
     }
 
-    pub async fn create(self: &Arc<Self>, name: Id, settings: Settings, lifetime: Lifetime) -> Result<Arc<Session>, Error> {
+    pub async fn create(
+        self: &Arc<Self>,
+        name: Id,
+        settings: Settings,
+        lifetime: Lifetime,
+    ) -> Result<Arc<Session>, Error> {
         settings.check().map_err(|fault| fault.within("settings"))?;
         let (registry, head) = (self.clone(), Head { lifetime, settings: Arc::new(settings), ..Head::default() });
         blocking(move || registry.establish(&name, head.clone(), Replay::new(&head, 0))).await
@@ -150,14 +170,7 @@ impl Registry {
         let registry = self.clone();
         blocking(move || {
             let limits = &registry.context.limits;
-            let read = || {
-                let (head, parts) = format::read_backup(&file)?;
-                // Slots that a batch empties are not reused within it, so there may be twice as many as features.
-                let mut replay = Replay::new(&head, limits.features.saturating_mul(2));
-                (0..).zip(parts).try_for_each(|(number, part)| replay.read(number, part))?;
-                Ok((head, replay.finish()?))
-            };
-            let (head, replay) = read().map_err(|error| match error {
+            let (head, replay) = log::read_backup(&file, limits.features).map_err(|error| match error {
                 StoreError::Damaged(cause) => Invalid::new("data", format!("is not a whole backup: {cause}")),
                 other => Invalid::new("data", format!("cannot be restored: {other}")),
             })?;
@@ -202,11 +215,18 @@ impl Registry {
         session.check_open()?;
         let result = match session.claim.zip(self.context.store.as_ref()) {
             Some((claim, store)) if for_good => store.delete(&session.name, claim),
-            Some((claim, store)) => Ok(store.release(&session.name, claim)),
+            Some((claim, store)) => {
+                store.release(&session.name, claim);
+                Ok(())
+            }
             None => Ok(()),
         };
         let is_gone = for_good && result.is_ok();
-        session.close(if is_gone { Error::NoSession(session.name.clone()) } else { Error::Unavailable("the session was unloaded") });
+        session.close(if is_gone {
+            Error::NoSession(session.name.clone())
+        } else {
+            Error::Unavailable("the session was unloaded")
+        });
         self.sessions.remove(&session.name);
         Ok(result?)
     }
@@ -221,7 +241,10 @@ impl Registry {
                     found.insert(name.into(), Head::decode(&head)?);
                 }
             }
-            let own = registry.all().into_iter().filter(|s| s.name.starts_with(&prefix) && *s.name > *after && s.check_open().is_ok());
+            let own = registry
+                .all()
+                .into_iter()
+                .filter(|s| s.name.starts_with(&prefix) && *s.name > *after && s.check_open().is_ok());
             found.extend(own.map(|session| (session.name.clone(), session.head())));
             Ok(found.into_iter().take(limit).collect())
         })
@@ -273,16 +296,24 @@ impl Registry {
     pub async fn stop(&self) {
         self.is_stopping.store(true, Ordering::SeqCst);
         let sessions = self.all();
-        futures_util::future::join_all(sessions.iter().map(|session| session.errand(|_, session| session.close(Error::STOPPING)))).await;
+        futures_util::future::join_all(
+            sessions.iter().map(|session| session.errand(|_, session| session.close(Error::STOPPING))),
+        )
+        .await;
     }
 
     pub fn render_metrics(&self) -> String {
         let totals: Vec<_> = self.all().iter().map(|session| session.head().totals).collect();
-        let shares: Vec<_> = totals.iter().filter(|t| t.weight() > 0.0).map(|t| t.shown_weight() / t.weight()).collect();
+        let shares: Vec<_> =
+            totals.iter().filter(|t| t.weight() > 0.0).map(|t| t.shown_weight() / t.weight()).collect();
         let metrics = &self.context.metrics;
         metrics.sessions.set(totals.len() as i64);
         metrics.features.set(totals.iter().map(|totals| totals.features() as i64).sum());
-        metrics.shown_weight_ratio.set(if shares.is_empty() { 1.0 } else { shares.iter().sum::<f64>() / shares.len() as f64 });
+        metrics.shown_weight_ratio.set(if shares.is_empty() {
+            1.0
+        } else {
+            shares.iter().sum::<f64>() / shares.len() as f64
+        });
         metrics.render()
     }
 }

@@ -43,7 +43,16 @@ impl Disk {
         let store = Embedded::with(Box::new(move |builder| builder.create_with_backend(disk.clone()))).unwrap();
         let (fonts, limits, metrics) = Default::default();
         let runtime = tokio::runtime::Handle::current();
-        Registry::open(Context { store: Some(Arc::new(store)), fonts, limits, threads: None, unload_after: std::time::Duration::MAX, metrics, runtime }).unwrap()
+        Registry::open(Context {
+            store: Some(Arc::new(store)),
+            fonts,
+            limits,
+            threads: None,
+            unload_after: std::time::Duration::MAX,
+            metrics,
+            runtime,
+        })
+        .unwrap()
     }
 
     async fn with_session() -> Self {
@@ -61,7 +70,12 @@ impl StorageBackend for Disk {
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), redb::BackendError> {
         let platter = self.0.lock();
-        out.copy_from_slice(platter.written.get(offset as usize..offset as usize + out.len()).ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?);
+        out.copy_from_slice(
+            platter
+                .written
+                .get(offset as usize..offset as usize + out.len())
+                .ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?,
+        );
         Ok(())
     }
 
@@ -79,7 +93,9 @@ impl StorageBackend for Disk {
 }
 
 async fn add_pair(session: &Arc<Session>, number: u32) -> Result<Answer, Error> {
-    let edits = [0, 1].map(|half| Edit::Upsert(Feature::new(format!("{number}-{half}"), number.into(), half.into()).with_size(4.0, 1.0)));
+    let edits = [0, 1].map(|half| {
+        Edit::Upsert(Feature::new(format!("{number}-{half}"), number.into(), half.into()).with_size(4.0, 1.0))
+    });
     session.submit(Work::Batch(Ok(edits.into())), None, None).await.await
 }
 
@@ -109,7 +125,10 @@ async fn a_disk_that_fails_at_any_step_keeps_what_was_acknowledged_and_no_part_o
             let again = disk.afterwards(unsynced).registry().get("map").await.unwrap();
             // A disk that never works again cannot be told to forget a batch whose last sync failed.
             let extra = again.head().revision - acknowledged;
-            assert!(extra == 0 && records(&again) == records(&session) || extra == 1 && unsynced && !is_passing, "step {step}");
+            assert!(
+                extra == 0 && records(&again) == records(&session) || extra == 1 && unsynced && !is_passing,
+                "step {step}"
+            );
             assert_eq!(records(&again).len() as u64, 2 * again.head().revision);
         }
     }
@@ -119,9 +138,13 @@ async fn a_disk_that_fails_at_any_step_keeps_what_was_acknowledged_and_no_part_o
 #[tokio::test(flavor = "multi_thread")]
 async fn a_panic_in_one_session_undoes_only_what_was_not_committed() {
     let registry = Disk::with_session().await.registry();
-    let (session, other) = (registry.get("map").await.unwrap(), registry.create("other".into(), Settings::default(), Lifetime::Stored).await.unwrap());
+    let (session, other) = (
+        registry.get("map").await.unwrap(),
+        registry.create("other".into(), Settings::default(), Lifetime::Stored).await.unwrap(),
+    );
     add_pair(&session, 0).await.unwrap();
-    let panicking = session.call::<()>(|engine| panic!("after {:?}", engine.apply([Edit::Clear]).map(|delta| delta.revision)));
+    let panicking =
+        session.call::<()>(|engine| panic!("after {:?}", engine.apply([Edit::Clear]).map(|delta| delta.revision)));
     assert!(matches!(panicking.await, Err(Error::Panicked)));
     assert_eq!(add_pair(&session, 1).await.unwrap().applied.delta.totals.features(), 4);
     assert_eq!(add_pair(&other, 0).await.unwrap().applied.delta.revision, 1);
@@ -132,7 +155,13 @@ async fn a_fast_writer_waits_and_readers_do_not() {
     let session = Disk::with_session().await.registry().get("map").await.unwrap();
     let (release, held) = std::sync::mpsc::channel::<()>();
     drop(session.submit(Work::Call(Box::new(move |_| held.recv().ok().and(None))), None, None).await);
-    let submit = || futures_util::FutureExt::now_or_never(tokio::task::unconstrained(session.submit(Work::Batch(Ok([].into())), None, None)));
+    let submit = || {
+        futures_util::FutureExt::now_or_never(tokio::task::unconstrained(session.submit(
+            Work::Batch(Ok([].into())),
+            None,
+            None,
+        )))
+    };
     assert!(std::iter::from_fn(submit).take(2 * BACKLOG).count() <= BACKLOG);
     assert_eq!(session.query(Viewport::default(), Vec::new()).await.unwrap().revision, 0);
     release.send(()).unwrap();

@@ -4,7 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use crate::engine::Snapshot;
 use crate::geometry::Index;
-use crate::model::{Change, Delta, Departure, Id, Invalid, Obstacle, Record, Scope, Settings, Sight, Slot, Totals, Viewport};
+use crate::model::{
+    Change, Delta, Departure, Id, Invalid, Obstacle, Record, Scope, Settings, Sight, Slot, Totals, Viewport,
+};
 
 /// One thing that a reader is told.
 #[derive(Clone, Debug)]
@@ -30,7 +32,8 @@ impl Report {
     /// What a reader with the scope `before`, which the delta turns into `after`, learns from it.
     /// `crossed` are records that did not change, but that the two scopes see differently.
     pub fn of(delta: &Delta, crossed: &[Change], settings: Arc<Settings>, [before, after]: [&Scope; 2]) -> Self {
-        let mut entries: Vec<_> = delta.obstacles.iter().map(|(id, new)| Entry::Obstacle(id.clone(), new.clone())).collect();
+        let mut entries: Vec<_> =
+            delta.obstacles.iter().map(|(id, new)| Entry::Obstacle(id.clone(), new.clone())).collect();
         for change in delta.changes.iter().chain(crossed) {
             let was = change.before().map_or(Sight::Unseen, |record| before.sight(record));
             let is = change.after().map_or(Sight::Unseen, |record| after.sight(record));
@@ -44,7 +47,13 @@ impl Report {
             }
             entries.extend(change.after.as_ref().and_then(|record| seen(record, is)));
         }
-        Self { revision: delta.revision, totals: delta.totals, settings, has_new_settings: delta.settings.is_some(), entries }
+        Self {
+            revision: delta.revision,
+            totals: delta.totals,
+            settings,
+            has_new_settings: delta.settings.is_some(),
+            entries,
+        }
     }
 }
 
@@ -75,8 +84,10 @@ impl View {
         }
         if let Some(index) = self.index.get_mut() {
             let entry = |record: Option<&Record>, slot| Some((Scope::bounds(record?, &state.settings.space), slot));
-            let pairs = delta.changes.iter().map(|change| [change.before(), change.after()].map(|r| entry(r, change.slot)));
-            let (gone, new): (Vec<_>, Vec<_>) = pairs.filter(|[old, new]| old != new).map(|[old, new]| (old, new)).unzip();
+            let pairs =
+                delta.changes.iter().map(|change| [change.before(), change.after()].map(|r| entry(r, change.slot)));
+            let (gone, new): (Vec<_>, Vec<_>) =
+                pairs.filter(|[old, new]| old != new).map(|[old, new]| (old, new)).unzip();
             index.update(gone.into_iter().flatten().collect(), new.into_iter().flatten().collect());
         }
         state.records.reserve(delta.totals.features() as usize);
@@ -93,15 +104,23 @@ impl View {
         let mut entries = Vec::new();
         if ids.is_empty() {
             entries.extend(obstacles.iter().map(|(id, obstacle)| Entry::Obstacle(id.clone(), Some(obstacle.clone()))));
-            let build = || records.iter().map(|(slot, record)| (Scope::bounds(record, &settings.space), slot)).collect();
+            let build =
+                || records.iter().map(|(slot, record)| (Scope::bounds(record, &settings.space), slot)).collect();
             match scope.windows() {
-                Some(windows) => windows.iter().for_each(|window| self.index.get_or_init(build).visit(window, |slot| slots.push(slot))),
+                Some(windows) => windows
+                    .iter()
+                    .for_each(|window| self.index.get_or_init(build).visit(window, |slot| slots.push(slot))),
                 None => slots.extend(0..records.end()),
             }
         }
         slots.sort_unstable();
         slots.dedup();
-        entries.extend(slots.into_iter().filter_map(|slot| records.get(slot)).filter_map(|record| seen(record, scope.sight(record))));
+        entries.extend(
+            slots
+                .into_iter()
+                .filter_map(|slot| records.get(slot))
+                .filter_map(|record| seen(record, scope.sight(record))),
+        );
         Ok(Report { revision: *revision, totals: *totals, settings: settings.clone(), has_new_settings: true, entries })
     }
 }

@@ -41,8 +41,12 @@ impl FromStr for Token {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let parse = |(a, b): (&str, &str)| Some(Self { incarnation: u64::from_str_radix(a, 16).ok()?, revision: b.parse().ok()? });
-        text.split_once('-').and_then(parse).ok_or_else(|| Invalid::new("resume_token", "is not one that a watch has sent"))
+        let parse = |(a, b): (&str, &str)| {
+            Some(Self { incarnation: u64::from_str_radix(a, 16).ok()?, revision: b.parse().ok()? })
+        };
+        text.split_once('-')
+            .and_then(parse)
+            .ok_or_else(|| Invalid::new("resume_token", "is not one that a watch has sent"))
     }
 }
 
@@ -80,7 +84,12 @@ impl Watcher {
             false => Err(Restart::Recreated),
         });
         let (queue, first) = match missed {
-            Ok(queue) => (queue, resume.is_ok_and(|token| token.revision == view.state.revision).then_some(Event::Progress(view.state.revision, view.state.totals))),
+            Ok(queue) => (
+                queue,
+                resume
+                    .is_ok_and(|token| token.revision == view.state.revision)
+                    .then_some(Event::Progress(view.state.revision, view.state.totals)),
+            ),
             Err(reason) => {
                 session.context.metrics.resyncs.inc_by((reason != Restart::Start).into());
                 (Queue::default(), Some(Event::Snapshot(reason, view.query(&viewport, &[])?)))

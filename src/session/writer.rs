@@ -28,6 +28,7 @@ const GROUP: usize = 256;
 const GROUP_TIME: Duration = Duration::from_millis(10);
 
 type Revise = Box<dyn FnOnce(&Settings) -> Result<Settings, Refusal> + Send>;
+type Call = Box<dyn FnOnce(&mut Engine) -> Option<Delta> + Send>;
 type Errand = Box<dyn FnOnce(&mut Writer, &Session) + Send>;
 
 pub(crate) enum Work {
@@ -35,7 +36,7 @@ pub(crate) enum Work {
     Batch(Result<Batch, Refusal>),
     Settings(Revise),
     Expire,
-    Call(Box<dyn FnOnce(&mut Engine) -> Option<Delta> + Send>),
+    Call(Call),
 }
 
 impl Work {
@@ -55,7 +56,13 @@ pub(crate) struct Answer {
 type Reply = oneshot::Sender<Result<Answer, Error>>;
 
 pub(super) enum Job {
-    Batch { work: Work, ticket: Option<Ticket>, line: Option<Line>, reply: Reply, _permit: Option<OwnedSemaphorePermit> },
+    Batch {
+        work: Work,
+        ticket: Option<Ticket>,
+        line: Option<Line>,
+        reply: Reply,
+        _permit: Option<OwnedSemaphorePermit>,
+    },
     Errand(Errand),
 }
 
@@ -152,7 +159,9 @@ impl Writer {
         let is_cut = line.as_ref().is_some_and(|line| line.load(Ordering::Relaxed));
         let admitted = if is_cut { Err(Error::Unavailable("an earlier batch of the stream failed")) } else { Ok(()) };
         let admitted = admitted.and_then(|()| session.check_open()).and_then(|()| session.check_lease());
-        let (ticket, result) = match admitted.and_then(|()| ticket.as_ref().map_or(Ok(None), |ticket| self.earlier(ticket))) {
+        let (ticket, result) = match admitted
+            .and_then(|()| ticket.as_ref().map_or(Ok(None), |ticket| self.earlier(ticket)))
+        {
             Err(error) => (None, Err(error)),
             Ok(Some(verdict)) => (None, verdict.map(|applied| self.answer(applied, true)).map_err(Error::from)),
             Ok(None) => match catch_unwind(AssertUnwindSafe(|| self.perform(work, &session.context))) {
@@ -160,7 +169,10 @@ impl Writer {
                 Err(_) => {
                     tracing::error!(session = %session.name, "the engine panicked; going back to the last committed revision");
                     session.context.metrics.panics.inc();
-                    self.abandon(session, &Error::Unavailable("another batch failed, and the session was loaded again"));
+                    self.abandon(
+                        session,
+                        &Error::Unavailable("another batch failed, and the session was loaded again"),
+                    );
                     (None, Err(Error::Panicked))
                 }
             },
@@ -178,15 +190,22 @@ impl Writer {
     /// The verdict on a batch that was seen before, or nothing if it is the writer's next.
     fn earlier(&self, ticket: &Ticket) -> Result<Option<Verdict>, Error> {
         let (writer, given) = ticket;
-        let mut own = self.pending.iter().rev().filter_map(|pending| Some((pending.ticket.as_ref().filter(|t| t.0 == *writer)?.1, pending)));
-        let next = own.clone().next().map_or_else(|| self.ledger.highest(writer), |(sequence, _)| sequence).saturating_add(1);
+        let mut own = self
+            .pending
+            .iter()
+            .rev()
+            .filter_map(|pending| Some((pending.ticket.as_ref().filter(|t| t.0 == *writer)?.1, pending)));
+        let next =
+            own.clone().next().map_or_else(|| self.ledger.highest(writer), |(sequence, _)| sequence).saturating_add(1);
         match given.cmp(&next) {
             std::cmp::Ordering::Equal => Ok(None),
             std::cmp::Ordering::Greater => Err(Error::Gap { next, given: *given }),
-            std::cmp::Ordering::Less => match own.find(|(sequence, _)| sequence == given).and_then(|(_, pending)| pending.verdict()) {
-                Some((_, verdict)) => Ok(Some(verdict)),
-                None => self.ledger.recall(ticket).map(Some),
-            },
+            std::cmp::Ordering::Less => {
+                match own.find(|(sequence, _)| sequence == given).and_then(|(_, pending)| pending.verdict()) {
+                    Some((_, verdict)) => Ok(Some(verdict)),
+                    None => self.ledger.recall(ticket).map(Some),
+                }
+            }
         }
     }
 
@@ -200,7 +219,10 @@ impl Writer {
                 let settings = revise(engine.settings())?;
                 let typography = |settings: &Settings| (settings.font_size, settings.max_text_width);
                 let remeasures = typography(&settings) != typography(engine.settings());
-                let measured = engine.records().map(|record| record.feature()).filter(|feature| remeasures && feature.is_measured());
+                let measured = engine
+                    .records()
+                    .map(|record| record.feature())
+                    .filter(|feature| remeasures && feature.is_measured());
                 let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
                 edits.extend(measured.cloned().map(Edit::Upsert));
                 context.fonts.measure_all(&mut edits, &settings);
@@ -209,11 +231,14 @@ impl Writer {
             Work::Batch(batch) => {
                 let mut batch = Batch { time: now(), ..batch? };
                 context.fonts.measure_all(&mut batch.edits, engine.settings());
-                estimated_sizes = batch.edits.iter().filter(|edit| matches!(edit, Edit::Upsert(f) if f.is_estimated())).count() as u32;
+                estimated_sizes =
+                    batch.edits.iter().filter(|edit| matches!(edit, Edit::Upsert(f) if f.is_estimated())).count()
+                        as u32;
                 Some(engine.apply(batch)?)
             }
         };
-        let delta = delta.unwrap_or_else(|| Delta { revision: engine.revision(), totals: engine.totals(), ..Delta::default() });
+        let delta =
+            delta.unwrap_or_else(|| Delta { revision: engine.revision(), totals: engine.totals(), ..Delta::default() });
         Ok(Applied { delta: Arc::new(delta), truncated: false, repair_time: began.elapsed(), estimated_sizes })
     }
 
@@ -259,7 +284,12 @@ impl Writer {
         });
         let changed = self.pending.iter().filter_map(Pending::applied).map(|applied| applied.delta.changes.len()).sum();
         let (began, engine) = (Instant::now(), &self.engine);
-        let head = Head { settings: engine.shared_settings(), revision: engine.revision(), totals: engine.totals(), ..session.head() };
+        let head = Head {
+            settings: engine.shared_settings(),
+            revision: engine.revision(),
+            totals: engine.totals(),
+            ..session.head()
+        };
         let (append, log) = self.log.extended(head, (&session.view.read().state, &self.ledger), steps, changed)?;
         store.append(&session.name, claim, append)?;
         session.context.metrics.commit_seconds.observe(began.elapsed().as_secs_f64());

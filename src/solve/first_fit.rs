@@ -11,7 +11,8 @@ pub(super) fn solve(Task { problem, .. }: Task) -> Solution {
         // Renderers do not slide, so the ends of a track come before the positions between them.
         let room = ground.room(i);
         let mut ends = problem.tracks_of(i).iter().flat_map(|track| [track.last_rect(), track.first_rect()]);
-        let free = ends.find(|end| room.iter().any(|track| track.holds(end))).or(room.first().map(|track| track.last_rect()));
+        let free =
+            ends.find(|end| room.iter().any(|track| track.holds(end))).or(room.first().map(|track| track.last_rect()));
         free.into_iter().for_each(|rect| ground.put(i, rect));
     }
     (ground.labeling, Outcome::unproven("a heuristic"))

@@ -68,7 +68,10 @@ impl<'a> Field<'a> {
         let (mut step, mut halvings) = (STEP * (track.last.lo - track.first.lo), 0);
         while step > 0.0 && halvings < HALVINGS {
             let at = best.1.span(track.axis).lo;
-            let trials = [at + step, at - step].into_iter().map(|edge| track.starting_at(edge)).map(|rect| (self.energy(i, &rect), rect));
+            let trials = [at + step, at - step]
+                .into_iter()
+                .map(|edge| track.starting_at(edge))
+                .map(|rect| (self.energy(i, &rect), rect));
             match trials.into_iter().find(|trial| trial.0 < best.0) {
                 Some(better) => best = better,
                 None => (step, halvings) = (step / 2.0, halvings + 1),
@@ -76,7 +79,9 @@ impl<'a> Field<'a> {
         }
         // Steps never end exactly against a neighbour, and a tight gap needs that.
         let spans = self.overlaps(i, best.1).map(|(_, there)| there.span(track.axis));
-        let touches = spans.flat_map(|span| [track.starting_at(span.hi), track.ending_at(span.lo)]).map(|rect| (self.energy(i, &rect), rect));
+        let touches = spans
+            .flat_map(|span| [track.starting_at(span.hi), track.ending_at(span.lo)])
+            .map(|rect| (self.energy(i, &rect), rect));
         touches.fold(best, |best, touch| if touch.0 < best.0 { touch } else { best })
     }
 
@@ -137,7 +142,8 @@ fn jump<'a>(tracks: &'a [Track], rng: &mut Rng) -> (&'a Track, Rect) {
 pub(super) fn solve(task: Task) -> Solution {
     let (problem, mut rng) = (task.problem, Rng::with_seed(task.seed));
     let mut restless: Vec<_> = (0..problem.items.len()).collect();
-    let mut field = Field::new(problem, restless.iter().map(|&i| Some(jump(problem.tracks_of(i), &mut rng).1)).collect());
+    let mut field =
+        Field::new(problem, restless.iter().map(|&i| Some(jump(problem.tracks_of(i), &mut rng).1)).collect());
     while !task.is_cancelled() && field.thin(&mut restless, 4 * HOPELESS) {}
     let stages = (0..STAGES).map(|stage| (HOT * (COLD / HOT).powf(f64::from(stage) / f64::from(STAGES - 1)), HOPELESS));
     for (heat, least) in stages.chain(std::iter::repeat((4.0 * COLD, 0))) {
@@ -152,7 +158,12 @@ pub(super) fn solve(task: Task) -> Solution {
         field.thin(&mut restless, least);
     }
     let mut ground = Ground::new(problem);
-    field.labeling.iter().enumerate().filter_map(|(i, rect)| Some((i, (*rect)?))).for_each(|(i, rect)| ground.put_near(i, rect));
+    field
+        .labeling
+        .iter()
+        .enumerate()
+        .filter_map(|(i, rect)| Some((i, (*rect)?)))
+        .for_each(|(i, rect)| ground.put_near(i, rect));
     (ground.labeling, Outcome::unproven("a heuristic"))
 }
 
@@ -166,7 +177,9 @@ pub(super) fn spread(task: Task, labeling: &mut Labeling) {
         let mut room = Tracks::from_slice(problem.tracks_of(i));
         field.near.iter().for_each(|(j, there)| problem.subtract(i, *j, there, &mut room));
         let settled = room.iter().map(|track| field.slide(i, track, track.nearest(&rect)));
-        field.labeling[i] = Some(settled.fold((field.energy(i, &rect), rect), |best, other| if other.0 < best.0 { other } else { best }).1);
+        field.labeling[i] = Some(
+            settled.fold((field.energy(i, &rect), rect), |best, other| if other.0 < best.0 { other } else { best }).1,
+        );
     }
     *labeling = field.labeling;
 }

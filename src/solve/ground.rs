@@ -39,7 +39,11 @@ impl<'a> Ground<'a> {
         if is_free {
             return self.put(i, rect);
         }
-        let nearest = self.room(i).iter().map(|track| track.nearest(&rect)).min_by(|a, b| a.deviation(&rect).total_cmp(&b.deviation(&rect)));
+        let nearest = self
+            .room(i)
+            .iter()
+            .map(|track| track.nearest(&rect))
+            .min_by(|a, b| a.deviation(&rect).total_cmp(&b.deviation(&rect)));
         nearest.into_iter().for_each(|rect| self.put(i, rect));
     }
 }

@@ -29,8 +29,13 @@ pub(super) fn solve(Task { problem, .. }: Task) -> Solution {
     }
     edges.sort_unstable();
     let has_tie = |(i, rect): (usize, &Option<Rect>)| {
-        let Some(rect) = rect.filter(|rect| problem.tracks_of(i).iter().any(|track| track.last_rect().x0 >= rect.x1)) else { return false };
-        let level = edges[edges.partition_point(|edge| edge.0 < ordered(rect.x1))..].iter().take_while(|edge| edge.0 == ordered(rect.x1));
+        let Some(rect) = rect.filter(|rect| problem.tracks_of(i).iter().any(|track| track.last_rect().x0 >= rect.x1))
+        else {
+            return false;
+        };
+        let level = edges[edges.partition_point(|edge| edge.0 < ordered(rect.x1))..]
+            .iter()
+            .take_while(|edge| edge.0 == ordered(rect.x1));
         level.into_iter().any(|&(_, j)| j != i && problem.items[j].reach.overlaps(&rect))
     };
     let outcome = if problem.items.iter().any(|item| item.weight != problem.items[0].weight) {
@@ -51,5 +56,6 @@ pub(super) fn solve(Task { problem, .. }: Task) -> Solution {
 fn is_in_rows(problem: &Problem) -> bool {
     let mut rows: Vec<_> = problem.tracks.iter().map(|track| track.sweep().span(Axis::Y)).collect();
     rows.sort_unstable_by_key(|row| ordered(row.lo));
-    problem.tracks.iter().all(|track| track.axis == Axis::X || track.is_fixed()) && rows.windows(2).all(|two| two[0] == two[1] || !two[0].overlaps(two[1]))
+    problem.tracks.iter().all(|track| track.axis == Axis::X || track.is_fixed())
+        && rows.windows(2).all(|two| two[0] == two[1] || !two[0].overlaps(two[1]))
 }

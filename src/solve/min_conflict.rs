@@ -58,10 +58,24 @@ impl<'a> Graph<'a> {
         let (mut candidates, mut siblings) = (Vec::new(), vec![SmallVec::new(); problem.items.len()]);
         for item in 0..problem.items.len() {
             siblings[owners[item]].extend(problem.items[item].tracks.clone());
-            candidates.extend(problem.tracks_of(item).iter().map(|track| Candidate { item, area: track.sweep(), is_alive: true, conflicts: 0, pressure: 0.0 }));
+            candidates.extend(problem.tracks_of(item).iter().map(|track| Candidate {
+                item,
+                area: track.sweep(),
+                is_alive: true,
+                conflicts: 0,
+                pressure: 0.0,
+            }));
         }
         let changed = (0..candidates.len()).rev().collect();
-        let mut graph = Self { problem, neighbours: Neighbours::new(problem), owners, candidates, siblings, changed, ground: Ground::new(problem) };
+        let mut graph = Self {
+            problem,
+            neighbours: Neighbours::new(problem),
+            owners,
+            candidates,
+            siblings,
+            changed,
+            ground: Ground::new(problem),
+        };
         for c in (0..graph.candidates.len()).take_while(|_| !task.is_cancelled()) {
             let rivals = graph.rivals(c);
             graph.candidates[c].pressure = rivals.iter().map(|&rival| graph.weight(rival)).sum();
@@ -95,7 +109,10 @@ impl<'a> Graph<'a> {
     fn rivals(&mut self, c: usize) -> Vec<usize> {
         let Self { problem, neighbours, owners, candidates, .. } = self;
         let Candidate { item, area, .. } = candidates[c];
-        let near = neighbours.of(problem, item).filter(|&j| owners[j] != owners[item]).flat_map(|j| problem.items[j].tracks.clone());
+        let near = neighbours
+            .of(problem, item)
+            .filter(|&j| owners[j] != owners[item])
+            .flat_map(|j| problem.items[j].tracks.clone());
         let conflicts = |other: &Candidate| other.is_alive && problem.clash(item, &area, other.item, &other.area);
         near.map(|other| other as usize).filter(|&other| conflicts(&candidates[other])).collect()
     }
@@ -127,7 +144,9 @@ impl<'a> Graph<'a> {
     /// L2: two features that each have a candidate which only the other one's can block.
     fn partner(&mut self, c: usize) -> Option<usize> {
         let rival = self.only_rival(c)?;
-        self.family(rival).find(|&other| other != rival && self.only_rival(other).is_some_and(|back| self.owner(back) == self.owner(c)))
+        self.family(rival).find(|&other| {
+            other != rival && self.only_rival(other).is_some_and(|back| self.owner(back) == self.owner(c))
+        })
     }
 
     /// L3: a feature's last position, whose rivals exclude each other and weigh no more.
@@ -136,7 +155,11 @@ impl<'a> Graph<'a> {
             return false;
         }
         let rivals = self.rivals(c);
-        let is_beaten = |&a: &usize| self.problem.tracks[a].is_fixed() && self.weight(a) <= self.weight(c) && rivals.iter().all(|&b| self.clash(a, b));
+        let is_beaten = |&a: &usize| {
+            self.problem.tracks[a].is_fixed()
+                && self.weight(a) <= self.weight(c)
+                && rivals.iter().all(|&b| self.clash(a, b))
+        };
         self.problem.tracks[c].is_fixed() && rivals.iter().all(is_beaten)
     }
 
@@ -172,7 +195,9 @@ impl<'a> Graph<'a> {
         let mut heap = BinaryHeap::new();
         while !task.is_cancelled() {
             // Keys only fall, so a candidate's newest entry comes up first.
-            heap.extend(self.reduce().into_iter().filter(|&c| self.candidates[c].is_alive).map(|c| Reverse((self.key(c), c))));
+            heap.extend(
+                self.reduce().into_iter().filter(|&c| self.candidates[c].is_alive).map(|c| Reverse((self.key(c), c))),
+            );
             match std::iter::from_fn(|| heap.pop()).find(|Reverse((_, c))| self.candidates[*c].is_alive) {
                 Some(Reverse((_, c))) => self.take(c),
                 None => return,
@@ -188,9 +213,15 @@ impl<'a> Graph<'a> {
         let (problem, mut best) = (self.problem, (f64::MIN, Vec::new()));
         for round in 0..ROUNDS {
             let mut order = open.clone();
-            order[..open.len() - open.len() * round / ROUNDS].sort_by_cached_key(|&c| ordered(problem.tracks[c].first_rect().x1));
+            order[..open.len() - open.len() * round / ROUNDS]
+                .sort_by_cached_key(|&c| ordered(problem.tracks[c].first_rect().x1));
             let mut ground = Ground::new(problem);
-            self.ground.labeling.iter().enumerate().filter_map(|(i, rect)| Some((i, (*rect)?))).for_each(|(i, rect)| ground.put(i, rect));
+            self.ground
+                .labeling
+                .iter()
+                .enumerate()
+                .filter_map(|(i, rect)| Some((i, (*rect)?)))
+                .for_each(|(i, rect)| ground.put(i, rect));
             for item in order.into_iter().map(|c| self.candidates[c].item) {
                 let leftmost = ground.room(item).iter().map(Track::first_rect).min_by_key(|rect| ordered(rect.x1));
                 leftmost.into_iter().for_each(|rect| ground.put(item, rect));

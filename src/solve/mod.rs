@@ -88,9 +88,14 @@ fn tier_by_tier(task: Task, solver: fn(Task) -> Solution, is_greedy: bool) -> So
     let has_fixed = ground.labeling.iter().any(Option::is_some);
     let mut outcome = Outcome { guarantee: Guarantee::Optimal, upper_bound: None };
     for &tier in &tiers {
-        let (open, numbers) = problem.part(|i| if problem.items[i].tier == tier { ground.room(i) } else { Default::default() });
+        let (open, numbers) =
+            problem.part(|i| if problem.items[i].tier == tier { ground.room(i) } else { Default::default() });
         let (labeling, own) = solver(Task { problem: &open, budget: task.budget / tiers.len() as u64, ..task });
-        numbers.into_iter().zip(labeling).filter_map(|(i, rect)| Some((i, rect?))).for_each(|(i, rect)| ground.put(i, rect));
+        numbers
+            .into_iter()
+            .zip(labeling)
+            .filter_map(|(i, rect)| Some((i, rect?)))
+            .for_each(|(i, rect)| ground.put(i, rect));
         outcome = match own.guarantee {
             _ if tiers.len() > 1 => Outcome::unproven("several tiers"),
             Guarantee::Factor(_) if is_greedy && has_fixed => Outcome::unproven("immovable labels"),

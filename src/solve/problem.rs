@@ -86,7 +86,9 @@ impl Problem {
     /// For each item, the first item of its feature.
     pub fn owners(&self) -> Vec<usize> {
         let mut firsts = std::collections::HashMap::new();
-        (0..self.items.len()).map(|i| self.ties.get(i).map_or(i, |ties| *firsts.entry(ties.feature).or_insert(i))).collect()
+        (0..self.items.len())
+            .map(|i| self.ties.get(i).map_or(i, |ties| *firsts.entry(ties.feature).or_insert(i)))
+            .collect()
     }
 
     /// Whether some feature has several anchors.

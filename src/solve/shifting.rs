@@ -36,5 +36,12 @@ pub(super) fn solve(task: Task) -> Solution {
             numbers.into_iter().zip(labeling).for_each(|(i, rect)| best.1[i] = rect);
         }
     }
-    (best.1, if is_exact { within(1.0 - 1.0 / period) } else { Outcome::unproven("a strip was not solved within the budget") })
+    (
+        best.1,
+        if is_exact {
+            within(1.0 - 1.0 / period)
+        } else {
+            Outcome::unproven("a strip was not solved within the budget")
+        },
+    )
 }

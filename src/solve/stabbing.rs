@@ -51,9 +51,13 @@ pub(super) fn solve(task: Task) -> Solution {
         runs => in_two_phases(task, &owners, &runs),
     };
     let weight = |labels: &[(usize, Rect)]| labels.iter().map(|&(i, _)| problem.items[i].weight).sum();
-    let mut choices: Vec<_> = groups.iter().map(|group| (group, choose(group, &|i| problem.tracks_of(i).into()))).collect();
+    let mut choices: Vec<_> =
+        groups.iter().map(|group| (group, choose(group, &|i| problem.tracks_of(i).into()))).collect();
     choices.sort_by_cached_key(|(_, (labels, _))| Reverse(ordered(weight(labels))));
-    let share = choices.iter().map(|(_, choice)| choice.1).fold(if problem.has_twins() { share_of_sliders(task) / 2.0 } else { 1.0 }, f64::min);
+    let share = choices
+        .iter()
+        .map(|(_, choice)| choice.1)
+        .fold(if problem.has_twins() { share_of_sliders(task) / 2.0 } else { 1.0 }, f64::min);
 
     // The best group carries the guarantee. The others add what they can in the room that it leaves.
     let mut ground = Ground::new(problem);
@@ -102,7 +106,8 @@ fn by_dynamic_programming(problem: &Problem, runs: &[Run]) -> Choice {
     // Among the first so many runs, the ends of the best chain and of the best that ends in another item.
     let mut leaders = vec![[None::<usize>; 2]];
     for (k, run) in runs.iter().enumerate() {
-        let before = runs[..k].partition_point(|other| other.line < run.line || other.track.first.hi <= run.track.first.lo);
+        let before =
+            runs[..k].partition_point(|other| other.line < run.line || other.track.first.hi <= run.track.first.lo);
         let previous = leaders[before].into_iter().flatten().find(|&other| runs[other].item != run.item);
         chains.push((problem.items[run.item].weight + previous.map_or(0.0, |other| chains[other].0), previous));
         let mut ends: Vec<_> = leaders[k].into_iter().flatten().chain([k]).collect();
@@ -129,19 +134,28 @@ fn in_two_phases(task: Task, owners: &[usize], runs: &[Run]) -> Choice {
     let mut own: HashMap<usize, Vec<(i64, f64, f64)>> = HashMap::new();
     for line in runs.chunk_by(|a, b| a.line == b.line).take_while(|_| !task.is_cancelled()) {
         // Of labels that end together, one that ends at its own point goes last.
-        let ends_at_point = |run: &Run, rect: &Rect| problem.tracks_of(run.item).iter().any(|track| track.last_rect().x0 >= rect.x1);
-        let entry = |k: usize, rect: Rect| Reverse((ordered(rect.x1), ends_at_point(&line[k], &rect), k, rect.x0.to_bits()));
+        let ends_at_point =
+            |run: &Run, rect: &Rect| problem.tracks_of(run.item).iter().any(|track| track.last_rect().x0 >= rect.x1);
+        let entry =
+            |k: usize, rect: Rect| Reverse((ordered(rect.x1), ends_at_point(&line[k], &rect), k, rect.x0.to_bits()));
         let mut waiting: BinaryHeap<_> = (0..line.len()).map(|k| entry(k, line[k].track.first_rect())).collect();
         let (base, mut begun, mut open) = (stack.len(), 0, Vec::new());
         while let Some(Reverse((_, _, k, left))) = waiting.pop() {
             let (run, stacked) = (line[k], &stack[base..]);
             let rect = run.track.starting_at(f64::from_bits(left));
-            if stacked.last().is_some_and(|(other, top, _)| other.item != run.item && top.x1 == rect.x1 && ends_at_point(other, top)) {
+            if stacked
+                .last()
+                .is_some_and(|(other, top, _)| other.item != run.item && top.x1 == rect.x1 && ends_at_point(other, top))
+            {
                 share = share_of_sliders(task) / 2.0;
             }
             let sum = |count: usize| count.checked_sub(1).map_or(0.0, |last| stacked[last].2);
             let (all, clear) = (sum(stacked.len()), sum(stacked.partition_point(|(_, other, _)| other.x1 <= rect.x0)));
-            let earlier = own.get(&owners[run.item]).into_iter().flatten().filter(|&&(line, edge, _)| line < run.line || edge <= rect.x0);
+            let earlier = own
+                .get(&owners[run.item])
+                .into_iter()
+                .flatten()
+                .filter(|&&(line, edge, _)| line < run.line || edge <= rect.x0);
             let weight = problem.items[run.item].weight;
             let value = weight - (all - clear) - earlier.map(|entry| entry.2).sum::<f64>();
             if value <= threshold * weight {

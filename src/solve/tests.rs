@@ -13,8 +13,17 @@ fn problem_of(model: Model, features: &[Sketch]) -> Problem {
     let mut problem = Problem::default();
     for (feature, &(ref anchors, width, height, weight)) in (0..).zip(features) {
         let tracks_at = |at: Point| {
-            let rect = |o: Offset| Rect::new(at.x - o.x * width, at.y - o.y * height, at.x + (1.0 - o.x) * width, at.y + (1.0 - o.y) * height);
-            let track = |s: &crate::Segment| Track::between(if s.from.y == s.to.y { Axis::X } else { Axis::Y }, rect(s.to), rect(s.from));
+            let rect = |o: Offset| {
+                Rect::new(
+                    at.x - o.x * width,
+                    at.y - o.y * height,
+                    at.x + (1.0 - o.x) * width,
+                    at.y + (1.0 - o.y) * height,
+                )
+            };
+            let track = |s: &crate::Segment| {
+                Track::between(if s.from.y == s.to.y { Axis::X } else { Axis::Y }, rect(s.to), rect(s.from))
+            };
             model.segments().iter().map(track).collect::<Vec<_>>()
         };
         let reach = Rect::enclosing(anchors.iter().flat_map(|&at| tracks_at(at)).map(|track| track.sweep())).unwrap();
@@ -38,8 +47,14 @@ struct Variety {
 fn sketches(rng: &mut Rng, count: usize, [width, height]: [f64; 2], variety: Variety) -> Vec<Sketch> {
     let sketch = |_| {
         let mut number = |most: f64| if variety.grid { (rng.f64() * most).floor() } else { rng.f64() * most };
-        let anchors = (0..if variety.anchors { 2 } else { 1 }).map(|_| Point::new(number(width), number(height))).collect();
-        (anchors, 2.0 + number(3.0), if variety.heights { 1.0 + number(5.0) } else { 2.0 }, if variety.weights { 1.0 + number(9.0) } else { 1.0 })
+        let anchors =
+            (0..if variety.anchors { 2 } else { 1 }).map(|_| Point::new(number(width), number(height))).collect();
+        (
+            anchors,
+            2.0 + number(3.0),
+            if variety.heights { 1.0 + number(5.0) } else { 2.0 },
+            if variety.weights { 1.0 + number(9.0) } else { 1.0 },
+        )
     };
     (0..count).map(sketch).collect()
 }
@@ -73,7 +88,9 @@ fn brute_force(problem: &Problem, shown: &mut Vec<(usize, Rect)>, next: usize, w
         return;
     }
     for track in problem.tracks_of(next) {
-        for rect in (0..=(track.last.lo - track.first.lo) as u32).map(|step| track.starting_at(track.first.lo + f64::from(step))) {
+        for rect in (0..=(track.last.lo - track.first.lo) as u32)
+            .map(|step| track.starting_at(track.first.lo + f64::from(step)))
+        {
             if shown.iter().all(|(j, there)| !problem.clash(next, &rect, *j, there)) {
                 shown.push((next, rect));
                 brute_force(problem, shown, next + 1, weight + problem.items[next].weight, best);
@@ -100,7 +117,10 @@ fn exact_equals_brute_force() {
 
 #[test]
 fn exact_under_a_small_budget_gives_a_true_bound() {
-    let problem = problem_of(Model::FourPosition, &sketches(&mut Rng::with_seed(1), 24, [14.0, 9.0], Variety { weights: true, ..Variety::default() }));
+    let problem = problem_of(
+        Model::FourPosition,
+        &sketches(&mut Rng::with_seed(1), 24, [14.0, 9.0], Variety { weights: true, ..Variety::default() }),
+    );
     let (weight, outcome) = checked(&problem, exact::solve(Task { budget: 2000, ..task(&problem) }));
     assert_eq!(outcome.guarantee, Guarantee::None("the budget was spent".into()));
     assert!(weight <= optimum(&problem) + 1e-9 && optimum(&problem) <= outcome.upper_bound.unwrap() + 1e-9);
@@ -108,11 +128,13 @@ fn exact_under_a_small_budget_gives_a_true_bound() {
 
 #[test]
 fn every_solver_meets_the_guarantee_that_it_claims() {
-    let solvers: [fn(Task) -> Solution; 6] = [leftmost::solve, stabbing::solve, shifting::solve, min_conflict::solve, first_fit::solve, force::solve];
+    let solvers: [fn(Task) -> Solution; 6] =
+        [leftmost::solve, stabbing::solve, shifting::solve, min_conflict::solve, first_fit::solve, force::solve];
     let mut claims = [0; 6];
     for (seed, &model) in (0..400).zip(Model::ALL.iter().cycle()) {
         let mut rng = Rng::with_seed(seed);
-        let variety = Variety { weights: rng.bool(), heights: rng.u8(..4) == 0, anchors: rng.u8(..4) == 0, grid: rng.bool() };
+        let variety =
+            Variety { weights: rng.bool(), heights: rng.u8(..4) == 0, anchors: rng.u8(..4) == 0, grid: rng.bool() };
         let problem = problem_of(model, &sketches(&mut rng, 10, [6.0, 7.0], variety));
         let best = optimum(&problem);
         for (k, solver) in solvers.into_iter().enumerate() {
@@ -122,10 +144,20 @@ fn every_solver_meets_the_guarantee_that_it_claims() {
                 Guarantee::Factor(factor) => factor,
                 Guarantee::None(_) => 0.0,
             };
-            assert!(factor * best - 1e-9 <= weight && weight <= best + 1e-9, "solver {k}, seed {seed}: {weight} of {best}, with {factor} claimed");
+            assert!(
+                factor * best - 1e-9 <= weight && weight <= best + 1e-9,
+                "solver {k}, seed {seed}: {weight} of {best}, with {factor} claimed"
+            );
             claims[k] += usize::from(factor > 0.0);
             if !(variety.heights || variety.anchors || variety.grid) {
-                let least = [if variety.weights { 0.0 } else { 1.0 / 3.0 }, if crate::Positions::from(model).slides() { 1.0 / 2.25 } else { 0.5 }, 0.75, 0.0, 0.0, 0.0];
+                let least = [
+                    if variety.weights { 0.0 } else { 1.0 / 3.0 },
+                    if crate::Positions::from(model).slides() { 1.0 / 2.25 } else { 0.5 },
+                    0.75,
+                    0.0,
+                    0.0,
+                    0.0,
+                ];
                 assert!(factor >= least[k] - 1e-9, "solver {k}, seed {seed} claims only {factor}");
             }
         }
@@ -146,7 +178,10 @@ fn leftmost_can_be_as_bad_as_its_bounds() {
     // It also had another anchor, far away.
     features[0].0.push(Point::new(100.0, 0.0));
     let problem = problem_of(Model::OnePosition, &features);
-    assert_eq!((checked(&problem, leftmost::solve(task(&problem))), optimum(&problem)), ((1.0, within(1.0 / 3.0)), 3.0));
+    assert_eq!(
+        (checked(&problem, leftmost::solve(task(&problem))), optimum(&problem)),
+        ((1.0, within(1.0 / 3.0)), 3.0)
+    );
     // On a line it blocks only one.
     features.pop();
     features[1].0[0].y = 0.0;
@@ -164,8 +199,11 @@ fn the_rule_for_cliques_does_not_trade_a_heavy_label_for_a_light_one() {
 
 #[test]
 fn spreading_hides_nothing_and_parts_labels_that_touch() {
-    let problem = problem_of(Model::FourSlider, &sketches(&mut Rng::with_seed(3), 60, [40.0, 30.0], Variety::default()));
-    let touching = |labeling: &Labeling| labeling.iter().flatten().flat_map(|a| labeling.iter().flatten().filter(move |b| a != *b && a.meets(b))).count();
+    let problem =
+        problem_of(Model::FourSlider, &sketches(&mut Rng::with_seed(3), 60, [40.0, 30.0], Variety::default()));
+    let touching = |labeling: &Labeling| {
+        labeling.iter().flatten().flat_map(|a| labeling.iter().flatten().filter(move |b| a != *b && a.meets(b))).count()
+    };
     let (before, outcome) = leftmost::solve(task(&problem));
     let mut after = before.clone();
     force::spread(task(&problem), &mut after);

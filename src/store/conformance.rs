@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use super::{postgres::{Address, Postgres}, *};
+use super::{
+    postgres::{Address, Postgres},
+    *,
+};
 
 fn append(head: &str, first: u64, parts: &[&str], obsolete: u64) -> Append {
     Append { head: head.into(), first, parts: parts.iter().map(|&part| part.into()).collect(), obsolete }
@@ -10,7 +13,12 @@ fn append(head: &str, first: u64, parts: &[&str], obsolete: u64) -> Append {
 
 fn log(store: &dyn Store, name: &str, first: u64) -> Vec<(u64, String)> {
     let mut parts = Vec::new();
-    store.read(name, first, &mut |number, part| Ok(parts.push((number, String::from_utf8_lossy(part).into())))).unwrap();
+    store
+        .read(name, first, &mut |number, part| {
+            parts.push((number, String::from_utf8_lossy(part).into()));
+            Ok(())
+        })
+        .unwrap();
     parts
 }
 
@@ -34,9 +42,14 @@ fn conforms(store: &dyn Store) {
             });
         }
     });
-    let names = |prefix, after, limit| store.list(prefix, after, limit).unwrap().into_iter().map(|entry| entry.0).collect::<Vec<_>>();
+    let names = |prefix, after, limit| {
+        store.list(prefix, after, limit).unwrap().into_iter().map(|entry| entry.0).collect::<Vec<_>>()
+    };
     assert_eq!(names("b", "", 9), ["b", "b-1", "bZ", "b_2"]);
-    assert_eq!((names("b", "b", 1), names("b_", "", 9), names("", "b_2", 9)), (vec!["b-1".to_owned()], vec!["b_2".to_owned()], vec!["c".to_owned()]));
+    assert_eq!(
+        (names("b", "b", 1), names("b_", "", 9), names("", "b_2", 9)),
+        (vec!["b-1".to_owned()], vec!["b_2".to_owned()], vec!["c".to_owned()])
+    );
 
     store.delete("a", claim).unwrap();
     assert!(store.open("a").unwrap().is_none() && log(store, "a", 0).is_empty());
@@ -53,7 +66,11 @@ fn a_store_of_a_newer_release_is_refused_and_left_alone() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("labeld.redb");
     let transaction = redb::Database::create(&path).unwrap().begin_write().unwrap();
-    transaction.open_table(redb::TableDefinition::<&str, u32>::new("meta")).unwrap().insert("format", FORMAT + 1).unwrap();
+    transaction
+        .open_table(redb::TableDefinition::<&str, u32>::new("meta"))
+        .unwrap()
+        .insert("format", FORMAT + 1)
+        .unwrap();
     transaction.commit().unwrap();
     let before = std::fs::read(&path).unwrap();
     assert!(matches!(Embedded::at(directory.path()), Err(StoreError::Newer(_))));
@@ -65,7 +82,11 @@ fn a_store_of_a_newer_release_is_refused_and_left_alone() {
 fn the_postgres_store_conforms_and_fences_an_old_owner() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let url = format!("postgres://labeld@127.0.0.1:{}/postgres", std::env::var("TEST_POSTGRES_PORT").unwrap());
-    let join = || runtime.block_on(Postgres::join(&Address::new(&url, None).unwrap(), "node".into(), Duration::from_secs(5))).unwrap();
+    let join = || {
+        runtime
+            .block_on(Postgres::join(&Address::new(&url, None).unwrap(), "node".into(), Duration::from_secs(5)))
+            .unwrap()
+    };
     let (first, second) = (join(), join());
     conforms(&first);
     let claim = first.create("fenced", Append::default()).unwrap();

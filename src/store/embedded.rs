@@ -54,7 +54,9 @@ impl From<redb::Error> for StoreError {
         match error {
             redb::Error::DatabaseAlreadyOpen => Self::Locked,
             redb::Error::Io(error) if matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge) => Self::Full,
-            redb::Error::Io(error) if matches!(error.kind(), InvalidData | UnexpectedEof) => Self::Damaged(error.to_string()),
+            redb::Error::Io(error) if matches!(error.kind(), InvalidData | UnexpectedEof) => {
+                Self::Damaged(error.to_string())
+            }
             redb::Error::Corrupted(_) | redb::Error::TableDoesNotExist(_) => Self::Damaged(error.to_string()),
             other => Self::Failed(other.to_string()),
         }
@@ -72,7 +74,8 @@ impl Embedded {
             let draft = directory.join(format!("{FILE}.{}.new", std::process::id()));
             fs::create_dir_all(directory).map_err(failed)?;
             Self::initialise(&Database::create(&draft).map_err(redb::Error::from)?)?;
-            let linked = fs::hard_link(&draft, &path).or_else(|error| if path.exists() { Err(error) } else { fs::rename(&draft, &path) });
+            let linked = fs::hard_link(&draft, &path)
+                .or_else(|error| if path.exists() { Err(error) } else { fs::rename(&draft, &path) });
             let _ = fs::remove_file(&draft);
             linked.and_then(|()| fs::File::open(directory)?.sync_all()).map_err(failed)?;
         }
@@ -80,12 +83,12 @@ impl Embedded {
     }
 
     pub fn initialise(database: &Database) -> Result<(), redb::Error> {
-    let transaction = database.begin_write()?;
-    transaction.open_table(META)?.insert("format", FORMAT)?;
-    transaction.open_table(HEADS)?;
-    transaction.open_table(PARTS)?;
-    Ok(transaction.commit()?)
-}
+        let transaction = database.begin_write()?;
+        transaction.open_table(META)?.insert("format", FORMAT)?;
+        transaction.open_table(HEADS)?;
+        transaction.open_table(PARTS)?;
+        Ok(transaction.commit()?)
+    }
 
     pub fn with(opener: Opener) -> Result<Self, StoreError> {
         let store = Self { opener, state: Mutex::default(), group: Group::default() };
@@ -101,7 +104,11 @@ impl Embedded {
         let database = (self.opener)(Builder::new().set_cache_size(CACHE_BYTES))?;
         if !state.undo.is_empty() {
             let transaction = database.begin_write()?;
-            state.undo.iter().rev().try_for_each(|undo| rewind(&transaction, &undo.name, undo.head.as_deref(), undo.first))?;
+            state
+                .undo
+                .iter()
+                .rev()
+                .try_for_each(|undo| rewind(&transaction, &undo.name, undo.head.as_deref(), undo.first))?;
             transaction.commit()?;
             state.undo.clear();
         }
@@ -121,10 +128,16 @@ impl Embedded {
                 vec![Err(error.into()); writes.len()]
             })
         };
-        self.group.submit((name.into(), write), commit).unwrap_or(Err(StoreError::Uncertain("the commit panicked".into())))
+        self.group
+            .submit((name.into(), write), commit)
+            .unwrap_or(Err(StoreError::Uncertain("the commit panicked".into())))
     }
 
-    fn commit(&self, writes: &[(String, Write)], undo: &mut Vec<Undo>) -> Result<Vec<Result<(), StoreError>>, redb::Error> {
+    fn commit(
+        &self,
+        writes: &[(String, Write)],
+        undo: &mut Vec<Undo>,
+    ) -> Result<Vec<Result<(), StoreError>>, redb::Error> {
         let transaction = self.database()?.begin_write()?;
         let mut results = vec![Ok(()); writes.len()];
         for ((name, write), result) in writes.iter().zip(&mut results) {
@@ -175,7 +188,8 @@ fn inspect(path: &Path) -> Result<(), StoreError> {
 }
 
 fn check_format(database: &impl ReadableDatabase) -> Result<(), StoreError> {
-    let read = || Ok::<_, redb::Error>(database.begin_read()?.open_table(META)?.get("format")?.map(|format| format.value()));
+    let read =
+        || Ok::<_, redb::Error>(database.begin_read()?.open_table(META)?.get("format")?.map(|format| format.value()));
     match read()? {
         Some(FORMAT) => Ok(()),
         Some(newer) if newer > FORMAT => Err(StoreError::Newer(newer)),
@@ -194,7 +208,9 @@ impl Store for Embedded {
     }
 
     fn open(&self, name: &str) -> Result<Option<(Claim, Vec<u8>)>, StoreError> {
-        self.reading(|view| Ok(view.open_table(HEADS)?.get(name)?.map(|head| (Claim::default(), head.value().to_vec()))))
+        self.reading(|view| {
+            Ok(view.open_table(HEADS)?.get(name)?.map(|head| (Claim::default(), head.value().to_vec())))
+        })
     }
 
     fn read(&self, name: &str, first: u64, reader: Reader) -> Result<(), StoreError> {
@@ -222,7 +238,9 @@ impl Store for Embedded {
             let start = if prefix > after { Bound::Included(prefix) } else { Bound::Excluded(after) };
             let heads = view.open_table(HEADS)?;
             let entries = heads.range((start, Bound::Unbounded))?.take(limit);
-            let mut found = entries.map(|entry| entry.map(|(name, head)| (name.value().to_owned(), head.value().to_vec()))).collect::<Result<Vec<_>, _>>()?;
+            let mut found = entries
+                .map(|entry| entry.map(|(name, head)| (name.value().to_owned(), head.value().to_vec())))
+                .collect::<Result<Vec<_>, _>>()?;
             found.retain(|(name, _)| name.starts_with(prefix));
             Ok(found)
         })

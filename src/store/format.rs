@@ -67,7 +67,7 @@ fn checksum(bytes: &[u8]) -> [u8; 4] {
     crc.sum().to_le_bytes()
 }
 
-fn seal(mut bytes: Vec<u8>) -> Vec<u8> {
+pub(crate) fn seal(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes.extend(checksum(&bytes));
     bytes
 }
@@ -134,7 +134,9 @@ pub(crate) fn read_backup(file: &[u8]) -> Result<(Head, Vec<&[u8]>), StoreError>
     }
     let mut frames = Vec::new();
     while !rest.is_empty() {
-        let frame = rest.split_first_chunk().and_then(|(length, rest)| rest.split_at_checked(u64::from_le_bytes(*length).try_into().ok()?));
+        let frame = rest
+            .split_first_chunk()
+            .and_then(|(length, rest)| rest.split_at_checked(u64::from_le_bytes(*length).try_into().ok()?));
         let (frame, after) = frame.ok_or_else(|| damaged("the file is cut short"))?;
         frames.push(frame);
         rest = after;

@@ -9,9 +9,11 @@ enum Turn<R> {
     Lead,
 }
 
+type Waiter<T, R> = (T, SyncSender<Turn<R>>);
+
 pub(super) struct Group<T, R> {
     /// Who is waiting, or nothing while nobody writes.
-    waiting: Mutex<Option<Vec<(T, SyncSender<Turn<R>>)>>>,
+    waiting: Mutex<Option<Vec<Waiter<T, R>>>>,
 }
 
 impl<T, R> Default for Group<T, R> {

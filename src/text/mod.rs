@@ -50,7 +50,8 @@ impl Fonts {
     pub fn add(&mut self, file: Vec<u8>) -> Result<(), NotAFont> {
         let file = Arc::new(file);
         let shared: Arc<dyn AsRef<[u8]> + Send + Sync> = file.clone();
-        let face = Font::new(harfrust::font::Blob::from(shared), 0).filter(|face| face.num_glyphs() > 0 && face.units_per_em() > 0);
+        let face = Font::new(harfrust::font::Blob::from(shared), 0)
+            .filter(|face| face.num_glyphs() > 0 && face.units_per_em() > 0);
         self.faces.insert(self.files.len(), face.ok_or(NotAFont)?);
         self.files.push(file);
         Ok(())
@@ -66,13 +67,19 @@ impl Fonts {
         self.measure_each(edits, |edit| if let Edit::Upsert(feature) = edit { Some(feature) } else { None }, settings);
     }
 
-    pub(crate) fn measure_each<T: Send>(&self, items: &mut [T], feature_of: fn(&mut T) -> Option<&mut Feature>, settings: &Settings) {
+    pub(crate) fn measure_each<T: Send>(
+        &self,
+        items: &mut [T],
+        feature_of: fn(&mut T) -> Option<&mut Feature>,
+        settings: &Settings,
+    ) {
         let measure = |items: &mut [T]| {
             let mut shaper = None;
             for item in items {
                 if let Some(feature) = feature_of(item)
                     && needs_measuring(feature)
-                    && let Some(sized) = typeset(shaper.get_or_insert_with(|| Shaper::new(&self.faces)), feature, settings)
+                    && let Some(sized) =
+                        typeset(shaper.get_or_insert_with(|| Shaper::new(&self.faces)), feature, settings)
                 {
                     *feature = sized;
                 }
@@ -109,7 +116,8 @@ fn typeset(shaper: &mut Shaper, feature: &Feature, settings: &Settings) -> Optio
     for width in lines.iter().map(|line| shaper.measure(line)) {
         (widest, estimated) = (widest.max(width.ems), estimated | width.estimated);
     }
-    let size = Size { width: (widest + 2.0 * MARGIN) * font_size, height: lines.len() as f64 * LINE_HEIGHT * font_size };
+    let size =
+        Size { width: (widest + 2.0 * MARGIN) * font_size, height: lines.len() as f64 * LINE_HEIGHT * font_size };
     let wrapped = (lines != [text]).then(|| lines.join("\n")).filter(|wrapped| wrapped != text).map(Into::into);
     Some(feature.clone().with_typeset(size, Typeset { wrapped, estimated }))
 }

@@ -33,12 +33,14 @@ impl<'a> Shaper<'a> {
         let (mut width, mut run) = (Width::default(), String::new());
         let (mut face, mut script) = (0, None);
         for grapheme in line.graphemes(true).map(|g| if g.starts_with(char::is_control) { " " } else { g }) {
-            let has_all = |font: &ShaperFont| grapheme.chars().all(|c| is_joiner(c) || font.nominal_glyph(c.into()).is_some());
+            let has_all =
+                |font: &ShaperFont| grapheme.chars().all(|c| is_joiner(c) || font.nominal_glyph(c.into()).is_some());
             let Some(own_face) = self.faces.iter().position(|(_, font)| has_all(font)) else {
                 width = Width { ems: width.ems + estimate(grapheme), estimated: true };
                 continue;
             };
-            let own_script = grapheme.chars().map(|c| c.script()).find(|s| !matches!(s, Script::Common | Script::Inherited));
+            let own_script =
+                grapheme.chars().map(|c| c.script()).find(|s| !matches!(s, Script::Common | Script::Inherited));
             if own_face != face || own_script.zip(script).is_some_and(|(own, run)| own != run) {
                 self.shape(face, &std::mem::take(&mut run), &mut width);
                 (face, script) = (own_face, None);

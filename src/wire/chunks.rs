@@ -32,9 +32,14 @@ pub(crate) fn deltas(report: Report, chunk_bytes: usize) -> impl Iterator<Item =
             && let Some(entry) = entries.next()
         {
             bytes += match entry {
-                Entry::Shown(record) => record.label().map_or(0, |label| push(&mut delta.labels, encode::label(&record, label, &settings))),
+                Entry::Shown(record) => {
+                    record.label().map_or(0, |label| push(&mut delta.labels, encode::label(&record, label, &settings)))
+                }
                 Entry::Hidden(record) => push(&mut delta.hidden, record.feature().into()),
-                Entry::Removed(id, why) => push(&mut delta.removed, pb::Removal { id: id.into(), reason: pb::removal::Reason::from(why).into() }),
+                Entry::Removed(id, why) => push(
+                    &mut delta.removed,
+                    pb::Removal { id: id.into(), reason: pb::removal::Reason::from(why).into() },
+                ),
                 Entry::Obstacle(id, Some(obstacle)) => push(&mut delta.obstacles, encode_map::obstacle(&id, &obstacle)),
                 Entry::Obstacle(id, None) => push(&mut delta.removed_obstacles, id.into()),
             };
@@ -44,15 +49,28 @@ pub(crate) fn deltas(report: Report, chunk_bytes: usize) -> impl Iterator<Item =
     })
 }
 
-pub(crate) fn answers(Answer { applied, settings, repeated }: Answer, chunk_bytes: usize) -> impl Iterator<Item = pb::Answer> + Send {
+pub(crate) fn answers(
+    Answer { applied, settings, repeated }: Answer,
+    chunk_bytes: usize,
+) -> impl Iterator<Item = pb::Answer> + Send {
     let scope = Scope::new(&Viewport::default(), settings.space);
-    let (truncated, estimated_sizes, repair_time) = (applied.truncated, applied.estimated_sizes, Some(encode_map::duration(applied.repair_time)));
-    deltas(Report::of(&applied.delta, &[], settings, [&scope, &scope]), chunk_bytes)
-        .map(move |delta| pb::Answer { delta: Some(delta), truncated, repeated, repair_time, estimated_sizes })
+    let (truncated, estimated_sizes, repair_time) =
+        (applied.truncated, applied.estimated_sizes, Some(encode_map::duration(applied.repair_time)));
+    deltas(Report::of(&applied.delta, &[], settings, [&scope, &scope]), chunk_bytes).map(move |delta| pb::Answer {
+        delta: Some(delta),
+        truncated,
+        repeated,
+        repair_time,
+        estimated_sizes,
+    })
 }
 
 /// The messages that carry a batch on Stream.
-pub(crate) fn parts(session: String, batch: Arc<Batch>, writer: pb::Writer) -> impl Iterator<Item = pb::StreamRequest> + Send {
+pub(crate) fn parts(
+    session: String,
+    batch: Arc<Batch>,
+    writer: pb::Writer,
+) -> impl Iterator<Item = pb::StreamRequest> + Send {
     let (mut header, mut sent) = (Some((session, writer)), 0);
     std::iter::from_fn(move || {
         let (session, writer) = header.take().unzip();
@@ -67,6 +85,10 @@ pub(crate) fn parts(session: String, batch: Arc<Batch>, writer: pb::Writer) -> i
             sent += 1;
         }
         let part = pb::Batch { edits, expected_revision: batch.expected_revision, writer };
-        Some(pb::StreamRequest { session: session.unwrap_or_default(), batch: Some(part), more: sent < batch.edits.len() })
+        Some(pb::StreamRequest {
+            session: session.unwrap_or_default(),
+            batch: Some(part),
+            more: sent < batch.edits.len(),
+        })
     })
 }

@@ -6,8 +6,8 @@ use super::{
 };
 use crate::geometry::{Rect, Size};
 use crate::model::{
-    Blocker, Departure, Edit, Explanation, Guarantee, Invalid, Label, Outcome, Pin, Position, Record, Solver, SolverOptions, Totals, Typeset,
-    Viewport,
+    Blocker, Departure, Edit, Explanation, Guarantee, Invalid, Label, Outcome, Pin, Position, Record, Solver,
+    SolverOptions, Totals, Typeset, Viewport,
 };
 use crate::session::{Limits, Restart};
 use crate::store::format::{Lifetime, Ticket};
@@ -50,7 +50,8 @@ pub(crate) fn ticket(writer: pb::Writer, limits: &Limits) -> Decoded<Ticket> {
 }
 
 pub(crate) fn lifetime(ephemeral: Option<pb::Ephemeral>) -> Decoded<Lifetime> {
-    ephemeral.map_or(Ok(Lifetime::Stored), |given| duration("ephemeral.idle_time", given.idle_time).map(Lifetime::Ephemeral))
+    ephemeral
+        .map_or(Ok(Lifetime::Stored), |given| duration("ephemeral.idle_time", given.idle_time).map(Lifetime::Ephemeral))
 }
 
 pub(crate) fn solver_options(request: &pb::OptimizeRequest) -> Decoded<SolverOptions> {
@@ -89,9 +90,16 @@ pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
     };
     let position = |given: explain::Position| {
         let segment = decode_map::segment(required("segment", given.segment)?)?;
-        Ok(Position { anchor: given.anchor_index, segment, blockers: given.blockers.into_iter().map(blocker).collect() })
+        Ok(Position {
+            anchor: given.anchor_index,
+            segment,
+            blockers: given.blockers.into_iter().map(blocker).collect(),
+        })
     };
-    Ok(Explanation { shown: given.shown, positions: given.positions.into_iter().map(position).collect::<Decoded<_>>()? })
+    Ok(Explanation {
+        shown: given.shown,
+        positions: given.positions.into_iter().map(position).collect::<Decoded<_>>()?,
+    })
 }
 
 impl From<pb::Viewport> for Viewport {

@@ -7,7 +7,8 @@ use std::{fmt::Display, time::Duration};
 use super::pb;
 use crate::geometry::{Point, Rect};
 use crate::model::{
-    Camera, Effort, Feature, Id, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions, Refusal, Segment, Settings, Space, Value,
+    Camera, Effort, Feature, Id, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions, Refusal, Segment,
+    Settings, Space, Value,
 };
 use crate::session::Limits;
 
@@ -39,7 +40,8 @@ pub(crate) fn bounded(field: &str, check: Decoded<()>) -> Decoded<()> {
 /// The variant of an enum whose numbers start at 1, with 0 for the default.
 pub(super) fn numbered<T: Copy + Default>(field: &str, all: &[T], number: i32) -> Decoded<T> {
     let variant = if number == 0 { Some(T::default()) } else { all.get((number as usize).wrapping_sub(1)).copied() };
-    variant.ok_or_else(|| Invalid::new(field, format!("has the value {number}, which this release does not know")).into())
+    variant
+        .ok_or_else(|| Invalid::new(field, format!("has the value {number}, which this release does not know")).into())
 }
 
 pub(super) fn effort(number: i32) -> Decoded<Effort> {
@@ -112,7 +114,9 @@ pub(super) fn segment(segment: pb::Segment) -> Decoded<Segment> {
 fn positions(positions: pb::Positions, limits: &Limits) -> Decoded<Positions> {
     match positions.kind {
         None => Ok(Model::default().into()),
-        Some(pb::positions::Kind::Model(number)) => numbered("positions.model", Model::ALL, number).map(Positions::Model),
+        Some(pb::positions::Kind::Model(number)) => {
+            numbered("positions.model", Model::ALL, number).map(Positions::Model)
+        }
         Some(pb::positions::Kind::Custom(custom)) => {
             bounded("positions.custom.segments", limits.positions(custom.segments.len()))?;
             let one = |(i, given)| segment(given).within(format_args!("positions.custom.segments[{i}]"));
@@ -177,7 +181,9 @@ pub(crate) fn obstacle(given: pb::Obstacle, limits: &Limits) -> Decoded<(Id, Obs
     let obstacle = match required("shape", given.shape)? {
         Shape::Rect(rect) => Obstacle::Rect(rect.into()),
         Shape::Line(line) => Obstacle::Line { points: points(line.points), width: line.width },
-        Shape::Polygon(polygon) => Obstacle::Polygon(polygon.rings.into_iter().map(|ring| points(ring.points)).collect()),
+        Shape::Polygon(polygon) => {
+            Obstacle::Polygon(polygon.rings.into_iter().map(|ring| points(ring.points)).collect())
+        }
     };
     bounded("shape", limits.vertices(obstacle.vertices()))?;
     Ok((id("id", given.id, limits)?, obstacle))
@@ -199,7 +205,8 @@ fn space(space: Option<pb::settings::Space>, limits: &Limits) -> Decoded<Space> 
 pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings> {
     let usual = Settings::default();
     let given_count = given.preferred.as_ref().map_or(0, |order| order.offsets.len());
-    let preferred = given.preferred.map_or(usual.preferred, |order| order.offsets.into_iter().map(Offset::from).collect());
+    let preferred =
+        given.preferred.map_or(usual.preferred, |order| order.offsets.into_iter().map(Offset::from).collect());
     bounded("preferred.offsets", limits.positions(given_count))?;
     let settings = Settings {
         space: space(given.space, limits)?,
@@ -235,7 +242,21 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
                 }
             };
         }
-        take!(positions, preferred, stability, effort, seed, gap, padding, frame, marker, repeat_distance, font_size, max_text_width, time_to_live);
+        take!(
+            positions,
+            preferred,
+            stability,
+            effort,
+            seed,
+            gap,
+            padding,
+            frame,
+            marker,
+            repeat_distance,
+            font_size,
+            max_text_width,
+            time_to_live
+        );
     }
     settings(merged, limits).within("settings")
 }

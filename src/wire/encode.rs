@@ -4,7 +4,10 @@ use super::{
     encode_map::{duration, obstacle},
     pb,
 };
-use crate::model::{Blocker, Departure, Edit, Explanation, Guarantee, Label, Outcome, Position, Record, Settings, SolverOptions, Totals, Viewport};
+use crate::model::{
+    Blocker, Departure, Edit, Explanation, Guarantee, Label, Outcome, Position, Record, Settings, SolverOptions,
+    Totals, Viewport,
+};
 use crate::session::Restart;
 use crate::store::format::{Head, Lifetime};
 
@@ -84,7 +87,12 @@ impl From<Viewport> for pb::Viewport {
 
 impl From<Totals> for pb::Totals {
     fn from(totals: Totals) -> Self {
-        Self { features: totals.features(), shown: totals.shown(), weight: totals.weight(), shown_weight: totals.shown_weight() }
+        Self {
+            features: totals.features(),
+            shown: totals.shown(),
+            weight: totals.weight(),
+            shown_weight: totals.shown_weight(),
+        }
     }
 }
 

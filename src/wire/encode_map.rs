@@ -61,7 +61,9 @@ impl From<&Positions> for pb::Positions {
         use pb::positions::{Custom, Kind};
         let kind = match positions {
             Positions::Model(model) => Kind::Model(*model as i32 + 1),
-            Positions::Custom(segments) => Kind::Custom(Custom { segments: segments.iter().map(|&one| one.into()).collect() }),
+            Positions::Custom(segments) => {
+                Kind::Custom(Custom { segments: segments.iter().map(|&one| one.into()).collect() })
+            }
         };
         Self { kind: Some(kind) }
     }
@@ -110,7 +112,9 @@ pub(super) fn obstacle(id: &str, obstacle: &Obstacle) -> pb::Obstacle {
     let shape = match obstacle {
         Obstacle::Rect(rect) => Shape::Rect((*rect).into()),
         Obstacle::Line { points: path, width } => Shape::Line(Line { points: points(path), width: *width }),
-        Obstacle::Polygon(rings) => Shape::Polygon(Polygon { rings: rings.iter().map(|ring| Ring { points: points(ring) }).collect() }),
+        Obstacle::Polygon(rings) => {
+            Shape::Polygon(Polygon { rings: rings.iter().map(|ring| Ring { points: points(ring) }).collect() })
+        }
     };
     pb::Obstacle { id: id.into(), shape: Some(shape) }
 }
@@ -125,7 +129,9 @@ impl From<&Settings> for pb::Settings {
         Self {
             space: Some(space),
             positions: Some((&settings.positions).into()),
-            preferred: Some(pb::settings::Preferred { offsets: settings.preferred.iter().map(|&one| one.into()).collect() }),
+            preferred: Some(pb::settings::Preferred {
+                offsets: settings.preferred.iter().map(|&one| one.into()).collect(),
+            }),
             stability: Some(settings.stability),
             effort: settings.effort as i32 + 1,
             seed: settings.seed,

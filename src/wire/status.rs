@@ -12,8 +12,13 @@ impl From<&Error> for pb::Refusal {
     fn from(error: &Error) -> Self {
         let code = match error {
             Error::Refused(Refusal::Invalid(_)) => Code::InvalidArgument,
-            Error::Refused(Refusal::UnknownFeature { .. }) | Error::NoSession(_) | Error::Gone(_) | Error::NoFeature(_) => Code::NotFound,
-            Error::Refused(Refusal::PinConflict { .. }) | Error::Store(StoreError::Newer(_)) => Code::FailedPrecondition,
+            Error::Refused(Refusal::UnknownFeature { .. })
+            | Error::NoSession(_)
+            | Error::Gone(_)
+            | Error::NoFeature(_) => Code::NotFound,
+            Error::Refused(Refusal::PinConflict { .. }) | Error::Store(StoreError::Newer(_)) => {
+                Code::FailedPrecondition
+            }
             Error::Refused(Refusal::WrongRevision { .. }) => Code::Aborted,
             Error::Refused(Refusal::Limit { .. }) | Error::Store(StoreError::Full) => Code::ResourceExhausted,
             Error::Exists(_) | Error::Forgotten(_) | Error::Store(StoreError::Exists) => Code::AlreadyExists,
@@ -36,7 +41,11 @@ impl From<Error> for Status {
         let pb::Refusal { code, message, field } = (&error).into();
         match field.is_empty() {
             true => Self::new(code.into(), message),
-            false => Self::with_error_details(code.into(), &message, ErrorDetails::with_bad_request_violation(field, &message)),
+            false => Self::with_error_details(
+                code.into(),
+                &message,
+                ErrorDetails::with_bad_request_violation(field, &message),
+            ),
         }
     }
 }
@@ -49,7 +58,8 @@ impl From<Refusal> for Status {
 
 /// Names the limit if a status is tonic's complaint about a message that is too large.
 pub(crate) fn oversize(status: &Status, limits: &Limits) -> Option<Status> {
-    let is_oversize = matches!(status.code(), Code::OutOfRange | Code::ResourceExhausted) && status.message().contains("length too large");
+    let is_oversize = matches!(status.code(), Code::OutOfRange | Code::ResourceExhausted)
+        && status.message().contains("length too large");
     limits.message_bytes(usize::MAX).err().filter(|_| is_oversize).map(Status::from)
 }
 

@@ -6,7 +6,10 @@ use labeld::{
     Settings, Space,
     client::{Client, ErrorKind, Lifetime, Options},
 };
-use tokio::{net::{TcpListener, TcpStream}, sync::watch};
+use tokio::{
+    net::{TcpListener, TcpStream},
+    sync::watch,
+};
 
 use crate::{
     guards::{TOKENS, certify},
@@ -40,7 +43,10 @@ async fn wire(state: watch::Receiver<Wire>) -> u16 {
         while let Ok((mut near, _)) = listener.accept().await {
             let (mut up, mut down) = (state.clone(), state.clone());
             tokio::spawn(async move {
-                let Ok(mut far) = TcpStream::connect(format!("127.0.0.1:{}", setting("TEST_POSTGRES_PORT"))).await else { return };
+                let Ok(mut far) = TcpStream::connect(format!("127.0.0.1:{}", setting("TEST_POSTGRES_PORT"))).await
+                else {
+                    return;
+                };
                 [&near, &far].into_iter().for_each(|socket| socket.set_nodelay(true).unwrap());
                 let ((mut from_near, mut to_near), (mut from_far, mut to_far)) = (near.split(), far.split());
                 let answers = async {
@@ -80,13 +86,19 @@ impl Cluster {
     /// The nodes start at the same time, on an empty database.
     async fn start(shell: Shell, flags: &str) -> Self {
         let name = format!("test_{}", fastrand::u32(..));
-        let mut database: tokio_postgres::Config = format!("host=127.0.0.1 port={} user=labeld dbname=postgres", setting("TEST_POSTGRES_PORT")).parse().unwrap();
+        let mut database: tokio_postgres::Config =
+            format!("host=127.0.0.1 port={} user=labeld dbname=postgres", setting("TEST_POSTGRES_PORT"))
+                .parse()
+                .unwrap();
         query(&database, &format!("CREATE DATABASE {name}")).await;
         database.dbname(&name);
         let mut plans = Vec::new();
         for _ in 0..3 {
             let (state, seen) = watch::channel(Wire::Whole);
-            plans.push((format!("--postgres postgres://labeld:hunter2@127.0.0.1:{}/{name} --lease 2 {flags}", wire(seen).await), state));
+            plans.push((
+                format!("--postgres postgres://labeld:hunter2@127.0.0.1:{}/{name} --lease 2 {flags}", wire(seen).await),
+                state,
+            ));
         }
         let daemons: Vec<_> = std::thread::scope(|scope| {
             let starting: Vec<_> = plans.iter().map(|plan| scope.spawn(|| shell.serve(&plan.0))).collect();
@@ -94,7 +106,11 @@ impl Cluster {
         });
         // One heartbeat later they all know each other.
         tokio::time::sleep(Duration::from_secs(1)).await;
-        Self { shell, database, nodes: daemons.into_iter().zip(plans).map(|(daemon, (flags, wire))| (daemon, flags, wire)).collect() }
+        Self {
+            shell,
+            database,
+            nodes: daemons.into_iter().zip(plans).map(|(daemon, (flags, wire))| (daemon, flags, wire)).collect(),
+        }
     }
 
     /// One client for each node, which tries that one first.
@@ -104,7 +120,11 @@ impl Cluster {
     }
 
     async fn owner(&self, session: &str) -> usize {
-        let rows = query(&self.database, &format!("SELECT address FROM labeld.sessions JOIN labeld.nodes ON owner = id WHERE name = '{session}'")).await;
+        let rows = query(
+            &self.database,
+            &format!("SELECT address FROM labeld.sessions JOIN labeld.nodes ON owner = id WHERE name = '{session}'"),
+        )
+        .await;
         self.nodes.iter().position(|node| rows[0].get::<_, &str>(0).ends_with(&node.0.address)).unwrap()
     }
 
@@ -114,7 +134,12 @@ impl Cluster {
 
     /// A client of one node alone, which does not try again.
     async fn direct(&self, k: usize) -> Client {
-        Client::connect_with([&self.nodes[k].0.address], with(|options: &mut Options| options.patience = Duration::ZERO)).await.unwrap()
+        Client::connect_with(
+            [&self.nodes[k].0.address],
+            with(|options: &mut Options| options.patience = Duration::ZERO),
+        )
+        .await
+        .unwrap()
     }
 }
 
@@ -151,9 +176,15 @@ async fn the_owner_freezes_past_its_lease_and_wakes() {
         let sleeper = cluster.direct(owner).await.session("history");
         cluster.nodes[owner].0.signal("STOP");
         traffic.go_on(100).await;
-        let revision = cluster.direct(cluster.owner("history").await).await.session("history").info().await.unwrap().revision;
+        let revision =
+            cluster.direct(cluster.owner("history").await).await.session("history").info().await.unwrap().revision;
         cluster.nodes[owner].0.signal("CONT");
-        assert!(sleeper.info().await.map_or_else(|error| error.kind() == ErrorKind::Unavailable, |info| info.revision >= revision));
+        assert!(
+            sleeper
+                .info()
+                .await
+                .map_or_else(|error| error.kind() == ErrorKind::Unavailable, |info| info.revision >= revision)
+        );
     })
     .await;
 }
@@ -217,15 +248,30 @@ async fn sessions_spread_unload_and_load_again_and_an_ephemeral_one_dies_with_it
 
     let mut towns = session(&client, "towns", |settings| settings.space = Space::Zooms { min: 0, max: 2 }).await;
     towns.apply(upserts([point("ulm", 10.0, 48.0)])).await.unwrap();
-    let tiles = |path: &str| cluster.nodes.iter().map(|node| fetch(&node.0.address, &format!("GET /tiles/towns{path}"), &[])).collect::<Vec<_>>();
+    let tiles = |path: &str| {
+        cluster
+            .nodes
+            .iter()
+            .map(|node| fetch(&node.0.address, &format!("GET /tiles/towns{path}"), &[]))
+            .collect::<Vec<_>>()
+    };
     assert!(tiles("/0/0/0.mvt").iter().all(|tile| tile.status == 200 && tile.body.len() > 50));
     assert!(tiles(".json").iter().zip(&cluster.nodes).all(|(index, node)| index.text().contains(&node.0.address)));
-    until(async || query(&cluster.database, "SELECT FROM labeld.sessions WHERE name = 'towns' AND owner IS NULL").await.len() == 1).await;
+    until(async || {
+        query(&cluster.database, "SELECT FROM labeld.sessions WHERE name = 'towns' AND owner IS NULL").await.len() == 1
+    })
+    .await;
     assert_eq!(towns.info().await.unwrap().totals.shown(), 1);
 
     let owner = cluster.owner("car-0").await;
     cluster.nodes[owner].0.kill();
-    let error = Client::connect([&cluster.nodes[(owner + 1) % 3].0.address]).await.unwrap().session("car-0").info().await.unwrap_err();
+    let error = Client::connect([&cluster.nodes[(owner + 1) % 3].0.address])
+        .await
+        .unwrap()
+        .session("car-0")
+        .info()
+        .await
+        .unwrap_err();
     assert!(error.kind() == ErrorKind::NotFound && error.to_string().contains("gone"), "{error}");
 }
 
@@ -240,14 +286,20 @@ async fn a_backup_moves_into_a_cluster_that_has_tls_and_tokens_throughout() {
     shell.ok(&format!("backup --session us --out us.backup --server {}", single.address));
     let labels = shell.ok(&format!("export --session us --server {}", single.address)).out;
     let tls = "--tls-cert node.pem --tls-key node.key --tls-ca node-ca.pem";
-    let flags = format!("{tls} --tls-client-ca node-ca.pem --tokens tokens --postgres-ca {}", setting("TEST_POSTGRES_CA"));
+    let flags =
+        format!("{tls} --tls-client-ca node-ca.pem --tokens tokens --postgres-ca {}", setting("TEST_POSTGRES_CA"));
     let cluster = Cluster::start(shell, &flags).await;
-    let at = |k: usize, token: &str| format!("--session us --server {} {tls} --token {token}-0123456789abcdef", cluster.nodes[k].0.address);
+    let at = |k: usize, token: &str| {
+        format!("--session us --server {} {tls} --token {token}-0123456789abcdef", cluster.nodes[k].0.address)
+    };
     cluster.shell.ok(&format!("restore us.backup {}", at(0, "admin")));
     for k in 0..3 {
         assert_eq!(cluster.shell.ok(&format!("export {}", at(k, "reader"))).out, labels);
         cluster.shell.fails(&format!("export {}", at(k, "fleet")), &["only for sessions"]);
     }
-    let wrong = format!("serve --listen 127.0.0.1:0 {}", cluster.nodes[0].1.replace(&setting("TEST_POSTGRES_CA"), "node-ca.pem"));
+    let wrong = format!(
+        "serve --listen 127.0.0.1:0 {}",
+        cluster.nodes[0].1.replace(&setting("TEST_POSTGRES_CA"), "node-ca.pem")
+    );
     cluster.shell.fails(&wrong, &["PostgreSQL", "certificate"]);
 }

@@ -59,19 +59,32 @@ async fn a_restart_moves_no_label_and_changes_no_later_answer() {
     client.session("car").create(&Settings::default(), Lifetime::Ephemeral(None)).await.unwrap();
     for (name, space) in [("plane", Space::Plane), ("zooms", Space::Zooms { min: 0, max: 3 })] {
         let settings = |settings: &mut Settings| (settings.space, settings.padding, settings.gap) = (space, 1.0, 2.0);
-        let (mut stored, mut steady) = (session(&client, name, settings).await, session(&reference, name, settings).await);
+        let (mut stored, mut steady) =
+            (session(&client, name, settings).await, session(&reference, name, settings).await);
         let mut rng = fastrand::Rng::with_seed(2);
         for step in 0..240 {
             let edit = match rng.u8(..12) {
                 0 => Edit::Delete(rng.u8(..60).to_string().into()),
-                1 => Edit::UpsertObstacle("lake".into(), Obstacle::Rect(Rect::new(20.0, 20.0, 25.0 + rng.f64() * 20.0, 30.0))),
-                _ => Edit::Upsert(point(&rng.u8(..60).to_string(), rng.f64() * 80.0, rng.f64() * 80.0).with_weight(rng.f64())),
+                1 => Edit::UpsertObstacle(
+                    "lake".into(),
+                    Obstacle::Rect(Rect::new(20.0, 20.0, 25.0 + rng.f64() * 20.0, 30.0)),
+                ),
+                _ => Edit::Upsert(
+                    point(&rng.u8(..60).to_string(), rng.f64() * 80.0, rng.f64() * 80.0).with_weight(rng.f64()),
+                ),
             };
-            assert_eq!(stored.apply([edit.clone()]).await.unwrap().update, steady.apply([edit]).await.unwrap().update, "{name}, step {step}");
+            assert_eq!(
+                stored.apply([edit.clone()]).await.unwrap().update,
+                steady.apply([edit]).await.unwrap().update,
+                "{name}, step {step}"
+            );
             if step % 80 == 70 {
                 daemon.kill();
                 daemon = shell.serve_at(&daemon.address, "");
-                assert_eq!(stored.query(everything(), &[]).await.unwrap(), steady.query(everything(), &[]).await.unwrap());
+                assert_eq!(
+                    stored.query(everything(), &[]).await.unwrap(),
+                    steady.query(everything(), &[]).await.unwrap()
+                );
             }
         }
     }
@@ -117,12 +130,16 @@ async fn the_store_and_the_backup_of_format_1_still_open() {
     let shell = Shell::new();
     std::fs::create_dir(shell.path().join("labeld-data")).unwrap();
     let mut packed = flate2::read::GzDecoder::new(&include_bytes!("../stores/1/labeld.redb.gz")[..]);
-    std::io::copy(&mut packed, &mut std::fs::File::create(shell.path().join("labeld-data/labeld.redb")).unwrap()).unwrap();
+    std::io::copy(&mut packed, &mut std::fs::File::create(shell.path().join("labeld-data/labeld.redb")).unwrap())
+        .unwrap();
     let daemon = shell.serve("");
     let server = format!("--server {}", daemon.address);
     shell.ok(&format!("restore @/tests/stores/1/towns.backup --session copy {server}"));
     for name in ["towns", "copy"] {
-        assert_eq!(shell.ok(&format!("export --session {name} --format geojson {server}")).out, include_str!("../stores/1/towns.geojson"));
+        assert_eq!(
+            shell.ok(&format!("export --session {name} --format geojson {server}")).out,
+            include_str!("../stores/1/towns.geojson")
+        );
     }
     let mut towns = Client::connect([&daemon.address]).await.unwrap().session("towns");
     assert_eq!(towns.query(Viewport::default(), &[]).await.unwrap().obstacles.len(), 3);

@@ -16,15 +16,28 @@ use crate::{
 async fn each_limit_refuses_by_its_name() {
     let (_server, client) = daemon(|config| {
         let limits = &mut config.limits;
-        (limits.message_bytes, limits.batch_bytes, limits.batch_edits, limits.features, limits.obstacles) = (5000, 3000, 10, 5, 1);
-        (limits.id_bytes, limits.text_bytes, limits.properties, limits.property_bytes, limits.json_depth) = (30, 9, 2, 40, 2);
-        (limits.positions, limits.anchors, limits.vertices, limits.zoom_levels, limits.sessions, limits.watchers, limits.streams) = (8, 2, 4, 3, 1, 1, 1);
+        (limits.message_bytes, limits.batch_bytes, limits.batch_edits, limits.features, limits.obstacles) =
+            (5000, 3000, 10, 5, 1);
+        (limits.id_bytes, limits.text_bytes, limits.properties, limits.property_bytes, limits.json_depth) =
+            (30, 9, 2, 40, 2);
+        (
+            limits.positions,
+            limits.anchors,
+            limits.vertices,
+            limits.zoom_levels,
+            limits.sessions,
+            limits.watchers,
+            limits.streams,
+        ) = (8, 2, 4, 3, 1, 1, 1);
     })
     .await;
     let mut map = session(&client, "map", |_| {}).await;
     let (a, origin) = (|| point("A", 0.0, 0.0), Point::default());
-    let with_values = |values: Vec<Value>| upserts([a().with_properties(values.into_iter().enumerate().map(|(k, value)| (k.to_string().into(), value)))]);
-    let line = |id: &str, points| Edit::UpsertObstacle(id.into(), Obstacle::Line { points: vec![origin; points], width: 1.0 });
+    let with_values = |values: Vec<Value>| {
+        upserts([a().with_properties(values.into_iter().enumerate().map(|(k, value)| (k.to_string().into(), value)))])
+    };
+    let line =
+        |id: &str, points| Edit::UpsertObstacle(id.into(), Obstacle::Line { points: vec![origin; points], width: 1.0 });
     let batches = [
         ("message-bytes", upserts([a().with_text(&"x".repeat(6000))])),
         ("batch-bytes", upserts([a().with_text(&"x".repeat(4000))])),
@@ -55,14 +68,23 @@ async fn each_limit_refuses_by_its_name() {
     assert_eq!(answers.next().await.unwrap().unwrap().update.revision, 1);
     errors.push(("streams", map.query(Viewport::default(), &[]).await.unwrap_err()));
     for (limit, error) in errors {
-        assert!(matches!(error.kind(), ErrorKind::Limit | ErrorKind::Invalid) && error.to_string().contains(&format!("--max-{limit})")), "{limit}: {error}");
+        assert!(
+            matches!(error.kind(), ErrorKind::Limit | ErrorKind::Invalid)
+                && error.to_string().contains(&format!("--max-{limit})")),
+            "{limit}: {error}"
+        );
     }
 }
 
 pub const TOKENS: &str = "# who may do what\nadmin-0123456789abcdef write\nreader-0123456789abcdef read\nfleet-0123456789abcdef write car:\n";
 
 pub async fn holding(address: &str, token: &str) -> Client {
-    Client::connect_with([address], with(|options: &mut Options| options.token = Some(format!("{token}-0123456789abcdef")))).await.unwrap()
+    Client::connect_with(
+        [address],
+        with(|options: &mut Options| options.token = Some(format!("{token}-0123456789abcdef"))),
+    )
+    .await
+    .unwrap()
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -71,11 +93,23 @@ async fn tokens_guard_every_route_but_health_and_the_viewer() {
     shell.write("tokens", TOKENS);
     let daemon = shell.serve("--memory --tokens tokens --log labeld=trace");
     let address = &daemon.address;
-    let [admin, reader, fleet, stranger] = [holding(address, "admin").await, holding(address, "reader").await, holding(address, "fleet").await, holding(address, "nobody").await];
+    let [admin, reader, fleet, stranger] = [
+        holding(address, "admin").await,
+        holding(address, "reader").await,
+        holding(address, "fleet").await,
+        holding(address, "nobody").await,
+    ];
     session(&admin, "ships", |settings| settings.space = Space::Zooms { min: 0, max: 1 }).await;
     session(&fleet, "car:1", |_| {}).await;
     let backup = reader.session("ships").backup().await.unwrap();
-    assert_eq!((reader.sessions("").await.unwrap().len(), fleet.sessions("").await.unwrap().len(), fleet.sessions("s").await.unwrap().len()), (2, 1, 0));
+    assert_eq!(
+        (
+            reader.sessions("").await.unwrap().len(),
+            fleet.sessions("").await.unwrap().len(),
+            fleet.sessions("s").await.unwrap().len()
+        ),
+        (2, 1, 0)
+    );
     for (client, may_read) in [(&reader, true), (&fleet, false), (&stranger, false)] {
         let (mut ships, settings) = (client.session("ships"), Settings::default());
         let (batches, mut answers) = ships.stream();
@@ -89,14 +123,32 @@ async fn tokens_guard_every_route_but_health_and_the_viewer() {
             client.session("new").create(&settings, Lifetime::Stored).await.err(),
             client.session("new").restore(&backup).await.err(),
         ];
-        assert!(writes.iter().all(|error| error.as_ref().is_some_and(|error| error.kind() == ErrorKind::Denied)), "{writes:?}");
+        assert!(
+            writes.iter().all(|error| error.as_ref().is_some_and(|error| error.kind() == ErrorKind::Denied)),
+            "{writes:?}"
+        );
         let viewport = Viewport::default();
-        let reads = [ships.info().await.err(), ships.query(viewport, &[]).await.err(), ships.watch(viewport).next().await.err(), ships.backup().await.err(), ships.explain("A", None).await.err()];
-        assert!(reads.iter().all(|error| error.as_ref().is_some_and(|error| error.kind() == ErrorKind::Denied) != may_read), "{reads:?}");
+        let reads = [
+            ships.info().await.err(),
+            ships.query(viewport, &[]).await.err(),
+            ships.watch(viewport).next().await.err(),
+            ships.backup().await.err(),
+            ships.explain("A", None).await.err(),
+        ];
+        assert!(
+            reads.iter().all(|error| error.as_ref().is_some_and(|error| error.kind() == ErrorKind::Denied) != may_read),
+            "{reads:?}"
+        );
         assert!(client.is_serving().await.unwrap());
     }
-    let status = |path: &str, token: &str| fetch(address, &format!("GET {path}"), &[&format!("authorization: Bearer {token}-0123456789abcdef")]).status;
-    assert_eq!(["/", "/viewer/fonts/0", "/metrics", "/tiles/ships.json", "/tiles/ships/0/0/0.mvt"].map(|path| status(path, "nobody")), [200, 200, 401, 401, 401]);
+    let status = |path: &str, token: &str| {
+        fetch(address, &format!("GET {path}"), &[&format!("authorization: Bearer {token}-0123456789abcdef")]).status
+    };
+    assert_eq!(
+        ["/", "/viewer/fonts/0", "/metrics", "/tiles/ships.json", "/tiles/ships/0/0/0.mvt"]
+            .map(|path| status(path, "nobody")),
+        [200, 200, 401, 401, 401]
+    );
     assert_eq!(["reader", "fleet"].map(|token| status("/tiles/ships/0/0/0.mvt", token)), [200, 403]);
     shell.fails(&format!("sessions --server {address}"), &["needs a token"]);
     shell.write("token", "admin-0123456789abcdef\n");
@@ -107,7 +159,11 @@ async fn tokens_guard_every_route_but_health_and_the_viewer() {
 #[test]
 fn a_bad_token_file_is_refused_without_being_quoted() {
     let shell = Shell::new();
-    for (text, words) in [("secret write", "line 1: a token must be"), ("\nwrite secret-0123456789abcdef", "line 2: the second word"), ("# none", "no token")] {
+    for (text, words) in [
+        ("secret write", "line 1: a token must be"),
+        ("\nwrite secret-0123456789abcdef", "line 2: the second word"),
+        ("# none", "no token"),
+    ] {
         shell.write("tokens", text);
         let ran = shell.run("serve --memory --listen 127.0.0.1:0 --tokens tokens");
         assert!(!ran.succeeded && ran.err.contains(words) && !ran.err.contains("secret"), "{}", ran.err);
@@ -125,9 +181,13 @@ pub fn certify(shell: &Shell, name: &str) {
     let mut authority = CertificateParams::default();
     authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     authority.distinguished_name.push(rcgen::DnType::CommonName, name);
-    let (authority, key) = (CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap(), KeyPair::generate().unwrap());
+    let (authority, key) =
+        (CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap(), KeyPair::generate().unwrap());
     shell.write(&format!("{name}-ca.pem"), authority.pem());
-    shell.write(&format!("{name}.pem"), CertificateParams::new(["127.0.0.1".into()]).unwrap().signed_by(&key, &authority).unwrap().pem());
+    shell.write(
+        &format!("{name}.pem"),
+        CertificateParams::new(["127.0.0.1".into()]).unwrap().signed_by(&key, &authority).unwrap().pem(),
+    );
     shell.write(&format!("{name}.key"), key.serialize_pem());
 }
 

@@ -55,7 +55,8 @@ impl Traffic {
     /// Writers and watchers are spread over the clients.
     pub async fn start(clients: &[Client]) -> Self {
         session(&clients[0], SESSION, |_| {}).await;
-        let (answered, is_over, last) = (Arc::<AtomicU64>::default(), Arc::<AtomicBool>::default(), watch::Sender::new(u64::MAX));
+        let (answered, is_over, last) =
+            (Arc::<AtomicU64>::default(), Arc::<AtomicBool>::default(), watch::Sender::new(u64::MAX));
         let mut watchers = Vec::new();
         for client in clients {
             let (mut watch, mut last) = (client.session(SESSION).watch(Viewport::default()), last.subscribe());
@@ -95,7 +96,10 @@ impl Traffic {
     /// Waits for so many further answers.
     pub async fn go_on(&self, answers: u64) {
         let goal = self.answered.load(Ordering::Relaxed) + answers;
-        until(async || self.answered.load(Ordering::Relaxed) >= goal || self.writers.iter().any(JoinHandle::is_finished)).await;
+        until(async || {
+            self.answered.load(Ordering::Relaxed) >= goal || self.writers.iter().any(JoinHandle::is_finished)
+        })
+        .await;
     }
 
     /// Every acknowledged batch is there exactly once, each revision has one delta whoever reported
@@ -105,8 +109,13 @@ impl Traffic {
         let mut deltas = BTreeMap::new();
         for writer in self.writers {
             let answers = soon(writer).await.unwrap();
-            assert!(answers.is_sorted_by_key(|answer| answer.update.revision) && answers.iter().all(|answer| !answer.truncated));
-            answers.into_iter().for_each(|answer| assert!(deltas.insert(answer.update.revision, answer.update).is_none()));
+            assert!(
+                answers.is_sorted_by_key(|answer| answer.update.revision)
+                    && answers.iter().all(|answer| !answer.truncated)
+            );
+            answers
+                .into_iter()
+                .for_each(|answer| assert!(deltas.insert(answer.update.revision, answer.update).is_none()));
         }
         let count = deltas.len() as u64;
         assert!(deltas.keys().copied().eq(1..=count), "some batch was applied twice, or never answered");
@@ -125,7 +134,9 @@ impl Traffic {
             let mut seen = 0;
             for event in soon(watcher).await.unwrap() {
                 match &event {
-                    Event::Snapshot(_, snapshot) => assert!(snapshot.revision >= seen && Mirror::of(snapshot) == until(snapshot.revision)),
+                    Event::Snapshot(_, snapshot) => {
+                        assert!(snapshot.revision >= seen && Mirror::of(snapshot) == until(snapshot.revision));
+                    }
                     Event::Delta(delta) => assert_eq!(delta, &deltas[&(seen + 1)]),
                     _ => assert_eq!(revision(&event), seen),
                 }

@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use labeld::{Batch, Blocker, Camera, Departure, Edit, Feature, Fonts, Marker, Model, Obstacle, Offset, Point, Rect, Refusal, Settings, SolverOptions, Space};
+use labeld::{
+    Batch, Blocker, Camera, Departure, Edit, Feature, Fonts, Marker, Model, Obstacle, Offset, Point, Rect, Refusal,
+    Settings, SolverOptions, Space,
+};
 
 use crate::{
     referee::{check, check_among},
@@ -23,7 +26,9 @@ fn a_label_steps_off_a_marker_in_either_order_of_insertion() {
 
 #[test]
 fn a_points_own_marker_never_blocks_it() {
-    for (gap, marker) in [0.0, 4.0].into_iter().flat_map(|gap| [(gap, Marker::always(6.0)), (gap, Marker::with_label(6.0))]) {
+    for (gap, marker) in
+        [0.0, 4.0].into_iter().flat_map(|gap| [(gap, Marker::always(6.0)), (gap, Marker::with_label(6.0))])
+    {
         let mut map = engine(|settings| (settings.gap, settings.marker) = (gap, Some(marker)));
         map.apply(upserts([point("A", 0.0, 0.0)])).unwrap();
         assert_eq!(map.get("A").unwrap().label().unwrap().rect, Rect::new(gap, gap, gap + 40.0, gap + 10.0));
@@ -32,7 +37,10 @@ fn a_points_own_marker_never_blocks_it() {
 
 #[test]
 fn markers_may_overlap_each_other() {
-    let mut map = engine(|settings| (settings.positions, settings.gap, settings.marker) = (Model::OnePosition.into(), 4.0, Some(Marker::always(6.0))));
+    let mut map = engine(|settings| {
+        (settings.positions, settings.gap, settings.marker) =
+            (Model::OnePosition.into(), 4.0, Some(Marker::always(6.0)));
+    });
     map.apply(upserts([point("A", 0.0, 0.0), point("B", 3.0, 0.0)])).unwrap();
     assert_eq!((map.totals().features(), map.totals().shown()), (2, 1));
 }
@@ -54,7 +62,9 @@ fn a_label_stays_in_the_frame_and_off_a_route() {
 async fn labels_and_viewports_cross_the_date_line() {
     let (_server, client) = daemon(|_| {}).await;
     let mut map = session(&client, "pacific", |settings| settings.space = Space::Zooms { min: 3, max: 3 }).await;
-    map.apply(upserts([point("west", 179.99, 0.0), point("east", -179.99, 0.0), point("far", 0.0, 0.0)])).await.unwrap();
+    map.apply(upserts([point("west", 179.99, 0.0), point("east", -179.99, 0.0), point("far", 0.0, 0.0)]))
+        .await
+        .unwrap();
     let labels = map.query(area(179.0, -1.0, -179.0, 1.0), &[]).await.unwrap().labels;
     let [west, east] = [0, 1].map(|k| labels[k].label().unwrap().rect);
     assert_eq!(labels.len(), 2);
@@ -64,11 +74,24 @@ async fn labels_and_viewports_cross_the_date_line() {
 #[tokio::test]
 async fn zooming_in_shows_each_label_once_and_never_moves_it() {
     let (_server, client) = daemon(|_| {}).await;
-    let mut map = session(&client, "city", |settings| (settings.space, settings.positions) = (Space::Zooms { min: 1, max: 6 }, Model::OnePosition.into())).await;
-    map.apply(upserts([point("city", 10.0, 50.0).with_weight(9.0), point("near", 10.6, 50.0), point("farther", 13.0, 50.0)])).await.unwrap();
+    let mut map = session(&client, "city", |settings| {
+        (settings.space, settings.positions) = (Space::Zooms { min: 1, max: 6 }, Model::OnePosition.into());
+    })
+    .await;
+    map.apply(upserts([
+        point("city", 10.0, 50.0).with_weight(9.0),
+        point("near", 10.6, 50.0),
+        point("farther", 13.0, 50.0),
+    ]))
+    .await
+    .unwrap();
     let mut seen = Vec::new();
     for step in 20..=120 {
-        let labels = map.query(with(|viewport: &mut labeld::Viewport| viewport.zoom = Some(f64::from(step) / 20.0)), &[]).await.unwrap().labels;
+        let labels = map
+            .query(with(|viewport: &mut labeld::Viewport| viewport.zoom = Some(f64::from(step) / 20.0)), &[])
+            .await
+            .unwrap()
+            .labels;
         assert!(seen.iter().all(|label| labels.contains(label)));
         assert!(step > 20 || labels.len() == 1);
         seen = labels;
@@ -96,7 +119,8 @@ fn a_latitude_beyond_90_asks_whether_the_columns_are_swapped() {
 #[test]
 fn a_repeated_text_is_shown_once_until_that_one_goes() {
     let mut map = engine(|settings| settings.repeat_distance = 100.0);
-    map.apply(upserts([point("A", 0.0, 0.0).with_text("Main St"), point("B", 60.0, 0.0).with_text("Main St")])).unwrap();
+    map.apply(upserts([point("A", 0.0, 0.0).with_text("Main St"), point("B", 60.0, 0.0).with_text("Main St")]))
+        .unwrap();
     let [first] = shown(&map)[..] else { panic!("both are shown") };
     map.apply([Edit::Delete(first.into())]).unwrap();
     assert_eq!(shown(&map).len(), 1);
@@ -109,7 +133,8 @@ fn a_pin_never_moves_and_refuses_a_second_on_top_of_it() {
     map.apply([Edit::Pin("first".into(), None)]).unwrap();
     map.apply(upserts(crowd(20, 1).into_iter().map(|feature| feature.with_priority(5)))).unwrap();
     assert_eq!(offset(&map, "first"), Offset::UP_RIGHT);
-    let refusal = map.apply(upserts([point("second", 5.0, 5.0).with_pin(labeld::Pin::new(Offset::UP_RIGHT, 0))])).unwrap_err();
+    let refusal =
+        map.apply(upserts([point("second", 5.0, 5.0).with_pin(labeld::Pin::new(Offset::UP_RIGHT, 0))])).unwrap_err();
     assert!(matches!(refusal, Refusal::PinConflict { .. }) && refusal.to_string().contains("\"first\""), "{refusal}");
     assert!(map.get("second").is_none());
     check(&map);
@@ -131,8 +156,14 @@ fn a_displaced_label_returns_only_on_optimize_or_without_stability() {
 #[test]
 fn the_order_of_preference_never_costs_a_label() {
     let mut map = engine(|settings| settings.preferred = vec![Offset::LEFT]);
-    map.apply(upserts([point("A", 0.0, 0.0), point("B", 500.0, 0.0), only(point("C", 470.0, -5.0), &[Offset::UP_RIGHT]).with_weight(0.0)])).unwrap();
+    map.apply(upserts([
+        point("A", 0.0, 0.0),
+        point("B", 500.0, 0.0),
+        only(point("C", 455.0, -5.0), &[Offset::UP_RIGHT]).with_weight(0.0),
+    ]))
+    .unwrap();
     assert_eq!((offset(&map, "A"), shown(&map).len()), (Offset::LEFT, 3));
+    assert_ne!(offset(&map, "B"), Offset::LEFT);
 }
 
 #[test]
@@ -147,11 +178,16 @@ fn explain_names_what_blocks_each_position() {
 #[test]
 fn a_feature_expires_unless_it_is_edited() {
     let mut map = engine(|settings| settings.time_to_live = Some(Duration::from_secs(10)));
-    let mut at = |time: u64, edits: Vec<Edit>| map.apply(with(|batch: &mut Batch| (batch.time, batch.edits) = (time * 1000, edits))).unwrap();
+    let mut at = |time: u64, edits: Vec<Edit>| {
+        map.apply(with(|batch: &mut Batch| (batch.time, batch.edits) = (time * 1000, edits))).unwrap()
+    };
     at(0, upserts([point("A", 0.0, 0.0), point("B", 100.0, 0.0)]));
     at(8, vec![move_to("B", 100.0, 0.0)]);
     let delta = at(11, vec![Edit::Expire]);
-    assert_eq!(delta.labels().map(|change| (change.id(), change.departure())).collect::<Vec<_>>(), [("A", Some(Departure::Expired))]);
+    assert_eq!(
+        delta.labels().map(|change| (change.id(), change.departure())).collect::<Vec<_>>(),
+        [("A", Some(Departure::Expired))]
+    );
 }
 
 fn measured(text: &str, settings: &Settings) -> Feature {
@@ -166,7 +202,10 @@ fn texts_are_shaped_and_missing_glyphs_are_estimated_openly() {
     assert!(measure("東京都").is_estimated() && (36.0..42.0).contains(&size("東京都").width));
     assert!(!measure("תל אביב").is_estimated() && size("תל אביב").width > 30.0);
     assert_eq!(size("\u{e9}"), size("e\u{301}"));
-    assert_eq!((size("New\nYork").width, size("New\nYork").height), (size("New").width.max(size("York").width), 2.0 * size("New").height));
+    assert_eq!(
+        (size("New\nYork").width, size("New\nYork").height),
+        (size("New").width.max(size("York").width), 2.0 * size("New").height)
+    );
 }
 
 #[test]

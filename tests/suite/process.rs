@@ -37,9 +37,13 @@ impl Shell {
     /// In `line`, `@` stands for the project's directory.
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_labeld"));
-        let word = |word: &str| word.strip_prefix('@').map_or(word.into(), |rest| format!("{}{rest}", env!("CARGO_MANIFEST_DIR")));
+        let word = |word: &str| {
+            word.strip_prefix('@').map_or(word.into(), |rest| format!("{}{rest}", env!("CARGO_MANIFEST_DIR")))
+        };
         command.args(line.split_whitespace().map(word)).current_dir(self.path()).stdin(Stdio::null());
-        std::env::vars().filter(|(name, _)| name.starts_with("LABELD_")).for_each(|(name, _)| _ = command.env_remove(name));
+        std::env::vars()
+            .filter(|(name, _)| name.starts_with("LABELD_"))
+            .for_each(|(name, _)| _ = command.env_remove(name));
         command
     }
 
@@ -70,7 +74,12 @@ impl Shell {
 
     pub fn serve_at(&self, address: &str, flags: &str) -> Daemon {
         let log = std::fs::File::options().create(true).append(true).open(self.path().join("log")).unwrap();
-        let mut child = self.command(&format!("serve --listen {address} {flags}")).stdout(Stdio::piped()).stderr(log).spawn().unwrap();
+        let mut child = self
+            .command(&format!("serve --listen {address} {flags}"))
+            .stdout(Stdio::piped())
+            .stderr(log)
+            .spawn()
+            .unwrap();
         let mut line = String::new();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
         let daemon = Daemon { child, address: line.trim().trim_start_matches("listening on ").into() };
@@ -81,13 +90,15 @@ impl Shell {
 
 /// Dropping it is `kill -9`.
 pub struct Daemon {
-    child: Child,
+    pub child: Child,
     pub address: String,
 }
 
 impl Daemon {
     pub fn signal(&self, name: &str) {
-        assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]).status().unwrap().success());
+        assert!(
+            Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]).status().unwrap().success()
+        );
     }
 
     pub fn kill(&mut self) {
@@ -123,7 +134,11 @@ pub struct Page {
 
 impl Page {
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.head.lines().filter_map(|line| line.split_once(": ")).find(|header| header.0 == name).map(|header| header.1)
+        self.head
+            .lines()
+            .filter_map(|line| line.split_once(": "))
+            .find(|header| header.0 == name)
+            .map(|header| header.1)
     }
 
     pub fn text(&self) -> &str {
@@ -135,7 +150,11 @@ impl Page {
 pub fn fetch(address: &str, request: &str, headers: &[&str]) -> Page {
     let mut socket = TcpStream::connect(address).unwrap();
     socket.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
-    let host = if headers.iter().any(|header| header.starts_with("host:")) { String::new() } else { format!("host: {address}\r\n") };
+    let host = if headers.iter().any(|header| header.starts_with("host:")) {
+        String::new()
+    } else {
+        format!("host: {address}\r\n")
+    };
     let headers: String = headers.iter().map(|header| format!("{header}\r\n")).collect();
     socket.write_all(format!("{request} HTTP/1.0\r\n{host}{headers}\r\n").as_bytes()).unwrap();
     let mut bytes = Vec::new();

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use labeld::{
-    Camera, Delta, Edit, Effort, Engine, Feature, Id, Label, Marker, Model, Obstacle, Offset, Pin, Point, Positions, Rect, Refusal, Segment, Settings,
-    Solver, SolverOptions, Space, mercator,
+    Camera, Delta, Edit, Effort, Engine, Feature, Id, Label, Marker, Model, Obstacle, Offset, Pin, Point, Positions,
+    Rect, Refusal, Segment, Settings, Solver, SolverOptions, Space, mercator,
 };
 
 use crate::{referee::check_among, transcript::with};
@@ -52,7 +52,8 @@ impl Game {
 
     /// A place given in pixels at zoom 6. On the globe, the map lies across the date line.
     fn place(&self, x: f64, y: f64) -> Point {
-        let unit = Point::new(((x - 100.0) / mercator::world_size(6.0)).rem_euclid(1.0), 0.6 + y / mercator::world_size(6.0));
+        let unit =
+            Point::new(((x - 100.0) / mercator::world_size(6.0)).rem_euclid(1.0), 0.6 + y / mercator::world_size(6.0));
         if self.has(Extra::Zooms) || self.has(Extra::Camera) { mercator::unproject(unit) } else { Point::new(x, y) }
     }
 
@@ -96,10 +97,17 @@ impl Game {
     }
 
     fn feature(&mut self, id: Id) -> Feature {
-        let (width, height) = [(40.0, 10.0), (20.0, 10.0), (5.0 + self.rng.f64() * 60.0, 4.0 + self.rng.f64() * 16.0)][self.rng.usize(..3)];
+        let (width, height) = [(40.0, 10.0), (20.0, 10.0), (5.0 + self.rng.f64() * 60.0, 4.0 + self.rng.f64() * 16.0)]
+            [self.rng.usize(..3)];
         let own = match self.rng.u8(..12) {
             0 => Some(Model::ALL[self.rng.usize(..Model::ALL.len())].into()),
-            1 => Some(Positions::Custom([Segment::fixed(Offset::new(0.5, 0.5)), Segment::sliding(Offset::new(-0.2, 1.3), Offset::new(0.7, 1.3))].into())),
+            1 => Some(Positions::Custom(
+                [
+                    Segment::fixed(Offset::new(0.5, 0.5)),
+                    Segment::sliding(Offset::new(-0.2, 1.3), Offset::new(0.7, 1.3)),
+                ]
+                .into(),
+            )),
             _ => None,
         };
         let anchors = if self.sometimes(Extra::Anchors, 3) { vec![self.point(), self.point()] } else { Vec::new() };
@@ -112,15 +120,25 @@ impl Game {
             .with_positions(own)
             .with_more_anchors(anchors)
             .with_marker(self.sometimes(Extra::Markers, 3).then(|| self.marker()))
-            .with_lowest_zoom((self.sometimes(Extra::Zooms, 6) || self.sometimes(Extra::Camera, 8)).then(|| 4.0 + self.rng.f64() * 3.0))
+            .with_lowest_zoom(
+                (self.sometimes(Extra::Zooms, 6) || self.sometimes(Extra::Camera, 8))
+                    .then(|| 4.0 + self.rng.f64() * 3.0),
+            )
     }
 
     fn obstacle(&mut self) -> Obstacle {
         let (x, y) = (self.rng.f64() * 180.0, self.rng.f64() * 100.0);
         match self.rng.u8(..3) {
             0 => Obstacle::Rect(self.area(x, y, x + 30.0, y + 20.0)),
-            1 => Obstacle::Line { points: vec![self.place(x, y), self.place(x + 50.0, y + 30.0), self.place(x + 20.0, y + 60.0)], width: 4.0 },
-            _ => Obstacle::Polygon(vec![vec![self.place(x, y), self.place(x + 90.0, y + 10.0), self.place(x + 30.0, y + 60.0)]]),
+            1 => Obstacle::Line {
+                points: vec![self.place(x, y), self.place(x + 50.0, y + 30.0), self.place(x + 20.0, y + 60.0)],
+                width: 4.0,
+            },
+            _ => Obstacle::Polygon(vec![vec![
+                self.place(x, y),
+                self.place(x + 90.0, y + 10.0),
+                self.place(x + 30.0, y + 60.0),
+            ]]),
         }
     }
 
@@ -132,7 +150,9 @@ impl Game {
             return if self.rng.bool() { Edit::UpsertObstacle(id, self.obstacle()) } else { Edit::DeleteObstacle(id) };
         }
         match self.rng.u8(..10) {
-            _ if self.sometimes(Extra::Camera, 8) && matches!(self.engine.settings().space, Space::Camera(_)) => Edit::SetCamera(self.camera()),
+            _ if self.sometimes(Extra::Camera, 8) && matches!(self.engine.settings().space, Space::Camera(_)) => {
+                Edit::SetCamera(self.camera())
+            }
             _ if is_known && self.sometimes(Extra::Pins, 6) => match self.rng.u8(..3) {
                 0 => Edit::Pin(id, None),
                 1 => Edit::Pin(id, Some(Pin::new(Offset::new(self.rng.f64(), 0.0), 0))),
@@ -188,15 +208,28 @@ impl Game {
 
     fn check(&self) {
         check_among(&self.engine, &self.obstacles.values().cloned().collect::<Vec<_>>());
-        let label = |record: &labeld::Record| record.label().map(|label| (record.feature().id().to_string(), (record.feature().clone(), label.rect, label.min_zoom)));
-        assert!(self.mirror == self.engine.records().filter_map(label).collect(), "the deltas do not add up to the labels");
+        let label = |record: &labeld::Record| {
+            record.label().map(|label| {
+                (record.feature().id().to_string(), (record.feature().clone(), label.rect, label.min_zoom))
+            })
+        };
+        assert!(
+            self.mirror == self.engine.records().filter_map(label).collect(),
+            "the deltas do not add up to the labels"
+        );
     }
 }
 
 /// Returns how many labels were hidden at the end.
 fn play(seed: u64, model: Model, extras: Vec<Extra>) -> u64 {
     println!("seed {seed}, {model}, {extras:?}");
-    let mut game = Game { rng: Rng::with_seed(seed), extras, engine: Engine::new(Settings::default()).unwrap(), obstacles: BTreeMap::new(), mirror: BTreeMap::new() };
+    let mut game = Game {
+        rng: Rng::with_seed(seed),
+        extras,
+        engine: Engine::new(Settings::default()).unwrap(),
+        obstacles: BTreeMap::new(),
+        mirror: BTreeMap::new(),
+    };
     game.engine = Engine::new(game.settings(model)).unwrap();
     let first = (0..50).map(|k| Edit::Upsert(game.feature(k.to_string().into()))).collect();
     game.turn(first);
@@ -226,7 +259,9 @@ fn every_model_keeps_the_invariants() {
 #[test]
 fn each_setting_alone_keeps_the_invariants() {
     for extra in EXTRAS {
-        assert!(seeds(6).map(|seed| play(seed, Model::ALL[[9, 3, 4][seed as usize % 3]], vec![extra])).sum::<u64>() > 0);
+        assert!(
+            seeds(6).map(|seed| play(seed, Model::ALL[[9, 3, 4][seed as usize % 3]], vec![extra])).sum::<u64>() > 0
+        );
     }
 }
 

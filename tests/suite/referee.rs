@@ -25,7 +25,9 @@ pub fn check(engine: &Engine) {
 
 pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
     let zooms = match engine.settings().space {
-        Space::Zooms { min, max } => (2 * min..=2 * max + 2).map(|halves| (f64::from(halves) / 2.0, halves % 2 == 0 && halves <= 2 * max)).collect(),
+        Space::Zooms { min, max } => (2 * min..=2 * max + 2)
+            .map(|halves| (f64::from(halves) / 2.0, halves % 2 == 0 && halves <= 2 * max))
+            .collect(),
         Space::Camera(camera) => vec![(camera.zoom, true)],
         _ => vec![(f64::INFINITY, true)],
     };
@@ -38,7 +40,10 @@ pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
     }
     check_attached(engine);
     let shown = || engine.records().filter(|record| record.label().is_some());
-    assert_eq!((engine.totals().features(), engine.totals().shown()), (engine.records().count() as u64, shown().count() as u64));
+    assert_eq!(
+        (engine.totals().features(), engine.totals().shown()),
+        (engine.records().count() as u64, shown().count() as u64)
+    );
     let weight: f64 = shown().map(|record| record.feature().weight()).sum();
     assert!((engine.totals().shown_weight() - weight).abs() <= 1e-9 * weight.max(1.0));
 }
@@ -55,12 +60,19 @@ fn check_attached(engine: &Engine) {
         let (feature, Offset { x, y }) = (record.feature(), label.offset);
         let between = |value: f64, a: f64, b: f64| a.min(b) - 1e-9 <= value && value <= a.max(b) + 1e-9;
         let segments = feature.positions().unwrap_or(&settings.positions).segments();
-        let is_allowed = segments.iter().any(|segment| between(x, segment.from.x, segment.to.x) && between(y, segment.from.y, segment.to.y));
-        assert!(feature.pin().map_or(is_allowed, |pin| (pin.offset, pin.anchor) == (label.offset, label.anchor)), "{record:?} is at no allowed position");
+        let is_allowed = segments
+            .iter()
+            .any(|segment| between(x, segment.from.x, segment.to.x) && between(y, segment.from.y, segment.to.y));
+        assert!(
+            feature.pin().map_or(is_allowed, |pin| (pin.offset, pin.anchor) == (label.offset, label.anchor)),
+            "{record:?} is at no allowed position"
+        );
         let origin = if settings.space.is_geographic() { Point::default() } else { record.anchor() };
         let (wanted, rect) = (relative(feature, label.offset, settings.gap).shifted(origin), label.rect);
         let error = [wanted.x0 - rect.x0, wanted.x1 - rect.x1].map(|d| d.abs() / wanted.width()).into_iter();
-        let error = error.chain([wanted.y0 - rect.y0, wanted.y1 - rect.y1].map(|d| d.abs() / wanted.height())).fold(0.0, f64::max);
+        let error = error
+            .chain([wanted.y0 - rect.y0, wanted.y1 - rect.y1].map(|d| d.abs() / wanted.height()))
+            .fold(0.0, f64::max);
         assert!(error <= 1e-6, "{record:?} is {error} of its size from {wanted:?}");
     }
 }
@@ -82,7 +94,9 @@ impl<'a> Screen<'a> {
         for record in engine.records() {
             let at = screen.project(record.anchor());
             let label = record.label().filter(|label| f64::from(label.min_zoom) <= zoom);
-            let label = label.map(|label| (at, if slack > 0.0 { label.rect.shifted(at) } else { label.rect }, label.min_zoom.into()));
+            let label = label.map(|label| {
+                (at, if slack > 0.0 { label.rect.shifted(at) } else { label.rect }, label.min_zoom.into())
+            });
             let anchors = record.feature().anchors().map(|anchor| screen.project(anchor)).collect();
             screen.figures.push(Figure { feature: record.feature(), anchors, label });
         }
@@ -92,7 +106,11 @@ impl<'a> Screen<'a> {
     /// North is up. Test maps lie in the east or across the date line, so the world is cut at Greenwich.
     fn flatten(&self, point: Point) -> Point {
         let (unit, size) = (mercator::project(point), mercator::world_size(self.zoom));
-        if self.settings.space.is_geographic() { Point::new((unit.x - 0.5).rem_euclid(1.0) * size, unit.y * size) } else { point }
+        if self.settings.space.is_geographic() {
+            Point::new((unit.x - 0.5).rem_euclid(1.0) * size, unit.y * size)
+        } else {
+            point
+        }
     }
 
     fn bearing(&self) -> f64 {
@@ -110,16 +128,27 @@ impl<'a> Screen<'a> {
 
     /// A grid of points over a rectangle of the screen, with north up.
     fn samples(&self, rect: &Rect) -> impl Iterator<Item = Point> {
-        let at = |k: u8| Point::new(rect.x0 + rect.width() * f64::from(k % 9) / 8.0, rect.y0 + rect.height() * f64::from(k / 9) / 4.0);
+        let at = |k: u8| {
+            Point::new(
+                rect.x0 + rect.width() * f64::from(k % 9) / 8.0,
+                rect.y0 + rect.height() * f64::from(k / 9) / 4.0,
+            )
+        };
         (0..45).map(move |k| turned(at(k), -self.bearing()))
     }
 
     fn is_drawn(&self, feature: &Feature) -> bool {
-        feature.lowest_zoom().unwrap_or(0.0) <= if matches!(self.settings.space, Space::Zooms { .. }) { self.zoom.floor() } else { self.zoom }
+        feature.lowest_zoom().unwrap_or(0.0)
+            <= if matches!(self.settings.space, Space::Zooms { .. }) { self.zoom.floor() } else { self.zoom }
     }
 
     fn markers(&self, figure: &Figure) -> Vec<Rect> {
-        match figure.feature.marker().or(self.settings.marker).filter(|marker| marker.size > 0.0 && self.is_drawn(figure.feature)) {
+        match figure
+            .feature
+            .marker()
+            .or(self.settings.marker)
+            .filter(|marker| marker.size > 0.0 && self.is_drawn(figure.feature))
+        {
             Some(marker) if marker.with_label => figure.label.iter().map(|label| spot(label.0, marker.size)).collect(),
             Some(marker) => figure.anchors.iter().map(|&anchor| spot(anchor, marker.size)).collect(),
             None => Vec::new(),
@@ -127,28 +156,44 @@ impl<'a> Screen<'a> {
     }
 
     fn repeats(&self, a: &Feature, at: Point, b: &Feature, there: Point, margin: f64) -> bool {
-        a.text().is_some() && a.text() == b.text() && (at.x - there.x).hypot(at.y - there.y) < self.settings.repeat_distance + margin
+        a.text().is_some()
+            && a.text() == b.text()
+            && (at.x - there.x).hypot(at.y - there.y) < self.settings.repeat_distance + margin
     }
 
     fn covers(&self, obstacle: &Obstacle, point: Point) -> bool {
         let near_edge = |ends: &[Point], width: f64| {
             let (a, b) = (self.flatten(ends[0]), self.flatten(ends[1]));
-            let share = (((point.x - a.x) * (b.x - a.x) + (point.y - a.y) * (b.y - a.y)) / (b.x - a.x).hypot(b.y - a.y).powi(2)).clamp(0.0, 1.0);
+            let share = (((point.x - a.x) * (b.x - a.x) + (point.y - a.y) * (b.y - a.y))
+                / (b.x - a.x).hypot(b.y - a.y).powi(2))
+            .clamp(0.0, 1.0);
             (a.x + (b.x - a.x) * share - point.x).hypot(a.y + (b.y - a.y) * share - point.y) < width / 2.0
         };
         match obstacle {
             Obstacle::Rect(area) => self.flat_area(area).contains(&spot(point, 0.0)),
             Obstacle::Line { points, width } => points.windows(2).any(|ends| near_edge(ends, *width)),
             Obstacle::Polygon(rings) => {
-                let edges = rings.iter().flat_map(|ring| ring.iter().zip(ring.iter().cycle().skip(1))).map(|(&a, &b)| (self.flatten(a), self.flatten(b)));
-                edges.filter(|(a, b)| (a.y > point.y) != (b.y > point.y) && point.x < a.x + (b.x - a.x) * (point.y - a.y) / (b.y - a.y)).count() % 2 == 1
+                let edges = rings
+                    .iter()
+                    .flat_map(|ring| ring.iter().zip(ring.iter().cycle().skip(1)))
+                    .map(|(&a, &b)| (self.flatten(a), self.flatten(b)));
+                edges
+                    .filter(|(a, b)| {
+                        (a.y > point.y) != (b.y > point.y)
+                            && point.x < a.x + (b.x - a.x) * (point.y - a.y) / (b.y - a.y)
+                    })
+                    .count()
+                    % 2
+                    == 1
             }
             _ => unreachable!(),
         }
     }
 
     fn bounds(&self, obstacle: &Obstacle) -> Rect {
-        let around = |points: &[Point], width| Rect::enclosing(points.iter().map(|&point| spot(self.flatten(point), width))).unwrap();
+        let around = |points: &[Point], width| {
+            Rect::enclosing(points.iter().map(|&point| spot(self.flatten(point), width))).unwrap()
+        };
         match obstacle {
             Obstacle::Rect(area) => self.flat_area(area),
             Obstacle::Line { points, width } => around(points, *width),
@@ -162,18 +207,38 @@ impl<'a> Screen<'a> {
         let margin = padding / 2.0 - if padding > 0.0 { 1e-5 } else { self.slack };
         for (i, figure) in self.figures.iter().enumerate() {
             let Some((at, rect, _)) = figure.label else { continue };
-            let (id, padded, inner) = (figure.feature.id(), rect.grown(margin, margin), rect.grown(margin - 1e-4, margin - 1e-4));
+            let (id, padded, inner) =
+                (figure.feature.id(), rect.grown(margin, margin), rect.grown(margin - 1e-4, margin - 1e-4));
             assert!(self.is_drawn(figure.feature), "{id} is shown below its lowest zoom");
             for other in self.figures.iter().enumerate().filter(|(j, _)| *j != i).map(|(_, other)| other) {
                 let name = other.feature.id();
-                assert!(!self.markers(other).iter().any(|marker| marker.overlaps(&inner)), "{id} covers the marker of {name} at zoom {zoom}");
+                assert!(
+                    !self.markers(other).iter().any(|marker| marker.overlaps(&inner)),
+                    "{id} covers the marker of {name} at zoom {zoom}"
+                );
                 let Some((there, other_rect, _)) = other.label else { continue };
-                assert!(!padded.overlaps(&other_rect.grown(margin, margin)), "{id} {rect:?} overlaps {name} {other_rect:?} at zoom {zoom}");
-                assert!(!self.repeats(figure.feature, at, other.feature, there, -1e-4), "{id} repeats {name} at zoom {zoom}");
+                assert!(
+                    !padded.overlaps(&other_rect.grown(margin, margin)),
+                    "{id} {rect:?} overlaps {name} {other_rect:?} at zoom {zoom}"
+                );
+                assert!(
+                    !self.repeats(figure.feature, at, other.feature, there, -1e-4),
+                    "{id} repeats {name} at zoom {zoom}"
+                );
             }
-            for point in self.samples(&inner).take(if self.obstacles.is_empty() && self.settings.frame.is_none() { 0 } else { usize::MAX }) {
-                assert!(self.settings.frame.is_none_or(|frame| self.flat_area(&frame).contains(&spot(point, 0.0))), "{id} leaves the frame at zoom {zoom}");
-                assert!(!self.obstacles.iter().any(|obstacle| self.covers(obstacle, point)), "{id} covers an obstacle at zoom {zoom}");
+            for point in self.samples(&inner).take(if self.obstacles.is_empty() && self.settings.frame.is_none() {
+                0
+            } else {
+                usize::MAX
+            }) {
+                assert!(
+                    self.settings.frame.is_none_or(|frame| self.flat_area(&frame).contains(&spot(point, 0.0))),
+                    "{id} leaves the frame at zoom {zoom}"
+                );
+                assert!(
+                    !self.obstacles.iter().any(|obstacle| self.covers(obstacle, point)),
+                    "{id} covers an obstacle at zoom {zoom}"
+                );
             }
         }
     }
@@ -188,21 +253,38 @@ impl<'a> Screen<'a> {
     fn is_open(&self, figure: &Figure, at: Point, rect: Rect) -> bool {
         let (feature, hair) = (figure.feature, 1e-5 * rect.height());
         let shape = self.shape(at, rect).grown(hair, hair);
-        let own_marker = feature.marker().or(self.settings.marker).filter(|marker| marker.with_label).map(|marker| spot(at, marker.size + hair));
+        let own_marker = feature
+            .marker()
+            .or(self.settings.marker)
+            .filter(|marker| marker.with_label)
+            .map(|marker| spot(at, marker.size + hair));
         let blocks = |other: &Figure| {
             let marker = other.feature.marker().or(self.settings.marker);
             let is_late = !self.is_drawn(other.feature) && matches!(self.settings.space, Space::Zooms { .. });
             let is_near = || other.anchors.iter().any(|&anchor| spot(anchor, 200.0).meets(&shape));
             let is_marked = marker.is_some_and(|marker| !marker.with_label);
-            if (is_late && (is_marked || other.feature.pin().is_some()) && is_near()) || (is_marked && self.markers(other).iter().any(|marker| marker.overlaps(&shape))) {
+            if (is_late && (is_marked || other.feature.pin().is_some()) && is_near())
+                || (is_marked && self.markers(other).iter().any(|marker| marker.overlaps(&shape)))
+            {
                 return true;
             }
             let Some((there, rect, since)) = other.label else { return false };
             let is_inherited = matches!(self.settings.space, Space::Zooms { .. }) && since < self.zoom;
-            let stands = is_inherited || other.feature.pin().is_some() || other.feature.priority() >= feature.priority();
+            let stands =
+                is_inherited || other.feature.pin().is_some() || other.feature.priority() >= feature.priority();
             let taken = self.shape(there, rect);
-            let clashes = taken.overlaps(&shape) || self.markers(other).iter().any(|marker| marker.overlaps(&shape)) || own_marker.is_some_and(|own| own.overlaps(&taken));
-            stands && (clashes || self.repeats(feature, at, other.feature, there, if self.settings.repeat_distance > 0.0 { 1e-4 } else { 0.0 }))
+            let clashes = taken.overlaps(&shape)
+                || self.markers(other).iter().any(|marker| marker.overlaps(&shape))
+                || own_marker.is_some_and(|own| own.overlaps(&taken));
+            stands
+                && (clashes
+                    || self.repeats(
+                        feature,
+                        at,
+                        other.feature,
+                        there,
+                        if self.settings.repeat_distance > 0.0 { 1e-4 } else { 0.0 },
+                    ))
         };
         let flat = Rect::enclosing(self.samples(&shape).map(|point| spot(point, 0.0))).unwrap();
         !self.figures.iter().filter(|other| other.feature.id() != feature.id()).any(blocks)
@@ -213,7 +295,9 @@ impl<'a> Screen<'a> {
     /// *Maximal* and *priority*.
     fn check_maximal(&self) {
         const STEPS: u8 = 24;
-        let is_waiting = |figure: &&Figure| figure.label.is_none() && figure.feature.size().is_some() && self.is_drawn(figure.feature);
+        let is_waiting = |figure: &&Figure| {
+            figure.label.is_none() && figure.feature.size().is_some() && self.is_drawn(figure.feature)
+        };
         for figure in self.figures.iter().filter(is_waiting) {
             let feature = figure.feature;
             if feature.pin().is_some() {
@@ -221,10 +305,22 @@ impl<'a> Screen<'a> {
                 continue;
             }
             for segment in feature.positions().unwrap_or(&self.settings.positions).segments() {
-                for share in (0..=if segment.from == segment.to { 0 } else { STEPS }).map(|step| f64::from(step) / f64::from(STEPS)) {
-                    let offset = Offset::new(segment.from.x + (segment.to.x - segment.from.x) * share, segment.from.y + (segment.to.y - segment.from.y) * share);
-                    let is_open = |&at: &Point| self.is_open(figure, at, relative(feature, offset, self.settings.gap).shifted(at));
-                    assert!(!figure.anchors.iter().any(is_open), "{} is hidden at zoom {}, but has room at {offset}", feature.id(), self.zoom);
+                for share in (0..=if segment.from == segment.to { 0 } else { STEPS })
+                    .map(|step| f64::from(step) / f64::from(STEPS))
+                {
+                    let offset = Offset::new(
+                        segment.from.x + (segment.to.x - segment.from.x) * share,
+                        segment.from.y + (segment.to.y - segment.from.y) * share,
+                    );
+                    let is_open = |&at: &Point| {
+                        self.is_open(figure, at, relative(feature, offset, self.settings.gap).shifted(at))
+                    };
+                    assert!(
+                        !figure.anchors.iter().any(is_open),
+                        "{} is hidden at zoom {}, but has room at {offset}",
+                        feature.id(),
+                        self.zoom
+                    );
                 }
             }
         }

@@ -28,7 +28,9 @@ fn only_the_net_effect_of_a_batch_shows() {
 #[test]
 fn edits_take_effect_in_order() {
     let (upsert, delete) = (Edit::Upsert(point("A", 0.0, 0.0)), Edit::Delete("A".into()));
-    for (edits, features) in [([upsert.clone(), Edit::Clear], 0), ([upsert.clone(), delete.clone()], 0), ([delete, upsert], 1)] {
+    for (edits, features) in
+        [([upsert.clone(), Edit::Clear], 0), ([upsert.clone(), delete.clone()], 0), ([delete, upsert], 1)]
+    {
         assert_eq!(engine(|_| {}).apply(edits).unwrap().totals().features(), features);
     }
 }
@@ -87,7 +89,8 @@ fn work_of(map: &mut Engine, edits: Vec<Edit>) -> u64 {
 fn a_pile_costs_near_linear_work_and_shows_its_heaviest() {
     let work = |count: u32| {
         let mut map = engine(|_| {});
-        let mut work = work_of(&mut map, upserts((0..count).map(|k| point(&format!("{k:06}"), 0.0, 0.0).with_weight(k.into()))));
+        let mut work =
+            work_of(&mut map, upserts((0..count).map(|k| point(&format!("{k:06}"), 0.0, 0.0).with_weight(k.into()))));
         for round in 1..=5 {
             let heaviest: Vec<_> = (count - 4 * round..count - 4 * round + 4).map(|k| format!("{k:06}")).collect();
             assert_eq!(shown(&map), heaviest);
@@ -101,10 +104,14 @@ fn a_pile_costs_near_linear_work_and_shows_its_heaviest() {
 /// The work of nudging points in the lower left corner of a crowd.
 fn work_in_corner(features: Vec<Feature>) -> u64 {
     let mut map = engine(|settings| settings.effort = labeld::Effort::Fast);
-    let corner: Vec<_> = features.iter().filter(|feature| feature.point().x.max(feature.point().y) < 500.0).take(400).cloned().collect();
+    let corner: Vec<_> =
+        features.iter().filter(|feature| feature.point().x.max(feature.point().y) < 500.0).take(400).cloned().collect();
     map.apply(upserts(features)).unwrap();
     assert_eq!(corner.len(), 400);
-    corner.iter().map(|feature| work_of(&mut map, vec![move_to(feature.id(), feature.point().x + 7.0, feature.point().y + 3.0)])).sum()
+    corner
+        .iter()
+        .map(|feature| work_of(&mut map, vec![move_to(feature.id(), feature.point().x + 7.0, feature.point().y + 3.0)]))
+        .sum()
 }
 
 #[test]
@@ -117,7 +124,10 @@ fn an_edit_costs_the_same_in_a_large_session_and_far_from_a_giant() {
 
 #[test]
 fn extreme_coordinates_and_weights_keep_the_invariants() {
-    let far = |feature: Feature| Feature::new(feature.id().clone(), 2e7 + feature.point().x / 20.0, 2e7 + feature.point().y / 20.0).with_size(2.0, 0.5);
+    let far = |feature: Feature| {
+        Feature::new(feature.id().clone(), 2e7 + feature.point().x / 20.0, 2e7 + feature.point().y / 20.0)
+            .with_size(2.0, 0.5)
+    };
     let spread = |feature: Feature| feature.clone().with_weight(10f64.powf(feature.weight() * 2.625 - 11.625));
     for change in [far, |feature: Feature| feature.with_weight(0.0), spread] {
         let (mut map, features) = (engine(|_| {}), crowd(150, 3).into_iter().map(change).collect::<Vec<_>>());
@@ -126,7 +136,12 @@ fn extreme_coordinates_and_weights_keep_the_invariants() {
         assert!(map.totals().shown() > 75);
         for step in 1..10 {
             let shift = 0.1 * f64::from(step);
-            map.apply(features.iter().map(|feature| move_to(feature.id(), feature.point().x + shift, feature.point().y - shift))).unwrap();
+            map.apply(
+                features
+                    .iter()
+                    .map(|feature| move_to(feature.id(), feature.point().x + shift, feature.point().y - shift)),
+            )
+            .unwrap();
             check(&map);
         }
     }
@@ -143,7 +158,12 @@ fn touching_labels_that_move_together_keep_their_offsets() {
     map.apply([Edit::SetSettings(Box::new(still))]).unwrap();
     let before = offsets(&map);
     for step in 1..30 {
-        map.apply(features.iter().map(|feature| move_to(feature.id(), feature.point().x + 0.1 * f64::from(step), feature.point().y))).unwrap();
+        map.apply(
+            features
+                .iter()
+                .map(|feature| move_to(feature.id(), feature.point().x + 0.1 * f64::from(step), feature.point().y)),
+        )
+        .unwrap();
         check(&map);
     }
     assert_eq!(offsets(&map), before);
@@ -163,11 +183,16 @@ fn a_bad_edit_names_its_field_and_refuses_the_whole_batch() {
     ];
     let mut map = engine(|_| {});
     for (feature, field) in bad {
-        let Err(Refusal::Invalid(fault)) = map.apply(upserts([point("A", 0.0, 0.0), feature])) else { panic!("{field} was accepted") };
+        let Err(Refusal::Invalid(fault)) = map.apply(upserts([point("A", 0.0, 0.0), feature])) else {
+            panic!("{field} was accepted")
+        };
         assert_eq!(fault.field, format!("edits[1].upsert.{field}"));
     }
     assert!(matches!(map.apply([move_to("A", 1.0, 1.0)]), Err(Refusal::UnknownFeature { edit: 0, .. })));
-    assert!(matches!(map.apply(with(|batch: &mut Batch| batch.expected_revision = Some(7))), Err(Refusal::WrongRevision { .. })));
+    assert!(matches!(
+        map.apply(with(|batch: &mut Batch| batch.expected_revision = Some(7))),
+        Err(Refusal::WrongRevision { .. })
+    ));
     assert_eq!((map.revision(), map.totals().features()), (0, 0));
 }
 
@@ -177,7 +202,10 @@ fn the_number_of_threads_makes_no_difference() {
         let (mut map, features) = (engine(|_| {}), crowd(6000, 5));
         map.set_threads(std::num::NonZeroUsize::new(threads));
         map.apply(upserts(features.clone())).unwrap();
-        map.apply(features.iter().step_by(9).map(|feature| move_to(feature.id(), feature.point().x + 5.0, feature.point().y))).unwrap();
+        map.apply(
+            features.iter().step_by(9).map(|feature| move_to(feature.id(), feature.point().x + 5.0, feature.point().y)),
+        )
+        .unwrap();
         map.records().cloned().collect::<Vec<_>>()
     };
     assert!(labels(1) == labels(3));
@@ -187,7 +215,10 @@ fn the_number_of_threads_makes_no_difference() {
 fn stability_means_the_same_whatever_the_scale_of_the_weights() {
     let labels = |scale: f64| {
         let mut map = engine(|_| {});
-        map.apply(upserts(crowd(200, 6).into_iter().map(|feature| feature.clone().with_weight(feature.weight() * scale)))).unwrap();
+        map.apply(upserts(
+            crowd(200, 6).into_iter().map(|feature| feature.clone().with_weight(feature.weight() * scale)),
+        ))
+        .unwrap();
         (0..100).for_each(|k| _ = map.apply([move_to(&k.to_string(), f64::from(k) * 2.5, 100.0)]).unwrap());
         map.records().map(|record| record.label().copied()).collect::<Vec<_>>()
     };
@@ -208,12 +239,18 @@ fn a_feature_with_several_anchors_gets_one_label_at_a_free_one() {
 fn a_solver_changes_only_its_region_and_shows_less_only_when_asked_to_replace() {
     let mut map = engine(|_| {});
     map.apply(upserts(crowd(400, 7))).unwrap();
-    let (weight, mut options) = (map.totals().shown_weight(), with(|options: &mut SolverOptions| options.solver = Solver::FirstFit));
+    let (weight, mut options) =
+        (map.totals().shown_weight(), with(|options: &mut SolverOptions| options.solver = Solver::FirstFit));
     assert!(map.optimize(options).unwrap().0.is_empty());
     (options.replace, options.region) = (true, Some(labeld::Rect::new(0.0, 0.0, 200.0, 200.0)));
     let (deltas, _) = map.optimize(options).unwrap();
     assert!(map.totals().shown_weight() < weight);
     let is_inside = |record: &labeld::Record| record.anchor().x.max(record.anchor().y) <= 200.0;
-    assert!(deltas[0].labels().filter_map(|change| change.before()).all(|before| is_inside(before) || before.label().is_none()));
+    assert!(
+        deltas[0]
+            .labels()
+            .filter_map(|change| change.before())
+            .all(|before| is_inside(before) || before.label().is_none())
+    );
     check(&map);
 }

@@ -39,7 +39,11 @@ pub fn engine_in(model: Model) -> Engine {
 }
 
 pub fn shown(engine: &Engine) -> Vec<&str> {
-    let mut ids: Vec<_> = engine.records().filter(|record| record.label().is_some()).map(|record| record.feature().id().as_str()).collect();
+    let mut ids: Vec<_> = engine
+        .records()
+        .filter(|record| record.label().is_some())
+        .map(|record| record.feature().id().as_str())
+        .collect();
     ids.sort_unstable();
     ids
 }
@@ -57,7 +61,9 @@ pub fn changed(delta: &Delta) -> Vec<&str> {
 /// Points with weights from 1 to 9, so dense that about a third stay hidden. Their ids are numbers.
 pub fn crowd(count: usize, seed: u64) -> Vec<Feature> {
     let (mut rng, side) = (fastrand::Rng::with_seed(seed), (count as f64).sqrt() * 20.0);
-    (0..count).map(|k| point(&k.to_string(), rng.f64() * side, rng.f64() * side).with_weight(rng.u8(1..10).into())).collect()
+    (0..count)
+        .map(|k| point(&k.to_string(), rng.f64() * side, rng.f64() * side).with_weight(rng.u8(1..10).into()))
+        .collect()
 }
 
 pub fn area(x0: f64, y0: f64, x1: f64, y1: f64) -> Viewport {
@@ -111,9 +117,15 @@ pub async fn stock(address: impl std::fmt::Display) -> Stock {
 
 pub fn raw_upsert(id: &str, x: f64, width: f64) -> pb::Edit {
     let (point, size) = (Some(pb::Point { x, y: 0.0 }), Some(pb::Size { width, height: 10.0 }));
-    pb::Edit { kind: Some(pb::edit::Kind::Upsert(Box::new(pb::Feature { id: id.into(), point, size, ..Default::default() }))) }
+    pb::Edit {
+        kind: Some(pb::edit::Kind::Upsert(Box::new(pb::Feature { id: id.into(), point, size, ..Default::default() }))),
+    }
 }
 
 pub fn raw_batch(edits: Vec<pb::Edit>, sequence: Option<u64>) -> Option<pb::Batch> {
-    Some(pb::Batch { edits, expected_revision: None, writer: sequence.map(|sequence| pb::Writer { id: "writer".into(), sequence }) })
+    Some(pb::Batch {
+        edits,
+        expected_revision: None,
+        writer: sequence.map(|sequence| pb::Writer { id: "writer".into(), sequence }),
+    })
 }

@@ -62,7 +62,8 @@ async fn a_viewports_snapshot_and_deltas_equal_a_query_across_resumes() {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut anywhere = |k: u32| Edit::Upsert(point(&(k % 80).to_string(), rng.f64() * 30.0, rng.f64() * 20.0));
     map.apply((0..80).map(&mut anywhere)).await.unwrap();
-    let viewport = with(|viewport: &mut Viewport| (viewport.area, viewport.zoom) = (area(5.0, 5.0, 20.0, 15.0).area, Some(3.5)));
+    let viewport =
+        with(|viewport: &mut Viewport| (viewport.area, viewport.zoom) = (area(5.0, 5.0, 20.0, 15.0).area, Some(3.5)));
     let mut watch = map.watch(viewport);
     let Event::Snapshot(_, snapshot) = watch.next().await.unwrap() else { panic!("no snapshot") };
     let mut mirror = Mirror::of(&snapshot);
@@ -71,8 +72,12 @@ async fn a_viewports_snapshot_and_deltas_equal_a_query_across_resumes() {
         for k in 0..20 {
             map.apply([anywhere(round * 20 + k)]).await.unwrap();
         }
-        // A change of settings reaches every watcher, and so marks the end.
-        let last = map.update(&with(|settings: &mut labeld::Settings| settings.gap = (round % 3 + 1).into()), &["gap"]).await.unwrap().revision;
+        if round % 4 == 1 {
+            map.update(&with(|settings: &mut labeld::Settings| settings.gap = round.into()), &["gap"]).await.unwrap();
+        }
+        // An obstacle concerns every watcher, and so marks the end.
+        let rock = labeld::Obstacle::Rect(labeld::Rect::new(100.0, 0.0, 101.0, round.into()));
+        let last = map.apply([Edit::UpsertObstacle("rock".into(), rock)]).await.unwrap().update.revision;
         if round % 2 == 0 {
             watch = map.watch(viewport).resuming(&token);
         }

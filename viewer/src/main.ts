@@ -43,11 +43,13 @@ async function failed(error: ConnectError): Promise<void> {
   showLink(isRefusal ? error.rawMessage : "reconnecting");
 }
 
-let settling: ReturnType<typeof setTimeout> | undefined;
+let isSettling = false;
 function viewChanged(): void {
   redraw();
-  settling ??= setTimeout(() => {
-    settling = undefined;
+  if (isSettling) return;
+  isSettling = true;
+  setTimeout(() => {
+    isSettling = false;
     if (!editor.session) return;
     feed.follow(editor.session);
     const { x, y } = view.fromWorld(view.centre);
@@ -141,6 +143,9 @@ element("zoom-in", HTMLButtonElement).addEventListener("click", () => zoom(Math.
 element("zoom-out", HTMLButtonElement).addEventListener("click", () => zoom(Math.SQRT1_2));
 picker.addEventListener("change", () => location.assign(`#${picker.value}`));
 addEventListener("hashchange", start);
-addEventListener("resize", viewChanged);
+addEventListener("resize", () => {
+  Object.assign(view, { width: innerWidth, height: innerHeight });
+  viewChanged();
+});
 void followMetrics();
 await start();

@@ -17,11 +17,14 @@ const INK = {
 /** In ems, as the daemon measures: the distance between lines, and of a baseline below its line's middle. */
 const LINE = 1.2;
 const BASELINE = 0.346;
+/** From this many hidden points on, each is one pixel. */
+const CROWD = 5000;
 
 export type Emphasis = { selected: string | undefined; blockers: Set<string> };
 
 export class Painter {
   private readonly pen: CanvasRenderingContext2D;
+  private readonly layer = document.createElement("canvas");
 
   constructor(
     private readonly canvas: HTMLCanvasElement,
@@ -45,18 +48,19 @@ export class Painter {
 
     const level = view.level ?? Number.POSITIVE_INFINITY;
     const labelled: Sprite[] = [];
-    const dot = scene.sprites.size > 5000 ? 1.5 : 3;
-    Object.assign(pen, { fillStyle: INK.hidden, globalAlpha: scene.sprites.size > 5000 ? 0.5 : 0.8 });
+    const hidden: number[] = [];
     for (const sprite of scene.sprites.values()) {
-      const [x, y] = [view.screenX(sprite.at.x), view.screenY(sprite.at.y)];
+      const x = view.screenX(sprite.at.x);
+      const y = view.screenY(sprite.at.y);
       const isDrawn = sprite.label !== undefined && sprite.label.minZoom <= level && sprite.opacity > 0;
       const reach = isDrawn
         ? Math.max(sprite.box.x1 - sprite.box.x0, sprite.box.y1 - sprite.box.y0) * view.labelScale + 20
         : 2;
       if (x < -reach || y < -reach || x > view.width + reach || y > view.height + reach) continue;
       if (isDrawn) labelled.push(sprite);
-      if (!(isDrawn && sprite.isShown) && !sprite.isGone) pen.fillRect(x - dot / 2, y - dot / 2, dot, dot);
+      if (!(isDrawn && sprite.isShown) && !sprite.isGone) hidden.push(x, y);
     }
+    this.dots(hidden);
     for (const sprite of scene.sprites.values()) if (sprite.wake.length > 0) this.wake(sprite);
     for (const sprite of labelled) this.label(sprite, scene, emphasis);
     const selected = scene.sprites.get(emphasis.selected ?? "");
@@ -65,6 +69,30 @@ export class Painter {
       this.circle(selected.at, 8);
       pen.stroke();
     }
+  }
+
+  /** Takes x and y in turn. A crowd is written straight into pixels, which is many times faster than drawing it. */
+  private dots(places: number[]): void {
+    const { pen, view } = this;
+    if (places.length < 2 * CROWD) {
+      Object.assign(pen, { fillStyle: INK.hidden, globalAlpha: 0.75 });
+      for (let k = 0; k < places.length; k += 2)
+        pen.fillRect((places[k] ?? 0) - 1.25, (places[k + 1] ?? 0) - 1.25, 2.5, 2.5);
+      return;
+    }
+    const layer = Object.assign(this.layer, { width: view.width, height: view.height });
+    const image = new ImageData(view.width, view.height);
+    const colour = [1, 3, 5].map((at) => Number.parseInt(INK.hidden.slice(at, at + 2), 16));
+    for (let k = 0; k < places.length; k += 2) {
+      const x = Math.floor(places[k] ?? -1);
+      const y = Math.floor(places[k + 1] ?? -1);
+      if (x < 0 || y < 0 || x >= view.width || y >= view.height) continue;
+      const at = 4 * (y * view.width + x);
+      image.data.set(colour, at);
+      image.data[at + 3] = (image.data[at + 3] ?? 0) / 2 + 140;
+    }
+    layer.getContext("2d")?.putImageData(image, 0, 0);
+    pen.drawImage(layer, 0, 0);
   }
 
   private circle(at: Point, radius: number): void {
@@ -146,6 +174,11 @@ export class Painter {
     const lines = label?.text ? label.text.split("\n") : [];
     const isBlocker = emphasis.blockers.has(feature.id);
     const backing = isBlocker ? 0.45 : Math.max(0.5 * sprite.glow, lines.length === 0 || height < 5 ? 0.22 : 0);
+    // A veil keeps the dots and wakes behind a name from running into it.
+    Object.assign(pen, { globalAlpha: 0.6 * sprite.opacity, fillStyle: INK.sea });
+    pen.beginPath();
+    pen.roundRect(left, top + 0.08 * height, width, 0.88 * height, 4);
+    pen.fill();
     if (backing > 0) {
       Object.assign(pen, {
         globalAlpha: backing * sprite.opacity,

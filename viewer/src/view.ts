@@ -21,13 +21,8 @@ export class View {
   scale = 1;
   space: Settings["space"] = { case: undefined };
 
-  get width(): number {
-    return innerWidth;
-  }
-
-  get height(): number {
-    return innerHeight;
-  }
+  width = innerWidth;
+  height = innerHeight;
 
   get isGeographic(): boolean {
     return this.space.case === "zooms" || this.space.case === "camera";

@@ -42,7 +42,9 @@ impl Connection {
     pub async fn connect_from(&self, first: usize) -> Result<Client> {
         let file = |path: &Option<PathBuf>| path.as_deref().map(read).transpose();
         let options = Options {
-            token: file(&self.token_file)?.map(|bytes| String::from_utf8_lossy(&bytes).into()).or_else(|| self.token.clone()),
+            token: file(&self.token_file)?
+                .map(|bytes| String::from_utf8_lossy(&bytes).into())
+                .or_else(|| self.token.clone()),
             authority: file(&self.tls_ca)?,
             identity: file(&self.tls_cert)?.zip(file(&self.tls_key)?),
             patience: self.patience,

@@ -77,7 +77,8 @@ pub(crate) struct Input {
 }
 
 fn encoding(name: &str) -> Result<&'static encoding_rs::Encoding, &'static str> {
-    encoding_rs::Encoding::for_label_no_replacement(name.as_bytes()).ok_or("expected a name such as utf-8 or windows-1252")
+    encoding_rs::Encoding::for_label_no_replacement(name.as_bytes())
+        .ok_or("expected a name such as utf-8 or windows-1252")
 }
 
 fn delimiter(text: &str) -> Result<u8, &'static str> {
@@ -120,7 +121,12 @@ fn bytes_of(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// The settings for a file: those of the session that it goes into, or ones that suit it, under the flags.
-fn settings_for(flags: &SettingFlags, existing: Option<&Settings>, geographic: bool, points: impl Iterator<Item = Point>) -> Result<Settings> {
+fn settings_for(
+    flags: &SettingFlags,
+    existing: Option<&Settings>,
+    geographic: bool,
+    points: impl Iterator<Item = Point>,
+) -> Result<Settings> {
     let suiting = || match geographic && flags.zoom.is_none() {
         true => {
             let (min, max) = zoom::suiting(points);
@@ -129,7 +135,10 @@ fn settings_for(flags: &SettingFlags, existing: Option<&Settings>, geographic: b
         false => Settings::default(),
     };
     let (settings, _) = flags.over(existing.cloned().unwrap_or_else(suiting))?;
-    ensure!(settings.space.is_geographic() || !geographic, "it has longitudes and latitudes, but the session is a plane: --plane takes them as they are");
+    ensure!(
+        settings.space.is_geographic() || !geographic,
+        "it has longitudes and latitudes, but the session is a plane: --plane takes them as they are"
+    );
     Ok(settings)
 }
 
@@ -160,7 +169,8 @@ impl Input {
     pub fn map(&self, path: &Path, flags: &SettingFlags, existing: Option<&Settings>, fonts: &Fonts) -> Result<Source> {
         let (options, name) = (self.options(flags, existing), name_of(path));
         let mut map = read_map(bytes_of(path)?, &options).context(name.clone())?;
-        let settings = settings_for(flags, existing, map.geographic, map.features.iter().map(Feature::point)).context(name.clone())?;
+        let settings = settings_for(flags, existing, map.geographic, map.features.iter().map(Feature::point))
+            .context(name.clone())?;
         fonts.measure_each(&mut map.features, |feature| Some(feature), &settings);
         map.check(&settings, &options).context(name.clone())?;
 
@@ -168,7 +178,9 @@ impl Input {
         if let (Space::Zooms { min, max }, None, None) = (settings.space, flags.zoom, existing) {
             notes.push(format!("zoom {min}..{max} picked to suit the data"));
         }
-        notes.extend(map.skipped.map(|(number, first)| format!("{} skipped, the first at {first}", count(number, "bad row"))));
+        notes.extend(
+            map.skipped.map(|(number, first)| format!("{} skipped, the first at {first}", count(number, "bad row"))),
+        );
         let bare = map.features.iter().filter(|feature| feature.size().is_none()).count();
         notes.extend((bare > 0).then(|| format!("{} with neither text nor size", count(bare, "feature"))));
         Ok(Source { name, settings, features: map.features, lines: map.lines, notes })
@@ -179,7 +191,8 @@ impl Input {
         ensure!(!self.skip_bad_rows, "--skip-bad-rows is for maps: a trace's later edits depend on its earlier ones");
         let trace = read_trace(bytes_of(path)?, &self.options(flags, existing)).with_context(|| name_of(path))?;
         let edits = trace.batches.iter().flat_map(|batch| &batch.edits);
-        let points = edits.filter_map(|edit| if let Edit::Upsert(feature) = edit { Some(feature.point()) } else { None });
+        let points =
+            edits.filter_map(|edit| if let Edit::Upsert(feature) = edit { Some(feature.point()) } else { None });
         let settings = settings_for(flags, existing, trace.geographic, points).with_context(|| name_of(path))?;
         trace.check(&settings).with_context(|| name_of(path))?;
         Ok((trace, settings))

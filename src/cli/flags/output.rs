@@ -21,7 +21,10 @@ pub(crate) struct Output {
 impl Output {
     /// Finds out before any work whether the labels can be written. Returns what writes them.
     pub fn open(&self, input: Option<&Path>) -> Result<impl FnOnce(&Labels) -> Result<()> + use<>> {
-        let format = self.format.map_or_else(|| self.out.as_deref().map_or(Ok(Format::Csv), Format::of), Ok).map_err(|problem| anyhow!(problem))?;
+        let format = self
+            .format
+            .map_or_else(|| self.out.as_deref().map_or(Ok(Format::Csv), Format::of), Ok)
+            .map_err(|problem| anyhow!(problem))?;
         let mut sink = Sink::open(self.out.as_deref(), input)?;
         Ok(move |labels: &Labels| {
             labels.write(format, &mut sink).with_context(|| format!("cannot write {}", sink.name))?;
@@ -41,25 +44,40 @@ pub(crate) struct Sink {
 impl Sink {
     pub fn open(path: Option<&Path>, input: Option<&Path>) -> Result<Self> {
         let Some(path) = path.filter(|&path| path != "-") else {
-            return Ok(Self { name: "standard output".into(), writer: BufWriter::new(Box::new(io::stdout())), draft: None });
+            return Ok(Self {
+                name: "standard output".into(),
+                writer: BufWriter::new(Box::new(io::stdout())),
+                draft: None,
+            });
         };
         let (name, target) = (path.display().to_string(), path.canonicalize().unwrap_or_else(|_| path.into()));
-        ensure!(input.and_then(|input| input.canonicalize().ok()).is_none_or(|input| input != target), "{name} is the input: write to another file");
-        let is_special = (path.starts_with("/dev") && path.exists()) || path.metadata().is_ok_and(|found| !found.is_file());
-        let draft = (!is_special).then(|| (target.with_added_extension(format!("{}.part", std::process::id())), target));
-        let file = draft.as_ref().map_or_else(|| File::options().append(true).open(path), |draft| File::create(&draft.0));
+        ensure!(
+            input.and_then(|input| input.canonicalize().ok()).is_none_or(|input| input != target),
+            "{name} is the input: write to another file"
+        );
+        let is_special =
+            (path.starts_with("/dev") && path.exists()) || path.metadata().is_ok_and(|found| !found.is_file());
+        let draft =
+            (!is_special).then(|| (target.with_added_extension(format!("{}.part", std::process::id())), target));
+        let file =
+            draft.as_ref().map_or_else(|| File::options().append(true).open(path), |draft| File::create(&draft.0));
         let file = file.with_context(|| format!("cannot write {name}"))?;
         Ok(Self { name, writer: BufWriter::with_capacity(1 << 16, Box::new(file)), draft })
     }
 
     pub fn finish(mut self) -> Result<()> {
-        let finished = self.writer.flush().and_then(|()| self.draft.iter().try_for_each(|(draft, target)| fs::rename(draft, target)));
+        let finished = self
+            .writer
+            .flush()
+            .and_then(|()| self.draft.iter().try_for_each(|(draft, target)| fs::rename(draft, target)));
         finished.with_context(|| format!("cannot write {}", self.name))
     }
 
     /// Like [`finish`](Self::finish), but returns only once the file is on disk.
     pub fn finish_durably(mut self) -> Result<()> {
-        let synced = self.writer.flush().and_then(|()| self.draft.iter().try_for_each(|(draft, _)| File::options().write(true).open(draft)?.sync_all()));
+        let synced = self.writer.flush().and_then(|()| {
+            self.draft.iter().try_for_each(|(draft, _)| File::options().write(true).open(draft)?.sync_all())
+        });
         synced.with_context(|| format!("cannot write {}", self.name))?;
         self.finish()
     }

@@ -28,7 +28,10 @@ pub(crate) struct SolverFlags {
 impl SolverFlags {
     /// Holds reading and writing to the number of threads too.
     pub fn limit_threads(&self) -> Result<()> {
-        Ok(self.threads.iter().try_for_each(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global())?)
+        Ok(self
+            .threads
+            .iter()
+            .try_for_each(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global())?)
     }
 
     /// What has to run after the features are in, if anything.
@@ -38,7 +41,12 @@ impl SolverFlags {
     }
 
     /// Labels features that have been measured.
-    pub fn solve(&self, solver: Solver, mut settings: Settings, features: Vec<Feature>) -> Result<(Engine, Option<Outcome>)> {
+    pub fn solve(
+        &self,
+        solver: Solver,
+        mut settings: Settings,
+        features: Vec<Feature>,
+    ) -> Result<(Engine, Option<Outcome>)> {
         let options = self.options(solver, settings.effort);
         if solver != Solver::Anneal {
             settings.effort = Effort::Fast;

@@ -74,8 +74,15 @@ fn normal(name: &str) -> String {
 impl Columns {
     pub fn find(names: Vec<SmolStr>, kind: Kind, options: &Options) -> Result<Self, String> {
         let normals: Vec<_> = names.iter().map(|name| normal(name)).collect();
-        let position = |name: &str| names.iter().position(|n| n == name).or_else(|| normals.iter().position(|n| *n == normal(name)));
-        let list = || format!("the columns are {}", names.iter().take(24).map(|n| format!("{n:.40?}")).collect::<Vec<_>>().join(", "));
+        let position = |name: &str| {
+            names.iter().position(|n| n == name).or_else(|| normals.iter().position(|n| *n == normal(name)))
+        };
+        let list = || {
+            format!(
+                "the columns are {}",
+                names.iter().take(24).map(|n| format!("{n:.40?}")).collect::<Vec<_>>().join(", ")
+            )
+        };
         let has_plane = position("x").is_some() && position("y").is_some();
         let mut roles = [None; NAMES.len()];
         for (role, usual) in NAMES {
@@ -83,12 +90,17 @@ impl Columns {
                 (Role::X | Role::Y, _) if kind == Kind::GeoJson => None,
                 (Role::Batch | Role::Op, _) if kind != Kind::Trace => None,
                 (_, Some((_, name))) if name == "none" => None,
-                (_, Some((_, name))) => Some(position(name).ok_or_else(|| format!("there is no column {name:?}: {}", list()))?),
-                (Role::X | Role::Y, _) if has_plane && options.geographic == Some(false) => position(usual[usual.len() - 1]),
+                (_, Some((_, name))) => {
+                    Some(position(name).ok_or_else(|| format!("there is no column {name:?}: {}", list()))?)
+                }
+                (Role::X | Role::Y, _) if has_plane && options.geographic == Some(false) => {
+                    position(usual[usual.len() - 1])
+                }
                 _ => usual.iter().find_map(|name| position(name)),
             };
         }
-        let mut needed = vec![(Role::X, "x or lon (--x-column names another)"), (Role::Y, "y or lat (--y-column names another)")];
+        let mut needed =
+            vec![(Role::X, "x or lon (--x-column names another)"), (Role::Y, "y or lat (--y-column names another)")];
         match kind {
             Kind::Table => {}
             Kind::Trace => needed.extend([(Role::Batch, "batch"), (Role::Op, "op"), (Role::Id, "id")]),
@@ -105,10 +117,13 @@ impl Columns {
         if is_set(Role::Width) != is_set(Role::Height) {
             (roles[Role::Width as usize], roles[Role::Height as usize]) = (None, None);
         }
-        if let Some(twice) = roles.iter().flatten().map(|&k| &names[k]).find(|name| names.iter().filter(|n| n == name).count() > 1) {
+        if let Some(twice) =
+            roles.iter().flatten().map(|&k| &names[k]).find(|name| names.iter().filter(|n| n == name).count() > 1)
+        {
             return Err(format!("two columns are named {twice:?}: rename one"));
         }
-        let is_named = |role: Role, among: &[&str]| roles[role as usize].is_some_and(|k| among.contains(&normals[k].as_str()));
+        let is_named =
+            |role: Role, among: &[&str]| roles[role as usize].is_some_and(|k| among.contains(&normals[k].as_str()));
         let in_degrees = kind == Kind::GeoJson || roles[Role::Y as usize].is_some_and(|k| normals[k].contains("lat"));
         let is_output = RESULTS[..4].iter().all(|name| position(name).is_some());
         let is_spent = |k: usize| {

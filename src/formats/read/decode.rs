@@ -20,7 +20,9 @@ pub(super) fn text(mut bytes: Vec<u8>, options: &Options, notes: &mut Vec<String
         None => String::from_utf8(bytes).or_else(|error| guessed(error.as_bytes(), notes))?,
     };
     if text.contains('\0') {
-        return Err(Fault::whole("this is not text in a known encoding: save it as UTF-8, or name one with --encoding"));
+        return Err(Fault::whole(
+            "this is not text in a known encoding: save it as UTF-8, or name one with --encoding",
+        ));
     }
     // Old Macs end lines with a carriage return alone, and DOS ends files with a substitute character.
     let mut text = if text.contains('\n') { text } else { text.replace('\r', "\n") };

@@ -49,12 +49,15 @@ pub(super) fn read(text: &str, options: &Options, map: &mut Map) -> Result<(), F
         let feature = |Parsed { id, anchors, properties }: Parsed| {
             let role_texts = columns.used().filter_map(|k| Some((k, plain(properties.get(&names[k])?)?)));
             let texts: Vec<_> = role_texts.collect();
-            let cell = |column| texts.iter().find(|(k, _)| *k == column).map(|(_, text)| text.as_ref()).filter(|text| !text.is_empty());
+            let cell = |column| {
+                texts.iter().find(|(k, _)| *k == column).map(|(_, text)| text.as_ref()).filter(|text| !text.is_empty())
+            };
             let cells = Cells { columns: &columns, decimal: Decimal::Point, cell };
             let id = id.as_deref().filter(|_| !prefers_column).or(cells.text(Role::Id));
             let id = id.map_or_else(|| smol_str::format_smolstr!("{number}"), SmolStr::from);
             let feature = Feature::new(id, anchors[0].x, anchors[0].y).with_more_anchors(anchors[1..].to_vec());
-            let is_other_id = |name: &SmolStr| name == "id" && cells.text(Role::Id).is_some_and(|own| own != feature.id());
+            let is_other_id =
+                |name: &SmolStr| name == "id" && cells.text(Role::Id).is_some_and(|own| own != feature.id());
             let properties = properties.iter().filter(|(name, _)| kept.contains(name) || is_other_id(name));
             let properties: Vec<_> = properties.map(|(name, raw)| (name.clone(), value(raw))).collect();
             Ok(cells.describe(feature)?.with_properties(properties))
@@ -72,7 +75,8 @@ type Entry<'a> = (usize, Result<Parsed<'a>, String>);
 fn objects<'a>(text: &'a str, options: &Options, map: &mut Map) -> Result<Vec<Entry<'a>>, Fault> {
     let start = |raw: &RawValue| raw.get().as_ptr() as usize - text.as_ptr() as usize;
     let line_at = |byte: usize| text.as_bytes()[..byte].iter().filter(|&&byte| byte == b'\n').count() as u64 + 1;
-    let is_sequence = || text.lines().filter(|line| line.starts_with('{') && line.trim_end().ends_with('}')).nth(1).is_some();
+    let is_sequence =
+        || text.lines().filter(|line| line.starts_with('{') && line.trim_end().ends_with('}')).nth(1).is_some();
     let (mut entries, mut from) = (Vec::new(), 0);
     while let Some(next) = serde_json::Deserializer::from_str(&text[from..]).into_iter::<&RawValue>().next() {
         let raw = match next {
@@ -93,11 +97,15 @@ fn objects<'a>(text: &'a str, options: &Options, map: &mut Map) -> Result<Vec<En
         match typed_object(raw) {
             Ok((kind, object)) if kind == "FeatureCollection" => {
                 let fault = || Fault::at(line_at(start(raw)), "a FeatureCollection needs an array \"features\"");
-                let features: Vec<&RawValue> = object.get("features").and_then(|raw| serde_json::from_str(raw.get()).ok()).ok_or_else(fault)?;
+                let features: Vec<&RawValue> =
+                    object.get("features").and_then(|raw| serde_json::from_str(raw.get()).ok()).ok_or_else(fault)?;
                 entries.extend(features.into_iter().map(|raw| (start(raw), typed_object(raw).and_then(feature))));
             }
             Ok((kind, object)) if kind == "Feature" => entries.push((start(raw), feature((kind, object)))),
-            _ => entries.push((start(raw), anchors(raw).map(|anchors| Parsed { id: None, anchors, properties: Object::new() }))),
+            _ => entries.push((
+                start(raw),
+                anchors(raw).map(|anchors| Parsed { id: None, anchors, properties: Object::new() }),
+            )),
         }
     }
     Ok(entries)
@@ -119,7 +127,8 @@ fn feature((kind, object): (String, Object)) -> Result<Parsed, String> {
         false => Ok(plain(raw).unwrap_or_default()),
     });
     object.get("geometry").ok_or("a Feature needs a \"geometry\"")?;
-    let properties = present("properties").map(|raw| serde_json::from_str(raw.get()).map_err(|_| "\"properties\" must be an object"));
+    let properties = present("properties")
+        .map(|raw| serde_json::from_str(raw.get()).map_err(|_| "\"properties\" must be an object"));
     Ok(Parsed {
         id: id.transpose()?,
         anchors: present("geometry").map(anchors).transpose()?.unwrap_or_default(),
@@ -132,7 +141,8 @@ fn anchors(raw: &RawValue) -> Result<Vec<Point>, String> {
     let (kind, object) = typed_object(raw)?;
     let coordinates = || object.get("coordinates").map_or("", |raw| raw.get());
     let positions = match kind.as_str() {
-        "Point" => serde_json::from_str::<Vec<f64>>(coordinates()).map(|one| Vec::from_iter(Some(one).filter(|one| !one.is_empty()))),
+        "Point" => serde_json::from_str::<Vec<f64>>(coordinates())
+            .map(|one| Vec::from_iter(Some(one).filter(|one| !one.is_empty()))),
         "MultiPoint" => serde_json::from_str(coordinates()),
         "LineString" | "MultiLineString" | "Polygon" | "MultiPolygon" | "GeometryCollection" => Ok(Vec::new()),
         _ => return Err(format!("{kind:.40?} is no GeoJSON type")),
@@ -158,6 +168,11 @@ fn value(raw: &RawValue) -> Value {
         "null" => Value::Null,
         "true" | "false" => Value::Bool(text == "true"),
         _ if text.starts_with('"') => Value::Text(plain(raw).unwrap_or_default().into()),
-        _ => text.parse().ok().map(Value::Integer).or_else(|| number().map(Value::Number)).unwrap_or_else(|| Value::Json(text.into())),
+        _ => text
+            .parse()
+            .ok()
+            .map(Value::Integer)
+            .or_else(|| number().map(Value::Number))
+            .unwrap_or_else(|| Value::Json(text.into())),
     }
 }

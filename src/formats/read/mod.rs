@@ -92,7 +92,11 @@ impl Map {
                 let id = |&k: &u32| features[k as usize].id();
                 match ids.entry(hasher.hash_one(feature.id()), |k| id(k) == feature.id(), |k| hasher.hash_one(id(k))) {
                     Entry::Occupied(first) => {
-                        format!("the id {:?} was already used on line {}", feature.id(), self.lines[*first.get() as usize])
+                        format!(
+                            "the id {:?} was already used on line {}",
+                            feature.id(),
+                            self.lines[*first.get() as usize]
+                        )
                     }
                     Entry::Vacant(entry) => {
                         entry.insert(features.len() as u32);
@@ -109,7 +113,10 @@ impl Map {
 
     fn reject(&mut self, fault: Fault, options: &Options) -> Result<(), Fault> {
         if !options.skip_bad_rows {
-            return Err(Fault { problem: format!("{} (--skip-bad-rows goes on without such rows)", fault.problem), ..fault });
+            return Err(Fault {
+                problem: format!("{} (--skip-bad-rows goes on without such rows)", fault.problem),
+                ..fault
+            });
         }
         self.skipped.get_or_insert((0, fault)).0 += 1;
         Ok(())

@@ -62,7 +62,8 @@ impl<'a, F: Fn(usize) -> Option<&'a str>> Cells<'a, F> {
                 Some(Point::new(self.decimal.parse(x)?, self.decimal.parse(y.trim())?))
             };
             let anchors = cell.split('|').map(point).collect::<Option<_>>();
-            feature = feature.with_more_anchors(anchors.ok_or_else(|| self.fault(Role::MoreAnchors, "like \"1 2|3 4\""))?);
+            feature =
+                feature.with_more_anchors(anchors.ok_or_else(|| self.fault(Role::MoreAnchors, "like \"1 2|3 4\""))?);
         }
         let positions = |cell: &str| match cell.parse::<Model>() {
             Ok(model) => Ok(Positions::from(model)),

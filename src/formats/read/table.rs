@@ -9,7 +9,8 @@ use super::{
 
 /// How many rows may stand above the header.
 const PREAMBLE: usize = 30;
-const NUMERIC: [Role; 8] = [Role::X, Role::Y, Role::Width, Role::Height, Role::Weight, Role::LowestZoom, Role::FontSize, Role::MarkerSize];
+const NUMERIC: [Role; 8] =
+    [Role::X, Role::Y, Role::Width, Role::Height, Role::Weight, Role::LowestZoom, Role::FontSize, Role::MarkerSize];
 
 pub(super) struct Table<'a> {
     text: &'a str,
@@ -55,13 +56,15 @@ impl<'a> Row<'a> {
 impl<'a> Table<'a> {
     pub fn sniff(text: &'a str, kind: Kind, options: &Options) -> Result<Self, Fault> {
         let delimiters = options.delimiter.map_or(b",;\t|".to_vec(), |delimiter| vec![delimiter]);
-        let mut readers: Vec<_> = delimiters.iter().map(|&delimiter| (delimiter, reader(text, delimiter).into_records())).collect();
+        let mut readers: Vec<_> =
+            delimiters.iter().map(|&delimiter| (delimiter, reader(text, delimiter).into_records())).collect();
         // If no row serves as the header, the widest is the likeliest to have been meant as one.
         let mut nearest = (0, Fault::whole("the file is empty"));
         for head in 1..=PREAMBLE {
             for (delimiter, records) in &mut readers {
                 let Some(Ok(record)) = records.next() else { continue };
-                let mut names: Vec<smol_str::SmolStr> = record.iter().map(|name| crate::formats::spreadsheet::restore(clean(name)).into()).collect();
+                let mut names: Vec<smol_str::SmolStr> =
+                    record.iter().map(|name| crate::formats::spreadsheet::restore(clean(name)).into()).collect();
                 names.truncate(names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1));
                 let width = names.len();
                 match Columns::find(names, kind, options) {
@@ -86,7 +89,9 @@ impl<'a> Table<'a> {
                 found = found.or(Decimal::shown_by(cell, self.columns.geographic && matches!(role, Role::X | Role::Y)));
                 let is_odd = cell.contains(',') || (cell.contains('.') && self.delimiter == b';');
                 if is_odd && doubt.is_none() && Decimal::Point.parse(cell).is_some() {
-                    let problem = format!("{cell:?} may have a fraction or thousands: say which with --decimal point or --decimal comma");
+                    let problem = format!(
+                        "{cell:?} may have a fraction or thousands: say which with --decimal point or --decimal comma"
+                    );
                     doubt = Some(Fault::at(row.line, problem));
                 }
             }
@@ -107,7 +112,10 @@ impl<'a> Table<'a> {
             // The parser lets an open quote swallow the rest of the file without a word.
             let is_last = reader.position().byte() as usize == self.text.len();
             let ends_in_quote = record.iter().next_back().is_some_and(|cell| cell.contains('\n'));
-            if is_last && ends_in_quote && self.text.as_bytes()[start..].iter().filter(|&&byte| byte == b'"').count() % 2 == 1 {
+            if is_last
+                && ends_in_quote
+                && self.text.as_bytes()[start..].iter().filter(|&&byte| byte == b'"').count() % 2 == 1
+            {
                 return Err(Fault::at(row.line, "a quote is opened and never closed"));
             }
             if number > self.head && (0..record.len()).any(|k| row.cell(k).is_some()) && !visit(row)? {

@@ -3,8 +3,9 @@
 use std::collections::HashSet;
 
 use super::{
-    Fault, Options, Role, decode, in_columns,
+    Fault, Options, Role,
     columns::Kind,
+    decode, in_columns,
     table::{Row, Table},
 };
 use crate::model::{Edit, Invalid, Settings};
@@ -37,7 +38,9 @@ pub(crate) fn read_trace(bytes: Vec<u8>, options: &Options) -> Result<Trace, Fau
                 batch.edits.push(edit);
                 batch.lines.push(row.line);
             }
-            None if names.insert(name.to_owned()) => batches.push(TraceBatch { name: name.into(), edits: vec![edit], lines: vec![row.line] }),
+            None if names.insert(name.to_owned()) => {
+                batches.push(TraceBatch { name: name.into(), edits: vec![edit], lines: vec![row.line] });
+            }
             None => return Err(fault(format!("batch {name} began earlier: the rows of one batch must be adjacent"))),
         }
         Ok(true)

@@ -64,7 +64,8 @@ fn positions(positions: &Positions) -> Option<String> {
 /// The anchors that do not carry the label.
 fn other_anchors(record: &Record) -> Option<String> {
     let own = record.label().map_or(0, |label| label.anchor);
-    let others = (0..).zip(record.feature.anchors()).filter(|(k, _)| *k != own).map(|(_, p)| format!("{} {}", p.x, p.y));
+    let others =
+        (0..).zip(record.feature.anchors()).filter(|(k, _)| *k != own).map(|(_, p)| format!("{} {}", p.x, p.y));
     (!record.feature.more_anchors().is_empty()).then(|| others.collect::<Vec<_>>().join("|"))
 }
 
@@ -83,7 +84,8 @@ impl Fields {
             Space::Plane => own.extend(BOX.into_iter().chain(point(["x", "y"]))),
             _ => own.extend(point(["lon", "lat"]).chain([MIN_ZOOM]).chain(BOX)),
         }
-        let is_used = |(_, get): &(&str, Getter)| labels.records.iter().any(|record| !matches!(get(record), Cell::Empty));
+        let is_used =
+            |(_, get): &(&str, Getter)| labels.records.iter().any(|record| !matches!(get(record), Cell::Empty));
         own.extend(OPTIONAL.into_iter().filter(is_used));
 
         let mut properties = IndexMap::<SmolStr, String>::new();

@@ -20,7 +20,11 @@ pub(super) fn write(labels: &Labels, as_collection: bool, out: &mut dyn Write) -
         to_writer(&mut *out, record.feature.id())?;
         write!(out, r#","geometry":{{"type":"Point","coordinates":[{},{}]}},"properties":{{"#, point.x, point.y)?;
         let own = fields.own.iter().map(|(name, get)| (*name, get(record)));
-        let properties = record.feature.properties().iter().map(|(name, value)| (fields.properties[name].as_str(), Cell::Property(value)));
+        let properties = record
+            .feature
+            .properties()
+            .iter()
+            .map(|(name, value)| (fields.properties[name].as_str(), Cell::Property(value)));
         for (k, (name, cell)) in own.chain(properties).enumerate() {
             out.write_all(if k > 0 { b"," } else { b"" })?;
             to_writer(&mut *out, name)?;

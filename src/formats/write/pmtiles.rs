@@ -35,11 +35,15 @@ pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
     for z in min..=max {
         // In the archive's own order, which lets readers fetch neighbours together.
         let mut tiles = BTreeMap::new();
-        for (tile, record) in labels.records.iter().flat_map(|&record| TileId::holding(record, z).map(move |tile| (tile, record))) {
+        for (tile, record) in
+            labels.records.iter().flat_map(|&record| TileId::holding(record, z).map(move |tile| (tile, record)))
+        {
             let coord = TileCoord::new(z, tile.x, tile.y).map_err(io::Error::other)?;
             tiles.entry(pmtiles::TileId::from(coord).value()).or_insert((coord, tile, Vec::new())).2.push(record);
         }
-        let encode = |(_, (coord, tile, records)): (_, (_, TileId, _))| Ok((coord, gzip(&tile.encode(records, labels.settings)?)?));
+        let encode = |(_, (coord, tile, records)): (_, (_, TileId, _))| {
+            Ok((coord, gzip(&tile.encode(records, labels.settings)?)?))
+        };
         for (coord, bytes) in tiles.into_par_iter().map(encode).collect::<io::Result<Vec<_>>>()? {
             writer.add_tile(coord, &bytes).map_err(io::Error::other)?;
         }

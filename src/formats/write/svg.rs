@@ -32,13 +32,17 @@ pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
     // Plane units may be metres or millimetres, so they are scaled to make a typical label readable.
     let mut heights: Vec<_> = rects().map(|rect| rect.height()).collect();
     heights.sort_unstable_by(f64::total_cmp);
-    let typical = heights.get(heights.len() / 2).filter(|height| !space.is_geographic() && !(7.0..=40.0).contains(*height));
+    let typical =
+        heights.get(heights.len() / 2).filter(|height| !space.is_geographic() && !(7.0..=40.0).contains(*height));
     let scale = typical.map_or(1.0, |height| 14.0 / height);
     let place = |point: Point| Point::new((point.x - area.x0) * scale + 12.0, (area.y1 - point.y) * scale + 12.0);
     let (width, height) = ((area.width() * scale + 24.0).ceil(), (area.height() * scale + 24.0).ceil());
     let shrink = (4.0 * LARGEST / width.max(height)).min(1.0);
     let (outer_width, outer_height) = ((width * shrink).ceil(), (height * shrink).ceil());
-    writeln!(out, r#"<svg xmlns="http://www.w3.org/2000/svg" width="{outer_width}" height="{outer_height}" viewBox="0 0 {width} {height}">"#)?;
+    writeln!(
+        out,
+        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{outer_width}" height="{outer_height}" viewBox="0 0 {width} {height}">"#
+    )?;
     let zoom = if space.is_geographic() { format!(" at zoom {}", space.zoom(level)) } else { String::new() };
     writeln!(out, "<title>{} of {} labels{zoom}</title><style>{STYLE}</style>", heights.len(), labels.records.len())?;
     writeln!(out, r##"<rect width="100%" height="100%" fill="#fbfaf7"/>"##)?;
@@ -46,8 +50,10 @@ pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
     for (class, shown, radius) in [("hidden", false, 1.1), ("shown", true, 1.6)] {
         writeln!(out, r#"<g class="{class}">"#)?;
         for record in labels.records.iter().filter(|record| rect_of(record).is_some() == shown) {
-            let marker = record.feature.marker().or(labels.settings.marker).filter(|marker| shown || !marker.with_label);
-            let (at, radius) = (place(lens.project(record.anchor())), marker.map_or(radius, |marker| marker.size * scale / 2.0));
+            let marker =
+                record.feature.marker().or(labels.settings.marker).filter(|marker| shown || !marker.with_label);
+            let (at, radius) =
+                (place(lens.project(record.anchor())), marker.map_or(radius, |marker| marker.size * scale / 2.0));
             writeln!(out, r#"<circle cx="{:.1}" cy="{:.1}" r="{radius:.1}"/>"#, at.x, at.y)?;
         }
         writeln!(out, "</g>")?;
@@ -57,7 +63,11 @@ pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
         let (corner, middle) = (place(Point::new(rect.x0, rect.y1)), place(rect.centre()));
         let (width, height) = (rect.width() * scale, rect.height() * scale);
         let class = if feature.text().is_some() { "box" } else { "bare" };
-        writeln!(out, r#"<rect class="{class}" x="{:.1}" y="{:.1}" width="{width:.1}" height="{height:.1}"/>"#, corner.x, corner.y)?;
+        writeln!(
+            out,
+            r#"<rect class="{class}" x="{:.1}" y="{:.1}" width="{width:.1}" height="{height:.1}"/>"#,
+            corner.x, corner.y
+        )?;
         let Some(text) = feature.wrapped_text() else { continue };
         let lines = text.lines().count() as f64;
         let widest = if feature.is_measured() { f64::INFINITY } else { width / (ruler(text) + MARGIN) };

@@ -16,8 +16,22 @@ use crate::text::LINE_HEIGHT;
 const EXTENT: u32 = 8192;
 const LAYER: &str = "labels";
 const TEXTS: [&str; 2] = ["id", "text"];
-const NUMBERS: [&str; 14] =
-    ["min_zoom", "x0", "y0", "x1", "y1", "width", "height", "offset_x", "offset_y", "font_size", "text_dx", "text_dy", "weight", "priority"];
+const NUMBERS: [&str; 14] = [
+    "min_zoom",
+    "x0",
+    "y0",
+    "x1",
+    "y1",
+    "width",
+    "height",
+    "offset_x",
+    "offset_y",
+    "font_size",
+    "text_dx",
+    "text_dy",
+    "weight",
+    "priority",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct TileId {
@@ -52,7 +66,9 @@ impl TileId {
         Self::cover(record, z).into_iter().flat_map(move |(_, cover)| {
             let columns = (cover.x0.floor() as i64..=cover.x1.floor() as i64).take(count as usize);
             let rows = (cover.y0.floor() as i64).max(0)..=(cover.y1.floor() as i64).min(count - 1);
-            columns.flat_map(move |x| rows.clone().map(move |y| Self { z, x: x.rem_euclid(count) as u32, y: (count - 1 - y) as u32 }))
+            columns.flat_map(move |x| {
+                rows.clone().map(move |y| Self { z, x: x.rem_euclid(count) as u32, y: (count - 1 - y) as u32 })
+            })
         })
     }
 
@@ -65,10 +81,17 @@ impl TileId {
         let area = self.area().times(count);
         for record in records {
             let Some(((point, cover), label)) = Self::cover(record, self.z).zip(record.label()) else { continue };
-            let meets = |cover: Rect| cover.x0 < area.x1 && cover.x1 >= area.x0 && cover.y0 < area.y1 && cover.y1 >= area.y0;
-            let Some(turn) = [0.0, -count, count].into_iter().find(|&turn| meets(cover.shifted(Point::new(turn, 0.0)))) else { continue };
+            let meets =
+                |cover: Rect| cover.x0 < area.x1 && cover.x1 >= area.x0 && cover.y0 < area.y1 && cover.y1 >= area.y0;
+            let Some(turn) = [0.0, -count, count].into_iter().find(|&turn| meets(cover.shifted(Point::new(turn, 0.0))))
+            else {
+                continue;
+            };
             let [x, y] = [point.x + turn - area.x0, area.y1 - point.y].map(|tiles| (tiles * f64::from(EXTENT)).floor());
-            let geometry = GeomEncoder::new(GeomType::Point).point(x, y).and_then(GeomEncoder::encode).map_err(io::Error::other)?;
+            let geometry = GeomEncoder::new(GeomType::Point)
+                .point(x, y)
+                .and_then(GeomEncoder::encode)
+                .map_err(io::Error::other)?;
             let (mut out, feature, rect) = (layer.into_feature(geometry), &record.feature, label.rect);
             out.add_tag_string("id", feature.id());
             feature.wrapped_text().into_iter().for_each(|text| out.add_tag_string("text", text));
@@ -79,7 +102,22 @@ impl TileId {
             };
             let (middle, offset) = (rect.centre().times(1.0 / font_size), label.offset);
             let (zoom, weight, priority) = (label.min_zoom.into(), feature.weight(), feature.priority().into());
-            let numbers = [zoom, rect.x0, rect.y0, rect.x1, rect.y1, rect.width(), rect.height(), offset.x, offset.y, font_size, middle.x, -middle.y, weight, priority];
+            let numbers = [
+                zoom,
+                rect.x0,
+                rect.y0,
+                rect.x1,
+                rect.y1,
+                rect.width(),
+                rect.height(),
+                offset.x,
+                offset.y,
+                font_size,
+                middle.x,
+                -middle.y,
+                weight,
+                priority,
+            ];
             NUMBERS.into_iter().zip(numbers).for_each(|(name, number)| out.add_tag_double(name, number));
             for (name, value) in feature.properties() {
                 let clashes = TEXTS.iter().chain(&NUMBERS).any(|own| name.trim_start_matches("source_") == *own);

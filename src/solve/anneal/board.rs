@@ -250,7 +250,10 @@ impl<'a> Board<'a> {
     /// Hides a random neighbour of `i` that may be placed again, and returns it.
     pub fn lift_neighbour(&mut self, i: usize, rng: &mut fastrand::Rng) -> Option<usize> {
         let Self { problem, neighbours, shown, open, .. } = self;
-        let near = neighbours.row(problem, i).iter().flat_map(|&(block, bits)| members((block, bits & shown[block as usize] & open[block as usize])));
+        let near = neighbours
+            .row(problem, i)
+            .iter()
+            .flat_map(|&(block, bits)| members((block, bits & shown[block as usize] & open[block as usize])));
         let j = near.zip(1..).filter(|&(_, seen)| rng.u32(..seen) == 0).last()?.0;
         self.log.push((j as u32, self.place_of(j)));
         self.gain -= self.seats[j].value;

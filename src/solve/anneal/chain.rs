@@ -5,9 +5,7 @@
 
 use fastrand::Rng;
 
-use super::{
-    board::{Board, Wish},
-};
+use super::board::{Board, Wish};
 use crate::geometry::Rect;
 use crate::solve::Problem;
 
@@ -51,7 +49,16 @@ pub(super) struct Chain<'a> {
 impl<'a> Chain<'a> {
     pub fn new(problem: &'a Problem, seed: u64) -> Self {
         let (evicted, vacated, hopeful) = (Vec::with_capacity(16), Vec::with_capacity(32), Vec::with_capacity(32));
-        Self { problem, rng: Rng::with_seed(seed), evicted, vacated, hopeful, tried: vec![0; problem.items.len()], number: 0, gambles: 0 }
+        Self {
+            problem,
+            rng: Rng::with_seed(seed),
+            evicted,
+            vacated,
+            hopeful,
+            tried: vec![0; problem.items.len()],
+            number: 0,
+            gambles: 0,
+        }
     }
 
     /// An item that is held back is never hopeful.
@@ -110,8 +117,12 @@ impl<'a> Chain<'a> {
     /// The nearest position on the track of `left` that only touches `intruder`.
     fn slid_clear(&self, j: usize, left: &Rect, intruder: &Rect) -> Option<Rect> {
         let tracks = self.problem.tracks_of(j).iter().filter(|track| !track.is_fixed() && track.holds(left));
-        let touching = tracks.flat_map(|track| [track.starting_at(intruder.span(track.axis).hi), track.ending_at(intruder.span(track.axis).lo)]);
-        touching.filter(|rect| rect != left && !rect.overlaps(intruder)).min_by(|a, b| shift(a, left).total_cmp(&shift(b, left)))
+        let touching = tracks.flat_map(|track| {
+            [track.starting_at(intruder.span(track.axis).hi), track.ending_at(intruder.span(track.axis).lo)]
+        });
+        touching
+            .filter(|rect| rect != left && !rect.overlaps(intruder))
+            .min_by(|a, b| shift(a, left).total_cmp(&shift(b, left)))
     }
 
     /// The next move of a hidden label that gains by it, and is heavy enough to make the chain better than its `best`.
@@ -135,7 +146,9 @@ impl<'a> Chain<'a> {
 
     fn recruit(&mut self, board: &mut Board, j: usize, left: &Rect, least: f64) {
         let Self { problem, rng, hopeful, tried, number, .. } = self;
-        board.hidden_around(j, least, |k| hopeful.extend((tried[k] < *number && problem.items[k].reach.overlaps(left)).then_some(k)));
+        board.hidden_around(j, least, |k| {
+            hopeful.extend((tried[k] < *number && problem.items[k].reach.overlaps(left)).then_some(k));
+        });
         hopeful.retain(|&k| !board.is_covered(k));
         while hopeful.len() > HOPEFULS {
             let (a, b) = (rng.usize(..hopeful.len()), rng.usize(..hopeful.len()));

@@ -62,7 +62,8 @@ impl Lanes {
         let end = if forward { self.last } else { self.first };
         let mut touched = f32x4::splat(-1.0);
         if !self.slides {
-            let cost = blockers.iter().fold(base + slope * end, |sum, blocker| sum + cost_at(end, &self.stretch(blocker)));
+            let cost =
+                blockers.iter().fold(base + slope * end, |sum, blocker| sum + cost_at(end, &self.stretch(blocker)));
             return [cost.to_array(), touched.to_array()];
         }
         stretches.clear();

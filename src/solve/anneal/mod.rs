@@ -6,6 +6,7 @@
 
 mod board;
 mod chain;
+mod fixed;
 mod lanes;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -46,14 +47,25 @@ pub(crate) fn solve(problem: &Problem, plan: &Plan) -> (Labeling, u64) {
 
 /// The same, but it stops early once `cancel` is set.
 pub(super) fn solve_unless(problem: &Problem, plan: &Plan, cancel: &AtomicBool) -> (Labeling, u64) {
-    let mut search = Search { problem, plan, cancel, board: Board::new(problem), chain: Chain::new(problem, plan.seed) };
-    problem.tiers().into_iter().for_each(|tier| search.work_on(tier));
-    (search.board.labeling(), search.board.steps)
+    let search = |plan: Plan| {
+        let mut search =
+            Search { problem, plan, cancel, board: Board::new(problem), chain: Chain::new(problem, plan.seed) };
+        problem.tiers().into_iter().for_each(|tier| search.work_on(tier));
+        (search.board.labeling(), search.board.steps)
+    };
+    if !fixed::suits(problem, plan) {
+        return search(*plan);
+    }
+    let (mut labeling, steps) = search(Plan { sweeps: 0.0, ..*plan });
+    match fixed::anneal(problem, plan, &mut labeling, || cancel.load(Ordering::Relaxed)) {
+        Some(kicks) => (labeling, steps + kicks),
+        None => search(*plan),
+    }
 }
 
 struct Search<'a> {
     problem: &'a Problem,
-    plan: &'a Plan,
+    plan: Plan,
     cancel: &'a AtomicBool,
     board: Board<'a>,
     chain: Chain<'a>,
@@ -82,7 +94,9 @@ impl Search<'_> {
         let heaviest = own.iter().map(|&i| items[i].weight).fold(f64::MIN_POSITIVE, f64::max);
         let share = |i: usize| (items[i].weight / heaviest).max(FEATHER);
         let toll = match self.plan.toll > 0.0 {
-            true => self.plan.toll * share(*own.select_nth_unstable_by_key(own.len() / 2, |&i| ordered(items[i].weight)).1),
+            true => {
+                self.plan.toll * share(*own.select_nth_unstable_by_key(own.len() / 2, |&i| ordered(items[i].weight)).1)
+            }
             false => 0.0,
         };
         let toll = toll.min(IMMOVABLE / 1e3);
@@ -113,7 +127,7 @@ impl Search<'_> {
     }
 
     fn anneal(&mut self, eager: &[usize]) {
-        let Plan { sweeps, most_kicks, heat: [hot, cold], .. } = *self.plan;
+        let Plan { sweeps, most_kicks, heat: [hot, cold], .. } = self.plan;
         let visits = (sweeps * eager.len() as f64) as usize;
         let cooling = if hot > 0.0 { (cold / hot).powf(1.0 / visits as f64) } else { 1.0 };
         let (mut heat, mut kicks, start) = (hot, 0, self.chain.rng.usize(..eager.len()));
@@ -136,7 +150,12 @@ impl Search<'_> {
         self.board.begin();
         let i = (rng.f64() < STIR).then(|| self.board.lift_neighbour(hidden, rng)).flatten().unwrap_or(hidden);
         let floor = -(KICK_RISK * worth / rng.f64().sqrt()).min(4.0 * IMMOVABLE);
-        let wish = Wish { track: Some(rng.usize(..self.problem.tracks_of(i).len())), floor, packs_low: rng.bool(), ..Wish::LOW };
+        let wish = Wish {
+            track: Some(rng.usize(..self.problem.tracks_of(i).len())),
+            floor,
+            packs_low: rng.bool(),
+            ..Wish::LOW
+        };
         if let Some(offer) = self.board.offer(i, wish) {
             let tolerance = -heat * worth * (1.0 - rng.f64()).ln();
             self.chain.run(&mut self.board, i, offer.rect, Temper { tolerance, packs_low: false });

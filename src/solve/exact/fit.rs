@@ -43,7 +43,8 @@ pub(super) struct Fitter<'a> {
 
 /// The choices that keep clear of a rectangle, or of a [`Track::kernel`].
 fn without(choices: &Choices, kernel: &Rect) -> Choices {
-    let blocked = |track: &Track| track.blocked_by(kernel).filter(|span| track.is_fixed() || span.lo - span.hi < track.length());
+    let blocked =
+        |track: &Track| track.blocked_by(kernel).filter(|span| track.is_fixed() || span.lo - span.hi < track.length());
     let rest = |&(item, track): &(usize, Track)| {
         let mut tracks = Tracks::from_slice(&[track]);
         cut(&mut tracks, blocked);
@@ -55,7 +56,16 @@ fn without(choices: &Choices, kernel: &Rect) -> Choices {
 impl<'a> Fitter<'a> {
     pub fn new(choices: Vec<Choices>, near: Vec<Vec<usize>>, budget: Budget<'a>) -> Self {
         let count = choices.len();
-        Self { choices, near, budget, active: vec![false; count], sides: Vec::new(), trail: Vec::new(), failures: vec![1; count], depth: 0 }
+        Self {
+            choices,
+            near,
+            budget,
+            active: vec![false; count],
+            sides: Vec::new(),
+            trail: Vec::new(),
+            failures: vec![1; count],
+            depth: 0,
+        }
     }
 
     /// Places for all of `features`, as near to `hints` as is easy. With `among`, the other labels of `hints` stay in the way.
@@ -107,10 +117,20 @@ impl<'a> Fitter<'a> {
                 }
                 let is_hit = self.choices[g].iter().any(|(_, track)| track.sweep().overlaps(&kernel));
                 let mut left = is_hit.then(|| without(&self.choices[g], &kernel));
-                for side in self.sides.iter().filter(|side| [side.low, side.high] == [f, g] || [side.low, side.high] == [g, f]) {
+                for side in
+                    self.sides.iter().filter(|side| [side.low, side.high] == [f, g] || [side.low, side.high] == [g, f])
+                {
                     let span = kernel.span(side.axis);
-                    let trim = |track: &Track| if side.low == f { track.above(side.axis, span.hi) } else { track.below(side.axis, span.lo) };
-                    left = Some(left.as_ref().unwrap_or(&self.choices[g]).iter().filter_map(|(item, track)| Some((*item, trim(track)?))).collect());
+                    let trim = |track: &Track| {
+                        if side.low == f { track.above(side.axis, span.hi) } else { track.below(side.axis, span.lo) }
+                    };
+                    left = Some(
+                        left.as_ref()
+                            .unwrap_or(&self.choices[g])
+                            .iter()
+                            .filter_map(|(item, track)| Some((*item, trim(track)?)))
+                            .collect(),
+                    );
                 }
                 if left.is_some_and(|left| self.narrow(g, left)) {
                     if self.choices[g].is_empty() {
@@ -155,7 +175,8 @@ impl<'a> Fitter<'a> {
     fn split(&mut self, features: &[usize]) -> Vec<Vec<usize>> {
         let mut components = Vec::new();
         for &first in features {
-            let (mut component, mut read) = (Vec::from_iter(std::mem::take(&mut self.active[first]).then_some(first)), 0);
+            let (mut component, mut read) =
+                (Vec::from_iter(std::mem::take(&mut self.active[first]).then_some(first)), 0);
             while let Some(&f) = component.get(read) {
                 let known = component.len();
                 component.extend(self.rivals(f).filter(|&g| self.may_overlap(f, g)));
@@ -168,7 +189,13 @@ impl<'a> Fitter<'a> {
     }
 
     /// `features` are the active ones, before and after.
-    fn solve(&mut self, features: &[usize], changed: Vec<usize>, hints: &[Option<Spot>], spots: &mut Spots) -> Result<bool, Spent> {
+    fn solve(
+        &mut self,
+        features: &[usize],
+        changed: Vec<usize>,
+        hints: &[Option<Spot>],
+        spots: &mut Spots,
+    ) -> Result<bool, Spent> {
         let mut touched = Vec::new();
         if !self.propagate(changed, &mut touched)? {
             return Ok(false);
@@ -197,13 +224,26 @@ impl<'a> Fitter<'a> {
         if self.depth >= DEEPEST {
             return Err(Spent);
         }
-        let only = |f: usize| if let [(item, track)] = self.choices[f][..] { Some((item, track.first_rect())) } else { None };
+        let only =
+            |f: usize| if let [(item, track)] = self.choices[f][..] { Some((item, track.first_rect())) } else { None };
         let collide = |&(f, g): &(usize, usize)| only(f).zip(only(g)).is_some_and(|(a, b)| a.1.overlaps(&b.1));
-        let pair = features.iter().filter(|&&f| only(f).is_some()).flat_map(|&f| self.rivals(f).map(move |g| (f, g))).find(collide);
+        let pair = features
+            .iter()
+            .filter(|&&f| only(f).is_some())
+            .flat_map(|&f| self.rivals(f).map(move |g| (f, g)))
+            .find(collide);
         let urgency = |f: usize| f64::from(self.failures[f]) / self.choices[f].len() as f64;
-        let open = features.iter().copied().filter(|&f| only(f).is_none()).max_by(|&a, &b| urgency(a).total_cmp(&urgency(b)));
+        let open =
+            features.iter().copied().filter(|&f| only(f).is_none()).max_by(|&a, &b| urgency(a).total_cmp(&urgency(b)));
         let (sides, f, mut choices) = match (pair, open) {
-            (Some((f, g)), _) => (Axis::BOTH.into_iter().flat_map(|axis| [Side { low: f, high: g, axis }, Side { low: g, high: f, axis }]).collect(), f, Choices::new()),
+            (Some((f, g)), _) => (
+                Axis::BOTH
+                    .into_iter()
+                    .flat_map(|axis| [Side { low: f, high: g, axis }, Side { low: g, high: f, axis }])
+                    .collect(),
+                f,
+                Choices::new(),
+            ),
             (None, Some(f)) => (Vec::new(), f, self.choices[f].clone()),
             (None, None) => {
                 spots.extend(features.iter().filter_map(|&f| Some((f, only(f)?))));
@@ -214,7 +254,11 @@ impl<'a> Fitter<'a> {
         let marks = (self.trail.len(), self.sides.len(), spots.len());
         self.depth += 1;
         let mut fits = false;
-        for (side, choice) in sides.into_iter().map(|side| (Some(side), None)).chain(choices.into_iter().map(|choice| (None, Some(choice)))) {
+        for (side, choice) in sides
+            .into_iter()
+            .map(|side| (Some(side), None))
+            .chain(choices.into_iter().map(|choice| (None, Some(choice))))
+        {
             self.sides.extend(side);
             choice.into_iter().for_each(|choice| _ = self.narrow(f, Choices::from_slice(&[choice])));
             fits = self.solve(features, side.map_or(vec![f], |side| vec![side.low, side.high]), hints, spots)?;

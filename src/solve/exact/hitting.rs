@@ -48,7 +48,8 @@ impl Cores {
             let (weight, cover) = branching.cover(cores, cluster.floor, f64::INFINITY)?.unwrap_or_default();
             (cluster.floor, cluster.cover) = (weight, Some(cover.into_iter().map(|k| members[k]).collect()));
         }
-        let mut all: Vec<_> = self.clusters.iter().flat_map(|cluster| cluster.cover.iter().flatten().copied()).collect();
+        let mut all: Vec<_> =
+            self.clusters.iter().flat_map(|cluster| cluster.cover.iter().flatten().copied()).collect();
         all.sort_unstable();
         Ok(all)
     }
@@ -61,19 +62,27 @@ struct Branching<'a, 'b> {
 
 impl Branching<'_, '_> {
     /// The lightest cover, if it is lighter than `ceiling`. None is lighter than `floor`.
-    fn cover(&mut self, mut cores: Vec<Vec<usize>>, floor: f64, mut ceiling: f64) -> Result<Option<(f64, Vec<usize>)>, Spent> {
+    fn cover(
+        &mut self,
+        mut cores: Vec<Vec<usize>>,
+        floor: f64,
+        mut ceiling: f64,
+    ) -> Result<Option<(f64, Vec<usize>)>, Spent> {
         let mut best = None;
         loop {
             self.budget.spend(cores.iter().map(Vec::len).sum::<usize>() + self.weights.len())?;
             cores.sort_by_key(Vec::len);
-            if cores.first().is_some_and(Vec::is_empty) || self.packing(&cores).max(floor) >= ceiling * (1.0 - ROUNDING) {
+            if cores.first().is_some_and(Vec::is_empty) || self.packing(&cores).max(floor) >= ceiling * (1.0 - ROUNDING)
+            {
                 return Ok(best);
             }
             let Some(smallest) = cores.first() else { return Ok(Some((0.0, Vec::new()))) };
             let mut holders = vec![Vec::new(); self.weights.len()];
             cores.iter().enumerate().for_each(|(c, core)| core.iter().for_each(|&f| holders[f].push(c)));
             let price = |f: usize| self.weights[f] / holders[f].len() as f64;
-            let Some(f) = smallest.iter().copied().min_by(|&a, &b| price(a).total_cmp(&price(b))) else { return Ok(best) };
+            let Some(f) = smallest.iter().copied().min_by(|&a, &b| price(a).total_cmp(&price(b))) else {
+                return Ok(best);
+            };
             let (weight, rest) = (self.weights[f], cores.iter().filter(|core| !core.contains(&f)).cloned().collect());
             if let Some((others, mut cover)) = self.cover(rest, floor - weight, ceiling - weight)? {
                 cover.push(f);
@@ -81,7 +90,8 @@ impl Branching<'_, '_> {
                 best = Some((ceiling, cover));
             }
             // From here on `f` is not hidden, nor any feature that meets only some of its cores and is no lighter.
-            let is_outdone = |g: usize| self.weights[g] >= weight && holders[g].iter().all(|c| holders[f].binary_search(c).is_ok());
+            let is_outdone =
+                |g: usize| self.weights[g] >= weight && holders[g].iter().all(|c| holders[f].binary_search(c).is_ok());
             let outdone: Vec<_> = (0..holders.len()).map(is_outdone).collect();
             cores.iter_mut().for_each(|core| core.retain(|&g| !outdone[g]));
         }

@@ -32,7 +32,8 @@ struct Budget<'a> {
 
 impl Budget<'_> {
     fn spend(&mut self, steps: usize) -> Result<(), Spent> {
-        self.left = self.left.checked_sub(steps as u64 + 1).filter(|_| !self.cancel.load(Ordering::Relaxed)).ok_or(Spent)?;
+        self.left =
+            self.left.checked_sub(steps as u64 + 1).filter(|_| !self.cancel.load(Ordering::Relaxed)).ok_or(Spent)?;
         Ok(())
     }
 }
@@ -56,7 +57,9 @@ pub(super) fn solve(task: Task) -> Solution {
 /// Starts from any labeling. Markers and repeated texts are left out of the proof, so the bound holds with them too.
 pub(super) fn improve(task: Task, start: Labeling) -> Solution {
     let problem = task.problem;
-    let Some(mut search) = Search::new(task, &start) else { return (start, Outcome::unproven("the map is too dense for a proof")) };
+    let Some(mut search) = Search::new(task, &start) else {
+        return (start, Outcome::unproven("the map is too dense for a proof"));
+    };
     let everyone: Vec<_> = (0..problem.items.len()).filter(|&f| !search.fitter.choices[f].is_empty()).collect();
     let mut bound: f64 = everyone.iter().map(|&f| search.weights[f]).sum();
     let (mut components, free) = search.fitter.reduce(everyone);
@@ -74,7 +77,8 @@ pub(super) fn improve(task: Task, start: Labeling) -> Solution {
     }
     let mut ground = Ground::new(problem);
     search.best.iter().flatten().for_each(|&(i, rect)| ground.put_near(i, rect));
-    let labeling = if problem.weight_of(&ground.labeling) >= problem.weight_of(&start) { ground.labeling } else { start };
+    let labeling =
+        if problem.weight_of(&ground.labeling) >= problem.weight_of(&start) { ground.labeling } else { start };
     let proven: f64 = search.best.iter().flatten().map(|spot| problem.items[spot.0].weight).sum();
     let weight = problem.weight_of(&labeling);
     let outcome = match (is_finished, weight >= proven * (1.0 - ROUNDING)) {
@@ -88,12 +92,15 @@ pub(super) fn improve(task: Task, start: Labeling) -> Solution {
 impl<'a> Search<'a> {
     fn new(task: Task<'a>, start: &[Option<Rect>]) -> Option<Self> {
         let (problem, owners, count) = (task.problem, task.problem.owners(), task.problem.items.len());
-        let (mut choices, mut near, mut best) = (vec![Choices::new(); count], vec![Vec::new(); count], vec![None; count]);
+        let (mut choices, mut near, mut best) =
+            (vec![Choices::new(); count], vec![Vec::new(); count], vec![None; count]);
         let (mut neighbours, mut pairs) = (Neighbours::new(problem), 0);
         for (i, &f) in owners.iter().enumerate() {
             choices[f].extend(problem.tracks_of(i).iter().map(|&track| (i, track)));
             best[f] = best[f].or(start[i].map(|rect| (i, rect)));
-            let meets = |&j: &usize| problem.tracks_of(i).iter().any(|a| problem.tracks_of(j).iter().any(|b| a.sweep().overlaps(&b.sweep())));
+            let meets = |&j: &usize| {
+                problem.tracks_of(i).iter().any(|a| problem.tracks_of(j).iter().any(|b| a.sweep().overlaps(&b.sweep())))
+            };
             near[f].extend(neighbours.of(problem, i).filter(meets).map(|j| owners[j]).filter(|&other| other != f));
             near[f].sort_unstable();
             near[f].dedup();
@@ -103,7 +110,12 @@ impl<'a> Search<'a> {
             }
         }
         let fitter = Fitter::new(choices, near, Budget { left: u64::MAX, cancel: task.cancel });
-        Some(Self { fitter, weights: problem.items.iter().map(|item| item.weight).collect(), current: vec![None; count], best })
+        Some(Self {
+            fitter,
+            weights: problem.items.iter().map(|item| item.weight).collect(),
+            current: vec![None; count],
+            best,
+        })
     }
 
     /// Raises `bound`, a weight that every labeling of the component hides, until the best one hides no more.
@@ -111,7 +123,9 @@ impl<'a> Search<'a> {
         component.iter().for_each(|&f| self.current[f] = self.best[f]);
         let (mut cores, mut hidden) = (Cores::default(), Vec::new());
         loop {
-            let loss = |labeling: &[Option<Spot>]| component.iter().filter(|&&f| labeling[f].is_none()).map(|&f| self.weights[f]).sum::<f64>();
+            let loss = |labeling: &[Option<Spot>]| {
+                component.iter().filter(|&&f| labeling[f].is_none()).map(|&f| self.weights[f]).sum::<f64>()
+            };
             if loss(&self.current) < loss(&self.best) {
                 component.iter().for_each(|&f| self.best[f] = self.current[f]);
             }
@@ -119,7 +133,11 @@ impl<'a> Search<'a> {
                 return Ok(());
             }
             hidden.iter().for_each(|&f: &usize| self.current[f] = None);
-            let wanted: Vec<_> = component.iter().copied().filter(|f| self.current[*f].is_none() && hidden.binary_search(f).is_err()).collect();
+            let wanted: Vec<_> = component
+                .iter()
+                .copied()
+                .filter(|f| self.current[*f].is_none() && hidden.binary_search(f).is_err())
+                .collect();
             for f in wanted {
                 // Any core among the features that are shown is new, and one that is hidden for it may let others in.
                 while let Some(core) = self.insert(f)? {
@@ -141,7 +159,9 @@ impl<'a> Search<'a> {
         let mut seen = std::collections::HashSet::from([f]);
         for size in std::iter::successors(Some(4), |size| Some(size + size / 2)) {
             while ball.len() < size && read < ball.len() {
-                ball.extend(self.fitter.near[ball[read]].iter().filter(|&&g| self.current[g].is_some() && seen.insert(g)));
+                ball.extend(
+                    self.fitter.near[ball[read]].iter().filter(|&&g| self.current[g].is_some() && seen.insert(g)),
+                );
                 read += 1;
             }
             if self.fitter.fit(&ball, &self.current, false)?.is_none() {

@@ -77,7 +77,9 @@ impl Lease {
         let (seconds, patience, known) = (self.length.as_secs_f64(), self.length / 2, self.state.read().id);
         let id = match known {
             Some(id) => id,
-            None => self.link.query(JOIN, &[&self.address, &seconds], patience).await?.first().map_or(0, |row| row.get(0)),
+            None => {
+                self.link.query(JOIN, &[&self.address, &seconds], patience).await?.first().map_or(0, |row| row.get(0))
+            }
         };
         let sent = Instant::now();
         let rows = self.link.query(RENEW, &[&id, &seconds], patience).await?;

@@ -23,7 +23,8 @@ impl Address {
         use rustls::pki_types::{CertificateDer, pem::PemObject};
         // Certificates are always checked, so the modes that ask for it need no handling of their own.
         let url = url.replace("sslmode=verify-full", "sslmode=require").replace("sslmode=verify-ca", "sslmode=require");
-        let mut config: Config = url.parse().map_err(|_| "it is not like postgres://USER:PASSWORD@HOST:PORT/DATABASE")?;
+        let mut config: Config =
+            url.parse().map_err(|_| "it is not like postgres://USER:PASSWORD@HOST:PORT/DATABASE")?;
         let mut roots = rustls::RootCertStore::empty();
         match authority {
             Some(pem) => {
@@ -41,8 +42,10 @@ impl Address {
 
     pub(super) async fn connect(&self) -> Result<Connection, StoreError> {
         let connected = timeout(CONNECT_TIME, self.config.connect(self.tls.clone())).await;
-        let connected = connected.map_err(|_| "timed out".to_owned()).and_then(|result| result.map_err(|error| describe(&error)));
-        let (client, driver) = connected.map_err(|cause| StoreError::Failed(format!("cannot connect to PostgreSQL: {cause}")))?;
+        let connected =
+            connected.map_err(|_| "timed out".to_owned()).and_then(|result| result.map_err(|error| describe(&error)));
+        let (client, driver) =
+            connected.map_err(|cause| StoreError::Failed(format!("cannot connect to PostgreSQL: {cause}")))?;
         Ok(Connection { client, statements: Default::default(), driver: tokio::spawn(driver).abort_handle() })
     }
 }
@@ -85,7 +88,12 @@ impl Link {
 
     /// Runs one statement, which is its own transaction. Every use is a single statement, so a
     /// daemon that freezes holds no lock.
-    pub async fn query(&self, sql: &'static str, parameters: Parameters<'_>, patience: Duration) -> Result<Vec<Row>, StoreError> {
+    pub async fn query(
+        &self,
+        sql: &'static str,
+        parameters: Parameters<'_>,
+        patience: Duration,
+    ) -> Result<Vec<Row>, StoreError> {
         let waited = timeout(CONNECT_TIME * 2, self.connection()).await;
         let connection = waited.unwrap_or(Err(StoreError::Failed("cannot connect to PostgreSQL".into())))?;
         let run = async {

@@ -39,17 +39,16 @@ const APPEND: &str = "
     )
     SELECT name FROM fenced";
 /// Deleting the row, rather than just reading the clock, settles any race with a late heartbeat.
-const EVICT: &str =
-    "DELETE FROM labeld.nodes WHERE expires < clock_timestamp() AND id <> $2 AND id = (SELECT owner FROM labeld.sessions WHERE name = $1)";
+const EVICT: &str = "DELETE FROM labeld.nodes WHERE expires < clock_timestamp() AND id <> $2 AND id = (SELECT owner FROM labeld.sessions WHERE name = $1)";
 const CLAIM: &str = "
     WITH claimed AS (
         UPDATE labeld.sessions SET owner = $2, epoch = nextval('labeld.epochs')
         WHERE name = $1 AND (owner IS NULL OR owner = $2) RETURNING epoch, head
     )
     SELECT c.epoch, c.head FROM labeld.sessions s LEFT JOIN claimed c ON true WHERE s.name = $1";
-const OWNER: &str =
-    "SELECT id, address FROM labeld.sessions JOIN labeld.nodes ON owner = id WHERE name = $1 AND expires > clock_timestamp()";
-const READ: &str = "SELECT number, bytes FROM labeld.parts WHERE session = $1 AND number >= $2 ORDER BY number LIMIT $3";
+const OWNER: &str = "SELECT id, address FROM labeld.sessions JOIN labeld.nodes ON owner = id WHERE name = $1 AND expires > clock_timestamp()";
+const READ: &str =
+    "SELECT number, bytes FROM labeld.parts WHERE session = $1 AND number >= $2 ORDER BY number LIMIT $3";
 const DELETE: &str = "DELETE FROM labeld.sessions WHERE name = $1 AND epoch = $2 AND owner IS NOT NULL RETURNING name";
 const RELEASE: &str = "UPDATE labeld.sessions SET owner = NULL WHERE name = $1 AND epoch = $2";
 const LIST: &str = "SELECT name, head FROM labeld.sessions WHERE name >= $1 AND starts_with(name, $1) AND name > $2 ORDER BY name LIMIT $3";
@@ -80,7 +79,14 @@ impl Postgres {
             }
         });
         let (writes, others) = (Link::new(database), Link::new(database));
-        Ok(Self { lease, heartbeat: heartbeat.abort_handle(), writes, others, group: Group::default(), runtime: Handle::current() })
+        Ok(Self {
+            lease,
+            heartbeat: heartbeat.abort_handle(),
+            writes,
+            others,
+            group: Group::default(),
+            runtime: Handle::current(),
+        })
     }
 
     pub async fn leave(&self) {
@@ -106,12 +112,25 @@ impl Postgres {
 
     /// Fails at once while the database is known to be away.
     fn own_id(&self) -> Result<i64, StoreError> {
-        self.lease.term().filter(|_| self.is_connected()).ok_or_else(|| StoreError::Failed("PostgreSQL is out of reach".into()))
+        self.lease
+            .term()
+            .filter(|_| self.is_connected())
+            .ok_or_else(|| StoreError::Failed("PostgreSQL is out of reach".into()))
     }
 
-    fn query(&self, link: &Link, sql: &'static str, parameters: Parameters, bytes: usize) -> Result<Vec<Row>, StoreError> {
+    fn query(
+        &self,
+        link: &Link,
+        sql: &'static str,
+        parameters: Parameters,
+        bytes: usize,
+    ) -> Result<Vec<Row>, StoreError> {
         self.own_id()?;
-        self.runtime.block_on(link.query(sql, parameters, PATIENCE + Duration::from_secs((bytes / BYTES_PER_SECOND) as u64)))
+        self.runtime.block_on(link.query(
+            sql,
+            parameters,
+            PATIENCE + Duration::from_secs((bytes / BYTES_PER_SECOND) as u64),
+        ))
     }
 
     fn commit(&self, writes: Vec<(String, Claim, Append)>) -> Vec<Result<(), StoreError>> {
@@ -127,9 +146,12 @@ impl Postgres {
             parts.extend(&append.parts);
         }
         let bytes = parts.iter().map(|part| part.len()).sum();
-        let rows = self.query(&self.writes, APPEND, &[&names, &epochs, &heads, &obsolete, &owners, &numbers, &parts], bytes);
+        let rows =
+            self.query(&self.writes, APPEND, &[&names, &epochs, &heads, &obsolete, &owners, &numbers, &parts], bytes);
         let written = rows.map(|rows| rows.iter().map(|row| row.get(0)).collect::<std::collections::HashSet<String>>());
-        let result = |name: &&String| written.as_ref().map_err(Clone::clone)?.contains(*name).then_some(()).ok_or(StoreError::Elsewhere);
+        let result = |name: &&String| {
+            written.as_ref().map_err(Clone::clone)?.contains(*name).then_some(()).ok_or(StoreError::Elsewhere)
+        };
         names.iter().map(result).collect()
     }
 }
@@ -147,7 +169,11 @@ async fn prepare_schema(database: &Address) -> Result<(), StoreError> {
         // The number spells "labeld". The timeout frees the lock should this daemon freeze.
         let begin = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '5s'; SELECT pg_advisory_xact_lock(119165519096932)";
         client.batch_execute(begin).await?;
-        if client.query("SELECT FROM pg_tables WHERE schemaname = 'labeld' AND tablename = 'meta'", &[]).await?.is_empty() {
+        if client
+            .query("SELECT FROM pg_tables WHERE schemaname = 'labeld' AND tablename = 'meta'", &[])
+            .await?
+            .is_empty()
+        {
             client.batch_execute(include_str!("schema.sql")).await?;
         }
         let format: i32 = client.query_one("SELECT format FROM labeld.meta", &[]).await?.try_get(0)?;
@@ -162,7 +188,12 @@ async fn prepare_schema(database: &Address) -> Result<(), StoreError> {
 impl Store for Postgres {
     fn create(&self, name: &str, append: Append) -> Result<Claim, StoreError> {
         let (term, bytes) = (self.own_id()?, append.parts.iter().map(Vec::len).sum());
-        let rows = self.query(&self.others, CREATE, &[&name, &term, &append.head, &(append.first as i64), &append.parts], bytes)?;
+        let rows = self.query(
+            &self.others,
+            CREATE,
+            &[&name, &term, &append.head, &(append.first as i64), &append.parts],
+            bytes,
+        )?;
         rows.first().map(|row| Claim { term, epoch: row.get(0) }).ok_or(StoreError::Exists)
     }
 
@@ -194,7 +225,10 @@ impl Store for Postgres {
     }
 
     fn delete(&self, name: &str, claim: Claim) -> Result<(), StoreError> {
-        self.query(&self.others, DELETE, &[&name, &claim.epoch], 64 << 20)?.first().map(drop).ok_or(StoreError::Elsewhere)
+        self.query(&self.others, DELETE, &[&name, &claim.epoch], 64 << 20)?
+            .first()
+            .map(drop)
+            .ok_or(StoreError::Elsewhere)
     }
 
     fn list(&self, prefix: &str, after: &str, limit: usize) -> Result<Vec<(String, Vec<u8>)>, StoreError> {

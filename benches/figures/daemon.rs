@@ -1,0 +1,143 @@
+//! What a daemon takes in time, memory and disk.
+
+use std::time::Instant;
+
+use labeld::{
+    Edit, Rect, Settings, Viewport,
+    client::{Client, Lifetime, Session},
+};
+
+use crate::{
+    crowd::Crowd,
+    process::{Daemon, Shell},
+    timed,
+};
+
+/// In MB: `VmRSS` is what is resident now, and `VmHWM` the most so far.
+fn memory(daemon: &Daemon, field: &str) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.child.id())).unwrap();
+    status
+        .lines()
+        .find(|line| line.starts_with(field))
+        .unwrap()
+        .split_whitespace()
+        .nth(1)
+        .unwrap()
+        .parse::<f64>()
+        .unwrap()
+        * 1024.0
+        / 1e6
+}
+
+/// Pipelines batches. Returns the seconds that they took, and the weight that is shown afterwards.
+async fn send(session: &Session, batches: Vec<Vec<Edit>>) -> (f64, f64) {
+    let ((input, mut answers), began, mut weight) = (session.stream(), Instant::now(), 0.0);
+    tokio::spawn(async move {
+        for batch in batches {
+            input.send(batch).await.unwrap();
+        }
+    });
+    while let Some(answer) = answers.next().await {
+        weight = answer.unwrap().update.totals.shown_weight();
+    }
+    (began.elapsed().as_secs_f64(), weight)
+}
+
+/// The session, and the seconds that loading took.
+async fn load(client: &Client, name: &str, crowd: &mut Crowd) -> (Session, f64) {
+    let session = client.session(name);
+    session.create(&Settings::default(), Lifetime::Stored).await.unwrap();
+    let (seconds, _) = send(&session, vec![crowd.upserts()]).await;
+    (session, seconds)
+}
+
+async fn connect(daemon: &Daemon) -> Client {
+    Client::connect([&daemon.address]).await.unwrap()
+}
+
+/// Microseconds for each of 20,000 pipelined single moves.
+async fn per_edit(session: &Session, crowd: &mut Crowd) -> f64 {
+    send(session, (0..20_000).map(|_| crowd.moves(1)).collect()).await.0 * 50.0
+}
+
+pub async fn scale() {
+    for size in [100_000, 1_000_000] {
+        let (shell, mut crowd) = (Shell::new(), Crowd::new(size));
+        let mut daemon = shell.serve("");
+        let (session, seconds) = load(&connect(&daemon).await, "map", &mut crowd).await;
+        let (micros, peak) = (per_edit(&session, &mut crowd).await, memory(&daemon, "VmHWM"));
+        let disk = shell.path().join("labeld-data/labeld.redb").metadata().unwrap().len() / 1_000_000;
+        daemon.kill();
+        let (restart, daemon) = timed(|| shell.serve(""));
+        let resident = memory(&daemon, "VmRSS");
+        println!(
+            "{size} features: loaded in {seconds:.1} s, {micros:.0} µs an edit, at most {peak:.0} MB, {disk} MB on disk; after kill -9 back in {restart:.2} s with {resident:.0} MB"
+        );
+    }
+}
+
+pub async fn latency() {
+    let (shell, mut crowd) = (Shell::new(), Crowd::new(10_000));
+    let daemon = shell.serve("--memory");
+    let client = connect(&daemon).await;
+    let (mut session, _) = load(&client, "map", &mut crowd).await;
+    let mut micros = [Vec::new(), Vec::new()];
+    for _ in 0..10_000 {
+        let began = Instant::now();
+        client.is_serving().await.unwrap();
+        let checked = began.elapsed();
+        session.apply(crowd.moves(1)).await.unwrap();
+        micros[0].push(checked.as_micros());
+        micros[1].push((began.elapsed() - checked).as_micros());
+    }
+    for (what, mut micros) in ["a health check", "one edit by Apply"].into_iter().zip(micros) {
+        micros.sort_unstable();
+        println!("{what}: p50 {} µs, p99 {} µs", micros[5000], micros[9900]);
+    }
+}
+
+pub async fn fanout() {
+    let shell = Shell::new();
+    let daemon = shell.serve("--memory");
+    let client = connect(&daemon).await;
+    for size in [0, 100] {
+        let before = memory(&daemon, "VmRSS");
+        for k in 0..1000 {
+            load(&client, &format!("idle-{size}-{k}"), &mut Crowd::new(size)).await;
+        }
+        println!("an idle session with {size} features: {:.1} kB", memory(&daemon, "VmRSS") - before);
+    }
+    let mut crowd = Crowd::new(10_000);
+    let (session, _) = load(&client, "watched", &mut crowd).await;
+    println!("no watchers: {:.0} µs an edit", per_edit(&session, &mut crowd).await);
+    for (place, shift) in [("elsewhere", 1e6), ("that tile the map", 0.0)] {
+        let (mut watchers, client) = (tokio::task::JoinSet::new(), connect(&daemon).await);
+        for k in 0..1000 {
+            let (x, y, mut viewport) =
+                (shift + f64::from(k % 32) * 90.0, f64::from(k / 32) * 90.0, Viewport::default());
+            viewport.area = Some(Rect::new(x, y, x + 90.0, y + 90.0));
+            let mut watch = client.session("watched").watch(viewport);
+            watch.next().await.unwrap();
+            watchers.spawn(async move { while watch.next().await.is_ok() {} });
+        }
+        println!("1,000 watchers of viewports {place}: {:.0} µs an edit", per_edit(&session, &mut crowd).await);
+    }
+}
+
+pub async fn endurance() {
+    let (shell, mut crowd) = (Shell::new(), Crowd::new(10_000));
+    let (stored, in_memory) = (shell.serve(""), shell.serve("--memory"));
+    let (other, _) = load(&connect(&in_memory).await, "map", &mut Crowd::new(10_000)).await;
+    let (session, _) = load(&connect(&stored).await, "map", &mut crowd).await;
+    let micros = [per_edit(&other, &mut crowd).await, per_edit(&session, &mut crowd).await];
+    println!("pipelined edits: {:.0} µs in memory, {:.0} µs on disk", micros[0], micros[1]);
+    for round in 1..=5 {
+        let (_, weight) = send(&session, (0..20_000).map(|_| crowd.moves(10)).collect()).await;
+        let disk = shell.path().join("labeld-data/labeld.redb").metadata().unwrap().len() as f64 / 1e6;
+        println!(
+            "after {} moves: weight {weight:.0}, {:.0} MB resident, {disk:.0} MB on disk",
+            round * 200_000,
+            memory(&stored, "VmRSS")
+        );
+    }
+}

@@ -1,0 +1,25 @@
+groups:
+  - name: labeld
+    rules:
+      - alert: LabeldDown
+        expr: up{job="labeld"} == 0
+        for: 1m
+        annotations: { summary: "{{ $labels.instance }} does not answer" }
+      - alert: LabeldCannotCommit
+        expr: increase(labeld_store_failures_total[5m]) > 0
+        annotations: { summary: "{{ $labels.instance }} refuses batches: look at its disk or its database" }
+      - alert: LabeldPanicked
+        expr: increase(labeld_panics_total[1h]) > 0
+        annotations: { summary: "A session on {{ $labels.instance }} recovered from a bug: the log has the cause" }
+      - alert: LabeldCommitsAreSlow
+        expr: histogram_quantile(0.99, rate(labeld_commit_seconds_bucket[5m])) > 0.25
+        for: 10m
+        annotations: { summary: "Commits on {{ $labels.instance }} take over 250 ms" }
+      - alert: LabeldAtALimit
+        expr: rate(labeld_refusals_total{code="ResourceExhausted"}[5m]) > 0
+        for: 10m
+        annotations: { summary: "Clients of {{ $labels.instance }} keep reaching a limit" }
+      - alert: LabeldWatchersFallBehind
+        expr: rate(labeld_resyncs_total[5m]) > 1
+        for: 10m
+        annotations: { summary: "Watchers of {{ $labels.instance }} keep needing new snapshots" }
