@@ -53,6 +53,12 @@ fn the_summary_says_what_was_found_out_and_left_out() {
     }
     shell.write("in.csv", format!("{CLEAN}1,Twice,7,52,5\n"));
     shell.fails("place in.csv", &["line 5", "line 2"]);
+    shell.write("in.csv", "id,x,y,text\na,1,2,A\nb,3,4,B\nTotal,4,6,\n");
+    shell.fails("place in.csv", &["line 4", "total"]);
+    shell.write("in.csv", "// towns\n{\"type\":\"FeatureCollection\",\"features\":[]}");
+    shell.fails("place in.csv", &["line 1", "not JSON"]);
+    shell.write("in.csv", "id,x,y,text\na,1,2,A\0\n");
+    shell.fails("place in.csv", &["line 2", "NUL"]);
     shell.write("in.csv", "name,lat,lon\nTokyo,139.7,35.7\n");
     shell.fails("place in.csv", &["line 2", "swapped"]);
     shell.write("in.csv", "name,east,north\nTokyo,139.7,35.7\n");

@@ -19,10 +19,10 @@ pub(super) fn text(mut bytes: Vec<u8>, options: &Options, notes: &mut Vec<String
         Some(encoding) => strictly(&bytes, encoding)?,
         None => String::from_utf8(bytes).or_else(|error| guessed(error.as_bytes(), notes))?,
     };
-    if text.contains('\0') {
-        return Err(Fault::whole(
-            "this is not text in a known encoding: save it as UTF-8, or name one with --encoding",
-        ));
+    if let Some((before, _)) = text.split_once('\0') {
+        let problem =
+            "a NUL character, which text does not have: remove it, or name the file's encoding with --encoding";
+        return Err(Fault::at(before.matches('\n').count() as u64 + 1, problem));
     }
     // Old Macs end lines with a carriage return alone, and DOS ends files with a substitute character.
     let mut text = if text.contains('\n') { text } else { text.replace('\r', "\n") };

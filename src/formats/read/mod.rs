@@ -78,13 +78,39 @@ pub(crate) fn read_map(bytes: Vec<u8>, options: &Options) -> Result<Map, Fault> 
     let text = decode::text(bytes, options, &mut map.notes)?;
     match text.trim_start().starts_with(['{', '[', '\u{1e}']) {
         true => geojson::read(&text, options, &mut map)?,
-        false => rows::read_table(&text, options, &mut map)?,
+        false => rows::read_table(&text, options, &mut map).map_err(|fault| preamble(&text).unwrap_or(fault))?,
+    }
+    if map.ends_in_total()
+        && let Some(line) = map.lines.pop()
+    {
+        map.features.pop();
+        map.reject(Fault::at(line, "this row is the total of those above it"), options)?;
     }
     map.ids = HashTable::new();
     Ok(map)
 }
 
+/// The fault of a file that is no table, if it is GeoJSON after a first line of something else.
+fn preamble(text: &str) -> Option<Fault> {
+    let rest = text.trim_start().split_once('\n')?.1.trim_start();
+    (rest.starts_with('{') && rest.contains("\"type\""))
+        .then(|| Fault::at(1, "this is not JSON, but what follows is: remove it"))
+}
+
 impl Map {
+    /// Whether the last row is a spreadsheet's line of sums, by its name and by its numbers.
+    fn ends_in_total(&self) -> bool {
+        let Some((last, others)) = self.features.split_last().filter(|(_, others)| others.len() > 1) else {
+            return false;
+        };
+        let says_total = |name: &str| ["total", "sum", "gesamt"].iter().any(|word| name.to_lowercase().contains(word));
+        let is_sum =
+            |of: fn(&Feature) -> f64| (others.iter().map(of).sum::<f64>() - of(last)).abs() < 1e-4 * of(last).abs();
+        last.text().into_iter().chain([last.id().as_str()]).any(says_total)
+            && is_sum(|f| f.point().x)
+            && is_sum(|f| f.point().y)
+    }
+
     fn add(&mut self, line: u64, feature: Result<Feature, String>, options: &Options) -> Result<(), Fault> {
         let problem = match feature {
             Ok(feature) => {

@@ -47,7 +47,7 @@ impl<'a> Row<'a> {
     pub fn fits(&self, columns: &Columns) -> Result<(), String> {
         let (has, needs) = (self.cells.len(), columns.len());
         match has < needs || (needs..has).any(|k| self.cell(k).is_some()) {
-            true => Err(format!("the row has {has} cells, but the header has {needs}")),
+            true => Err(format!("the header has {needs} cells, but this row has {has}")),
             false => Ok(()),
         }
     }

@@ -13,7 +13,7 @@ const LARGEST: f64 = 2600.0;
 const BASELINE: f64 = 0.346;
 
 const STYLE: &str = "text{font-family:'DejaVu Sans',Verdana,sans-serif;text-anchor:middle;fill:#1d2733;white-space:pre}\
-.box{fill:#2f6fb0;fill-opacity:.09}.bare{fill:#2f6fb0;fill-opacity:.25;stroke:#2f6fb0;stroke-width:.5}\
+.box{fill:#e8eef4;fill-opacity:.8}.bare{fill:#2f6fb0;fill-opacity:.25;stroke:#2f6fb0;stroke-width:.5}\
 .shown{fill:#1d4f85}.hidden{fill:#e4572e}";
 
 pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
@@ -47,7 +47,8 @@ pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "<title>{} of {} labels{zoom}</title><style>{STYLE}</style>", heights.len(), labels.records.len())?;
     writeln!(out, r##"<rect width="100%" height="100%" fill="#fbfaf7"/>"##)?;
 
-    for (class, shown, radius) in [("hidden", false, 1.1), ("shown", true, 1.6)] {
+    let points = |out: &mut dyn Write, shown: bool| {
+        let (class, radius) = if shown { ("shown", 1.6) } else { ("hidden", 1.1) };
         writeln!(out, r#"<g class="{class}">"#)?;
         for record in labels.records.iter().filter(|record| rect_of(record).is_some() == shown) {
             let marker =
@@ -56,8 +57,9 @@ pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
                 (place(lens.project(record.anchor())), marker.map_or(radius, |marker| marker.size * scale / 2.0));
             writeln!(out, r#"<circle cx="{:.1}" cy="{:.1}" r="{radius:.1}"/>"#, at.x, at.y)?;
         }
-        writeln!(out, "</g>")?;
-    }
+        writeln!(out, "</g>")
+    };
+    points(out, false)?;
     let mut ruler = labels.fonts.ruler();
     for (feature, rect) in labels.records.iter().filter_map(|record| Some((&record.feature, rect_of(record)?))) {
         let (corner, middle) = (place(Point::new(rect.x0, rect.y1)), place(rect.centre()));
@@ -77,6 +79,7 @@ pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
             writeln!(out, r#"<text x="{:.1}" y="{y:.1}" font-size="{size:.1}">{}</text>"#, middle.x, escaped(line))?;
         }
     }
+    points(out, true)?;
     writeln!(out, "</svg>")
 }
 

@@ -18,26 +18,19 @@ pub(crate) struct Address {
 }
 
 impl Address {
-    /// Without `authority`, the server's certificate is checked against the system's roots.
+    /// An `authority` makes TLS required.
     pub fn new(url: &str, authority: Option<&[u8]>) -> Result<Self, String> {
-        use rustls::pki_types::{CertificateDer, pem::PemObject};
-        // Certificates are always checked, so the modes that ask for it need no handling of their own.
+        // Where TLS is required the certificate is checked anyway.
         let url = url.replace("sslmode=verify-full", "sslmode=require").replace("sslmode=verify-ca", "sslmode=require");
         let mut config: Config =
             url.parse().map_err(|_| "it is not like postgres://USER:PASSWORD@HOST:PORT/DATABASE")?;
-        let mut roots = rustls::RootCertStore::empty();
-        match authority {
-            Some(pem) => {
-                roots.add_parsable_certificates(CertificateDer::pem_slice_iter(pem).flatten());
-                config.ssl_mode(SslMode::Require);
-            }
-            None => _ = roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs),
+        if authority.is_some() {
+            config.ssl_mode(SslMode::Require);
         }
-        #[allow(deprecated, reason = "tonic is built with this provider too, and one is enough")]
-        let tls = rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
-        let tls = tls.with_safe_default_protocol_versions().map_err(|error| error.to_string())?;
+        let tls = super::tls::config(config.get_ssl_mode() == SslMode::Require, authority)
+            .map_err(|error| error.to_string())?;
         config.application_name("labeld");
-        Ok(Self { config, tls: MakeRustlsConnect::new(tls.with_root_certificates(roots).with_no_client_auth()) })
+        Ok(Self { config, tls: MakeRustlsConnect::new(tls) })
     }
 
     pub(super) async fn connect(&self) -> Result<Connection, StoreError> {

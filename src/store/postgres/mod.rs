@@ -2,6 +2,7 @@
 
 mod lease;
 mod link;
+mod tls;
 
 use std::{sync::Arc, time::Duration};
 
