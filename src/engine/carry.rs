@@ -148,16 +148,24 @@ impl Layer {
         if !site.inherited && !self.is_clear(slot, site, &place) {
             return Some(Verdict::Leave);
         }
-        let (mut mended, mut others) = (place.shape, Vec::new());
+        let (mut grazed, mut others) = (Vec::new(), Vec::new());
         self.blockers((slot, place.anchor), site, &place.shape, |other, _, rect| {
-            let clear = |rect: Rect| if rect.overlaps(&mended) { mended.trimmed(&rect, slack) } else { Some(mended) };
-            match rect.and_then(clear).filter(|trimmed| trimmed.deviation(&place.shape) <= slack) {
-                Some(trimmed) => mended = trimmed,
+            match rect.filter(|rect| place.shape.trimmed(rect, slack).is_some()) {
+                Some(rect) => grazed.push((other, rect)),
                 None => others.push(other),
             }
             // Once one label has to give way, the rest need not be heard.
             !others.is_empty() && !site.inherited
         });
+        grazed.sort_by_key(|grazed| grazed.0);
+        let mut mended = place.shape;
+        for (other, rect) in grazed {
+            let clear = if rect.overlaps(&mended) { mended.trimmed(&rect, slack) } else { Some(mended) };
+            match clear.filter(|trimmed| trimmed.deviation(&place.shape) <= slack) {
+                Some(trimmed) => mended = trimmed,
+                None => others.push(other),
+            }
+        }
         if site.inherited {
             // Inherited labels are disjoint but for rounding, and keep the shape that their offset gives.
             others.retain(|&other| self.site(other).is_some_and(|other| !other.inherited));

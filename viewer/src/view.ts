@@ -108,7 +108,7 @@ export class View {
     const middle = (values: number[]): [number, number] => {
       const at = (share: number): number => values[Math.floor(values.length * share)] ?? 0;
       values.sort((a, b) => a - b);
-      return [(at(0.08) + at(0.92)) / 2, at(0.92) - at(0.08)];
+      return [at(0.5), at(0.82) - at(0.18)];
     };
     const [[x, wide], [y, high]] = [middle(points.map(({ x }) => x)), middle(points.map(({ y }) => y))];
     this.centre = { x, y };
