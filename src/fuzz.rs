@@ -63,7 +63,10 @@ pub fn files(bytes: &[u8]) {
 /// A backup file; and the same bytes as one part of a log, with a checksum that fits. What can be restored can be edited.
 pub fn stored(bytes: &[u8]) {
     let head = Head { settings: Arc::new(Settings { effort: Effort::Fast, ..Settings::default() }), ..Head::default() };
-    for file in [bytes.to_vec(), format::write_backup(&head, vec![format::seal(bytes.to_vec())]).unwrap()] {
+    for file in [
+        bytes.to_vec(),
+        format::write_backup(&head, vec![format::Part::Encoded(format::seal(bytes.to_vec()))]).unwrap(),
+    ] {
         let Ok((_, replay)) = read_backup(&file, 1000) else { continue };
         let mut engine = Engine::restore(replay.state);
         let nudges: Vec<_> = engine
@@ -129,7 +132,7 @@ mod tests {
             .changes
             .into_iter()
             .map(|change| format::Step::Record(change.slot, change.after));
-        let part = format::encode(steps).unwrap().remove(0);
+        let part = format::encode(steps).unwrap()[0].bytes().unwrap().into_owned();
         vec![
             ("requests", requests, request(Space::Plane)),
             ("requests", requests, request(Space::Zooms { min: 0, max: 2 })),

@@ -9,7 +9,7 @@ use super::{
     pipeline::{self, Writer},
 };
 use crate::model::{Batch, Explanation, Outcome, Settings, SolverOptions, Viewport};
-use crate::wire::{chunks::CHUNK_BYTES, decode, encode, pb};
+use crate::wire::{chunks::CHUNK, decode, encode, pb};
 
 /// The calls about one session.
 pub struct Session {
@@ -179,7 +179,7 @@ impl Session {
     /// Makes the session from the bytes of a backup file. Its name must be free.
     pub async fn restore(&self, file: &[u8]) -> Result<SessionInfo, Error> {
         let piece = |data: &[u8]| pb::RestoreSessionRequest { session: self.name.clone(), data: data.to_vec() };
-        let pieces: Vec<_> = [&[][..]].into_iter().chain(file.chunks(CHUNK_BYTES)).map(piece).collect();
+        let pieces: Vec<_> = [&[][..]].into_iter().chain(file.chunks(CHUNK.bytes)).map(piece).collect();
         let reply = self
             .link
             .call(&pieces, |mut stub, pieces| async move { stub.restore_session(stream::iter(pieces)).await })

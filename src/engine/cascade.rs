@@ -6,6 +6,7 @@ use super::{
     Engine,
     layer::{Home, Layer},
     repair::toll,
+    site::Place,
     tiling::passes,
 };
 use crate::geometry::Rect;
@@ -29,42 +30,46 @@ impl Engine {
     /// Carries the journal's features onto the layers from `first` on, and repairs around them.
     pub(super) fn cascade(&mut self, first: usize, upheaval: Upheaval) {
         for index in first..self.layers.len() {
-            let seed = self.seed(index);
-            let Self { layers, records, journal, .. } = self;
-            let layer = &mut layers[index];
-            let before = |slot| journal.get(slot).map(|entry| entry.before.as_deref());
-            let is_new = |slot| before(slot) == Some(None);
-            let (obstacles, slots): (_, Vec<_>) = match upheaval {
-                Upheaval::Obstacles(obstacles) => (obstacles, journal.slots().collect()),
-                _ => (&[][..], records.iter().map(|(slot, _)| slot).collect()),
-            };
-            let was_empty = layer.population == 0;
-            let [relieved, covered] = layer.reshape(obstacles);
-            layer.whole = was_empty;
-            let (mut disturbed, mut spots) = layer.carry(records, &slots, is_new);
-            layer.whole |= disturbed.len() >= LARGE.max(layer.population / 4);
-            disturbed.extend(covered);
-            layer.verify(disturbed.clone());
-
-            if let Upheaval::Camera = upheaval {
-                let feature = |slot| records.get(slot).map(|record| &record.feature);
-                disturbed.retain(|&slot| before(slot).is_some_and(|old| old.map(|old| &old.feature) != feature(slot)));
-                layer.repair_around(&disturbed, spots, seed);
-            } else if layer.whole {
-                // A first load has no labels to keep still.
-                let toll =
-                    if slots.iter().all(|&slot| is_new(slot)) && was_empty { 0.0 } else { toll(&layer.rules.settings) };
-                layer.repair_everywhere(&disturbed, toll, seed);
-            } else {
-                spots.extend(&layer.freed);
-                layer.repair_around(&disturbed, spots, seed);
-            }
-            layer.finish();
-            if layer.rules.settings.stability == 0.0 {
-                layer.tidy(relieved, false);
-                layer.complete();
-            }
+            self.mend(index, upheaval);
             self.harvest(index);
+        }
+    }
+
+    fn mend(&mut self, index: usize, upheaval: Upheaval) {
+        let seed = self.seed(index);
+        let Self { layers, records, journal, .. } = self;
+        let layer = &mut layers[index];
+        let before = |slot| journal.get(slot).map(|entry| entry.before.as_deref());
+        let is_new = |slot| before(slot) == Some(None);
+        let (obstacles, slots): (_, Vec<_>) = match upheaval {
+            Upheaval::Obstacles(obstacles) => (obstacles, journal.slots().collect()),
+            _ => (&[][..], records.iter().map(|(slot, _)| slot).collect()),
+        };
+        let was_empty = layer.population == 0;
+        let [relieved, covered] = layer.reshape(obstacles);
+        layer.whole = was_empty;
+        let (mut disturbed, mut spots) = layer.carry(records, &slots, is_new);
+        layer.whole |= disturbed.len() >= LARGE.max(layer.population / 4);
+        disturbed.extend(covered);
+        layer.verify(disturbed.clone());
+
+        if let Upheaval::Camera = upheaval {
+            let feature = |slot| records.get(slot).map(|record| &record.feature);
+            disturbed.retain(|&slot| before(slot).is_some_and(|old| old.map(|old| &old.feature) != feature(slot)));
+            layer.repair_around(&disturbed, spots, seed);
+        } else if layer.whole {
+            // A first load has no labels to keep still.
+            let toll =
+                if slots.iter().all(|&slot| is_new(slot)) && was_empty { 0.0 } else { toll(&layer.rules.settings) };
+            layer.repair_everywhere(&disturbed, toll, seed);
+        } else {
+            spots.extend(&layer.freed);
+            layer.repair_around(&disturbed, spots, seed);
+        }
+        layer.finish();
+        if layer.rules.settings.stability == 0.0 {
+            layer.tidy(relieved, false);
+            layer.complete();
         }
     }
 
@@ -76,7 +81,7 @@ impl Engine {
     /// Writes what changed on a layer into the records.
     pub(super) fn harvest(&mut self, index: usize) {
         let is_last = index + 1 == self.layers.len();
-        for (slot, home) in self.layers[index].homes.take() {
+        for (slot, stayed) in self.layers[index].take_touched() {
             let layer = &self.layers[index];
             let (site, rules) = (layer.site(slot), &layer.rules);
             let Some(record) = self.records.get(slot).filter(|_| site.is_none_or(|site| !site.inherited)) else {
@@ -85,10 +90,7 @@ impl Engine {
             let old = record.label().copied();
             let new = match site.and_then(|site| Some((site, site.place?))) {
                 Some((site, place)) => {
-                    let is_near = |home: &super::site::Place| {
-                        home.anchor == place.anchor && home.shape.deviation(&place.shape) <= site.slack(rules) / 4.0
-                    };
-                    let kept = old.filter(|_| matches!(&home, Home::At(home) if is_near(home)));
+                    let kept = old.filter(|_| stayed);
                     Some(site.label(&place, kept.map_or_else(|| site.offset(&place, rules), |old| old.offset), rules))
                 }
                 // The label keeps its offset for the next level to try.
@@ -104,6 +106,17 @@ impl Engine {
 }
 
 impl Layer {
+    /// The slots that the batch has touched, each with whether its label is at home but for rounding.
+    fn take_touched(&mut self) -> Vec<(Slot, bool)> {
+        let homes = self.homes.take();
+        let stayed = |slot: Slot, home: &Home| {
+            let (Home::At(home), site) = (home, self.site(slot)?) else { return None };
+            let is_near = |place: &Place| home.shape.deviation(&place.shape) <= site.slack(&self.rules) / 4.0;
+            site.place.filter(|place| place.anchor == home.anchor).filter(is_near)
+        };
+        homes.iter().map(|(slot, home)| (*slot, stayed(*slot, home).is_some())).collect()
+    }
+
     /// Pins take their places before the search, which leaves them alone.
     fn place_pins(&mut self, slots: &[Slot]) {
         let is_waiting = |slot: &Slot| self.site(*slot).is_some_and(|site| site.is_held() && site.place.is_none());

@@ -1,5 +1,8 @@
 use crate::model::Slot;
 
+/// A batch that touches this many slots, and most of all, counts as a load.
+const LOAD: usize = 1 << 16;
+
 /// A note for each slot that a batch has touched, in the order of touching.
 #[derive(Debug)]
 pub(super) struct Journal<T> {
@@ -41,6 +44,10 @@ impl<T> Journal<T> {
     }
 
     pub fn take(&mut self) -> Vec<(Slot, T)> {
+        // The end of a load is when memory is at its fullest.
+        if self.entries.len() > LOAD.max(self.positions.len() / 2) {
+            self.positions = Vec::new();
+        }
         std::mem::take(&mut self.entries)
     }
 }

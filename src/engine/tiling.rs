@@ -69,7 +69,7 @@ impl Layer {
         let mut tiles = tiles.into_iter().enumerate().peekable();
         // Committing now and then bounds the memory that moves take.
         while tiles.peek().is_some() {
-            let round: Vec<_> = tiles.by_ref().take(128).collect();
+            let round: Vec<_> = tiles.by_ref().take(64).collect();
             let moves: Vec<_> = round.into_par_iter().with_max_len(1).map(|tile| solve(self, tile)).collect();
             self.commit(moves.into_iter().flatten());
         }

@@ -1,6 +1,9 @@
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, LazyLock},
+    time::Duration,
+};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use smol_str::SmolStr;
 
 use super::{Invalid, MAX_ZOOM, Offset, Positions, Settings, settings::check_time_to_live};
@@ -98,6 +101,18 @@ struct Details {
     typeset: Option<Typeset>,
 }
 
+/// The many features whose only detail is that their text was measured all point to one copy.
+fn shared(details: Arc<Details>) -> Arc<Details> {
+    static MEASURED: LazyLock<Arc<Details>> = LazyLock::new(|| {
+        Arc::new(Details { typeset: Some(Typeset { wrapped: None, estimated: false }), ..Details::default() })
+    });
+    if details == *MEASURED { MEASURED.clone() } else { details }
+}
+
+fn read_shared<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Option<Arc<Details>>, D::Error> {
+    Ok(Option::deserialize(deserializer)?.map(shared))
+}
+
 /// A point that wants a label.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Feature {
@@ -107,6 +122,7 @@ pub struct Feature {
     weight: f64,
     priority: i32,
     text: Option<Arc<str>>,
+    #[serde(deserialize_with = "read_shared")]
     details: Option<Arc<Details>>,
 }
 
@@ -190,7 +206,7 @@ impl Feature {
     fn detail<T: Default + PartialEq>(mut self, field: impl FnOnce(&mut Details) -> &mut T, value: T) -> Self {
         if self.details.is_some() || value != T::default() {
             *field(Arc::make_mut(self.details.get_or_insert_default())) = value;
-            self.details.take_if(|details| **details == Details::default());
+            self.details = self.details.filter(|details| **details != Details::default()).map(shared);
         }
         self
     }

@@ -64,9 +64,9 @@ pub(super) async fn apply(
     limits: &Limits,
 ) -> Result<Option<pb::Answer>, Error> {
     let answer = Draft::new().with(batch, *limits).await?.submit(session, None, limits).await.await?;
-    let mut answer = chunks::answers(answer, chunks::UNARY_BYTES).next();
+    let mut answer = chunks::answers(answer, chunks::UNARY).next();
     if let Some(pb::Answer { delta: Some(delta), truncated, .. }) = &mut answer
-        && (delta.more || delta.encoded_len() > chunks::UNARY_BYTES)
+        && (delta.more || delta.encoded_len() > chunks::UNARY.bytes)
     {
         *truncated = true;
         *delta = pb::Delta { revision: delta.revision, totals: delta.totals, ..Default::default() };
@@ -101,7 +101,7 @@ pub(super) fn stream(
         let reply = |outcome| Ok(pb::StreamResponse { outcome: Some(outcome) });
         let only = match answer {
             Ok(Ok(answer)) => {
-                return stream::iter(chunks::answers(answer, chunks::CHUNK_BYTES).map(Outcome::Answer).map(reply))
+                return stream::iter(chunks::answers(answer, chunks::CHUNK).map(Outcome::Answer).map(reply))
                     .left_stream();
             }
             Ok(Err(error)) => {

@@ -16,7 +16,7 @@ use super::{
 use crate::model::{Invalid, Refusal};
 use crate::session::{Error, Event, Session, Token, Work};
 use crate::wire::{
-    chunks::{self, CHUNK_BYTES},
+    chunks::{self, CHUNK},
     decode,
     decode_map::{self, Within},
     encode, pb,
@@ -114,7 +114,7 @@ fn watch_replies(event: Event, incarnation: u64) -> impl Stream<Item = Result<pb
         };
         reply(event, revision, is_last)
     };
-    stream::iter(chunks::deltas(report, CHUNK_BYTES).map(chunk)).right_stream()
+    stream::iter(chunks::deltas(report, CHUNK).map(chunk)).right_stream()
 }
 
 #[tonic::async_trait]
@@ -207,7 +207,7 @@ impl pb::label_service_server::LabelService for Service {
             (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
         let pb::QueryRequest { viewport, ids, .. } = request.into_inner();
         let report = session.query(viewport.unwrap_or_default().into(), ids).await?;
-        let replies = chunks::deltas(report, CHUNK_BYTES).map(|delta| Ok(pb::QueryResponse { delta: Some(delta) }));
+        let replies = chunks::deltas(report, CHUNK).map(|delta| Ok(pb::QueryResponse { delta: Some(delta) }));
         Ok(Response::new(until_error(stream::iter(replies), seat)))
     }
 
@@ -244,9 +244,9 @@ impl pb::label_service_server::LabelService for Service {
             (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
         let file = session.backup().await?;
         let piece = move |start: usize| {
-            file.get(start..).filter(|rest| !rest.is_empty()).map(|rest| rest[..rest.len().min(CHUNK_BYTES)].to_vec())
+            file.get(start..).filter(|rest| !rest.is_empty()).map(|rest| rest[..rest.len().min(CHUNK.bytes)].to_vec())
         };
-        let pieces = (0..).step_by(CHUNK_BYTES).map_while(piece).map(|data| Ok(pb::BackupSessionResponse { data }));
+        let pieces = (0..).step_by(CHUNK.bytes).map_while(piece).map(|data| Ok(pb::BackupSessionResponse { data }));
         Ok(Response::new(until_error(stream::iter(pieces), seat)))
     }
 

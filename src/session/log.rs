@@ -4,16 +4,20 @@
 //! checkpoint: during a *lap*, each commit also writes a few records again, and once all have been,
 //! everything from before the lap is obsolete.
 
+use std::sync::Arc;
+
 use super::ledger::Ledger;
 use crate::engine::Snapshot;
-use crate::model::{Delta, Record, Slot, Totals};
+use crate::model::{Change, Delta, Record, Slot, Totals};
 use crate::store::{
     Append, StoreError,
-    format::{self, Head, Step, damaged},
+    format::{self, Head, Part, Step, damaged},
 };
 
-/// A lap starts once the log has grown by this much, and by twice the size of the last lap.
+/// A lap starts once the log has grown by this much, and by twice what the lap is expected to write.
 const LEAST_GROWTH: usize = 1 << 18;
+/// About what a plain record takes. It keeps a lap from following right after a load or a restart.
+const RECORD_BYTES: usize = 128;
 /// How many slots a commit covers beyond the number that it changes.
 const STRIDE: Slot = 64;
 
@@ -28,8 +32,8 @@ pub(super) struct Log {
     lap_bytes: usize,
 }
 
-fn bytes(parts: &[Vec<u8>]) -> usize {
-    parts.iter().map(Vec::len).sum()
+fn bytes(parts: &[Part]) -> usize {
+    parts.iter().map(Part::size).sum()
 }
 
 impl Log {
@@ -43,7 +47,8 @@ impl Log {
         changed: usize,
     ) -> Result<(Append, Self), StoreError> {
         let (mut next, mut again) = (Self { obsolete: 0, ..self.clone() }, Vec::new());
-        if self.lap.is_none() && self.grown_bytes > LEAST_GROWTH.max(2 * self.lap_bytes) {
+        let expected = self.lap_bytes.max(RECORD_BYTES * state.records.len());
+        if self.lap.is_none() && self.grown_bytes > LEAST_GROWTH.max(2 * expected) {
             (next.lap, next.grown_bytes, next.lap_bytes) = (Some((self.parts.end, 0)), 0, 0);
             again.extend(sundries(state, ledger));
         }
@@ -76,17 +81,14 @@ pub(super) fn whole(state: &Snapshot, ledger: &Ledger) -> impl Iterator<Item = S
     sundries(state, ledger).chain(state.records.iter().map(|(slot, record)| Step::Record(slot, Some(record.clone()))))
 }
 
-pub(super) fn steps_of(delta: &Delta) -> impl Iterator<Item = Step> {
-    let records = delta.changes.iter().map(|change| Step::Record(change.slot, change.after.clone()));
-    records.chain(delta.obstacles.iter().map(|(id, obstacle)| Step::Obstacle(id.clone(), obstacle.clone())))
-}
-
 /// A session as far as its log has been read.
 pub(crate) struct Replay {
     pub state: Snapshot,
     pub(super) ledger: Ledger,
     pub(super) log: Log,
     end: u64,
+    /// The changes of a delta that is still to come.
+    changes: Vec<Change>,
     /// Keeps a damaged slot number from claiming all memory.
     most_slots: usize,
 }
@@ -100,7 +102,7 @@ impl Replay {
             ..Snapshot::default()
         };
         let log = Log { parts: head.log.start..head.log.start, obsolete: head.log.start, ..Log::default() };
-        Self { state, ledger: Ledger::default(), log, end: head.log.end, most_slots }
+        Self { state, ledger: Ledger::default(), log, end: head.log.end, changes: Vec::new(), most_slots }
     }
 
     pub fn read(&mut self, number: u64, part: &[u8]) -> Result<(), StoreError> {
@@ -112,7 +114,10 @@ impl Replay {
         format::decode(part)?.into_iter().try_for_each(|step| self.take(step))
     }
 
-    fn take(&mut self, step: Step) -> Result<(), StoreError> {
+    fn take(&mut self, mut step: Step) -> Result<(), StoreError> {
+        if let Some(delta) = step.delta_mut() {
+            Arc::make_mut(delta).changes.extend(std::mem::take(&mut self.changes));
+        }
         match step {
             Step::Record(slot, _) if slot as usize >= self.most_slots => {
                 return Err(damaged("it has too many features"));
@@ -120,12 +125,20 @@ impl Replay {
             Step::Record(slot, record) => _ = self.state.records.set(slot, record),
             Step::Obstacle(id, obstacle) => self.state.set_obstacle(id, obstacle),
             Step::Answer(ticket, verdict) => {
-                verdict.iter().flat_map(|applied| steps_of(&applied.delta)).try_for_each(|step| self.take(step))?;
+                verdict.iter().try_for_each(|applied| self.apply(&applied.delta))?;
                 self.ledger.enter(ticket, verdict);
             }
             Step::Remembered(ticket, verdict) => self.ledger.enter(ticket, verdict),
+            Step::Batch(delta) => self.apply(&delta)?,
+            Step::Change(change) => self.changes.push(change),
         }
         Ok(())
+    }
+
+    fn apply(&mut self, delta: &Delta) -> Result<(), StoreError> {
+        let records = delta.changes.iter().map(|change| Step::Record(change.slot, change.after.clone()));
+        let obstacles = delta.obstacles.iter().map(|(id, obstacle)| Step::Obstacle(id.clone(), obstacle.clone()));
+        records.chain(obstacles).try_for_each(|step| self.take(step))
     }
 
     /// Checks that the log was whole, and that the engine can work on what it held.
@@ -148,7 +161,7 @@ impl Replay {
                     && settings.space.levels().contains(&label.min_zoom)
             })
         };
-        let is_sound = |(slot, record): (Slot, &std::sync::Arc<Record>)| {
+        let is_sound = |(slot, record): (Slot, &Arc<Record>)| {
             let is_unique = records.find(record.feature.id()).is_some_and(|found| found.0 == slot);
             let has_sound_pin = record.feature.pin().is_none_or(|pin| pin.order < 1 << 62);
             record.feature.check(settings).is_ok() && is_unique && has_sound_pin && has_sound_label(record)

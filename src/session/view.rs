@@ -8,13 +8,13 @@ use crate::model::{
     Change, Delta, Departure, Id, Invalid, Obstacle, Record, Scope, Settings, Sight, Slot, Totals, Viewport,
 };
 
-/// One thing that a reader is told.
+/// One thing that a reader is told. It is kept to two words, because a report may hold millions.
 #[derive(Clone, Debug)]
 pub(crate) enum Entry {
     Shown(Arc<Record>),
     Hidden(Arc<Record>),
-    Removed(Id, Departure),
-    Obstacle(Id, Option<Arc<Obstacle>>),
+    Removed(Arc<Record>, Departure),
+    Obstacle(Box<(Id, Option<Arc<Obstacle>>)>),
 }
 
 /// A snapshot or a delta, as one reader sees it.
@@ -33,18 +33,19 @@ impl Report {
     /// `crossed` are records that did not change, but that the two scopes see differently.
     pub fn of(delta: &Delta, crossed: &[Change], settings: Arc<Settings>, [before, after]: [&Scope; 2]) -> Self {
         let mut entries: Vec<_> =
-            delta.obstacles.iter().map(|(id, new)| Entry::Obstacle(id.clone(), new.clone())).collect();
+            delta.obstacles.iter().map(|change| Entry::Obstacle(Box::new(change.clone()))).collect();
         for change in delta.changes.iter().chain(crossed) {
             let was = change.before().map_or(Sight::Unseen, |record| before.sight(record));
             let is = change.after().map_or(Sight::Unseen, |record| after.sight(record));
             if was == is && (is == Sight::Unseen || !change.is_visible()) {
                 continue;
             }
-            match (was, is) {
-                (Sight::Shown, Sight::Hidden) => entries.push(Entry::Removed(change.id().into(), Departure::Hidden)),
-                (_, Sight::Unseen) => entries.push(Entry::Removed(change.id().into(), after.departure(change))),
-                _ => {}
-            }
+            let departure = match (was, is) {
+                (Sight::Shown, Sight::Hidden) => Some(Departure::Hidden),
+                (_, Sight::Unseen) => Some(after.departure(change)),
+                _ => None,
+            };
+            entries.extend(departure.and_then(|why| Some(Entry::Removed(change.before.clone()?, why))));
             entries.extend(change.after.as_ref().and_then(|record| seen(record, is)));
         }
         Self {
@@ -103,7 +104,9 @@ impl View {
         let mut slots: Vec<_> = ids.iter().filter_map(|id| Some(records.find(id)?.0)).collect();
         let mut entries = Vec::new();
         if ids.is_empty() {
-            entries.extend(obstacles.iter().map(|(id, obstacle)| Entry::Obstacle(id.clone(), Some(obstacle.clone()))));
+            entries.extend(
+                obstacles.iter().map(|(id, obstacle)| Entry::Obstacle(Box::new((id.clone(), Some(obstacle.clone()))))),
+            );
             let build =
                 || records.iter().map(|(slot, record)| (Scope::bounds(record, &settings.space), slot)).collect();
             match scope.windows() {

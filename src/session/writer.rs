@@ -12,7 +12,7 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use super::{
     Context, Error, Line, Session,
     ledger::{Ledger, Verdict},
-    log::{Log, steps_of},
+    log::Log,
     now,
 };
 use crate::engine::{Capacity, Engine, Snapshot};
@@ -277,10 +277,9 @@ impl Writer {
         let has_news = self.pending.iter().any(|pending| pending.is_new || pending.ticket.is_some());
         let store = session.context.store.as_ref().filter(|_| has_news && session.lifetime == Lifetime::Stored);
         let Some((store, claim)) = store.zip(session.claim) else { return Ok(()) };
-        let steps = self.pending.iter().flat_map(|pending| {
+        let steps = self.pending.iter().filter_map(|pending| {
             let answer = pending.verdict().map(|(ticket, verdict)| Step::Answer(ticket, verdict));
-            let plain = pending.applied().filter(|_| answer.is_none()).map(|applied| steps_of(&applied.delta));
-            answer.into_iter().chain(plain.into_iter().flatten())
+            answer.or_else(|| Some(Step::Batch(pending.applied()?.delta.clone())))
         });
         let changed = self.pending.iter().filter_map(Pending::applied).map(|applied| applied.delta.changes.len()).sum();
         let (began, engine) = (Instant::now(), &self.engine);

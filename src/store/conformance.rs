@@ -8,7 +8,12 @@ use super::{
 };
 
 fn append(head: &str, first: u64, parts: &[&str], obsolete: u64) -> Append {
-    Append { head: head.into(), first, parts: parts.iter().map(|&part| part.into()).collect(), obsolete }
+    Append {
+        head: head.into(),
+        first,
+        parts: parts.iter().map(|&part| format::Part::Encoded(part.into())).collect(),
+        obsolete,
+    }
 }
 
 fn log(store: &dyn Store, name: &str, first: u64) -> Vec<(u64, String)> {

@@ -18,7 +18,7 @@ const META: TableDefinition<&str, u32> = TableDefinition::new("meta");
 const HEADS: TableDefinition<&str, &[u8]> = TableDefinition::new("heads");
 const PARTS: TableDefinition<(&str, u64), &[u8]> = TableDefinition::new("parts");
 /// The log is read once, at the start, so a large cache would only hold memory.
-const CACHE_BYTES: usize = 16 << 20;
+const CACHE_BYTES: usize = 4 << 20;
 
 type Opener = Box<dyn Fn(&Builder) -> Result<Database, DatabaseError> + Send + Sync>;
 
@@ -155,7 +155,7 @@ impl Embedded {
             heads.insert(name, append.head.as_slice())?;
             parts.retain_in((name, 0)..(name, append.obsolete), |_, _| false)?;
             for (number, part) in (append.first..).zip(&append.parts) {
-                parts.insert((name, number), part.as_slice())?;
+                parts.insert((name, number), &*part.bytes().map_err(io::Error::other)?)?;
             }
         }
         transaction.commit()?;

@@ -2,15 +2,17 @@
 //!
 //! A change to these types, or to the model's types within them, is a new [`FORMAT`].
 
-use std::{sync::Arc, time::Duration};
+use std::{borrow::Cow, ops::Range, sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::{FORMAT, StoreError};
-use crate::model::{Delta, Id, Obstacle, Record, Refusal, Settings, Slot, Totals};
+use crate::model::{Change, Delta, Id, Obstacle, Record, Refusal, Settings, Slot, Totals};
 
 /// A part is closed once it is this large. It then just fits a power of two of redb's pages.
 const PART_BYTES: usize = (1 << 18) - (1 << 13);
+/// A delta with more changes than this is spread over parts of its own.
+const MOST_CHANGES: usize = 512;
 const BACKUP_MAGIC: &[u8] = b"labeld backup\n";
 
 /// How long a session lasts.
@@ -34,7 +36,7 @@ pub(crate) struct Head {
     pub revision: u64,
     pub totals: Totals,
     /// The numbers of the parts that make the log.
-    pub log: std::ops::Range<u64>,
+    pub log: Range<u64>,
 }
 
 /// What an accepted batch did.
@@ -59,6 +61,57 @@ pub(crate) enum Step {
     Answer(Ticket, Result<Applied, Refusal>),
     /// An earlier answer, which is only remembered.
     Remembered(Ticket, Result<Applied, Refusal>),
+    /// A batch that no writer will ask about again.
+    Batch(Arc<Delta>),
+    /// One of the changes of the next step that has a delta.
+    Change(Change),
+}
+
+impl Step {
+    pub fn delta_mut(&mut self) -> Option<&mut Arc<Delta>> {
+        match self {
+            Self::Answer(_, Ok(applied)) | Self::Remembered(_, Ok(applied)) => Some(&mut applied.delta),
+            Self::Batch(delta) => Some(delta),
+            _ => None,
+        }
+    }
+}
+
+/// A part of a log, on its way to a store.
+#[derive(Clone, Debug)]
+pub(crate) enum Part {
+    Encoded(Vec<u8>),
+    /// It is encoded only when the store takes it, so that a large batch is never in memory twice.
+    Changes {
+        delta: Arc<Delta>,
+        range: Range<usize>,
+        size: usize,
+    },
+}
+
+impl Part {
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Encoded(bytes) => bytes.len(),
+            Self::Changes { size, .. } => *size,
+        }
+    }
+
+    pub fn bytes(&self) -> Result<Cow<'_, [u8]>, StoreError> {
+        match self {
+            Self::Encoded(bytes) => Ok(bytes.into()),
+            Self::Changes { delta, range, size } => {
+                let mut steps = delta.changes[range.clone()].iter().cloned().map(Step::Change);
+                Ok(seal(steps.try_fold(Vec::with_capacity(*size), |bytes, step| extend(bytes, &step))?).into())
+            }
+        }
+    }
+}
+
+impl From<postcard::Error> for StoreError {
+    fn from(error: postcard::Error) -> Self {
+        Self::Failed(error.to_string())
+    }
 }
 
 fn checksum(bytes: &[u8]) -> [u8; 4] {
@@ -73,7 +126,7 @@ pub(crate) fn seal(mut bytes: Vec<u8>) -> Vec<u8> {
 }
 
 fn extend(bytes: Vec<u8>, value: &impl Serialize) -> Result<Vec<u8>, StoreError> {
-    postcard::to_extend(value, bytes).map_err(|error| StoreError::Failed(error.to_string()))
+    Ok(postcard::to_extend(value, bytes)?)
 }
 
 /// The values of a head or a part.
@@ -103,25 +156,45 @@ impl Head {
 }
 
 /// Packs steps into parts.
-pub(crate) fn encode(steps: impl IntoIterator<Item = Step>) -> Result<Vec<Vec<u8>>, StoreError> {
+pub(crate) fn encode(steps: impl IntoIterator<Item = Step>) -> Result<Vec<Part>, StoreError> {
     let (mut parts, mut open) = (Vec::new(), Vec::new());
-    for step in steps {
+    let close = |open: &mut Vec<u8>| (!open.is_empty()).then(|| Part::Encoded(seal(std::mem::take(open))));
+    for mut step in steps {
+        if let Some(delta) = step.delta_mut().filter(|delta| delta.changes.len() > MOST_CHANGES) {
+            parts.extend(close(&mut open));
+            spread(delta, &mut parts)?;
+            let (obstacles, settings) = (delta.obstacles.clone(), delta.settings.clone());
+            *delta = Arc::new(Delta { changes: Vec::new(), obstacles, settings, ..**delta });
+        }
         open = extend(open, &step)?;
         if open.len() >= PART_BYTES {
-            parts.push(seal(std::mem::take(&mut open)));
+            parts.extend(close(&mut open));
         }
     }
-    parts.extend((!open.is_empty()).then(|| seal(open)));
+    parts.extend(close(&mut open));
     Ok(parts)
 }
 
+fn spread(delta: &Arc<Delta>, parts: &mut Vec<Part>) -> Result<(), StoreError> {
+    let (mut start, mut size) = (0, 0);
+    for (end, change) in (1..).zip(&delta.changes) {
+        size += 1 + postcard::serialize_with_flavor(change, postcard::ser_flavors::Size::default())?;
+        if size >= PART_BYTES || end == delta.changes.len() {
+            parts.push(Part::Changes { delta: delta.clone(), range: start..end, size: size + size_of::<u32>() });
+            (start, size) = (end, 0);
+        }
+    }
+    Ok(())
+}
+
 /// A backup file: the magic line, the format, then the head and each part with its length before it.
-pub(crate) fn write_backup(head: &Head, parts: Vec<Vec<u8>>) -> Result<Vec<u8>, StoreError> {
+pub(crate) fn write_backup(head: &Head, parts: Vec<Part>) -> Result<Vec<u8>, StoreError> {
     let head = Head { log: 0..parts.len() as u64, ..head.clone() }.encode()?;
     let mut file = [BACKUP_MAGIC, &FORMAT.to_le_bytes()].concat();
-    for frame in std::iter::once(head).chain(parts) {
+    for frame in std::iter::once(Part::Encoded(head)).chain(parts) {
+        let frame = frame.bytes()?;
         file.extend((frame.len() as u64).to_le_bytes());
-        file.extend(frame);
+        file.extend_from_slice(&frame);
     }
     Ok(file)
 }

@@ -48,7 +48,7 @@ pub(crate) struct Append {
     pub head: Vec<u8>,
     /// The number of the first of `parts`.
     pub first: u64,
-    pub parts: Vec<Vec<u8>>,
+    pub parts: Vec<format::Part>,
     /// Parts with lower numbers are no longer needed, even if this change is undone.
     pub obsolete: u64,
 }

@@ -8,10 +8,10 @@ use super::{encode, encode_map, pb};
 use crate::model::{Batch, Scope, Viewport};
 use crate::session::{Answer, Entry, Report};
 
-/// A chunk is closed once it is this large.
-pub(crate) const CHUNK_BYTES: usize = 1 << 20;
+/// On a stream. Decoded, a small entry takes ten times its bytes, so their number is bounded too.
+pub(crate) const CHUNK: Room = Room { bytes: 1 << 20, entries: 2048 };
 /// A delta up to this size fits in the 4 MiB that stock clients take.
-pub(crate) const UNARY_BYTES: usize = 3 << 20;
+pub(crate) const UNARY: Room = Room { bytes: 3 << 20, entries: usize::MAX };
 
 /// Adds a message to a list, and returns about what that adds on the wire.
 fn push<M: Message>(list: &mut Vec<M>, message: M) -> usize {
@@ -20,28 +20,40 @@ fn push<M: Message>(list: &mut Vec<M>, message: M) -> usize {
     bytes
 }
 
+/// How many bytes and entries close a chunk.
+#[derive(Clone, Copy)]
+pub(crate) struct Room {
+    pub bytes: usize,
+    entries: usize,
+}
+
 /// One chunk or more, the last without `more`.
-pub(crate) fn deltas(report: Report, chunk_bytes: usize) -> impl Iterator<Item = pb::Delta> + Send {
+pub(crate) fn deltas(report: Report, room: Room) -> impl Iterator<Item = pb::Delta> + Send {
     let Report { revision, totals, settings, mut has_new_settings, entries } = report;
     let (mut entries, mut more) = (entries.into_iter(), true);
     std::iter::from_fn(move || {
         let mut delta = more.then(|| pb::Delta { revision, totals: Some(totals.into()), ..Default::default() })?;
         delta.settings = std::mem::take(&mut has_new_settings).then(|| (&*settings).into());
-        let mut bytes = 0;
-        while bytes < chunk_bytes
-            && let Some(entry) = entries.next()
+        let (mut bytes, mut share) = (0, entries.by_ref().take(room.entries));
+        while bytes < room.bytes
+            && let Some(entry) = share.next()
         {
             bytes += match entry {
                 Entry::Shown(record) => {
                     record.label().map_or(0, |label| push(&mut delta.labels, encode::label(&record, label, &settings)))
                 }
                 Entry::Hidden(record) => push(&mut delta.hidden, record.feature().into()),
-                Entry::Removed(id, why) => push(
+                Entry::Removed(record, why) => push(
                     &mut delta.removed,
-                    pb::Removal { id: id.into(), reason: pb::removal::Reason::from(why).into() },
+                    pb::Removal {
+                        id: record.feature().id().as_str().into(),
+                        reason: pb::removal::Reason::from(why).into(),
+                    },
                 ),
-                Entry::Obstacle(id, Some(obstacle)) => push(&mut delta.obstacles, encode_map::obstacle(&id, &obstacle)),
-                Entry::Obstacle(id, None) => push(&mut delta.removed_obstacles, id.into()),
+                Entry::Obstacle(change) => match *change {
+                    (id, Some(obstacle)) => push(&mut delta.obstacles, encode_map::obstacle(&id, &obstacle)),
+                    (id, None) => push(&mut delta.removed_obstacles, id.into()),
+                },
             };
         }
         more = entries.len() > 0;
@@ -51,12 +63,12 @@ pub(crate) fn deltas(report: Report, chunk_bytes: usize) -> impl Iterator<Item =
 
 pub(crate) fn answers(
     Answer { applied, settings, repeated }: Answer,
-    chunk_bytes: usize,
+    room: Room,
 ) -> impl Iterator<Item = pb::Answer> + Send {
     let scope = Scope::new(&Viewport::default(), settings.space);
     let (truncated, estimated_sizes, repair_time) =
         (applied.truncated, applied.estimated_sizes, Some(encode_map::duration(applied.repair_time)));
-    deltas(Report::of(&applied.delta, &[], settings, [&scope, &scope]), chunk_bytes).map(move |delta| pb::Answer {
+    deltas(Report::of(&applied.delta, &[], settings, [&scope, &scope]), room).map(move |delta| pb::Answer {
         delta: Some(delta),
         truncated,
         repeated,
@@ -78,7 +90,8 @@ pub(crate) fn parts(
             return None;
         }
         let (mut edits, mut bytes) = (Vec::new(), 0);
-        while bytes < CHUNK_BYTES
+        while bytes < CHUNK.bytes
+            && edits.len() < CHUNK.entries
             && let Some(edit) = batch.edits.get(sent)
         {
             bytes += push(&mut edits, edit.into());

@@ -91,6 +91,26 @@ async fn a_restart_moves_no_label_and_changes_no_later_answer() {
     assert_eq!(client.sessions("").await.unwrap().len(), 2);
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn batches_that_span_parts_of_the_log_come_back_whole_and_so_does_the_answer() {
+    let shell = Shell::new();
+    let mut daemon = shell.serve("");
+    let mut map = session(&Client::connect([&daemon.address]).await.unwrap(), "map", |_| {}).await;
+    let apply = async |address: &str, first: u32, sequence| {
+        let edits = (first..first + 5000).map(|k| raw_upsert(&k.to_string(), f64::from(k) * 20.0, 30.0)).collect();
+        let request = pb::ApplyRequest { session: "map".into(), batch: raw_batch(edits, sequence) };
+        stock(address).await.apply(request).await.unwrap().into_inner().answer.unwrap()
+    };
+    apply(&daemon.address, 0, None).await;
+    let (answer, before) = (apply(&daemon.address, 2500, Some(1)).await, map.query(everything(), &[]).await.unwrap());
+    assert!(!answer.truncated && before.totals.features() == 7500);
+    daemon.kill();
+    let daemon = shell.serve_at(&daemon.address, "");
+    assert!(apply(&daemon.address, 2500, Some(1)).await == pb::Answer { repeated: true, ..answer });
+    map.apply([]).await.unwrap();
+    assert!(map.query(everything(), &[]).await.unwrap().labels == before.labels);
+}
+
 #[test]
 fn a_store_that_is_held_or_damaged_is_refused_and_left_alone() {
     let shell = Shell::new();
@@ -141,7 +161,9 @@ async fn the_store_and_the_backup_of_format_1_still_open() {
             include_str!("../stores/1/towns.geojson")
         );
     }
-    let mut towns = Client::connect([&daemon.address]).await.unwrap().session("towns");
+    let client = Client::connect([&daemon.address]).await.unwrap();
+    assert_eq!(client.session("grid").query(Viewport::default(), &[]).await.unwrap().labels.len(), 600);
+    let mut towns = client.session("towns");
     assert_eq!(towns.query(Viewport::default(), &[]).await.unwrap().obstacles.len(), 3);
     let request = pb::ApplyRequest { session: "towns".into(), batch: raw_batch(Vec::new(), Some(1)) };
     assert!(stock(&daemon.address).await.apply(request).await.unwrap().into_inner().answer.unwrap().repeated);

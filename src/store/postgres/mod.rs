@@ -4,7 +4,7 @@ mod lease;
 mod link;
 mod tls;
 
-use std::{sync::Arc, time::Duration};
+use std::{borrow::Cow, collections::HashSet, sync::Arc, time::Duration};
 
 use lease::Lease;
 pub(crate) use lease::Node;
@@ -13,7 +13,7 @@ use link::{Link, Parameters, describe};
 use tokio::{runtime::Handle, task::AbortHandle};
 use tokio_postgres::Row;
 
-use super::{Append, Claim, FORMAT, Reader, Store, StoreError, group::Group};
+use super::{Append, Claim, FORMAT, Reader, Store, StoreError, format::Part, group::Group};
 
 /// How long a statement may take, and how many bytes earn it another second.
 const PATIENCE: Duration = Duration::from_secs(4);
@@ -134,27 +134,28 @@ impl Postgres {
         ))
     }
 
-    fn commit(&self, writes: Vec<(String, Claim, Append)>) -> Vec<Result<(), StoreError>> {
+    /// Returns the sessions that were written. The others are owned elsewhere.
+    fn commit(&self, writes: &[(String, Claim, Append)]) -> Result<HashSet<String>, StoreError> {
         let (mut names, mut epochs, mut heads, mut obsolete) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let (mut owners, mut numbers, mut parts) = (Vec::new(), Vec::new(), Vec::new());
-        for (name, claim, append) in &writes {
+        for (name, claim, append) in writes {
             names.push(name);
             epochs.push(claim.epoch);
             heads.push(&append.head);
             obsolete.push(append.obsolete as i64);
             owners.extend(append.parts.iter().map(|_| name));
             numbers.extend((append.first as i64..).take(append.parts.len()));
-            parts.extend(&append.parts);
+            parts.extend(encoded(append)?);
         }
         let bytes = parts.iter().map(|part| part.len()).sum();
         let rows =
-            self.query(&self.writes, APPEND, &[&names, &epochs, &heads, &obsolete, &owners, &numbers, &parts], bytes);
-        let written = rows.map(|rows| rows.iter().map(|row| row.get(0)).collect::<std::collections::HashSet<String>>());
-        let result = |name: &&String| {
-            written.as_ref().map_err(Clone::clone)?.contains(*name).then_some(()).ok_or(StoreError::Elsewhere)
-        };
-        names.iter().map(result).collect()
+            self.query(&self.writes, APPEND, &[&names, &epochs, &heads, &obsolete, &owners, &numbers, &parts], bytes)?;
+        Ok(rows.iter().map(|row| row.get(0)).collect())
     }
+}
+
+fn encoded(append: &Append) -> Result<Vec<Cow<'_, [u8]>>, StoreError> {
+    append.parts.iter().map(Part::bytes).collect()
 }
 
 impl Drop for Postgres {
@@ -188,11 +189,11 @@ async fn prepare_schema(database: &Address) -> Result<(), StoreError> {
 
 impl Store for Postgres {
     fn create(&self, name: &str, append: Append) -> Result<Claim, StoreError> {
-        let (term, bytes) = (self.own_id()?, append.parts.iter().map(Vec::len).sum());
+        let (term, bytes) = (self.own_id()?, append.parts.iter().map(Part::size).sum());
         let rows = self.query(
             &self.others,
             CREATE,
-            &[&name, &term, &append.head, &(append.first as i64), &append.parts],
+            &[&name, &term, &append.head, &(append.first as i64), &encoded(&append)?],
             bytes,
         )?;
         rows.first().map(|row| Claim { term, epoch: row.get(0) }).ok_or(StoreError::Exists)
@@ -221,7 +222,14 @@ impl Store for Postgres {
     }
 
     fn append(&self, name: &str, claim: Claim, append: Append) -> Result<(), StoreError> {
-        let result = self.group.submit((name.into(), claim, append), |writes| self.commit(writes));
+        let commit = |writes: Vec<(String, Claim, Append)>| {
+            let written = self.commit(&writes);
+            let result = |name| {
+                written.as_ref().map_err(Clone::clone)?.contains(name).then_some(()).ok_or(StoreError::Elsewhere)
+            };
+            writes.iter().map(|write| result(&write.0)).collect()
+        };
+        let result = self.group.submit((name.into(), claim, append), commit);
         result.unwrap_or(Err(StoreError::Uncertain("the commit panicked".into())))
     }
 
