@@ -6,10 +6,17 @@ use labeld::client::{Client, Lifetime};
 
 use crate::process::{Daemon, Shell};
 
-/// The processor time that a daemon has used, in seconds.
-fn busy(daemon: &Daemon) -> f64 {
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", daemon.child.id())).unwrap();
-    stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
+/// The processor time that a process and its children have used, in microseconds.
+fn busy(id: u32) -> f64 {
+    let read = |file: &str| std::fs::read_to_string(format!("/proc/{id}/{file}")).unwrap_or_default();
+    let own: f64 = read("stat").split(' ').skip(13).take(4).map(|ticks| ticks.parse::<f64>().unwrap() * 1e4).sum();
+    own + read(&format!("task/{id}/children")).split_whitespace().map(|id| busy(id.parse().unwrap())).sum::<f64>()
+}
+
+fn postmaster() -> u32 {
+    let control = std::path::PathBuf::from(std::env::var("TEST_POSTGRES_CONTROL").unwrap());
+    let file = std::fs::read_to_string(control.with_file_name("data/postmaster.pid")).unwrap();
+    file.lines().next().unwrap().parse().unwrap()
 }
 
 /// Calls go to the first daemon.
@@ -20,16 +27,18 @@ fn measure(shell: &Shell, what: &str, daemons: &[&Daemon]) {
         ("1,000 sessions, flat out", "--sessions 1000 --features 50 --unary"),
         ("1,000 sessions, one Apply a second each", "--sessions 1000 --features 50 --unary --rate 1000"),
     ];
+    let clocks = || [daemons.iter().map(|daemon| busy(daemon.child.id())).sum(), busy(postmaster())];
     for (load, flags) in loads {
-        let (before, line) = (
-            daemons.iter().copied().map(busy).sum::<f64>(),
-            shell.ok(&format!("bench --duration 8 --server {} {flags}", daemons[0].address)).out,
-        );
-        println!(
-            "  {load}: {}; {:.1} s of processor in the daemons",
-            line.trim(),
-            daemons.iter().copied().map(busy).sum::<f64>() - before
-        );
+        // A short run is taken off a long one, so that loading the sessions does not count.
+        let [short, long] = [1, 9].map(|seconds| {
+            let before = clocks();
+            let line = shell.ok(&format!("bench --duration {seconds} --server {} {flags}", daemons[0].address)).out;
+            let batches: f64 = line.split(' ').next().unwrap().parse().unwrap();
+            (batches, [0, 1].map(|k| clocks()[k] - before[k]), line)
+        });
+        let [nodes, database] = [0, 1].map(|k| (long.1[k] - short.1[k]) / (long.0 - short.0));
+        println!("  {load}: {}", long.2.trim());
+        println!("    a batch takes {nodes:.0} µs of processor in the daemons, and {database:.0} µs in PostgreSQL");
     }
 }
 
