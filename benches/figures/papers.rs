@@ -18,7 +18,8 @@ fn shown(features: &[Feature], model: Model, solver: Solver) -> (f64, bool) {
     (engine.totals().shown() as f64, is_proven)
 }
 
-fn draw(file: &str, [across, up]: [&str; 2], panels: &[(String, Vec<Series>)]) {
+/// The upright axis starts at `floor`, which leaves room for the legend.
+fn draw(file: &str, [across, up]: [&str; 2], floor: f64, panels: &[(String, Vec<Series>)]) {
     const COLOURS: [u32; 8] = [0x0072b2, 0x999999, 0x009e73, 0xe69f00, 0xd55e00, 0xcc79a7, 0x000000, 0x56b4e9];
     let path = format!("{}/docs/images/{file}.svg", env!("CARGO_MANIFEST_DIR"));
     let sheet = SVGBackend::new(&path, (960, 420)).into_drawing_area();
@@ -32,7 +33,7 @@ fn draw(file: &str, [across, up]: [&str; 2], panels: &[(String, Vec<Series>)]) {
         let mut chart = chart
             .build_cartesian_2d(
                 range(points().map(|point| point.0).collect()),
-                range(points().map(|point| point.1).collect()),
+                range(points().map(|point| point.1).chain([floor]).collect()),
             )
             .unwrap();
         let whole = |value: &f64| format!("{value:.0}");
@@ -82,7 +83,7 @@ fn models() {
     };
     let models = ["4s", "1p", "2ph", "4p", "1sh", "2sh"].map(|name| name.parse().unwrap());
     let panel = |solver: Solver| (solver.to_string(), models.map(|model| series(model, solver)).into());
-    draw("models", ["font size", "labels shown"], &[Solver::Leftmost, Solver::Anneal].map(panel));
+    draw("models", ["font size", "labels shown"], 0.0, &[Solver::Leftmost, Solver::Anneal].map(panel));
 }
 
 /// The mean of three maps for each size. The line of `exact` goes as far as it proves all three optimal.
@@ -109,7 +110,7 @@ fn solvers() {
         )
     };
     let panel = |model: Model| (model.to_string(), Solver::ALL.iter().map(|&solver| series(model, solver)).collect());
-    draw("solvers", ["points", "labelled, in percent"], &[Model::FourPosition, Model::FourSlider].map(panel));
+    draw("solvers", ["points", "labelled, in percent"], 50.0, &[Model::FourPosition, Model::FourSlider].map(panel));
 }
 
 pub fn both() {
