@@ -21,12 +21,13 @@ const NARROWEST: f64 = 6.0;
 pub(super) const DEPTH: [usize; 3] = [3, 6, 16];
 /// For each effort, the passes over the map and the sweeps in all of them together. Each doubling
 /// of the sweeps wins about a third of the weight that is still to be had.
-const PASSES: [(u32, f64); 3] = [(1, 0.25), (3, 16.0), (12, 1000.0)];
+const PASSES: [(u32, f64); 3] = [(1, 0.25), (3, 14.0), (12, 800.0)];
 /// A map with fewer sites gets more sweeps.
 const SMALL: f64 = 40_000.0;
-/// The first and last temperature. Equal weights would like it cooler at first, and mixed ones hotter.
-const HOT: f64 = 0.35;
-const COLD: f64 = 0.04;
+/// The first and last temperature. Equal weights would like it cooler, and mixed ones hotter. It need
+/// not end cold, because splicing keeps the best.
+const HOT: f64 = 0.4;
+const COLD: f64 = 0.15;
 
 pub(super) const EVERYWHERE: Rect = Rect::new(f64::MIN, f64::MIN, f64::MAX, f64::MAX);
 

@@ -3,12 +3,15 @@
 use std::ops::Range;
 
 use super::lanes::{Blocker, Lanes, Stretch};
+use super::splice::Walk;
 use crate::geometry::{Point, Rect, Track};
 use crate::solve::neighbours::{Neighbours, members};
 use crate::solve::{Labeling, Past, Problem};
 
 /// The worth of a label that must stay. Ordinary ones are worth at most about 1.
 pub(super) const IMMOVABLE: f64 = 1e6;
+/// A worth of 1 as a whole number: `IMMOVABLE` still fits, and the least worth still counts.
+const GRAINS: f64 = 1e12;
 
 /// Across its whole reach, a label is drawn left or right by this share of its worth, and down or up
 /// by a part of that. Among positions that cost about the same, it so takes one that packs tightly.
@@ -126,12 +129,13 @@ impl<'a> Board<'a> {
         self.seats[i].worth
     }
 
-    pub fn place_of(&self, i: usize) -> Option<Rect> {
-        self.is_shown(i).then(|| self.seats[i].rect)
-    }
-
     pub fn labeling(&self) -> Labeling {
         (0..self.seats.len()).map(|i| self.place_of(i)).collect()
+    }
+
+    /// Goes to another labeling, past the log.
+    pub fn adopt(&mut self, labeling: Labeling) {
+        labeling.into_iter().enumerate().for_each(|(i, rect)| self.seat(i, rect));
     }
 
     /// The best position for a hidden item, if it has one as wished.
@@ -292,9 +296,34 @@ impl<'a> Board<'a> {
     fn seat(&mut self, i: usize, rect: Option<Rect>) {
         put(&mut self.shown, i, rect.is_some());
         if let Some(rect) = rect {
-            let at_home = self.toll > 0.0 && self.problem.items[i].past == Past::At(rect);
-            let seat = &mut self.seats[i];
-            (seat.rect, seat.value) = (rect, seat.worth + if at_home { self.toll } else { 0.0 });
+            (self.seats[i].rect, self.seats[i].value) = (rect, self.value_at(i, rect));
+        }
+    }
+
+    #[inline]
+    fn value_at(&self, i: usize, rect: Rect) -> f64 {
+        let at_home = self.toll > 0.0 && self.problem.items[i].past == Past::At(rect);
+        self.seats[i].worth + if at_home { self.toll } else { 0.0 }
+    }
+}
+
+impl Walk for Board<'_> {
+    type Place = Option<Rect>;
+    const HIDDEN: Self::Place = None;
+
+    fn place_of(&self, i: usize) -> Option<Rect> {
+        self.is_shown(i).then(|| self.seats[i].rect)
+    }
+
+    fn worth_at(&self, i: usize, place: Option<Rect>) -> i64 {
+        place.map_or(0, |rect| (self.value_at(i, rect) * GRAINS) as i64)
+    }
+
+    fn rivals(&mut self, i: usize, place: Option<Rect>, mut visit: impl FnMut(usize)) {
+        let (Some(rect), Self { problem, neighbours, seats, shown, .. }) = (place, self) else { return };
+        for &(block, bits) in neighbours.row(problem, i) {
+            let near = members((block, bits & shown[block as usize]));
+            near.filter(|&j| problem.clash(i, &rect, j, &seats[j].rect)).for_each(&mut visit);
         }
     }
 }

@@ -6,6 +6,7 @@
 use fastrand::Rng;
 
 use super::board::{Board, Wish};
+use super::splice::Walk;
 use crate::geometry::Rect;
 use crate::solve::Problem;
 

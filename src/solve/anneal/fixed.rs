@@ -7,7 +7,10 @@ use fastrand::Rng;
 use smallvec::SmallVec;
 use wide::i32x4;
 
-use super::{Plan, STIR};
+use super::{
+    Plan, STIR,
+    splice::{Walk, splice},
+};
 use crate::geometry::{Rect, Track};
 use crate::solve::{Item, Labeling, Problem, neighbours::Neighbours};
 
@@ -23,9 +26,8 @@ const GAMBLES: u32 = 10;
 const KICK_RISK: f64 = 4.0;
 const RISK: f64 = 0.2;
 const HOPELESS: f64 = 3.0;
-/// Kicks cost less here, so a plan gets this many times the sweeps, at this share of the heat.
-const PACE: f64 = 5.0;
-const COOLER: f64 = 0.7;
+/// Kicks cost less here, so a plan gets this many times the sweeps.
+const PACE: f64 = 6.0;
 /// Past this many conflicts for each position, the lists take more time to make than they save.
 const DENSEST: usize = 400;
 
@@ -54,6 +56,14 @@ fn mask(lanes: u8) -> i32x4 {
 struct Conflict {
     item: u32,
     lanes: u8,
+}
+
+impl Conflict {
+    /// Whether the item is shown in one of those lanes.
+    #[inline]
+    fn holds(self, lanes: &[u8]) -> bool {
+        u32::from(self.lanes) >> lanes[self.item as usize] & 1 != 0
+    }
 }
 
 /// The conflicts of every position, in one list.
@@ -107,15 +117,15 @@ struct Search<'a> {
     gain: i64,
 }
 
-/// Whether this search can do a plan, which has to be long enough to pay for the lists of conflicts.
+/// Whether this search can do a plan.
 pub(super) fn suits(problem: &Problem, plan: &Plan) -> bool {
     // A label that rounding has moved off its position has no lane.
     let has_lanes = |(i, item): (usize, &Item)| {
         item.tracks.len() <= LANES
             && (item.shown.is_none() || !problem.is_free(i) || lane_of(problem, i, item.shown) != HIDDEN)
     };
-    let is_plain = plan.sweeps >= 2.0 && plan.heat[0] > 0.0 && plan.toll == 0.0;
-    is_plain
+    plan.is_long()
+        && plan.toll == 0.0
         && problem.tracks.iter().all(Track::is_fixed)
         && problem.tiers().len() == 1
         && problem.items.iter().enumerate().all(has_lanes)
@@ -143,19 +153,38 @@ pub(super) fn anneal(
     let mut search = Search { problem, graph: &graph, rng, worths, lanes, blocked, log, evicted, hopeful, gain: 0 };
     search.start_from(labeling);
 
-    let visits = (plan.sweeps * PACE * free.len() as f64) as usize;
-    let (mut heat, cooling, mut kicks) =
-        (plan.heat[0] * COOLER, (plan.heat[1] / plan.heat[0]).powf(1.0 / visits as f64), 0);
-    for &i in free.iter().cycle().take(visits).take_while(|_| !is_cancelled()) {
-        heat *= cooling;
-        if search.lanes[i] == HIDDEN {
-            search.kick(i, heat);
-            kicks += 1;
+    let sweeps = (plan.sweeps * PACE) as usize;
+    let (mut heat, cooling) = (plan.heat[0], (plan.heat[1] / plan.heat[0]).powf(1.0 / sweeps as f64));
+    let (mut best, mut kicks) = (search.lanes.clone(), 0);
+    for _ in (0..sweeps).take_while(|_| !is_cancelled()) {
+        for &i in &free {
+            if search.lanes[i] == HIDDEN {
+                search.kick(i, heat);
+                kicks += 1;
+            }
         }
+        splice(&mut best, &mut search);
+        heat *= cooling;
     }
-    free.into_iter()
-        .for_each(|i| labeling[i] = problem.tracks_of(i).get(usize::from(search.lanes[i])).map(Track::first_rect));
+    free.into_iter().for_each(|i| labeling[i] = problem.tracks_of(i).get(usize::from(best[i])).map(Track::first_rect));
     Some(kicks)
+}
+
+impl Walk for Search<'_> {
+    type Place = u8;
+    const HIDDEN: u8 = HIDDEN;
+
+    fn place_of(&self, i: usize) -> u8 {
+        self.lanes[i]
+    }
+
+    fn worth_at(&self, i: usize, _: u8) -> i64 {
+        self.worths[i].into()
+    }
+
+    fn rivals(&mut self, i: usize, lane: u8, visit: impl FnMut(usize)) {
+        self.graph.of(i, lane).iter().filter(|c| c.holds(&self.lanes)).map(|c| c.item as usize).for_each(visit);
+    }
 }
 
 impl Search<'_> {
@@ -192,7 +221,7 @@ impl Search<'_> {
         let (start, worth) = (self.evicted.len(), i32x4::splat(self.worths[i]));
         for &conflict in self.graph.of(i, lane) {
             self.blocked[conflict.item as usize] += worth & mask(conflict.lanes);
-            if u32::from(conflict.lanes) >> self.lanes[conflict.item as usize] & 1 != 0 {
+            if conflict.holds(&self.lanes) {
                 self.evicted.push(conflict);
             }
         }

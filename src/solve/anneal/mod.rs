@@ -2,17 +2,19 @@
 //!
 //! The move *kicks* one hidden label into a position, evicting whatever is in the way, and lets the
 //! labels around it react in a `chain`. The best prefix of that chain is kept or dropped by the
-//! Metropolis rule. `docs/search.md` says more.
+//! Metropolis rule. After each round, `splice` saves whatever has turned out better. `docs/search.md` says more.
 
 mod board;
 mod chain;
 mod fixed;
 mod lanes;
+mod splice;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use board::{Board, IMMOVABLE, Wish};
 use chain::{Chain, Temper};
+use splice::splice;
 
 use super::{Labeling, Past, Problem, problem::ordered};
 
@@ -38,6 +40,13 @@ pub(crate) struct Plan {
     /// What a visible change costs, as a share of a typical weight nearby.
     pub toll: f64,
     pub seed: u64,
+}
+
+impl Plan {
+    /// Whether it anneals for long enough to pay for splicing, or for lists of conflicts.
+    fn is_long(&self) -> bool {
+        self.sweeps >= 2.0 && self.heat[0] > 0.0
+    }
 }
 
 /// Improves the problem's labeling. Returns it with the number of steps taken.
@@ -131,9 +140,13 @@ impl Search<'_> {
         let visits = (sweeps * eager.len() as f64) as usize;
         let cooling = if hot > 0.0 { (cold / hot).powf(1.0 / visits as f64) } else { 1.0 };
         let (mut heat, mut kicks, start) = (hot, 0, self.chain.rng.usize(..eager.len()));
+        let mut best = self.plan.is_long().then(|| self.board.labeling());
         // Going through the items in their spatial order keeps the work in the cache.
         for &i in eager.iter().cycle().skip(start).take(visits) {
             heat *= cooling;
+            if i == eager[start] {
+                best.iter_mut().for_each(|best| splice(best, &mut self.board));
+            }
             if !self.board.is_shown(i) {
                 self.kick(i, heat);
                 kicks += 1;
@@ -141,6 +154,10 @@ impl Search<'_> {
                     break;
                 }
             }
+        }
+        if let Some(mut best) = best {
+            splice(&mut best, &mut self.board);
+            self.board.adopt(best);
         }
     }
 
