@@ -7,10 +7,13 @@ use super::{
     layer::Layer,
     site::{Place, Site},
 };
+use crate::geometry::z_curve;
 use crate::model::Slot;
 
 /// From this many sites on, it pays to find the few that need work on several threads.
 const MANY: usize = 512;
+/// From this many on, it pays to visit them in spatial order, which keeps the indexes in the cache.
+const SCATTERED: usize = 8192;
 
 impl Layer {
     /// Shows each of `slots`, and each label around freed room, that has a position which only
@@ -42,8 +45,13 @@ impl Layer {
         slots.sort_by_cached_key(|&slot| (std::cmp::Reverse(self.site(slot).map(Site::rank)), slot));
     }
 
-    /// At least those of `slots` that pass the test.
-    pub fn those_with(&self, slots: Vec<Slot>, test: impl Fn(Slot) -> bool + Sync) -> Vec<Slot> {
+    /// At least those of `slots` that pass the test, in any order.
+    pub fn those_with(&self, mut slots: Vec<Slot>, test: impl Fn(Slot) -> bool + Sync) -> Vec<Slot> {
+        if slots.len() >= SCATTERED {
+            let point = |&slot: &Slot| self.site(slot).map(|site| site.point(0));
+            let along = z_curve(&mut slots.iter().filter_map(point));
+            slots.par_sort_by_cached_key(|slot| point(slot).map_or(0, |point| (along(point) >> 32) as u32));
+        }
         if slots.len() < MANY { slots } else { slots.into_par_iter().filter(|&slot| test(slot)).collect() }
     }
 

@@ -9,7 +9,7 @@ use super::{
     layer::{Home, Key, Layer},
     site::{Place, Site},
 };
-use crate::geometry::{Point, Rect, Track, Tracks};
+use crate::geometry::{Point, Rect, Track, Tracks, z_curve};
 use crate::model::Slot;
 use crate::solve::{Item, Labeling, Past, Problem, Ties};
 
@@ -156,12 +156,8 @@ fn arranged<'a>(layer: &'a Layer, members: Vec<Member>, cut: &Cut) -> Vec<(Key, 
         all.sort_unstable_by_key(|member| (member.0, member.2.x.to_bits()));
         return all;
     }
-    let area = Rect::enclosing(all.iter().map(|member| point(member).into())).unwrap_or_default();
-    let cell = |value: f64, low: f64, extent: f64| interleaved(((value - low) / extent * f64::from(u32::MAX)) as u32);
-    all.sort_by_cached_key(|member| {
-        let (x, y) = (cell(point(member).x, area.x0, area.width()), cell(point(member).y, area.y0, area.height()));
-        (x | y << 1, member.0)
-    });
+    let along = z_curve(&mut all.iter().map(point));
+    all.sort_by_cached_key(|member| (along(point(member)), member.0));
     all
 }
 
@@ -188,13 +184,6 @@ fn thinned(mut hidden: Vec<(Key, &Site, Point)>, depth: usize) -> Vec<(Key, &Sit
     let mut verdicts = is_kept.into_iter();
     hidden.retain(|_| verdicts.next() == Some(true));
     hidden
-}
-
-/// Spreads the bits of a number over the even places.
-fn interleaved(value: u32) -> u64 {
-    [16, 8, 4, 2, 1]
-        .into_iter()
-        .fold(value.into(), |bits, shift| (bits | bits << shift) & (u64::MAX / ((1 << shift) + 1)))
 }
 
 impl Layer {

@@ -1,5 +1,6 @@
 //! Rectangles, the tracks that they slide on, outlines, Web Mercator and a spatial index.
 
+mod curve;
 mod index;
 mod lens;
 pub mod mercator;
@@ -7,6 +8,7 @@ mod outline;
 mod rect;
 mod track;
 
+pub(crate) use curve::z_curve;
 pub(crate) use index::Index;
 pub(crate) use lens::Lens;
 pub(crate) use outline::{Edge, encloses};

@@ -1,16 +1,31 @@
+use super::neighbours::{Neighbours, members};
 use super::{Labeling, Problem};
-use crate::geometry::{Index, Rect, Tracks};
+use crate::geometry::{Rect, Tracks};
 
 /// A labeling that only grows, and knows what room it leaves.
 pub(super) struct Ground<'a> {
     problem: &'a Problem,
     pub labeling: Labeling,
-    shown: Index<u32>,
+    neighbours: Neighbours,
+    /// A bit for each item.
+    shown: Vec<u64>,
 }
 
 impl<'a> Ground<'a> {
     pub fn new(problem: &'a Problem) -> Self {
-        Self { problem, labeling: vec![None; problem.items.len()], shown: Index::default() }
+        let count = problem.items.len();
+        Self {
+            problem,
+            labeling: vec![None; count],
+            neighbours: Neighbours::new(problem),
+            shown: vec![0; count.div_ceil(64)],
+        }
+    }
+
+    /// The labels that may clash with an item.
+    fn around(&self, i: usize) -> impl Iterator<Item = (usize, &Rect)> {
+        let near = self.neighbours.among(|block| self.shown[block], &self.problem.items[i].reach).flat_map(members);
+        near.filter_map(|j| Some((j, self.labeling[j].as_ref()?)))
     }
 
     /// The positions that are still free for a hidden item.
@@ -19,24 +34,18 @@ impl<'a> Ground<'a> {
             return Tracks::new();
         }
         let mut tracks = Tracks::from_slice(self.problem.tracks_of(i));
-        self.shown.visit(&self.problem.items[i].reach, |j| {
-            self.labeling[j as usize].iter().for_each(|there| self.problem.subtract(i, j as usize, there, &mut tracks));
-        });
+        self.around(i).for_each(|(j, there)| self.problem.subtract(i, j, there, &mut tracks));
         tracks
     }
 
     pub fn put(&mut self, i: usize, rect: Rect) {
         self.labeling[i] = Some(rect);
-        self.shown.insert(&self.problem.items[i].reach, i as u32);
+        self.shown[i / 64] |= 1 << (i % 64);
     }
 
     /// Shows an item at `rect`, or as near to it as there is room.
     pub fn put_near(&mut self, i: usize, rect: Rect) {
-        let mut is_free = self.labeling[i].is_none();
-        self.shown.visit(&self.problem.items[i].reach, |j| {
-            is_free &= !self.labeling[j as usize].is_some_and(|there| self.problem.clash(i, &rect, j as usize, &there));
-        });
-        if is_free {
+        if self.labeling[i].is_none() && !self.around(i).any(|(j, there)| self.problem.clash(i, &rect, j, there)) {
             return self.put(i, rect);
         }
         let nearest = self

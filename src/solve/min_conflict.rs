@@ -5,6 +5,7 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
+use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::{Ground, Problem, Solution, Task, neighbours::Neighbours, problem::ordered};
@@ -34,6 +35,7 @@ struct Graph<'a> {
     neighbours: Neighbours,
     owners: Vec<usize>,
     candidates: Vec<Candidate>,
+    alive: usize,
     /// The candidates of each feature that are alive, at the number of its first item.
     siblings: Vec<SmallVec<[u32; 4]>>,
     /// Candidates that the rules and the heap have yet to see as they are now.
@@ -71,6 +73,7 @@ impl<'a> Graph<'a> {
             problem,
             neighbours: Neighbours::new(problem),
             owners,
+            alive: candidates.len(),
             candidates,
             siblings,
             changed,
@@ -121,6 +124,7 @@ impl<'a> Graph<'a> {
         if !std::mem::take(&mut self.candidates[c].is_alive) {
             return;
         }
+        self.alive -= 1;
         let (owner, weight) = (self.owner(c), self.weight(c));
         self.siblings[owner].retain(|sibling| *sibling as usize != c);
         self.changed.extend(self.family(c));
@@ -192,12 +196,17 @@ impl<'a> Graph<'a> {
     }
 
     fn choose_greedily(&mut self, task: Task) {
-        let mut heap = BinaryHeap::new();
+        let (mut heap, mut repeats) = (BinaryHeap::new(), 0);
         while !task.is_cancelled() {
             // Keys only fall, so a candidate's newest entry comes up first.
             heap.extend(
                 self.reduce().into_iter().filter(|&c| self.candidates[c].is_alive).map(|c| Reverse((self.key(c), c))),
             );
+            // Most entries are outdated before they come up, and cost far less to drop together.
+            if heap.len() > 2 * (self.alive + repeats) {
+                heap.retain(|&Reverse((key, c))| self.candidates[c].is_alive && key == self.key(c));
+                repeats = heap.len().saturating_sub(self.alive);
+            }
             match std::iter::from_fn(|| heap.pop()).find(|Reverse((_, c))| self.candidates[*c].is_alive) {
                 Some(Reverse((_, c))) => self.take(c),
                 None => return,
@@ -210,27 +219,23 @@ impl<'a> Graph<'a> {
     fn slide_greedily(&mut self) {
         let mut open: Vec<_> = (0..self.candidates.len()).filter(|&c| self.candidates[c].is_alive).collect();
         open.sort_by_cached_key(|&c| self.key(c));
-        let (problem, mut best) = (self.problem, (f64::MIN, Vec::new()));
-        for round in 0..ROUNDS {
-            let mut order = open.clone();
-            order[..open.len() - open.len() * round / ROUNDS]
-                .sort_by_cached_key(|&c| ordered(problem.tracks[c].first_rect().x1));
-            let mut ground = Ground::new(problem);
-            self.ground
-                .labeling
-                .iter()
-                .enumerate()
-                .filter_map(|(i, rect)| Some((i, (*rect)?)))
-                .for_each(|(i, rect)| ground.put(i, rect));
-            for item in order.into_iter().map(|c| self.candidates[c].item) {
+        let problem = self.problem;
+        let mut sweep: Vec<_> = (0..open.len()).collect();
+        sweep.sort_by_cached_key(|&rank| ordered(problem.tracks[open[rank]].first_rect().x1));
+        let items: Vec<_> = open.iter().map(|&c| self.candidates[c].item).collect();
+        let run = |round: usize| {
+            let (mut ground, mut is_tried) = (Ground::new(problem), vec![false; problem.items.len()]);
+            let taken = self.ground.labeling.iter().enumerate();
+            taken.filter_map(|(i, rect)| Some((i, (*rect)?))).for_each(|(i, rect)| ground.put(i, rect));
+            let waiting = items.len() - items.len() * round / ROUNDS;
+            let order = sweep.iter().copied().filter(|&rank| rank < waiting).chain(waiting..items.len());
+            for item in order.map(|rank| items[rank]).filter(|&item| !std::mem::replace(&mut is_tried[item], true)) {
                 let leftmost = ground.room(item).iter().map(Track::first_rect).min_by_key(|rect| ordered(rect.x1));
                 leftmost.into_iter().for_each(|rect| ground.put(item, rect));
             }
-            let weight = problem.weight_of(&ground.labeling);
-            if weight > best.0 {
-                best = (weight, ground.labeling);
-            }
-        }
-        self.ground.labeling = best.1;
+            (Reverse(ordered(problem.weight_of(&ground.labeling))), ground.labeling)
+        };
+        let best = (0..ROUNDS).into_par_iter().map(run).min_by_key(|run| run.0);
+        self.ground.labeling = best.unwrap_or_default().1;
     }
 }

@@ -60,22 +60,29 @@ impl Neighbours {
         self.row(problem, i).iter().copied().flat_map(members)
     }
 
-    fn build(&mut self, i: usize, reach: &Rect) -> Range<u32> {
-        let start = self.words.len() as u32;
-        let [x0, y0, x1, y1] = narrow(reach, self.origin).map(f32x8::splat);
-        let regions = self.regions.iter().enumerate().filter(|(_, region)| region.meets(reach));
+    /// The members of a set, given by block, whose reach meets an area. It keeps nothing, so a pile costs no memory.
+    pub fn among<'a>(&'a self, set: impl Fn(usize) -> u64 + 'a, area: &'a Rect) -> impl Iterator<Item = Word> + 'a {
+        let [x0, y0, x1, y1] = narrow(area, self.origin).map(f32x8::splat);
+        let regions = self.regions.iter().enumerate().filter(|(_, region)| region.meets(area));
         let blocks = regions.flat_map(|(region, _)| region * 64..self.blocks.len().min(region * 64 + 64));
-        for block in blocks.filter(|&block| self.blocks[block].meets(reach)) {
-            let mut bits = 0;
-            for (k, e) in self.edges[block * 8..].iter().take(8).enumerate() {
-                let meets = e[0].simd_le(x1) & e[1].simd_le(y1) & e[2].simd_ge(x0) & e[3].simd_ge(y0);
-                bits |= u64::from(meets.to_bitmask()) << (8 * k);
-            }
-            bits &= !(u64::from(block == i / 64) << (i % 64));
-            if bits != 0 {
-                self.words.push((block as u32, bits));
-            }
-        }
+        let blocks = blocks.map(move |block| (block, set(block)));
+        let words =
+            blocks.filter(|&(block, set)| set != 0 && self.blocks[block].meets(area)).map(move |(block, set)| {
+                let mut bits = 0;
+                for (k, e) in self.edges[block * 8..].iter().take(8).enumerate() {
+                    let meets = e[0].simd_le(x1) & e[1].simd_le(y1) & e[2].simd_ge(x0) & e[3].simd_ge(y0);
+                    bits |= u64::from(meets.to_bitmask()) << (8 * k);
+                }
+                (block as u32, bits & set)
+            });
+        words.filter(|word| word.1 != 0)
+    }
+
+    fn build(&mut self, i: usize, reach: &Rect) -> Range<u32> {
+        let mut words = std::mem::take(&mut self.words);
+        let start = words.len() as u32;
+        self.among(|block| !(u64::from(block == i / 64) << (i % 64)), reach).for_each(|word| words.push(word));
+        self.words = words;
         self.rows[i].insert(start..self.words.len() as u32).clone()
     }
 }
