@@ -67,13 +67,15 @@ impl Site {
     pub fn new(feature: &Feature, rules: &Rules) -> Option<Self> {
         let settings = &rules.settings;
         let (lowest, space) = (feature.lowest_zoom().unwrap_or(0.0), settings.space);
-        let first = space.levels().find(|&level| space.zoom(level) >= lowest)?;
+        let level = space.levels().find(|&level| space.zoom(level) >= lowest);
+        // Above a zoom range a feature gets no label, but a marker that is always drawn still appears.
+        let first = level.or_else(|| rules.uses_hulls().then(|| lowest.ceil() as u8))?;
         let extra = Extra {
             more_anchors: feature.more_anchors().iter().map(|&anchor| rules.project(anchor)).collect(),
             positions: feature.positions().cloned(),
             text: (settings.repeat_distance > 0.0).then(|| feature.shared_text()).flatten(),
             marker: feature.marker().or(settings.marker).filter(|marker| marker.size > 0.0),
-            pin: feature.pin(),
+            pin: level.and(feature.pin()),
             late: (first > rules.level).then(|| f64::from(first - rules.level).exp2()),
         };
         let site = Self {

@@ -25,6 +25,16 @@ fn a_label_steps_off_a_marker_in_either_order_of_insertion() {
 }
 
 #[test]
+fn labels_keep_off_a_marker_that_appears_above_the_zoom_range() {
+    let mut map = engine(|settings| settings.space = Space::Zooms { min: 5, max: 6 });
+    let late = point("B", 10.2, 50.03).with_marker(Marker::always(6.0)).with_lowest_zoom(6.5);
+    map.apply(upserts([point("A", 10.0, 50.0), late])).unwrap();
+    assert_eq!(shown(&map), ["A"]);
+    assert_ne!(offset(&map, "A"), Offset::UP_RIGHT);
+    check(&map);
+}
+
+#[test]
 fn a_points_own_marker_never_blocks_it() {
     for (gap, marker) in
         [0.0, 4.0].into_iter().flat_map(|gap| [(gap, Marker::always(6.0)), (gap, Marker::with_label(6.0))])
