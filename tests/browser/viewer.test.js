@@ -46,7 +46,8 @@ test("the demo's ships glide in the font that measured them, and its world can b
   await page.goto(`${demo.url}/#world/6/9.99/48.4`);
   await until(async () => (await texts()).Stuttgart && !(await texts()).Lagos);
   await page.mouse.move(600, 360);
-  await page.mouse.wheel(0, -900);
+  // As far as the last level, where the town has room whatever the search chose before.
+  for (let turn = 0; turn < 2; turn++) await page.mouse.wheel(0, -900);
   await until(async () => (await texts())["Neu-Ulm"]);
 });
 
