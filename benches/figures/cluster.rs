@@ -34,7 +34,8 @@ fn measure(shell: &Shell, what: &str, daemons: &[&Daemon]) {
             let before = clocks();
             let line = shell.ok(&format!("bench --duration {seconds} --server {} {flags}", daemons[0].address)).out;
             let batches: f64 = line.split(' ').next().unwrap().parse().unwrap();
-            (batches, [0, 1].map(|k| clocks()[k] - before[k]), line)
+            let after = clocks();
+            (batches, [0, 1].map(|k| after[k] - before[k]), line)
         });
         let [nodes, database] = [0, 1].map(|k| (long.1[k] - short.1[k]) / (long.0 - short.0));
         println!("  {load}: {}", long.2.trim());

@@ -129,7 +129,7 @@ impl Layer {
     fn repair_around(&mut self, disturbed: &[Slot], mut spots: Vec<Rect>, seed: u64) {
         spots.extend(disturbed.iter().filter_map(|&slot| self.site(slot)).flat_map(|site| self.reaches(site)));
         self.place_pins(disturbed);
-        self.repair(&spots, seed);
+        self.repair(spots, seed);
     }
 
     fn repair_everywhere(&mut self, disturbed: &[Slot], toll: f64, seed: u64) {
@@ -137,7 +137,7 @@ impl Layer {
         for plan in passes(self.rules.settings.effort, self.population, toll, seed) {
             self.search_everywhere(&plan);
         }
-        self.repair(&self.giants(), seed);
+        self.repair(self.giants(), seed);
     }
 
     /// Leaves the layer with every invariant, and the labels that moved in their favourite places.

@@ -9,7 +9,7 @@ use super::{
     site::Site,
     window::{Cut, Move, Window},
 };
-use crate::geometry::{Index, Point, Rect};
+use crate::geometry::{Index, Point, Rect, z_curve};
 use crate::model::{Effort, Settings, Slot};
 use crate::solve::anneal::{self, Plan};
 
@@ -17,6 +17,8 @@ use crate::solve::anneal::{self, Plan};
 const OUTSIZE: f64 = 24.0;
 /// From this many windows on, threads gain more than it costs to wake them.
 const MANY: usize = 16;
+/// From this many on, it pays to take them in spatial order, which keeps their sites in the cache.
+const SCATTERED: usize = 512;
 
 /// The toll at stability 1. Twice this saves a quarter of the changes, and costs about a percent of the weight.
 const TOLL: f64 = 0.2;
@@ -61,8 +63,12 @@ struct Job {
 
 impl Layer {
     /// Searches around each of the `spots`.
-    pub fn repair(&mut self, spots: &[Rect], seed: u64) {
+    pub fn repair(&mut self, mut spots: Vec<Rect>, seed: u64) {
         self.sync();
+        if spots.len() >= SCATTERED {
+            let along = z_curve(&mut spots.iter().map(Rect::centre));
+            spots.sort_by_cached_key(|spot| along(spot.centre()));
+        }
         let jobs: Vec<_> = match spots.len() < MANY {
             true => spots.iter().filter_map(|spot| self.job(spot)).collect(),
             false => spots.par_iter().filter_map(|spot| self.job(spot)).collect(),

@@ -10,10 +10,9 @@ use super::{
 use crate::geometry::z_curve;
 use crate::model::Slot;
 
-/// From this many sites on, it pays to find the few that need work on several threads.
+/// From this many sites on, it pays to find the few that need work on several threads, and to visit
+/// them in spatial order, which keeps the indexes in the cache.
 const MANY: usize = 512;
-/// From this many on, it pays to visit them in spatial order, which keeps the indexes in the cache.
-const SCATTERED: usize = 8192;
 
 impl Layer {
     /// Shows each of `slots`, and each label around freed room, that has a position which only
@@ -45,14 +44,15 @@ impl Layer {
         slots.sort_by_cached_key(|&slot| (std::cmp::Reverse(self.site(slot).map(Site::rank)), slot));
     }
 
-    /// At least those of `slots` that pass the test, in any order.
+    /// At least those of `slots` that pass the test. Many come in spatial order.
     pub fn those_with(&self, mut slots: Vec<Slot>, test: impl Fn(Slot) -> bool + Sync) -> Vec<Slot> {
-        if slots.len() >= SCATTERED {
-            let point = |&slot: &Slot| self.site(slot).map(|site| site.point(0));
-            let along = z_curve(&mut slots.iter().filter_map(point));
-            slots.par_sort_by_cached_key(|slot| point(slot).map_or(0, |point| (along(point) >> 32) as u32));
+        if slots.len() < MANY {
+            return slots;
         }
-        if slots.len() < MANY { slots } else { slots.into_par_iter().filter(|&slot| test(slot)).collect() }
+        let point = |&slot: &Slot| self.site(slot).map(|site| site.point(0));
+        let along = z_curve(&mut slots.iter().filter_map(point));
+        slots.par_sort_by_cached_key(|slot| (point(slot).map_or(0, |point| (along(point) >> 32) as u32), *slot));
+        slots.into_par_iter().filter(|&slot| test(slot)).collect()
     }
 
     /// A place that a hidden label is entitled to: a free one if there is one.
@@ -89,7 +89,8 @@ impl Layer {
     pub fn tidy(&mut self, slots: Vec<Slot>, homesick: bool) {
         self.sync();
         let mut slots = self.those_with(slots, |slot| self.improvement(slot, homesick).is_some());
-        self.sort_by_rank(&mut slots);
+        // Only neighbours compete for a position, so rank is needed only within a neighbourhood.
+        slots.chunks_mut(MANY).for_each(|near| self.sort_by_rank(near));
         for slot in slots {
             if let Some(place) = self.improvement(slot, homesick) {
                 self.set_place(slot, Some(place));

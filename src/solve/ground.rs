@@ -1,14 +1,16 @@
-use super::neighbours::{Neighbours, members};
+use super::reaches::{Reaches, members};
 use super::{Labeling, Problem};
 use crate::geometry::{Rect, Tracks};
 
 /// A labeling that only grows, and knows what room it leaves.
+#[derive(Clone)]
 pub(super) struct Ground<'a> {
     problem: &'a Problem,
     pub labeling: Labeling,
-    neighbours: Neighbours,
-    /// A bit for each item.
+    reaches: Reaches,
+    /// A bit for each item that is shown, and one for each block that has such an item.
     shown: Vec<u64>,
+    occupied: Vec<u64>,
 }
 
 impl<'a> Ground<'a> {
@@ -17,15 +19,16 @@ impl<'a> Ground<'a> {
         Self {
             problem,
             labeling: vec![None; count],
-            neighbours: Neighbours::new(problem),
+            reaches: Reaches::new(problem),
             shown: vec![0; count.div_ceil(64)],
+            occupied: vec![0; count.div_ceil(64 * 64)],
         }
     }
 
-    /// The labels that may clash with an item.
-    fn around(&self, i: usize) -> impl Iterator<Item = (usize, &Rect)> {
-        let near = self.neighbours.among(|block| self.shown[block], &self.problem.items[i].reach).flat_map(members);
-        near.filter_map(|j| Some((j, self.labeling[j].as_ref()?)))
+    /// Visits the labels that may clash with an item.
+    fn around(&self, i: usize, mut visit: impl FnMut(usize, &Rect)) {
+        let labels = |word| members(word).for_each(|j| self.labeling[j].iter().for_each(|there| visit(j, there)));
+        self.reaches.visit(&self.problem.items[i].reach, |k| self.occupied[k], |k| self.shown[k], labels);
     }
 
     /// The positions that are still free for a hidden item.
@@ -34,18 +37,21 @@ impl<'a> Ground<'a> {
             return Tracks::new();
         }
         let mut tracks = Tracks::from_slice(self.problem.tracks_of(i));
-        self.around(i).for_each(|(j, there)| self.problem.subtract(i, j, there, &mut tracks));
+        self.around(i, |j, there| self.problem.subtract(i, j, there, &mut tracks));
         tracks
     }
 
     pub fn put(&mut self, i: usize, rect: Rect) {
         self.labeling[i] = Some(rect);
         self.shown[i / 64] |= 1 << (i % 64);
+        self.occupied[i / 64 / 64] |= 1 << (i / 64 % 64);
     }
 
     /// Shows an item at `rect`, or as near to it as there is room.
     pub fn put_near(&mut self, i: usize, rect: Rect) {
-        if self.labeling[i].is_none() && !self.around(i).any(|(j, there)| self.problem.clash(i, &rect, j, there)) {
+        let mut is_free = self.labeling[i].is_none();
+        self.around(i, |j, there| is_free &= !self.problem.clash(i, &rect, j, there));
+        if is_free {
             return self.put(i, rect);
         }
         let nearest = self

@@ -224,9 +224,7 @@ impl<'a> Graph<'a> {
         sweep.sort_by_cached_key(|&rank| ordered(problem.tracks[open[rank]].first_rect().x1));
         let items: Vec<_> = open.iter().map(|&c| self.candidates[c].item).collect();
         let run = |round: usize| {
-            let (mut ground, mut is_tried) = (Ground::new(problem), vec![false; problem.items.len()]);
-            let taken = self.ground.labeling.iter().enumerate();
-            taken.filter_map(|(i, rect)| Some((i, (*rect)?))).for_each(|(i, rect)| ground.put(i, rect));
+            let (mut ground, mut is_tried) = (self.ground.clone(), vec![false; problem.items.len()]);
             let waiting = items.len() - items.len() * round / ROUNDS;
             let order = sweep.iter().copied().filter(|&rank| rank < waiting).chain(waiting..items.len());
             for item in order.map(|rank| items[rank]).filter(|&item| !std::mem::replace(&mut is_tried[item], true)) {

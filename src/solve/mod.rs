@@ -12,6 +12,7 @@ mod leftmost;
 mod min_conflict;
 mod neighbours;
 mod problem;
+mod reaches;
 mod shifting;
 mod stabbing;
 #[cfg(test)]

@@ -5,8 +5,7 @@ use std::ops::Range;
 use super::lanes::{Blocker, Lanes, Stretch};
 use super::splice::Walk;
 use crate::geometry::{Point, Rect, Track};
-use crate::solve::neighbours::{Neighbours, members};
-use crate::solve::{Labeling, Past, Problem};
+use crate::solve::{Labeling, Past, Problem, neighbours::Neighbours, reaches::members};
 
 /// The worth of a label that must stay. Ordinary ones are worth at most about 1.
 pub(super) const IMMOVABLE: f64 = 1e6;
@@ -223,14 +222,11 @@ impl<'a> Board<'a> {
 
     /// Shows a hidden item at `rect` and evicts its blockers, unless one of them is immovable.
     pub fn place(&mut self, i: usize, rect: Rect) -> bool {
-        let Self { problem, neighbours, seats, shown, log, .. } = self;
-        let start = log.len();
-        for &(block, bits) in neighbours.row(problem, i) {
-            let near = members((block, bits & shown[block as usize]));
-            log.extend(near.filter(|&j| problem.clash(i, &rect, j, &seats[j].rect)).map(|j| (j as u32, None)));
-        }
-        if log[start..].iter().any(|&(j, _)| !problem.is_free(j as usize)) {
-            log.truncate(start);
+        let (start, mut log) = (self.log.len(), std::mem::take(&mut self.log));
+        self.rivals(i, Some(rect), |j| log.push((j as u32, None)));
+        self.log = log;
+        if self.log[start..].iter().any(|&(j, _)| !self.problem.is_free(j as usize)) {
+            self.log.truncate(start);
             return false;
         }
         for entry in start..self.log.len() {
@@ -319,6 +315,7 @@ impl Walk for Board<'_> {
         place.map_or(0, |rect| (self.value_at(i, rect) * GRAINS) as i64)
     }
 
+    #[inline]
     fn rivals(&mut self, i: usize, place: Option<Rect>, mut visit: impl FnMut(usize)) {
         let (Some(rect), Self { problem, neighbours, seats, shown, .. }) = (place, self) else { return };
         for &(block, bits) in neighbours.row(problem, i) {

@@ -157,7 +157,7 @@ pub(super) fn anneal(
     let (mut heat, cooling) = (plan.heat[0], (plan.heat[1] / plan.heat[0]).powf(1.0 / sweeps as f64));
     let (mut best, mut kicks) = (search.lanes.clone(), 0);
     for _ in (0..sweeps).take_while(|_| !is_cancelled()) {
-        for &i in &free {
+        for &i in free.iter().take_while(|_| !is_cancelled()) {
             if search.lanes[i] == HIDDEN {
                 search.kick(i, heat);
                 kicks += 1;

@@ -3,7 +3,7 @@
 use wide::f32x4;
 
 use crate::geometry::{Axis, Point, Rect, Track};
-use crate::solve::neighbours::narrow;
+use crate::solve::reaches::narrow;
 
 /// A shown rectangle, measured from the item that looks for a place, and what evicting it costs.
 #[derive(Clone, Copy)]
