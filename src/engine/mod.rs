@@ -19,6 +19,7 @@ mod stage;
 mod terrain;
 mod threads;
 mod tiling;
+mod waves;
 mod window;
 
 use std::{

@@ -7,9 +7,10 @@ use rayon::prelude::*;
 use super::{
     layer::Layer,
     site::Site,
+    waves::waves,
     window::{Cut, Move, Window},
 };
-use crate::geometry::{Index, Point, Rect, z_curve};
+use crate::geometry::{Point, Rect, z_curve};
 use crate::model::{Effort, Settings, Slot};
 use crate::solve::anneal::{self, Plan};
 
@@ -73,8 +74,12 @@ impl Layer {
             true => spots.iter().filter_map(|spot| self.job(spot)).collect(),
             false => spots.par_iter().filter_map(|spot| self.job(spot)).collect(),
         };
-        for wave in waves(jobs) {
-            let solve = |(number, job): &(u64, Job)| self.solve(job, seed.wrapping_add(*number));
+        let waves = match jobs.len() < MANY {
+            true => (0..jobs.len()).map(|number| vec![number]).collect(),
+            false => waves(&jobs.iter().map(|job| job.zone).collect::<Vec<_>>()),
+        };
+        for wave in waves {
+            let solve = |&number: &usize| self.solve(&jobs[number], seed.wrapping_add(number as u64));
             let moves: Vec<_> = match wave.len() < MANY {
                 true => wave.iter().map(solve).collect(),
                 false => wave.par_iter().map(solve).collect(),
@@ -135,26 +140,4 @@ impl Layer {
         self.count_work(steps);
         window.moves(&labeling)
     }
-}
-
-/// Jobs that can run side by side, each with its number.
-type Wave = Vec<(u64, Job)>;
-
-/// Numbers the jobs, and puts each in the first wave that has no zone which overlaps its own.
-fn waves(jobs: Vec<Job>) -> Vec<Wave> {
-    if jobs.len() < MANY {
-        return (0..).zip(jobs).map(|job| vec![job]).collect();
-    }
-    let mut waves: Vec<(Index<()>, Wave)> = Vec::new();
-    // On a pile every zone overlaps every other, so only the latest waves are tried.
-    const TRIED: usize = 32;
-    for (number, job) in (0..).zip(jobs) {
-        let is_clear =
-            |&k: &usize| waves[k].0.try_visit(&job.zone, |()| std::ops::ControlFlow::Break(())).is_continue();
-        let wave = (waves.len().saturating_sub(TRIED)..waves.len()).find(is_clear).unwrap_or(waves.len());
-        waves.resize_with(waves.len().max(wave + 1), Default::default);
-        waves[wave].0.insert(&job.zone, ());
-        waves[wave].1.push((number, job));
-    }
-    waves.into_iter().map(|wave| wave.1).collect()
 }

@@ -21,7 +21,7 @@ mod tests;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ground::Ground;
-pub(crate) use problem::{Item, Labeling, Past, Problem, Ties, is_loss};
+pub(crate) use problem::{Item, Labeling, Past, Problem, Ties, is_loss, ordered};
 
 use crate::model::{Guarantee, Invalid, Outcome, Solver, SolverOptions};
 

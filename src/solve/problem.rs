@@ -165,7 +165,7 @@ pub(crate) fn is_loss(mut flips: Vec<(i64, f64, bool)>) -> bool {
 }
 
 /// An integer that sorts as the number does.
-pub(super) fn ordered(number: f64) -> i64 {
+pub(crate) fn ordered(number: f64) -> i64 {
     let bits = (number + 0.0).to_bits() as i64;
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
