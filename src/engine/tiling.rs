@@ -91,47 +91,15 @@ impl Layer {
     }
 
     pub fn tiles(&self, members: Vec<Member>, seed: u64) -> Vec<Tile> {
-        self.split(Tile { zone: EVERYWHERE, members }, Rng::with_seed(seed))
-    }
-
-    fn split(&self, tile: Tile, mut rng: Rng) -> Vec<Tile> {
-        if tile.members.len() <= TILE_SITES {
-            return vec![tile];
-        }
-        let reach = |&((slot, anchor), shift): &Member| {
-            self.site(slot).map_or(Rect::default(), |site| site.reach(anchor, &self.rules).shifted(shift))
+        // Looking each site up again at every split would miss the cache on a large map.
+        let with_reach = |member @ ((slot, anchor), shift): Member| {
+            (member, self.site(slot).map_or(Rect::default(), |site| site.reach(anchor, &self.rules).shifted(shift)))
         };
-        let sample: Vec<_> = (0..128).map(|_| reach(&tile.members[rng.usize(..tile.members.len())])).collect();
-        let share = 44 + rng.usize(..40);
-        // Along each axis: how many reaches the middle of the sample spans, and where to cut it.
-        let survey = |axis: Axis| {
-            let sorted = |value: &dyn Fn(Span) -> f64| {
-                let mut values: Vec<_> = sample.iter().map(|reach| value(reach.span(axis))).collect();
-                values.sort_unstable_by(f64::total_cmp);
-                values
-            };
-            let (middles, lengths) = (sorted(&|span| span.lo.midpoint(span.hi)), sorted(&Span::length));
-            ((middles[120] - middles[7]) / lengths[64], axis, middles[share])
-        };
-        let [x, y] = Axis::BOTH.map(survey);
-        let (spread, axis, at) = if x.0 >= y.0 { x } else { y };
-        let (along, across) = (tile.zone.span(axis), tile.zone.span(axis.other()));
-        let [mut low, mut high] = [Span::new(along.lo, at), Span::new(at, along.hi)]
-            .map(|along| Tile { zone: Rect::from_spans(axis, along, across), members: Vec::new() });
-        for member in &tile.members {
-            let span = reach(member).span(axis);
-            low.members.extend((span.lo <= at).then_some(*member));
-            high.members.extend((span.hi >= at).then_some(*member));
-        }
-        let is_lopsided = low.members.len().max(high.members.len()) > tile.members.len() * 9 / 10;
-        if spread < NARROWEST || is_lopsided || !(along.lo..along.hi).contains(&at) {
-            return vec![tile];
-        }
-        drop(tile);
-        let other = rng.fork();
-        let (mut low, high) = rayon::join(|| self.split(low, rng), || self.split(high, other));
-        low.extend(high);
-        low
+        split(
+            EVERYWHERE,
+            members.into_par_iter().with_min_len(TILE_SITES).map(with_reach).collect(),
+            Rng::with_seed(seed),
+        )
     }
 
     /// The reaches of hidden labels that are so large that they may have fitted no tile.
@@ -146,4 +114,48 @@ impl Layer {
         let limit = sizes[sizes.len() * 9 / 10] * NARROWEST * NARROWEST;
         reaches(1).filter(|(site, reach)| site.place.is_none() && size(reach) > limit).map(|(_, reach)| reach).collect()
     }
+}
+
+/// Halves a zone again and again. Each member comes with its reach, and goes to every tile that this meets.
+fn split(zone: Rect, mut members: Vec<(Member, Rect)>, mut rng: Rng) -> Vec<Tile> {
+    let Some((axis, at)) = seam(&zone, &members, &mut rng) else {
+        return vec![Tile { zone, members: members.iter().map(|&(member, _)| member).collect() }];
+    };
+    let high = members.iter().copied().filter(|(_, reach)| reach.span(axis).hi >= at).collect();
+    members.retain(|(_, reach)| reach.span(axis).lo <= at);
+    members.shrink_to_fit();
+    let (along, other) = (zone.span(axis), rng.fork());
+    let part = |lo, hi| Rect::from_spans(axis, Span::new(lo, hi), zone.span(axis.other()));
+    let (mut low, high) =
+        rayon::join(|| split(part(along.lo, at), members, rng), || split(part(at, along.hi), high, other));
+    low.extend(high);
+    low
+}
+
+/// Where to cut a zone, unless it is small enough or no cut would help.
+fn seam(zone: &Rect, members: &[(Member, Rect)], rng: &mut Rng) -> Option<(Axis, f64)> {
+    if members.len() <= TILE_SITES {
+        return None;
+    }
+    let sample: Vec<_> = (0..128).map(|_| members[rng.usize(..members.len())].1).collect();
+    let share = 44 + rng.usize(..40);
+    // Along each axis: how many reaches the middle of the sample spans, and where to cut it.
+    let survey = |axis: Axis| {
+        let sorted = |value: &dyn Fn(Span) -> f64| {
+            let mut values: Vec<_> = sample.iter().map(|reach| value(reach.span(axis))).collect();
+            values.sort_unstable_by(f64::total_cmp);
+            values
+        };
+        let (middles, lengths) = (sorted(&|span| span.lo.midpoint(span.hi)), sorted(&Span::length));
+        ((middles[120] - middles[7]) / lengths[64], axis, middles[share])
+    };
+    let [x, y] = Axis::BOTH.map(survey);
+    let (spread, axis, at) = if x.0 >= y.0 { x } else { y };
+    let (low, high) = members
+        .iter()
+        .map(|(_, reach)| reach.span(axis))
+        .fold((0, 0), |(low, high), span| (low + usize::from(span.lo <= at), high + usize::from(span.hi >= at)));
+    let (is_lopsided, along) = (low.max(high) > members.len() * 9 / 10, zone.span(axis));
+    let is_futile = spread < NARROWEST || is_lopsided || !(along.lo..along.hi).contains(&at);
+    (!is_futile).then_some((axis, at))
 }
