@@ -1,9 +1,10 @@
-//! Compiles the API's proto files, without a system `protoc`.
+//! Compiles the proto files of the API and of the store, without a system `protoc`.
 
 use std::{env, error::Error, fs, path::PathBuf};
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
+    println!("cargo::rerun-if-changed=src/store/format/stored.proto");
     let mut compiler = protox::Compiler::new(["proto"])?;
     compiler.include_imports(true).include_source_info(true).open_file("labeld/v1/service.proto")?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
@@ -11,5 +12,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         .btree_map(".")
         .boxed(".labeld.v1.Edit.kind.upsert")
         .compile_fds(compiler.file_descriptor_set())?;
+    tonic_prost_build::configure()
+        .boxed(".labeld.stored.Record.details")
+        .boxed(".labeld.stored.Step.kind.settings")
+        .compile_fds(protox::compile(["stored.proto"], ["src/store/format"])?)?;
     Ok(())
 }

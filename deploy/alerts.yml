@@ -8,6 +8,9 @@ groups:
       - alert: LabeldCannotCommit
         expr: increase(labeld_store_failures_total[5m]) > 0
         annotations: { summary: "{{ $labels.instance }} refuses batches: look at its disk or its database" }
+      - alert: LabeldHasADamagedSession
+        expr: labeld_damaged_sessions > 0
+        annotations: { summary: "{{ $labels.instance }} cannot read a session: labeld sessions names it" }
       - alert: LabeldPanicked
         expr: increase(labeld_panics_total[1h]) > 0
         annotations: { summary: "A session on {{ $labels.instance }} recovered from a bug: the log has the cause" }

@@ -63,12 +63,9 @@ pub fn files(bytes: &[u8]) {
 /// A backup file; and the same bytes as one part of a log, with a checksum that fits. What can be restored can be edited.
 pub fn stored(bytes: &[u8]) {
     let head = Head { settings: Arc::new(Settings { effort: Effort::Fast, ..Settings::default() }), ..Head::default() };
-    for file in [
-        bytes.to_vec(),
-        format::write_backup(&head, vec![format::Part::Encoded(format::seal(bytes.to_vec()))]).unwrap(),
-    ] {
-        let Ok((_, replay)) = read_backup(&file, 1000) else { continue };
-        let mut engine = Engine::restore(replay.state);
+    for file in [bytes.to_vec(), format::backup::write(head, vec![format::seal(bytes)])] {
+        let Ok((_, contents)) = read_backup(&file) else { continue };
+        let mut engine = Engine::restore(contents.state);
         let nudges: Vec<_> = engine
             .records()
             .map(|record| Edit::Upsert(Feature::new("new", 0.0, 0.0).at(record.anchor()).with_size(9.0, 9.0)))
@@ -126,13 +123,12 @@ mod tests {
         };
         let (mut engine, mut edits) = (Engine::new(Settings::default()).unwrap(), edits());
         FONTS.measure_all(&mut edits, engine.settings());
-        let steps = engine
-            .apply(edits)
-            .unwrap()
-            .changes
-            .into_iter()
-            .map(|change| format::Step::Record(change.slot, change.after));
-        let part = format::encode(steps).unwrap()[0].bytes().unwrap().into_owned();
+        let mut part = Vec::new();
+        let mut encoder = format::Encoder::new(None, |sealed| {
+            part = sealed;
+            Ok(())
+        });
+        encoder.batch(Some(&engine.apply(edits).unwrap()), None).and_then(|()| encoder.finish()).unwrap();
         vec![
             ("requests", requests, request(Space::Plane)),
             ("requests", requests, request(Space::Zooms { min: 0, max: 2 })),
@@ -140,7 +136,7 @@ mod tests {
             ("files", files, "Title\nid;name;lon;lat;label_pin;more_anchors\n1;\"Kö\nln\";6,95;50,93;up;1 2|3 4\n2;b;7;51;;\n".into()),
             ("files", files, "batch,op,id,x,y,width,height,weight\n0,upsert,a,1,2,3,4,5\n1,move,a,1e3,2,,,\n".into()),
             ("files", files, r#"{"type":"FeatureCollection","features":[{"type":"Feature","id":7,"geometry":{"type":"MultiPoint","coordinates":[[1,2]]},"properties":{"name":"a"}}]}"#.into()),
-            ("stored", stored, part[..part.len() - 4].to_vec()),
+            ("stored", stored, part[1..part.len() - 4].to_vec()),
             ("stored", stored, include_bytes!("../tests/stores/1/towns.backup").to_vec()),
         ]
     }

@@ -29,6 +29,24 @@ fn a_pile_takes_memory_in_proportion_to_its_size() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_small_session_stays_small_however_busy_it_is() {
+    let (_turn, server) = (TURN.lock().await, Server::start(Config::default()).await.unwrap());
+    let client = Client::connect([server.address().to_string()]).await.unwrap();
+    let mut usage = Vec::new();
+    for name in ["first", "second", "third"] {
+        let mut map = client.session(name);
+        map.create(&Settings::default(), Lifetime::Stored).await.unwrap();
+        map.apply((0..100).map(|id| point(id, f64::from(id) * 100.0))).await.unwrap();
+        for step in 0..4000 {
+            let to = Point::new(f64::from(step % 100) * 100.0, f64::from(step + 1));
+            map.apply([Edit::Move((step % 100).to_string().into(), to)]).await.unwrap();
+        }
+        usage.push(MEMORY.current_usage());
+    }
+    assert!((usage[2] - usage[0]) / 2 < 300_000, "{usage:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_million_moves_past_a_watcher_that_reads_nothing_leave_memory_and_disk_flat() {
     let (_turn, directory, mut config) = (TURN.lock().await, tempfile::tempdir().unwrap(), Config::default());
     config.storage = Storage::Directory(directory.path().into());

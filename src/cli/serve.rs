@@ -6,6 +6,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail};
+use bytesize::ByteSize;
 use tracing_subscriber::EnvFilter;
 
 use super::flags::{FontFiles, read, seconds};
@@ -16,12 +17,18 @@ pub(super) struct Serve {
     /// Where to listen, for gRPC and HTTP alike. Port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:50051")]
     listen: String,
+    /// The URL by which clients reach the daemon through a proxy, such as https://maps.example.org/labels
+    #[arg(long, value_name = "URL")]
+    public_url: Option<String>,
     /// Keep sessions in this directory [default: ./labeld-data]
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
     /// Keep sessions in memory only
     #[arg(long)]
     memory: bool,
+    /// Stay under this much memory, such as 4GiB, by unloading unused sessions and then refusing growth
+    #[arg(long, value_name = "SIZE")]
+    max_memory: Option<ByteSize>,
     #[command(flatten)]
     fonts: FontFiles,
     /// The threads that one large batch may use [default: one for each core]
@@ -91,6 +98,9 @@ struct ClusterFlags {
     /// How long an unused session stays in memory
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "300")]
     unload_after: Duration,
+    /// How long the start waits for a database that is not there yet
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "30")]
+    postgres_wait: Duration,
 }
 
 impl Serve {
@@ -103,8 +113,14 @@ impl Serve {
         } else {
             logs.with_ansi(std::io::stderr().is_terminal()).init();
         }
-        let stop = stop_signal()?;
-        let server = Server::start(self.config()?).await?;
+        if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
+            tracing::warn!(%error, "the limit on open files cannot be raised");
+        }
+        let mut stop = std::pin::pin!(stop_signal()?);
+        let server = tokio::select! {
+            server = Server::start(self.config()?) => server?,
+            () = &mut stop => return Ok(()),
+        };
         announce(&server)?;
         stop.await;
         tracing::info!("stopping");
@@ -114,13 +130,13 @@ impl Serve {
 
     fn config(self) -> Result<Config> {
         let file = |path: &Option<PathBuf>| path.as_deref().map(read).transpose();
-        let Self { security, cluster: ClusterFlags { postgres, postgres_ca, advertise, lease, unload_after }, .. } =
-            self;
+        let security = self.security;
+        let ClusterFlags { postgres, postgres_ca, advertise, lease, unload_after, postgres_wait: wait } = self.cluster;
         let storage = match (self.data, self.memory, postgres) {
             (directory, false, None) => Storage::Directory(directory.unwrap_or_else(|| "labeld-data".into())),
             (None, true, None) => Storage::Memory,
             (None, false, Some(url)) => {
-                Storage::Postgres(Cluster { url, authority: file(&postgres_ca)?, advertise, lease, unload_after })
+                Storage::Postgres(Cluster { url, authority: file(&postgres_ca)?, advertise, lease, unload_after, wait })
             }
             _ => bail!("give only one of --data, --memory and --postgres"),
         };
@@ -133,12 +149,14 @@ impl Serve {
             storage,
             fonts: self.fonts.load()?,
             limits: self.limits,
+            max_memory: self.max_memory.map(|size| usize::try_from(size.as_u64()).unwrap_or(usize::MAX)),
             threads: self.threads,
             tls: identity.map(|(certificate, key)| Tls { certificate, key, client_authority, peer_authority }),
             tokens: security.tokens.map(tokens).transpose()?,
             insecure: security.insecure,
             allowed_origins: security.allow_origin,
             allowed_hosts: security.allow_host,
+            public_url: self.public_url,
             shutdown_time: self.shutdown_time,
         })
     }

@@ -43,13 +43,13 @@ impl Sessions {
                 let sessions = client.sessions(&prefix.unwrap_or_default()).await?;
                 let width = sessions.iter().map(|session| session.name.len()).fold(4, usize::max);
                 writeln!(out, "{:width$} {:>10} {:>10} {:>10}  SPACE", "NAME", "REVISION", "FEATURES", "SHOWN")?;
-                for SessionInfo { name, revision, totals, settings, .. } in sessions {
+                for SessionInfo { name, revision, totals, settings, damage, .. } in sessions {
                     writeln!(
                         out,
                         "{name:width$} {revision:>10} {:>10} {:>10}  {}",
                         totals.features(),
                         totals.shown(),
-                        space(settings.space)
+                        damage.unwrap_or_else(|| space(settings.space))
                     )?;
                 }
             }
@@ -75,7 +75,7 @@ fn space(space: Space) -> String {
     }
 }
 
-fn facts(SessionInfo { name, settings, lifetime, revision, totals }: SessionInfo) -> Vec<(&'static str, String)> {
+fn facts(SessionInfo { name, settings, lifetime, revision, totals, .. }: SessionInfo) -> Vec<(&'static str, String)> {
     let Settings { positions, preferred, frame, marker, .. } = &settings;
     let or_none = |text: Option<String>| text.unwrap_or_else(|| "none".into());
     let lifetime = match lifetime {

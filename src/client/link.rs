@@ -9,17 +9,19 @@ use tonic::{
     Code, Request, Status,
     metadata::{Ascii, MetadataValue},
     service::{Interceptor, interceptor::InterceptedService},
-    transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
+    transport::{Certificate, ClientTlsConfig, Endpoint, Identity},
 };
 use tonic_health::pb::{HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient};
 
 use super::Error;
-use crate::wire::{pb::label_service_client::LabelServiceClient, status::root_cause};
+use crate::wire::{channels::Channels, pb::label_service_client::LabelServiceClient, status::root_cause};
 
 /// A node that has been silent this long during a call is pinged, and given up if it takes as long again.
 const KEEPALIVE: Duration = Duration::from_secs(3);
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+/// An attempt that comes this long after a failure is no retry.
+const REST: Duration = Duration::from_secs(2);
 
 /// How to connect. It has no `Debug`, so that secrets cannot be logged.
 #[derive(Clone)]
@@ -43,7 +45,7 @@ impl Default for Options {
 }
 
 impl Options {
-    fn channel(&self, address: &str) -> Result<Channel, tonic::transport::Error> {
+    fn channel(&self, address: &str) -> Result<Channels, tonic::transport::Error> {
         let scheme = if self.authority.is_some() || self.identity.is_some() { "https" } else { "http" };
         let url = if address.contains("://") { address.into() } else { format!("{scheme}://{address}") };
         let mut endpoint = Endpoint::from_shared(url)?
@@ -59,7 +61,7 @@ impl Options {
             let identity = self.identity.iter().map(|(certificate, key)| Identity::from_pem(certificate, key));
             endpoint = endpoint.tls_config(identity.fold(tls, ClientTlsConfig::identity))?;
         }
-        Ok(endpoint.connect_lazy())
+        Ok(Channels::new(endpoint))
     }
 }
 
@@ -73,10 +75,10 @@ impl Interceptor for Bearer {
     }
 }
 
-pub(super) type Stub = LabelServiceClient<InterceptedService<Channel, Bearer>>;
+pub(super) type Stub = LabelServiceClient<InterceptedService<Channels, Bearer>>;
 
 pub(super) struct Link {
-    nodes: Vec<Channel>,
+    nodes: Vec<Channels>,
     /// The node in use, modulo their number.
     current: AtomicUsize,
     bearer: Bearer,
@@ -86,8 +88,15 @@ pub(super) struct Link {
 /// A run of failures.
 #[derive(Default)]
 pub(super) struct Attempts {
-    failing: Option<(Instant, Duration)>,
+    failing: Option<Failing>,
     node: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Failing {
+    since: Instant,
+    latest: Instant,
+    next_pause: Duration,
 }
 
 impl Attempts {
@@ -133,6 +142,8 @@ impl Link {
     }
 
     pub fn stub(&self, attempts: &mut Attempts) -> Stub {
+        // A pipeline or a watch may rest after a failure. What it meets later is another outage.
+        attempts.failing.take_if(|failing| failing.latest.elapsed() > REST);
         attempts.node = self.current.load(Ordering::Relaxed);
         let channel = self.nodes[attempts.node % self.nodes.len()].clone();
         LabelServiceClient::with_interceptor(channel, self.bearer.clone()).max_decoding_message_size(usize::MAX)
@@ -140,13 +151,14 @@ impl Link {
 
     /// Moves on to the next node and pauses, or gives the error back if another attempt is of no use.
     pub async fn recover(&self, attempts: &mut Attempts, error: Error) -> Result<(), Error> {
-        let (since, pause) = attempts.failing.unwrap_or((Instant::now(), FIRST_PAUSE));
+        let now = Instant::now();
+        let (since, pause) = attempts.failing.map_or((now, FIRST_PAUSE), |failing| (failing.since, failing.next_pause));
         if error.code != Code::Unavailable || since.elapsed() >= self.patience {
             return Err(error);
         }
         // Of several calls that fail on one node, only the first moves on.
         let _ = self.current.compare_exchange(attempts.node, attempts.node + 1, Ordering::Relaxed, Ordering::Relaxed);
-        attempts.failing = Some((since, LONGEST_PAUSE.min(pause * 2)));
+        attempts.failing = Some(Failing { since, latest: now, next_pause: LONGEST_PAUSE.min(pause * 2) });
         tokio::time::sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
         Ok(())
     }

@@ -130,6 +130,9 @@ impl Driver {
             && (!self.flights.is_empty() || self.input.recv().await.map(|batch| self.board(batch)).is_some())
         {
             let Err(error) = self.converse().await else { continue };
+            if self.flights.is_empty() && error.code == Code::Unavailable {
+                continue;
+            }
             self.flights.iter_mut().for_each(|flight| flight.was_resent = true);
             if let Err(error) = self.link.recover(&mut self.attempts, error).await {
                 let _ = self.output.send(Err(error)).await;

@@ -25,6 +25,8 @@ pub struct SessionInfo {
     pub revision: u64,
     /// How much it holds and shows.
     pub totals: Totals,
+    /// Why it cannot be read, if it is known to be damaged. It can then only be deleted or restored.
+    pub damage: Option<String>,
 }
 
 impl SessionInfo {
@@ -36,6 +38,7 @@ impl SessionInfo {
                 lifetime: decode::lifetime(given.ephemeral)?,
                 revision: given.revision,
                 totals: given.totals.unwrap_or_default().into(),
+                damage: Some(given.damage).filter(|cause| !cause.is_empty()),
             })
         };
         required("session", session).and_then(read).map_err(Error::garbled)

@@ -30,6 +30,10 @@ impl Engine {
     /// Carries the journal's features onto the layers from `first` on, and repairs around them.
     pub(super) fn cascade(&mut self, first: usize, upheaval: Upheaval) {
         for index in first..self.layers.len() {
+            self.layers[index].stop = self.stop.clone();
+            if self.layers[index].is_stopped() {
+                return;
+            }
             self.mend(index, upheaval);
             self.harvest(index);
         }

@@ -4,7 +4,7 @@ use std::{
     ops::ControlFlow,
     sync::{
         Arc,
-        atomic::{AtomicU64, Ordering},
+        atomic::{AtomicBool, AtomicU64, Ordering},
     },
 };
 
@@ -51,6 +51,7 @@ pub(super) struct Layer {
     pub whole: bool,
     pub population: usize,
     work: AtomicU64,
+    pub stop: Arc<AtomicBool>,
 }
 
 impl Layer {
@@ -69,6 +70,7 @@ impl Layer {
             whole: false,
             population: 0,
             work: AtomicU64::new(0),
+            stop: Arc::default(),
         }
     }
 
@@ -78,6 +80,10 @@ impl Layer {
 
     pub fn sites(&self) -> impl Iterator<Item = (Slot, &Site)> {
         (0..).zip(&self.sites).filter_map(|(slot, site)| Some((slot, site.as_ref()?)))
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
     }
 
     pub fn count_work(&self, steps: u64) {

@@ -23,9 +23,9 @@ mod waves;
 mod window;
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeSet,
     num::NonZeroUsize,
-    sync::Arc,
+    sync::{Arc, atomic::AtomicBool},
 };
 
 use cascade::Upheaval;
@@ -36,7 +36,8 @@ pub(crate) use restore::Snapshot;
 use stage::{Fate, Staged};
 
 use crate::model::{
-    Batch, Change, Delta, Id, Invalid, Label, Obstacle, Record, Records, Refusal, Settings, Slot, Space, Totals,
+    Batch, Change, Delta, Id, Invalid, Label, Obstacle, Obstacles, Record, Records, Refusal, Settings, Slot, Space,
+    Totals,
 };
 
 /// How much an engine takes.
@@ -44,6 +45,7 @@ use crate::model::{
 pub(crate) struct Capacity {
     pub features: usize,
     pub obstacles: usize,
+    pub obstacle_bytes: usize,
 }
 
 /// A feature as the present batch found it.
@@ -62,7 +64,7 @@ pub struct Engine {
     settings: Arc<Settings>,
     revision: u64,
     records: Records,
-    obstacles: BTreeMap<Id, Arc<Obstacle>>,
+    obstacles: Obstacles,
     layers: Vec<Layer>,
     totals: Totals,
     /// The empty slots below the end of the records.
@@ -72,6 +74,8 @@ pub struct Engine {
     threads: Option<NonZeroUsize>,
     work: u64,
     pub(crate) capacity: Capacity,
+    /// Once this is set, a batch in progress returns soon, and leaves the engine fit only to be dropped.
+    pub(crate) stop: Arc<AtomicBool>,
 }
 
 impl Engine {
@@ -113,6 +117,14 @@ impl Engine {
     /// Every feature and its label.
     pub fn records(&self) -> impl Iterator<Item = &Record> {
         self.records.iter().map(|(_, record)| &**record)
+    }
+
+    pub(crate) fn slots(&self) -> &Records {
+        &self.records
+    }
+
+    pub(crate) fn obstacles(&self) -> &Obstacles {
+        &self.obstacles
     }
 
     /// The steps taken so far: a measure of cost that does not depend on the machine. Only its
@@ -178,11 +190,7 @@ impl Engine {
 
     /// Returns the changes that undo these.
     fn set_obstacles(&mut self, changes: &[(Id, Option<Arc<Obstacle>>)]) -> Vec<(Id, Option<Arc<Obstacle>>)> {
-        let set = |(id, obstacle): &(Id, Option<Arc<Obstacle>>)| match obstacle {
-            Some(obstacle) => (id.clone(), self.obstacles.insert(id.clone(), obstacle.clone())),
-            None => (id.clone(), self.obstacles.remove(id)),
-        };
-        changes.iter().map(set).collect()
+        changes.iter().map(|(id, obstacle)| (id.clone(), self.obstacles.set(id.clone(), obstacle.clone()))).collect()
     }
 
     /// Returns the upheaval, if the layers had to be made anew.

@@ -127,7 +127,7 @@ impl Layer {
     }
 
     fn solve(&self, job: &Job, seed: u64) -> Vec<Move> {
-        if job.eager.iter().all(|&slot| self.site(slot).is_some_and(|site| site.place.is_some())) {
+        if self.is_stopped() || job.eager.iter().all(|&slot| self.site(slot).is_some_and(|site| site.place.is_some())) {
             return Vec::new();
         }
         let settings = &self.rules.settings;
@@ -136,7 +136,7 @@ impl Layer {
         let cut = Cut { zone: job.zone, depth: usize::MAX, most_hidden: 3 * eager, homesick: true, role: &role };
         let window = Window::new(self, self.members(&job.zone), &cut);
         let plan = Plan { sweeps, most_kicks, heat: [0.0; 2], toll: toll(settings), seed };
-        let (labeling, steps) = anneal::solve(&window.problem, &plan);
+        let (labeling, steps) = anneal::solve(&window.problem, &plan, &self.stop);
         self.count_work(steps);
         window.moves(&labeling)
     }

@@ -1,9 +1,9 @@
 //! Puts labels back exactly as records have them, without solving anything.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
 use super::{Capacity, Engine, Touched, layer::Layer, threads};
-use crate::model::{Id, Obstacle, Records, Settings, Slot, Totals};
+use crate::model::{Id, Obstacle, Obstacles, Records, Settings, Slot, Totals};
 
 /// Everything that makes a session, at one revision.
 #[derive(Clone, Debug, Default)]
@@ -11,17 +11,8 @@ pub(crate) struct Snapshot {
     pub settings: Arc<Settings>,
     pub revision: u64,
     pub records: Records,
-    pub obstacles: BTreeMap<Id, Arc<Obstacle>>,
+    pub obstacles: Obstacles,
     pub totals: Totals,
-}
-
-impl Snapshot {
-    pub fn set_obstacle(&mut self, id: Id, obstacle: Option<Arc<Obstacle>>) {
-        match obstacle {
-            Some(obstacle) => self.obstacles.insert(id, obstacle),
-            None => self.obstacles.remove(&id),
-        };
-    }
 }
 
 impl Engine {
@@ -39,7 +30,8 @@ impl Engine {
             journal: Default::default(),
             threads: None,
             work: 0,
-            capacity: Capacity { features: Slot::MAX as usize / 2, obstacles: usize::MAX },
+            capacity: Capacity { features: Slot::MAX as usize / 2, obstacles: usize::MAX, obstacle_bytes: usize::MAX },
+            stop: Arc::default(),
         };
         (0..engine.records.end()).for_each(|slot| engine.enlist(slot));
         threads::run(None, engine.records.len(), || engine.rebuild_layers());

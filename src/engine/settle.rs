@@ -23,7 +23,7 @@ impl Layer {
             for room in std::mem::take(&mut self.freed) {
                 self.near(false, &room, |(slot, _), _, _| slots.push(slot));
             }
-            if slots.is_empty() {
+            if slots.is_empty() || self.is_stopped() {
                 return;
             }
             slots.sort_unstable();
@@ -57,7 +57,7 @@ impl Layer {
 
     /// A place that a hidden label is entitled to: a free one if there is one.
     fn opening(&self, slot: Slot) -> Option<Place> {
-        let site = self.site(slot).filter(|site| site.place.is_none() && site.wants_label())?;
+        let site = self.site(slot).filter(|site| site.place.is_none() && site.wants_label() && !self.is_stopped())?;
         let best = |least: i64| {
             let at = |anchor| {
                 let tracks = self.free_tracks((slot, anchor), site, least);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::Engine;
+use super::{Capacity, Engine};
 use crate::model::{Batch, Edit, Feature, Id, Invalid, Obstacle, Pin, Record, Refusal, Settings, Space, check_id};
 
 type Ordered<V> = IndexMap<Id, V, foldhash::fast::RandomState>;
@@ -185,25 +185,40 @@ impl Stage<'_> {
         staged.settings.take_if(|settings| *settings == engine.settings);
         staged.obstacles.retain(|id, obstacle| obstacle.as_ref() != engine.obstacles.get(id));
 
-        let features =
-            staged.features.iter().map(|(id, fate)| (engine.get(id).is_some(), matches!(fate, Fate::Stays(_))));
-        within_limit("features", engine.records.len(), features, engine.capacity.features)?;
-        let obstacles = staged.obstacles.iter().map(|(id, new)| (engine.obstacles.contains_key(id), new.is_some()));
-        within_limit("obstacles", engine.obstacles.len(), obstacles, engine.capacity.obstacles)?;
+        let Capacity { features, obstacles, obstacle_bytes } = engine.capacity;
+        let counts =
+            staged.features.iter().map(|(id, fate)| [engine.get(id).is_some(), matches!(fate, Fate::Stays(_))]);
+        within_limit("features", "features in a session", features, engine.records.len(), counts.map(as_counts))?;
+        let changes = || staged.obstacles.iter().map(|(id, new)| [engine.obstacles.get(id), new.as_ref()]);
+        let counts = changes().map(|change| as_counts(change.map(|obstacle| obstacle.is_some())));
+        within_limit("obstacles", "obstacles in a session", obstacles, engine.obstacles.len(), counts)?;
+        let bytes = changes().map(|change| change.map(|obstacle| obstacle.map_or(0, |obstacle| obstacle.bytes())));
+        within_limit(
+            "obstacle-bytes",
+            "bytes in a session's obstacles",
+            obstacle_bytes,
+            engine.obstacles.bytes(),
+            bytes,
+        )?;
         Ok(staged)
     }
 }
 
-/// `changes` say whether each thing was there, and whether it will be. Shrinking is always allowed.
+fn as_counts(is_there: [bool; 2]) -> [usize; 2] {
+    is_there.map(usize::from)
+}
+
+/// `changes` say how much of the amount each thing took, and how much it will. Shrinking is always allowed.
 fn within_limit(
+    limit: &str,
     what: &str,
-    now: usize,
-    changes: impl Iterator<Item = (bool, bool)>,
     max: usize,
+    now: usize,
+    changes: impl Iterator<Item = [usize; 2]>,
 ) -> Result<(), Refusal> {
-    let then = changes.fold(now, |count, (was, will_be)| count + usize::from(will_be) - usize::from(was));
+    let then = changes.fold(now, |amount, [before, after]| amount + after - before);
     if then > max.max(now) {
-        Err(Refusal::Limit { limit: format!("max-{what}"), what: format!("{what} in a session"), max })
+        Err(Refusal::Limit { limit: format!("max-{limit}"), what: what.into(), max })
     } else {
         Ok(())
     }

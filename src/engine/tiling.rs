@@ -53,6 +53,9 @@ impl Layer {
     pub fn search_everywhere(&mut self, plan: &Plan) {
         let tiles = self.tiles(self.everyone(), plan.seed);
         let solve = |layer: &Self, (number, tile): (usize, Tile)| {
+            if layer.is_stopped() {
+                return Vec::new();
+            }
             let role = |_: Slot, _: &Site| Some(true);
             let cut = Cut {
                 zone: tile.zone,
@@ -62,14 +65,17 @@ impl Layer {
                 role: &role,
             };
             let window = Window::new(layer, tile.members, &cut);
-            let (labeling, steps) =
-                anneal::solve(&window.problem, &Plan { seed: plan.seed.wrapping_add(number as u64), ..*plan });
+            let (labeling, steps) = anneal::solve(
+                &window.problem,
+                &Plan { seed: plan.seed.wrapping_add(number as u64), ..*plan },
+                &layer.stop,
+            );
             layer.count_work(steps);
             window.moves(&labeling)
         };
         let mut tiles = tiles.into_iter().enumerate().peekable();
         // Committing now and then bounds the memory that moves take.
-        while tiles.peek().is_some() {
+        while tiles.peek().is_some() && !self.is_stopped() {
             let round: Vec<_> = tiles.by_ref().take(64).collect();
             let moves: Vec<_> = round.into_par_iter().with_max_len(1).map(|tile| solve(self, tile)).collect();
             self.commit(moves.into_iter().flatten());

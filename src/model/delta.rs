@@ -105,13 +105,20 @@ impl Delta {
     pub fn totals(&self) -> Totals {
         self.totals
     }
+
+    /// About how much its records and obstacles take, those from before the batch included.
+    pub(crate) fn bytes(&self) -> usize {
+        let records = self.changes.iter().flat_map(|change| change.before().into_iter().chain(change.after()));
+        let obstacles = self.obstacles.iter().filter_map(|(_, obstacle)| obstacle.as_deref());
+        records.map(Record::bytes).sum::<usize>() + obstacles.map(Obstacle::bytes).sum::<usize>()
+    }
 }
 
 /// How much a session holds and shows. In a zoom range, shown means at the highest zoom.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Totals {
-    all: Tally,
-    shown: Tally,
+    pub(crate) all: Tally,
+    pub(crate) shown: Tally,
 }
 
 impl Totals {
@@ -141,6 +148,11 @@ impl Totals {
         Self { all, shown }
     }
 
+    /// The same figures, without the rounding errors that only further sums need.
+    pub(crate) fn rounded(&self) -> Self {
+        Self::new([self.features(), self.shown()], [self.weight(), self.shown_weight()])
+    }
+
     pub(crate) fn replace(&mut self, before: Option<&Record>, after: Option<&Record>) {
         for (record, sign) in [(before, -1), (after, 1)] {
             let Some(record) = record else { continue };
@@ -155,10 +167,10 @@ impl Totals {
 /// A running sum that keeps its rounding error, so that a huge weight can come and go without
 /// wiping out the small ones.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-struct Tally {
-    count: u64,
-    sum: f64,
-    error: f64,
+pub(crate) struct Tally {
+    pub count: u64,
+    pub sum: f64,
+    pub error: f64,
 }
 
 impl Tally {

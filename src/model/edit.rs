@@ -31,6 +31,17 @@ pub enum Edit {
     Expire,
 }
 
+impl Edit {
+    /// About how much data it brings.
+    pub(crate) fn bytes(&self) -> usize {
+        match self {
+            Self::Upsert(feature) => feature.bytes(),
+            Self::UpsertObstacle(_, obstacle) => obstacle.bytes(),
+            _ => 0,
+        }
+    }
+}
+
 /// Edits that take effect together, in order, as one revision.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]

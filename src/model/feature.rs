@@ -102,10 +102,11 @@ struct Details {
 }
 
 /// The many features whose only detail is that their text was measured all point to one copy.
+static MEASURED: LazyLock<Arc<Details>> = LazyLock::new(|| {
+    Arc::new(Details { typeset: Some(Typeset { wrapped: None, estimated: false }), ..Details::default() })
+});
+
 fn shared(details: Arc<Details>) -> Arc<Details> {
-    static MEASURED: LazyLock<Arc<Details>> = LazyLock::new(|| {
-        Arc::new(Details { typeset: Some(Typeset { wrapped: None, estimated: false }), ..Details::default() })
-    });
     if details == *MEASURED { MEASURED.clone() } else { details }
 }
 
@@ -199,6 +200,9 @@ impl Feature {
     }
 
     pub(crate) fn with_typeset(self, size: Size, typeset: Typeset) -> Self {
+        if self.details.is_none() && Some(&typeset) == MEASURED.typeset.as_ref() {
+            return Self { size: Some(size), details: Some(MEASURED.clone()), ..self };
+        }
         Self { size: Some(size), ..self }.detail(|d| &mut d.typeset, Some(typeset))
     }
 
@@ -305,7 +309,14 @@ impl Feature {
         self.text.clone()
     }
 
-    fn typeset(&self) -> Option<&Typeset> {
+    /// About what it takes in a store.
+    pub(crate) fn bytes(&self) -> usize {
+        60 + self.id.len()
+            + self.text().map_or(0, str::len)
+            + self.details.as_ref().map_or(0, |details| details.bytes())
+    }
+
+    pub(crate) fn typeset(&self) -> Option<&Typeset> {
         self.details.as_ref()?.typeset.as_ref()
     }
 
@@ -343,6 +354,17 @@ impl Feature {
 }
 
 impl Details {
+    fn bytes(&self) -> usize {
+        let property = |(key, value): &(SmolStr, Value)| match value {
+            Value::Text(text) | Value::Json(text) => 8 + key.len() + text.len(),
+            _ => 12 + key.len(),
+        };
+        let properties: usize = self.properties.iter().flat_map(|properties| properties.iter()).map(property).sum();
+        let segments = if let Some(Positions::Custom(segments)) = &self.positions { segments.len() } else { 0 };
+        let wrapped = self.typeset.as_ref().and_then(|typeset| typeset.wrapped.as_deref()).map_or(0, str::len);
+        properties + 24 * segments + size_of_val(self.more_anchors.as_slice()) + wrapped
+    }
+
     fn check(&self, sized: bool) -> Result<(), Invalid> {
         self.positions.iter().try_for_each(Positions::check)?;
         self.marker.iter().try_for_each(Marker::check)?;

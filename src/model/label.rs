@@ -56,6 +56,12 @@ impl Record {
         self.feature.anchors().nth(anchor).unwrap_or(self.feature.point())
     }
 
+    /// About what it takes in a store.
+    pub(crate) fn bytes(&self) -> usize {
+        let label = self.label().map_or(0, |label| if label.rect == label.shape { 50 } else { 90 });
+        self.feature.bytes() + label
+    }
+
     /// Whether a client could not tell the two apart.
     pub(crate) fn looks_like(&self, other: &Self) -> bool {
         let same_label = match (self.label(), other.label()) {

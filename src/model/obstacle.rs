@@ -1,6 +1,8 @@
+use std::{collections::BTreeMap, ops::Bound, sync::Arc};
+
 use serde::{Deserialize, Serialize};
 
-use super::{Invalid, Space};
+use super::{Id, Invalid, Space};
 use crate::geometry::{Point, Rect};
 
 /// Something that no label covers, in the session's coordinates.
@@ -29,6 +31,11 @@ impl Obstacle {
         }
     }
 
+    /// About what it takes in a store.
+    pub(crate) fn bytes(&self) -> usize {
+        24 + self.vertices() * size_of::<Point>()
+    }
+
     pub(crate) fn check(&self, space: &Space) -> Result<(), Invalid> {
         let path = |points: &[Point], least: usize| {
             if points.len() < least {
@@ -48,5 +55,46 @@ impl Obstacle {
                 path(ring, 3).map_err(|fault| fault.within(format_args!("polygon.rings[{i}]")))
             }),
         }
+    }
+}
+
+/// A session's obstacles, in the order of their ids.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Obstacles {
+    by_id: BTreeMap<Id, Arc<Obstacle>>,
+    bytes: usize,
+}
+
+impl Obstacles {
+    pub fn len(&self) -> usize {
+        self.by_id.len()
+    }
+
+    /// About what they take in a store.
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn get(&self, id: &str) -> Option<&Arc<Obstacle>> {
+        self.by_id.get(id)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&Id, &Arc<Obstacle>)> {
+        self.by_id.iter()
+    }
+
+    pub fn after(&self, id: &Id) -> impl Iterator<Item = (&Id, &Arc<Obstacle>)> + use<'_> {
+        self.by_id.range::<Id, _>((Bound::Excluded(id), Bound::Unbounded))
+    }
+
+    /// Adds, replaces or removes one, and returns what had its id.
+    pub fn set(&mut self, id: Id, obstacle: Option<Arc<Obstacle>>) -> Option<Arc<Obstacle>> {
+        self.bytes += obstacle.as_deref().map_or(0, Obstacle::bytes);
+        let old = match obstacle {
+            Some(obstacle) => self.by_id.insert(id, obstacle),
+            None => self.by_id.remove(&id),
+        };
+        self.bytes -= old.as_deref().map_or(0, Obstacle::bytes);
+        old
     }
 }

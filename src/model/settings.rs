@@ -230,6 +230,11 @@ impl Settings {
         check_time_to_live(self.time_to_live)
     }
 
+    /// Whether texts have the same sizes under these settings as under `other`.
+    pub(crate) fn same_typography(&self, other: &Self) -> bool {
+        (self.font_size, self.max_text_width) == (other.font_size, other.max_text_width)
+    }
+
     /// Whether labels that are valid under these settings are valid under `other`.
     pub(crate) fn same_geometry(&self, other: &Self) -> bool {
         let lengths = |s: &Self| [s.gap, s.padding, s.repeat_distance];

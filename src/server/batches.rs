@@ -10,7 +10,7 @@ use tonic::{Status, Streaming};
 use super::{
     Daemon,
     access::{Access, Grant},
-    service::{Replies, Seat, until_error},
+    replies::{Replies, Seat, until_error},
 };
 use crate::model::{Batch, Invalid, Refusal};
 use crate::session::{Answer, Error, Limits, Line, Session, WINDOW, Work, blocking};
@@ -19,6 +19,8 @@ use crate::wire::{chunks, decode, pb, status::oversize};
 
 /// A part with more edits than this is translated off the async threads.
 const LARGE: usize = 512;
+/// About how many times its bytes on the wire a part takes once it is translated.
+const DECODED_FACTOR: usize = 4;
 
 type Awaited = BoxFuture<'static, Result<Answer, Error>>;
 
@@ -34,10 +36,16 @@ impl Draft {
         Self { batch: Ok(Batch::default()), writer: None, bytes: 0 }
     }
 
-    async fn with(self, part: pb::Batch, limits: Limits) -> Result<Self, Error> {
+    async fn with(mut self, part: pb::Batch, daemon: &Daemon) -> Result<Self, Error> {
+        let (limits, part_bytes) = (*daemon.limits(), part.encoded_len());
+        if self.batch.is_ok()
+            && let Err(refusal) = daemon.check_memory(self.bytes, part_bytes * DECODED_FACTOR).await
+        {
+            self.batch = Err(refusal);
+        }
         let is_large = part.edits.len() > LARGE;
         let add = move || {
-            let bytes = self.bytes + part.encoded_len();
+            let bytes = self.bytes + part_bytes;
             let batch = self.batch.and_then(|mut batch| {
                 limits.batch_bytes(bytes)?;
                 batch.expected_revision = part.expected_revision.or(batch.expected_revision);
@@ -48,7 +56,7 @@ impl Draft {
         if is_large { blocking(add).await } else { add() }
     }
 
-    async fn submit(self, session: &Arc<Session>, line: Option<Line>, limits: &Limits) -> Awaited {
+    async fn submit(self, session: &Arc<Session>, line: Option<Arc<Line>>, limits: &Limits) -> Awaited {
         let (batch, ticket): (_, Option<Ticket>) =
             match self.writer.map(|writer| decode::ticket(writer, limits)).transpose() {
                 Ok(ticket) => (self.batch, ticket),
@@ -59,11 +67,11 @@ impl Draft {
 }
 
 pub(super) async fn apply(
+    daemon: &Daemon,
     session: &Arc<Session>,
     batch: pb::Batch,
-    limits: &Limits,
 ) -> Result<Option<pb::Answer>, Error> {
-    let answer = Draft::new().with(batch, *limits).await?.submit(session, None, limits).await.await?;
+    let answer = Draft::new().with(batch, daemon).await?.submit(session, None, daemon.limits()).await.await?;
     let mut answer = chunks::answers(answer, chunks::UNARY).next();
     if let Some(pb::Answer { delta: Some(delta), truncated, .. }) = &mut answer
         && (delta.more || delta.encoded_len() > chunks::UNARY.bytes)
@@ -128,15 +136,16 @@ async fn read(
     grant.allow(Access::Write, &first.session)?;
     let session = daemon.registry.get(&first.session).await?;
     tracing::Span::current().record("session", session.name.as_str());
-    let (line, mut draft, mut next) = (Line::default(), None, Some(first));
+    let (line, mut draft, mut next) = (Arc::<Line>::default(), None, Some(first));
     while let Some(request) = next {
         if !request.session.is_empty() && request.session != session.name {
             return Err(Error::from(Invalid::new("session", "must not change within a stream")).into());
         }
-        let joined = draft.take().unwrap_or_else(Draft::new).with(request.batch.unwrap_or_default(), *limits).await?;
+        let joined = draft.take().unwrap_or_else(Draft::new).with(request.batch.unwrap_or_default(), daemon).await?;
         if request.more {
             draft = Some(joined);
         } else if let Ok(place) = queue.reserve().await {
+            line.room().await;
             place.send(Ok(joined.submit(&session, Some(line.clone()), limits).await));
         }
         next = receive().await?;

@@ -19,23 +19,23 @@ use axum::{
 use bytes::{Bytes, BytesMut};
 use dashmap::DashMap;
 use futures_util::{Stream, StreamExt, stream};
-use http::{HeaderMap, HeaderValue, header};
+use http::{HeaderValue, header};
 use http_body::Frame;
 use http_body_util::{BodyExt, BodyStream, StreamBody};
 use prost::Message;
 use tonic::{
     Status,
-    transport::{Channel, ClientTlsConfig, Endpoint},
+    transport::{ClientTlsConfig, Endpoint},
 };
 use tower::ServiceExt;
 
-use super::{Cluster, Daemon, StartError, Tls, tiles, web::refusal};
+use super::{Cluster, Daemon, StartError, Tls, replies::trailers, tiles, web::refusal};
 use crate::session::Error;
 use crate::store::{
-    Store,
+    Store, StoreError,
     postgres::{Address, Node, Postgres},
 };
-use crate::wire::{pb, status::root_cause};
+use crate::wire::{channels::Channels, pb, status::root_cause};
 
 /// Counts how often a request was passed on. The second time corrects an owner that was remembered wrongly.
 const HOPS: &str = "labeld-hops";
@@ -45,11 +45,13 @@ const MEMORY: Duration = Duration::from_secs(10);
 /// A node that has been silent this long is pinged, and given up if it takes as long again.
 const PATIENCE: Duration = Duration::from_secs(2);
 
+const JOIN_EVERY: Duration = Duration::from_millis(250);
+
 /// The other nodes.
 pub(super) struct Peers {
     pub store: Arc<Postgres>,
     tls: Option<ClientTlsConfig>,
-    channels: DashMap<i64, Channel>,
+    channels: DashMap<i64, Channels>,
     owners: DashMap<String, (Node, Instant)>,
 }
 
@@ -71,7 +73,7 @@ impl Peers {
         };
         Endpoint::from_shared(url.clone())
             .map_err(|error| StartError::with_causes("--advertise is no HOST:PORT", &error))?;
-        let store = Postgres::join(&database, url, cluster.lease)
+        let store = join_when_possible(&database, &url, cluster)
             .await
             .map_err(|error| StartError(format!("cannot join the cluster: {error}")))?;
         Ok(Self {
@@ -106,23 +108,41 @@ impl Peers {
         Ok(other)
     }
 
-    fn channel(&self, node: &Node) -> Result<Channel, tonic::transport::Error> {
+    fn channel(&self, node: &Node) -> Result<Channels, tonic::transport::Error> {
         let connect = || {
             let endpoint = Endpoint::from_shared(node.address.clone())?.connect_timeout(PATIENCE);
             let endpoint = endpoint.http2_keep_alive_interval(PATIENCE).keep_alive_timeout(PATIENCE);
-            self.tls.iter().cloned().try_fold(endpoint, Endpoint::tls_config).map(|endpoint| endpoint.connect_lazy())
+            self.tls.iter().cloned().try_fold(endpoint, Endpoint::tls_config).map(Channels::new)
         };
         self.channels.entry(node.id).or_try_insert_with(connect).map(|channel| channel.clone())
     }
 
     async fn forward(&self, node: &Node, mut request: Request, hops: u8) -> Result<Response, tonic::transport::Error> {
-        let base = HeaderValue::try_from(tiles::base_url(&request, self.tls.is_some()));
         let headers = request.headers_mut();
         [header::HOST, header::ORIGIN, header::CONTENT_LENGTH].iter().for_each(|name| _ = headers.remove(name));
         headers.insert(HOPS, u16::from(hops + 1).into());
-        base.into_iter().for_each(|base| _ = headers.insert(tiles::BASE, base));
         *request.version_mut() = http::Version::HTTP_2;
         Ok(self.channel(node)?.oneshot(request.map(tonic::body::Body::new)).await?.map(Body::new))
+    }
+}
+
+/// Waits a while for a database that is not there, and for as long as it takes for nodes that are too old.
+async fn join_when_possible(database: &Address, url: &str, cluster: &Cluster) -> Result<Postgres, StoreError> {
+    let (mut away_since, mut logged) = (Instant::now(), String::new());
+    loop {
+        let cause = match Postgres::join(database, url.into(), cluster.lease).await {
+            Err(cause @ StoreError::Away(_)) if away_since.elapsed() < cluster.wait => cause.to_string(),
+            Err(cause @ StoreError::OldNodes(_)) => {
+                away_since = Instant::now();
+                cause.to_string()
+            }
+            other => return other,
+        };
+        if cause != logged {
+            tracing::warn!("waiting to join the cluster: {cause}");
+            logged = cause;
+        }
+        tokio::time::sleep(JOIN_EVERY).await;
     }
 }
 
@@ -178,23 +198,43 @@ fn unreachable(error: &dyn std::error::Error) -> Status {
     Status::unavailable(format!("the session's node did not answer ({}): try again", root_cause(error)))
 }
 
-fn trailers(status: &Status) -> Frame<Bytes> {
-    let mut headers = HeaderMap::new();
-    // A status that came in headers, or was made here, fits in headers.
-    let _ = Status::with_details(status.code(), status.message(), Bytes::copy_from_slice(status.details()))
-        .add_header(&mut headers);
-    Frame::trailers(headers)
+/// The length of the message that `bytes` start with, and what follows its byte of flags and four of length.
+fn message_length(bytes: &[u8]) -> Option<(usize, &[u8])> {
+    let ([_, length @ ..], rest) = bytes.split_first_chunk::<5>()?;
+    Some((u32::from_be_bytes(*length) as usize, rest))
+}
+
+/// Takes the whole messages from the start of `received`.
+fn take_messages(received: &mut BytesMut) -> Bytes {
+    let mut rest = &received[..];
+    while let Some(after) = message_length(rest).and_then(|(length, after_prefix)| after_prefix.get(length..)) {
+        rest = after;
+    }
+    received.split_to(received.len() - rest.len()).freeze()
 }
 
 /// The owner's response. It ends with a status that says to retry if the owner goes, or this node does.
+/// Only whole messages are passed on, or the caller would take that status for a broken one.
 fn relay(body: Body, daemon: Arc<Daemon>, name: String) -> impl Stream<Item = Result<Frame<Bytes>, Status>> {
-    stream::unfold(Some((body, daemon, name)), |state| async {
-        let (mut body, daemon, name) = state?;
-        let status = match daemon.stopping.run_until_cancelled(body.frame()).await {
-            Some(None) => return None,
-            Some(Some(Ok(frame))) => return Some((Ok(frame), Some((body, daemon, name)))),
-            Some(Some(Err(error))) => unreachable(&error),
-            None => Error::STOPPING.into(),
+    stream::unfold(Some((body, BytesMut::new(), daemon, name)), |state| async {
+        let (mut body, mut received, daemon, name) = state?;
+        let status = loop {
+            let frame = match daemon.unless_stopping(body.frame()).await {
+                Ok(Some(Ok(frame))) => frame,
+                Ok(Some(Err(error))) => break unreachable(&error),
+                Ok(None) => return None,
+                Err(stopping) => break stopping.into(),
+            };
+            match frame.into_data() {
+                Ok(data) => received.extend_from_slice(&data),
+                Err(trailers) => return Some((Ok(trailers), None)),
+            }
+            let messages = take_messages(&mut received);
+            if !messages.is_empty() {
+                // A quiet watch is not to keep the buffer that its snapshot needed.
+                let received = BytesMut::from(&received[..]);
+                return Some((Ok(Frame::data(messages)), Some((body, received, daemon, name))));
+            }
         };
         daemon.peers.iter().for_each(|peers| _ = peers.owners.remove(&name));
         Some((Ok(trailers(&status)), None))
@@ -210,9 +250,7 @@ async fn session_of(request: Request, most_bytes: usize) -> (Option<String>, Req
     let (head, mut body) = request.into_parts();
     let (mut seen, mut last) = (BytesMut::new(), None);
     let name = loop {
-        // A message comes after a byte of flags and four of length.
-        if let Some(([_, length @ ..], rest)) = seen.split_first_chunk::<5>() {
-            let length = u32::from_be_bytes(*length) as usize;
+        if let Some((length, rest)) = message_length(&seen) {
             match rest.get(..length) {
                 Some(message) => break pb::GetSessionRequest::decode(message).ok().map(|any| any.session),
                 None if length > most_bytes => break None,

@@ -1,6 +1,6 @@
 use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration};
 
-use tonic::transport::{Certificate, ClientTlsConfig, Identity, ServerTlsConfig};
+use tonic::transport::{Certificate, ClientTlsConfig, Identity};
 
 use super::{Limits, Tokens};
 use crate::text::Fonts;
@@ -28,6 +28,8 @@ pub struct Config {
     pub fonts: Fonts,
     /// The most that it takes.
     pub limits: Limits,
+    /// The most bytes of memory that the process is to use. Near it, unused sessions are unloaded and growth is refused.
+    pub max_memory: Option<usize>,
     /// The threads that one large batch may use. The default is one for each core.
     pub threads: Option<NonZeroUsize>,
     /// Its certificate, if it speaks TLS.
@@ -40,6 +42,8 @@ pub struct Config {
     pub allowed_origins: Vec<String>,
     /// The host names, apart from `localhost`, by which it may be called while it listens on loopback.
     pub allowed_hosts: Vec<String>,
+    /// The URL by which clients reach it through a proxy, such as `https://maps.example.org/labels`.
+    pub public_url: Option<String>,
     /// How long [`Server::stop`](super::Server::stop) waits for calls to end.
     pub shutdown_time: Duration,
 }
@@ -51,12 +55,14 @@ impl Default for Config {
             storage: Storage::Memory,
             fonts: Fonts::default(),
             limits: Limits::default(),
+            max_memory: None,
             threads: None,
             tls: None,
             tokens: None,
             insecure: false,
             allowed_origins: Vec::new(),
             allowed_hosts: Vec::new(),
+            public_url: None,
             shutdown_time: Duration::from_secs(10),
         }
     }
@@ -102,10 +108,12 @@ pub struct Cluster {
     pub lease: Duration,
     /// How long an unused session stays in memory.
     pub unload_after: Duration,
+    /// How long the start waits for a database that is not there yet.
+    pub wait: Duration,
 }
 
 impl Cluster {
-    /// With a lease of 5 seconds, unloading after 5 minutes.
+    /// With a lease of 5 seconds, unloading after 5 minutes, and waiting 30 seconds for the database.
     pub fn new(url: impl Into<String>) -> Self {
         Self {
             url: url.into(),
@@ -113,6 +121,7 @@ impl Cluster {
             advertise: None,
             lease: Duration::from_secs(5),
             unload_after: Duration::from_secs(300),
+            wait: Duration::from_secs(30),
         }
     }
 }
@@ -137,17 +146,8 @@ impl Tls {
         Self { certificate, key, client_authority: None, peer_authority: None }
     }
 
-    fn identity(&self) -> Identity {
-        Identity::from_pem(&self.certificate, &self.key)
-    }
-
-    pub(super) fn for_server(&self) -> ServerTlsConfig {
-        let config = ServerTlsConfig::new().identity(self.identity()).timeout(Duration::from_secs(10));
-        self.client_authority.iter().map(Certificate::from_pem).fold(config, ServerTlsConfig::client_ca_root)
-    }
-
     pub(super) fn for_peers(&self) -> ClientTlsConfig {
-        let config = ClientTlsConfig::new().identity(self.identity());
+        let config = ClientTlsConfig::new().identity(Identity::from_pem(&self.certificate, &self.key));
         match &self.peer_authority {
             Some(pem) => config.ca_certificate(Certificate::from_pem(pem)),
             None => config.with_native_roots(),

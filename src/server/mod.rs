@@ -14,10 +14,14 @@ mod access;
 mod batches;
 mod cluster;
 mod config;
+mod deadline;
+mod health;
 mod origin;
+mod replies;
 mod routes;
 mod service;
 mod tiles;
+mod transport;
 mod web;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
@@ -25,26 +29,25 @@ use std::{net::SocketAddr, sync::Arc, time::Duration};
 pub use access::Tokens;
 use cluster::Peers;
 pub use config::{Cluster, Config, StartError, Storage, Tls};
-use tokio::{net::TcpListener, task::JoinHandle};
+use tokio::{net::TcpListener, sync::watch, task::JoinHandle};
 use tokio_util::sync::{CancellationToken, DropGuard};
-use tonic::transport::server::TcpIncoming;
-use tonic_health::{ServingStatus, server::HealthReporter};
+use transport::Transport;
 
+use crate::model::Refusal;
 pub use crate::session::Limits;
-use crate::session::{Context, Metrics, Registry, blocking};
+use crate::session::{Context, Error, Memory, Metrics, Need, Registry, blocking};
 use crate::store::{Embedded, Store};
-use crate::wire::pb::label_service_server::SERVICE_NAME;
 
 /// How often features are expired, idle sessions ended and health brought up to date.
 const TICK: Duration = Duration::from_millis(100);
-/// A peer that has been silent this long is pinged, and dropped if it takes as long again.
-const KEEPALIVE: Duration = Duration::from_secs(20);
+/// A request that is smaller than this is taken in without a look at the memory.
+const SMALL_BYTES: usize = 1 << 20;
 
 /// What the parts of a daemon share.
 struct Daemon {
     registry: Arc<Registry>,
     peers: Option<Peers>,
-    health: HealthReporter,
+    is_serving: watch::Sender<bool>,
     stopping: CancellationToken,
 }
 
@@ -57,26 +60,29 @@ impl Daemon {
         self.registry.context.metrics.refusals.get_or_create(&[("code", format!("{code:?}"))]).inc();
     }
 
-    async fn report_health(&self, is_serving: bool) {
-        let status = if is_serving { ServingStatus::Serving } else { ServingStatus::NotServing };
-        for service in ["", SERVICE_NAME] {
-            self.health.set_service_status(service, status).await;
+    async fn unless_stopping<T>(&self, work: impl Future<Output = T>) -> Result<T, Error> {
+        self.stopping.run_until_cancelled(work).await.ok_or(Error::STOPPING)
+    }
+
+    /// Refuses the next piece of a large request, of which `so_far` bytes have come, if there is no room for it.
+    async fn check_memory(&self, so_far: usize, piece: usize) -> Result<(), Refusal> {
+        if self.registry.context.memory.is_none() || so_far + piece < SMALL_BYTES {
+            return Ok(());
         }
+        let registry = self.registry.clone();
+        let check = move || registry.reserve(|| Need::working(piece.max(SMALL_BYTES))).map(drop);
+        tokio::task::spawn_blocking(check).await.unwrap_or(Ok(()))
     }
 
     /// Keeps house until the daemon stops, then lets the accepted batches finish.
     async fn tend(self: Arc<Self>) {
-        let mut was_serving = true;
         while tokio::time::timeout(TICK, self.stopping.cancelled()).await.is_err() {
             let registry = self.registry.clone();
             let _ = tokio::task::spawn_blocking(move || registry.sweep()).await;
             self.peers.iter().for_each(Peers::sweep);
             let is_serving = self.peers.as_ref().is_none_or(|peers| peers.store.is_connected());
-            if std::mem::replace(&mut was_serving, is_serving) != is_serving {
-                self.report_health(is_serving).await;
-            }
+            self.is_serving.send_if_modified(|was_serving| std::mem::replace(was_serving, is_serving) != is_serving);
         }
-        self.report_health(false).await;
         self.registry.stop().await;
         if let Some(peers) = &self.peers {
             peers.store.leave().await;
@@ -100,17 +106,18 @@ impl Server {
         wanted.iter().try_for_each(|&address| config.check(address))?;
         let listener = TcpListener::bind(&wanted[..]).await.map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
-        let transport = transport(&config)?;
-        let daemon = Arc::new(open(&config, address).await?);
-        daemon.report_health(true).await;
-        let routes = routes::all(&daemon, &config, address)?;
-        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true)).with_keepalive(Some(KEEPALIVE));
-        let stop = daemon.stopping.clone().drop_guard();
-        let task = tokio::spawn(async move {
-            if let Err(error) = transport.serve_with_incoming_shutdown(routes, incoming, daemon.tend()).await {
-                tracing::error!(%error, "the server failed");
+        let mut transport = Transport::new(listener, config.tls.as_ref())?;
+        let public_url = config.public_url.as_deref().map(origin::PublicUrl::parse).transpose()?;
+        let peers = match &config.storage {
+            Storage::Postgres(cluster) => {
+                Some(transport.turn_away_during(Peers::join(cluster, config.tls.as_ref(), address)).await?)
             }
-        });
+            Storage::Memory | Storage::Directory(_) => None,
+        };
+        let daemon = Arc::new(open(&config, peers).await?);
+        let routes = routes::all(&daemon, &config, address, public_url)?;
+        let stop = daemon.stopping.clone().drop_guard();
+        let task = tokio::spawn(transport.serve(routes, daemon.tend()));
         Ok(Self { address, shutdown_time: config.shutdown_time, task, stop })
     }
 
@@ -119,7 +126,7 @@ impl Server {
         self.address
     }
 
-    /// Finishes the batches that were accepted and ends all streams, within [`Config::shutdown_time`].
+    /// Finishes the batches that were accepted, or stops those that take long, and ends all streams, within [`Config::shutdown_time`].
     pub async fn stop(mut self) {
         drop(self.stop);
         if tokio::time::timeout(self.shutdown_time, &mut self.task).await.is_err() {
@@ -129,32 +136,14 @@ impl Server {
     }
 }
 
-fn transport(config: &Config) -> Result<tonic::transport::Server, StartError> {
-    let transport = tonic::transport::Server::builder()
-        .accept_http1(true)
-        .http2_keepalive_interval(Some(KEEPALIVE))
-        .http2_keepalive_timeout(Some(KEEPALIVE))
-        .max_concurrent_streams(4096)
-        .trace_fn(|request| tracing::info_span!("call", path = request.uri().path(), session = tracing::field::Empty));
-    match &config.tls {
-        Some(tls) => transport
-            .tls_config(tls.for_server())
-            .map_err(|error| StartError::with_causes("the TLS certificate or key cannot be used", &error)),
-        None => Ok(transport),
-    }
-}
-
-async fn open(config: &Config, address: SocketAddr) -> Result<Daemon, StartError> {
-    let (peers, unload_after) = match &config.storage {
-        Storage::Postgres(cluster) => {
-            (Some(Peers::join(cluster, config.tls.as_ref(), address).await?), cluster.unload_after)
-        }
-        _ => (None, Duration::MAX),
-    };
+async fn open(config: &Config, peers: Option<Peers>) -> Result<Daemon, StartError> {
+    let unload_after =
+        if let Storage::Postgres(cluster) = &config.storage { cluster.unload_after } else { Duration::MAX };
     let mut context = Context {
         store: peers.as_ref().map(|peers| peers.store.clone() as Arc<dyn Store>),
         fonts: config.fonts.clone(),
         limits: config.limits,
+        memory: config.max_memory.map(Memory::new),
         threads: config.threads,
         unload_after,
         metrics: Metrics::default(),
@@ -169,5 +158,5 @@ async fn open(config: &Config, address: SocketAddr) -> Result<Daemon, StartError
         Registry::open(context)
     });
     let registry = registry.await.map_err(|error| StartError(format!("cannot open the store{place}: {error}")))?;
-    Ok(Daemon { registry, peers, health: HealthReporter::new(), stopping: CancellationToken::new() })
+    Ok(Daemon { registry, peers, is_serving: watch::Sender::new(true), stopping: CancellationToken::new() })
 }

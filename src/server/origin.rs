@@ -7,11 +7,36 @@ use axum::{
     middleware::Next,
     response::Response,
 };
-use http::{HeaderName, Method, header, uri::Authority};
+use http::{HeaderName, Method, Uri, header, uri::Authority};
 use tonic::Status;
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
-use super::web::refusal;
+use super::{StartError, web::refusal};
+
+/// Where clients reach the daemon through a proxy.
+#[derive(Clone)]
+pub(super) struct PublicUrl {
+    /// The whole of it, with no slash at its end.
+    pub base: String,
+    pub origin: String,
+    pub host: String,
+}
+
+impl PublicUrl {
+    pub fn parse(text: &str) -> Result<Self, StartError> {
+        let url = text.parse::<Uri>().ok().filter(|url| url.query().is_none() && !text.contains(['@', '#']));
+        let parts = url.as_ref().and_then(|url| url.scheme_str().zip(url.authority()));
+        let Some((scheme @ ("http" | "https"), authority)) = parts else {
+            return Err(StartError(
+                "--public-url must be like https://maps.example.org or https://example.org/labels".into(),
+            ));
+        };
+        // Browsers leave the usual port out of an origin.
+        let usual_port = if scheme == "https" { ":443" } else { ":80" };
+        let origin = format!("{scheme}://{}", authority.as_str().trim_end_matches(usual_port));
+        Ok(Self { base: text.trim_end_matches('/').into(), origin, host: authority.host().into() })
+    }
+}
 
 pub(super) struct Policy {
     pub origins: Vec<String>,

@@ -1,9 +1,6 @@
 //! The calls of `labeld.v1.LabelService`.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicUsize, Ordering},
-};
+use std::sync::{Arc, atomic::AtomicUsize};
 
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use tonic::{Request, Response, Status, Streaming};
@@ -12,9 +9,10 @@ use super::{
     Daemon,
     access::{Access, Grant},
     batches,
+    replies::{Replies, Seat, until_error},
 };
-use crate::model::{Invalid, Refusal};
-use crate::session::{Error, Event, Session, Token, Work};
+use crate::model::Invalid;
+use crate::session::{Error, Event, Listed, Session, Work};
 use crate::wire::{
     chunks::{self, CHUNK},
     decode,
@@ -24,39 +22,7 @@ use crate::wire::{
 
 const PAGE: u32 = 1000;
 
-pub(super) type Replies<T> = stream::BoxStream<'static, Result<T, Status>>;
 type Reply<T> = Result<Response<T>, Status>;
-
-/// One of a limited number of open calls.
-pub(super) struct Seat(Arc<AtomicUsize>);
-
-impl Seat {
-    fn take(taken: &Arc<AtomicUsize>, limit: impl FnOnce(usize) -> Result<(), Refusal>) -> Result<Self, Status> {
-        let (seat, count) = (Self(taken.clone()), taken.fetch_add(1, Ordering::Relaxed) + 1);
-        limit(count)?;
-        Ok(seat)
-    }
-}
-
-impl Drop for Seat {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Ordering::Relaxed);
-    }
-}
-
-/// Ends a stream after its first error, and holds its seat until then.
-pub(super) fn until_error<T: Send + 'static>(
-    replies: impl Stream<Item = Result<T, Status>> + Send + 'static,
-    seat: Seat,
-) -> Replies<T> {
-    let step = |state: Option<(Replies<T>, Seat)>| async {
-        let (mut replies, seat) = state?;
-        let reply = replies.next().await?;
-        let state = reply.is_ok().then_some((replies, seat));
-        Some((reply, state))
-    };
-    stream::unfold(Some((replies.boxed(), seat)), step).fuse().boxed()
-}
 
 pub(super) struct Service {
     daemon: Arc<Daemon>,
@@ -92,10 +58,10 @@ fn describe(session: &Session) -> Option<pb::Session> {
     Some(encode::session(&session.name, &session.head()))
 }
 
-fn watch_replies(event: Event, incarnation: u64) -> impl Stream<Item = Result<pb::WatchResponse, Status>> {
+fn watch_replies(event: Event, session: Arc<Session>) -> impl Stream<Item = Result<pb::WatchResponse, Status>> {
     use pb::watch_response::{self as watch, snapshot::Reason};
     let reply = move |event, revision, is_last: bool| {
-        let resume_token = if is_last { Token { incarnation, revision }.to_string() } else { String::new() };
+        let resume_token = if is_last { session.token(revision).to_string() } else { String::new() };
         Ok(pb::WatchResponse { event: Some(event), resume_token })
     };
     let (restart, report) = match event {
@@ -123,7 +89,7 @@ impl pb::label_service_server::LabelService for Service {
         Grant::of(request.extensions()).allow(Access::Write, &request.get_ref().session)?;
         let pb::CreateSessionRequest { session, settings, ephemeral } = request.into_inner();
         let settings = decode_map::settings(settings.unwrap_or_default(), self.daemon.limits()).within("settings")?;
-        let session = self.daemon.registry.create(session.into(), settings, decode::lifetime(ephemeral)?).await?;
+        let session = self.daemon.registry.create(&session, settings, decode::lifetime(ephemeral)?).await?;
         tracing::info!(session = %session.name, "created");
         Ok(Response::new(pb::CreateSessionResponse { session: describe(&session) }))
     }
@@ -142,9 +108,13 @@ impl pb::label_service_server::LabelService for Service {
         }
         let size = page_size.unwrap_or(PAGE).clamp(1, PAGE) as usize;
         let mut found = self.daemon.registry.list(prefix, page_token, size + 1).await?;
-        let next_page_token = if found.len() > size { found[size - 1].0.to_string() } else { String::new() };
+        let next_page_token = if found.len() > size { found[size - 1].name.to_string() } else { String::new() };
         found.truncate(size);
-        let sessions = found.iter().map(|(name, head)| encode::session(name, head)).collect();
+        let describe = |Listed { name, head, damage }| pb::Session {
+            damage: damage.unwrap_or_default(),
+            ..encode::session(&name, &head)
+        };
+        let sessions = found.into_iter().map(describe).collect();
         Ok(Response::new(pb::ListSessionsResponse { sessions, next_page_token }))
     }
 
@@ -159,16 +129,16 @@ impl pb::label_service_server::LabelService for Service {
     }
 
     async fn delete_session(&self, request: Request<pb::DeleteSessionRequest>) -> Reply<pb::DeleteSessionResponse> {
-        let session = self.open(&request, Access::Write, |request| &request.session).await?;
-        self.daemon.registry.delete(&session.name).await?;
-        tracing::info!("deleted");
+        let name = &request.get_ref().session;
+        Grant::of(request.extensions()).allow(Access::Write, name)?;
+        self.daemon.registry.delete(name).await?;
+        tracing::info!(session = name, "deleted");
         Ok(Response::new(pb::DeleteSessionResponse {}))
     }
 
     async fn apply(&self, request: Request<pb::ApplyRequest>) -> Reply<pb::ApplyResponse> {
         let session = self.open(&request, Access::Write, |request| &request.session).await?;
-        let answer =
-            batches::apply(&session, request.into_inner().batch.unwrap_or_default(), self.daemon.limits()).await?;
+        let answer = batches::apply(&self.daemon, &session, request.into_inner().batch.unwrap_or_default()).await?;
         Ok(Response::new(pb::ApplyResponse { answer }))
     }
 
@@ -189,13 +159,12 @@ impl pb::label_service_server::LabelService for Service {
             .then(|| resume_token.parse())
             .transpose()
             .map_err(|fault: Invalid| Error::from(fault))?;
-        let (watcher, incarnation) =
-            (session.watch(viewport.unwrap_or_default().into(), resume).await?, session.incarnation);
+        let watcher = session.watch(viewport.unwrap_or_default().into(), resume).await?;
         let events = stream::try_unfold(watcher, |mut watcher| async {
             Ok::<_, Status>(Some((watcher.next().await?, watcher)))
         });
         Ok(Response::new(until_error(
-            events.map_ok(move |event| watch_replies(event, incarnation)).try_flatten(),
+            events.map_ok(move |event| watch_replies(event, session.clone())).try_flatten(),
             seat,
         )))
     }
@@ -217,15 +186,15 @@ impl pb::label_service_server::LabelService for Service {
         let session = self.open(&request, Access::Write, |request| &request.session).await?;
         let seat = Seat::take(&self.optimizers, |count| self.daemon.limits().optimizers(count))?;
         let run = session.optimize(decode::solver_options(request.get_ref())?).await?;
-        let steps = stream::try_unfold((run, self.daemon.stopping.clone()), |(mut run, stopping)| async {
-            let step = stopping.run_until_cancelled(run.step()).await.unwrap_or(Err(Error::STOPPING))?;
+        let steps = stream::try_unfold((run, self.daemon.clone()), |(mut run, daemon)| async {
+            let step = daemon.unless_stopping(run.step()).await??;
             let reply = step.map(|step| pb::OptimizeResponse {
                 progress: step.share,
                 revision: step.revision,
                 totals: Some(step.totals.into()),
                 outcome: step.outcome.map(Into::into),
             });
-            Ok(reply.map(|reply| (reply, (run, stopping))))
+            Ok(reply.map(|reply| (reply, (run, daemon))))
         });
         Ok(Response::new(until_error(steps, seat)))
     }
@@ -257,11 +226,12 @@ impl pb::label_service_server::LabelService for Service {
         let (grant, _seat, mut pieces) = (Grant::of(request.extensions()), self.stream_seat()?, request.into_inner());
         let pb::RestoreSessionRequest { session, data: mut file } = pieces.message().await?.unwrap_or_default();
         grant.allow(Access::Write, &session)?;
-        while let Some(piece) = pieces.message().await? {
+        while let Some(piece) = self.daemon.unless_stopping(pieces.message()).await?? {
+            self.daemon.limits().batch_bytes(file.len() + piece.data.len())?;
+            self.daemon.check_memory(file.len(), piece.data.len()).await?;
             file.extend(piece.data);
-            self.daemon.limits().batch_bytes(file.len())?;
         }
-        let session = self.daemon.registry.restore(session.into(), file).await?;
+        let session = self.daemon.registry.restore(&session, file).await?;
         tracing::info!(session = %session.name, "restored");
         Ok(Response::new(pb::RestoreSessionResponse { session: describe(&session) }))
     }

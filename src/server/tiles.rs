@@ -8,6 +8,7 @@ use std::{
 use axum::{
     Router,
     extract::{Path, Request, State},
+    middleware::Next,
     response::{IntoResponse, Response},
     routing::get,
 };
@@ -21,16 +22,22 @@ use super::{
 };
 use crate::formats::write::tile::{self, TileId};
 use crate::geometry::{Point, Rect, mercator};
-use crate::model::{MAX_ZOOM, Space, Viewport};
-use crate::session::{Entry, Error, Session, blocking};
+use crate::model::{Entry, MAX_ZOOM, Space, Viewport};
+use crate::session::{Error, Session, blocking};
 
-/// The scheme and authority by which the caller reached the node that took its request.
-pub(super) const BASE: &str = "labeld-base-url";
+/// Far more than any TileJSON has.
+const INDEX_BYTES: usize = 1 << 20;
 
-pub(super) fn routes(is_tls: bool) -> Router<Arc<Daemon>> {
-    let index = move |State(daemon), Path(file), request| async move {
-        index(daemon, file, request, is_tls).await.map_err(web::failure)
-    };
+/// What the URLs of tiles start with.
+#[derive(Clone)]
+pub(super) struct Base {
+    pub public_url: Option<String>,
+    pub is_tls: bool,
+}
+
+pub(super) fn routes() -> Router<Arc<Daemon>> {
+    let index =
+        |State(daemon), Path(file), request| async move { index(daemon, file, request).await.map_err(web::failure) };
     let tile =
         |State(daemon), Path(path), request| async move { tile(daemon, path, request).await.map_err(web::failure) };
     Router::new().route("/tiles/{session}", get(index)).route("/tiles/{session}/{z}/{x}/{file}", get(tile))
@@ -44,11 +51,36 @@ pub(super) fn session_name(path: &str) -> Option<String> {
     Some(name.replace("%3A", ":").replace("%3a", ":"))
 }
 
-pub(super) fn base_url(request: &Request, is_tls: bool) -> String {
-    let given = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
-    let scheme = if is_tls || given("x-forwarded-proto") == Some("https") { "https" } else { "http" };
-    let own = || format!("{scheme}://{}", origin::authority(request).map(|host| host.to_string()).unwrap_or_default());
-    given(BASE).map_or_else(own, str::to_owned)
+impl Base {
+    fn of(self, request: &Request) -> String {
+        self.public_url.unwrap_or_else(|| {
+            let is_tls =
+                self.is_tls || request.headers().get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
+            let host = origin::authority(request).map(|host| host.to_string()).unwrap_or_default();
+            format!("{}://{host}", if is_tls { "https" } else { "http" })
+        })
+    }
+}
+
+/// Puts the URL of the tiles into TileJSON. Only the node that the caller reached knows it, and the
+/// rest may have come from another.
+pub(super) async fn locate(State(base): State<Base>, request: Request, next: Next) -> Response {
+    let path = request.uri().path();
+    let Some(name) = session_name(path).filter(|_| path.ends_with(".json")) else { return next.run(request).await };
+    let url = format!("{}/tiles/{name}/{{z}}/{{x}}/{{y}}.mvt", base.of(&request));
+    let response = next.run(request).await;
+    if !response.status().is_success() {
+        return response;
+    }
+    let (mut head, body) = response.into_parts();
+    let Ok(bytes) = axum::body::to_bytes(body, INDEX_BYTES).await else {
+        return web::failure(Status::unavailable("the session's node did not answer: try again"));
+    };
+    head.headers.remove(header::CONTENT_LENGTH);
+    // The answer to HEAD has no body.
+    let Ok(mut index) = serde_json::from_slice::<serde_json::Map<_, _>>(&bytes) else { return head.into_response() };
+    index.insert("tiles".into(), [url].into());
+    (head, serde_json::Value::from(index).to_string()).into_response()
 }
 
 async fn open(daemon: &Daemon, grant: Grant, name: &str) -> Result<Arc<Session>, Status> {
@@ -60,10 +92,10 @@ async fn open(daemon: &Daemon, grant: Grant, name: &str) -> Result<Arc<Session>,
     }
 }
 
-/// TileJSON.
-async fn index(daemon: Arc<Daemon>, file: String, request: Request, is_tls: bool) -> Result<Response, Status> {
+/// TileJSON, which [`locate`] completes.
+async fn index(daemon: Arc<Daemon>, file: String, request: Request) -> Result<Response, Status> {
     let name = file.strip_suffix(".json").ok_or_else(|| Status::not_found("expected /tiles/SESSION.json"))?;
-    let (grant, base) = (Grant::of(request.extensions()), base_url(&request, is_tls));
+    let grant = Grant::of(request.extensions());
     let (min, max) = match open(&daemon, grant, name).await?.head().settings.space {
         Space::Zooms { min, .. } => (min, MAX_ZOOM),
         Space::Camera(camera) => (camera.zoom.ceil() as u8, MAX_ZOOM),
@@ -72,7 +104,7 @@ async fn index(daemon: Arc<Daemon>, file: String, request: Request, is_tls: bool
     let json = serde_json::json!({
         "tilejson": "3.0.0",
         "name": name,
-        "tiles": [format!("{base}/tiles/{name}/{{z}}/{{x}}/{{y}}.mvt")],
+        "tiles": [],
         "minzoom": min,
         "maxzoom": max,
         "vector_layers": tile::vector_layers(),
@@ -93,10 +125,7 @@ async fn tile(
         .query(Viewport { area: Some(degrees(id)), zoom: Some(z.into()), include_hidden: false }, Vec::new())
         .await?;
     let respond = move || {
-        let shown = report
-            .entries
-            .iter()
-            .filter_map(|entry| if let Entry::Shown(record) = entry { Some(&**record) } else { None });
+        let shown = report.entries.iter().filter_map(Entry::shown).map(|record| &**record);
         respond(id.encode(shown.collect(), &report.settings)?, &request.headers)
     };
     Ok(blocking(move || respond().map_err(|_| Error::Panicked)).await?)

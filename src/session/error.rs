@@ -9,6 +9,8 @@ pub(crate) enum Error {
     NoSession(Id),
     #[error("the session {0:?} was ephemeral, and is gone with the node that held it")]
     Gone(Id),
+    #[error("the session {name:?} cannot be read: {cause}")]
+    Unreadable { name: Id, cause: StoreError },
     #[error("there is already a session {0:?}")]
     Exists(Id),
     #[error("there is no feature with the id {0:?}")]

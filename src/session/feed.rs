@@ -12,31 +12,50 @@ use crate::engine::Snapshot;
 use crate::geometry::{Index, Rect};
 use crate::model::{Change, Delta, Scope, Settings, Space, Totals, Viewport};
 
-/// The most deltas, and changes in them, that wait for a watcher or are kept for resuming.
+/// The most deltas, and changes and bytes in them, that wait for a watcher or are kept for resuming.
 const DELTAS: usize = 4096;
 const CHANGES: usize = 1 << 16;
+const BYTES: usize = 64 << 20;
+/// Until a session has been watched, only a watcher from before it was loaded can resume. So few deltas are kept.
+const UNWATCHED_BYTES: usize = 4 << 10;
 
-/// A delta, and the unchanged records that a turn of the camera took into or out of a viewport.
-pub(super) type Post = (Arc<Delta>, Vec<Change>);
+#[derive(Clone)]
+pub(super) struct Post {
+    pub delta: Arc<Delta>,
+    /// The unchanged records that a turn of the camera took into or out of a viewport.
+    pub crossed: Vec<Change>,
+    bytes: usize,
+}
+
+impl Post {
+    fn changes(&self) -> usize {
+        self.delta.changes.len() + self.crossed.len()
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Queue {
     posts: VecDeque<Post>,
     changes: usize,
+    bytes: usize,
 }
 
 impl Queue {
     fn push(&mut self, post: Post) {
-        self.changes += post.0.changes.len() + post.1.len();
+        self.changes += post.changes();
+        self.bytes += post.bytes;
         self.posts.push_back(post);
     }
 
     pub fn pop(&mut self) -> Option<Post> {
-        self.posts.pop_front().inspect(|post| self.changes -= post.0.changes.len() + post.1.len())
+        let post = self.posts.pop_front()?;
+        self.changes -= post.changes();
+        self.bytes -= post.bytes;
+        Some(post)
     }
 
     fn is_full(&self) -> bool {
-        self.posts.len() >= DELTAS || self.changes > CHANGES
+        self.posts.len() >= DELTAS || self.changes > CHANGES || self.bytes > BYTES
     }
 }
 
@@ -91,15 +110,18 @@ impl Feed {
         let posts = self.history.posts.range(self.history.posts.len().checked_sub(missed)?..);
         let mut queue = Queue::default();
         posts.clone().for_each(|post| queue.push(post.clone()));
-        posts.into_iter().all(|post| post.0.settings.is_none()).then_some(queue)
+        posts.into_iter().all(|post| post.delta.settings.is_none()).then_some(queue)
     }
 
     /// `state` is the session after the delta.
     pub fn publish(&mut self, delta: &Arc<Delta>, state: &Snapshot) {
         let old_space = self.settings.space;
         (self.settings, self.revision, self.totals) = (state.settings.clone(), delta.revision, delta.totals);
-        self.history.push((delta.clone(), Vec::new()));
-        while self.history.is_full() && self.history.pop().is_some() {}
+        let post = Post { delta: delta.clone(), crossed: Vec::new(), bytes: size_of::<Delta>() + delta.bytes() };
+        self.history.push(post.clone());
+        while self.history.is_full() || (self.subscribed == 0 && self.history.bytes > UNWATCHED_BYTES) {
+            self.history.pop();
+        }
 
         let space = self.settings.space;
         if space.is_geographic() != old_space.is_geographic() {
@@ -118,7 +140,7 @@ impl Feed {
                 } else {
                     crossed(&subscriber.viewport, [old_space, space], delta, state)
                 };
-                queue.push((delta.clone(), crossed));
+                queue.push(Post { crossed, ..post.clone() });
             }
             subscriber.wake.notify_one();
         }

@@ -6,36 +6,94 @@ use std::{
 };
 
 use super::Error;
-use crate::model::{Delta, Id, Refusal};
-use crate::store::format::{Applied, Ticket};
+use crate::model::Id;
+use crate::store::{
+    StoreError,
+    format::{Encoder, PackedVerdict, Ticket, Verdict},
+};
 
 /// How many answers a writer can ask for again, and so how many batches it may have in flight.
 pub(crate) const WINDOW: usize = 1024;
 /// Past this many writers, the one that has been silent longest is forgotten.
 const WRITERS: usize = 1024;
-/// Past this many changes in a session's answers, the oldest keep only their revision. The newest is always whole.
-const CHANGES: usize = 1 << 15;
+/// Past this many changes or bytes in a session's answers, the oldest keep only their revision. The newest is always whole.
+const WHOLE_CHANGES: usize = 1 << 15;
+const WHOLE_BYTES: usize = 16 << 20;
+/// Past this many bytes with refusals and truncated answers, the oldest are forgotten.
+const ALL_BYTES: usize = 32 << 20;
 
-pub(super) type Verdict = Result<Applied, Refusal>;
+#[derive(Clone, Debug)]
+struct Kept {
+    /// How many answers the session had given by then.
+    age: u64,
+    changes: usize,
+    verdict: PackedVerdict,
+}
 
 #[derive(Clone, Debug, Default)]
 struct Account {
     highest: u64,
-    /// Up to the highest, each with the count of answers at which it was given.
-    answers: VecDeque<(u64, Verdict)>,
+    /// The age of the answer to that.
+    last_heard: u64,
+    /// The sequence number of the first of `answers`.
+    first: u64,
+    answers: VecDeque<Kept>,
     /// How many of the oldest answers are known to hold no changes.
     bare: usize,
+}
+
+/// What the packed answers add up to.
+#[derive(Clone, Debug, Default)]
+struct Sums {
+    changes: usize,
+    whole_bytes: usize,
+    all_bytes: usize,
+}
+
+impl Sums {
+    fn add(&mut self, kept: &Kept) {
+        self.changes += kept.changes;
+        self.whole_bytes += if kept.changes > 0 { kept.verdict.bytes() } else { 0 };
+        self.all_bytes += kept.verdict.bytes();
+    }
+
+    fn remove(&mut self, kept: &Kept) {
+        self.changes -= kept.changes;
+        self.whole_bytes -= if kept.changes > 0 { kept.verdict.bytes() } else { 0 };
+        self.all_bytes -= kept.verdict.bytes();
+    }
+}
+
+/// The newest answer is not packed: it may be as large as the session, whose records it shares.
+#[derive(Clone, Debug)]
+struct Newest {
+    ticket: Ticket,
+    verdict: Verdict,
+    bytes: usize,
+}
+
+impl Newest {
+    fn changes(&self) -> usize {
+        let report = self.verdict.as_ref().map(|applied| &applied.report);
+        report.map_or(0, |report| report.entries.len() + usize::from(report.has_new_settings))
+    }
+
+    /// What is kept of it once another has been given.
+    fn packed(&self, age: u64) -> Kept {
+        if self.changes() <= WHOLE_CHANGES && self.bytes <= WHOLE_BYTES {
+            return Kept { age, changes: self.changes(), verdict: PackedVerdict::new(&self.verdict) };
+        }
+        let truncated = self.verdict.clone().map(|applied| Arc::new(applied.truncated()));
+        Kept { age, changes: 0, verdict: PackedVerdict::new(&truncated) }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Ledger {
     accounts: HashMap<Id, Account>,
+    newest: Option<Newest>,
     answered: u64,
-    changes: usize,
-}
-
-fn changes(verdict: &Verdict) -> usize {
-    verdict.as_ref().map_or(0, |applied| applied.delta.changes.len() + applied.delta.obstacles.len())
+    sums: Sums,
 }
 
 impl Ledger {
@@ -43,58 +101,128 @@ impl Ledger {
         self.accounts.get(writer).map_or(0, |account| account.highest)
     }
 
-    /// The answer to a batch that was seen before.
-    pub fn recall(&self, (writer, sequence): &Ticket) -> Result<Verdict, Error> {
-        let recall = |account: &Account| {
-            let age = usize::try_from(account.highest.checked_sub(*sequence)?).ok()?;
-            Some(account.answers.iter().nth_back(age)?.1.clone())
-        };
-        self.accounts.get(writer).and_then(recall).ok_or(Error::Forgotten(*sequence))
+    pub fn is_empty(&self) -> bool {
+        self.newest.is_none()
     }
 
-    pub fn enter(&mut self, (writer, sequence): Ticket, verdict: Verdict) {
-        if self.accounts.len() >= WRITERS && !self.accounts.contains_key(&writer) {
-            let idlest = self.accounts.iter().min_by_key(|(_, account)| account.answers.back().map(|answer| answer.0));
-            let account = idlest.map(|(id, _)| id.clone()).and_then(|id| self.accounts.remove(&id)).unwrap_or_default();
-            self.changes -= account.answers.iter().map(|answer| changes(&answer.1)).sum::<usize>();
+    /// About what [`Self::write`] writes.
+    pub fn bytes(&self) -> usize {
+        let tickets = self.accounts.iter().map(|(writer, account)| account.answers.len() * (writer.len() + 9));
+        self.sums.all_bytes + tickets.sum::<usize>() + self.newest.as_ref().map_or(0, |newest| newest.bytes)
+    }
+
+    /// The answer to a batch that was seen before.
+    pub fn recall(&self, ticket: &Ticket) -> Result<Verdict, Error> {
+        if let Some(newest) = self.newest.as_ref().filter(|newest| newest.ticket == *ticket) {
+            return Ok(newest.verdict.clone());
         }
-        let account = self.accounts.entry(writer).or_default();
-        if sequence <= account.highest {
-            return;
+        let (writer, sequence) = ticket;
+        let kept = self.accounts.get(writer).and_then(|account| {
+            let place = sequence.checked_sub(account.first)?;
+            account.answers.get(usize::try_from(place).ok()?)
+        });
+        Ok(kept.ok_or(Error::Forgotten(*sequence))?.verdict.unpack()?)
+    }
+
+    pub fn enter(&mut self, ticket: Ticket, verdict: Verdict) {
+        if let Some(previous) = self.newest.take()
+            && let Some(account) = self.accounts.get_mut(&previous.ticket.0)
+        {
+            let kept = previous.packed(self.answered);
+            self.sums.add(&kept);
+            account.answers.push_back(kept);
         }
         self.answered += 1;
-        self.changes += changes(&verdict);
-        account.highest = sequence;
-        account.answers.push_back((self.answered, verdict));
-        if account.answers.len() > WINDOW {
-            self.changes -= account.answers.pop_front().map_or(0, |answer| changes(&answer.1));
-            account.bare = account.bare.saturating_sub(1);
+        self.advance_account(&ticket);
+        let bytes = verdict.as_ref().map_or(0, |applied| applied.report.bytes());
+        self.newest = Some(Newest { ticket, verdict, bytes });
+        while (self.sums.changes > WHOLE_CHANGES || self.sums.whole_bytes > WHOLE_BYTES) && self.truncate_oldest() {}
+        while self.sums.all_bytes > ALL_BYTES && self.forget_oldest() {}
+    }
+
+    /// Truncates all answers but the newest, to make room.
+    pub fn shed(&mut self) {
+        while self.sums.changes > 0 && self.truncate_oldest() {}
+    }
+
+    fn advance_account(&mut self, (writer, sequence): &Ticket) {
+        // Only a log that is replayed has a number out of turn: a lap lists the writer's answers again.
+        if self.highest(writer).checked_add(1) != Some(*sequence) {
+            self.close_account(writer);
         }
-        while self.changes > CHANGES && self.truncate_oldest() {}
+        if self.accounts.len() >= WRITERS && !self.accounts.contains_key(writer) {
+            let idlest = self.accounts.iter().min_by_key(|(_, account)| account.last_heard);
+            let idlest = idlest.map(|(id, _)| id.clone()).unwrap_or_default();
+            self.close_account(&idlest);
+        }
+        let new = || Account { first: *sequence, ..Account::default() };
+        let account = self.accounts.entry(writer.clone()).or_insert_with(new);
+        account.highest = *sequence;
+        account.last_heard = self.answered;
+        if account.answers.len() >= WINDOW {
+            account.forget_first(&mut self.sums);
+        }
+    }
+
+    fn close_account(&mut self, writer: &Id) {
+        for kept in self.accounts.remove(writer).unwrap_or_default().answers {
+            self.sums.remove(&kept);
+        }
     }
 
     fn truncate_oldest(&mut self) -> bool {
-        let age = |account: &Account| account.answers.get(account.bare).map_or(u64::MAX, |answer| answer.0);
-        let oldest = self.accounts.values_mut().min_by_key(|account| age(account));
-        let Some(account) = oldest.filter(|account| age(account) < self.answered) else { return false };
-        let verdict = &mut account.answers[account.bare].1;
+        let accounts = self.accounts.values_mut().filter(|account| account.bare < account.answers.len());
+        let Some(account) = accounts.min_by_key(|account| account.answers[account.bare].age) else { return false };
+        let kept = &mut account.answers[account.bare];
         account.bare += 1;
-        self.changes -= changes(verdict);
-        if let (1.., Ok(applied)) = (changes(verdict), verdict) {
-            let Delta { revision, totals, .. } = *applied.delta;
-            (applied.delta, applied.truncated) = (Arc::new(Delta { revision, totals, ..Delta::default() }), true);
+        if kept.changes > 0
+            && let Ok(verdict) = kept.verdict.truncated()
+        {
+            self.sums.remove(kept);
+            *kept = Kept { age: kept.age, changes: 0, verdict };
+            self.sums.add(kept);
         }
         true
     }
 
-    /// Every answer, the oldest first.
-    pub fn answers(&self) -> impl Iterator<Item = (Ticket, Verdict)> {
+    /// Each writer's last answer stays, because it is what carries its number through a restart.
+    fn forget_oldest(&mut self) -> bool {
+        let accounts = self.accounts.values_mut().filter(|account| account.answers.len() > 1);
+        let Some(account) = accounts.min_by_key(|account| account.answers[0].age) else { return false };
+        account.forget_first(&mut self.sums);
+        true
+    }
+
+    /// Writes every answer, the oldest first. With `is_followed`, another is about to be given.
+    pub fn write(
+        &self,
+        encoder: &mut Encoder<impl FnMut(Vec<u8>) -> Result<(), StoreError>>,
+        is_followed: bool,
+    ) -> Result<(), StoreError> {
         let mut all = Vec::new();
         for (writer, account) in &self.accounts {
-            let numbered = (0..=account.highest).rev().zip(account.answers.iter().rev());
-            all.extend(numbered.map(|(sequence, (age, verdict))| (*age, (writer.clone(), sequence), verdict)));
+            all.extend(
+                (account.first..=u64::MAX).zip(&account.answers).map(|(sequence, kept)| (writer, sequence, kept)),
+            );
         }
-        all.sort_unstable_by_key(|answer| answer.0);
-        all.into_iter().map(|(_, ticket, verdict)| (ticket, verdict.clone()))
+        all.sort_unstable_by_key(|(_, _, kept)| kept.age);
+        for (writer, sequence, kept) in all {
+            encoder.packed_answer(&(writer.clone(), sequence), &kept.verdict)?;
+        }
+        match &self.newest {
+            None => Ok(()),
+            Some(newest) if is_followed => encoder.packed_answer(&newest.ticket, &newest.packed(self.answered).verdict),
+            Some(newest) => encoder.answer(&newest.ticket, &newest.verdict),
+        }
+    }
+}
+
+impl Account {
+    fn forget_first(&mut self, sums: &mut Sums) {
+        if let Some(kept) = self.answers.pop_front() {
+            sums.remove(&kept);
+            self.first += 1;
+            self.bare = self.bare.saturating_sub(1);
+        }
     }
 }

@@ -42,6 +42,7 @@ limits! {
     batch_edits = 4_000_000, "max-batch-edits", "edits in a batch";
     features = 5_000_000, "max-features", "features in a session";
     obstacles = 100_000, "max-obstacles", "obstacles in a session";
+    obstacle_bytes = 1 << 30, "max-obstacle-bytes", "bytes in a session's obstacles, at 16 a vertex";
     sessions = 100_000, "max-sessions", "sessions on a daemon";
     watchers = 100_000, "max-watchers", "watchers on a daemon";
     streams = 100_000, "max-streams", "open Stream, Query, backup and restore calls on a daemon";

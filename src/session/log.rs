@@ -1,184 +1,209 @@
-//! A session's log: what to append, when old parts may go, and how to replay it.
+//! Writes a session's log, and decides when old parts may go.
 //!
-//! The log holds results, so replaying solves nothing. It is kept short without ever stopping for a
-//! checkpoint: during a *lap*, each commit also writes a few records again, and once all have been,
-//! everything from before the lap is obsolete.
+//! The log holds results, so replaying it solves nothing. It is kept short without ever stopping for a
+//! checkpoint: during a *lap*, each commit also writes a few records and obstacles again, and once all
+//! have been, everything from before the lap is obsolete. The head says how far the lap has come, so
+//! it goes on after a restart.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use super::ledger::Ledger;
-use crate::engine::Snapshot;
-use crate::model::{Change, Delta, Record, Slot, Totals};
+use crate::model::{Delta, Obstacles, Record, Records, Settings};
 use crate::store::{
-    Append, StoreError,
-    format::{self, Head, Part, Step, damaged},
+    APPEND_BYTES, Append, StoreError,
+    format::{Encoder, Extent, Head, Lap, Ticket, Verdict, backup},
 };
 
-/// A lap starts once the log has grown by this much, and by twice what the lap is expected to write.
-const LEAST_GROWTH: usize = 1 << 18;
-/// About what a plain record takes. It keeps a lap from following right after a load or a restart.
-const RECORD_BYTES: usize = 128;
-/// How many slots a commit covers beyond the number that it changes.
-const STRIDE: Slot = 64;
+/// A lap starts once the log is twice as large as what is live, and this much more.
+const SLACK_BYTES: usize = 1 << 18;
+/// A commit rewrites twice as much as it adds, and at least this much.
+const STRIDE_BYTES: usize = 8 << 10;
+/// The most parts that one append removes.
+const TRIMMED_PARTS: u64 = 512;
+
+/// A batch as the log takes it.
+pub(super) struct Logged<'a> {
+    /// Unset if it took no revision.
+    pub delta: Option<&'a Delta>,
+    /// Unset if no writer will ask about it again.
+    pub answer: Option<(&'a Ticket, &'a Verdict)>,
+}
+
+/// What a commit adds to a log.
+pub(super) struct Commit<'a> {
+    pub batches: &'a [Logged<'a>],
+    /// The answers before those batches.
+    pub ledger: &'a Ledger,
+    /// The session after them.
+    pub head: Head,
+    pub records: &'a Records,
+    pub obstacles: &'a Obstacles,
+}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Log {
-    parts: std::ops::Range<u64>,
-    /// Parts below this are obsolete, and the store has yet to be told.
-    obsolete: u64,
-    /// The part at which the present lap began, and the slot that it has reached.
-    lap: Option<(u64, Slot)>,
-    grown_bytes: usize,
-    lap_bytes: usize,
-}
-
-fn bytes(parts: &[Part]) -> usize {
-    parts.iter().map(Part::size).sum()
+    extent: Extent,
+    /// The settings that it has last named for its answers.
+    named_settings: Option<Arc<Settings>>,
+    /// Whether the next commit has to write the whole session, because the store has it in an earlier format or not at all.
+    needs_rewriting: bool,
 }
 
 impl Log {
-    /// The append that adds `steps`, which change `changed` records of the committed `state`, and
-    /// the log as it is once that is done.
-    pub fn extended(
-        &self,
-        head: Head,
-        (state, ledger): (&Snapshot, &Ledger),
-        steps: impl Iterator<Item = Step>,
-        changed: usize,
-    ) -> Result<(Append, Self), StoreError> {
-        let (mut next, mut again) = (Self { obsolete: 0, ..self.clone() }, Vec::new());
-        let expected = self.lap_bytes.max(RECORD_BYTES * state.records.len());
-        if self.lap.is_none() && self.grown_bytes > LEAST_GROWTH.max(2 * expected) {
-            (next.lap, next.grown_bytes, next.lap_bytes) = (Some((self.parts.end, 0)), 0, 0);
-            again.extend(sundries(state, ledger));
-        }
-        if let Some((start, from)) = next.lap {
-            let to = from.saturating_add(STRIDE).saturating_add(changed as Slot).min(state.records.end());
-            again
-                .extend((from..to).filter_map(|slot| Some(Step::Record(slot, Some(state.records.get(slot)?.clone())))));
-            next.lap = (to < state.records.end()).then_some((start, to));
-            if next.lap.is_none() {
-                (next.parts.start, next.obsolete) = (start, start);
-            }
-        }
-        let (mut parts, new) = (format::encode(again)?, format::encode(steps)?);
-        next.lap_bytes += bytes(&parts);
-        next.grown_bytes += bytes(&new);
-        parts.extend(new);
-        next.parts.end += parts.len() as u64;
-        let head = Head { log: next.parts.clone(), ..head }.encode()?;
-        Ok((Append { head, first: self.parts.end, parts, obsolete: self.obsolete }, next))
+    pub fn new(extent: Extent, needs_rewriting: bool) -> Self {
+        Self { extent, named_settings: None, needs_rewriting }
     }
-}
 
-fn sundries(state: &Snapshot, ledger: &Ledger) -> impl Iterator<Item = Step> {
-    let obstacles = state.obstacles.iter().map(|(id, obstacle)| Step::Obstacle(id.clone(), Some(obstacle.clone())));
-    obstacles.chain(ledger.answers().map(|(ticket, verdict)| Step::Remembered(ticket, verdict)))
-}
+    /// Removes what a commit that did not finish has left beyond the end.
+    pub fn cleanup(&self) -> Append {
+        let end = self.extent.parts.end;
+        Append { head: None, first: end, parts: Vec::new(), obsolete: end..u64::MAX }
+    }
 
-/// The steps that make a session from nothing.
-pub(super) fn whole(state: &Snapshot, ledger: &Ledger) -> impl Iterator<Item = Step> {
-    sundries(state, ledger).chain(state.records.iter().map(|(slot, record)| Step::Record(slot, Some(record.clone()))))
-}
+    /// Hands a commit to `append`, in portions of bounded size. Only the last has the head, and
+    /// makes the others count. After an error the log is as it was.
+    pub fn write(
+        &mut self,
+        commit: Commit,
+        append: impl FnMut(Append) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        let Commit { batches, ledger, head, records, obstacles } = commit;
+        let mut extent = self.extent.clone();
+        let (added, removed) = turnover(batches);
+        extent.live_bytes = (extent.live_bytes + added).saturating_sub(removed);
+        let is_too_long =
+            || extent.bytes + added > SLACK_BYTES + 2 * (extent.live_bytes + obstacles.bytes() + ledger.bytes());
+        let begins_lap = self.needs_rewriting || (extent.lap.is_none() && is_too_long());
 
-/// A session as far as its log has been read.
-pub(crate) struct Replay {
-    pub state: Snapshot,
-    pub(super) ledger: Ledger,
-    pub(super) log: Log,
-    end: u64,
-    /// The changes of a delta that is still to come.
-    changes: Vec<Change>,
-    /// Keeps a damaged slot number from claiming all memory.
-    most_slots: usize,
-}
-
-impl Replay {
-    pub fn new(head: &Head, most_slots: usize) -> Self {
-        let state = Snapshot {
-            settings: head.settings.clone(),
-            revision: head.revision,
-            totals: head.totals,
-            ..Snapshot::default()
+        let mut portions = Portions::new(&extent, append);
+        let named_settings = self.named_settings.clone().filter(|_| !begins_lap);
+        let mut encoder = Encoder::new(named_settings, |part| portions.add(part));
+        if begins_lap {
+            extent.lap = Some(Lap { start: extent.parts.end, ..Lap::default() });
+            ledger.write(&mut encoder, batches.iter().any(|batch| batch.answer.is_some()))?;
+        }
+        for batch in batches {
+            encoder.batch(batch.delta, batch.answer)?;
+        }
+        let stride = if self.needs_rewriting { usize::MAX } else { STRIDE_BYTES.max(2 * encoder.bytes()) };
+        let ends_lap = match &mut extent.lap {
+            Some(lap) => rewrite(lap, records, obstacles, stride, &mut encoder)?,
+            None => false,
         };
-        let log = Log { parts: head.log.start..head.log.start, obsolete: head.log.start, ..Log::default() };
-        Self { state, ledger: Ledger::default(), log, end: head.log.end, changes: Vec::new(), most_slots }
+        let named_settings = encoder.finish()?;
+
+        extent.bytes += portions.bytes;
+        extent.parts.end = portions.end();
+        extent.oldest = portions.next_obsolete().end;
+        if let Some(lap) = &mut extent.lap {
+            lap.bytes += portions.bytes;
+        }
+        if let Some(lap) = extent.lap.take_if(|_| ends_lap) {
+            extent.parts.start = lap.start;
+            extent.bytes = lap.bytes;
+        }
+        portions.flush(Some(Head { log: extent.clone(), ..head }.encode()))?;
+        *self = Self { extent, named_settings, needs_rewriting: false };
+        Ok(())
+    }
+}
+
+/// About how many bytes of records the batches put in, and how many they replace.
+fn turnover(batches: &[Logged]) -> (usize, usize) {
+    let (mut added, mut removed) = (0, 0);
+    for change in batches.iter().filter_map(|batch| batch.delta).flat_map(|delta| &delta.changes) {
+        added += change.after().map_or(0, Record::bytes);
+        removed += change.before().map_or(0, Record::bytes);
+    }
+    (added, removed)
+}
+
+/// Takes a lap further by about `stride` bytes. Returns whether that ends it.
+fn rewrite(
+    lap: &mut Lap,
+    records: &Records,
+    obstacles: &Obstacles,
+    stride: usize,
+    encoder: &mut Encoder<impl FnMut(Vec<u8>) -> Result<(), StoreError>>,
+) -> Result<bool, StoreError> {
+    let limit = encoder.bytes().saturating_add(stride);
+    while lap.next_slot < records.end() {
+        if encoder.bytes() >= limit {
+            return Ok(false);
+        }
+        if let Some(record) = records.get(lap.next_slot) {
+            encoder.record(lap.next_slot, record)?;
+        }
+        lap.next_slot += 1;
+    }
+    for (id, obstacle) in obstacles.after(&lap.last_obstacle.clone()) {
+        if encoder.bytes() >= limit {
+            return Ok(false);
+        }
+        encoder.obstacle(id, obstacle)?;
+        lap.last_obstacle = id.clone();
+    }
+    Ok(true)
+}
+
+/// Gathers the parts of a commit into appends.
+struct Portions<A> {
+    append: A,
+    obsolete: Range<u64>,
+    /// The number of the first of `parts`.
+    first: u64,
+    parts: Vec<Vec<u8>>,
+    /// The size of the whole commit so far, and of what has been appended of it.
+    bytes: usize,
+    flushed_bytes: usize,
+}
+
+impl<A: FnMut(Append) -> Result<(), StoreError>> Portions<A> {
+    fn new(extent: &Extent, append: A) -> Self {
+        let obsolete = extent.oldest..extent.parts.start;
+        Self { append, obsolete, first: extent.parts.end, parts: Vec::new(), bytes: 0, flushed_bytes: 0 }
     }
 
-    pub fn read(&mut self, number: u64, part: &[u8]) -> Result<(), StoreError> {
-        if number != self.log.parts.end || number >= self.end {
-            return Err(damaged("a part of the log is out of place"));
-        }
-        self.log.parts.end += 1;
-        self.log.grown_bytes += part.len();
-        format::decode(part)?.into_iter().try_for_each(|step| self.take(step))
+    fn end(&self) -> u64 {
+        self.first + self.parts.len() as u64
     }
 
-    fn take(&mut self, mut step: Step) -> Result<(), StoreError> {
-        if let Some(delta) = step.delta_mut() {
-            Arc::make_mut(delta).changes.extend(std::mem::take(&mut self.changes));
+    fn next_obsolete(&self) -> Range<u64> {
+        self.obsolete.start..self.obsolete.end.min(self.obsolete.start + TRIMMED_PARTS)
+    }
+
+    fn add(&mut self, part: Vec<u8>) -> Result<(), StoreError> {
+        if self.bytes - self.flushed_bytes >= APPEND_BYTES {
+            self.flush(None)?;
         }
-        match step {
-            Step::Record(slot, _) if slot as usize >= self.most_slots => {
-                return Err(damaged("it has too many features"));
-            }
-            Step::Record(slot, record) => _ = self.state.records.set(slot, record),
-            Step::Obstacle(id, obstacle) => self.state.set_obstacle(id, obstacle),
-            Step::Answer(ticket, verdict) => {
-                verdict.iter().try_for_each(|applied| self.apply(&applied.delta))?;
-                self.ledger.enter(ticket, verdict);
-            }
-            Step::Remembered(ticket, verdict) => self.ledger.enter(ticket, verdict),
-            Step::Batch(delta) => self.apply(&delta)?,
-            Step::Change(change) => self.changes.push(change),
-        }
+        self.bytes += part.len();
+        self.parts.push(part);
         Ok(())
     }
 
-    fn apply(&mut self, delta: &Delta) -> Result<(), StoreError> {
-        let records = delta.changes.iter().map(|change| Step::Record(change.slot, change.after.clone()));
-        let obstacles = delta.obstacles.iter().map(|(id, obstacle)| Step::Obstacle(id.clone(), obstacle.clone()));
-        records.chain(obstacles).try_for_each(|step| self.take(step))
-    }
-
-    /// Checks that the log was whole, and that the engine can work on what it held.
-    pub fn finish(self) -> Result<Self, StoreError> {
-        let Snapshot { settings, records, obstacles, totals, revision } = &self.state;
-        let mut counted = Totals::default();
-        records.iter().for_each(|(_, record)| counted.replace(None, Some(record)));
-        if self.log.parts.end != self.end
-            || (counted.features(), counted.shown()) != (totals.features(), totals.shown())
-        {
-            return Err(damaged("a part of the log is missing"));
-        }
-        let has_sound_label = |record: &Record| {
-            record.label().is_none_or(|label| {
-                let edges = [label.shape.x0, label.shape.y0, label.shape.x1, label.shape.y1];
-                let has_anchor = label.anchor as usize <= record.feature.more_anchors().len();
-                has_anchor
-                    && edges.iter().all(|edge| edge.is_finite())
-                    && label.offset.check().is_ok()
-                    && settings.space.levels().contains(&label.min_zoom)
-            })
-        };
-        let is_sound = |(slot, record): (Slot, &Arc<Record>)| {
-            let is_unique = records.find(record.feature.id()).is_some_and(|found| found.0 == slot);
-            let has_sound_pin = record.feature.pin().is_none_or(|pin| pin.order < 1 << 62);
-            record.feature.check(settings).is_ok() && is_unique && has_sound_pin && has_sound_label(record)
-        };
-        let all_sound = settings.check().is_ok()
-            && *revision < 1 << 38
-            && records.iter().all(is_sound)
-            && obstacles.values().all(|obstacle| obstacle.check(&settings.space).is_ok());
-        if all_sound { Ok(self) } else { Err(damaged("it holds a value that no session can have")) }
+    fn flush(&mut self, head: Option<Vec<u8>>) -> Result<(), StoreError> {
+        let (first, obsolete) = (self.first, self.next_obsolete());
+        self.first = self.end();
+        self.obsolete.start = obsolete.end;
+        self.flushed_bytes = self.bytes;
+        (self.append)(Append { head, first, parts: std::mem::take(&mut self.parts), obsolete })
     }
 }
 
-/// The session in a backup file, if it has no more than about `most_features`.
-pub(crate) fn read_backup(file: &[u8], most_features: usize) -> Result<(Head, Replay), StoreError> {
-    let (head, parts) = format::read_backup(file)?;
-    // Slots that a batch empties are not reused within it, so there may be twice as many as features.
-    let mut replay = Replay::new(&head, most_features.saturating_mul(2));
-    (0..).zip(parts).try_for_each(|(number, part)| replay.read(number, part))?;
-    Ok((head, replay.finish()?))
+/// The bytes of a backup file, which is a log of one lap.
+pub(super) fn backup_file(
+    head: Head,
+    records: &Records,
+    obstacles: &Obstacles,
+    ledger: &Ledger,
+) -> Result<Vec<u8>, StoreError> {
+    let mut parts = Vec::new();
+    let mut encoder = Encoder::new(None, |part| {
+        parts.push(part);
+        Ok(())
+    });
+    ledger.write(&mut encoder, false)?;
+    rewrite(&mut Lap::default(), records, obstacles, usize::MAX, &mut encoder)?;
+    encoder.finish()?;
+    Ok(backup::write(head, parts))
 }

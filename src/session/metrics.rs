@@ -1,4 +1,4 @@
-use std::sync::atomic::AtomicU64;
+use std::{sync::atomic::AtomicU64, time::Duration};
 
 use prometheus_client::{
     metrics::{
@@ -9,6 +9,8 @@ use prometheus_client::{
     },
     registry::Registry,
 };
+
+use crate::model::Delta;
 
 /// What the daemon reports at `/metrics`. No label is a name that a client chooses, so the number of series is fixed.
 pub(crate) struct Metrics {
@@ -22,7 +24,10 @@ pub(crate) struct Metrics {
     pub store_failures: Counter,
     pub panics: Counter,
     pub forwarded: Counter,
+    pub unloads: Counter,
     pub watchers: Gauge,
+    pub damaged_sessions: Gauge,
+    pub resident_bytes: Gauge,
     pub sessions: Gauge,
     pub features: Gauge,
     pub shown_weight_ratio: Gauge<f64, AtomicU64>,
@@ -50,6 +55,9 @@ impl Default for Metrics {
             store_failures: <Counter>::default(), "Commits that failed";
             panics: <Counter>::default(), "Panics from which a session recovered";
             forwarded: <Counter>::default(), "Calls passed on to a session's owner";
+            unloads: <Counter>::default(), "Stored sessions that were taken out of memory";
+            damaged_sessions: <Gauge>::default(), "Stored sessions that this daemon could not read";
+            resident_bytes: <Gauge>::default(), "The memory that the process has in use";
             watchers: <Gauge>::default(), "Open watches";
             sessions: <Gauge>::default(), "Sessions in memory";
             features: <Gauge>::default(), "Features in those sessions";
@@ -59,6 +67,14 @@ impl Default for Metrics {
 }
 
 impl Metrics {
+    pub(super) fn count_batch(&self, delta: &Delta, edits: usize, repair_time: Duration) {
+        self.batches.inc();
+        self.edits.inc_by(edits as u64);
+        self.repair_seconds.observe(repair_time.as_secs_f64());
+        let jumps = delta.changes.iter().filter(|change| change.is_jump()).count();
+        self.changes_per_edit.observe(jumps as f64 / edits.max(1) as f64);
+    }
+
     pub fn render(&self) -> String {
         let mut text = String::new();
         // Writing to a string cannot fail.

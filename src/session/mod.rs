@@ -7,20 +7,25 @@ mod error;
 mod feed;
 mod ledger;
 mod limits;
+mod line;
 mod log;
+mod memory;
 mod metrics;
 mod optimize;
 mod registry;
+mod replay;
 #[cfg(test)]
 mod tests;
+mod upkeep;
 mod view;
 mod watch;
+mod work;
 mod writer;
 
 use std::{
     collections::VecDeque,
     sync::{
-        Arc,
+        Arc, Weak,
         atomic::{AtomicBool, AtomicU64, Ordering},
     },
     time::{SystemTime, UNIX_EPOCH},
@@ -30,49 +35,59 @@ pub(crate) use error::Error;
 use feed::Feed;
 pub(crate) use ledger::WINDOW;
 pub use limits::Limits;
-#[cfg(any(test, fuzzing))]
-pub(crate) use log::read_backup;
+pub(crate) use line::Line;
+pub(crate) use memory::{Memory, Need, Reservation};
 pub(crate) use metrics::Metrics;
 use parking_lot::{Mutex, RwLock};
-pub(crate) use registry::{Context, Registry, check_name};
+pub(crate) use registry::{Context, Listed, Registry, check_name};
+use replay::Contents;
+#[cfg(any(test, fuzzing))]
+pub(crate) use replay::read_backup;
 use tokio::sync::{Semaphore, oneshot};
+use tokio_util::sync::CancellationToken;
 use view::View;
-pub(crate) use view::{Entry, Report};
 pub use watch::Restart;
 pub(crate) use watch::{Event, Token};
-pub(crate) use writer::{Answer, Work};
-use writer::{Job, Writer};
+pub(crate) use work::Work;
+pub(crate) use writer::Answer;
+use writer::{Mail, Request, Sender, Writer};
 
 use crate::engine::Engine;
-use crate::model::{Delta, Explanation, Id, Invalid, Viewport};
+use crate::model::{Delta, Explanation, Id, Invalid, Refusal, Report, Settings, Totals, Viewport};
 use crate::store::{
-    Claim,
-    format::{self, Head, Lifetime, Ticket},
+    Claim, Store,
+    format::{Head, Lifetime, Ticket},
 };
 
 /// How many edits may wait in a mailbox before their senders have to wait too.
 const BACKLOG: usize = 4096;
 
-/// The batches of one stream. Once one has failed for a passing reason, none after it is applied.
-pub(crate) type Line = Arc<AtomicBool>;
-
+#[derive(Default)]
 struct Mailbox {
-    jobs: VecDeque<Job>,
+    waiting: VecDeque<Mail>,
     /// Here while it has nothing to do, so that an idle session has no task and no thread.
     writer: Option<Box<Writer>>,
 }
 
+/// A session, for one stay in this daemon's memory.
 pub(crate) struct Session {
     pub name: Id,
-    pub incarnation: u64,
+    /// The revision at which it was loaded.
+    origin: Token,
+    /// Names this stay, and so the revisions that are made during it.
+    tenure: u64,
     lifetime: Lifetime,
     claim: Option<Claim>,
     context: Arc<Context>,
+    registry: Weak<Registry>,
     mailbox: Mutex<Mailbox>,
     backlog: Arc<Semaphore>,
     /// Whoever needs both locks takes this one first.
     view: RwLock<View>,
     feed: Mutex<Feed>,
+    /// Both are set when the session is closed: the first stops the engine, and the second wakes tasks.
+    stop: Arc<AtomicBool>,
+    closed: CancellationToken,
     /// In milliseconds since 1970.
     last_used: AtomicU64,
     next_expiry: AtomicU64,
@@ -80,6 +95,11 @@ pub(crate) struct Session {
 
 fn now() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_millis() as u64)
+}
+
+/// A number that no other session and no other stay is likely to have.
+fn unique_number() -> u64 {
+    fastrand::u64(..) ^ now()
 }
 
 /// Runs work that may take a while off the async threads.
@@ -90,22 +110,48 @@ pub(crate) async fn blocking<T: Send + 'static>(
 }
 
 impl Session {
+    /// Blocks while it builds the engine, and removes the features that have expired meanwhile.
+    fn start(registry: &Arc<Registry>, name: &str, head: &Head, claim: Option<Claim>, contents: Contents) -> Arc<Self> {
+        let Contents { state, ledger, log } = contents;
+        let session = Arc::new(Self {
+            name: name.into(),
+            origin: Token { incarnation: head.incarnation, revision: head.revision, tenure: head.tenure },
+            tenure: unique_number(),
+            lifetime: head.lifetime,
+            claim,
+            context: registry.context.clone(),
+            registry: Arc::downgrade(registry),
+            mailbox: Mutex::default(),
+            backlog: Arc::new(Semaphore::new(BACKLOG)),
+            feed: Mutex::new(Feed::new(&state)),
+            view: RwLock::new(View::new(state)),
+            stop: Arc::default(),
+            closed: CancellationToken::new(),
+            last_used: AtomicU64::new(now()),
+            next_expiry: AtomicU64::new(u64::MAX),
+        });
+        let writer = Box::new(Writer::new(&session, ledger, log));
+        session.expire_if_due();
+        writer.run(&session);
+        session
+    }
+
     /// Queues work, waiting while the mailbox is full. The future that it returns gives the answer.
     pub async fn submit(
         self: &Arc<Self>,
         work: Work,
         ticket: Option<Ticket>,
-        line: Option<Line>,
+        line: Option<Arc<Line>>,
     ) -> impl Future<Output = Result<Answer, Error>> + use<> {
-        let permit = self.backlog.clone().acquire_many_owned(work.size().clamp(1, BACKLOG) as u32).await.ok();
+        let permit = self.backlog.clone().acquire_many_owned(work.room(BACKLOG) as u32).await.ok();
         let (reply, answer) = oneshot::channel();
-        self.post(Job::Batch { work, ticket, line, reply, _permit: permit });
+        self.post(Mail::Request(Request { work, ticket, sender: Sender { line, reply: Some(reply) }, permit }));
         async { answer.await.unwrap_or(Err(Error::Panicked)) }
     }
 
-    fn post(self: &Arc<Self>, job: Job) {
+    fn post(self: &Arc<Self>, mail: Mail) {
         let mut mailbox = self.mailbox.lock();
-        mailbox.jobs.push_back(job);
+        mailbox.waiting.push_back(mail);
         if let Some(writer) = mailbox.writer.take() {
             let session = self.clone();
             self.context.runtime.spawn_blocking(move || writer.run(&session));
@@ -127,13 +173,13 @@ impl Session {
         result.await.map_err(|_| Error::Panicked)
     }
 
-    /// Runs `errand` on the writer, between commits.
-    async fn errand<T: Send + 'static>(
+    /// Runs `action` on the writer, once all that came before it is committed.
+    async fn between_commits<T: Send + 'static>(
         self: &Arc<Self>,
-        errand: impl FnOnce(&mut Writer, &Self) -> T + Send + 'static,
+        action: impl FnOnce(&mut Writer, &Self) -> T + Send + 'static,
     ) -> Result<T, Error> {
         let (sender, result) = oneshot::channel();
-        self.post(Job::Errand(Box::new(move |writer, session| _ = sender.send(errand(writer, session)))));
+        self.post(Mail::BetweenCommits(Box::new(move |writer, session| _ = sender.send(action(writer, session)))));
         result.await.map_err(|_| Error::Panicked)
     }
 
@@ -145,8 +191,21 @@ impl Session {
     /// The last committed revision. It waits for no solve and no commit.
     pub fn head(&self) -> Head {
         let feed = self.feed.lock();
-        let (settings, revision, totals) = (feed.settings.clone(), feed.revision, feed.totals);
-        Head { incarnation: self.incarnation, lifetime: self.lifetime, settings, revision, totals, log: 0..0 }
+        self.head_at(feed.settings.clone(), feed.revision, feed.totals)
+    }
+
+    fn head_at(&self, settings: Arc<Settings>, revision: u64, totals: Totals) -> Head {
+        let Token { incarnation, tenure, .. } = self.token(revision);
+        Head { incarnation, tenure, lifetime: self.lifetime, settings, revision, totals, ..Head::default() }
+    }
+
+    /// Names a revision, from the one at which the session was loaded on.
+    pub fn token(&self, revision: u64) -> Token {
+        if revision == self.origin.revision {
+            self.origin
+        } else {
+            Token { revision, tenure: self.tenure, ..self.origin }
+        }
     }
 
     pub async fn query(self: &Arc<Self>, viewport: Viewport, ids: Vec<String>) -> Result<Report, Error> {
@@ -156,16 +215,24 @@ impl Session {
 
     /// The bytes of a backup file.
     pub async fn backup(self: &Arc<Self>) -> Result<Vec<u8>, Error> {
-        let take = |writer: &mut Writer, session: &Self| {
-            (session.head(), session.view.read().state.clone(), writer.ledger.clone())
+        let copy = |writer: &mut Writer, session: &Self| {
+            session.check_served().map(|()| (session.head(), session.view.read().state.clone(), writer.ledger.clone()))
         };
-        let (head, state, ledger) = self.errand(take).await?;
-        blocking(move || Ok(format::write_backup(&head, format::encode(log::whole(&state, &ledger))?)?)).await
+        let (head, state, ledger) = self.between_commits(copy).await??;
+        let session = self.clone();
+        blocking(move || {
+            let records = || state.records.iter().map(|(_, record)| record.bytes()).sum::<usize>();
+            let _reserved = session.reserve(|| Need::working(records() + state.obstacles.bytes() + ledger.bytes()))?;
+            Ok(log::backup_file(head, &state.records, &state.obstacles, &ledger)?)
+        })
+        .await
     }
 
-    /// Ends the session here: batches that come later, and watchers, get `reason`.
+    /// Ends the session here: work in progress stops, and batches that come later and watchers get `reason`.
     fn close(&self, reason: Error) {
         self.feed.lock().close(reason);
+        self.stop.store(true, Ordering::SeqCst);
+        self.closed.cancel();
     }
 
     fn check_open(&self) -> Result<(), Error> {
@@ -174,9 +241,45 @@ impl Session {
 
     /// In a cluster, a session may only be served while the lease under which it was taken holds.
     fn check_lease(&self) -> Result<(), Error> {
-        let lapsed =
-            self.claim.zip(self.context.store.as_ref()).is_some_and(|(claim, store)| store.term() != Some(claim.term));
-        if lapsed { Err(Error::Unavailable("this node cannot confirm its lease with the database")) } else { Ok(()) }
+        if self.store().is_some_and(|(store, claim)| store.term() != Some(claim.term)) {
+            return Err(Error::Unavailable("this node cannot confirm its lease with the database"));
+        }
+        Ok(())
+    }
+
+    fn check_served(&self) -> Result<(), Error> {
+        self.check_open().and_then(|()| self.check_lease())
+    }
+
+    /// The store that knows of the session, if one does, and the claim to it there.
+    fn store(&self) -> Option<(&dyn Store, Claim)> {
+        self.context.store.as_deref().zip(self.claim)
+    }
+
+    /// May block. See [`Registry::reserve`].
+    fn reserve(&self, need: impl FnOnce() -> Need) -> Result<Reservation, Refusal> {
+        match self.context.memory.as_ref().and_then(|_| self.registry.upgrade()) {
+            Some(registry) => registry.reserve(need),
+            None => Ok(Reservation::default()),
+        }
+    }
+
+    fn set_next_expiry(&self, time: Option<u64>) {
+        self.next_expiry.store(time.unwrap_or(u64::MAX), Ordering::Relaxed);
+    }
+
+    fn expire_if_due(self: &Arc<Self>) {
+        let time = now();
+        if self.next_expiry.load(Ordering::Relaxed) <= time {
+            // Should the commit fail, it is tried again in a second.
+            self.set_next_expiry(Some(time + 1000));
+            self.post(Mail::Request(Request {
+                work: Work::Expire,
+                ticket: None,
+                sender: Sender::default(),
+                permit: None,
+            }));
+        }
     }
 
     fn touch(&self) {

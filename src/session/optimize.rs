@@ -5,7 +5,7 @@ use std::sync::{
     atomic::{AtomicBool, Ordering},
 };
 
-use super::{Error, Session, blocking};
+use super::{Error, Need, Reservation, Session, blocking};
 use crate::engine::Optimizer;
 use crate::model::{Outcome, SolverOptions, Totals};
 
@@ -22,12 +22,16 @@ pub(crate) struct Run {
     session: Arc<Session>,
     optimizer: Option<Optimizer>,
     cancel: Arc<AtomicBool>,
+    _reserved: Reservation,
 }
 
 impl Session {
     pub async fn optimize(self: &Arc<Self>, options: SolverOptions) -> Result<Run, Error> {
         let optimizer = self.call(move |engine| (engine.optimizer(options), None)).await??;
-        Ok(Run { session: self.clone(), optimizer: Some(optimizer), cancel: Arc::default() })
+        let session = self.clone();
+        let reserved =
+            blocking(move || Ok(session.reserve(|| Need::of_sweep(session.head().totals.features()))?)).await?;
+        Ok(Run { session: self.clone(), optimizer: Some(optimizer), cancel: Arc::default(), _reserved: reserved })
     }
 }
 
@@ -41,7 +45,10 @@ impl Run {
             None => (1.0, Some(optimizer.outcome)),
             Some(task) => {
                 let cancel = self.cancel.clone();
-                let proposal = blocking(move || Ok(task.solve(&cancel))).await?;
+                let solving = blocking(move || Ok(task.solve(&cancel)));
+                let proposal = self.session.closed.run_until_cancelled(solving).await;
+                self.session.check_open()?;
+                let proposal = proposal.unwrap_or(Err(Error::STOPPING))?;
                 let adopt = move |engine: &mut crate::Engine| {
                     let delta = engine.adopt(proposal, &mut optimizer);
                     (optimizer, delta)

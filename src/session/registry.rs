@@ -1,45 +1,40 @@
-//! The sessions of a daemon: making, loading, listing and ending them.
+//! The sessions of a daemon: making, loading, listing and deleting them.
 
 use std::{
     collections::BTreeMap,
-    hash::BuildHasher,
     num::NonZeroUsize,
     sync::{
         Arc,
-        atomic::{AtomicBool, AtomicU64, Ordering},
+        atomic::{AtomicBool, Ordering},
     },
-    time::Duration,
+    time::{Duration, Instant},
 };
 
-use dashmap::DashMap;
-use parking_lot::{Mutex, MutexGuard, RwLock};
-use tokio::{runtime::Handle, sync::Semaphore};
+use dashmap::{DashMap, DashSet};
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
 
 use super::{
-    BACKLOG, Error, Limits, Mailbox, Metrics, Session, Work, blocking,
-    feed::Feed,
-    log::{self, Log, Replay},
-    now,
-    view::View,
-    writer::{Job, Writer},
+    Error, Limits, Memory, Metrics, Need, Session, blocking,
+    log::Commit,
+    replay::{self, Contents},
+    unique_number,
 };
 use crate::model::{Id, Invalid, Settings};
 use crate::store::{
     Claim, Store, StoreError,
-    format::{Head, Lifetime},
+    format::{Head, Lifetime, backup},
 };
 use crate::text::Fonts;
-
-/// After this long unused, a session keeps no deltas for watchers that might resume.
-const HISTORY_TIME: Duration = Duration::from_secs(300);
 
 /// What all sessions share.
 pub(crate) struct Context {
     pub store: Option<Arc<dyn Store>>,
     pub fonts: Fonts,
     pub limits: Limits,
+    pub memory: Option<Memory>,
     pub threads: Option<NonZeroUsize>,
-    /// How long a session of a shared store stays in memory unused.
+    /// How long a stored session stays in memory unused.
     pub unload_after: Duration,
     pub metrics: Metrics,
     pub runtime: Handle,
@@ -47,43 +42,80 @@ pub(crate) struct Context {
 
 pub(crate) struct Registry {
     pub context: Arc<Context>,
-    sessions: DashMap<Id, Arc<Session>>,
-    /// A session is made, loaded or removed under the lock that its name hashes to.
-    locks: [Mutex<()>; 256],
-    hasher: foldhash::fast::RandomState,
-    is_stopping: AtomicBool,
+    pub(super) sessions: DashMap<Id, Arc<Session>>,
+    /// The sessions that are not in memory, of a store that is this daemon's alone.
+    pub(super) unloaded: DashSet<Id>,
+    /// The sessions that could not be read, and why.
+    pub(super) damaged: DashMap<Id, String>,
+    /// A session is made, loaded or deleted under the lock of its name.
+    locks: DashMap<Id, Arc<Mutex<()>>>,
+    pub(super) is_stopping: AtomicBool,
+    pub(super) failed_to_make_room: Mutex<Option<Instant>>,
+}
+
+/// A session as a list shows it.
+pub(crate) struct Listed {
+    pub name: Id,
+    pub head: Head,
+    /// Why it cannot be read, if that is known.
+    pub damage: Option<String>,
 }
 
 pub(crate) fn check_name(name: &str) -> Result<(), Invalid> {
     let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:".contains(&byte));
-    match is_plain && name.len() <= 128 && name.starts_with(|first: char| first.is_ascii_alphanumeric()) {
-        true => Ok(()),
-        false => Err(Invalid::new(
-            "session",
-            "must be 1 to 128 ASCII letters, digits and - _ . : and start with a letter or digit",
-        )),
+    if is_plain && name.len() <= 128 && name.starts_with(|first: char| first.is_ascii_alphanumeric()) {
+        return Ok(());
     }
+    Err(Invalid::new("session", "must be 1 to 128 ASCII letters, digits and - _ . : and start with a letter or digit"))
 }
 
 impl Registry {
-    /// Blocks while it loads every session of a store that is this daemon's alone.
+    /// Blocks while it loads the sessions of a store that is this daemon's alone, as far as they fit.
     pub fn open(context: Context) -> Result<Arc<Self>, Error> {
-        let (sessions, hasher, is_stopping) = Default::default();
-        let registry = Self {
+        let registry = Arc::new(Self {
             context: Arc::new(context),
-            sessions,
-            locks: std::array::from_fn(|_| Mutex::new(())),
-            hasher,
-            is_stopping,
+            sessions: DashMap::new(),
+            unloaded: DashSet::new(),
+            damaged: DashMap::new(),
+            locks: DashMap::new(),
+            is_stopping: AtomicBool::new(false),
+            failed_to_make_room: Mutex::new(None),
+        });
+        let Some(store) = registry.context.store.as_ref().filter(|store| !store.is_shared()) else {
+            return Ok(registry);
         };
-        if let Some(store) = registry.context.store.as_ref().filter(|store| !store.is_shared()) {
-            store.list("", "", usize::MAX)?.iter().try_for_each(|(name, _)| registry.load(name).map(drop))?;
+        for (name, head) in store.list("", "", usize::MAX)? {
+            registry.unloaded.insert(name.as_str().into());
+            let need = Head::glance(&head).map(|head| need_of(&head)).unwrap_or_default();
+            if registry.context.memory.as_ref().is_some_and(|memory| memory.try_reserve(need).is_err()) {
+                continue;
+            }
+            match registry.load(&name) {
+                Ok(_) | Err(Error::Unreadable { .. } | Error::Refused(_)) => {}
+                Err(error) => return Err(error),
+            }
         }
-        Ok(Arc::new(registry))
+        Ok(registry)
     }
 
-    fn lock(&self, name: &str) -> MutexGuard<'_, ()> {
-        self.locks[self.hasher.hash_one(name) as usize % self.locks.len()].lock()
+    /// Runs `work` off the async threads, while no other call makes, loads or deletes a session of this name.
+    async fn locked<T: Send + 'static>(
+        self: &Arc<Self>,
+        name: &str,
+        work: impl FnOnce(&Arc<Self>, &str) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        check_name(name)?;
+        let (registry, name) = (self.clone(), Id::from(name));
+        blocking(move || {
+            let lock = registry.locks.entry(name.clone()).or_default().clone();
+            let guard = lock.lock();
+            let result = registry.check_running().and_then(|()| work(&registry, &name));
+            drop(guard);
+            drop(lock);
+            registry.locks.remove_if(&name, |_, lock| Arc::strong_count(lock) == 1);
+            result
+        })
+        .await
     }
 
     fn check_running(&self) -> Result<(), Error> {
@@ -93,7 +125,7 @@ impl Registry {
     /// The session, if it is in memory and may be served.
     pub fn loaded(&self, name: &str) -> Option<Arc<Session>> {
         let session = self.sessions.get(name)?.clone();
-        (session.check_open().is_ok() && session.check_lease().is_ok()).then_some(session)
+        session.check_served().is_ok().then_some(session)
     }
 
     pub async fn get(self: &Arc<Self>, name: &str) -> Result<Arc<Session>, Error> {
@@ -102,218 +134,227 @@ impl Registry {
             session.touch();
             return Ok(session);
         }
-        check_name(name)?;
-        let (registry, name) = (self.clone(), Id::from(name));
-        blocking(move || (registry.lock(&name), registry.load(&name)).1).await
+        self.locked(name, Self::load).await
     }
 
-    fn load(&self, name: &str) -> Result<Arc<Session>, Error> {
+    fn load(self: &Arc<Self>, name: &str) -> Result<Arc<Session>, Error> {
         if let Some(session) = self.loaded(name) {
             return Ok(session);
         }
-        let missing = || Error::NoSession(name.into());
-        let store = self.context.store.as_ref().ok_or_else(missing)?;
-        let (claim, head) = store.open(name)?.ok_or_else(missing)?;
-        let head = Head::decode(&head)?;
+        let (store, claim, head) = self.take_over(name)?;
+        let result = self.read(store, name, claim, &head);
+        match &result {
+            Err(Error::Gone(_)) => {}
+            // The claim stays, so that the node which knows of the damage is the one that is asked.
+            Err(Error::Store(cause @ StoreError::Damaged(_))) => return Err(self.note_unreadable(name, cause)),
+            Err(Error::Store(StoreError::Newer(_) | StoreError::UnknownField)) if store.is_shared() => {
+                store.release(name, claim);
+                return Err(Error::Unavailable("the session needs a newer release than this node runs"));
+            }
+            Err(Error::Store(cause @ (StoreError::Newer(_) | StoreError::UnknownField))) => {
+                return Err(self.note_unreadable(name, cause));
+            }
+            Err(_) => store.release(name, claim),
+            Ok(_) => self.forget(name),
+        }
+        result
+    }
+
+    /// Claims a stored session, and returns its head.
+    fn take_over(&self, name: &str) -> Result<(&dyn Store, Claim, Vec<u8>), Error> {
+        if let Some(store) = self.context.store.as_deref()
+            && let Some((claim, head)) = store.open(name)?
+        {
+            if let Some((_, stale)) = self.sessions.remove(name) {
+                stale.close(Error::Unavailable("the session was loaded again"));
+            }
+            return Ok((store, claim, head));
+        }
+        self.forget(name);
+        Err(Error::NoSession(name.into()))
+    }
+
+    fn read(self: &Arc<Self>, store: &dyn Store, name: &str, claim: Claim, head: &[u8]) -> Result<Arc<Session>, Error> {
+        let head = Head::decode(head)?;
         if head.lifetime != Lifetime::Stored {
             store.delete(name, claim)?;
             return Err(Error::Gone(name.into()));
         }
         if store.is_shared() {
-            self.context.limits.sessions(self.sessions.len() + 1).inspect_err(|_| store.release(name, claim))?;
+            self.context.limits.sessions(self.count() + 1)?;
         }
-        let mut replay = Replay::new(&head, u32::MAX as usize);
-        store.read(name, head.log.start, &mut |number, part| replay.read(number, part))?;
-        Ok(self.install(name, &head, Some(claim), replay.finish()?))
+        let _reserved = self.reserve(|| need_of(&head))?;
+        let (contents, has_stray_parts) = replay::read_log(store, name, &head)?;
+        if has_stray_parts {
+            // They only take room, so the session is served even if they stay.
+            let _ = store.append(name, claim, contents.log.cleanup());
+        }
+        self.install(Session::start(self, name, &head, Some(claim), contents))
     }
 
-    fn install(
-        &self,
-        name: &str,
-        head: &Head,
-        claim: Option<Claim>,
-        Replay { state, ledger, log, .. }: Replay,
-    ) -> Arc<Session> {
-        let writer = Writer::new(state.clone(), ledger, log, &self.context);
-        let session = Arc::new(Session {
-            name: name.into(),
-            incarnation: head.incarnation,
-            lifetime: head.lifetime,
-            claim,
-            context: self.context.clone(),
-            backlog: Arc::new(Semaphore::new(BACKLOG)),
-            feed: Mutex::new(Feed::new(&state)),
-            view: RwLock::new(View::new(state)),
-            last_used: AtomicU64::new(now()),
-            next_expiry: AtomicU64::new(writer.next_expiry()),
-            mailbox: Mutex::new(Mailbox { jobs: Default::default(), writer: Some(Box::new(writer)) }),
-        });
-        if let Some(stale) = self.sessions.insert(name.into(), session.clone()) {
+    fn note_unreadable(&self, name: &str, cause: &StoreError) -> Error {
+        let error = Error::Unreadable { name: name.into(), cause: cause.clone() };
+        if self.damaged.insert(name.into(), cause.to_string()).is_none() {
+            tracing::error!(session = name, "{error}");
+        }
+        error
+    }
+
+    fn install(&self, session: Arc<Session>) -> Result<Arc<Session>, Error> {
+        if let Some(stale) = self.sessions.insert(session.name.clone(), session.clone()) {
             stale.close(Error::Unavailable("the session was loaded again"));
         }
-        session
+        // The daemon may have closed all other sessions meanwhile.
+        self.check_running().inspect_err(|error| session.close(error.clone()))?;
+        session.check_open().map(|()| session)
+    }
+
+    /// The sessions that count towards the limit.
+    fn count(&self) -> usize {
+        self.sessions.len() + self.unloaded.len()
     }
 
     pub async fn create(
         self: &Arc<Self>,
-        name: Id,
+        name: &str,
         settings: Settings,
         lifetime: Lifetime,
     ) -> Result<Arc<Session>, Error> {
         settings.check().map_err(|fault| fault.within("settings"))?;
-        let (registry, head) = (self.clone(), Head { lifetime, settings: Arc::new(settings), ..Head::default() });
-        blocking(move || registry.establish(&name, head.clone(), Replay::new(&head, 0))).await
-    }
-
-    /// Makes a session from the bytes of a backup file.
-    pub async fn restore(self: &Arc<Self>, name: Id, file: Vec<u8>) -> Result<Arc<Session>, Error> {
-        let registry = self.clone();
-        blocking(move || {
-            let limits = &registry.context.limits;
-            let (head, replay) = log::read_backup(&file, limits.features).map_err(|error| match error {
-                StoreError::Damaged(cause) => Invalid::new("data", format!("is not a whole backup: {cause}")),
-                other => Invalid::new("data", format!("cannot be restored: {other}")),
-            })?;
-            limits.features(replay.state.records.len())?;
-            limits.obstacles(replay.state.obstacles.len())?;
-            limits.zoom_levels(head.settings.space.levels().len())?;
-            registry.establish(&name, head, replay)
+        let head = Head { lifetime, settings: Arc::new(settings), ..Head::default() };
+        self.locked(name, move |registry, name| {
+            let _reserved = registry.reserve(|| need_of(&head))?;
+            registry.check_free(name)?;
+            let contents = Contents::empty(&head);
+            registry.establish(name, head, contents)
         })
         .await
     }
 
-    fn establish(&self, name: &str, head: Head, mut replay: Replay) -> Result<Arc<Session>, Error> {
-        check_name(name)?;
-        self.check_running()?;
-        let _lock = self.lock(name);
-        match self.load(name) {
-            Err(Error::NoSession(_) | Error::Gone(_)) => self.context.limits.sessions(self.sessions.len() + 1)?,
-            Ok(_) | Err(Error::Store(StoreError::Elsewhere)) => return Err(Error::Exists(name.into())),
-            Err(error) => return Err(error),
-        }
-        let head = Head { incarnation: fastrand::u64(..) ^ now(), ..head };
-        // A shared store also lists ephemeral sessions, so that calls find their node.
-        let is_stored = head.lifetime == Lifetime::Stored;
-        let mut claim = None;
-        if let Some(store) = self.context.store.as_ref().filter(|store| is_stored || store.is_shared()) {
-            let steps = log::whole(&replay.state, &replay.ledger).filter(|_| is_stored);
-            let (append, log) = Log::default().extended(head.clone(), (&replay.state, &replay.ledger), steps, 0)?;
-            let exists = |error| if let StoreError::Exists = error { Error::Exists(name.into()) } else { error.into() };
-            (claim, replay.log) = (Some(store.create(name, append).map_err(exists)?), log);
-        }
-        Ok(self.install(name, &head, claim, replay))
-    }
-
-    pub async fn delete(self: &Arc<Self>, name: &str) -> Result<(), Error> {
-        let registry = self.clone();
-        self.get(name).await?.errand(move |_, session| registry.remove(session, true)).await?
-    }
-
-    /// Takes a session out of memory, and with `for_good` out of the store. Runs on its writer.
-    fn remove(&self, session: &Session, for_good: bool) -> Result<(), Error> {
-        let _lock = self.lock(&session.name);
-        session.check_open()?;
-        let result = match session.claim.zip(self.context.store.as_ref()) {
-            Some((claim, store)) if for_good => store.delete(&session.name, claim),
-            Some((claim, store)) => {
-                store.release(&session.name, claim);
-                Ok(())
+    /// Makes a session from the bytes of a backup file. Its name must be free, or that of a damaged session.
+    pub async fn restore(self: &Arc<Self>, name: &str, file: Vec<u8>) -> Result<Arc<Session>, Error> {
+        self.locked(name, move |registry, name| {
+            let unusable = |error| match error {
+                StoreError::Damaged(cause) => Invalid::new("data", format!("is not a whole backup: {cause}")),
+                other => Invalid::new("data", format!("cannot be restored: {other}")),
+            };
+            let (head, _) = backup::read(&file).map_err(unusable)?;
+            let limits = &registry.context.limits;
+            limits.features(head.totals.features() as usize)?;
+            limits.zoom_levels(head.settings.space.levels().len())?;
+            let _reserved =
+                registry.reserve(|| Need::of_session(head.totals.features(), file.len(), &head.settings))?;
+            let (head, contents) = replay::read_backup(&file).map_err(unusable)?;
+            drop(file);
+            limits.obstacles(contents.state.obstacles.len())?;
+            limits.obstacle_bytes(contents.state.obstacles.bytes())?;
+            if matches!(registry.load(name), Err(Error::Unreadable { cause: StoreError::Damaged(_), .. })) {
+                registry.delete_now(name)?;
             }
-            None => Ok(()),
+            registry.check_free(name)?;
+            registry.establish(name, head, contents)
+        })
+        .await
+    }
+
+    fn check_free(self: &Arc<Self>, name: &str) -> Result<(), Error> {
+        match self.load(name) {
+            Err(Error::NoSession(_) | Error::Gone(_)) => Ok(self.context.limits.sessions(self.count() + 1)?),
+            Ok(_) | Err(Error::Store(StoreError::Elsewhere)) => Err(Error::Exists(name.into())),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn establish(self: &Arc<Self>, name: &str, head: Head, mut contents: Contents) -> Result<Arc<Session>, Error> {
+        let head = Head { incarnation: unique_number(), log: Default::default(), is_draft: false, ..head };
+        let is_stored = head.lifetime == Lifetime::Stored;
+        // A shared store also lists ephemeral sessions, so that calls find their node.
+        let Some(store) = self.context.store.as_ref().filter(|store| is_stored || store.is_shared()) else {
+            return self.install(Session::start(self, name, &head, None, contents));
         };
-        let is_gone = for_good && result.is_ok();
-        session.close(if is_gone {
-            Error::NoSession(session.name.clone())
+        let is_draft = is_stored && !contents.is_empty();
+        let claim = match store.create(name, Head { is_draft, ..head.clone() }.encode(), !is_stored) {
+            Err(StoreError::Exists) => return Err(Error::Exists(name.into())),
+            other => other?,
+        };
+        if is_draft {
+            let Contents { state, ledger, log } = &mut contents;
+            let (records, obstacles) = (&state.records, &state.obstacles);
+            let commit = Commit { batches: &[], ledger, head: head.clone(), records, obstacles };
+            if let Err(error) = log.write(commit, |append| store.append(name, claim, append)) {
+                // If this fails too, the session counts as damaged, and can be restored again.
+                let _ = store.delete(name, claim);
+                return Err(error.into());
+            }
+        }
+        self.install(Session::start(self, name, &head, Some(claim), contents))
+    }
+
+    /// Deletes a session without loading it, and without waiting for the batch that it is working on.
+    pub async fn delete(self: &Arc<Self>, name: &str) -> Result<(), Error> {
+        self.locked(name, |registry, name| registry.delete_now(name)).await
+    }
+
+    fn delete_now(&self, name: &str) -> Result<(), Error> {
+        if let Some(session) = self.loaded(name) {
+            return self.end(&session);
+        }
+        let (store, claim, _) = self.take_over(name)?;
+        store.delete(name, claim)?;
+        self.forget(name);
+        Ok(())
+    }
+
+    /// Takes a session out of memory and out of the store.
+    fn end(&self, session: &Arc<Session>) -> Result<(), Error> {
+        let result = session.store().map_or(Ok(()), |(store, claim)| store.delete(&session.name, claim));
+        if result.is_ok() {
+            self.forget(&session.name);
+            session.close(Error::NoSession(session.name.clone()));
         } else {
-            Error::Unavailable("the session was unloaded")
-        });
-        self.sessions.remove(&session.name);
+            session.close(Error::Unavailable("the session has to be loaded again"));
+        }
+        self.sessions.remove_if(&session.name, |_, current| Arc::ptr_eq(current, session));
         Ok(result?)
     }
 
+    /// Drops what is noted of a session while it is not in memory.
+    fn forget(&self, name: &str) {
+        self.unloaded.remove(name);
+        self.damaged.remove(name);
+    }
+
     /// The first `limit` sessions that start with `prefix` and come after `after`.
-    pub async fn list(self: &Arc<Self>, prefix: String, after: String, limit: usize) -> Result<Vec<(Id, Head)>, Error> {
+    pub async fn list(self: &Arc<Self>, prefix: String, after: String, limit: usize) -> Result<Vec<Listed>, Error> {
         let registry = self.clone();
         blocking(move || {
             let mut found = BTreeMap::new();
-            if let Some(store) = registry.context.store.as_ref().filter(|store| store.is_shared()) {
+            if let Some(store) = &registry.context.store {
                 for (name, head) in store.list(&prefix, &after, limit)? {
-                    found.insert(name.into(), Head::decode(&head)?);
+                    let name = Id::from(name);
+                    let (head, damage) = match Head::glance(&head) {
+                        Ok(head) => (head, registry.damaged.get(&name).map(|cause| cause.clone())),
+                        Err(cause) => (Head::default(), Some(cause.to_string())),
+                    };
+                    found.insert(name.clone(), Listed { name, head, damage });
                 }
             }
-            let own = registry
-                .all()
-                .into_iter()
-                .filter(|s| s.name.starts_with(&prefix) && *s.name > *after && s.check_open().is_ok());
-            found.extend(own.map(|session| (session.name.clone(), session.head())));
-            Ok(found.into_iter().take(limit).collect())
+            for session in registry.all() {
+                let name = session.name.clone();
+                if name.starts_with(&prefix) && *name > *after && session.check_served().is_ok() {
+                    found.insert(name.clone(), Listed { name, head: session.head(), damage: None });
+                }
+            }
+            Ok(found.into_values().take(limit).collect())
         })
         .await
     }
 
-    fn all(&self) -> Vec<Arc<Session>> {
+    pub(super) fn all(&self) -> Vec<Arc<Session>> {
         self.sessions.iter().map(|entry| entry.value().clone()).collect()
     }
+}
 
-    /// Expires features, and ends sessions that are unused or no longer this node's. To be called a few times a second.
-    pub fn sweep(self: &Arc<Self>) {
-        let (time, store) = (now(), self.context.store.as_ref());
-        let (term, is_shared) = (store.and_then(|store| store.term()), store.is_some_and(|store| store.is_shared()));
-        for session in self.all() {
-            // An ephemeral session is worth keeping for as long as the lease may come back.
-            if session.check_lease().is_err() && (term.is_some() || session.lifetime == Lifetime::Stored) {
-                session.close(Error::Unavailable("this node has lost its lease"));
-            }
-            if session.check_open().is_err() {
-                self.sessions.remove_if(&session.name, |_, current| Arc::ptr_eq(current, &session));
-                continue;
-            }
-            // The registry and this loop hold it; anyone else is a call, a watcher or the writer.
-            if Arc::strong_count(&session) > 2 {
-                session.touch();
-            }
-            let idle = Duration::from_millis(time.saturating_sub(session.last_used.load(Ordering::Relaxed)));
-            let patience = match session.lifetime {
-                Lifetime::Ephemeral(idle_time) => idle_time,
-                Lifetime::Stored => is_shared.then_some(self.context.unload_after),
-            };
-            if idle > HISTORY_TIME {
-                session.feed.lock().forget_history();
-            }
-            if patience.is_some_and(|patience| idle > patience) {
-                let (registry, for_good) = (self.clone(), session.lifetime != Lifetime::Stored);
-                session.post(Job::Errand(Box::new(move |_, session| _ = registry.remove(session, for_good))));
-            } else if session.next_expiry.load(Ordering::Relaxed) <= time {
-                // Should the commit fail, it is tried again in a second.
-                session.next_expiry.store(time + 1000, Ordering::Relaxed);
-                let reply = tokio::sync::oneshot::channel().0;
-                session.post(Job::Batch { work: Work::Expire, ticket: None, line: None, reply, _permit: None });
-            }
-        }
-    }
-
-    /// Lets the batches that were accepted finish, and closes every session.
-    pub async fn stop(&self) {
-        self.is_stopping.store(true, Ordering::SeqCst);
-        let sessions = self.all();
-        futures_util::future::join_all(
-            sessions.iter().map(|session| session.errand(|_, session| session.close(Error::STOPPING))),
-        )
-        .await;
-    }
-
-    pub fn render_metrics(&self) -> String {
-        let totals: Vec<_> = self.all().iter().map(|session| session.head().totals).collect();
-        let shares: Vec<_> =
-            totals.iter().filter(|t| t.weight() > 0.0).map(|t| t.shown_weight() / t.weight()).collect();
-        let metrics = &self.context.metrics;
-        metrics.sessions.set(totals.len() as i64);
-        metrics.features.set(totals.iter().map(|totals| totals.features() as i64).sum());
-        metrics.shown_weight_ratio.set(if shares.is_empty() {
-            1.0
-        } else {
-            shares.iter().sum::<f64>() / shares.len() as f64
-        });
-        metrics.render()
-    }
+fn need_of(head: &Head) -> Need {
+    Need::of_session(head.totals.features(), head.log.bytes.min(2 * head.log.live_bytes), &head.settings)
 }

@@ -1,70 +1,10 @@
 //! The last committed revision, for readers. It shares its records with the engine.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use crate::engine::Snapshot;
 use crate::geometry::Index;
-use crate::model::{
-    Change, Delta, Departure, Id, Invalid, Obstacle, Record, Scope, Settings, Sight, Slot, Totals, Viewport,
-};
-
-/// One thing that a reader is told. It is kept to two words, because a report may hold millions.
-#[derive(Clone, Debug)]
-pub(crate) enum Entry {
-    Shown(Arc<Record>),
-    Hidden(Arc<Record>),
-    Removed(Arc<Record>, Departure),
-    Obstacle(Box<(Id, Option<Arc<Obstacle>>)>),
-}
-
-/// A snapshot or a delta, as one reader sees it.
-#[derive(Clone, Debug)]
-pub(crate) struct Report {
-    pub revision: u64,
-    pub totals: Totals,
-    pub settings: Arc<Settings>,
-    /// Whether the settings are news to the reader.
-    pub has_new_settings: bool,
-    pub entries: Vec<Entry>,
-}
-
-impl Report {
-    /// What a reader with the scope `before`, which the delta turns into `after`, learns from it.
-    /// `crossed` are records that did not change, but that the two scopes see differently.
-    pub fn of(delta: &Delta, crossed: &[Change], settings: Arc<Settings>, [before, after]: [&Scope; 2]) -> Self {
-        let mut entries: Vec<_> =
-            delta.obstacles.iter().map(|change| Entry::Obstacle(Box::new(change.clone()))).collect();
-        for change in delta.changes.iter().chain(crossed) {
-            let was = change.before().map_or(Sight::Unseen, |record| before.sight(record));
-            let is = change.after().map_or(Sight::Unseen, |record| after.sight(record));
-            if was == is && (is == Sight::Unseen || !change.is_visible()) {
-                continue;
-            }
-            let departure = match (was, is) {
-                (Sight::Shown, Sight::Hidden) => Some(Departure::Hidden),
-                (_, Sight::Unseen) => Some(after.departure(change)),
-                _ => None,
-            };
-            entries.extend(departure.and_then(|why| Some(Entry::Removed(change.before.clone()?, why))));
-            entries.extend(change.after.as_ref().and_then(|record| seen(record, is)));
-        }
-        Self {
-            revision: delta.revision,
-            totals: delta.totals,
-            settings,
-            has_new_settings: delta.settings.is_some(),
-            entries,
-        }
-    }
-}
-
-fn seen(record: &Arc<Record>, sight: Sight) -> Option<Entry> {
-    match sight {
-        Sight::Shown => Some(Entry::Shown(record.clone())),
-        Sight::Hidden => Some(Entry::Hidden(record.clone())),
-        Sight::Unseen => None,
-    }
-}
+use crate::model::{Delta, Entry, Invalid, Record, Report, Scope, Slot, Viewport};
 
 pub(super) struct View {
     pub state: Snapshot,
@@ -93,7 +33,7 @@ impl View {
         }
         state.records.reserve(delta.totals.features() as usize);
         delta.changes.iter().for_each(|change| _ = state.records.set(change.slot, change.after.clone()));
-        delta.obstacles.iter().for_each(|(id, obstacle)| state.set_obstacle(id.clone(), obstacle.clone()));
+        delta.obstacles.iter().for_each(|(id, obstacle)| _ = state.obstacles.set(id.clone(), obstacle.clone()));
         (state.revision, state.totals) = (delta.revision, delta.totals);
     }
 
@@ -122,7 +62,7 @@ impl View {
             slots
                 .into_iter()
                 .filter_map(|slot| records.get(slot))
-                .filter_map(|record| seen(record, scope.sight(record))),
+                .filter_map(|record| Entry::of(record, scope.sight(record))),
         );
         Ok(Report { revision: *revision, totals: *totals, settings: settings.clone(), has_new_settings: true, entries })
     }

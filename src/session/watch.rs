@@ -4,8 +4,11 @@ use std::{fmt, str::FromStr, sync::Arc, time::Duration};
 
 use tokio::sync::Notify;
 
-use super::{Error, Report, Session, blocking, feed::Queue};
-use crate::model::{Invalid, Scope, Settings, Totals, Viewport};
+use super::{
+    Error, Session, blocking,
+    feed::{Post, Queue},
+};
+use crate::model::{Invalid, Report, Scope, Settings, Totals, Viewport};
 
 /// How long a watcher hears nothing before it is told that there is nothing to hear.
 const QUIET: Duration = Duration::from_secs(5);
@@ -25,15 +28,17 @@ pub enum Restart {
 }
 
 /// A place in a session's history.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Token {
     pub incarnation: u64,
     pub revision: u64,
+    /// The stay in some daemon's memory during which the revision was made. Release 1 named none, which is 0.
+    pub tenure: u64,
 }
 
 impl fmt::Display for Token {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:016x}-{}", self.incarnation, self.revision)
+        write!(f, "{:016x}-{}-{:x}", self.incarnation, self.revision, self.tenure)
     }
 }
 
@@ -41,12 +46,14 @@ impl FromStr for Token {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let parse = |(a, b): (&str, &str)| {
-            Some(Self { incarnation: u64::from_str_radix(a, 16).ok()?, revision: b.parse().ok()? })
+        let parse = || {
+            let mut fields = text.splitn(3, '-');
+            let incarnation = u64::from_str_radix(fields.next()?, 16).ok()?;
+            let revision = fields.next()?.parse().ok()?;
+            let tenure = u64::from_str_radix(fields.next().unwrap_or("0"), 16).ok()?;
+            Some(Self { incarnation, revision, tenure })
         };
-        text.split_once('-')
-            .and_then(parse)
-            .ok_or_else(|| Invalid::new("resume_token", "is not one that a watch has sent"))
+        parse().ok_or_else(|| Invalid::new("resume_token", "is not one that a watch has sent"))
     }
 }
 
@@ -79,9 +86,15 @@ impl Watcher {
         let view = session.view.read();
         let settings = view.state.settings.clone();
         viewport.check(&settings.space).map_err(|fault| fault.within("viewport"))?;
-        let missed = resume.and_then(|token| match token.incarnation == session.incarnation {
-            true => session.feed.lock().since(token.revision).ok_or(Restart::TooOld),
-            false => Err(Restart::Recreated),
+        let missed = resume.and_then(|token| {
+            if token.incarnation != session.origin.incarnation {
+                return Err(Restart::Recreated);
+            }
+            // An older copy of the store may have been put back, and have made other revisions of the same numbers.
+            if token != session.token(token.revision) {
+                return Err(Restart::TooOld);
+            }
+            session.feed.lock().since(token.revision).ok_or(Restart::TooOld)
         });
         let (queue, first) = match missed {
             Ok(queue) => (
@@ -115,7 +128,7 @@ impl Watcher {
                 (queue.map(Queue::pop), Event::Progress(feed.revision, feed.totals), feed.closed.clone())
             };
             match (post, closed) {
-                (Some(Some((delta, crossed))), _) => {
+                (Some(Some(Post { delta, crossed, .. })), _) => {
                     let before = Scope::new(&self.viewport, self.settings.space);
                     self.settings = delta.settings.clone().unwrap_or_else(|| self.settings.clone());
                     let after = Scope::new(&self.viewport, self.settings.space);

@@ -2,24 +2,26 @@
 //! publishes them, and answers.
 
 use std::{
+    cmp::Ordering,
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{Arc, atomic::Ordering},
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use super::{
-    Context, Error, Line, Session,
-    ledger::{Ledger, Verdict},
-    log::Log,
-    now,
+    Error, Line, Session,
+    ledger::Ledger,
+    line::Unread,
+    log::{Commit, Log, Logged},
+    work::Work,
 };
 use crate::engine::{Capacity, Engine, Snapshot};
-use crate::model::{Batch, Delta, Edit, Refusal, Settings};
+use crate::model::Delta;
 use crate::store::{
     StoreError,
-    format::{Applied, Head, Lifetime, Step, Ticket},
+    format::{Applied, Lifetime, Ticket, Verdict},
 };
 
 /// A group is committed once it has this many batches or has taken this long. Larger groups share
@@ -27,69 +29,79 @@ use crate::store::{
 const GROUP: usize = 256;
 const GROUP_TIME: Duration = Duration::from_millis(10);
 
-type Revise = Box<dyn FnOnce(&Settings) -> Result<Settings, Refusal> + Send>;
-type Call = Box<dyn FnOnce(&mut Engine) -> Option<Delta> + Send>;
-type Errand = Box<dyn FnOnce(&mut Writer, &Session) + Send>;
-
-pub(crate) enum Work {
-    /// A batch, or why it could not be read. That too is an answer, which uses up a sequence number.
-    Batch(Result<Batch, Refusal>),
-    Settings(Revise),
-    Expire,
-    Call(Call),
+#[derive(Debug)]
+pub(crate) struct Answer {
+    pub applied: Arc<Applied>,
+    /// Whether this is the answer from an earlier time.
+    pub repeated: bool,
+    _unread: Option<Unread>,
 }
 
-impl Work {
-    pub(super) fn size(&self) -> usize {
-        if let Self::Batch(Ok(batch)) = self { batch.edits.len() } else { 1 }
+/// What waits in a mailbox.
+pub(super) enum Mail {
+    Request(Request),
+    /// Runs on the writer, when nothing waits for a commit.
+    BetweenCommits(Box<dyn FnOnce(&mut Writer, &Session) + Send>),
+}
+
+pub(super) struct Request {
+    pub work: Work,
+    pub ticket: Option<Ticket>,
+    pub sender: Sender,
+    /// The room that it takes in the mailbox.
+    pub permit: Option<OwnedSemaphorePermit>,
+}
+
+/// Whoever waits for an answer.
+#[derive(Default)]
+pub(super) struct Sender {
+    pub line: Option<Arc<Line>>,
+    pub reply: Option<oneshot::Sender<Result<Answer, Error>>>,
+}
+
+impl Sender {
+    fn cut_line(&self) {
+        if let Some(line) = &self.line {
+            line.cut();
+        }
+    }
+
+    fn tell(self, result: Result<Answer, Error>) {
+        if let Some(reply) = self.reply {
+            // The sender may have gone.
+            let _ = reply.send(result);
+        }
     }
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Answer {
-    pub applied: Applied,
-    pub settings: Arc<Settings>,
-    /// Whether this is the answer from an earlier time.
-    pub repeated: bool,
-}
-
-type Reply = oneshot::Sender<Result<Answer, Error>>;
-
-pub(super) enum Job {
-    Batch {
-        work: Work,
+/// What came of a request.
+enum Outcome {
+    /// It was applied or refused just now. With a ticket, that is remembered.
+    New {
         ticket: Option<Ticket>,
-        line: Option<Line>,
-        reply: Reply,
-        _permit: Option<OwnedSemaphorePermit>,
+        verdict: Verdict,
+        delta: Option<Arc<Delta>>,
+        edits: usize,
     },
-    Errand(Errand),
+    Repeated(Verdict),
+    Failed(Error),
 }
 
-/// A batch that is done, and waits for the commit.
+/// A request that is done, and waits for the commit.
 struct Pending {
-    /// Set if the answer is to be remembered.
-    ticket: Option<Ticket>,
-    result: Result<Answer, Error>,
-    /// Whether it took a revision.
-    is_new: bool,
-    edits: usize,
-    line: Option<Line>,
-    reply: Reply,
+    outcome: Outcome,
+    sender: Sender,
 }
 
 impl Pending {
-    fn applied(&self) -> Option<&Applied> {
-        self.result.as_ref().ok().filter(|_| self.is_new).map(|answer| &answer.applied)
+    fn logged(&self) -> Option<Logged<'_>> {
+        let Outcome::New { ticket, verdict, delta, .. } = &self.outcome else { return None };
+        let logged = Logged { delta: delta.as_deref(), answer: ticket.as_ref().map(|ticket| (ticket, verdict)) };
+        (logged.delta.is_some() || logged.answer.is_some()).then_some(logged)
     }
 
-    fn verdict(&self) -> Option<(Ticket, Verdict)> {
-        let verdict = match &self.result {
-            Ok(answer) => Ok(answer.applied.clone()),
-            Err(Error::Refused(refusal)) => Err(refusal.clone()),
-            Err(_) => return None,
-        };
-        Some((self.ticket.clone()?, verdict))
+    fn delta(&self) -> Option<&Arc<Delta>> {
+        if let Outcome::New { delta, .. } = &self.outcome { delta.as_ref() } else { None }
     }
 }
 
@@ -98,54 +110,40 @@ pub(super) struct Writer {
     pub ledger: Ledger,
     log: Log,
     pending: Vec<Pending>,
+    /// When work on the first of those began.
+    began: Instant,
 }
 
-fn engine_for(state: Snapshot, context: &Context) -> Engine {
+fn engine_for(state: Snapshot, session: &Session) -> Engine {
+    let limits = &session.context.limits;
     let mut engine = Engine::restore(state);
-    engine.set_threads(context.threads);
-    engine.capacity = Capacity { features: context.limits.features, obstacles: context.limits.obstacles };
+    engine.set_threads(session.context.threads);
+    engine.stop = session.stop.clone();
+    engine.capacity =
+        Capacity { features: limits.features, obstacles: limits.obstacles, obstacle_bytes: limits.obstacle_bytes };
     engine
 }
 
 impl Writer {
-    pub fn new(state: Snapshot, ledger: Ledger, log: Log, context: &Context) -> Self {
-        Self { engine: engine_for(state, context), ledger, log, pending: Vec::new() }
-    }
-
-    pub fn next_expiry(&self) -> u64 {
-        self.engine.next_expiry().unwrap_or(u64::MAX)
+    pub fn new(session: &Session, ledger: Ledger, log: Log) -> Self {
+        let engine = engine_for(session.view.read().state.clone(), session);
+        session.set_next_expiry(engine.next_expiry());
+        Self { engine, ledger, log, pending: Vec::new(), began: Instant::now() }
     }
 
     /// Works until the mailbox is empty, then goes back into it.
     pub fn run(mut self: Box<Self>, session: &Session) {
-        let mut began = Instant::now();
         loop {
             let mut mailbox = session.mailbox.lock();
-            let job = mailbox.jobs.pop_front();
-            if job.is_none() && self.pending.is_empty() {
-                mailbox.jobs.shrink_to(4);
+            let mail = mailbox.waiting.pop_front();
+            if mail.is_none() && self.pending.is_empty() {
+                mailbox.waiting.shrink_to(4);
                 self.pending.shrink_to(1);
                 mailbox.writer = Some(self);
                 return;
             }
             drop(mailbox);
-            let step = || match job {
-                Some(Job::Batch { work, ticket, line, reply, .. }) => {
-                    if self.pending.is_empty() {
-                        began = Instant::now();
-                    }
-                    self.take(session, work, ticket, line, reply);
-                    if self.pending.len() >= GROUP || began.elapsed() >= GROUP_TIME {
-                        self.commit(session);
-                    }
-                }
-                Some(Job::Errand(errand)) => {
-                    self.commit(session);
-                    errand(&mut self, session);
-                }
-                None => self.commit(session),
-            };
-            if catch_unwind(AssertUnwindSafe(step)).is_err() {
+            if catch_unwind(AssertUnwindSafe(|| self.handle(mail, session))).is_err() {
                 // The panic was outside the engine, so even the view is in doubt.
                 session.context.metrics.panics.inc();
                 session.close(Error::Unavailable("the session failed, and is loaded again"));
@@ -154,158 +152,160 @@ impl Writer {
         }
     }
 
-    fn take(&mut self, session: &Session, work: Work, ticket: Option<Ticket>, line: Option<Line>, reply: Reply) {
-        let (revision, edits) = (self.engine.revision(), work.size());
-        let is_cut = line.as_ref().is_some_and(|line| line.load(Ordering::Relaxed));
-        let admitted = if is_cut { Err(Error::Unavailable("an earlier batch of the stream failed")) } else { Ok(()) };
-        let admitted = admitted.and_then(|()| session.check_open()).and_then(|()| session.check_lease());
-        let (ticket, result) = match admitted
-            .and_then(|()| ticket.as_ref().map_or(Ok(None), |ticket| self.earlier(ticket)))
-        {
-            Err(error) => (None, Err(error)),
-            Ok(Some(verdict)) => (None, verdict.map(|applied| self.answer(applied, true)).map_err(Error::from)),
-            Ok(None) => match catch_unwind(AssertUnwindSafe(|| self.perform(work, &session.context))) {
-                Ok(verdict) => (ticket, verdict.map(|applied| self.answer(applied, false)).map_err(Error::from)),
-                Err(_) => {
-                    tracing::error!(session = %session.name, "the engine panicked; going back to the last committed revision");
-                    session.context.metrics.panics.inc();
-                    self.abandon(
-                        session,
-                        &Error::Unavailable("another batch failed, and the session was loaded again"),
-                    );
-                    (None, Err(Error::Panicked))
+    fn handle(&mut self, mail: Option<Mail>, session: &Session) {
+        match mail {
+            None => self.commit(session),
+            Some(Mail::BetweenCommits(action)) => {
+                self.commit(session);
+                action(self, session);
+            }
+            Some(Mail::Request(Request { work, ticket, sender, permit })) => {
+                if self.pending.is_empty() {
+                    self.began = Instant::now();
                 }
-            },
-        };
-        if let Some(line) = line.as_ref().filter(|_| result.as_ref().is_err_and(|error| !error.is_own_fault())) {
-            line.store(true, Ordering::Relaxed);
+                let outcome = self.decide(work, ticket, &sender, session).unwrap_or_else(Outcome::Failed);
+                drop(permit);
+                if matches!(&outcome, Outcome::Failed(error) if !error.is_own_fault()) {
+                    sender.cut_line();
+                }
+                self.pending.push(Pending { outcome, sender });
+                if self.pending.len() >= GROUP || self.began.elapsed() >= GROUP_TIME {
+                    self.commit(session);
+                }
+            }
         }
-        self.pending.push(Pending { ticket, result, is_new: self.engine.revision() > revision, edits, line, reply });
     }
 
-    fn answer(&self, applied: Applied, repeated: bool) -> Answer {
-        Answer { applied, settings: self.engine.shared_settings(), repeated }
+    fn decide(
+        &mut self,
+        work: Work,
+        ticket: Option<Ticket>,
+        sender: &Sender,
+        session: &Session,
+    ) -> Result<Outcome, Error> {
+        if sender.line.as_ref().is_some_and(|line| line.is_cut()) {
+            return Err(Error::Unavailable("an earlier batch of the stream failed"));
+        }
+        session.check_served()?;
+        if let Some(ticket) = &ticket
+            && let Some(verdict) = self.earlier_verdict(ticket)?
+        {
+            return Ok(Outcome::Repeated(verdict));
+        }
+        let edits = work.edits();
+        let Ok(result) = catch_unwind(AssertUnwindSafe(|| work.perform(&mut self.engine, session))) else {
+            tracing::error!(session = %session.name, "the engine panicked; going back to the last committed revision");
+            session.context.metrics.panics.inc();
+            self.abandon(session, &Error::Unavailable("another batch failed, and the session was loaded again"));
+            return Err(Error::Panicked);
+        };
+        // Closing a session stops its engine wherever it is.
+        session.check_open()?;
+        Ok(match result {
+            Ok(done) => Outcome::New { ticket, verdict: Ok(done.applied), delta: done.delta, edits },
+            Err(refusal) => Outcome::New { ticket, verdict: Err(refusal), delta: None, edits },
+        })
     }
 
     /// The verdict on a batch that was seen before, or nothing if it is the writer's next.
-    fn earlier(&self, ticket: &Ticket) -> Result<Option<Verdict>, Error> {
+    fn earlier_verdict(&self, ticket: &Ticket) -> Result<Option<Verdict>, Error> {
         let (writer, given) = ticket;
-        let mut own = self
-            .pending
-            .iter()
-            .rev()
-            .filter_map(|pending| Some((pending.ticket.as_ref().filter(|t| t.0 == *writer)?.1, pending)));
-        let next =
-            own.clone().next().map_or_else(|| self.ledger.highest(writer), |(sequence, _)| sequence).saturating_add(1);
-        match given.cmp(&next) {
-            std::cmp::Ordering::Equal => Ok(None),
-            std::cmp::Ordering::Greater => Err(Error::Gap { next, given: *given }),
-            std::cmp::Ordering::Less => {
-                match own.find(|(sequence, _)| sequence == given).and_then(|(_, pending)| pending.verdict()) {
-                    Some((_, verdict)) => Ok(Some(verdict)),
-                    None => self.ledger.recall(ticket).map(Some),
-                }
-            }
-        }
-    }
-
-    fn perform(&mut self, work: Work, context: &Context) -> Verdict {
-        let (began, engine, mut estimated_sizes) = (Instant::now(), &mut self.engine, 0);
-        let delta = match work {
-            Work::Call(call) => call(engine),
-            Work::Expire if engine.next_expiry().is_none_or(|due| due > now()) => None,
-            Work::Expire => Some(engine.apply(Batch { time: now(), ..[Edit::Expire].into() })?),
-            Work::Settings(revise) => {
-                let settings = revise(engine.settings())?;
-                let typography = |settings: &Settings| (settings.font_size, settings.max_text_width);
-                let remeasures = typography(&settings) != typography(engine.settings());
-                let measured = engine
-                    .records()
-                    .map(|record| record.feature())
-                    .filter(|feature| remeasures && feature.is_measured());
-                let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
-                edits.extend(measured.cloned().map(Edit::Upsert));
-                context.fonts.measure_all(&mut edits, &settings);
-                Some(engine.apply(Batch { time: now(), ..edits.into() })?)
-            }
-            Work::Batch(batch) => {
-                let mut batch = Batch { time: now(), ..batch? };
-                context.fonts.measure_all(&mut batch.edits, engine.settings());
-                estimated_sizes =
-                    batch.edits.iter().filter(|edit| matches!(edit, Edit::Upsert(f) if f.is_estimated())).count()
-                        as u32;
-                Some(engine.apply(batch)?)
-            }
+        let mut uncommitted = self.pending.iter().rev().filter_map(|pending| pending.logged()?.answer);
+        let highest = match uncommitted.clone().find(|(other, _)| other.0 == *writer) {
+            Some((latest, _)) => latest.1,
+            None => self.ledger.highest(writer),
         };
-        let delta =
-            delta.unwrap_or_else(|| Delta { revision: engine.revision(), totals: engine.totals(), ..Delta::default() });
-        Ok(Applied { delta: Arc::new(delta), truncated: false, repair_time: began.elapsed(), estimated_sizes })
+        let next = highest.saturating_add(1);
+        match given.cmp(&next) {
+            Ordering::Equal => Ok(None),
+            Ordering::Greater => Err(Error::Gap { next, given: *given }),
+            Ordering::Less => match uncommitted.find(|(other, _)| *other == ticket) {
+                Some((_, verdict)) => Ok(Some(verdict.clone())),
+                None => self.ledger.recall(ticket).map(Some),
+            },
+        }
     }
 
     fn commit(&mut self, session: &Session) {
-        let metrics = &session.context.metrics;
-        if let Err(error) = self.persist(session) {
-            tracing::error!(session = %session.name, %error, "a commit failed");
-            metrics.store_failures.inc();
-            if !matches!(error, StoreError::Full | StoreError::Failed(_)) {
-                session.close(Error::Unavailable("the session has to be loaded again"));
-            }
-            return self.abandon(session, &error.into());
+        // Requests that only failed have changed nothing, and there is nothing to go back from.
+        let is_wanted = self.pending.iter().any(|pending| !matches!(pending.outcome, Outcome::Failed(_)));
+        if is_wanted && let Err(error) = session.check_served().and_then(|()| self.persist(session)) {
+            return self.abandon(session, &error);
         }
-        if self.pending.iter().any(|pending| pending.is_new) {
+        if self.pending.iter().any(|pending| pending.delta().is_some()) {
             let mut view = session.view.write();
-            for Applied { delta, .. } in self.pending.iter().filter_map(Pending::applied) {
+            for delta in self.pending.iter().filter_map(Pending::delta) {
                 view.advance(delta);
                 session.feed.lock().publish(delta, &view.state);
             }
         }
-        session.next_expiry.store(self.next_expiry(), Ordering::Relaxed);
-        for pending in self.pending.drain(..) {
-            if let Some(Applied { delta, repair_time, .. }) = pending.applied() {
-                metrics.batches.inc();
-                metrics.edits.inc_by(pending.edits as u64);
-                metrics.repair_seconds.observe(repair_time.as_secs_f64());
-                let jumps = delta.changes.iter().filter(|change| change.is_jump()).count();
-                metrics.changes_per_edit.observe(jumps as f64 / pending.edits.max(1) as f64);
-            }
-            pending.verdict().into_iter().for_each(|(ticket, verdict)| self.ledger.enter(ticket, verdict));
-            let _ = pending.reply.send(pending.result);
+        session.set_next_expiry(self.engine.next_expiry());
+        for Pending { outcome, sender } in self.pending.drain(..) {
+            let (verdict, repeated) = match outcome {
+                Outcome::New { ticket, verdict, delta, edits } => {
+                    if let (Some(delta), Ok(applied)) = (&delta, &verdict) {
+                        session.context.metrics.count_batch(delta, edits, applied.repair_time);
+                    }
+                    if let Some(ticket) = ticket {
+                        self.ledger.enter(ticket, verdict.clone());
+                    }
+                    (verdict.map_err(Error::from), false)
+                }
+                Outcome::Repeated(verdict) => (verdict.map_err(Error::from), true),
+                Outcome::Failed(error) => (Err(error), false),
+            };
+            let answer = verdict.map(|applied| {
+                let unread = sender.line.as_ref().map(|line| line.count_unread(applied.report.bytes()));
+                Answer { applied, repeated, _unread: unread }
+            });
+            sender.tell(answer);
         }
     }
 
-    fn persist(&mut self, session: &Session) -> Result<(), StoreError> {
-        let has_news = self.pending.iter().any(|pending| pending.is_new || pending.ticket.is_some());
-        let store = session.context.store.as_ref().filter(|_| has_news && session.lifetime == Lifetime::Stored);
-        let Some((store, claim)) = store.zip(session.claim) else { return Ok(()) };
-        let steps = self.pending.iter().filter_map(|pending| {
-            let answer = pending.verdict().map(|(ticket, verdict)| Step::Answer(ticket, verdict));
-            answer.or_else(|| Some(Step::Batch(pending.applied()?.delta.clone())))
-        });
-        let changed = self.pending.iter().filter_map(Pending::applied).map(|applied| applied.delta.changes.len()).sum();
-        let (began, engine) = (Instant::now(), &self.engine);
-        let head = Head {
-            settings: engine.shared_settings(),
-            revision: engine.revision(),
-            totals: engine.totals(),
-            ..session.head()
+    fn persist(&mut self, session: &Session) -> Result<(), Error> {
+        let Some((store, claim)) = session.store().filter(|_| session.lifetime == Lifetime::Stored) else {
+            return Ok(());
         };
-        let (append, log) = self.log.extended(head, (&session.view.read().state, &self.ledger), steps, changed)?;
-        store.append(&session.name, claim, append)?;
-        session.context.metrics.commit_seconds.observe(began.elapsed().as_secs_f64());
-        self.log = log;
-        Ok(())
+        let batches: Vec<_> = self.pending.iter().filter_map(Pending::logged).collect();
+        if batches.is_empty() {
+            return Ok(());
+        }
+        let (began, engine) = (Instant::now(), &self.engine);
+        let head = session.head_at(engine.shared_settings(), engine.revision(), engine.totals());
+        let (records, obstacles) = (engine.slots(), engine.obstacles());
+        let commit = Commit { batches: &batches, ledger: &self.ledger, head, records, obstacles };
+        let mut portions = 0;
+        let written = self.log.write(commit, |append| {
+            session.check_open().map_err(|error| StoreError::Away(error.to_string()))?;
+            portions += 1;
+            store.append(&session.name, claim, append)
+        });
+        let Err(error) = written else {
+            session.context.metrics.commit_seconds.observe(began.elapsed().as_secs_f64());
+            return Ok(());
+        };
+        session.check_open()?;
+        tracing::error!(session = %session.name, %error, "a commit failed");
+        session.context.metrics.store_failures.inc();
+        if !matches!(error, StoreError::Full | StoreError::Failed(_) | StoreError::Away(_)) {
+            session.close(Error::Unavailable("the session has to be loaded again"));
+        } else if portions > 1 {
+            // If this fails too, the next load does it.
+            let _ = store.append(&session.name, claim, self.log.cleanup());
+        }
+        Err(error.into())
     }
 
     /// Fails the batches that wait for a commit, and goes back to the last committed revision.
     fn abandon(&mut self, session: &Session, error: &Error) {
-        for pending in self.pending.drain(..) {
-            pending.line.iter().for_each(|line| line.store(true, Ordering::Relaxed));
-            let _ = pending.reply.send(Err(error.clone()));
+        for Pending { sender, .. } in self.pending.drain(..) {
+            sender.cut_line();
+            sender.tell(Err(error.clone()));
         }
-        self.engine = engine_for(Snapshot::default(), &session.context);
         if session.check_open().is_ok() {
-            let state = session.view.read().state.clone();
-            self.engine = engine_for(state, &session.context);
+            // The old engine goes first, so that the two are never in memory together.
+            self.engine = engine_for(Snapshot::default(), session);
+            self.engine = engine_for(session.view.read().state.clone(), session);
         }
     }
 }

@@ -69,7 +69,7 @@ pub(crate) fn run(problem: &Problem, options: &SolverOptions, plan: &anneal::Pla
     };
     let (mut labeling, mut outcome) = match solver {
         Some(solver) => tier_by_tier(task, solver, matches!(options.solver, Solver::Leftmost | Solver::Stabbing)),
-        None => (anneal::solve_unless(problem, plan, cancel).0, Outcome::unproven("a heuristic")),
+        None => (anneal::solve(problem, plan, cancel).0, Outcome::unproven("a heuristic")),
     };
     if options.spread {
         force::spread(task, &mut labeling);

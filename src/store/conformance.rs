@@ -8,12 +8,8 @@ use super::{
 };
 
 fn append(head: &str, first: u64, parts: &[&str], obsolete: u64) -> Append {
-    Append {
-        head: head.into(),
-        first,
-        parts: parts.iter().map(|&part| format::Part::Encoded(part.into())).collect(),
-        obsolete,
-    }
+    let parts = parts.iter().map(|&part| part.into()).collect();
+    Append { head: Some(head.into()), first, parts, obsolete: 0..obsolete }
 }
 
 fn log(store: &dyn Store, name: &str, first: u64) -> Vec<(u64, String)> {
@@ -29,19 +25,35 @@ fn log(store: &dyn Store, name: &str, first: u64) -> Vec<(u64, String)> {
 
 fn conforms(store: &dyn Store) {
     assert!(store.open("a").unwrap().is_none());
-    let claim = store.create("a", append("h0", 0, &["p0"], 0)).unwrap();
-    assert!(matches!(store.create("a", Append::default()), Err(StoreError::Exists)));
+    let claim = store.create("a", "h0".into(), false).unwrap();
+    store.append("a", claim, Append { head: None, ..append("", 0, &["p0", "stray"], 0) }).unwrap();
+    assert_eq!(store.list("a", "", 1).unwrap()[0].1, b"h0");
+    assert!(matches!(store.create("a", Vec::new(), false), Err(StoreError::Exists)));
     store.append("a", claim, append("h1", 1, &["p1", "p2"], 0)).unwrap();
     assert_eq!(log(store, "a", 1), [(1, "p1".into()), (2, "p2".into())]);
     store.append("a", claim, append("h2", 3, &["p"; 200], 2)).unwrap();
     assert!(log(store, "a", 0).iter().map(|part| part.0).eq(2..203));
-    let (claim, head) = store.open("a").unwrap().unwrap();
+    let (stale, (claim, head)) = (claim, store.open("a").unwrap().unwrap());
     assert_eq!(head, b"h2");
+
+    // A stale copy of a session and the one that was loaded after it may share a commit.
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| {
+                for _ in 0..20 {
+                    let result = store.append("a", stale, append("stale", 2, &["stale"], 0));
+                    assert!(matches!(result, Err(StoreError::Elsewhere)));
+                }
+            });
+        }
+        (0..20).for_each(|_| store.append("a", claim, append("h2", 2, &["p2"], 0)).unwrap());
+    });
+    assert_eq!(log(store, "a", 2)[0].1, "p2");
 
     std::thread::scope(|scope| {
         for name in ["b", "b-1", "b_2", "bZ", "c"] {
             scope.spawn(move || {
-                let claim = store.create(name, Append::default()).unwrap();
+                let claim = store.create(name, Vec::new(), false).unwrap();
                 (0..20).for_each(|number| store.append(name, claim, append(name, number, &[name], 0)).unwrap());
                 assert!(log(store, name, 0).into_iter().eq((0..20).map(|number| (number, name.into()))));
             });
@@ -94,7 +106,7 @@ fn the_postgres_store_conforms_and_fences_an_old_owner() {
     };
     let (first, second) = (join(), join());
     conforms(&first);
-    let claim = first.create("fenced", Append::default()).unwrap();
+    let claim = first.create("fenced", Vec::new(), false).unwrap();
     assert!(matches!(second.open("fenced"), Err(StoreError::Elsewhere)));
     first.release("fenced", claim);
     second.open("fenced").unwrap().unwrap();

@@ -1,6 +1,7 @@
 //! The store of a single daemon: one redb file.
 
 use std::{
+    collections::HashMap,
     fs, io,
     ops::Bound,
     panic::{AssertUnwindSafe, catch_unwind},
@@ -23,9 +24,29 @@ const CACHE_BYTES: usize = 4 << 20;
 type Opener = Box<dyn Fn(&Builder) -> Result<Database, DatabaseError> + Send + Sync>;
 
 enum Write {
-    Create(Append),
-    Append(Append),
-    Delete,
+    Create(Vec<u8>),
+    Append(Claim, Append),
+    Delete(Claim),
+}
+
+/// The latest claim to each session that is in use.
+#[derive(Default)]
+struct Claims {
+    latest: HashMap<String, Claim>,
+    epochs: i64,
+}
+
+impl Claims {
+    fn give(&mut self, name: &str) -> Claim {
+        self.epochs += 1;
+        let claim = Claim { term: 0, epoch: self.epochs };
+        self.latest.insert(name.into(), claim);
+        claim
+    }
+
+    fn holds(&self, name: &str, claim: Claim) -> bool {
+        self.latest.get(name) == Some(&claim)
+    }
 }
 
 /// How to take back an append whose commit failed, and which may have reached the disk all the same.
@@ -45,7 +66,9 @@ struct State {
 pub(crate) struct Embedded {
     opener: Opener,
     state: Mutex<State>,
-    group: Group<(String, Write), Result<(), StoreError>>,
+    /// Locked throughout a commit, so that nobody takes a session over between the check of a claim and its write.
+    claims: Mutex<Claims>,
+    group: Group<(String, Write), Result<Claim, StoreError>>,
 }
 
 impl From<redb::Error> for StoreError {
@@ -91,8 +114,11 @@ impl Embedded {
     }
 
     pub fn with(opener: Opener) -> Result<Self, StoreError> {
-        let store = Self { opener, state: Mutex::default(), group: Group::default() };
-        unharmed(|| check_format(&*store.database()?))?;
+        let store = Self { opener, state: Mutex::default(), claims: Mutex::default(), group: Group::default() };
+        if unharmed(|| format_of(&*store.database()?))? < FORMAT {
+            // From now on earlier releases refuse the file. Each session is rewritten at its next commit.
+            Self::initialise(&*store.database()?)?;
+        }
         Ok(store)
     }
 
@@ -115,10 +141,11 @@ impl Embedded {
         Ok(state.database.insert(Arc::new(database)).clone())
     }
 
-    fn submit(&self, name: &str, write: Write) -> Result<(), StoreError> {
+    fn submit(&self, name: &str, write: Write) -> Result<Claim, StoreError> {
+        let bytes = if let Write::Append(_, append) = &write { append.bytes() } else { 0 };
         let commit = |writes: Vec<(String, Write)>| {
-            let mut undo = Vec::new();
-            self.commit(&writes, &mut undo).unwrap_or_else(|error| {
+            let (mut claims, mut undo) = (self.claims.lock(), Vec::new());
+            self.commit(&writes, &mut claims, &mut undo).unwrap_or_else(|error| {
                 let mut state = self.state.lock();
                 state.database = None;
                 state.undo.append(&mut undo);
@@ -129,34 +156,42 @@ impl Embedded {
             })
         };
         self.group
-            .submit((name.into(), write), commit)
+            .submit((name.into(), write), bytes, commit)
             .unwrap_or(Err(StoreError::Uncertain("the commit panicked".into())))
     }
 
     fn commit(
         &self,
         writes: &[(String, Write)],
+        claims: &mut Claims,
         undo: &mut Vec<Undo>,
-    ) -> Result<Vec<Result<(), StoreError>>, redb::Error> {
+    ) -> Result<Vec<Result<Claim, StoreError>>, redb::Error> {
         let transaction = self.database()?.begin_write()?;
-        let mut results = vec![Ok(()); writes.len()];
-        for ((name, write), result) in writes.iter().zip(&mut results) {
-            let (Write::Create(append) | Write::Append(append)) = write else {
-                rewind(&transaction, name, None, 0)?;
-                continue;
-            };
-            let (mut heads, mut parts) = (transaction.open_table(HEADS)?, transaction.open_table(PARTS)?);
-            let (name, head) = (name.as_str(), heads.get(name.as_str())?.map(|head| head.value().to_vec()));
-            if head.is_some() == matches!(write, Write::Create(_)) {
-                *result = Err(if head.is_some() { StoreError::Exists } else { StoreError::Elsewhere });
-                continue;
-            }
-            undo.push(Undo { name: name.into(), head, first: append.first });
-            heads.insert(name, append.head.as_slice())?;
-            parts.retain_in((name, 0)..(name, append.obsolete), |_, _| false)?;
-            for (number, part) in (append.first..).zip(&append.parts) {
-                parts.insert((name, number), &*part.bytes().map_err(io::Error::other)?)?;
-            }
+        let mut results = Vec::new();
+        for (name, write) in writes {
+            let name = name.as_str();
+            let old_head = transaction.open_table(HEADS)?.get(name)?.map(|head| head.value().to_vec());
+            results.push(match write {
+                Write::Create(_) if old_head.is_some() => Err(StoreError::Exists),
+                Write::Append(claim, _) | Write::Delete(claim) if !claims.holds(name, *claim) => {
+                    Err(StoreError::Elsewhere)
+                }
+                Write::Create(head) => {
+                    undo.push(Undo { name: name.into(), head: None, first: 0 });
+                    transaction.open_table(HEADS)?.insert(name, head.as_slice())?;
+                    Ok(claims.give(name))
+                }
+                Write::Append(claim, append) => {
+                    undo.push(Undo { name: name.into(), head: old_head, first: append.first });
+                    write_append(&transaction, name, append)?;
+                    Ok(*claim)
+                }
+                Write::Delete(claim) => {
+                    claims.latest.remove(name);
+                    rewind(&transaction, name, None, 0)?;
+                    Ok(*claim)
+                }
+            });
         }
         transaction.commit()?;
         Ok(results)
@@ -165,6 +200,20 @@ impl Embedded {
     fn reading<T>(&self, read: impl FnOnce(redb::ReadTransaction) -> Result<T, redb::Error>) -> Result<T, StoreError> {
         unharmed(|| Ok(read(self.database()?.begin_read().map_err(redb::Error::from)?)?))
     }
+}
+
+fn write_append(transaction: &WriteTransaction, name: &str, append: &Append) -> Result<(), redb::Error> {
+    let mut parts = transaction.open_table(PARTS)?;
+    if !append.obsolete.is_empty() {
+        parts.retain_in((name, append.obsolete.start)..(name, append.obsolete.end), |_, _| false)?;
+    }
+    for (number, part) in (append.first..).zip(&append.parts) {
+        parts.insert((name, number), part.as_slice())?;
+    }
+    if let Some(head) = &append.head {
+        transaction.open_table(HEADS)?.insert(name, head.as_slice())?;
+    }
+    Ok(())
 }
 
 /// Puts a head back, or removes it, and removes the parts from `first` on.
@@ -180,18 +229,18 @@ fn rewind(transaction: &WriteTransaction, name: &str, head: Option<&[u8]>, first
 /// Looks at a file without writing to it.
 fn inspect(path: &Path) -> Result<(), StoreError> {
     unharmed(|| match Builder::new().set_cache_size(CACHE_BYTES).open_read_only(path) {
-        Ok(database) => check_format(&database),
+        Ok(database) => format_of(&database).map(drop),
         // After a crash it can only be read once it is opened for writing.
         Err(DatabaseError::RepairAborted) => Ok(()),
         Err(error) => Err(redb::Error::from(error).into()),
     })
 }
 
-fn check_format(database: &impl ReadableDatabase) -> Result<(), StoreError> {
+fn format_of(database: &impl ReadableDatabase) -> Result<u32, StoreError> {
     let read =
         || Ok::<_, redb::Error>(database.begin_read()?.open_table(META)?.get("format")?.map(|format| format.value()));
     match read()? {
-        Some(FORMAT) => Ok(()),
+        Some(known @ 1..=FORMAT) => Ok(known),
         Some(newer) if newer > FORMAT => Err(StoreError::Newer(newer)),
         _ => Err(StoreError::Damaged("it has no format version".into())),
     }
@@ -203,14 +252,14 @@ fn unharmed<T>(read: impl FnOnce() -> Result<T, StoreError>) -> Result<T, StoreE
 }
 
 impl Store for Embedded {
-    fn create(&self, name: &str, append: Append) -> Result<Claim, StoreError> {
-        self.submit(name, Write::Create(append)).map(|()| Claim::default())
+    fn create(&self, name: &str, head: Vec<u8>, _: bool) -> Result<Claim, StoreError> {
+        self.submit(name, Write::Create(head))
     }
 
     fn open(&self, name: &str) -> Result<Option<(Claim, Vec<u8>)>, StoreError> {
-        self.reading(|view| {
-            Ok(view.open_table(HEADS)?.get(name)?.map(|head| (Claim::default(), head.value().to_vec())))
-        })
+        let mut claims = self.claims.lock();
+        let head = self.reading(|view| Ok(view.open_table(HEADS)?.get(name)?.map(|head| head.value().to_vec())))?;
+        Ok(head.map(|head| (claims.give(name), head)))
     }
 
     fn read(&self, name: &str, first: u64, reader: Reader) -> Result<(), StoreError> {
@@ -225,12 +274,12 @@ impl Store for Embedded {
         })?
     }
 
-    fn append(&self, name: &str, _: Claim, append: Append) -> Result<(), StoreError> {
-        self.submit(name, Write::Append(append))
+    fn append(&self, name: &str, claim: Claim, append: Append) -> Result<(), StoreError> {
+        self.submit(name, Write::Append(claim, append)).map(drop)
     }
 
-    fn delete(&self, name: &str, _: Claim) -> Result<(), StoreError> {
-        self.submit(name, Write::Delete)
+    fn delete(&self, name: &str, claim: Claim) -> Result<(), StoreError> {
+        self.submit(name, Write::Delete(claim)).map(drop)
     }
 
     fn list(&self, prefix: &str, after: &str, limit: usize) -> Result<Vec<(String, Vec<u8>)>, StoreError> {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use prost::Message;
 
 use super::{encode, encode_map, pb};
-use crate::model::{Batch, Scope, Viewport};
-use crate::session::{Answer, Entry, Report};
+use crate::model::{Batch, Entry, Report, Settings};
+use crate::session::Answer;
 
 /// On a stream. Decoded, a small entry takes ten times its bytes, so their number is bounded too.
 pub(crate) const CHUNK: Room = Room { bytes: 1 << 20, entries: 2048 };
@@ -29,52 +29,76 @@ pub(crate) struct Room {
 
 /// One chunk or more, the last without `more`.
 pub(crate) fn deltas(report: Report, room: Room) -> impl Iterator<Item = pb::Delta> + Send {
-    let Report { revision, totals, settings, mut has_new_settings, entries } = report;
-    let (mut entries, mut more) = (entries.into_iter(), true);
+    let mut chunker = Chunker::new(room);
+    std::iter::from_fn(move || chunker.next(&report))
+}
+
+pub(crate) fn answers(answer: Answer, room: Room) -> impl Iterator<Item = pb::Answer> + Send {
+    let mut chunker = Chunker::new(room);
     std::iter::from_fn(move || {
-        let mut delta = more.then(|| pb::Delta { revision, totals: Some(totals.into()), ..Default::default() })?;
-        delta.settings = std::mem::take(&mut has_new_settings).then(|| (&*settings).into());
-        let (mut bytes, mut share) = (0, entries.by_ref().take(room.entries));
-        while bytes < room.bytes
-            && let Some(entry) = share.next()
-        {
-            bytes += match entry {
-                Entry::Shown(record) => {
-                    record.label().map_or(0, |label| push(&mut delta.labels, encode::label(&record, label, &settings)))
-                }
-                Entry::Hidden(record) => push(&mut delta.hidden, record.feature().into()),
-                Entry::Removed(record, why) => push(
-                    &mut delta.removed,
-                    pb::Removal {
-                        id: record.feature().id().as_str().into(),
-                        reason: pb::removal::Reason::from(why).into(),
-                    },
-                ),
-                Entry::Obstacle(change) => match *change {
-                    (id, Some(obstacle)) => push(&mut delta.obstacles, encode_map::obstacle(&id, &obstacle)),
-                    (id, None) => push(&mut delta.removed_obstacles, id.into()),
-                },
-            };
-        }
-        more = entries.len() > 0;
-        Some(pb::Delta { more, ..delta })
+        // All of the answer moves in here, so that it counts as unread until its last chunk.
+        let answer = &answer;
+        let Answer { applied, repeated, .. } = answer;
+        Some(pb::Answer {
+            delta: Some(chunker.next(&applied.report)?),
+            truncated: applied.truncated,
+            repeated: *repeated,
+            repair_time: Some(encode_map::duration(applied.repair_time)),
+            estimated_sizes: applied.estimated_sizes,
+        })
     })
 }
 
-pub(crate) fn answers(
-    Answer { applied, settings, repeated }: Answer,
+struct Chunker {
     room: Room,
-) -> impl Iterator<Item = pb::Answer> + Send {
-    let scope = Scope::new(&Viewport::default(), settings.space);
-    let (truncated, estimated_sizes, repair_time) =
-        (applied.truncated, applied.estimated_sizes, Some(encode_map::duration(applied.repair_time)));
-    deltas(Report::of(&applied.delta, &[], settings, [&scope, &scope]), room).map(move |delta| pb::Answer {
-        delta: Some(delta),
-        truncated,
-        repeated,
-        repair_time,
-        estimated_sizes,
-    })
+    /// How many entries have been sent, unless no chunk has.
+    sent: Option<usize>,
+}
+
+impl Chunker {
+    fn new(room: Room) -> Self {
+        Self { room, sent: None }
+    }
+
+    fn next(&mut self, report: &Report) -> Option<pb::Delta> {
+        if self.sent == Some(report.entries.len()) {
+            return None;
+        }
+        let mut delta =
+            pb::Delta { revision: report.revision, totals: Some(report.totals.into()), ..Default::default() };
+        if self.sent.is_none() && report.has_new_settings {
+            delta.settings = Some(report.settings.as_ref().into());
+        }
+        let (sent, mut bytes) = (self.sent.get_or_insert(0), 0);
+        for entry in report.entries[*sent..].iter().take(self.room.entries) {
+            if bytes >= self.room.bytes {
+                break;
+            }
+            bytes += add(&mut delta, entry, &report.settings);
+            *sent += 1;
+        }
+        delta.more = *sent < report.entries.len();
+        Some(delta)
+    }
+}
+
+/// Returns about what the entry adds on the wire.
+fn add(delta: &mut pb::Delta, entry: &Entry, settings: &Settings) -> usize {
+    match entry {
+        Entry::Shown(record) => match record.label() {
+            Some(label) => push(&mut delta.labels, encode::label(record, label, settings)),
+            None => 0,
+        },
+        Entry::Hidden(record) => push(&mut delta.hidden, record.feature().into()),
+        Entry::Removed(removal) => {
+            let reason = pb::removal::Reason::from(removal.1).into();
+            push(&mut delta.removed, pb::Removal { id: removal.0.as_str().into(), reason })
+        }
+        Entry::Obstacle(change) => match change.as_ref() {
+            (id, Some(obstacle)) => push(&mut delta.obstacles, encode_map::obstacle(id, obstacle)),
+            (id, None) => push(&mut delta.removed_obstacles, id.to_string()),
+        },
+    }
 }
 
 /// The messages that carry a batch on Stream.

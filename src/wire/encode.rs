@@ -63,6 +63,7 @@ pub(crate) fn session(name: &str, head: &Head) -> pb::Session {
         ephemeral: ephemeral(head.lifetime),
         revision: head.revision,
         totals: Some(head.totals.into()),
+        damage: String::new(),
     }
 }
 

@@ -1,6 +1,7 @@
 //! The API's protobuf types, and their translation from and to the model. Only the server and the
 //! client use it.
 
+pub(crate) mod channels;
 pub(crate) mod chunks;
 pub(crate) mod decode;
 pub(crate) mod decode_map;

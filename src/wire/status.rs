@@ -11,6 +11,8 @@ use crate::store::StoreError;
 impl From<&Error> for pb::Refusal {
     fn from(error: &Error) -> Self {
         let code = match error {
+            Error::Unreadable { cause: StoreError::Damaged(_), .. } => Code::DataLoss,
+            Error::Unreadable { .. } => Code::FailedPrecondition,
             Error::Refused(Refusal::Invalid(_)) => Code::InvalidArgument,
             Error::Refused(Refusal::UnknownFeature { .. })
             | Error::NoSession(_)

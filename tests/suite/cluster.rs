@@ -1,147 +1,17 @@
 //! Three daemons on one PostgreSQL, and all that can go wrong with them.
 
-use std::{process::Command, time::Duration};
-
 use labeld::{
     Settings, Space,
-    client::{Client, ErrorKind, Lifetime, Options},
-};
-use tokio::{
-    net::{TcpListener, TcpStream},
-    sync::watch,
+    client::{Client, ErrorKind, Lifetime},
 };
 
 use crate::{
     guards::{TOKENS, certify},
     history::Traffic,
-    process::{Daemon, Shell, fetch},
+    postgres::*,
+    process::{Shell, fetch},
     transcript::*,
 };
-
-fn setting(name: &str) -> String {
-    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set: run this through .ci/with-postgres"))
-}
-
-fn control_postgres(action: &str) {
-    assert!(Command::new(setting("TEST_POSTGRES_CONTROL")).arg(action).status().unwrap().success());
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Wire {
-    Whole,
-    /// Nothing passes, and nothing is closed.
-    Cut,
-    /// Requests pass, and their answers are lost.
-    Deaf,
-}
-
-/// A way to the database that can fail. Returns its port.
-async fn wire(state: watch::Receiver<Wire>) -> u16 {
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let port = listener.local_addr().unwrap().port();
-    tokio::spawn(async move {
-        while let Ok((mut near, _)) = listener.accept().await {
-            let (mut up, mut down) = (state.clone(), state.clone());
-            tokio::spawn(async move {
-                let Ok(mut far) = TcpStream::connect(format!("127.0.0.1:{}", setting("TEST_POSTGRES_PORT"))).await
-                else {
-                    return;
-                };
-                [&near, &far].into_iter().for_each(|socket| socket.set_nodelay(true).unwrap());
-                let ((mut from_near, mut to_near), (mut from_far, mut to_far)) = (near.split(), far.split());
-                let answers = async {
-                    tokio::select! {
-                        biased;
-                        () = async { _ = down.wait_for(|state| *state != Wire::Whole).await } => drop(down.wait_for(|state| *state == Wire::Whole).await),
-                        _ = tokio::io::copy(&mut from_far, &mut to_near) => {}
-                    }
-                };
-                let requests = async {
-                    tokio::select! {
-                        biased;
-                        () = async { _ = up.wait_for(|state| *state == Wire::Cut).await } => std::future::pending().await,
-                        _ = tokio::io::copy(&mut from_near, &mut to_far) => {}
-                    }
-                };
-                tokio::select! { () = answers => {}, () = requests => {} }
-            });
-        }
-    });
-    port
-}
-
-struct Cluster {
-    shell: Shell,
-    database: tokio_postgres::Config,
-    nodes: Vec<(Daemon, String, watch::Sender<Wire>)>,
-}
-
-async fn query(database: &tokio_postgres::Config, sql: &str) -> Vec<tokio_postgres::Row> {
-    let (client, connection) = database.connect(tokio_postgres::NoTls).await.unwrap();
-    tokio::spawn(connection);
-    client.query(sql, &[]).await.unwrap()
-}
-
-impl Cluster {
-    /// The nodes start at the same time, on an empty database.
-    async fn start(shell: Shell, flags: &str) -> Self {
-        let name = format!("test_{}", fastrand::u32(..));
-        let mut database: tokio_postgres::Config =
-            format!("host=127.0.0.1 port={} user=labeld dbname=postgres", setting("TEST_POSTGRES_PORT"))
-                .parse()
-                .unwrap();
-        query(&database, &format!("CREATE DATABASE {name}")).await;
-        database.dbname(&name);
-        let mut plans = Vec::new();
-        for _ in 0..3 {
-            let (state, seen) = watch::channel(Wire::Whole);
-            plans.push((
-                format!("--postgres postgres://labeld:hunter2@127.0.0.1:{}/{name} --lease 2 {flags}", wire(seen).await),
-                state,
-            ));
-        }
-        let daemons: Vec<_> = std::thread::scope(|scope| {
-            let starting: Vec<_> = plans.iter().map(|plan| scope.spawn(|| shell.serve(&plan.0))).collect();
-            starting.into_iter().map(|thread| thread.join().unwrap()).collect()
-        });
-        // One heartbeat later they all know each other.
-        tokio::time::sleep(Duration::from_secs(1)).await;
-        Self {
-            shell,
-            database,
-            nodes: daemons.into_iter().zip(plans).map(|(daemon, (flags, wire))| (daemon, flags, wire)).collect(),
-        }
-    }
-
-    /// One client for each node, which tries that one first.
-    async fn clients(&self) -> Vec<Client> {
-        let from = |first| Client::connect(self.nodes.iter().cycle().skip(first).take(3).map(|node| &node.0.address));
-        vec![from(0).await.unwrap(), from(1).await.unwrap(), from(2).await.unwrap()]
-    }
-
-    async fn owner(&self, session: &str) -> usize {
-        let rows = query(
-            &self.database,
-            &format!("SELECT address FROM labeld.sessions JOIN labeld.nodes ON owner = id WHERE name = '{session}'"),
-        )
-        .await;
-        self.nodes.iter().position(|node| rows[0].get::<_, &str>(0).ends_with(&node.0.address)).unwrap()
-    }
-
-    fn restart(&mut self, k: usize) {
-        self.nodes[k].0 = self.shell.serve_at(&self.nodes[k].0.address, &self.nodes[k].1);
-    }
-
-    /// A client of one node alone, which does not try again.
-    async fn direct(&self, k: usize) -> Client {
-        Client::connect_with(
-            [&self.nodes[k].0.address],
-            with(|options: &mut Options| options.patience = Duration::ZERO),
-        )
-        .await
-        .unwrap()
-    }
-}
 
 async fn survives(trouble: impl AsyncFnOnce(&mut Cluster, &Traffic, usize)) {
     let mut cluster = Cluster::start(Shell::new(), "").await;

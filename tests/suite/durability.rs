@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use labeld::{
-    Edit, Obstacle, Rect, Settings, Space, Viewport,
+    Edit, Obstacle, Rect, Settings, Space,
     client::{Client, Lifetime},
 };
 use tonic::Code;
@@ -142,30 +142,4 @@ fn a_backup_carries_a_whole_session_to_another_daemon() {
     let whole = std::fs::read(shell.path().join("us.backup")).unwrap();
     shell.write("cut.backup", &whole[..whole.len() - 9]);
     shell.fails(&format!("restore cut.backup --session cut {to}"), &["cut.backup", "cut short"]);
-}
-
-/// `tests/stores/README.md` says how these files were made.
-#[tokio::test(flavor = "multi_thread")]
-async fn the_store_and_the_backup_of_format_1_still_open() {
-    let shell = Shell::new();
-    std::fs::create_dir(shell.path().join("labeld-data")).unwrap();
-    let mut packed = flate2::read::GzDecoder::new(&include_bytes!("../stores/1/labeld.redb.gz")[..]);
-    std::io::copy(&mut packed, &mut std::fs::File::create(shell.path().join("labeld-data/labeld.redb")).unwrap())
-        .unwrap();
-    let daemon = shell.serve("");
-    let server = format!("--server {}", daemon.address);
-    shell.ok(&format!("restore @/tests/stores/1/towns.backup --session copy {server}"));
-    for name in ["towns", "copy"] {
-        assert_eq!(
-            shell.ok(&format!("export --session {name} --format geojson {server}")).out,
-            include_str!("../stores/1/towns.geojson")
-        );
-    }
-    let client = Client::connect([&daemon.address]).await.unwrap();
-    assert_eq!(client.session("grid").query(Viewport::default(), &[]).await.unwrap().labels.len(), 600);
-    let mut towns = client.session("towns");
-    assert_eq!(towns.query(Viewport::default(), &[]).await.unwrap().obstacles.len(), 3);
-    let request = pb::ApplyRequest { session: "towns".into(), batch: raw_batch(Vec::new(), Some(1)) };
-    assert!(stock(&daemon.address).await.apply(request).await.unwrap().into_inner().answer.unwrap().repeated);
-    assert_eq!(towns.apply([Edit::Clear]).await.unwrap().update.totals.features(), 0);
 }

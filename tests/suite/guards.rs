@@ -18,6 +18,7 @@ async fn each_limit_refuses_by_its_name() {
         let limits = &mut config.limits;
         (limits.message_bytes, limits.batch_bytes, limits.batch_edits, limits.features, limits.obstacles) =
             (5000, 3000, 10, 5, 1);
+        limits.obstacle_bytes = 63;
         (limits.id_bytes, limits.text_bytes, limits.properties, limits.property_bytes, limits.json_depth) =
             (30, 9, 2, 40, 2);
         (
@@ -51,6 +52,7 @@ async fn each_limit_refuses_by_its_name() {
         ("json-depth", with_values(vec![Value::Json("[[[\"]\"]]]".into())])),
         ("positions", upserts([only(a(), &[Offset::UP; 9])])),
         ("anchors", upserts([a().with_more_anchors(vec![origin; 2])])),
+        ("obstacle-bytes", vec![line(&"a".repeat(30), 4)]),
         ("vertices", vec![line("a", 5)]),
     ];
     let mut errors = Vec::new();

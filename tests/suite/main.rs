@@ -3,16 +3,23 @@
 
 mod cluster;
 mod command;
+mod database;
 mod durability;
 mod files;
 mod guards;
 mod history;
 mod http;
+mod isolation;
 mod maps;
+mod postgres;
 mod process;
 mod properties;
+mod proxy;
+mod recovery;
 mod referee;
 mod service;
 mod streaming;
 mod transcript;
+mod transport;
+mod upgrade;
 mod watching;

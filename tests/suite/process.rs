@@ -73,18 +73,13 @@ impl Shell {
     }
 
     pub fn serve_at(&self, address: &str, flags: &str) -> Daemon {
+        self.launch(self.command(&format!("serve --listen {address} {flags}"))).ready(self)
+    }
+
+    /// Starts a daemon, which logs to the file `log`, and does not wait for it.
+    pub fn launch(&self, mut command: Command) -> Daemon {
         let log = std::fs::File::options().create(true).append(true).open(self.path().join("log")).unwrap();
-        let mut child = self
-            .command(&format!("serve --listen {address} {flags}"))
-            .stdout(Stdio::piped())
-            .stderr(log)
-            .spawn()
-            .unwrap();
-        let mut line = String::new();
-        BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
-        let daemon = Daemon { child, address: line.trim().trim_start_matches("listening on ").into() };
-        assert!(line.starts_with("listening on "), "{}", self.read("log"));
-        daemon
+        Daemon { child: command.stdout(Stdio::piped()).stderr(log).spawn().unwrap(), address: String::new() }
     }
 }
 
@@ -95,6 +90,15 @@ pub struct Daemon {
 }
 
 impl Daemon {
+    /// Waits until it listens.
+    pub fn ready(mut self, shell: &Shell) -> Self {
+        let mut line = String::new();
+        BufReader::new(self.child.stdout.take().unwrap()).read_line(&mut line).unwrap();
+        assert!(line.starts_with("listening on "), "{}", shell.read("log"));
+        self.address = line.trim().trim_start_matches("listening on ").into();
+        self
+    }
+
     pub fn signal(&self, name: &str) {
         assert!(
             Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]).status().unwrap().success()
@@ -148,8 +152,16 @@ impl Page {
 
 /// One plain HTTP request, such as `GET /`.
 pub fn fetch(address: &str, request: &str, headers: &[&str]) -> Page {
-    let mut socket = TcpStream::connect(address).unwrap();
+    exchange(dial(address), address, request, headers, &[])
+}
+
+pub fn dial(address: &str) -> TcpStream {
+    let socket = TcpStream::connect(address).unwrap();
     socket.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    socket
+}
+
+pub fn exchange(mut socket: impl Read + Write, address: &str, request: &str, headers: &[&str], body: &[u8]) -> Page {
     let host = if headers.iter().any(|header| header.starts_with("host:")) {
         String::new()
     } else {
@@ -157,6 +169,7 @@ pub fn fetch(address: &str, request: &str, headers: &[&str]) -> Page {
     };
     let headers: String = headers.iter().map(|header| format!("{header}\r\n")).collect();
     socket.write_all(format!("{request} HTTP/1.0\r\n{host}{headers}\r\n").as_bytes()).unwrap();
+    socket.write_all(body).unwrap();
     let mut bytes = Vec::new();
     socket.read_to_end(&mut bytes).unwrap();
     let end = bytes.windows(4).position(|four| four == b"\r\n\r\n").unwrap();

@@ -129,3 +129,14 @@ pub fn raw_batch(edits: Vec<pb::Edit>, sequence: Option<u64>) -> Option<pb::Batc
         writer: sequence.map(|sequence| pb::Writer { id: "writer".into(), sequence }),
     })
 }
+
+/// A message as the body of a gRPC-Web call.
+pub fn framed(message: &impl prost::Message) -> Vec<u8> {
+    [&[0][..], &(message.encoded_len() as u32).to_be_bytes(), &message.encode_to_vec()].concat()
+}
+
+/// Features in a row, with room for all, that each have a property of so many bytes.
+pub fn laden(count: u32, bytes: usize) -> Vec<Edit> {
+    let cargo = [("cargo".into(), labeld::Value::Text("x".repeat(bytes).into()))];
+    upserts((0..count).map(|k| point(&k.to_string(), f64::from(k) * 100.0, 0.0).with_properties(cargo.clone())))
+}

@@ -50,12 +50,9 @@ impl Plan {
 }
 
 /// Improves the problem's labeling. Returns it with the number of steps taken.
-pub(crate) fn solve(problem: &Problem, plan: &Plan) -> (Labeling, u64) {
-    solve_unless(problem, plan, &AtomicBool::new(false))
-}
-
-/// The same, but it stops early once `cancel` is set.
-pub(super) fn solve_unless(problem: &Problem, plan: &Plan, cancel: &AtomicBool) -> (Labeling, u64) {
+///
+/// It stops early once `cancel` is set.
+pub(crate) fn solve(problem: &Problem, plan: &Plan, cancel: &AtomicBool) -> (Labeling, u64) {
     let search = |plan: Plan| {
         let mut search =
             Search { problem, plan, cancel, board: Board::new(problem), chain: Chain::new(problem, plan.seed) };
@@ -86,7 +83,7 @@ impl Search<'_> {
         let mut own: Vec<_> = (0..items.len()).filter(|&i| items[i].tier == tier && problem.is_free(i)).collect();
         let disturbed = |&i: &usize| items[i].eager || items[i].shown.is_some() != self.board.is_shown(i);
         let mut eager: Vec<_> = own.iter().copied().filter(disturbed).collect();
-        if eager.is_empty() {
+        if eager.is_empty() || self.cancel.load(Ordering::Relaxed) {
             return;
         }
         self.appraise(tier, &mut own);

@@ -1,13 +1,23 @@
 //! A node's one lease, on the database's clock, which covers all the sessions that it owns.
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use parking_lot::RwLock;
+use tokio::time::MissedTickBehavior;
+use tokio_postgres::types::Type;
 
-use super::link::{Address, Link};
-use crate::store::StoreError;
+use super::{
+    address::Address,
+    link::{Link, Parameters},
+};
+use crate::store::{FORMAT, StoreError};
 
-const JOIN: &str = "INSERT INTO labeld.nodes (address, expires) VALUES ($1, clock_timestamp() + make_interval(secs => $2)) RETURNING id";
+const JOIN: &str = "
+    INSERT INTO labeld.nodes (address, expires, format) VALUES ($1, clock_timestamp() + make_interval(secs => $2), $3)
+    RETURNING id";
 /// Renews the lease if its row is still there, and lists the living nodes. A node that expired long
 /// ago is removed; one that expired just now only when somebody wants a session of its.
 const RENEW: &str = "
@@ -19,6 +29,12 @@ const RENEW: &str = "
     SELECT id, address FROM renewed
     UNION ALL SELECT id, address FROM labeld.nodes WHERE id <> $1 AND expires > clock_timestamp()";
 const LEAVE: &str = "DELETE FROM labeld.nodes WHERE id = $1";
+/// Removes some of the ephemeral sessions whose nodes have gone. No list shows them meanwhile.
+const TIDY: &str = "
+    DELETE FROM labeld.sessions WHERE owner IS NULL AND name IN (
+        SELECT name FROM labeld.sessions WHERE owner IS NULL AND is_ephemeral LIMIT 5000 FOR UPDATE SKIP LOCKED
+    )";
+const TIDY_EVERY: Duration = Duration::from_secs(300);
 
 /// A member of the cluster.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,7 +62,7 @@ pub(super) struct Lease {
 
 impl Lease {
     pub fn new(database: &Address, address: String, length: Duration) -> Self {
-        Self { link: Link::new(database), address, length, state: RwLock::default() }
+        Self { link: Link::new(database, 1), address, length, state: RwLock::default() }
     }
 
     pub fn term(&self) -> Option<i64> {
@@ -61,6 +77,23 @@ impl Lease {
 
     pub fn nodes(&self) -> Vec<Node> {
         self.state.read().nodes.clone()
+    }
+
+    /// Renews the lease five times in its length, for ever.
+    pub async fn keep(self: Arc<Self>) {
+        let mut beats = tokio::time::interval((self.length / 5).max(Duration::from_millis(1)));
+        beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut tidied = Instant::now();
+        loop {
+            beats.tick().await;
+            if let Err(error) = self.beat().await {
+                tracing::warn!(%error, "a heartbeat failed");
+            } else if tidied.elapsed() > TIDY_EVERY {
+                tidied = Instant::now();
+                // What is left is tried again the next time.
+                let _ = self.link.query(TIDY, &[], self.length / 5).await;
+            }
+        }
     }
 
     pub async fn beat(&self) -> Result<(), StoreError> {
@@ -78,11 +111,17 @@ impl Lease {
         let id = match known {
             Some(id) => id,
             None => {
-                self.link.query(JOIN, &[&self.address, &seconds], patience).await?.first().map_or(0, |row| row.get(0))
+                let format = FORMAT as i32;
+                let parameters: Parameters =
+                    &[(&self.address, Type::TEXT), (&seconds, Type::FLOAT8), (&format, Type::INT4)];
+                let id = self.link.query(JOIN, parameters, patience).await?.first().map_or(0, |row| row.get(0));
+                // Should the renewal fail, the next heartbeat goes on with this row.
+                *self.state.write() = State { id: Some(id), ..State::default() };
+                id
             }
         };
         let sent = Instant::now();
-        let rows = self.link.query(RENEW, &[&id, &seconds], patience).await?;
+        let rows = self.link.query(RENEW, &[(&id, Type::INT8), (&seconds, Type::FLOAT8)], patience).await?;
         let nodes: Vec<_> = rows.iter().map(|row| Node { id: row.get(0), address: row.get(1) }).collect();
         let id = nodes.iter().any(|node| node.id == id).then_some(id);
         // The margin allows for clocks that run at different rates.
@@ -93,7 +132,7 @@ impl Lease {
     /// Gives up the lease, and so all sessions, at once.
     pub async fn leave(&self) {
         let id = std::mem::take(&mut *self.state.write()).id;
-        if let Err(error) = self.link.query(LEAVE, &[&id], self.length / 2).await {
+        if let Err(error) = self.link.query(LEAVE, &[(&id, Type::INT8)], self.length / 2).await {
             tracing::warn!(%error, "the sessions pass on only when the lease runs out");
         }
     }

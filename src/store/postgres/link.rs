@@ -1,45 +1,69 @@
-//! One connection to PostgreSQL, which is made again when it breaks.
+//! A few connections to PostgreSQL, which are made when they are needed.
 
-use std::{collections::HashMap, error::Error, sync::Arc, time::Duration};
+use std::{error::Error, io, time::Duration};
 
-use tokio::{sync::Mutex, task::AbortHandle, time::timeout};
-use tokio_postgres::{Client, Config, Row, Statement, config::SslMode, error::SqlState, types::ToSql};
-use tokio_postgres_rustls::MakeRustlsConnect;
+use parking_lot::Mutex;
+use tokio::{sync::Semaphore, time::timeout};
+use tokio_postgres::{
+    Row,
+    error::SqlState,
+    types::{ToSql, Type},
+};
 
+use super::address::{Address, Connection};
 use crate::store::StoreError;
 
-const CONNECT_TIME: Duration = Duration::from_secs(2);
+pub(super) type Parameters<'a> = &'a [(&'a (dyn ToSql + Sync), Type)];
 
-/// Where the database is. It has no `Debug`, so that the password cannot be logged.
-#[derive(Clone)]
-pub(crate) struct Address {
-    config: Config,
-    tls: MakeRustlsConnect,
+/// Each statement has a connection to itself, so one that is slow or fails takes no other with it.
+pub(super) struct Link {
+    address: Address,
+    idle: Mutex<Vec<Connection>>,
+    turns: Semaphore,
 }
 
-impl Address {
-    /// An `authority` makes TLS required.
-    pub fn new(url: &str, authority: Option<&[u8]>) -> Result<Self, String> {
-        // Where TLS is required the certificate is checked anyway.
-        let url = url.replace("sslmode=verify-full", "sslmode=require").replace("sslmode=verify-ca", "sslmode=require");
-        let mut config: Config =
-            url.parse().map_err(|_| "it is not like postgres://USER:PASSWORD@HOST:PORT/DATABASE")?;
-        if authority.is_some() {
-            config.ssl_mode(SslMode::Require);
-        }
-        let tls = super::tls::config(config.get_ssl_mode() == SslMode::Require, authority)
-            .map_err(|error| error.to_string())?;
-        config.application_name("labeld");
-        Ok(Self { config, tls: MakeRustlsConnect::new(tls) })
+impl Link {
+    pub fn new(address: &Address, connections: usize) -> Self {
+        Self { address: address.clone(), idle: Mutex::default(), turns: Semaphore::new(connections) }
     }
 
-    pub(super) async fn connect(&self) -> Result<Connection, StoreError> {
-        let connected = timeout(CONNECT_TIME, self.config.connect(self.tls.clone())).await;
-        let connected =
-            connected.map_err(|_| "timed out".to_owned()).and_then(|result| result.map_err(|error| describe(&error)));
-        let (client, driver) =
-            connected.map_err(|cause| StoreError::Failed(format!("cannot connect to PostgreSQL: {cause}")))?;
-        Ok(Connection { client, statements: Default::default(), driver: tokio::spawn(driver).abort_handle() })
+    /// Runs one statement, which is its own transaction, so a daemon that freezes holds no lock. It is
+    /// not prepared under a name, so a pooler may give each statement to another backend.
+    pub async fn query(
+        &self,
+        sql: &str,
+        parameters: Parameters<'_>,
+        patience: Duration,
+    ) -> Result<Vec<Row>, StoreError> {
+        let turn = timeout(patience, self.turns.acquire()).await;
+        let _turn = turn.map_err(|_| StoreError::Away("PostgreSQL is too busy".into()))?;
+        let connection = match self.take_idle() {
+            Some(connection) => connection,
+            None => self.address.connect().await?,
+        };
+        let answer = tokio::select! {
+            answer = timeout(patience, connection.client.query_typed(sql, parameters)) => answer.ok(),
+            () = self.address.superseded(&connection) => None,
+        };
+        // After an error the connection is not used again: its server may have become a standby.
+        match answer {
+            Some(Ok(rows)) => {
+                self.idle.lock().push(connection);
+                Ok(rows)
+            }
+            Some(Err(error)) if error.code() == Some(&SqlState::DISK_FULL) => Err(StoreError::Full),
+            Some(Err(error)) => Err(StoreError::Uncertain(describe(&error))),
+            None => {
+                self.address.cancel(connection);
+                Err(StoreError::Uncertain("PostgreSQL timed out".into()))
+            }
+        }
+    }
+
+    fn take_idle(&self) -> Option<Connection> {
+        let mut idle = self.idle.lock();
+        idle.retain(|connection| self.address.is_usable(connection));
+        idle.pop()
     }
 }
 
@@ -47,66 +71,12 @@ pub(super) fn describe(error: &tokio_postgres::Error) -> String {
     error.source().map_or_else(|| error.to_string(), ToString::to_string)
 }
 
-pub(super) struct Connection {
-    pub client: Client,
-    statements: parking_lot::Mutex<HashMap<&'static str, Statement>>,
-    driver: AbortHandle,
-}
-
-impl Drop for Connection {
-    fn drop(&mut self) {
-        self.driver.abort();
+/// Whether an error is of a kind that passes by itself, unlike a wrong password or certificate.
+pub(super) fn may_pass(error: &tokio_postgres::Error) -> bool {
+    if let Some(state) = error.code() {
+        // Connection exceptions, deadlocks, lack of resources, and a server that is starting or stopping.
+        return ["08", "40", "53", "57"].iter().any(|class| state.code().starts_with(class));
     }
-}
-
-pub(super) struct Link {
-    address: Address,
-    connection: Mutex<Option<Arc<Connection>>>,
-}
-
-pub(super) type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
-
-impl Link {
-    pub fn new(address: &Address) -> Self {
-        Self { address: address.clone(), connection: Mutex::new(None) }
-    }
-
-    async fn connection(&self) -> Result<Arc<Connection>, StoreError> {
-        let mut slot = self.connection.lock().await;
-        match slot.as_ref().filter(|connection| !connection.client.is_closed()) {
-            Some(connection) => Ok(connection.clone()),
-            None => Ok(slot.insert(Arc::new(self.address.connect().await?)).clone()),
-        }
-    }
-
-    /// Runs one statement, which is its own transaction. Every use is a single statement, so a
-    /// daemon that freezes holds no lock.
-    pub async fn query(
-        &self,
-        sql: &'static str,
-        parameters: Parameters<'_>,
-        patience: Duration,
-    ) -> Result<Vec<Row>, StoreError> {
-        let waited = timeout(CONNECT_TIME * 2, self.connection()).await;
-        let connection = waited.unwrap_or(Err(StoreError::Failed("cannot connect to PostgreSQL".into())))?;
-        let run = async {
-            let known = connection.statements.lock().get(sql).cloned();
-            let statement = match known {
-                Some(statement) => statement,
-                None => connection.client.prepare(sql).await?,
-            };
-            connection.statements.lock().insert(sql, statement.clone());
-            connection.client.query(&statement, parameters).await
-        };
-        match timeout(patience, run).await {
-            Ok(Ok(rows)) => Ok(rows),
-            Ok(Err(error)) if error.code() == Some(&SqlState::DISK_FULL) => Err(StoreError::Full),
-            Ok(Err(error)) if error.code() == Some(&SqlState::UNIQUE_VIOLATION) => Err(StoreError::Exists),
-            Ok(Err(error)) => Err(StoreError::Uncertain(describe(&error))),
-            Err(_) => {
-                connection.driver.abort();
-                Err(StoreError::Uncertain("PostgreSQL timed out".into()))
-            }
-        }
-    }
+    let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
+    error.is_closed() || cause.is_some_and(|cause| cause.kind() != io::ErrorKind::InvalidData)
 }

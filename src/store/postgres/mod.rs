@@ -1,90 +1,106 @@
 //! The store of a cluster. PostgreSQL does the durability, the ownership and the coordination.
 
+mod address;
 mod lease;
 mod link;
+mod schema;
 mod tls;
+mod url;
 
-use std::{borrow::Cow, collections::HashSet, sync::Arc, time::Duration};
+use std::{collections::HashSet, sync::Arc, time::Duration};
 
+pub(crate) use address::Address;
 use lease::Lease;
 pub(crate) use lease::Node;
-pub(crate) use link::Address;
-use link::{Link, Parameters, describe};
+use link::{Link, Parameters};
+pub(crate) use tls::crypto_provider;
 use tokio::{runtime::Handle, task::AbortHandle};
-use tokio_postgres::Row;
+use tokio_postgres::{Row, types::Type};
 
-use super::{Append, Claim, FORMAT, Reader, Store, StoreError, format::Part, group::Group};
+use super::{APPEND_BYTES, Append, Claim, Reader, Store, StoreError, group::Group};
 
 /// How long a statement may take, and how many bytes earn it another second.
 const PATIENCE: Duration = Duration::from_secs(4);
-const BYTES_PER_SECOND: usize = 4 << 20;
-/// The parts that are fetched at a time.
-const PAGE: i64 = 64;
+const BYTES_PER_SECOND: usize = 256 << 10;
+/// The most parts that are fetched at a time.
+const PAGE: i64 = 4096;
 
 const CREATE: &str = "
-    WITH made AS (INSERT INTO labeld.sessions (name, owner, head) VALUES ($1, $2, $3) RETURNING name, epoch),
-    added AS (INSERT INTO labeld.parts SELECT name, $4::bigint + n - 1, bytes FROM made, unnest($5::bytea[]) WITH ORDINALITY AS p (bytes, n))
-    SELECT epoch FROM made";
-/// The fence and the write are one statement, for any number of sessions.
+    INSERT INTO labeld.sessions (name, owner, head, is_ephemeral) VALUES ($1, $2, $3, $4)
+    ON CONFLICT DO NOTHING RETURNING epoch";
+/// The fence and the write are one statement, for any number of sessions. Everything goes by epoch:
+/// a stale copy of a session and the one that was loaded after it may both be in it, under one name.
 const APPEND: &str = "
     WITH fenced AS (
-        UPDATE labeld.sessions s SET head = w.head
-        FROM unnest($1::text[], $2::bigint[], $3::bytea[], $4::bigint[]) AS w (name, epoch, head, obsolete)
+        UPDATE labeld.sessions s SET head = coalesce(w.head, s.head)
+        FROM unnest($1, $2, $3, $4, $5) AS w (name, epoch, head, obsolete_from, obsolete_to)
         WHERE s.name = w.name AND s.name = ANY ($1) AND s.epoch = w.epoch AND s.owner IS NOT NULL
-        RETURNING s.name, w.obsolete
+        RETURNING s.name, s.epoch, w.obsolete_from, w.obsolete_to
     ), added AS (
         INSERT INTO labeld.parts
-        SELECT * FROM unnest($5::text[], $6::bigint[], $7::bytea[]) AS p (name, number, bytes) WHERE p.name IN (SELECT name FROM fenced)
+        SELECT f.name, p.number, p.bytes FROM unnest($6, $7, $8) AS p (epoch, number, bytes) JOIN fenced f USING (epoch)
+        ON CONFLICT (session, number) DO UPDATE SET bytes = excluded.bytes
     ), trimmed AS (
-        DELETE FROM labeld.parts p USING fenced f WHERE f.obsolete > 0 AND p.session = f.name AND p.number < f.obsolete
+        DELETE FROM labeld.parts p USING fenced f
+        WHERE f.obsolete_from < f.obsolete_to AND p.session = f.name AND p.number >= f.obsolete_from AND p.number < f.obsolete_to
     )
-    SELECT name FROM fenced";
+    SELECT epoch FROM fenced";
 /// Deleting the row, rather than just reading the clock, settles any race with a late heartbeat.
-const EVICT: &str = "DELETE FROM labeld.nodes WHERE expires < clock_timestamp() AND id <> $2 AND id = (SELECT owner FROM labeld.sessions WHERE name = $1)";
+const EVICT: &str = "
+    DELETE FROM labeld.nodes
+    WHERE expires < clock_timestamp() AND id <> $2 AND id = (SELECT owner FROM labeld.sessions WHERE name = $1)";
 const CLAIM: &str = "
     WITH claimed AS (
         UPDATE labeld.sessions SET owner = $2, epoch = nextval('labeld.epochs')
         WHERE name = $1 AND (owner IS NULL OR owner = $2) RETURNING epoch, head
     )
     SELECT c.epoch, c.head FROM labeld.sessions s LEFT JOIN claimed c ON true WHERE s.name = $1";
-const OWNER: &str = "SELECT id, address FROM labeld.sessions JOIN labeld.nodes ON owner = id WHERE name = $1 AND expires > clock_timestamp()";
-const READ: &str =
-    "SELECT number, bytes FROM labeld.parts WHERE session = $1 AND number >= $2 ORDER BY number LIMIT $3";
+const OWNER: &str = "
+    SELECT id, address FROM labeld.sessions JOIN labeld.nodes ON owner = id WHERE name = $1 AND expires > clock_timestamp()";
+/// A page of parts, which ends once it has $4 bytes.
+const READ: &str = "
+    SELECT number, bytes FROM (
+        SELECT number, bytes, sum(length(bytes)) OVER (ORDER BY number) - length(bytes) AS before
+        FROM labeld.parts WHERE session = $1 AND number >= $2 ORDER BY number LIMIT $3
+    ) page WHERE before < $4 ORDER BY number";
 const DELETE: &str = "DELETE FROM labeld.sessions WHERE name = $1 AND epoch = $2 AND owner IS NOT NULL RETURNING name";
 const RELEASE: &str = "UPDATE labeld.sessions SET owner = NULL WHERE name = $1 AND epoch = $2";
-const LIST: &str = "SELECT name, head FROM labeld.sessions WHERE name >= $1 AND starts_with(name, $1) AND name > $2 ORDER BY name LIMIT $3";
+const LIST: &str = "
+    SELECT name, head FROM labeld.sessions
+    WHERE name >= $1 AND starts_with(name, $1) AND name > $2
+        AND (NOT is_ephemeral OR EXISTS (SELECT FROM labeld.nodes WHERE id = owner AND expires > clock_timestamp()))
+    ORDER BY name LIMIT $3";
+
+struct Write {
+    name: String,
+    claim: Claim,
+    append: Append,
+}
 
 pub(crate) struct Postgres {
     lease: Arc<Lease>,
     heartbeat: AbortHandle,
-    /// Appends have a link to themselves.
+    /// Appends, the reading of logs, and the short statements each have connections of their own.
     writes: Link,
+    reads: Link,
     others: Link,
-    group: Group<(String, Claim, Append), Result<(), StoreError>>,
+    group: Group<Write, Result<(), StoreError>>,
     runtime: Handle,
 }
 
 impl Postgres {
     /// Makes the schema if there is none, and takes a lease for the node that others reach at `advertise`.
+    /// After [`StoreError::Away`] and [`StoreError::OldNodes`] it is worth trying again.
     pub async fn join(database: &Address, advertise: String, lease: Duration) -> Result<Self, StoreError> {
-        prepare_schema(database).await?;
+        schema::prepare(database).await?;
         let lease = Arc::new(Lease::new(database, advertise, lease));
-        lease.beat().await?;
-        let beating = lease.clone();
-        let heartbeat = tokio::spawn(async move {
-            loop {
-                tokio::time::sleep(beating.length / 5).await;
-                if let Err(error) = beating.beat().await {
-                    tracing::warn!(%error, "a heartbeat failed");
-                }
-            }
-        });
-        let (writes, others) = (Link::new(database), Link::new(database));
+        lease.beat().await.map_err(|error| StoreError::Away(error.to_string()))?;
         Ok(Self {
+            heartbeat: tokio::spawn(lease.clone().keep()).abort_handle(),
             lease,
-            heartbeat: heartbeat.abort_handle(),
-            writes,
-            others,
+            writes: Link::new(database, 1),
+            reads: Link::new(database, 2),
+            others: Link::new(database, 4),
             group: Group::default(),
             runtime: Handle::current(),
         })
@@ -107,55 +123,52 @@ impl Postgres {
     /// The living node that owns a session, if any does.
     pub async fn owner(&self, name: &str) -> Result<Option<Node>, StoreError> {
         self.own_id()?;
-        let rows = self.others.query(OWNER, &[&name], PATIENCE).await?;
+        let rows = self.others.query(OWNER, &[(&name, Type::TEXT)], PATIENCE).await?;
         Ok(rows.first().map(|row| Node { id: row.get(0), address: row.get(1) }))
     }
 
     /// Fails at once while the database is known to be away.
     fn own_id(&self) -> Result<i64, StoreError> {
-        self.lease
-            .term()
-            .filter(|_| self.is_connected())
-            .ok_or_else(|| StoreError::Failed("PostgreSQL is out of reach".into()))
+        let term = self.lease.term().filter(|_| self.is_connected());
+        term.ok_or_else(|| StoreError::Away("PostgreSQL is out of reach".into()))
     }
 
-    fn query(
-        &self,
-        link: &Link,
-        sql: &'static str,
-        parameters: Parameters,
-        bytes: usize,
-    ) -> Result<Vec<Row>, StoreError> {
+    /// Runs a statement that moves about so many bytes.
+    fn query(&self, link: &Link, sql: &str, parameters: Parameters, bytes: usize) -> Result<Vec<Row>, StoreError> {
         self.own_id()?;
-        self.runtime.block_on(link.query(
-            sql,
-            parameters,
-            PATIENCE + Duration::from_secs((bytes / BYTES_PER_SECOND) as u64),
-        ))
+        let patience = PATIENCE + Duration::from_secs((bytes / BYTES_PER_SECOND) as u64);
+        self.runtime.block_on(link.query(sql, parameters, patience))
     }
 
-    /// Returns the sessions that were written. The others are owned elsewhere.
-    fn commit(&self, writes: &[(String, Claim, Append)]) -> Result<HashSet<String>, StoreError> {
-        let (mut names, mut epochs, mut heads, mut obsolete) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let (mut owners, mut numbers, mut parts) = (Vec::new(), Vec::new(), Vec::new());
-        for (name, claim, append) in writes {
-            names.push(name);
-            epochs.push(claim.epoch);
-            heads.push(&append.head);
-            obsolete.push(append.obsolete as i64);
-            owners.extend(append.parts.iter().map(|_| name));
-            numbers.extend((append.first as i64..).take(append.parts.len()));
-            parts.extend(encoded(append)?);
+    /// Returns the epochs of the writes that were made. The others have lost their claims.
+    fn commit(&self, writes: &[Write]) -> Result<HashSet<i64>, StoreError> {
+        let signed = |number: u64| i64::try_from(number).unwrap_or(i64::MAX);
+        let names: Vec<_> = writes.iter().map(|write| &write.name).collect();
+        let epochs: Vec<_> = writes.iter().map(|write| write.claim.epoch).collect();
+        let heads: Vec<_> = writes.iter().map(|write| &write.append.head).collect();
+        let obsolete_from: Vec<_> = writes.iter().map(|write| signed(write.append.obsolete.start)).collect();
+        let obsolete_to: Vec<_> = writes.iter().map(|write| signed(write.append.obsolete.end)).collect();
+        let (mut part_epochs, mut numbers, mut parts) = (Vec::new(), Vec::new(), Vec::new());
+        for Write { claim, append, .. } in writes {
+            for (number, part) in (append.first..).zip(&append.parts) {
+                part_epochs.push(claim.epoch);
+                numbers.push(signed(number));
+                parts.push(part);
+            }
         }
-        let bytes = parts.iter().map(|part| part.len()).sum();
-        let rows =
-            self.query(&self.writes, APPEND, &[&names, &epochs, &heads, &obsolete, &owners, &numbers, &parts], bytes)?;
-        Ok(rows.iter().map(|row| row.get(0)).collect())
+        let parameters: Parameters = &[
+            (&names, Type::TEXT_ARRAY),
+            (&epochs, Type::INT8_ARRAY),
+            (&heads, Type::BYTEA_ARRAY),
+            (&obsolete_from, Type::INT8_ARRAY),
+            (&obsolete_to, Type::INT8_ARRAY),
+            (&part_epochs, Type::INT8_ARRAY),
+            (&numbers, Type::INT8_ARRAY),
+            (&parts, Type::BYTEA_ARRAY),
+        ];
+        let bytes = writes.iter().map(|write| write.append.bytes()).sum();
+        Ok(self.query(&self.writes, APPEND, parameters, bytes)?.iter().map(|row| row.get(0)).collect())
     }
-}
-
-fn encoded(append: &Append) -> Result<Vec<Cow<'_, [u8]>>, StoreError> {
-    append.parts.iter().map(Part::bytes).collect()
 }
 
 impl Drop for Postgres {
@@ -164,84 +177,68 @@ impl Drop for Postgres {
     }
 }
 
-async fn prepare_schema(database: &Address) -> Result<(), StoreError> {
-    let connection = database.connect().await?;
-    let prepare = async {
-        let client = &connection.client;
-        // The number spells "labeld". The timeout frees the lock should this daemon freeze.
-        let begin = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '5s'; SELECT pg_advisory_xact_lock(119165519096932)";
-        client.batch_execute(begin).await?;
-        if client
-            .query("SELECT FROM pg_tables WHERE schemaname = 'labeld' AND tablename = 'meta'", &[])
-            .await?
-            .is_empty()
-        {
-            client.batch_execute(include_str!("schema.sql")).await?;
-        }
-        let format: i32 = client.query_one("SELECT format FROM labeld.meta", &[]).await?.try_get(0)?;
-        client.batch_execute("COMMIT").await.map(|()| format.unsigned_abs())
-    };
-    match prepare.await.map_err(|error| StoreError::Failed(describe(&error)))? {
-        FORMAT => Ok(()),
-        other => Err(StoreError::Newer(other)),
-    }
-}
-
 impl Store for Postgres {
-    fn create(&self, name: &str, append: Append) -> Result<Claim, StoreError> {
-        let (term, bytes) = (self.own_id()?, append.parts.iter().map(Part::size).sum());
-        let rows = self.query(
-            &self.others,
-            CREATE,
-            &[&name, &term, &append.head, &(append.first as i64), &encoded(&append)?],
-            bytes,
-        )?;
+    fn create(&self, name: &str, head: Vec<u8>, is_ephemeral: bool) -> Result<Claim, StoreError> {
+        let term = self.own_id()?;
+        let parameters: Parameters =
+            &[(&name, Type::TEXT), (&term, Type::INT8), (&head, Type::BYTEA), (&is_ephemeral, Type::BOOL)];
+        let rows = self.query(&self.others, CREATE, parameters, 0)?;
         rows.first().map(|row| Claim { term, epoch: row.get(0) }).ok_or(StoreError::Exists)
     }
 
     fn open(&self, name: &str) -> Result<Option<(Claim, Vec<u8>)>, StoreError> {
         let term = self.own_id()?;
-        self.query(&self.others, EVICT, &[&name, &term], 0)?;
-        let rows = self.query(&self.others, CLAIM, &[&name, &term], 0)?;
-        let claimed = |row: &Row| Some((Claim { term, epoch: row.get::<_, Option<i64>>(0)? }, row.get(1)));
-        rows.first().map(|row| claimed(row).ok_or(StoreError::Elsewhere)).transpose()
+        let parameters: Parameters = &[(&name, Type::TEXT), (&term, Type::INT8)];
+        self.query(&self.others, EVICT, parameters, 0)?;
+        let rows = self.query(&self.others, CLAIM, parameters, 0)?;
+        let Some(row) = rows.first() else { return Ok(None) };
+        let epoch = row.get::<_, Option<i64>>(0).ok_or(StoreError::Elsewhere)?;
+        Ok(Some((Claim { term, epoch }, row.get(1))))
     }
 
     fn read(&self, name: &str, first: u64, reader: Reader) -> Result<(), StoreError> {
-        let mut next = first as i64;
+        let (mut next, most_bytes) = (first as i64, APPEND_BYTES as i64);
         loop {
-            let rows = self.query(&self.others, READ, &[&name, &next, &PAGE], 64 << 20)?;
+            let parameters: Parameters =
+                &[(&name, Type::TEXT), (&next, Type::INT8), (&PAGE, Type::INT8), (&most_bytes, Type::INT8)];
+            let rows = self.query(&self.reads, READ, parameters, APPEND_BYTES)?;
+            let mut bytes = 0;
             for row in &rows {
-                next = row.get::<_, i64>(0) + 1;
-                reader(next as u64 - 1, row.get(1))?;
+                let (number, part): (i64, &[u8]) = (row.get(0), row.get(1));
+                reader(number as u64, part)?;
+                bytes += part.len();
+                next = number + 1;
             }
-            if rows.len() < PAGE as usize {
+            if rows.len() < PAGE as usize && bytes < APPEND_BYTES {
                 return Ok(());
             }
         }
     }
 
     fn append(&self, name: &str, claim: Claim, append: Append) -> Result<(), StoreError> {
-        let commit = |writes: Vec<(String, Claim, Append)>| {
+        let commit = |writes: Vec<Write>| {
             let written = self.commit(&writes);
-            let result = |name| {
-                written.as_ref().map_err(Clone::clone)?.contains(name).then_some(()).ok_or(StoreError::Elsewhere)
+            let result = |write: &Write| match &written {
+                Ok(epochs) if epochs.contains(&write.claim.epoch) => Ok(()),
+                Ok(_) => Err(StoreError::Elsewhere),
+                Err(error) => Err(error.clone()),
             };
-            writes.iter().map(|write| result(&write.0)).collect()
+            writes.iter().map(result).collect()
         };
-        let result = self.group.submit((name.into(), claim, append), commit);
+        let bytes = append.bytes();
+        let result = self.group.submit(Write { name: name.into(), claim, append }, bytes, commit);
         result.unwrap_or(Err(StoreError::Uncertain("the commit panicked".into())))
     }
 
     fn delete(&self, name: &str, claim: Claim) -> Result<(), StoreError> {
-        self.query(&self.others, DELETE, &[&name, &claim.epoch], 64 << 20)?
-            .first()
-            .map(drop)
-            .ok_or(StoreError::Elsewhere)
+        let parameters: Parameters = &[(&name, Type::TEXT), (&claim.epoch, Type::INT8)];
+        let rows = self.query(&self.others, DELETE, parameters, APPEND_BYTES)?;
+        if rows.is_empty() { Err(StoreError::Elsewhere) } else { Ok(()) }
     }
 
     fn list(&self, prefix: &str, after: &str, limit: usize) -> Result<Vec<(String, Vec<u8>)>, StoreError> {
-        let rows = self.query(&self.others, LIST, &[&prefix, &after, &(limit as i64)], 0)?;
+        let parameters: Parameters = &[(&prefix, Type::TEXT), (&after, Type::TEXT), (&(limit as i64), Type::INT8)];
+        let rows = self.query(&self.others, LIST, parameters, 0)?;
         Ok(rows.iter().map(|row| (row.get(0), row.get(1))).collect())
     }
 
@@ -255,6 +252,6 @@ impl Store for Postgres {
 
     fn release(&self, name: &str, claim: Claim) {
         // If this fails, calls keep coming to this node, which loads the session again.
-        let _ = self.query(&self.others, RELEASE, &[&name, &claim.epoch], 0);
+        let _ = self.query(&self.others, RELEASE, &[(&name, Type::TEXT), (&claim.epoch, Type::INT8)], 0);
     }
 }

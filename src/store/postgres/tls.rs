@@ -10,12 +10,16 @@ use rustls::{
     pki_types::{CertificateDer, ServerName, UnixTime, pem::PemObject},
 };
 
+#[allow(deprecated, reason = "tonic is built with this provider too, and one is enough")]
+pub(crate) fn crypto_provider() -> Arc<crypto::CryptoProvider> {
+    Arc::new(crypto::ring::default_provider())
+}
+
 /// Without `authority`, a certificate is checked against the system's roots.
 pub(super) fn config(is_required: bool, authority: Option<&[u8]>) -> Result<ClientConfig, Error> {
-    #[allow(deprecated, reason = "tonic is built with this provider too, and one is enough")]
-    let provider = crypto::ring::default_provider();
+    let provider = crypto_provider();
     let anyone = Arc::new(Anyone(provider.signature_verification_algorithms));
-    let builder = ClientConfig::builder_with_provider(Arc::new(provider)).with_safe_default_protocol_versions()?;
+    let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
     if !is_required {
         return Ok(builder.dangerous().with_custom_certificate_verifier(anyone).with_no_client_auth());
     }

@@ -5,8 +5,8 @@ use std::io;
 use redb::StorageBackend;
 
 use super::*;
-use crate::model::{Edit, Feature, Record, Settings};
-use crate::store::{Embedded, StoreError};
+use crate::model::Record;
+use crate::store::Embedded;
 
 #[derive(Debug, Default)]
 struct Platter {
@@ -38,27 +38,19 @@ impl Disk {
         Self(Arc::new(Mutex::new(Platter { written: bytes.clone(), synced: bytes.clone(), ..Platter::default() })))
     }
 
-    fn registry(&self) -> Arc<Registry> {
+    fn try_registry(&self) -> Result<Arc<Registry>, Error> {
         let disk = self.clone();
-        let store = Embedded::with(Box::new(move |builder| builder.create_with_backend(disk.clone()))).unwrap();
-        let (fonts, limits, metrics) = Default::default();
-        let runtime = tokio::runtime::Handle::current();
-        Registry::open(Context {
-            store: Some(Arc::new(store)),
-            fonts,
-            limits,
-            threads: None,
-            unload_after: std::time::Duration::MAX,
-            metrics,
-            runtime,
-        })
-        .unwrap()
+        open_registry(Arc::new(Embedded::with(Box::new(move |builder| builder.create_with_backend(disk.clone())))?))
+    }
+
+    fn registry(&self) -> Arc<Registry> {
+        self.try_registry().unwrap()
     }
 
     async fn with_session() -> Self {
         let disk = Self::default();
         Embedded::initialise(&redb::Builder::new().create_with_backend(disk.clone()).unwrap()).unwrap();
-        disk.registry().create("map".into(), Settings::default(), Lifetime::Stored).await.unwrap();
+        disk.registry().create("map", Settings::default(), Lifetime::Stored).await.unwrap();
         disk.afterwards(true)
     }
 }
@@ -136,18 +128,59 @@ async fn a_disk_that_fails_at_any_step_keeps_what_was_acknowledged_and_no_part_o
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_crash_at_any_step_of_the_migration_from_format_1_loses_nothing() {
+    let (start, packed) = (Disk::default(), include_bytes!("../../../tests/stores/1/labeld.redb.gz"));
+    io::copy(&mut flate2::read::GzDecoder::new(&packed[..]), &mut start.0.lock().written).unwrap();
+    let contents = async |disk: Disk| {
+        let session = disk.registry().get("towns").await.unwrap();
+        let repeated =
+            session.submit(Work::Batch(Ok([].into())), Some(("writer".into(), 1)), None).await.await.unwrap();
+        let obstacles = session.view.read().state.obstacles.len();
+        (
+            records(&session),
+            obstacles,
+            session.head().settings,
+            repeated.repeated,
+            repeated.applied.report.entries.len(),
+        )
+    };
+    let expected = contents(start.afterwards(true)).await;
+    assert!(!expected.0.is_empty() && expected.3);
+    for step in 1..1000 {
+        let disk = start.afterwards(true);
+        disk.0.lock().failing = step..usize::MAX;
+        let migrate = async {
+            let session = disk.try_registry()?.get("towns").await?;
+            // The first commit rewrites the session, and the second removes the old parts.
+            for _ in 0..2 {
+                session.submit(Work::Batch(Ok([].into())), None, None).await.await?;
+            }
+            Ok::<_, Error>(())
+        };
+        let is_done = migrate.await.is_ok();
+        for unsynced in [false, true] {
+            assert!(contents(disk.afterwards(unsynced)).await == expected, "step {step}");
+        }
+        if is_done {
+            return assert!(step > 10);
+        }
+    }
+    panic!("the migration never ends");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_panic_in_one_session_undoes_only_what_was_not_committed() {
     let registry = Disk::with_session().await.registry();
     let (session, other) = (
         registry.get("map").await.unwrap(),
-        registry.create("other".into(), Settings::default(), Lifetime::Stored).await.unwrap(),
+        registry.create("other", Settings::default(), Lifetime::Stored).await.unwrap(),
     );
     add_pair(&session, 0).await.unwrap();
     let panicking =
         session.call::<()>(|engine| panic!("after {:?}", engine.apply([Edit::Clear]).map(|delta| delta.revision)));
     assert!(matches!(panicking.await, Err(Error::Panicked)));
-    assert_eq!(add_pair(&session, 1).await.unwrap().applied.delta.totals.features(), 4);
-    assert_eq!(add_pair(&other, 0).await.unwrap().applied.delta.revision, 1);
+    assert_eq!(add_pair(&session, 1).await.unwrap().applied.report.totals.features(), 4);
+    assert_eq!(add_pair(&other, 0).await.unwrap().applied.report.revision, 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,6 +1,4 @@
--- Format 1. Several daemons may start at once, so the caller holds a lock.
-CREATE SCHEMA IF NOT EXISTS labeld;
-
+-- The tables of format 1, which later formats build on.
 CREATE TABLE labeld.meta (format integer NOT NULL);
 INSERT INTO labeld.meta VALUES (1);
 

@@ -1,0 +1,157 @@
+//! Keeps the daemon within `--max-memory`.
+//!
+//! What is in use is measured, as the process's resident size. What a call is about to take is
+//! estimated, and reserved until the call has taken it.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering},
+};
+
+use crate::engine::Engine;
+use crate::model::{Edit, Refusal, Settings};
+
+/// Above this share of the limit, sessions that nobody is using are unloaded.
+const CROWDED: f64 = 0.75;
+/// Nothing may grow past this share. The rest is for edits to what is there already, and for readers.
+const FULL: f64 = 0.85;
+/// Above this share, sessions give up the deltas that they keep for retries and for watchers that resume.
+const OVERFULL: f64 = 0.92;
+/// Less working memory than this is never refused, so that small edits go on whatever happens.
+const TRIFLE: usize = 1 << 20;
+
+/// The most that a feature takes, apart from what it brings itself, and what each zoom level adds to that.
+const FEATURE_BYTES: usize = 300;
+const LEVEL_BYTES: usize = 200;
+/// What an edit takes while it is being applied.
+const EDIT_BYTES: usize = 400;
+/// An obstacle's edges and their index take this many times its vertices, on each level.
+const OBSTACLE_FACTOR: usize = 8;
+
+/// The memory that a call is expected to take.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Need {
+    /// What stays in use afterwards.
+    pub growth: usize,
+    pub working: usize,
+}
+
+impl Need {
+    pub fn growth(growth: usize) -> Self {
+        Self { growth, working: 0 }
+    }
+
+    pub fn working(working: usize) -> Self {
+        Self { growth: 0, working }
+    }
+
+    /// For a whole session, whose records take `bytes` in a store.
+    pub fn of_session(features: u64, bytes: usize, settings: &Settings) -> Self {
+        Self::growth((features as usize).saturating_mul(feature_bytes(settings)).saturating_add(bytes).max(1))
+    }
+
+    /// For going over every feature of a session.
+    pub fn of_sweep(features: u64) -> Self {
+        Self::working(features as usize * EDIT_BYTES)
+    }
+}
+
+fn feature_bytes(settings: &Settings) -> usize {
+    FEATURE_BYTES + LEVEL_BYTES * settings.space.levels().len()
+}
+
+/// Edits that only take things away need nothing, so that there is always a way out.
+pub(super) fn need_of_edits(edits: &[Edit], engine: &Engine) -> Need {
+    let (settings, features) = (engine.settings(), engine.totals().features() as usize);
+    let mut need = Need::default();
+    for edit in edits {
+        match edit {
+            Edit::Delete(_) | Edit::Clear | Edit::DeleteObstacle(_) | Edit::Expire => continue,
+            Edit::Upsert(feature) => match engine.get(feature.id()) {
+                // Less than this is no more than another name.
+                Some(old) => need.growth += feature.bytes().saturating_sub(old.feature().bytes() + 64),
+                None => need.growth += feature_bytes(settings) + feature.bytes(),
+            },
+            Edit::UpsertObstacle(id, obstacle) => {
+                let old = engine.obstacles().get(id).map_or(0, |old| old.bytes());
+                need.growth += obstacle.bytes().saturating_sub(old) * OBSTACLE_FACTOR * settings.space.levels().len();
+            }
+            Edit::SetSettings(new) => {
+                need.growth += features * feature_bytes(new).saturating_sub(feature_bytes(settings));
+                need.working += features * EDIT_BYTES;
+            }
+            Edit::SetCamera(_) => need.working = need.working.max(features * EDIT_BYTES),
+            Edit::Move(..) | Edit::SetWeight(..) | Edit::Pin(..) | Edit::Unpin(_) => {}
+        }
+        need.working += EDIT_BYTES;
+    }
+    need
+}
+
+pub(crate) struct Memory {
+    most: usize,
+    reserved: Arc<AtomicUsize>,
+}
+
+/// Memory that is spoken for, until this is dropped.
+#[derive(Default)]
+pub(crate) struct Reservation(Option<(Arc<AtomicUsize>, usize)>);
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        if let Some((reserved, bytes)) = &self.0 {
+            reserved.fetch_sub(*bytes, Ordering::Relaxed);
+        }
+    }
+}
+
+impl Memory {
+    pub fn new(most: usize) -> Self {
+        Self { most, reserved: Arc::default() }
+    }
+
+    pub(super) fn try_reserve(&self, need: Need) -> Result<Reservation, Refusal> {
+        if need.growth == 0 && need.working < TRIFLE {
+            return Ok(Reservation::default());
+        }
+        let bytes = need.growth.saturating_add(need.working).min(self.most);
+        let used = resident() + self.reserved.fetch_add(bytes, Ordering::Relaxed);
+        let reservation = Reservation(Some((self.reserved.clone(), bytes)));
+        if used + bytes > self.most || (need.growth > 0 && used.saturating_add(need.growth) > self.share(FULL)) {
+            let what = "bytes of memory in use, and this would take the daemon too near to that".into();
+            return Err(Refusal::Limit { limit: "max-memory".into(), what, max: self.most });
+        }
+        Ok(reservation)
+    }
+
+    pub(super) fn is_crowded(&self) -> bool {
+        resident() > self.share(CROWDED)
+    }
+
+    pub(super) fn is_overfull(&self) -> bool {
+        resident() > self.share(OVERFULL)
+    }
+
+    pub(super) fn could_ever_hold(&self, need: Need) -> bool {
+        need.growth <= self.share(FULL) && need.growth.saturating_add(need.working) <= self.most
+    }
+
+    fn share(&self, share: f64) -> usize {
+        (self.most as f64 * share) as usize
+    }
+}
+
+/// The process's resident size in bytes, or 0 where the system does not tell.
+pub(super) fn resident() -> usize {
+    memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem)
+}
+
+/// Gives freed memory back to the system. Left to itself, glibc keeps most of it.
+#[allow(unsafe_code, reason = "the allocator has no safe interface")]
+pub(super) fn give_back() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the call takes a plain number, and may be made from any thread at any time.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

@@ -1,0 +1,98 @@
+//! What a session's writer can be asked to do, and how its engine does it.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use super::{
+    Session,
+    memory::{self, Reservation},
+    now,
+};
+use crate::engine::Engine;
+use crate::model::{Batch, Delta, Edit, Refusal, Report, Settings};
+use crate::store::format::Applied;
+use crate::text::Fonts;
+
+/// This many bytes take as much room in a mailbox as an edit does.
+const EDIT_BYTES: usize = 16 << 10;
+
+type Revise = Box<dyn FnOnce(&Settings) -> Result<Settings, Refusal> + Send>;
+type Call = Box<dyn FnOnce(&mut Engine) -> Option<Delta> + Send>;
+
+pub(crate) enum Work {
+    /// A batch, or why it could not be read. That too is an answer, which uses up a sequence number.
+    Batch(Result<Batch, Refusal>),
+    Settings(Revise),
+    Expire,
+    Call(Call),
+}
+
+/// Work that is done, and not yet committed.
+pub(super) struct Done {
+    /// Unset if it took no revision.
+    pub delta: Option<Arc<Delta>>,
+    pub applied: Arc<Applied>,
+}
+
+impl Work {
+    pub(super) fn edits(&self) -> usize {
+        if let Self::Batch(Ok(batch)) = self { batch.edits.len() } else { 1 }
+    }
+
+    /// The room that it takes in a mailbox, counted in edits: from 1 to `most`.
+    pub(super) fn room(&self, most: usize) -> usize {
+        let Self::Batch(Ok(batch)) = self else { return 1 };
+        let room = batch.edits.iter().take(most).map(|edit| 1 + edit.bytes() / EDIT_BYTES);
+        room.sum::<usize>().clamp(1, most)
+    }
+
+    pub(super) fn perform(self, engine: &mut Engine, session: &Session) -> Result<Done, Refusal> {
+        let (began, fonts) = (Instant::now(), &session.context.fonts);
+        let mut estimated_sizes = 0;
+        let delta = match self {
+            Self::Call(call) => call(engine),
+            Self::Expire if engine.next_expiry().is_none_or(|due| due > now()) => None,
+            Self::Expire => Some(engine.apply(Batch { time: now(), ..[Edit::Expire].into() })?),
+            Self::Settings(revise) => {
+                let edits = change_of_settings(revise(engine.settings())?, engine, fonts);
+                let _reserved = reserve(&edits, engine, session)?;
+                Some(engine.apply(Batch { time: now(), ..edits.into() })?)
+            }
+            Self::Batch(batch) => {
+                let mut batch = Batch { time: now(), ..batch? };
+                let _reserved = reserve(&batch.edits, engine, session)?;
+                fonts.measure_all(&mut batch.edits, engine.settings());
+                let is_estimated = |edit: &&Edit| matches!(edit, Edit::Upsert(feature) if feature.is_estimated());
+                estimated_sizes = batch.edits.iter().filter(is_estimated).count() as u32;
+                Some(engine.apply(batch)?)
+            }
+        };
+        Ok(Done::new(delta, engine, began.elapsed(), estimated_sizes))
+    }
+}
+
+impl Done {
+    fn new(delta: Option<Delta>, engine: &Engine, repair_time: Duration, estimated_sizes: u32) -> Self {
+        let unchanged = Delta { revision: engine.revision(), totals: engine.totals(), ..Delta::default() };
+        let report = Report::whole(delta.as_ref().unwrap_or(&unchanged), engine.shared_settings());
+        let applied = Applied { report, truncated: false, repair_time, estimated_sizes };
+        Self { delta: delta.map(Arc::new), applied: Arc::new(applied) }
+    }
+}
+
+/// The edits that set the settings, and measure the texts again if they have to be.
+fn change_of_settings(settings: Settings, engine: &Engine, fonts: &Fonts) -> Vec<Edit> {
+    let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
+    if !settings.same_typography(engine.settings()) {
+        let measured = engine.records().map(|record| record.feature()).filter(|feature| feature.is_measured());
+        edits.extend(measured.cloned().map(Edit::Upsert));
+        fonts.measure_all(&mut edits, &settings);
+    }
+    edits
+}
+
+fn reserve(edits: &[Edit], engine: &Engine, session: &Session) -> Result<Reservation, Refusal> {
+    session.reserve(|| memory::need_of_edits(edits, engine))
+}

@@ -1,0 +1,389 @@
+//! Between the model and `stored.proto`. Values are checked later, once a whole log has been read.
+//!
+//! A name or a number of a kind that this release does not know counts as an unknown field.
+
+use std::time::Duration;
+
+use super::{
+    damaged,
+    stored::{self, obstacle::Shape, property, refusal, removal::Reason, settings},
+};
+use crate::geometry::{Point, Rect, Size};
+use crate::model::{
+    Camera, Departure, Feature, Id, Invalid, Label, Marker, Obstacle, Offset, Pin, Positions, Record, Refusal, Segment,
+    Settings, Space, Tally, Totals, Typeset, Value,
+};
+use crate::store::StoreError;
+
+impl From<&Record> for stored::Record {
+    fn from(record: &Record) -> Self {
+        let feature = record.feature();
+        let size = feature.size().unwrap_or_default();
+        let details = details(feature);
+        Self {
+            slot: None,
+            is_reported: false,
+            id: feature.id().as_str().into(),
+            x: feature.point().x,
+            y: feature.point().y,
+            width: size.width,
+            height: size.height,
+            weight: feature.weight(),
+            priority: feature.priority(),
+            text: feature.text().unwrap_or_default().into(),
+            is_measured: feature.is_measured(),
+            label: record.label().map(Into::into),
+            expires: (record.expires != u64::MAX).then_some(record.expires),
+            details: (details != stored::Details::default()).then(|| Box::new(details)),
+        }
+    }
+}
+
+fn details(feature: &Feature) -> stored::Details {
+    let property = |(key, value): &(Id, Value)| stored::Property { key: key.as_str().into(), value: value.into() };
+    stored::Details {
+        more_anchors: coordinates(feature.more_anchors()),
+        positions: feature.positions().map(Into::into),
+        properties: feature.properties().iter().map(property).collect(),
+        marker: feature.marker().map(Into::into),
+        pin: feature.pin().map(|pin| stored::Pin {
+            offset: Some(pin.offset.into()),
+            anchor: pin.anchor,
+            order: pin.order,
+        }),
+        lowest_zoom: feature.lowest_zoom(),
+        font_size: feature.font_size(),
+        time_to_live: feature.time_to_live().map(Into::into),
+        wrapped_text: feature.typeset().and_then(|typeset| typeset.wrapped.as_deref()).map(Into::into),
+        is_estimated: feature.is_estimated(),
+    }
+}
+
+impl TryFrom<stored::Record> for Record {
+    type Error = StoreError;
+
+    fn try_from(stored: stored::Record) -> Result<Self, StoreError> {
+        let mut feature = Feature::new(stored.id, stored.x, stored.y)
+            .with_weight(stored.weight)
+            .with_priority(stored.priority)
+            .with_text(&stored.text);
+        let mut typeset = Typeset { wrapped: None, estimated: false };
+        if let Some(details) = stored.details {
+            let pin = details.pin.map(|pin| Pin { order: pin.order, ..Pin::new(pin.offset.into(), pin.anchor) });
+            let properties = details.properties.into_iter().map(|one| (one.key.into(), one.value.into()));
+            feature = feature
+                .with_more_anchors(points(&details.more_anchors))
+                .with_positions(details.positions.map(Positions::try_from).transpose()?)
+                .with_properties(properties)
+                .with_marker(details.marker.map(Marker::from))
+                .with_pin(pin)
+                .with_lowest_zoom(details.lowest_zoom)
+                .with_font_size(details.font_size)
+                .with_time_to_live(details.time_to_live.map(Duration::from));
+            typeset = Typeset { wrapped: details.wrapped_text.map(Into::into), estimated: details.is_estimated };
+        }
+        if stored.is_measured {
+            feature = feature.with_typeset(Size { width: stored.width, height: stored.height }, typeset);
+        } else if stored.width != 0.0 {
+            feature = feature.with_size(stored.width, stored.height);
+        }
+        let label = stored.label.map(|label| Box::new(label.into()));
+        Ok(Self { feature, label, expires: stored.expires.unwrap_or(u64::MAX) })
+    }
+}
+
+impl From<&Label> for stored::Label {
+    fn from(label: &Label) -> Self {
+        Self {
+            shape: Some(label.shape.into()),
+            rect: (label.rect != label.shape).then(|| label.rect.into()),
+            offset_x: label.offset.x,
+            offset_y: label.offset.y,
+            anchor: label.anchor,
+            min_zoom: label.min_zoom.into(),
+        }
+    }
+}
+
+impl From<stored::Label> for Label {
+    fn from(stored: stored::Label) -> Self {
+        let shape = stored.shape.unwrap_or_default();
+        Self {
+            shape: shape.into(),
+            rect: stored.rect.unwrap_or(shape).into(),
+            offset: Offset::new(stored.offset_x, stored.offset_y),
+            anchor: stored.anchor,
+            min_zoom: zoom(stored.min_zoom),
+        }
+    }
+}
+
+fn zoom(stored: u32) -> u8 {
+    stored.try_into().unwrap_or(u8::MAX)
+}
+
+impl From<&Value> for Option<property::Value> {
+    fn from(value: &Value) -> Self {
+        Some(match value {
+            Value::Null => return None,
+            Value::Bool(value) => property::Value::Bool(*value),
+            Value::Integer(value) => property::Value::Integer(*value),
+            Value::Number(value) => property::Value::Number(*value),
+            Value::Text(value) => property::Value::Text(value.as_str().into()),
+            Value::Json(value) => property::Value::Json(value.as_str().into()),
+        })
+    }
+}
+
+impl From<Option<property::Value>> for Value {
+    fn from(stored: Option<property::Value>) -> Self {
+        match stored {
+            None => Self::Null,
+            Some(property::Value::Bool(value)) => Self::Bool(value),
+            Some(property::Value::Integer(value)) => Self::Integer(value),
+            Some(property::Value::Number(value)) => Self::Number(value),
+            Some(property::Value::Text(value)) => Self::Text(value.into()),
+            Some(property::Value::Json(value)) => Self::Json(value.into()),
+        }
+    }
+}
+
+impl From<&Settings> for stored::Settings {
+    fn from(given: &Settings) -> Self {
+        let space = match given.space {
+            Space::Plane => None,
+            Space::Zooms { min, max } => {
+                Some(settings::Space::Zooms(stored::Zooms { min: min.into(), max: max.into() }))
+            }
+            Space::Camera(Camera { zoom, bearing }) => Some(settings::Space::Camera(stored::Camera { zoom, bearing })),
+        };
+        Self {
+            space,
+            positions: Some((&given.positions).into()),
+            preferred: given.preferred.iter().map(|&offset| offset.into()).collect(),
+            stability: given.stability,
+            effort: given.effort.name().into(),
+            seed: given.seed,
+            gap: given.gap,
+            padding: given.padding,
+            frame: given.frame.map(Into::into),
+            marker: given.marker.map(Into::into),
+            repeat_distance: given.repeat_distance,
+            font_size: given.font_size,
+            max_text_width: given.max_text_width,
+            time_to_live: given.time_to_live.map(Into::into),
+        }
+    }
+}
+
+impl TryFrom<stored::Settings> for Settings {
+    type Error = StoreError;
+
+    fn try_from(stored: stored::Settings) -> Result<Self, StoreError> {
+        let space = match stored.space {
+            None => Space::Plane,
+            Some(settings::Space::Zooms(range)) => Space::Zooms { min: zoom(range.min), max: zoom(range.max) },
+            Some(settings::Space::Camera(camera)) => Space::Camera(Camera::new(camera.zoom, camera.bearing)),
+        };
+        Ok(Self {
+            space,
+            positions: stored.positions.unwrap_or_default().try_into()?,
+            preferred: stored.preferred.into_iter().map(|pair| Some(pair).into()).collect(),
+            stability: stored.stability,
+            effort: stored.effort.parse().map_err(|_| StoreError::UnknownField)?,
+            seed: stored.seed,
+            gap: stored.gap,
+            padding: stored.padding,
+            frame: stored.frame.map(Into::into),
+            marker: stored.marker.map(Into::into),
+            repeat_distance: stored.repeat_distance,
+            font_size: stored.font_size,
+            max_text_width: stored.max_text_width,
+            time_to_live: stored.time_to_live.map(Into::into),
+        })
+    }
+}
+
+impl From<&Positions> for stored::Positions {
+    fn from(positions: &Positions) -> Self {
+        let segment = |one: &Segment| stored::Segment { from: Some(one.from.into()), to: Some(one.to.into()) };
+        match positions {
+            Positions::Model(model) => Self { model: model.name().into(), segments: Vec::new() },
+            Positions::Custom(segments) => {
+                Self { model: String::new(), segments: segments.iter().map(segment).collect() }
+            }
+        }
+    }
+}
+
+impl TryFrom<stored::Positions> for Positions {
+    type Error = StoreError;
+
+    fn try_from(stored: stored::Positions) -> Result<Self, StoreError> {
+        if !stored.model.is_empty() {
+            return stored.model.parse().map(Self::Model).map_err(|_| StoreError::UnknownField);
+        }
+        let segments = stored.segments.into_iter().map(|one| Segment::sliding(one.from.into(), one.to.into()));
+        Ok(Self::Custom(segments.collect()))
+    }
+}
+
+/// An obstacle, or its deletion, that neither takes effect nor is reported.
+pub(super) fn obstacle(id: &str, obstacle: Option<&Obstacle>) -> stored::Obstacle {
+    let path = |points: &[Point], width| stored::Path { coordinates: coordinates(points), width };
+    let shape = obstacle.map(|obstacle| match obstacle {
+        Obstacle::Rect(rect) => Shape::Rect((*rect).into()),
+        Obstacle::Line { points, width } => Shape::Line(path(points, *width)),
+        Obstacle::Polygon(rings) => {
+            Shape::Polygon(stored::Polygon { rings: rings.iter().map(|ring| path(ring, 0.0)).collect() })
+        }
+    });
+    stored::Obstacle { id: id.into(), takes_effect: false, is_reported: false, shape }
+}
+
+impl From<Shape> for Obstacle {
+    fn from(shape: Shape) -> Self {
+        match shape {
+            Shape::Rect(rect) => Self::Rect(rect.into()),
+            Shape::Line(path) => Self::Line { points: points(&path.coordinates), width: path.width },
+            Shape::Polygon(polygon) => {
+                Self::Polygon(polygon.rings.iter().map(|ring| points(&ring.coordinates)).collect())
+            }
+        }
+    }
+}
+
+pub(super) fn removal(id: &str, departure: Departure) -> stored::Removal {
+    let reason = match departure {
+        Departure::Hidden => Reason::Hidden,
+        Departure::Deleted => Reason::Deleted,
+        Departure::Expired => Reason::Expired,
+        Departure::LeftViewport => Reason::LeftViewport,
+    };
+    stored::Removal { id: id.into(), reason: reason.into() }
+}
+
+impl TryFrom<stored::Removal> for (Id, Departure) {
+    type Error = StoreError;
+
+    fn try_from(stored: stored::Removal) -> Result<Self, StoreError> {
+        let departure = match Reason::try_from(stored.reason).map_err(|_| StoreError::UnknownField)? {
+            Reason::Hidden => Departure::Hidden,
+            Reason::Deleted => Departure::Deleted,
+            Reason::Expired => Departure::Expired,
+            Reason::LeftViewport => Departure::LeftViewport,
+        };
+        Ok((stored.id.into(), departure))
+    }
+}
+
+impl From<&Refusal> for stored::Refusal {
+    fn from(given: &Refusal) -> Self {
+        use refusal::Kind;
+        let kind = match given.clone() {
+            Refusal::Invalid(Invalid { field, problem }) => Kind::Invalid(refusal::Invalid { field, problem }),
+            Refusal::UnknownFeature { edit, id } => {
+                Kind::UnknownFeature(refusal::UnknownFeature { edit: edit as u64, id: id.into() })
+            }
+            Refusal::PinConflict { pin, other } => Kind::PinConflict(refusal::PinConflict { pin: pin.into(), other }),
+            Refusal::WrongRevision { expected, actual } => {
+                Kind::WrongRevision(refusal::WrongRevision { expected, actual })
+            }
+            Refusal::Limit { limit, what, max } => Kind::Limit(refusal::Limit { limit, what, max: max as u64 }),
+        };
+        Self { kind: Some(kind) }
+    }
+}
+
+impl TryFrom<stored::Refusal> for Refusal {
+    type Error = StoreError;
+
+    fn try_from(stored: stored::Refusal) -> Result<Self, StoreError> {
+        use refusal::Kind;
+        Ok(match stored.kind.ok_or_else(|| damaged("a refusal is empty"))? {
+            Kind::Invalid(fault) => Invalid::new(fault.field, fault.problem).into(),
+            Kind::UnknownFeature(fault) => Self::UnknownFeature { edit: fault.edit as usize, id: fault.id.into() },
+            Kind::PinConflict(fault) => Self::PinConflict { pin: fault.pin.into(), other: fault.other },
+            Kind::WrongRevision(fault) => Self::WrongRevision { expected: fault.expected, actual: fault.actual },
+            Kind::Limit(fault) => Self::Limit { limit: fault.limit, what: fault.what, max: fault.max as usize },
+        })
+    }
+}
+
+impl From<Totals> for stored::Totals {
+    fn from(Totals { all, shown }: Totals) -> Self {
+        Self {
+            features: all.count,
+            weight: all.sum,
+            weight_error: all.error,
+            shown: shown.count,
+            shown_weight: shown.sum,
+            shown_weight_error: shown.error,
+        }
+    }
+}
+
+impl From<stored::Totals> for Totals {
+    fn from(stored: stored::Totals) -> Self {
+        Self {
+            all: Tally { count: stored.features, sum: stored.weight, error: stored.weight_error },
+            shown: Tally { count: stored.shown, sum: stored.shown_weight, error: stored.shown_weight_error },
+        }
+    }
+}
+
+impl From<Marker> for stored::Marker {
+    fn from(Marker { size, with_label }: Marker) -> Self {
+        Self { size, with_label }
+    }
+}
+
+impl From<stored::Marker> for Marker {
+    fn from(stored::Marker { size, with_label }: stored::Marker) -> Self {
+        Self { size, with_label }
+    }
+}
+
+impl From<Rect> for stored::Rect {
+    fn from(Rect { x0, y0, x1, y1 }: Rect) -> Self {
+        Self { x0, y0, x1, y1 }
+    }
+}
+
+impl From<stored::Rect> for Rect {
+    fn from(stored::Rect { x0, y0, x1, y1 }: stored::Rect) -> Self {
+        Self { x0, y0, x1, y1 }
+    }
+}
+
+impl From<Offset> for stored::Pair {
+    fn from(Offset { x, y }: Offset) -> Self {
+        Self { x, y }
+    }
+}
+
+impl From<Option<stored::Pair>> for Offset {
+    fn from(pair: Option<stored::Pair>) -> Self {
+        pair.map_or(Self::default(), |pair| Self::new(pair.x, pair.y))
+    }
+}
+
+impl From<Duration> for stored::Duration {
+    fn from(time: Duration) -> Self {
+        Self { seconds: time.as_secs(), nanoseconds: time.subsec_nanos() }
+    }
+}
+
+impl From<stored::Duration> for Duration {
+    fn from(stored: stored::Duration) -> Self {
+        Self::from_secs(stored.seconds).saturating_add(Self::from_nanos(stored.nanoseconds.into()))
+    }
+}
+
+fn coordinates(points: &[Point]) -> Vec<f64> {
+    points.iter().flat_map(|point| [point.x, point.y]).collect()
+}
+
+fn points(coordinates: &[f64]) -> Vec<Point> {
+    coordinates.as_chunks().0.iter().map(|&[x, y]| Point::new(x, y)).collect()
+}
