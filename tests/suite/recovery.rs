@@ -119,12 +119,8 @@ async fn a_repeated_answer_is_the_first_one_also_after_a_change_of_settings() {
     let mut daemon = shell.serve("");
     let map = session(&Client::connect([&daemon.address]).await.unwrap(), "map", |_| {}).await;
     let apply = async |address: &str| {
-        let feature = pb::Feature {
-            id: "A".into(),
-            point: Some(Default::default()),
-            text: "Ulm".into(),
-            ..Default::default()
-        };
+        let feature =
+            pb::Feature { id: "A".into(), point: Some(Default::default()), text: "Ulm".into(), ..Default::default() };
         let edits = vec![pb::Edit { kind: Some(pb::edit::Kind::Upsert(Box::new(feature))) }];
         let request = pb::ApplyRequest { session: "map".into(), batch: raw_batch(edits, Some(1)) };
         stock(address).await.apply(request).await.unwrap().into_inner().answer.unwrap()

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::super::*;
+use super::{super::*, Sent};
 use crate::model::{Entry, Label, Record};
 
 pub const EVERYTHING: Viewport = Viewport { area: None, zoom: None, include_hidden: true };
@@ -13,6 +13,8 @@ type Labels = BTreeMap<Id, Option<Label>>;
 pub struct History {
     /// The batch that took each revision, and its answer.
     acknowledged: BTreeMap<u64, (Vec<Edit>, Report)>,
+    /// How often a batch without a number was sent and not acknowledged. Each may have taken a revision.
+    pub in_doubt: u64,
     /// The events of each watcher.
     pub watchers: Vec<Vec<Event>>,
 }
@@ -50,7 +52,8 @@ fn labels_of(snapshot: &Report) -> Labels {
 }
 
 impl History {
-    pub fn acknowledge(&mut self, edits: Vec<Edit>, report: Report) {
+    pub fn acknowledge(&mut self, (ticket, edits): Sent, report: Report) {
+        self.in_doubt -= u64::from(ticket.is_none());
         let revision = report.revision;
         assert!(
             self.acknowledged.insert(revision, (edits, report)).is_none(),
@@ -60,11 +63,16 @@ impl History {
 
     /// `stored` is all that the session holds in the end.
     pub fn check(&self, name: &str, stored: &Report) {
-        let is_whole = self.acknowledged.keys().copied().eq(1..=stored.revision);
-        assert!(is_whole, "{name}: a batch was lost, or applied twice");
+        assert!(self.acknowledged.keys().all(|&revision| revision <= stored.revision), "{name}: a batch was lost");
+        assert!(stored.revision <= self.acknowledged.len() as u64 + self.in_doubt, "{name}: a batch was applied twice");
 
         let (mut features, mut labels) = (BTreeMap::new(), vec![Labels::new()]);
-        for (edits, report) in self.acknowledged.values() {
+        for revision in 1..=stored.revision {
+            let mut next = labels[labels.len() - 1].clone();
+            let Some((edits, report)) = self.acknowledged.get(&revision) else {
+                labels.push(next);
+                continue;
+            };
             for edit in edits {
                 match edit {
                     Edit::Upsert(feature) => _ = features.insert(feature.id(), feature),
@@ -72,7 +80,6 @@ impl History {
                     other => panic!("{name}: {other:?} was to be refused"),
                 }
             }
-            let mut next = labels[labels.len() - 1].clone();
             advance(&mut next, report);
             labels.push(next);
         }

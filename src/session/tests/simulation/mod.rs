@@ -18,7 +18,7 @@ use super::*;
 use crate::geometry::Point;
 
 const SESSIONS: usize = 6;
-const FEATURES: usize = 200;
+const FEATURES: usize = 120;
 const ROUND: Duration = Duration::from_secs(3);
 /// The sessions have one writer or three, in turn. The first kind is unloaded after nearly every batch.
 const WRITERS: [usize; 2] = [1, 3];
@@ -29,7 +29,21 @@ struct Map {
     cluster: Arc<Cluster>,
     history: Mutex<History>,
     is_restless: bool,
+    has_ballast: bool,
     end: Instant,
+}
+
+/// A batch, and its number if it has one.
+type Sent = (Option<Ticket>, Vec<Edit>);
+
+/// Heavy features without labels, which do no harm if they are written twice. They go without a number, because
+/// only a log that outgrows the answers that are kept has laps.
+fn ballast(writer: &str, count: usize, rng: &mut Rng) -> Vec<Edit> {
+    let mut feature = |_| {
+        let cargo = ("cargo".into(), Value::Text("x".repeat(rng.usize(..8000)).into()));
+        Edit::Upsert(Feature::new(format!("{writer}-{}", rng.usize(..FEATURES)), 0.0, 0.0).with_properties([cargo]))
+    };
+    (0..count).map(&mut feature).collect()
 }
 
 fn edits(rng: &mut Rng) -> Vec<Edit> {
@@ -39,7 +53,7 @@ fn edits(rng: &mut Rng) -> Vec<Edit> {
     let count = if rng.u8(..20) == 0 { 40 } else { rng.usize(1..8) };
     let mut edit = |_| match (rng.u8(..10), rng.usize(..FEATURES).to_string()) {
         (0, id) => Edit::Delete(id.into()),
-        (_, id) => laden(id, rng.f64() * 300.0, rng.f64() * 300.0, rng.usize(..4000)),
+        (_, id) => laden(id, rng.f64() * 300.0, rng.f64() * 300.0, rng.usize(..40)),
     };
     (0..count).map(&mut edit).collect()
 }
@@ -52,8 +66,13 @@ impl Map {
             assert!(self.end.elapsed() < Duration::from_secs(60), "{} takes no batches", self.name);
             if unanswered.is_empty() {
                 for _ in 0..if self.is_restless { 1 } else { rng.usize(1..4) } {
-                    number += 1;
-                    unanswered.push_back(((writer.clone(), number), edits(&mut rng)));
+                    if self.has_ballast && rng.bool() {
+                        let count = if number < 3 { FEATURES } else { rng.usize(1..4) };
+                        unanswered.push_back((None, ballast(&writer, count, &mut rng)));
+                    } else {
+                        number += 1;
+                        unanswered.push_back((Some((writer.clone(), number)), edits(&mut rng)));
+                    }
                 }
             }
             let registry = self.cluster.any_node(&mut rng);
@@ -71,7 +90,7 @@ impl Map {
     async fn send(
         &self,
         registry: &Arc<Registry>,
-        unanswered: &mut VecDeque<(Ticket, Vec<Edit>)>,
+        unanswered: &mut VecDeque<Sent>,
         rng: &mut Rng,
     ) -> Result<(), Error> {
         let session = registry.get(&self.name).await.inspect_err(assert_passes)?;
@@ -85,7 +104,8 @@ impl Map {
         }
         let (line, mut answers) = (Arc::<Line>::default(), Vec::new());
         for (ticket, edits) in unanswered.clone() {
-            answers.push(session.submit(Work::Batch(Ok(edits.into())), Some(ticket), Some(line.clone())).await);
+            self.history.lock().in_doubt += u64::from(ticket.is_none());
+            answers.push(session.submit(Work::Batch(Ok(edits.into())), ticket, Some(line.clone())).await);
         }
         for answer in answers {
             let answer = answer.await;
@@ -93,7 +113,7 @@ impl Map {
                 return Err(Error::Unavailable("the answer was lost on its way"));
             }
             match answer {
-                Ok(answer) => self.history.lock().acknowledge(unanswered[0].1.clone(), answer.applied.report.clone()),
+                Ok(answer) => self.history.lock().acknowledge(unanswered[0].clone(), answer.applied.report.clone()),
                 Err(Error::Refused(Refusal::UnknownFeature { .. })) => {
                     assert!(matches!(unanswered[0].1[0], Edit::Clear))
                 }
@@ -143,7 +163,14 @@ async fn round(backend: &Backend, seed: u64) -> [u64; 2] {
     let (end, mut tasks, mut maps) = (Instant::now() + ROUND, JoinSet::new(), Vec::new());
     for (name, &writers) in names.iter().zip(WRITERS.iter().cycle()) {
         let (name, cluster) = (name.clone(), cluster.clone());
-        let map = Arc::new(Map { name, cluster, history: Mutex::default(), is_restless: writers == 1, end });
+        let map = Arc::new(Map {
+            name,
+            cluster,
+            history: Mutex::default(),
+            is_restless: writers == 1,
+            has_ballast: maps.len() < SESSIONS - 2,
+            end,
+        });
         for writer in 0..writers {
             tasks.spawn(map.clone().write(writer.to_string().into(), rng.fork()));
         }
@@ -166,7 +193,7 @@ async fn round(backend: &Backend, seed: u64) -> [u64; 2] {
         let store = registry.context.store.clone().unwrap();
         let name = map.name.clone();
         let bytes = blocking(move || Ok(log_bytes(&*store, &name)?)).await.unwrap();
-        assert!(bytes <= 4 * kept + (1 << 20), "{}: a log of {bytes} bytes keeps {kept}", map.name);
+        assert!(bytes <= 4 * kept + (1 << 18), "{}: a log of {bytes} bytes keeps {kept}", map.name);
         registry.delete(&map.name).await.unwrap();
     }
     cluster.stop().await;
