@@ -1,8 +1,12 @@
 //! Compiles the proto files of the API and of the store, without a system `protoc`.
 
-use std::{env, error::Error, fs, path::PathBuf};
+#[cfg(not(feature = "daemon"))]
+fn main() {}
 
-fn main() -> Result<(), Box<dyn Error>> {
+#[cfg(feature = "daemon")]
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    use std::{env, fs, path::PathBuf};
+
     println!("cargo::rerun-if-changed=proto");
     println!("cargo::rerun-if-changed=src/store/format/stored.proto");
     let mut compiler = protox::Compiler::new(["proto"])?;

@@ -17,23 +17,36 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! [`client::Client`] talks to a daemon, and [`server::Server`] is one.
+//! `client::Client` talks to a daemon, and `server::Server` is one. Both belong to the feature `daemon`, which
+//! is on by default.
+#![cfg_attr(
+    not(feature = "daemon"),
+    allow(dead_code, unused_imports, reason = "only the daemon uses some of the model")
+)]
 
-#[doc(hidden)]
-pub mod cli;
-pub mod client;
 mod engine;
-mod formats;
-#[cfg(any(test, fuzzing))]
-#[doc(hidden)]
-pub mod fuzz;
 mod geometry;
 mod model;
-pub mod server;
-mod session;
 mod solve;
-mod store;
 mod text;
+
+#[cfg(feature = "daemon")]
+#[doc(hidden)]
+pub mod cli;
+#[cfg(feature = "daemon")]
+pub mod client;
+#[cfg(feature = "daemon")]
+mod formats;
+#[cfg(all(feature = "daemon", any(test, fuzzing)))]
+#[doc(hidden)]
+pub mod fuzz;
+#[cfg(feature = "daemon")]
+pub mod server;
+#[cfg(feature = "daemon")]
+mod session;
+#[cfg(feature = "daemon")]
+mod store;
+#[cfg(feature = "daemon")]
 mod wire;
 
 pub use engine::Engine;

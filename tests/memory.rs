@@ -2,7 +2,7 @@
 #![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 use labeld::{
-    Edit, Engine, Feature, Point, Settings, Viewport,
+    Edit, Engine, Feature, Point, Settings, Solver, SolverOptions, Viewport,
     client::{Client, Event, Lifetime, Restart},
     server::{Config, Server, Storage},
 };
@@ -26,6 +26,21 @@ fn a_pile_takes_memory_in_proportion_to_its_size() {
         MEMORY.peak_usage() - before
     };
     assert!(peak(100_000) < 13 * peak(10_000));
+}
+
+#[test]
+fn forces_on_a_pile_take_memory_in_proportion_to_its_size() {
+    let _turn = TURN.blocking_lock();
+    let peak = |count| {
+        let (mut engine, mut options) = (Engine::new(Settings::default()).unwrap(), SolverOptions::default());
+        engine.apply((0..count).map(|id| point(id, f64::from(id) * 1e-4))).unwrap();
+        options.solver = Solver::Force;
+        let before = MEMORY.current_usage();
+        MEMORY.reset_peak_usage();
+        engine.optimize(options).unwrap();
+        MEMORY.peak_usage() - before
+    };
+    assert!(peak(20_000) < 20 * peak(2000));
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,191 +1,184 @@
-//! Brings edits onto a layer. Each label keeps its offset if it can, and is hidden if it cannot.
+//! Brings a batch's edits onto a layer, and collects what they disturb. Each label keeps its offset for now.
 
 use std::sync::Arc;
 
 use super::{
-    layer::{Home, Layer},
-    site::{Place, Site},
+    draft::{Draft, Notes, Origin},
+    layer::Influence,
+    projection::Projection,
+    site::{Rules, Site, Standing},
 };
 use crate::geometry::Rect;
-use crate::model::{Id, Obstacle, Record, Records, Slot};
+use crate::model::{Id, Obstacle, Record, Slot};
 
-impl Layer {
-    /// The site that a record has on this level, with its label where the record says.
-    pub fn site_for(&self, record: &Record) -> Option<Site> {
-        let (rules, mut site) = (&self.rules, Site::new(&record.feature, &self.rules)?);
-        if let Some(label) = record.label().filter(|label| label.min_zoom <= rules.level && site.wants_label()) {
-            site.inherited = label.min_zoom < rules.level;
-            let is_allowed = site.inherited || site.allows(label.anchor, label.offset, rules);
-            site.place = is_allowed
-                .then(|| Place { shape: site.shape(label.anchor, label.offset, rules), anchor: label.anchor });
-        }
-        Some(site)
-    }
+/// What some edits have disturbed on a layer.
+#[derive(Default)]
+pub(super) struct Disturbed {
+    /// Labels that may be in a conflict now.
+    pub suspects: Vec<Slot>,
+    /// Hidden labels whose chances have changed.
+    pub hidden: Vec<Slot>,
+    /// Room that was given up, or has become cheaper.
+    pub vacated: Vec<Rect>,
+    /// What may be in the way of further labels.
+    taken: Vec<Influence>,
+}
 
-    /// Replaces the sites of `slots`. Returns the slots that this disturbs, and the spots at which a
-    /// change of weight alone calls for a search.
-    pub fn carry(
-        &mut self,
-        records: &Records,
-        slots: &[Slot],
-        is_new: impl Fn(Slot) -> bool,
-    ) -> (Vec<Slot>, Vec<Rect>) {
-        let (mut disturbed, mut spots, mut marked) = (Vec::new(), Vec::new(), Vec::new());
-        // In portions, which bounds the memory that a first load takes.
-        for slots in slots.chunks(1 << 16) {
-            let mut sites = Vec::with_capacity(slots.len());
-            for &slot in slots {
-                let record = records.get(slot);
-                let mut new = record.and_then(|record| self.site_for(record));
-                let old = self.site(slot);
-                if let Some((old, new)) = old.zip(new.as_mut())
-                    && let Some((kept, place)) = old.place.zip(new.place)
-                    && kept.anchor == place.anchor
-                    && new.has_geometry_of(old, kept.anchor)
-                    && !new.inherited
-                {
-                    new.place = Some(kept);
-                }
-                let was_hidden =
-                    record.is_some_and(|r| r.label().is_none_or(|label| label.min_zoom > self.rules.level));
-                let home = match new.as_ref().and_then(|site| site.place) {
-                    Some(place) => Home::At(Box::new(place)),
-                    None if was_hidden && !is_new(slot) => Home::Hidden,
-                    None => Home::Open,
-                };
-                match old.zip(new.as_ref()).filter(|(old, new)| old.is_like(new) && old.place == new.place) {
-                    Some((old, new)) => spots.extend(self.reweighted(old, new)),
-                    None => {
-                        let marks = |site: Option<&Site>| {
-                            site.into_iter().flat_map(|s| s.marks(&self.rules)).map(|m| m.1).collect::<Vec<_>>()
-                        };
-                        marked.extend(marks(new.as_ref()));
-                        let unmarked = marks(old);
-                        self.freed.extend(unmarked);
-                        self.give_up_room(slot);
-                        disturbed.push(slot);
-                    }
-                }
-                self.homes.note(slot, || home);
-                sites.push((slot, new));
-            }
-            self.replace(sites.into_iter());
-        }
-        if !self.whole {
-            disturbed.extend(self.shown_near(&marked));
-        }
-        (disturbed, spots)
-    }
+/// The same for a whole batch, by how much search it calls for.
+#[derive(Default)]
+pub(super) struct Disturbance {
+    /// By things that came, went, jumped or changed. All of this is searched.
+    pub abrupt: Disturbed,
+    /// By things that moved less than a label's height, and by repairs on lower levels. Some of this is searched.
+    pub drift: Disturbed,
+    /// By the camera. None of this is searched, so labels move only if they have to.
+    pub turned: Disturbed,
+    /// The labels around the room that obstacles have left.
+    pub relieved: Vec<Slot>,
+}
 
-    fn reweighted(&self, old: &Site, new: &Site) -> Vec<Rect> {
-        match new.place {
-            Some(place) if new.weight < old.weight && !new.is_held() => vec![place.shape],
-            None if new.weight > old.weight => self.reaches(new).collect(),
-            _ => Vec::new(),
-        }
-    }
+/// Why a feature is carried onto a layer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Cause {
+    Inserted,
+    /// It, its label or the settings have changed.
+    Changed,
+    Camera,
+}
 
-    /// The reaches of a hidden label's anchors.
-    pub fn reaches(&self, site: &Site) -> impl Iterator<Item = Rect> {
-        site.anchors()
-            .filter(|_| site.place.is_none() && site.wants_label())
-            .map(|anchor| site.reach(anchor, &self.rules))
-    }
-
-    /// Changes obstacles. Returns the shown labels around the room that they left, and around the room that they took.
-    pub fn reshape(&mut self, obstacles: &[(Id, Option<Arc<Obstacle>>)]) -> [Vec<Slot>; 2] {
-        let mut near = [Vec::new(), Vec::new()];
+impl Disturbance {
+    pub fn carry_obstacles(&mut self, draft: &mut Draft, obstacles: &[(Id, Option<Arc<Obstacle>>)]) {
+        let label_height = draft.layer().label_height();
+        let (mut left, mut left_abruptly) = (Vec::new(), Vec::new());
         for (id, obstacle) in obstacles {
-            let [left, taken] = self.terrain.set(id, obstacle.as_deref());
-            near[0].extend(self.shown_near(&left));
-            near[1].extend(self.shown_near(&taken));
-            self.freed.extend(left);
-        }
-        near
-    }
-
-    fn shown_near(&mut self, areas: &[Rect]) -> Vec<Slot> {
-        let mut slots = Vec::new();
-        for area in areas {
-            self.sync();
-            self.near(true, area, |(slot, _), _, _| slots.push(slot));
-        }
-        slots
-    }
-
-    /// Hides those of `slots` that cannot stay where they are, the lowest in rank first.
-    pub fn verify(&mut self, mut slots: Vec<Slot>) {
-        slots.retain(|&slot| self.site(slot).is_some_and(|site| site.place.is_some()));
-        if slots.is_empty() {
-            return;
-        }
-        self.sync();
-        slots.sort_unstable();
-        slots.dedup();
-        let mut slots = self.those_with(slots, |slot| self.verdict(slot).is_some());
-        self.sort_by_rank(&mut slots);
-        for slot in slots.into_iter().rev() {
-            match self.verdict(slot) {
-                None => {}
-                Some(Verdict::Mend(place)) => {
-                    self.set_place(slot, Some(place));
-                    self.homes.revise(slot, Home::At(Box::new(place)));
-                }
-                Some(Verdict::Evict(others)) => others.into_iter().for_each(|other| self.set_place(other, None)),
-                Some(Verdict::GiveWay) => self.set_place(slot, None),
-                Some(Verdict::Leave) => {
-                    self.set_place(slot, None);
-                    self.homes.revise(slot, Home::Open);
-                }
+            if draft.is_stopped() {
+                return;
+            }
+            let change = draft.terrain().set(id, obstacle.as_deref(), label_height);
+            let disturbed = if change.is_drift { &mut self.drift } else { &mut self.abrupt };
+            disturbed.taken.extend(change.taken.into_iter().map(Influence::from));
+            left.extend(change.left.iter().copied().map(Influence::from));
+            if change.is_drift {
+                self.drift.vacated.extend(change.left);
+            } else {
+                left_abruptly.extend(change.left.into_iter().map(Influence::from));
             }
         }
+        // An obstacle may be far larger than a window, so each hidden label there is a spot of its own.
+        draft.layer().add_influenced(Standing::Hidden, &left_abruptly, &mut self.abrupt.hidden);
+        if draft.layer().rules().settings.stability == 0.0 {
+            draft.layer().add_influenced(Standing::Shown, &left, &mut self.relieved);
+        }
+        draft.notes.free(left);
     }
 
-    /// What has to happen for a label to be in nothing's way, if anything.
-    fn verdict(&self, slot: Slot) -> Option<Verdict> {
-        let site = self.site(slot)?;
-        let (place, slack) = (site.place?, site.slack(&self.rules));
-        if !site.inherited && !self.is_clear(slot, site, &place) {
-            return Some(Verdict::Leave);
-        }
-        let (mut grazed, mut others) = (Vec::new(), Vec::new());
-        self.blockers((slot, place.anchor), site, &place.shape, |other, _, rect| {
-            match rect.filter(|rect| place.shape.trimmed(rect, slack).is_some()) {
-                Some(rect) => grazed.push((other, rect)),
-                None => others.push(other),
+    pub fn carry_features<'a>(
+        &mut self,
+        draft: &mut Draft,
+        level: u8,
+        features: impl Iterator<Item = (Slot, Option<&'a Record>, Cause)>,
+    ) {
+        let label_height = draft.layer().label_height();
+        draft.edit(|editor, rules, notes| {
+            for (slot, record, cause) in features {
+                let old = editor.site(slot);
+                let mut new = record.and_then(|record| Projection { level, rules }.site(record));
+                if let Some((old, new)) = old.zip(new.as_mut()) {
+                    keep_stored_shape(old, new);
+                }
+                if new.as_ref().is_none_or(|new| !new.is_inherited) {
+                    let was_shown = record.and_then(Record::label).is_some_and(|label| label.min_zoom <= level);
+                    notes.origins.note(slot, || match new.as_ref().and_then(|site| site.place) {
+                        Some(place) => Origin::At(Box::new(place)),
+                        None if was_shown || cause == Cause::Inserted => Origin::Open,
+                        None => Origin::Hidden,
+                    });
+                }
+                let disturbed = match old.zip(new.as_ref()) {
+                    _ if cause == Cause::Camera => &mut self.turned,
+                    Some((old, new)) if has_drifted(old, new, label_height) => &mut self.drift,
+                    _ => &mut self.abrupt,
+                };
+                disturbed.compare(slot, old, new.as_ref(), rules, notes);
+                editor.replace(slot, new);
             }
-            // Once one label has to give way, the rest need not be heard.
-            !others.is_empty() && !site.inherited
         });
-        grazed.sort_by_key(|grazed| grazed.0);
-        let mut mended = place.shape;
-        for (other, rect) in grazed {
-            let clear = if rect.overlaps(&mended) { mended.trimmed(&rect, slack) } else { Some(mended) };
-            match clear.filter(|trimmed| trimmed.deviation(&place.shape) <= slack) {
-                Some(trimmed) => mended = trimmed,
-                None => others.push(other),
+    }
+
+    /// All labels that may be in a conflict, once the edits are on the layer.
+    pub fn suspects(&mut self, draft: &Draft) -> Vec<Slot> {
+        let (layer, mut all) = (draft.layer(), Vec::new());
+        let edited = self.abrupt.suspects.len() + self.drift.suspects.len() + self.turned.suspects.len();
+        for disturbed in [&mut self.abrupt, &mut self.drift, &mut self.turned] {
+            let taken = std::mem::take(&mut disturbed.taken);
+            if edited < layer.count(Standing::Shown) {
+                layer.add_influenced(Standing::Shown, &taken, &mut disturbed.suspects);
             }
+            all.extend(&disturbed.suspects);
         }
-        if site.inherited {
-            // Inherited labels are disjoint but for rounding, and keep the shape that their offset gives.
-            others.retain(|&other| self.site(other).is_some_and(|other| !other.inherited));
-            others.sort_unstable();
-            return (!others.is_empty()).then_some(Verdict::Evict(others));
-        }
-        match others.is_empty() {
-            true => (mended != place.shape).then_some(Verdict::Mend(Place { shape: mended, ..place })),
-            false => Some(Verdict::GiveWay),
-        }
+        all.sort_unstable();
+        all.dedup();
+        all
     }
 }
 
-enum Verdict {
-    /// It overlaps others only by rounding, and this place does not.
-    Mend(Place),
-    /// It is inherited, and these labels are in its way.
-    Evict(Vec<Slot>),
-    /// Another label is in its way. It may come back if that one moves.
-    GiveWay,
-    /// The terrain or a mark is in its way.
-    Leave,
+/// A stored shape is never computed again, because its edges may be copies of its neighbours'.
+fn keep_stored_shape(old: &Site, new: &mut Site) {
+    if let Some((kept, place)) = old.place.zip(new.place)
+        && kept.anchor == place.anchor
+        && new.has_geometry_of(old, kept.anchor)
+        && !new.is_inherited
+    {
+        new.place = Some(kept);
+    }
+}
+
+fn has_drifted(old: &Site, new: &Site, typical_height: f64) -> bool {
+    let most = if new.wants_label() { new.size.width.min(new.size.height) } else { typical_height };
+    let distance = (new.point.x - old.point.x).abs().max((new.point.y - old.point.y).abs());
+    distance < most && old.weight == new.weight && old.is_like(new)
+}
+
+impl Disturbed {
+    fn compare(&mut self, slot: Slot, old: Option<&Site>, new: Option<&Site>, rules: &Rules, notes: &mut Notes) {
+        if let Some((old, new)) = old.zip(new)
+            && (old.point, old.place, old.is_inherited) == (new.point, new.place, new.is_inherited)
+            && old.is_like(new)
+        {
+            if new.standing() == Some(Standing::Hidden) && new.weight > old.weight {
+                self.hidden.push(slot);
+                notes.recheck(slot);
+            } else if new.weight < old.weight && !new.is_held() {
+                self.vacate(Influence::of(new), notes);
+            }
+            return;
+        }
+        let marks = |site: &'_ Site| site.mark_bounds(rules).map(|(_, area)| Influence::from(area)).collect::<Vec<_>>();
+        let marks_stay = old.zip(new).is_some_and(|(old, new)| old.point == new.point && old.is_like(new));
+        if let Some(old) = old {
+            self.vacate(Influence::of(old), notes);
+            if !marks_stay {
+                self.vacate(marks(old), notes);
+            }
+        }
+        let Some(new) = new else { return };
+        if !marks_stay {
+            self.taken.extend(marks(new));
+        }
+        match new.standing() {
+            Some(Standing::Hidden) => self.hidden.push(slot),
+            Some(Standing::Shown) => self.suspects.push(slot),
+            // A lower level has made sure that inherited labels do not conflict with each other.
+            Some(Standing::Inherited) => return self.taken.extend(Influence::of(new)),
+            None => return,
+        }
+        notes.recheck(slot);
+    }
+
+    fn vacate(&mut self, room: impl IntoIterator<Item = Influence>, notes: &mut Notes) {
+        for influence in room {
+            self.vacated.push(influence.area);
+            notes.free([influence]);
+        }
+    }
 }

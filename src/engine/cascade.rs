@@ -1,80 +1,78 @@
 //! Repairs each level in turn, the lowest zoom first. A level inherits the labels of those below.
 
-use std::sync::Arc;
+use std::sync::{Arc, atomic::Ordering};
 
 use super::{
     Engine,
-    layer::{Home, Layer},
-    repair::toll,
-    site::Place,
-    tiling::passes,
+    carry::{Cause, Disturbance},
+    draft::{Draft, Origin},
+    projection::Projection,
+    repair::repair,
+    site::Standing,
 };
-use crate::geometry::Rect;
-use crate::model::{Id, Label, Obstacle, Slot};
+use crate::model::{Id, Label, Obstacle, Record, Slot};
 
-/// A batch that disturbs this many sites, and a quarter of the layer, is solved as a whole map.
-const LARGE: usize = 512;
-
-/// What a batch did apart from editing features.
-#[derive(Clone, Copy)]
-pub(super) enum Upheaval<'a> {
-    /// It changed these obstacles, if any.
-    Obstacles(&'a [(Id, Option<Arc<Obstacle>>)]),
-    /// It changed the camera, and the layers are new. Labels move only if they have to.
+/// What a batch did to the settings.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum SettingsChange {
+    /// Nothing that bears on which labelings are allowed.
+    Harmless,
+    /// *Fair* holds from now on.
+    Fairness,
+    /// The layers are new, and labels move only if they have to.
     Camera,
-    /// It changed the settings, and the layers are new.
-    Settings,
+    /// The layers are new.
+    Geometry,
 }
 
 impl Engine {
-    /// Carries the journal's features onto the layers from `first` on, and repairs around them.
-    pub(super) fn cascade(&mut self, first: usize, upheaval: Upheaval) {
+    /// Carries the journal's features and the `obstacles` onto the layers from `first` on, and repairs around them.
+    pub(super) fn cascade(
+        &mut self,
+        first: usize,
+        obstacles: &[(Id, Option<Arc<Obstacle>>)],
+        change: SettingsChange,
+        mut edits_below: usize,
+    ) {
         for index in first..self.layers.len() {
-            self.layers[index].stop = self.stop.clone();
-            if self.layers[index].is_stopped() {
+            let (level, seed) = (self.level(index), self.seed(index));
+            let Self { layers, notes, records, journal, stop, .. } = self;
+            let (mut draft, mut disturbance) =
+                (Draft::new(&mut layers[index], notes, stop, seed), Disturbance::default());
+            let feature = |slot: Slot| {
+                let record = records.get(slot).map(|record| &**record);
+                let is_same = |before: &Record| record.is_some_and(|now| now.feature == before.feature);
+                let cause = match journal.get(slot).map(|touched| &touched.before) {
+                    Some(None) => Cause::Inserted,
+                    Some(Some(before)) if change == SettingsChange::Camera && is_same(before) => Cause::Camera,
+                    None if change == SettingsChange::Camera => Cause::Camera,
+                    _ => Cause::Changed,
+                };
+                (!stop.load(Ordering::Relaxed)).then_some((slot, record, cause))
+            };
+            if matches!(change, SettingsChange::Camera | SettingsChange::Geometry) {
+                disturbance.carry_features(&mut draft, level, records.iter().map(|(slot, _)| slot).map_while(feature));
+            } else {
+                disturbance.carry_obstacles(&mut draft, obstacles);
+                disturbance.carry_features(&mut draft, level, journal.slots().map_while(feature));
+            }
+            if change == SettingsChange::Fairness {
+                for (slot, _) in records.iter() {
+                    if draft.layer().standing(slot) == Some(Standing::Hidden) {
+                        draft.notes.recheck(slot);
+                    }
+                }
+            }
+            edits_below = repair(&mut draft, disturbance, edits_below);
+            if draft.is_stopped() {
                 return;
             }
-            self.mend(index, upheaval);
-            self.harvest(index);
+            self.write_back(index);
         }
     }
 
-    fn mend(&mut self, index: usize, upheaval: Upheaval) {
-        let seed = self.seed(index);
-        let Self { layers, records, journal, .. } = self;
-        let layer = &mut layers[index];
-        let before = |slot| journal.get(slot).map(|entry| entry.before.as_deref());
-        let is_new = |slot| before(slot) == Some(None);
-        let (obstacles, slots): (_, Vec<_>) = match upheaval {
-            Upheaval::Obstacles(obstacles) => (obstacles, journal.slots().collect()),
-            _ => (&[][..], records.iter().map(|(slot, _)| slot).collect()),
-        };
-        let was_empty = layer.population == 0;
-        let [relieved, covered] = layer.reshape(obstacles);
-        layer.whole = was_empty;
-        let (mut disturbed, mut spots) = layer.carry(records, &slots, is_new);
-        layer.whole |= disturbed.len() >= LARGE.max(layer.population / 4);
-        disturbed.extend(covered);
-        layer.verify(disturbed.clone());
-
-        if let Upheaval::Camera = upheaval {
-            let feature = |slot| records.get(slot).map(|record| &record.feature);
-            disturbed.retain(|&slot| before(slot).is_some_and(|old| old.map(|old| &old.feature) != feature(slot)));
-            layer.repair_around(&disturbed, spots, seed);
-        } else if layer.whole {
-            // A first load has no labels to keep still.
-            let toll =
-                if slots.iter().all(|&slot| is_new(slot)) && was_empty { 0.0 } else { toll(&layer.rules.settings) };
-            layer.repair_everywhere(&disturbed, toll, seed);
-        } else {
-            spots.extend(&layer.freed);
-            layer.repair_around(&disturbed, spots, seed);
-        }
-        layer.finish();
-        if layer.rules.settings.stability == 0.0 {
-            layer.tidy(relieved, false);
-            layer.complete();
-        }
+    pub(super) fn level(&self, index: usize) -> u8 {
+        self.settings.space.levels().start() + index as u8
     }
 
     pub(super) fn seed(&self, layer: usize) -> u64 {
@@ -82,84 +80,32 @@ impl Engine {
         mix(mix(mix(self.settings.seed, 0), self.revision), layer as u64)
     }
 
-    /// Writes what changed on a layer into the records.
-    pub(super) fn harvest(&mut self, index: usize) {
-        let is_last = index + 1 == self.layers.len();
-        for (slot, stayed) in self.layers[index].take_touched() {
-            let layer = &self.layers[index];
-            let (site, rules) = (layer.site(slot), &layer.rules);
-            let Some(record) = self.records.get(slot).filter(|_| site.is_none_or(|site| !site.inherited)) else {
-                continue;
-            };
+    /// Writes what has changed on a layer into the records.
+    pub(super) fn write_back(&mut self, index: usize) {
+        for (slot, origin) in self.notes.origins.take() {
+            let Some(record) = self.records.get(slot) else { continue };
             let old = record.label().copied();
-            let new = match site.and_then(|site| Some((site, site.place?))) {
-                Some((site, place)) => {
-                    let kept = old.filter(|_| stayed);
-                    Some(site.label(&place, kept.map_or_else(|| site.offset(&place, rules), |old| old.offset), rules))
-                }
-                // The label keeps its offset for the next level to try.
-                None => {
-                    old.filter(|_| !is_last).map(|old| Label { min_zoom: old.min_zoom.max(rules.level + 1), ..old })
-                }
-            };
+            let new = self.label_on(index, slot, &origin, old);
             if new != old {
                 self.relabel(slot, new);
             }
         }
     }
-}
 
-impl Layer {
-    /// The slots that the batch has touched, each with whether its label is at home but for rounding.
-    fn take_touched(&mut self) -> Vec<(Slot, bool)> {
-        let homes = self.homes.take();
-        let stayed = |slot: Slot, home: &Home| {
-            let (Home::At(home), site) = (home, self.site(slot)?) else { return None };
-            let is_near = |place: &Place| home.shape.deviation(&place.shape) <= site.slack(&self.rules) / 4.0;
-            site.place.filter(|place| place.anchor == home.anchor).filter(is_near)
+    fn label_on(&self, index: usize, slot: Slot, origin: &Origin, old: Option<Label>) -> Option<Label> {
+        let (layer, level) = (&self.layers[index], self.level(index));
+        let Some((site, place)) = layer.site(slot).and_then(|site| Some((site, site.place?))) else {
+            // The label keeps its offset for the next level to try.
+            let has_next = index + 1 < self.layers.len();
+            return old.filter(|_| has_next).map(|old| Label { min_zoom: old.min_zoom.max(level + 1), ..old });
         };
-        homes.iter().map(|(slot, home)| (*slot, stayed(*slot, home).is_some())).collect()
-    }
-
-    /// Pins take their places before the search, which leaves them alone.
-    fn place_pins(&mut self, slots: &[Slot]) {
-        let is_waiting = |slot: &Slot| self.site(*slot).is_some_and(|site| site.is_held() && site.place.is_none());
-        let pins: Vec<_> = slots.iter().copied().filter(is_waiting).collect();
-        if !pins.is_empty() {
-            self.settle(pins);
-        }
-    }
-
-    fn repair_around(&mut self, disturbed: &[Slot], mut spots: Vec<Rect>, seed: u64) {
-        spots.extend(disturbed.iter().filter_map(|&slot| self.site(slot)).flat_map(|site| self.reaches(site)));
-        self.place_pins(disturbed);
-        self.repair(spots, seed);
-    }
-
-    fn repair_everywhere(&mut self, disturbed: &[Slot], toll: f64, seed: u64) {
-        self.place_pins(disturbed);
-        for plan in passes(self.rules.settings.effort, self.population, toll, seed) {
-            self.search_everywhere(&plan);
-        }
-        self.repair(self.giants(), seed);
-    }
-
-    /// Leaves the layer with every invariant, and the labels that moved in their favourite places.
-    fn finish(&mut self) {
-        if !self.whole {
-            self.settle(self.homes.slots().collect());
-        }
-        self.tidy(self.homes.slots().collect(), true);
-        self.complete();
-    }
-
-    /// Settles whatever the batch has left open.
-    pub(super) fn complete(&mut self) {
-        let hidden = || self.sites().filter(|(_, site)| site.place.is_none()).map(|(slot, _)| slot).collect();
-        let slots = if self.whole { hidden() } else { Vec::new() };
-        if std::mem::take(&mut self.whole) {
-            self.freed = Vec::new();
-        }
-        self.settle(slots);
+        let rules = layer.rules();
+        let has_stayed = matches!(origin, Origin::At(previous)
+            if previous.anchor == place.anchor && previous.shape.deviation(&place.shape) <= site.slack(rules) / 4.0);
+        let offset = match old {
+            Some(old) if has_stayed => old.offset,
+            _ => site.offset(&place, rules),
+        };
+        Some(Projection { level, rules }.label(site, &place, offset))
     }
 }

@@ -1,46 +1,64 @@
 //! Names what is in a label's way.
 
-use super::{Engine, layer::Layer, room::Hindrance};
-use crate::model::{Blocker, Explanation, Position, Record, Refusal, Slot, Space};
+use std::ops::ControlFlow::Continue;
+
+use super::{Engine, layer::Layer, room::Candidate};
+use crate::geometry::Track;
+use crate::model::{Blocker, Explanation, Id, Position, Record, Refusal, Slot, Space};
+use crate::solve::Conflict;
 
 impl Engine {
     /// What blocks each position of a feature's label, if there is such a feature. In a zoom range
     /// that is at `zoom`, or else at the highest.
     pub fn explain(&self, id: &str, zoom: Option<f64>) -> Option<Explanation> {
         let (slot, _) = self.records.find(id)?;
-        let below = |layer: &&Layer| zoom.is_none_or(|zoom| f64::from(layer.rules.level) <= zoom);
-        let layer = self.layers.iter().rfind(below).or(self.layers.first())?;
+        let is_below = |&index: &usize| zoom.is_none_or(|zoom| f64::from(self.level(index)) <= zoom);
+        let layer = &self.layers[(0..self.layers.len()).rfind(is_below).unwrap_or(0)];
         let shown = layer.site(slot).is_some_and(|site| site.place.is_some());
         Some(Explanation { shown, positions: self.positions(layer, slot) })
     }
 
     fn positions(&self, layer: &Layer, slot: Slot) -> Vec<Position> {
         let Some(site) = layer.site(slot).filter(|site| site.wants_label()) else { return Vec::new() };
-        let segments = site.anchors().flat_map(|a| site.segments(a, &layer.rules).into_iter().map(move |s| (a, s)));
-        let position = |(anchor, segment)| {
-            let hindrances = layer.hindrances((slot, anchor), site, &site.track(anchor, &segment, &layer.rules));
-            let mut blockers: Vec<_> = hindrances.into_iter().map(|hindrance| self.name(hindrance)).collect();
-            blockers.sort_unstable();
-            blockers.dedup();
-            Position { anchor, segment, blockers }
-        };
-        segments.map(position).collect()
-    }
-
-    fn name(&self, hindrance: Hindrance) -> Blocker {
-        let id = |slot| self.records.get(slot).map(|record| record.feature.id().clone()).unwrap_or_default();
-        match hindrance {
-            Hindrance::Label(slot) | Hindrance::OverMarker(slot) => Blocker::Label(id(slot)),
-            Hindrance::Marker(slot) => Blocker::Marker(id(slot)),
-            Hindrance::Repeat(slot) => Blocker::Repeat(id(slot)),
-            Hindrance::Obstacle(id) => Blocker::Obstacle(id),
-            Hindrance::Frame => Blocker::Frame,
+        let mut positions = Vec::new();
+        for anchor in site.anchors() {
+            for segment in site.segments(anchor, layer.rules()) {
+                let track = site.track(anchor, &segment, layer.rules());
+                let blockers = self.blockers(Candidate::new(layer, (slot, anchor), site), &track);
+                positions.push(Position { anchor, segment, blockers });
+            }
         }
+        positions
     }
 
-    /// The first pin to which the batch in progress leaves no place: of those that it touched, or of `all`.
-    pub(super) fn pin_conflict(&self, all: bool) -> Option<Refusal> {
-        self.journal.slots().chain(0..if all { self.records.end() } else { 0 }).find_map(|slot| {
+    /// Everything that takes a position from a track.
+    fn blockers(&self, candidate: Candidate, track: &Track) -> Vec<Blocker> {
+        let id = |slot| self.records.get(slot).map(|record| record.feature.id().clone()).unwrap_or_default();
+        let (layer, area, mut blockers) = (candidate.layer, track.sweep(), Vec::new());
+        let _ = candidate.obstructions(&area, |other| {
+            blockers.push(match other.conflict {
+                Conflict::Shape | Conflict::OverMarker | Conflict::SameFeature => Blocker::Label(id(other.slot)),
+                Conflict::Marker => Blocker::Marker(id(other.slot)),
+                Conflict::Repeat => Blocker::Repeat(id(other.slot)),
+            });
+            Continue(())
+        });
+        let _ = candidate.marks(&area, |slot, _| {
+            let is_later_pin = layer.site(slot).is_some_and(|owner| owner.later_scale().and(owner.pin()).is_some());
+            blockers.push(if is_later_pin { Blocker::Label(id(slot)) } else { Blocker::Marker(id(slot)) });
+            Continue(())
+        });
+        let named = |id: &Option<Id>| id.clone().map_or(Blocker::Frame, Blocker::Obstacle);
+        layer.terrain.edges(&area, |outline, edge| blockers.extend(edge.blocks(track).map(|_| named(&outline.id))));
+        blockers.extend(layer.terrain.swallows(track, &mut 0).map(|outline| named(&outline.id)));
+        blockers.sort_unstable();
+        blockers.dedup();
+        blockers
+    }
+
+    /// The first pin among `slots` to which the batch in progress leaves no place.
+    pub(super) fn pin_conflict(&self, mut slots: impl Iterator<Item = Slot>) -> Option<Refusal> {
+        slots.find_map(|slot| {
             let record = self.records.get(slot)?;
             let pin = record.feature.pin()?;
             let layer = self.layers.iter().find(|layer| layer.site(slot).is_some_and(|site| site.wants_label()))?;

@@ -1,89 +1,115 @@
-//! One level's labeling: its sites, their indexes, and the record of what the present batch did.
+//! The sites of one level, and their indexes.
+//!
+//! Sites change only through an [`Editor`], which cannot search. So every search sees every change.
 
 use std::{
     ops::ControlFlow,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, AtomicU64, Ordering},
-    },
+    sync::atomic::{AtomicU64, Ordering},
 };
 
 use super::{
-    journal::Journal,
-    site::{Place, Rules, Site},
+    site::{Place, Rules, Site, Standing},
     terrain::Terrain,
 };
 use crate::geometry::{Index, Point, Rect};
-use crate::model::{Settings, Slot};
+use crate::model::Slot;
+use crate::solve::{Namesakes, Text};
 
 /// One anchor of one site.
 pub(super) type Key = (Slot, u32);
 
-/// Where a label stood when the batch began.
-#[derive(Clone, Debug)]
-pub(super) enum Home {
-    /// The feature is new, or its old offset is no longer allowed.
-    Open,
-    Hidden,
-    At(Box<Place>),
+/// From this many index entries on, threads gain more than it costs to wake them.
+const MANY: usize = 512;
+
+/// Where a footprint, a mark or an obstacle has an effect.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Influence {
+    pub area: Rect,
+    /// A text, and the point near which it must not be repeated.
+    pub text: Option<(Text, Point)>,
 }
 
-/// Index entries, of hidden sites and of shown ones.
-type Entries = [Vec<(Rect, Key)>; 2];
+impl Influence {
+    /// That of a site's label, if it is shown.
+    pub fn of(site: &Site) -> Option<Self> {
+        let Place { shape, anchor } = site.place?;
+        let base = site.base(0, anchor);
+        let area = base.marker.map_or(shape, |marker| marker.union(&shape));
+        Some(Self { area, text: base.text.map(|text| (text, base.point)) })
+    }
+}
+
+impl From<Rect> for Influence {
+    fn from(area: Rect) -> Self {
+        Self { area, text: None }
+    }
+}
+
+/// The sites of one standing. Each has its own indexes, so that a pile of hidden labels does not slow
+/// the search for blockers. They hold reaches, so that a label can slide without touching them.
+#[derive(Debug, Default)]
+struct Group {
+    reaches: Index<Key>,
+    namesakes: Namesakes<Key>,
+    count: usize,
+}
 
 #[derive(Debug)]
 pub(super) struct Layer {
-    pub rules: Rules,
+    rules: Rules,
     pub terrain: Terrain,
     sites: Vec<Option<Site>>,
-    /// Hidden sites by the reach of each anchor, and shown ones by the reach of theirs. They are
-    /// apart so that a pile of hidden labels does not slow the search for blockers; they hold
-    /// reaches so that a label can move without touching them.
-    indexes: [Index<Key>; 2],
-    pub marks: Index<Key>,
-    /// The slots whose index entries are out of date, and those entries.
-    stale: Journal<()>,
-    stale_entries: Entries,
-    pub homes: Journal<Home>,
-    /// Room that was given up, in which hidden labels may now fit.
-    pub freed: Vec<Rect>,
-    /// Whether every hidden label will be looked at anyway, so that `freed` need not be kept.
-    pub whole: bool,
-    pub population: usize,
+    groups: [Group; 3],
+    marks: Index<Key>,
+    /// The sum of the binary exponents of the labels' heights.
+    height_exponents: u64,
     work: AtomicU64,
-    pub stop: Arc<AtomicBool>,
 }
 
 impl Layer {
-    pub fn new(settings: &Arc<Settings>, level: u8) -> Self {
-        let lens = settings.space.lens(level);
-        Self {
-            rules: Rules { settings: settings.clone(), level, lens },
-            terrain: Terrain::new(lens, settings.frame),
-            sites: Vec::new(),
-            indexes: Default::default(),
-            marks: Index::default(),
-            stale: Journal::default(),
-            stale_entries: Entries::default(),
-            homes: Journal::default(),
-            freed: Vec::new(),
-            whole: false,
-            population: 0,
-            work: AtomicU64::new(0),
-            stop: Arc::default(),
-        }
+    pub fn new(rules: Rules) -> Self {
+        let terrain = Terrain::new(rules.lens, rules.settings.frame);
+        let (sites, groups, marks, height_exponents, work) = Default::default();
+        Self { rules, terrain, sites, groups, marks, height_exponents, work }
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    /// They must give every site the reach that it has now.
+    pub fn set_rules(&mut self, rules: Rules) {
+        self.rules = rules;
     }
 
     pub fn site(&self, slot: Slot) -> Option<&Site> {
         self.sites.get(slot as usize)?.as_ref()
     }
 
+    pub fn standing(&self, slot: Slot) -> Option<Standing> {
+        self.site(slot)?.standing()
+    }
+
     pub fn sites(&self) -> impl Iterator<Item = (Slot, &Site)> {
         (0..).zip(&self.sites).filter_map(|(slot, site)| Some((slot, site.as_ref()?)))
     }
 
-    pub fn is_stopped(&self) -> bool {
-        self.stop.load(Ordering::Relaxed)
+    pub fn count(&self, standing: Standing) -> usize {
+        self.groups[standing as usize].count
+    }
+
+    /// The number of sites that want a label.
+    pub fn population(&self) -> usize {
+        self.groups.iter().map(|group| group.count).sum()
+    }
+
+    /// About the height of a typical label. It is a power of two.
+    pub fn label_height(&self) -> f64 {
+        f64::from_bits((self.height_exponents / self.population().max(1) as u64) << 52)
+    }
+
+    pub fn has_marks(&self) -> bool {
+        !self.marks.is_empty()
     }
 
     pub fn count_work(&self, steps: u64) {
@@ -94,93 +120,75 @@ impl Layer {
         std::mem::take(self.work.get_mut())
     }
 
-    /// The place to which the label returns at no cost.
-    pub fn home<'a>(&'a self, slot: Slot, site: &'a Site) -> Option<&'a Place> {
-        match self.homes.get(slot) {
-            Some(Home::At(place)) => Some(place),
-            Some(_) => None,
-            None => site.place.as_ref(),
+    /// Changes sites, each at most once, and then brings the indexes up to date in one go.
+    pub fn edit<T>(&mut self, change: impl FnOnce(&mut Editor, &Rules) -> T) -> T {
+        let Self { rules, sites, groups, height_exponents, .. } = self;
+        let (reaches, marks) = Default::default();
+        let mut editor = Editor { rules, sites, groups, height_exponents, reaches, marks };
+        let result = change(&mut editor, rules);
+        let Editor { reaches: [to_hidden, to_shown, to_inherited], marks, .. } = editor;
+        let [hidden, shown, inherited] = &mut self.groups;
+        let entries = to_hidden.len() + to_shown.len() + to_inherited.len() + marks.len();
+        let first = || {
+            to_hidden.apply(&mut hidden.reaches);
+            marks.apply(&mut self.marks);
+        };
+        let second = || {
+            to_shown.apply(&mut shown.reaches);
+            to_inherited.apply(&mut inherited.reaches);
+        };
+        if entries >= MANY {
+            rayon::join(first, second);
+        } else if entries > 0 {
+            first();
+            second();
         }
+        self.count_work(entries as u64);
+        result
     }
 
-    /// Replaces sites. The indexes of labels lag until [`Self::sync`].
-    pub fn replace(&mut self, sites: impl Iterator<Item = (Slot, Option<Site>)>) {
-        let (mut gone, mut new) = (Vec::new(), Vec::new());
-        for (slot, site) in sites {
-            if self.sites.len() <= slot as usize {
-                self.sites.resize(slot as usize + 1, None);
-            }
-            let alike = |(old, new): (&Site, &Site)| old.is_like(new) && anchor_of(old) == anchor_of(new);
-            if !self.site(slot).zip(site.as_ref()).is_some_and(alike) {
-                self.outdate(slot);
-                for (list, site) in [(&mut gone, self.site(slot)), (&mut new, site.as_ref())] {
-                    list.extend(
-                        site.iter().flat_map(|site| site.marks(&self.rules)).map(|(a, rect)| (rect, (slot, a))),
-                    );
-                }
-            }
-            self.population += usize::from(site.is_some());
-            self.population -= usize::from(std::mem::replace(&mut self.sites[slot as usize], site).is_some());
-        }
-        self.marks.update(gone, new);
-    }
-
-    /// Shows, moves or hides a label. The indexes lag until [`Self::sync`].
-    pub fn set_place(&mut self, slot: Slot, place: Option<Place>) {
-        let Some(old) = self.site(slot).map(|site| site.place).filter(|old| *old != place) else { return };
-        self.homes.note(slot, || old.map_or(Home::Hidden, |old| Home::At(Box::new(old))));
-        self.give_up_room(slot);
-        if old.map(|old| old.anchor) != place.map(|new| new.anchor) {
-            self.outdate(slot);
-        }
-        if let Some(site) = &mut self.sites[slot as usize] {
-            site.place = place;
-        }
-    }
-
-    /// Notes the room that a label takes as freed.
-    pub fn give_up_room(&mut self, slot: Slot) {
-        if let Some(site) = self.site(slot).filter(|_| !self.whole)
-            && let Some(Place { shape, anchor }) = site.place
-        {
-            let room = site.aura(anchor, &self.rules).map_or(shape, |aura| aura.union(&shape));
-            self.freed.push(room);
-        }
-    }
-
-    fn outdate(&mut self, slot: Slot) {
-        if self.stale.get(slot).is_none() {
-            self.stale.note(slot, || ());
-            list_entries(&self.sites, &self.rules, slot, &mut self.stale_entries);
-        }
-    }
-
-    /// Brings the indexes up to date.
-    pub fn sync(&mut self) {
-        let stale = self.stale.take();
-        let mut fresh = Entries::default();
-        stale.iter().for_each(|&(slot, ())| list_entries(&self.sites, &self.rules, slot, &mut fresh));
-        let ([hidden, shown], [gone_hidden, gone_shown]) = (&mut self.indexes, std::mem::take(&mut self.stale_entries));
-        let [new_hidden, new_shown] = fresh;
-        let (a, b) = (|| hidden.update(gone_hidden, new_hidden), || shown.update(gone_shown, new_shown));
-        match stale.len() {
-            0 => {}
-            1..256 => (a(), b()).0,
-            _ => rayon::join(a, b).0,
-        }
-    }
-
-    /// Visits the shown or the hidden sites whose reach may meet `area`, each with the shift that
-    /// brings it there from across the date line.
-    pub fn try_near(
-        &self,
-        shown: bool,
+    /// Visits the sites of a standing whose reach may meet `area`, each with the shift that brings it
+    /// there from across the date line.
+    #[inline]
+    pub fn near<'a>(
+        &'a self,
+        standing: Standing,
         area: &Rect,
-        mut visit: impl FnMut(Key, &Site, Point) -> ControlFlow<()>,
+        visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
+        self.search(&self.groups[standing as usize].reaches, area, visit)
+    }
+
+    /// The same, to the end.
+    pub fn each_near<'a>(&'a self, standing: Standing, area: &Rect, mut visit: impl FnMut(Key, &'a Site, Point)) {
+        let _ = self.near(standing, area, |key, site, shift| {
+            visit(key, site, shift);
+            ControlFlow::Continue(())
+        });
+    }
+
+    /// The same, for the sites whose marks may meet `area`.
+    pub fn marks_near<'a>(
+        &'a self,
+        area: &Rect,
+        visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        self.search(&self.marks, area, visit)
+    }
+
+    #[inline]
+    fn search<'a>(
+        &'a self,
+        index: &Index<Key>,
+        area: &Rect,
+        mut visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        if index.is_empty() {
+            return ControlFlow::Continue(());
+        }
         let mut steps = 1;
         let flow = self.rules.lens.shifts().try_for_each(|shift| {
-            self.indexes[usize::from(shown)].try_visit(&area.shifted(shift.times(-1.0)), |key| {
+            index.try_visit(&area.shifted(shift.times(-1.0)), |key| {
                 steps += 1;
                 self.site(key.0).map_or(ControlFlow::Continue(()), |site| visit(key, site, shift))
             })
@@ -189,30 +197,140 @@ impl Layer {
         flow
     }
 
-    pub fn near(&self, shown: bool, area: &Rect, mut visit: impl FnMut(Key, &Site, Point)) {
-        let _ = self.try_near(shown, area, |key, site, shift| {
-            visit(key, site, shift);
-            ControlFlow::Continue(())
-        });
+    /// The sites of a standing that may repeat a text at `point`, each with its shift.
+    pub fn namesakes(&self, standing: Standing, text: Text, point: Point) -> impl Iterator<Item = (Key, &Site, Point)> {
+        let (lens, namesakes) = (self.rules.lens, &self.groups[standing as usize].namesakes);
+        let wraps = lens.crosses_date_line(&Rect::around(point, text.repeat_distance));
+        let shifts = lens.shifts().filter(move |&shift| wraps || shift == Point::default());
+        shifts.flat_map(move |shift| {
+            namesakes.near(text, point.plus(shift.times(-1.0))).filter_map(move |key| {
+                self.count_work(1);
+                Some((key, self.site(key.0)?, shift))
+            })
+        })
+    }
+
+    /// Adds to `slots`, which are of one standing, the others of it that `influences` may concern. They end up sorted.
+    pub fn add_influenced(&self, standing: Standing, influences: &[Influence], slots: &mut Vec<Slot>) {
+        let tidy = |slots: &mut Vec<Slot>| {
+            slots.sort_unstable();
+            slots.dedup();
+        };
+        tidy(slots);
+        if slots.len() == self.count(standing) {
+            return;
+        }
+        for Influence { area, text } in influences {
+            self.each_near(standing, area, |(slot, _), _, _| slots.push(slot));
+            if let Some((text, point)) = *text {
+                slots.extend(self.namesakes(standing, text, point).map(|((slot, _), _, _)| slot));
+            }
+            if slots.len() > 4 * self.count(standing) {
+                tidy(slots);
+                if slots.len() == self.count(standing) {
+                    return;
+                }
+            }
+        }
+        tidy(slots);
     }
 }
 
-fn anchor_of(site: &Site) -> Option<u32> {
-    site.place.map(|place| place.anchor)
+/// What an index is to lose and to gain.
+#[derive(Default)]
+struct Update {
+    gone: Vec<(Rect, Key)>,
+    new: Vec<(Rect, Key)>,
 }
 
-/// The anchors under which a site is indexed: that of its label, or all while it is hidden.
-pub(super) fn anchors_in_play(site: &Site) -> std::ops::Range<u32> {
-    match anchor_of(site) {
-        Some(anchor) => anchor..anchor + 1,
-        None if site.wants_label() => site.anchors(),
-        None => 0..0,
+impl Update {
+    fn len(&self) -> usize {
+        self.gone.len() + self.new.len()
+    }
+
+    fn apply(self, index: &mut Index<Key>) {
+        if self.len() > 0 {
+            index.update(self.gone, self.new);
+        }
     }
 }
 
-fn list_entries(sites: &[Option<Site>], rules: &Rules, slot: Slot, entries: &mut Entries) {
-    if let Some(site) = &sites[slot as usize] {
-        let keyed = anchors_in_play(site).map(|anchor| (site.reach(anchor, rules), (slot, anchor)));
-        entries[usize::from(site.place.is_some())].extend(keyed);
+pub(super) struct Editor<'a> {
+    rules: &'a Rules,
+    sites: &'a mut Vec<Option<Site>>,
+    groups: &'a mut [Group; 3],
+    height_exponents: &'a mut u64,
+    reaches: [Update; 3],
+    marks: Update,
+}
+
+impl Editor<'_> {
+    pub fn site(&self, slot: Slot) -> Option<&Site> {
+        self.sites.get(slot as usize)?.as_ref()
+    }
+
+    pub fn replace(&mut self, slot: Slot, new: Option<Site>) {
+        if self.sites.len() <= slot as usize {
+            self.sites.resize(slot as usize + 1, None);
+        }
+        let old = self.sites[slot as usize].take();
+        let pair = old.as_ref().zip(new.as_ref());
+        let stays = pair.is_some_and(|(old, new)| old.point == new.point && old.is_like(new));
+        if !stays {
+            let entries = |site: &Site| {
+                site.mark_bounds(self.rules).map(|(anchor, area)| (area, (slot, anchor))).collect::<Vec<_>>()
+            };
+            self.marks.gone.extend(old.iter().flat_map(entries));
+            self.marks.new.extend(new.iter().flat_map(entries));
+        }
+        let listing = |site: &Site| (site.standing(), site.anchors_in_play());
+        if !(stays && pair.is_some_and(|(old, new)| listing(old) == listing(new))) {
+            if let Some(old) = &old {
+                self.unlist(slot, old);
+            }
+            if let Some(new) = &new {
+                self.list(slot, new);
+            }
+        }
+        self.sites[slot as usize] = new;
+    }
+
+    /// Shows, moves or hides a label.
+    pub fn set_place(&mut self, slot: Slot, place: Option<Place>) {
+        let Some(mut site) = self.sites[slot as usize].take() else { return };
+        if site.place.map(|old| old.anchor) == place.map(|new| new.anchor) {
+            site.place = place;
+        } else {
+            self.unlist(slot, &site);
+            site.place = place;
+            self.list(slot, &site);
+        }
+        self.sites[slot as usize] = Some(site);
+    }
+
+    fn list(&mut self, slot: Slot, site: &Site) {
+        let Some(standing) = site.standing() else { return };
+        let group = &mut self.groups[standing as usize];
+        group.count += 1;
+        *self.height_exponents += site.size.height.to_bits() >> 52;
+        for anchor in site.anchors_in_play() {
+            self.reaches[standing as usize].new.push((site.reach(anchor, self.rules), (slot, anchor)));
+            if let Some(text) = site.text() {
+                group.namesakes.insert(text, site.point(anchor), (slot, anchor));
+            }
+        }
+    }
+
+    fn unlist(&mut self, slot: Slot, site: &Site) {
+        let Some(standing) = site.standing() else { return };
+        let group = &mut self.groups[standing as usize];
+        group.count -= 1;
+        *self.height_exponents -= site.size.height.to_bits() >> 52;
+        for anchor in site.anchors_in_play() {
+            self.reaches[standing as usize].gone.push((site.reach(anchor, self.rules), (slot, anchor)));
+            if let Some(text) = site.text() {
+                group.namesakes.remove(text, site.point(anchor), (slot, anchor));
+            }
+        }
     }
 }

@@ -1,18 +1,25 @@
 //! One live labeling: apply a batch, repair, return a delta.
 //!
-//! An edit passes through these modules in order: `stage` checks it, `cascade` takes it to each
-//! level, where `carry` puts it on the `layer`, `repair` or `tiling` search `window`s around it,
-//! and `settle` restores the invariants.
+//! A batch passes through these modules in order. `stage` checks it, and `cascade` takes it to each level.
+//! There `carry` puts it on the `layer` and collects what it disturbs. `repair` then has `displace` hide the labels
+//! that are in a conflict, `regions` merge the disturbed spots, `search` anneal a `window` of each, and
+//! `settle` restore the invariants. `docs/architecture.md` has a glossary.
 
 mod carry;
 mod cascade;
+mod displace;
+mod draft;
 mod explain;
 mod journal;
 mod layer;
 mod optimize;
+mod preference;
+mod projection;
+mod regions;
 mod repair;
 mod restore;
 mod room;
+mod search;
 mod settle;
 mod site;
 mod stage;
@@ -25,15 +32,20 @@ mod window;
 use std::{
     collections::BTreeSet,
     num::NonZeroUsize,
-    sync::{Arc, atomic::AtomicBool},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
-use cascade::Upheaval;
+use cascade::SettingsChange;
+use draft::Notes;
 use journal::Journal;
 use layer::Layer;
 pub(crate) use optimize::Optimizer;
 pub(crate) use restore::Snapshot;
-use stage::{Fate, Staged};
+use site::Rules;
+use stage::{NetEffect, Staged};
 
 use crate::model::{
     Batch, Change, Delta, Id, Invalid, Label, Obstacle, Obstacles, Record, Records, Refusal, Settings, Slot, Space,
@@ -71,6 +83,7 @@ pub struct Engine {
     vacant: BTreeSet<Slot>,
     expiries: BTreeSet<(u64, Slot)>,
     journal: Journal<Touched>,
+    notes: Notes,
     threads: Option<NonZeroUsize>,
     work: u64,
     pub(crate) capacity: Capacity,
@@ -141,26 +154,29 @@ impl Engine {
     /// Applies a batch as one revision, or refuses it and changes nothing.
     pub fn apply(&mut self, batch: impl Into<Batch>) -> Result<Delta, Refusal> {
         let staged = stage::stage(self, batch.into())?;
-        let size = if staged.settings.is_some() { self.records.len() } else { 0 } + staged.features.len();
+        // An obstacle or a setting may concern any number of features.
+        let is_wide = staged.settings.is_some() || !staged.obstacles.is_empty();
+        let size = staged.features.len() + if is_wide { self.records.len() } else { 0 };
         threads::run(self.threads, size, || self.enact(staged))
     }
 
     fn enact(&mut self, staged: Staged) -> Result<Delta, Refusal> {
         let old_settings = self.settings.clone();
         self.records.reserve(staged.features.len());
-        staged.features.into_iter().for_each(|(id, fate)| self.write(&id, fate));
+        for (id, effect) in staged.features {
+            self.write(&id, effect);
+        }
         let obstacles: Vec<_> = staged.obstacles.into_iter().collect();
         let old_obstacles = self.set_obstacles(&obstacles);
-        let upheaval = match &staged.settings {
-            Some(settings) => self.set_settings(settings),
-            None => None,
-        };
-        let upheaval = upheaval.unwrap_or(Upheaval::Obstacles(&obstacles));
-        self.cascade(0, upheaval);
+        let change = staged.settings.as_ref().map_or(SettingsChange::Harmless, |settings| self.set_settings(settings));
+        self.cascade(0, &obstacles, change, 0);
 
-        let conflict =
-            self.pin_conflict(matches!(upheaval, Upheaval::Settings)).filter(|_| !matches!(upheaval, Upheaval::Camera));
-        if let Some(refusal) = conflict {
+        let conflict = match change {
+            SettingsChange::Camera => None,
+            SettingsChange::Geometry => self.pin_conflict(self.journal.slots().chain(0..self.records.end())),
+            SettingsChange::Harmless | SettingsChange::Fairness => self.pin_conflict(self.journal.slots()),
+        };
+        if let Some(refusal) = conflict.filter(|_| !self.stop.load(Ordering::Relaxed)) {
             self.roll_back(old_settings, &old_obstacles);
             return Err(refusal);
         }
@@ -168,16 +184,16 @@ impl Engine {
     }
 
     /// Slots that a batch empties are not used again before the next, so a slot changes at most once.
-    fn write(&mut self, id: &Id, fate: Fate) {
+    fn write(&mut self, id: &Id, effect: NetEffect) {
         let found = self.records.find(id);
-        let slot = match (found, &fate) {
-            (Some((_, old)), Fate::Stays(new)) if old == new => return,
+        let slot = match (found, &effect) {
+            (Some((_, old)), NetEffect::Set(new)) if old == new => return,
             (Some((slot, _)), _) => slot,
-            (None, Fate::Stays(_)) => self.vacant.pop_first().unwrap_or(self.records.end()),
+            (None, NetEffect::Set(_)) => self.vacant.pop_first().unwrap_or(self.records.end()),
             (None, _) => return,
         };
-        let expired = matches!(fate, Fate::Expired);
-        let before = self.records.set(slot, if let Fate::Stays(record) = fate { Some(record) } else { None });
+        let expired = matches!(effect, NetEffect::Expired);
+        let before = self.records.set(slot, if let NetEffect::Set(record) = effect { Some(record) } else { None });
         self.journal.note(slot, || Touched { before, expired });
     }
 
@@ -193,12 +209,17 @@ impl Engine {
         changes.iter().map(|(id, obstacle)| (id.clone(), self.obstacles.set(id.clone(), obstacle.clone()))).collect()
     }
 
-    /// Returns the upheaval, if the layers had to be made anew.
-    fn set_settings(&mut self, settings: &Arc<Settings>) -> Option<Upheaval<'static>> {
+    fn set_settings(&mut self, settings: &Arc<Settings>) -> SettingsChange {
         let old = std::mem::replace(&mut self.settings, settings.clone());
         if settings.same_geometry(&old) {
-            self.layers.iter_mut().for_each(|layer| layer.rules.settings = settings.clone());
-            return None;
+            for layer in &mut self.layers {
+                layer.set_rules(Rules::new(settings, layer.rules().lens));
+            }
+            return if settings.is_fair() && !old.is_fair() {
+                SettingsChange::Fairness
+            } else {
+                SettingsChange::Harmless
+            };
         }
         self.clear_layers();
         let levels = settings.space.levels();
@@ -209,7 +230,7 @@ impl Engine {
         let only_turned = matches!(settings.space, Space::Camera(_))
             && old.space.is_geographic()
             && settings.same_geometry(&Settings { space: settings.space, ..(*old).clone() });
-        Some(if only_turned { Upheaval::Camera } else { Upheaval::Settings })
+        if only_turned { SettingsChange::Camera } else { SettingsChange::Geometry }
     }
 
     /// Ends the batch: takes a revision and turns the journal into its delta.
@@ -220,7 +241,9 @@ impl Engine {
             let after = self.records.get(slot).cloned();
             if before != after {
                 self.totals.replace(before.as_deref(), after.as_deref());
-                before.iter().for_each(|record| _ = self.expiries.remove(&(record.expires, slot)));
+                if let Some(record) = &before {
+                    self.expiries.remove(&(record.expires, slot));
+                }
                 self.enlist(slot);
                 changes.push(Change { slot, before, after, expired });
             }

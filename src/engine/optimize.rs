@@ -12,23 +12,30 @@ use rayon::prelude::*;
 
 use super::{
     Engine,
-    cascade::Upheaval,
+    cascade::SettingsChange,
+    displace::displace,
+    draft::{Draft, Move},
     layer::Layer,
-    site::Site,
+    preference::{PreviousPlace, move_to_favourites},
+    regions::passes,
+    search::commit,
+    settle::settle,
+    site::{Site, Standing},
     threads,
-    tiling::{DEPTH, EVERYWHERE, passes},
-    window::{Cut, Move, Window},
+    tiling::tiles,
+    window::{Choice, PILE_DEPTH, Window, members},
 };
 use crate::geometry::Rect;
 use crate::model::{
     Delta, Effort, Guarantee, Invalid, Outcome, Positions, Record, Settings, Slot, Solver, SolverOptions,
 };
-use crate::solve::{self, anneal, is_loss};
+use crate::solve::{self, Previous, anneal, is_loss};
 
 /// The tiles in one slice of the default search. Not the number of threads: the result must not depend on that.
 const TILES: usize = 4;
 /// How often the default search covers a level, each time with other seams.
 const ROUNDS: usize = 2;
+const EVERYWHERE: Rect = Rect::new(f64::MIN, f64::MIN, f64::MAX, f64::MAX);
 
 /// How far a run of a solver has come.
 #[derive(Debug)]
@@ -99,20 +106,13 @@ impl Engine {
         }
         let index = (optimizer.rounds - 1) / rounds;
         let layer = self.layers.get(index)?;
-        let role = |slot: Slot, _: &Site| self.is_in(slot, options.region).then_some(true);
-        let window = |zone| {
-            Window::new(
-                layer,
-                layer.members(&zone),
-                &Cut {
-                    zone,
-                    depth: if in_tiles { DEPTH[Effort::Thorough as usize] } else { usize::MAX },
-                    most_hidden: usize::MAX,
-                    homesick: false,
-                    role: &role,
-                },
-            )
-        };
+        // Forces act between all labels of a pile, which would take memory by the square of its size.
+        let thins_piles = in_tiles || options.solver == Solver::Force;
+        let hidden =
+            Choice::All { pile_depth: if thins_piles { PILE_DEPTH[Effort::Thorough as usize] } else { usize::MAX } };
+        let may_move = |slot| self.is_in(slot, options.region);
+        let window =
+            |zone| Window::new(layer, zone, members(layer, &zone, &hidden), &hidden, may_move, |_| Previous::Open);
         let windows: Vec<_> =
             optimizer.zones.drain(optimizer.zones.len().saturating_sub(TILES)..).map(window).collect();
         let left = optimizer.zones.len() as f64 / optimizer.zone_count as f64;
@@ -121,15 +121,13 @@ impl Engine {
         // Each slice cools all the way, because it is judged on its own.
         let effort = if options.effort == Effort::Fast { Effort::Normal } else { options.effort };
         let seed = self.seed(index).wrapping_add((optimizer.rounds << 32 | optimizer.zones.len()) as u64);
-        let mut plan = passes(effort, layer.population, 0.0, seed).reduce(|all, next| anneal::Plan {
-            sweeps: all.sweeps + next.sweeps,
-            heat: [all.heat[0], next.heat[1]],
-            ..all
-        })?;
-        plan.sweeps /= if effort == options.effort { 1.0 } else { 8.0 };
+        let passes = passes(layer, effort, if effort == options.effort { 1.0 } else { 1.0 / 8.0 });
+        let (sweeps, heat) =
+            (passes.iter().map(|pass| pass.sweeps).sum(), [passes.first()?.heat[0], passes.last()?.heat[1]]);
+        let plan = anneal::Plan { sweeps, most_kicks: usize::MAX, heat, change_penalty: 0.0, seed };
         let mut seen: Vec<_> = windows
             .iter()
-            .flat_map(Window::loose)
+            .flat_map(Window::free_slots)
             .filter_map(|slot| Some((slot, self.records.get(slot)?.clone())))
             .collect();
         seen.sort_unstable_by_key(|seen| seen.0);
@@ -147,28 +145,28 @@ impl Engine {
     }
 
     fn zones(&self, layer: &Layer, options: &SolverOptions, seed: u64) -> Vec<Rect> {
-        let mut members = layer.everyone();
+        let mut members = members(layer, &EVERYWHERE, &Choice::All { pile_depth: usize::MAX });
         members.retain(|&((slot, _), _)| self.is_in(slot, options.region));
         let reaches =
-            members.iter().filter_map(|&((slot, anchor), _)| Some(layer.site(slot)?.reach(anchor, &layer.rules)));
+            members.iter().filter_map(|&((slot, anchor), _)| Some(layer.site(slot)?.reach(anchor, layer.rules())));
         let Some(area) = Rect::enclosing(reaches) else { return Vec::new() };
-        layer.tiles(members, seed).iter().map(|tile| tile.zone.intersection(&area)).collect()
+        tiles(layer, EVERYWHERE, members, seed).iter().map(|tile| tile.zone.intersection(&area)).collect()
     }
 
     fn caveat(&self, layer: &Layer, solver: Solver) -> Option<&'static str> {
         let any = |test: &dyn Fn(&Site) -> bool| layer.sites().any(|(_, site)| test(site));
         let crosses =
-            |site: &Site| site.anchors().any(|a| layer.rules.lens.crosses_date_line(&site.reach(a, &layer.rules)));
+            |site: &Site| site.anchors().any(|a| layer.rules().lens.crosses_date_line(&site.reach(a, layer.rules())));
         let Settings { gap, padding, .. } = *self.settings;
         // The greedy's proof needs the point on the label's edge, and every position to be open.
         let is_greedy = matches!(solver, Solver::Leftmost | Solver::Stabbing);
         let caveats = [
             (self.layers.len() > 1, "a zoom range"),
             (any(&crosses), "labels across the date line"),
-            (is_greedy && !(layer.terrain.is_empty() && layer.marks.is_empty()), "obstacles, markers or a frame"),
+            (is_greedy && (!layer.terrain.is_empty() || layer.has_marks()), "obstacles, markers or a frame"),
             (is_greedy && gap + padding > 0.0, "a gap or padding"),
             (
-                is_greedy && any(&|site| matches!(site.positions(&layer.rules), Positions::Custom(_))),
+                is_greedy && any(&|site| matches!(site.positions(layer.rules()), Positions::Custom(_))),
                 "custom positions",
             ),
         ];
@@ -193,17 +191,22 @@ impl Engine {
             return None;
         }
         threads::run(self.threads, slots.len(), || {
-            let moved = moves.iter().map(|step| step.slot).collect();
-            let target = &mut self.layers[layer];
-            target.whole = moves.len() > target.population / 4;
-            target.commit(moves);
-            target.verify(moved);
-            if options.solver == Solver::Anneal && !options.spread {
-                target.tidy(slots, false);
+            let moved: Vec<_> = moves.iter().map(|step| step.slot).collect();
+            let (edits, mut draft) = (moved.len(), Draft::new(&mut self.layers[layer], &mut self.notes, &self.stop, 0));
+            commit(&mut draft, moves);
+            // Edits may have come between, and taken the room.
+            displace(&mut draft, moved);
+            for &slot in &slots {
+                if draft.layer().standing(slot) == Some(Standing::Hidden) {
+                    draft.notes.recheck(slot);
+                }
             }
-            target.complete();
-            self.harvest(layer);
-            self.cascade(layer + 1, Upheaval::Obstacles(&[]));
+            if options.solver == Solver::Anneal && !options.spread {
+                move_to_favourites(&mut draft, slots, PreviousPlace::IsIgnored);
+            }
+            settle(&mut draft);
+            self.write_back(layer);
+            self.cascade(layer + 1, &[], SettingsChange::Harmless, edits);
             if self.journal.slots().len() == 0 || (!options.replace && self.is_set_back()) {
                 self.roll_back(settings, &[]);
                 return None;

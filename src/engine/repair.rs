@@ -1,143 +1,92 @@
-//! The search around a few edits.
+//! The one path that every batch takes on every layer, once its edits are there.
 
 use std::cmp::Reverse;
 
-use rayon::prelude::*;
+use fastrand::Rng;
 
 use super::{
+    carry::{Disturbance, Disturbed},
+    displace::displace,
+    draft::Draft,
     layer::Layer,
-    site::Site,
-    waves::waves,
-    window::{Cut, Move, Window},
+    preference::{PreviousPlace, move_to_favourites},
+    regions,
+    room::stop_if,
+    search::search,
+    settle::{settle, show_entitled},
+    site::Standing,
 };
-use crate::geometry::{Point, Rect, z_curve};
-use crate::model::{Effort, Settings, Slot};
-use crate::solve::anneal::{self, Plan};
+use crate::geometry::Rect;
+use crate::model::Slot;
 
-/// A label this many times wider or higher than the disturbed room does not widen the window.
-const OUTSIZE: f64 = 24.0;
-/// From this many windows on, threads gain more than it costs to wake them.
-const MANY: usize = 16;
-/// From this many on, it pays to take them in spatial order, which keeps their sites in the cache.
-const SCATTERED: usize = 512;
+/// Of the spots that drift has disturbed, this many are searched, and this share of the rest. Nearly
+/// all are as they were a moment ago, when a search found nothing better.
+const DRIFT_SPOTS: usize = 48;
+const DRIFT_SHARE: usize = 500;
+/// Each abrupt edit on a lower level, whose repair counts as drift on this one, pays for so many more.
+const SPOTS_PER_EDIT: usize = 4;
 
-/// The toll at stability 1. Twice this saves a quarter of the changes, and costs about a percent of the weight.
-const TOLL: f64 = 0.2;
+/// `edits_below` is the number of abrupt edits on the lower levels. Returns it with this level's.
+pub(super) fn repair(draft: &mut Draft, mut disturbance: Disturbance, edits_below: usize) -> usize {
+    let is_blank = draft.layer().count(Standing::Shown) == 0;
+    let suspects = disturbance.suspects(draft);
+    displace(draft, suspects);
+    let Disturbance { mut abrupt, drift, turned, relieved } = disturbance;
+    let edits = edits_below + abrupt.suspects.len() + abrupt.hidden.len() + abrupt.vacated.len();
 
-/// What a visible change costs, as a share of the median weight in its window. Even without
-/// stability it costs a trifle, so that nothing moves for no gain at all.
-pub(super) fn toll(settings: &Settings) -> f64 {
-    (TOLL * settings.stability).max(1e-6)
+    let evicted = place_pins(draft, [&abrupt, &drift, &turned]);
+    abrupt.hidden.extend(evicted);
+    let mut spots = abrupt.vacated;
+    spots.retain(|spot| has_hidden_near(draft.layer(), spot));
+    spots.extend(reaches_of_hidden(draft.layer(), abrupt.hidden.into_iter().chain(abrupt.suspects)));
+    let (drift_spots, displaced) = ration(draft, drift, SPOTS_PER_EDIT * edits_below);
+    spots.extend(drift_spots);
+
+    search(draft, regions::for_displaced(draft.layer(), &displaced));
+    let (large, small) = regions::merge(draft.layer(), spots, is_blank);
+    search(draft, large);
+    search(draft, regions::around(draft.layer(), small));
+
+    move_to_favourites(draft, draft.notes.origins.slots().collect(), PreviousPlace::Counts);
+    settle(draft);
+    if !relieved.is_empty() {
+        move_to_favourites(draft, relieved, PreviousPlace::IsIgnored);
+        settle(draft);
+    }
+    edits
 }
 
-/// How far a repair looks.
-struct Scope {
-    /// Hidden labels are eager if they reach the spot, grown by this share of its size.
-    radius: f64,
-    /// At most so many, the highest in rank. Three times as many hidden labels take part.
-    eager: usize,
-    /// Shown labels may move this many reaches beyond those of the eager ones.
-    margin: f64,
-    sweeps: f64,
-    kicks: usize,
+/// Pins take their places before the search, which leaves them alone. Returns the labels that they hide.
+fn place_pins(draft: &mut Draft, disturbed: [&Disturbed; 3]) -> Vec<Slot> {
+    let slots = disturbed.into_iter().flat_map(|disturbed| disturbed.hidden.iter().chain(&disturbed.suspects));
+    let is_waiting = |&slot: &Slot| draft.layer().site(slot).is_some_and(|site| site.is_held() && site.place.is_none());
+    let pins = slots.copied().filter(is_waiting).collect();
+    show_entitled(draft, pins)
 }
 
-impl Scope {
-    /// Looking farther finds small gains, which are only worth a change without stability.
-    fn of(settings: &Settings) -> Self {
-        match settings.effort {
-            Effort::Fast => Self { radius: 0.0, eager: 6, margin: 0.25, sweeps: 1.0, kicks: 4 },
-            Effort::Normal if settings.stability > 0.0 => {
-                Self { radius: 0.0, eager: 10, margin: 0.5, sweeps: 4.0, kicks: 16 }
-            }
-            Effort::Normal => Self { radius: 0.5, eager: 24, margin: 0.75, sweeps: 5.0, kicks: 32 },
-            Effort::Thorough => Self { radius: 1.0, eager: 64, margin: 1.0, sweeps: 20.0, kicks: 300 },
-        }
-    }
+/// Only hidden labels can add weight, so a spot with none near needs no search.
+fn has_hidden_near(layer: &Layer, spot: &Rect) -> bool {
+    layer.near(Standing::Hidden, &regions::focus_area(layer, spot), |_, site, _| stop_if(!site.is_held())).is_break()
 }
 
-/// A disturbed spot and the zone in which labels may move to make the most of it.
-struct Job {
-    zone: Rect,
-    eager: Vec<Slot>,
+fn reaches_of_hidden(layer: &Layer, slots: impl Iterator<Item = Slot>) -> impl Iterator<Item = Rect> {
+    let sites = slots.filter_map(|slot| layer.site(slot)).filter(|site| site.standing() == Some(Standing::Hidden));
+    sites.flat_map(|site| site.anchors().map(|anchor| site.reach(anchor, layer.rules())))
 }
 
-impl Layer {
-    /// Searches around each of the `spots`.
-    pub fn repair(&mut self, mut spots: Vec<Rect>, seed: u64) {
-        self.sync();
-        if spots.len() >= SCATTERED {
-            let along = z_curve(&mut spots.iter().map(Rect::centre));
-            spots.sort_by_cached_key(|spot| along(spot.centre()));
-        }
-        let jobs: Vec<_> = match spots.len() < MANY {
-            true => spots.iter().filter_map(|spot| self.job(spot)).collect(),
-            false => spots.par_iter().filter_map(|spot| self.job(spot)).collect(),
-        };
-        let waves = match jobs.len() < MANY {
-            true => (0..jobs.len()).map(|number| vec![number]).collect(),
-            false => waves(&jobs.iter().map(|job| job.zone).collect::<Vec<_>>()),
-        };
-        for wave in waves {
-            let solve = |&number: &usize| self.solve(&jobs[number], seed.wrapping_add(number as u64));
-            let moves: Vec<_> = match wave.len() < MANY {
-                true => wave.iter().map(solve).collect(),
-                false => wave.par_iter().map(solve).collect(),
-            };
-            self.commit(moves.into_iter().flatten());
-            self.sync();
-        }
-    }
-
-    /// Only hidden labels can add weight, so a spot with none near needs no search.
-    fn job(&self, spot: &Rect) -> Option<Job> {
-        let (scope, mut hidden) = (Scope::of(&self.rules.settings), Vec::new());
-        let near = spot.grown(spot.width() * scope.radius, spot.height() * scope.radius);
-        self.near(false, &near, |key, site, shift| {
-            hidden.extend((shift == Point::default() && !site.is_held()).then(|| (Reverse(site.rank()), key)));
-        });
-        if hidden.len() > scope.eager {
-            hidden.select_nth_unstable(scope.eager);
-            hidden.truncate(scope.eager);
-        }
-        let is_outsize =
-            |reach: &Rect| reach.width() > OUTSIZE * spot.width() && reach.height() > OUTSIZE * spot.height();
-        let (mut zone, mut eager, mut extent) = (*spot, Vec::with_capacity(hidden.len()), Point::default());
-        for (_, (slot, anchor)) in hidden {
-            let reach = self.site(slot)?.reach(anchor, &self.rules);
-            if !is_outsize(&reach) {
-                zone = zone.union(&reach);
-                extent = Point::new(extent.x.max(reach.width()), extent.y.max(reach.height()));
-                eager.push(slot);
-            }
-        }
-        eager.sort_unstable();
-        let margin = extent.times(scope.margin);
-        eager.first()?;
-        zone = zone.grown(margin.x, margin.y);
-        // The labels on the spot itself can take any of their positions.
-        self.near(true, spot, |(_, anchor), site, shift| {
-            let (reach, is_in_the_way) =
-                (site.reach(anchor, &self.rules), site.place.is_some_and(|place| place.shape.overlaps(spot)));
-            if is_in_the_way && shift == Point::default() && !site.is_held() && !is_outsize(&reach) {
-                zone = zone.union(&reach);
-            }
-        });
-        Some(Job { zone, eager })
-    }
-
-    fn solve(&self, job: &Job, seed: u64) -> Vec<Move> {
-        if self.is_stopped() || job.eager.iter().all(|&slot| self.site(slot).is_some_and(|site| site.place.is_some())) {
-            return Vec::new();
-        }
-        let settings = &self.rules.settings;
-        let Scope { eager, sweeps, kicks: most_kicks, .. } = Scope::of(settings);
-        let role = |slot: Slot, _: &Site| Some(job.eager.binary_search(&slot).is_ok());
-        let cut = Cut { zone: job.zone, depth: usize::MAX, most_hidden: 3 * eager, homesick: true, role: &role };
-        let window = Window::new(self, self.members(&job.zone), &cut);
-        let plan = Plan { sweeps, most_kicks, heat: [0.0; 2], toll: toll(settings), seed };
-        let (labeling, steps) = anneal::solve(&window.problem, &plan, &self.stop);
-        self.count_work(steps);
-        window.moves(&labeling)
-    }
+/// Chooses the spots of drift that get a search: first where labels were displaced, then around hidden ones, then in
+/// vacated room. Also returns the displaced labels that get none.
+fn ration(draft: &Draft, drift: Disturbed, extra: usize) -> (Vec<Rect>, Vec<Slot>) {
+    let (layer, mut rng) = (draft.layer(), Rng::with_seed(draft.seed));
+    let Disturbed { suspects: mut displaced, mut hidden, mut vacated, .. } = drift;
+    let allowance = DRIFT_SPOTS + (displaced.len() + hidden.len()) / DRIFT_SHARE + extra;
+    displaced.retain(|&slot| layer.standing(slot) == Some(Standing::Hidden));
+    // Among equals, other places have their turn in each batch.
+    rng.shuffle(&mut displaced);
+    displaced.sort_by_key(|&slot| Reverse(layer.site(slot).map(|site| site.rank())));
+    rng.shuffle(&mut hidden);
+    rng.shuffle(&mut vacated);
+    let unsearched = displaced.split_off(allowance.min(displaced.len()));
+    let vacated = vacated.into_iter().filter(|spot| has_hidden_near(layer, spot));
+    (reaches_of_hidden(layer, displaced.into_iter().chain(hidden)).chain(vacated).take(allowance).collect(), unsearched)
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Capacity, Engine, Touched, layer::Layer, threads};
+use super::{Capacity, Engine, Touched, layer::Layer, projection::Projection, site::Rules, threads};
 use crate::model::{Id, Obstacle, Obstacles, Records, Settings, Slot, Totals};
 
 /// Everything that makes a session, at one revision.
@@ -28,12 +28,15 @@ impl Engine {
             vacant: Default::default(),
             expiries: Default::default(),
             journal: Default::default(),
+            notes: Default::default(),
             threads: None,
             work: 0,
             capacity: Capacity { features: Slot::MAX as usize / 2, obstacles: usize::MAX, obstacle_bytes: usize::MAX },
             stop: Arc::default(),
         };
-        (0..engine.records.end()).for_each(|slot| engine.enlist(slot));
+        for slot in 0..engine.records.end() {
+            engine.enlist(slot);
+        }
         threads::run(None, engine.records.len(), || engine.rebuild_layers());
         engine
     }
@@ -51,41 +54,45 @@ impl Engine {
             self.settings = settings;
             return self.rebuild_layers();
         }
-        for layer in &mut self.layers {
-            obstacles.iter().for_each(|(id, obstacle)| _ = layer.terrain.set(id, obstacle.as_deref()));
-            layer.restore(&self.records, &slots);
+        for (layer, level) in self.layers.iter_mut().zip(self.settings.space.levels()) {
+            for (id, obstacle) in obstacles {
+                layer.terrain.set(id, obstacle.as_deref(), f64::INFINITY);
+            }
+            restore_sites(layer, level, &self.records, slots.iter().copied());
         }
     }
 
     /// Leaves layers with obstacles and no sites.
     pub(super) fn clear_layers(&mut self) {
-        self.layers = self.settings.space.levels().map(|level| Layer::new(&self.settings, level)).collect();
-        for layer in &mut self.layers {
-            self.obstacles.iter().for_each(|(id, obstacle)| _ = layer.terrain.set(id, Some(obstacle)));
+        self.layers.clear();
+        for level in self.settings.space.levels() {
+            let mut layer = Layer::new(Rules::new(&self.settings, self.settings.space.lens(level)));
+            for (id, obstacle) in self.obstacles.iter() {
+                layer.terrain.set(id, Some(obstacle), f64::INFINITY);
+            }
+            self.layers.push(layer);
         }
     }
 
     fn rebuild_layers(&mut self) {
         self.clear_layers();
-        let slots: Vec<_> = self.records.iter().map(|(slot, _)| slot).collect();
-        self.layers.iter_mut().for_each(|layer| layer.restore(&self.records, &slots));
+        for (layer, level) in self.layers.iter_mut().zip(self.settings.space.levels()) {
+            restore_sites(layer, level, &self.records, self.records.iter().map(|(slot, _)| slot));
+        }
     }
 }
 
-impl Layer {
-    fn restore(&mut self, records: &Records, slots: &[Slot]) {
-        let site = |layer: &Self, slot| {
-            let record = records.get(slot)?;
-            let mut site = layer.site_for(record)?;
-            if let Some((place, label)) = site.place.as_mut().zip(record.label()).filter(|_| !site.inherited) {
+fn restore_sites(layer: &mut Layer, level: u8, records: &Records, slots: impl Iterator<Item = Slot>) {
+    layer.edit(|editor, rules| {
+        for slot in slots {
+            let record = records.get(slot);
+            let mut site = record.and_then(|record| Projection { level, rules }.site(record));
+            if let Some(site) = site.as_mut().filter(|site| !site.is_inherited)
+                && let Some((place, label)) = site.place.as_mut().zip(record.and_then(|record| record.label()))
+            {
                 place.shape = label.shape;
             }
-            Some(site)
-        };
-        for slots in slots.chunks(1 << 16) {
-            let sites: Vec<_> = slots.iter().map(|&slot| (slot, site(self, slot))).collect();
-            self.replace(sites.into_iter());
+            editor.replace(slot, site);
         }
-        self.sync();
-    }
+    });
 }

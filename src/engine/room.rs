@@ -1,206 +1,218 @@
-//! Where a label has room, and what is in its way.
+//! Where a label has room at one of its anchors, and what is in its way.
 
-use std::ops::ControlFlow;
+use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::{
     layer::{Key, Layer},
-    site::{Place, Site},
+    site::{Place, Site, Standing},
 };
 use crate::geometry::{Point, Rect, Track, Tracks, cut};
-use crate::model::{Id, Offset, Slot};
+use crate::model::Slot;
+use crate::solve::{Base, Conflict, Footprint};
 
-/// Something that takes positions from a label.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Hindrance {
-    Label(Slot),
-    Marker(Slot),
-    Repeat(Slot),
-    /// The label covers the marker that would be drawn with this one.
-    OverMarker(Slot),
-    Obstacle(Id),
-    Frame,
+/// Past this many things in the way, as in a pile or around a huge label, it is quicker to ask track by track.
+const CROWD: u32 = 32;
+
+pub(super) fn stop_if(is_enough: bool) -> ControlFlow<()> {
+    if is_enough { Break(()) } else { Continue(()) }
 }
 
-/// Past this many neighbours, as around a huge label, it is quicker to ask for blockers track by track.
-const CROWD: u32 = 96;
-
-fn stop_if(stop: bool) -> ControlFlow<()> {
-    if stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+/// A shown label that is in a candidate's way.
+#[derive(Clone, Copy)]
+pub(super) struct Obstruction<'a> {
+    pub slot: Slot,
+    pub site: &'a Site,
+    pub conflict: Conflict,
+    /// Unset if it takes every position.
+    pub area: Option<Rect>,
 }
 
-impl Layer {
-    /// The site's tracks at an anchor, without what the terrain and the marks take.
-    pub fn tracks(&self, key: Key, site: &Site) -> Tracks {
-        let segments = site.segments(key.1, &self.rules);
-        let mut tracks = segments.iter().map(|segment| site.track(key.1, segment, &self.rules)).collect();
-        self.keep_off_terrain(key, site, &mut tracks);
+/// A site at one of its anchors.
+#[derive(Clone, Copy)]
+pub(super) struct Candidate<'a> {
+    pub layer: &'a Layer,
+    pub slot: Slot,
+    pub anchor: u32,
+    pub site: &'a Site,
+}
+
+impl<'a> Candidate<'a> {
+    pub fn new(layer: &'a Layer, (slot, anchor): Key, site: &'a Site) -> Self {
+        Self { layer, slot, anchor, site }
+    }
+
+    /// Its positions, without what the terrain and the marks take.
+    pub fn tracks(self) -> Tracks {
+        if self.layer.has_marks() {
+            let kernel = self.site.kernel(self.anchor, self.layer.rules());
+            if self.marks(&kernel, |_, _| Break(())).is_break() {
+                return Tracks::new();
+            }
+        }
+        self.off_terrain(self.site.tracks(self.anchor, self.layer.rules()))
+    }
+
+    /// Whether the terrain and the marks leave a shape alone, but for rounding.
+    pub fn is_clear(self, shape: &Rect) -> bool {
+        let slack = self.site.slack(self.layer.rules());
+        !self.off_terrain(Tracks::from_slice(&[Track::fixed(shape.grown(-slack, -slack))])).is_empty()
+    }
+
+    fn off_terrain(self, mut tracks: Tracks) -> Tracks {
+        if self.layer.has_marks() {
+            carve(&mut tracks, |area, take| self.marks(area, |_, mark| take(mark)));
+        }
+        let terrain = &self.layer.terrain;
+        if !terrain.is_empty()
+            && let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep))
+        {
+            let mut steps = terrain.edges(&area, |_, edge| cut(&mut tracks, |track| edge.blocks(track)));
+            tracks.retain(|track| terrain.swallows(track, &mut steps).is_none());
+            self.layer.count_work(steps);
+        }
         tracks
     }
 
-    /// Whether the terrain and the marks leave a place alone, but for rounding.
-    pub fn is_clear(&self, slot: Slot, site: &Site, place: &Place) -> bool {
-        let slack = -site.slack(&self.rules);
-        let mut tracks = Tracks::from_slice(&[Track::fixed(place.shape.grown(slack, slack))]);
-        self.keep_off_terrain((slot, place.anchor), site, &mut tracks);
-        !tracks.is_empty()
-    }
-
-    fn keep_off_terrain(&self, key: Key, site: &Site, tracks: &mut Tracks) {
-        if self.terrain.is_empty() && self.marks.is_empty() {
-            return;
+    /// Its positions that are free, if only the labels that `stand` count.
+    pub fn room(self, stands: impl Fn(&Site) -> bool) -> Tracks {
+        // On a dense map, one label takes all positions of most that are hidden.
+        let kernel = self.site.kernel(self.anchor, self.layer.rules());
+        if self.obstructions(&kernel, |other| stop_if(stands(other.site))).is_break() {
+            return Tracks::new();
         }
-        let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep)) else { return };
-        let _ = self.marks_near(key, site, &area, |_, mark| {
-            cut(tracks, |track| track.blocked_by(&mark));
-            stop_if(tracks.is_empty())
+        let mut tracks = self.tracks();
+        carve(&mut tracks, |area, take| {
+            self.overlaps(area, |other| other.area.filter(|_| stands(other.site)).map_or(Continue(()), &mut *take))
         });
-        if !self.terrain.is_empty() {
-            self.terrain.edges(&area, |_, edge| cut(tracks, |track| edge.blocks(track)));
-            tracks.retain(|track| self.terrain.swallows(track).is_none());
-        }
+        tracks
     }
 
-    /// Visits the marks of other sites. One that is drawn only from a higher level on is moved to
-    /// where it will then stand relative to this site.
-    fn marks_near(
-        &self,
-        (slot, anchor): Key,
-        site: &Site,
+    /// Visits all that the shown labels put in the way of positions that sweep `area`. Some may come twice.
+    pub fn obstructions(
+        self,
         area: &Rect,
-        mut visit: impl FnMut(Slot, Rect) -> ControlFlow<()>,
+        mut visit: impl FnMut(Obstruction<'a>) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
-        self.rules.lens.shifts().try_for_each(|shift| {
-            self.marks.try_visit(&area.shifted(shift.times(-1.0)), |(other, at)| {
-                let Some(owner) = self.site(other).filter(|_| other != slot) else { return ControlFlow::Continue(()) };
-                let apart = owner.point(at).plus(shift).plus(site.point(anchor).times(-1.0));
-                let shift = shift.plus(apart.times(owner.late().unwrap_or(1.0) - 1.0));
-                owner.marks(&self.rules).filter(|m| m.0 == at).try_for_each(|m| visit(other, m.1.shifted(shift)))
-            })
+        self.overlaps(area, &mut visit)?;
+        self.exclusions(visit)
+    }
+
+    #[inline]
+    fn overlaps(self, area: &Rect, mut visit: impl FnMut(Obstruction<'a>) -> ControlFlow<()>) -> ControlFlow<()> {
+        self.labels_near(area, |slot, site, shift| {
+            let Some((shape, base)) = footprint_of(slot, site, shift) else { return Continue(()) };
+            let mut areas = Footprint { shape: &shape, base: &base }.areas().filter(|(_, taken)| taken.overlaps(area));
+            areas.try_for_each(|(conflict, taken)| visit(Obstruction { slot, site, conflict, area: Some(taken) }))
         })
     }
 
-    /// What a shown neighbour takes from a site: a rectangle, or for `None` every position.
-    #[inline]
-    fn clashes(
-        &self,
-        (site, anchor): (&Site, u32),
-        (slot, other, shift): (Slot, &Site, Point),
-        mut visit: impl FnMut(Hindrance, Option<Rect>),
-    ) {
-        let Some(place) = &other.place else { return };
-        let shape = place.shape.shifted(shift);
-        visit(Hindrance::Label(slot), Some(shape));
-        if let Some(marker) = other.marker(place.anchor) {
-            visit(Hindrance::Marker(slot), Some(marker.shifted(shift)));
-        }
-        if site.marker(anchor).is_some_and(|marker| marker.overlaps(&shape)) {
-            visit(Hindrance::OverMarker(slot), None);
-        }
-        let apart = || site.point(anchor).distance(other.point(place.anchor).plus(shift));
-        if site.text().is_some() && site.text() == other.text() && apart() < self.rules.settings.repeat_distance {
-            visit(Hindrance::Repeat(slot), None);
-        }
-    }
-
-    /// The site's positions at an anchor that are free, if labels below the tier `least` give way.
-    pub fn free_tracks(&self, key: Key, site: &Site, least: i64) -> Tracks {
-        let mut tracks = self.tracks(key, site);
-        let subtract = |tracks: &mut Tracks, slot: Slot, other: &Site, shift: Point| {
-            if slot != key.0 && other.tier() >= least {
-                self.clashes((site, key.1), (slot, other, shift), |_, rect| match rect {
-                    Some(rect) => cut(tracks, |track| track.blocked_by(&rect)),
-                    None => tracks.clear(),
-                });
-            }
+    /// Visits the labels that take every position: those over its marker, and those that it would repeat.
+    pub fn exclusions(self, mut visit: impl FnMut(Obstruction<'a>) -> ControlFlow<()>) -> ControlFlow<()> {
+        let own = self.site.base(self.slot, self.anchor);
+        let mut judge = |slot: Slot, site: &'a Site, shift: Point| {
+            let Some((shape, base)) = footprint_of(slot, site, shift) else { return Continue(()) };
+            let mut conflicts = Footprint { shape: &shape, base: &base }.exclusions(&own);
+            conflicts.try_for_each(|conflict| visit(Obstruction { slot, site, conflict, area: None }))
         };
-        let mut seen = 0;
-        let _ = self.try_near(true, &site.reach(key.1, &self.rules), |(slot, _), other, shift| {
-            subtract(&mut tracks, slot, other, shift);
-            seen += 1;
-            stop_if(tracks.is_empty() || seen == CROWD)
-        });
-        let (aura, mut checked) = (site.aura(key.1, &self.rules), 0);
-        while seen == CROWD
-            && let Some(&track) = tracks.get(checked)
-        {
-            let area = aura.map_or(track.sweep(), |aura| aura.union(&track.sweep()));
-            let flow = self.try_near(true, &area, |(slot, _), other, shift| {
-                subtract(&mut tracks, slot, other, shift);
-                stop_if(tracks.get(checked) != Some(&track))
-            });
-            checked += usize::from(flow.is_continue());
+        if let Some(marker) = own.marker {
+            self.labels_near(&marker, &mut judge)?;
         }
-        tracks
-    }
-
-    /// Visits what the shown labels put in the way of a site that sweeps `area`, until
-    /// `visit` says that it has seen enough.
-    pub fn blockers(
-        &self,
-        key: Key,
-        site: &Site,
-        area: &Rect,
-        mut visit: impl FnMut(Slot, Hindrance, Option<Rect>) -> bool,
-    ) {
-        let around = site.aura(key.1, &self.rules).map_or(*area, |aura| aura.union(area));
-        let _ = self.try_near(true, &around, |(slot, _), other, shift| {
-            let mut enough = false;
-            self.clashes((site, key.1), (slot, other, shift), |hindrance, rect| {
-                if slot != key.0 && rect.is_none_or(|rect| rect.overlaps(area)) {
-                    enough |= visit(slot, hindrance, rect);
+        let Some(text) = own.text else { return Continue(()) };
+        for standing in [Standing::Inherited, Standing::Shown] {
+            for ((slot, _), site, shift) in self.layer.namesakes(standing, text, own.point) {
+                if slot != self.slot {
+                    judge(slot, site, shift)?;
                 }
-            });
-            stop_if(enough)
-        });
+            }
+        }
+        Continue(())
     }
 
-    /// Everything that takes a position from a track.
-    pub fn hindrances(&self, key: Key, site: &Site, track: &Track) -> Vec<Hindrance> {
-        let (mut found, area) = (Vec::new(), track.sweep());
-        self.blockers(key, site, &area, |_, hindrance, _| {
-            found.push(hindrance);
-            false
-        });
-        let _ = self.marks_near(key, site, &area, |slot, mark| {
-            let is_pin = self.site(slot).is_some_and(|owner| owner.late().and(owner.pin()).is_some());
-            found.extend(mark.overlaps(&area).then_some(if is_pin {
-                Hindrance::Label(slot)
-            } else {
-                Hindrance::Marker(slot)
-            }));
-            ControlFlow::Continue(())
-        });
-        let named = |id: &Option<Id>| id.clone().map_or(Hindrance::Frame, Hindrance::Obstacle);
-        self.terrain.edges(&area, |outline, edge| found.extend(edge.blocks(track).map(|_| named(&outline.id))));
-        found.extend(self.terrain.swallows(track).map(|outline| named(&outline.id)));
-        found.sort_unstable();
-        found.dedup();
-        found
+    #[inline]
+    fn labels_near(
+        self,
+        area: &Rect,
+        mut visit: impl FnMut(Slot, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let mut visit_other =
+            |(slot, _): Key, site, shift| if slot == self.slot { Continue(()) } else { visit(slot, site, shift) };
+        [Standing::Inherited, Standing::Shown]
+            .into_iter()
+            .try_for_each(|standing| self.layer.near(standing, area, &mut visit_other))
     }
 
-    /// The most welcome position on `tracks`, with its rank: home, then the preferred offsets in
-    /// order, then whatever comes nearest to the first of those.
-    pub fn favourite(&self, key: Key, site: &Site, tracks: &[Track], home: Option<&Place>) -> Option<(usize, Place)> {
-        let slack = site.slack(&self.rules);
-        let on_track = |wish: Rect| tracks.iter().map(|t| t.nearest(&wish)).find(|rect| rect.deviation(&wish) <= slack);
-        let wishes = self.preferred(site).map(|offset| site.shape(key.1, offset, &self.rules));
-        let at_home = home.filter(|home| home.anchor == key.1).and_then(|home| on_track(home.shape));
-        let preferred = || (1..).zip(wishes.clone()).find_map(|(rank, wish)| Some((rank, on_track(wish)?)));
-        let nearest = || {
-            let wish = wishes.clone().next().unwrap_or(tracks.first()?.first_rect());
-            let rects = tracks.iter().map(|track| track.nearest(&wish));
-            Some((usize::MAX, rects.min_by(|a, b| a.deviation(&wish).total_cmp(&b.deviation(&wish)))?))
-        };
-        let (rank, shape) = at_home.map(|shape| (0, shape)).or_else(preferred).or_else(nearest)?;
-        Some((rank, Place { shape, anchor: key.1 }))
+    /// Visits the marks of other sites that overlap `area`. One that is drawn only from a higher level on is
+    /// moved to where it will then stand relative to this site.
+    pub fn marks(self, area: &Rect, mut visit: impl FnMut(Slot, Rect) -> ControlFlow<()>) -> ControlFlow<()> {
+        self.layer.marks_near(area, |(slot, anchor), owner, mut shift| {
+            if slot == self.slot {
+                return Continue(());
+            }
+            if let Some(scale) = owner.later_scale() {
+                let apart = owner.point(anchor).plus(shift).plus(self.site.point(self.anchor).times(-1.0));
+                shift = shift.plus(apart.times(scale - 1.0));
+            }
+            let marks = owner.marks(anchor, self.layer.rules()).map(|mark| mark.shifted(shift));
+            marks.filter(|mark| mark.overlaps(area)).try_for_each(|mark| visit(slot, mark))
+        })
     }
 
-    /// A list of positions of the user's own is its own order of preference.
-    pub fn preferred<'a>(&'a self, site: &'a Site) -> impl Iterator<Item = Offset> + Clone + 'a {
-        let (own, general) = match site.positions(&self.rules) {
-            crate::model::Positions::Custom(segments) => (&segments[..], &[][..]),
-            _ => (&[][..], &self.rules.settings.preferred[..]),
-        };
-        own.iter().map(|segment| segment.from).chain(general.iter().copied())
+    /// The best liked position on `tracks`.
+    pub fn favourite(self, tracks: &[Track], previous: Option<&Place>) -> Option<(Liking, Place)> {
+        let Self { site, anchor, .. } = self;
+        let (rules, first_track) = (self.layer.rules(), tracks.first()?);
+        let nearest = |wanted: Rect| tracks.iter().map(move |track| track.nearest(&wanted));
+        let exactly = |wanted: Rect| nearest(wanted).find(|rect| rect.deviation(&wanted) <= site.slack(rules));
+        if let Some(shape) = previous.filter(|place| place.anchor == anchor).and_then(|place| exactly(place.shape)) {
+            return Some((Liking::Previous, Place { shape, anchor }));
+        }
+        let mut preferred = site.preferred(rules).map(|offset| site.shape(anchor, offset, rules));
+        for (number, wanted) in preferred.clone().enumerate() {
+            if let Some(shape) = exactly(wanted) {
+                return Some((Liking::Preferred(number), Place { shape, anchor }));
+            }
+        }
+        let wanted = preferred.next().unwrap_or(first_track.first_rect());
+        let shape = nearest(wanted).min_by(|a, b| a.deviation(&wanted).total_cmp(&b.deviation(&wanted)))?;
+        Some((Liking::Other, Place { shape, anchor }))
+    }
+}
+
+/// How well a position is liked, the best first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Liking {
+    Previous,
+    Preferred(usize),
+    /// Whatever comes nearest to the first that is preferred.
+    Other,
+}
+
+#[inline]
+fn footprint_of(slot: Slot, site: &Site, shift: Point) -> Option<(Rect, Base)> {
+    let place = site.place?;
+    Some((place.shape.shifted(shift), site.base(slot, place.anchor).shifted(shift)))
+}
+
+/// Cuts out of `tracks` the rectangles that `search` finds in an area, without looking at all of a crowd.
+fn carve(tracks: &mut Tracks, search: impl Fn(&Rect, &mut dyn FnMut(Rect) -> ControlFlow<()>) -> ControlFlow<()>) {
+    let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep)) else { return };
+    let mut seen = 0;
+    let flow = search(&area, &mut |taken| {
+        cut(tracks, |track| track.blocked_by(&taken));
+        seen += 1;
+        stop_if(tracks.is_empty() || seen == CROWD)
+    });
+    // Each search ends as soon as it has cut its track, and the next looks only at what is left.
+    let mut whole = 0;
+    while flow.is_break()
+        && let Some(&track) = tracks.get(whole)
+    {
+        let cutting = search(&track.sweep(), &mut |taken| {
+            cut(tracks, |track| track.blocked_by(&taken));
+            stop_if(tracks.get(whole) != Some(&track))
+        });
+        if cutting.is_continue() {
+            whole += 1;
+        }
     }
 }

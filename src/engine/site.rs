@@ -1,115 +1,114 @@
-//! A feature as one level sees it, and the one place where positions become rectangles.
+//! A feature as one layer sees it, and the one place where positions become rectangles.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use smallvec::SmallVec;
 
-use crate::geometry::{Axis, Lens, Point, Rect, Size, Track};
-use crate::model::{Feature, Label, Marker, Offset, Pin, Positions, Segment, Settings, Space};
+use crate::geometry::{Axis, Lens, Point, Rect, Size, Track, Tracks};
+use crate::model::{Marker, Offset, Pin, Positions, Segment, Settings, Slot, Space};
+use crate::solve::{Base, Text};
 
-/// The settings, as they apply to one level.
+/// The settings, as they apply to one layer.
 #[derive(Clone, Debug)]
 pub(super) struct Rules {
     pub settings: Arc<Settings>,
-    pub level: u8,
     pub lens: Lens,
+    /// In a zoom range a label keeps clear the hull of itself and its point. That shrinks into
+    /// itself as one zooms in, so labels that are disjoint stay so.
+    uses_hulls: bool,
+    extreme_offsets: [Offset; 2],
 }
 
 impl Rules {
-    /// In a zoom range a label keeps clear the hull of itself and its point. That shrinks into
-    /// itself as one zooms in, so labels that are disjoint stay so.
-    fn uses_hulls(&self) -> bool {
-        matches!(self.settings.space, Space::Zooms { .. })
-    }
-
-    fn project(&self, place: Point) -> Point {
-        let wraps = self.lens != Lens::Plane && !(-180.0..180.0).contains(&place.x);
-        self.lens.project(if wraps { Point::new((place.x + 180.0).rem_euclid(360.0) - 180.0, place.y) } else { place })
+    pub fn new(settings: &Arc<Settings>, lens: Lens) -> Self {
+        let uses_hulls = matches!(settings.space, Space::Zooms { .. });
+        Self { settings: settings.clone(), lens, uses_hulls, extreme_offsets: extreme_offsets(&settings.positions) }
     }
 }
 
-/// Where a label stands on a level.
+/// The least and the greatest offset, along each axis by itself.
+fn extreme_offsets(positions: &Positions) -> [Offset; 2] {
+    let (mut low, mut high) = (Offset::new(f64::MAX, f64::MAX), Offset::new(f64::MIN, f64::MIN));
+    for offset in positions.segments().iter().flat_map(|segment| [segment.from, segment.to]) {
+        low = Offset::new(low.x.min(offset.x), low.y.min(offset.y));
+        high = Offset::new(high.x.max(offset.x), high.y.max(offset.y));
+    }
+    [low, high]
+}
+
+/// Where a label stands on a layer.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Place {
-    /// What it keeps clear: the label with its padding, and in a zoom range its point.
+    /// The label with its padding, and in a zoom range its point.
     pub shape: Rect,
     pub anchor: u32,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Standing {
+    /// It wants a label, and has none.
+    Hidden,
+    /// This layer has placed its label.
+    Shown,
+    /// A lower level has.
+    Inherited,
+}
+
 /// What few sites have.
 #[derive(Clone, Debug, Default, PartialEq)]
-struct Extra {
-    more_anchors: Vec<Point>,
-    positions: Option<Positions>,
+pub(super) struct Extra {
+    pub more_anchors: Vec<Point>,
+    pub positions: Option<Positions>,
     /// Only if there is a repeat distance.
-    text: Option<Arc<str>>,
-    marker: Option<Marker>,
-    pin: Option<Pin>,
-    /// For a feature that is drawn only from a higher level on, the scale of that level.
-    late: Option<f64>,
+    pub text: Option<Text>,
+    pub marker: Option<Marker>,
+    pub pin: Option<Pin>,
+    /// For a feature that is drawn only from a higher level on, how many times larger the map is there.
+    pub later_scale: Option<f64>,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Site {
-    point: Point,
+    pub point: Point,
     /// Zero if the feature has no label.
     pub size: Size,
     pub weight: f64,
-    priority: i32,
-    /// Whether a lower level has placed the label.
-    pub inherited: bool,
+    pub priority: i32,
+    pub is_inherited: bool,
     pub place: Option<Place>,
-    extra: Option<Box<Extra>>,
+    pub extra: Option<Box<Extra>>,
 }
 
 impl Site {
-    /// The hidden site of a feature, unless the feature has no bearing on this level.
-    pub fn new(feature: &Feature, rules: &Rules) -> Option<Self> {
-        let settings = &rules.settings;
-        let (lowest, space) = (feature.lowest_zoom().unwrap_or(0.0), settings.space);
-        let level = space.levels().find(|&level| space.zoom(level) >= lowest);
-        // Above a zoom range a feature gets no label, but a marker that is always drawn still appears.
-        let first = level.or_else(|| rules.uses_hulls().then(|| lowest.ceil() as u8))?;
-        let extra = Extra {
-            more_anchors: feature.more_anchors().iter().map(|&anchor| rules.project(anchor)).collect(),
-            positions: feature.positions().cloned(),
-            text: (settings.repeat_distance > 0.0).then(|| feature.shared_text()).flatten(),
-            marker: feature.marker().or(settings.marker).filter(|marker| marker.size > 0.0),
-            pin: level.and(feature.pin()),
-            late: (first > rules.level).then(|| f64::from(first - rules.level).exp2()),
-        };
-        let site = Self {
-            point: rules.project(feature.point()),
-            size: feature.size().unwrap_or_default(),
-            weight: feature.weight(),
-            priority: feature.priority(),
-            inherited: false,
-            place: None,
-            extra: (extra != Extra::default()).then(|| Box::new(extra)),
-        };
-        (site.wants_label() || site.marks(rules).next().is_some()).then_some(site)
-    }
-
     pub fn wants_label(&self) -> bool {
-        self.size.width > 0.0 && self.late().is_none()
+        self.size.width > 0.0 && self.later_scale().is_none()
     }
 
-    pub fn late(&self) -> Option<f64> {
-        self.extra.as_ref()?.late
+    /// A site that only has marks has none.
+    pub fn standing(&self) -> Option<Standing> {
+        match self.place {
+            Some(_) if self.is_inherited => Some(Standing::Inherited),
+            Some(_) => Some(Standing::Shown),
+            None => self.wants_label().then_some(Standing::Hidden),
+        }
+    }
+
+    pub fn later_scale(&self) -> Option<f64> {
+        self.extra.as_ref()?.later_scale
     }
 
     pub fn pin(&self) -> Option<Pin> {
         self.extra.as_ref()?.pin
     }
 
-    pub fn text(&self) -> Option<&Arc<str>> {
-        self.extra.as_ref()?.text.as_ref()
+    pub fn text(&self) -> Option<Text> {
+        self.extra.as_ref()?.text
     }
 
     /// Inherited labels rank above pins, pins by age, and those above every priority.
     pub fn tier(&self) -> i64 {
         match self.pin() {
-            _ if self.inherited => i64::MAX,
+            _ if self.is_inherited => i64::MAX,
             Some(pin) => i64::MAX - 1 - pin.order as i64,
             None => self.priority.into(),
         }
@@ -122,18 +121,20 @@ impl Site {
 
     /// Whether the search leaves the label alone.
     pub fn is_held(&self) -> bool {
-        self.inherited || self.pin().is_some()
+        self.is_inherited || self.pin().is_some()
     }
 
-    /// Whether anything but its label can clash with another site.
-    pub fn has_ties(&self) -> bool {
-        self.extra.as_ref().is_some_and(|extra| {
-            !extra.more_anchors.is_empty() || extra.text.is_some() || extra.marker.is_some_and(|m| m.with_label)
-        })
-    }
-
-    pub fn anchors(&self) -> std::ops::Range<u32> {
+    pub fn anchors(&self) -> Range<u32> {
         0..1 + self.extra.as_ref().map_or(0, |extra| extra.more_anchors.len() as u32)
+    }
+
+    /// The anchor of its label, or all while it is hidden.
+    pub fn anchors_in_play(&self) -> Range<u32> {
+        match self.place {
+            Some(Place { anchor, .. }) => anchor..anchor + 1,
+            None if self.wants_label() => self.anchors(),
+            None => 0..0,
+        }
     }
 
     pub fn point(&self, anchor: u32) -> Point {
@@ -146,49 +147,63 @@ impl Site {
         (self.point(anchor), self.size) == (other.point(anchor), other.size)
     }
 
-    /// Whether the two differ in nothing but weight, and in where their labels stand.
+    /// Whether the two differ in nothing but their points, their weights and their labels' places.
     pub fn is_like(&self, other: &Self) -> bool {
-        (self.point, self.size, self.tier(), &self.extra) == (other.point, other.size, other.tier(), &other.extra)
+        (self.size, self.priority, &self.extra) == (other.size, other.priority, &other.extra)
     }
 
     /// The marker that is drawn together with the label.
-    pub fn marker(&self, anchor: u32) -> Option<Rect> {
+    fn marker(&self, anchor: u32) -> Option<Rect> {
         let marker = self.extra.as_ref()?.marker.filter(|marker| marker.with_label)?;
         Some(Rect::around(self.point(anchor), marker.size / 2.0))
     }
 
-    /// What others keep clear of whether or not this label is shown, by anchor: markers that are
-    /// always drawn, and a pin that is drawn only from a higher level on.
-    pub fn marks(&self, rules: &Rules) -> impl Iterator<Item = (u32, Rect)> {
-        let always = self.extra.as_ref().and_then(|extra| extra.marker).filter(|marker| !marker.with_label);
-        let at_anchors =
-            move |marker: Marker| self.anchors().map(move |a| (a, Rect::around(self.point(a), marker.size / 2.0)));
-        let pinned = self.late().and(self.pin()).into_iter().flat_map(|pin| {
-            let parts = [Some(self.shape(pin.anchor, pin.offset, rules)), self.marker(pin.anchor)];
-            parts.into_iter().flatten().map(move |rect| (pin.anchor, rect))
-        });
-        always.into_iter().flat_map(at_anchors).chain(pinned)
+    #[inline]
+    pub fn base(&self, slot: Slot, anchor: u32) -> Base {
+        let feature = (self.anchors().len() > 1).then_some(slot);
+        Base { point: self.point(anchor), marker: self.marker(anchor), text: self.text(), feature }
     }
 
-    /// What a shown label can clash with others by, wherever it stands: its marker and its text.
-    pub fn aura(&self, anchor: u32, rules: &Rules) -> Option<Rect> {
-        let repeat = self.text().map(|_| Rect::around(self.point(anchor), rules.settings.repeat_distance / 2.0));
-        Rect::enclosing(repeat.into_iter().chain(self.marker(anchor)))
-    }
-
-    /// A box around everything that the label can clash with others by, at one anchor.
-    pub fn reach(&self, anchor: u32, rules: &Rules) -> Rect {
-        let (mut low, mut high) = (Offset::new(f64::MAX, f64::MAX), Offset::new(f64::MIN, f64::MIN));
-        let mut cover = |offset: Offset| {
-            low = Offset::new(low.x.min(offset.x), low.y.min(offset.y));
-            high = Offset::new(high.x.max(offset.x), high.y.max(offset.y));
-        };
-        match (self.pin(), self.positions(rules)) {
-            (Some(pin), _) => cover(pin.offset),
-            (None, positions) => positions.segments().iter().flat_map(|s| [s.from, s.to]).for_each(cover),
+    /// What others keep clear of at an anchor whether or not this label is shown: a marker that is
+    /// always drawn, and a pinned label that is drawn only from a higher level on.
+    pub fn marks(&self, anchor: u32, rules: &Rules) -> impl Iterator<Item = Rect> + use<> {
+        let mut marks = [None; 2];
+        if let Some(Extra { marker, pin, later_scale, .. }) = self.extra.as_deref() {
+            let later_pin = pin.filter(|pin| later_scale.is_some() && pin.anchor == anchor);
+            let marker = marker.filter(|marker| !marker.with_label || later_pin.is_some());
+            marks = [
+                marker.map(|marker| Rect::around(self.point(anchor), marker.size / 2.0)),
+                later_pin.map(|pin| self.shape(anchor, pin.offset, rules)),
+            ];
         }
-        let reach = self.shape(anchor, low, rules).union(&self.shape(anchor, high, rules));
-        self.aura(anchor, rules).map_or(reach, |aura| aura.union(&reach))
+        marks.into_iter().flatten()
+    }
+
+    /// A box around the marks of each anchor that has any.
+    pub fn mark_bounds(&self, rules: &Rules) -> impl Iterator<Item = (u32, Rect)> {
+        self.anchors().filter_map(|anchor| Some((anchor, Rect::enclosing(self.marks(anchor, rules))?)))
+    }
+
+    /// The label's shapes at the two extremes of its offsets. Every position lies between them.
+    fn extreme_shapes(&self, anchor: u32, rules: &Rules) -> [Rect; 2] {
+        let offsets = match self.extra.as_deref() {
+            Some(Extra { pin: Some(pin), .. }) => [pin.offset; 2],
+            Some(Extra { positions: Some(own), .. }) => extreme_offsets(own),
+            _ => rules.extreme_offsets,
+        };
+        offsets.map(|offset| self.shape(anchor, offset, rules))
+    }
+
+    /// A box around all positions at an anchor, and the marker.
+    pub fn reach(&self, anchor: u32, rules: &Rules) -> Rect {
+        let [a, b] = self.extreme_shapes(anchor, rules);
+        self.marker(anchor).map_or(a, |marker| marker.union(&a)).union(&b)
+    }
+
+    /// What overlaps this overlaps every position at the anchor. Its edges may be the wrong way round.
+    pub fn kernel(&self, anchor: u32, rules: &Rules) -> Rect {
+        let [a, b] = self.extreme_shapes(anchor, rules);
+        a.intersection(&b)
     }
 
     pub fn positions<'a>(&'a self, rules: &'a Rules) -> &'a Positions {
@@ -200,12 +215,18 @@ impl Site {
         let segments = self.positions(rules).segments();
         match self.pin() {
             Some(pin) => (pin.anchor == anchor).then_some(Segment::fixed(pin.offset)).into_iter().collect(),
-            None if rules.uses_hulls() => segments.iter().flat_map(|s| self.hull_segments(s, rules)).collect(),
+            None if rules.uses_hulls => segments.iter().flat_map(|s| self.hull_segments(s, rules)).collect(),
             None => SmallVec::from_slice(segments),
         }
     }
 
-    /// Where a slider passes beyond its point, the hull changes size. Of that part only the end is kept.
+    /// With a gap, a slider runs on past its point, and there its hull grows. A track has one size, so
+    /// of those stretches only the ends are kept, as fixed positions.
+    ///
+    /// ```text
+    /// [label]   [label]--[label]   [label]      The middle slides, with the point below the label.
+    ///         o        o   o     o              The ends are fixed.
+    /// ```
     fn hull_segments(&self, segment: &Segment, rules: &Rules) -> SmallVec<[Segment; 3]> {
         let Settings { gap, padding, .. } = *rules.settings;
         let margin = |length: f64| (gap - padding / 2.0) / (length + 2.0 * gap);
@@ -223,6 +244,19 @@ impl Site {
         self.anchors().contains(&anchor) && self.segments(anchor, rules).iter().any(|s| s.nearest(offset) == offset)
     }
 
+    /// The offsets that are liked best, in order. A list of positions of the user's own is its own order.
+    pub fn preferred<'a>(&'a self, rules: &'a Rules) -> impl Iterator<Item = Offset> + Clone + 'a {
+        let (own, general) = match self.positions(rules) {
+            Positions::Custom(segments) => (&segments[..], &[][..]),
+            _ => (&[][..], &rules.settings.preferred[..]),
+        };
+        own.iter().map(|segment| segment.from).chain(general.iter().copied())
+    }
+
+    pub fn tracks(&self, anchor: u32, rules: &Rules) -> Tracks {
+        self.segments(anchor, rules).iter().map(|segment| self.track(anchor, segment, rules)).collect()
+    }
+
     pub fn track(&self, anchor: u32, segment: &Segment, rules: &Rules) -> Track {
         let (from, to) = (segment.from, segment.to);
         // A larger offset puts the label lower.
@@ -232,7 +266,7 @@ impl Site {
     }
 
     /// The label's box, measured from its point. An edge through the point is 0 exactly.
-    fn relative(&self, offset: Offset, gap: f64) -> Rect {
+    pub fn relative(&self, offset: Offset, gap: f64) -> Rect {
         let (width, height) = (self.size.width + 2.0 * gap, self.size.height + 2.0 * gap);
         let (x1, y1) = ((1.0 - offset.x) * width - gap, (1.0 - offset.y) * height - gap);
         Rect::new(gap - offset.x * width, gap - offset.y * height, x1, y1)
@@ -241,7 +275,7 @@ impl Site {
     pub fn shape(&self, anchor: u32, offset: Offset, rules: &Rules) -> Rect {
         let margin = rules.settings.padding / 2.0;
         let padded = self.relative(offset, rules.settings.gap).grown(margin, margin);
-        let shape = if rules.uses_hulls() { padded.union(&Rect::default()) } else { padded };
+        let shape = if rules.uses_hulls { padded.union(&Rect::default()) } else { padded };
         shape.shifted(self.point(anchor))
     }
 
@@ -257,15 +291,6 @@ impl Site {
         };
         let segments = self.segments(place.anchor, rules);
         segments.iter().map(fit).min_by(|a, b| a.0.total_cmp(&b.0)).map_or(Offset::default(), |best| best.1)
-    }
-
-    pub fn label(&self, place: &Place, offset: Offset, rules: &Rules) -> Label {
-        let margin = -rules.settings.padding / 2.0;
-        let rect = match rules.lens {
-            Lens::Plane => place.shape.grown(margin, margin),
-            Lens::Globe { .. } => self.relative(offset, rules.settings.gap),
-        };
-        Label { rect, offset, anchor: place.anchor, min_zoom: rules.level, shape: place.shape }
     }
 
     /// How far an edge may be drawn back to mend an overlap that is only rounding.

@@ -1,6 +1,6 @@
 //! Checks a batch and works out its net effect, without touching the engine.
 
-use std::sync::Arc;
+use std::sync::{Arc, atomic::Ordering};
 
 use indexmap::IndexMap;
 
@@ -10,16 +10,16 @@ use crate::model::{Batch, Edit, Feature, Id, Invalid, Obstacle, Pin, Record, Ref
 type Ordered<V> = IndexMap<Id, V, foldhash::fast::RandomState>;
 
 /// What becomes of a feature.
-pub(super) enum Fate {
+pub(super) enum NetEffect {
     /// The record still has the label from before the batch.
-    Stays(Arc<Record>),
+    Set(Arc<Record>),
     Deleted,
     Expired,
 }
 
 #[derive(Default)]
 pub(super) struct Staged {
-    pub features: Ordered<Fate>,
+    pub features: Ordered<NetEffect>,
     pub obstacles: Ordered<Option<Arc<Obstacle>>>,
     pub settings: Option<Arc<Settings>>,
 }
@@ -39,6 +39,9 @@ pub(super) fn stage(engine: &Engine, batch: Batch) -> Result<Staged, Refusal> {
     let mut stage = Stage { engine, staged: Staged::default(), cleared: false, time: batch.time };
     stage.staged.features.reserve(batch.edits.len());
     for (number, edit) in batch.edits.into_iter().enumerate() {
+        if engine.stop.load(Ordering::Relaxed) {
+            return Ok(Staged::default());
+        }
         stage.edit(number, edit)?;
     }
     stage.finish()
@@ -51,7 +54,7 @@ impl Stage<'_> {
 
     fn current(&self, id: &str) -> Option<&Record> {
         match self.staged.features.get(id) {
-            Some(Fate::Stays(record)) => Some(record),
+            Some(NetEffect::Set(record)) => Some(record),
             Some(_) => None,
             None => self.engine.get(id).filter(|_| !self.cleared),
         }
@@ -100,7 +103,7 @@ impl Stage<'_> {
         match edit {
             Edit::Delete(id) => {
                 check_id(&id).map_err(|fault| ("delete", fault))?;
-                self.staged.features.insert(id, Fate::Deleted);
+                self.staged.features.insert(id, NetEffect::Deleted);
             }
             Edit::Clear => {
                 self.cleared = true;
@@ -129,7 +132,7 @@ impl Stage<'_> {
                 let due = self.engine.expiries.range(..=(self.time, u32::MAX));
                 for id in due.filter_map(|&(_, slot)| Some(self.engine.records.get(slot)?.feature.id())) {
                     if self.current(id).is_some_and(|record| record.expires <= self.time) {
-                        self.staged.features.insert(id.clone(), Fate::Expired);
+                        self.staged.features.insert(id.clone(), NetEffect::Expired);
                     }
                 }
             }
@@ -153,7 +156,7 @@ impl Stage<'_> {
         let expires =
             life.map_or(u64::MAX, |life| self.time.saturating_add(life.as_millis().try_into().unwrap_or(u64::MAX)));
         let label = self.engine.get(feature.id()).and_then(|record| record.label.clone());
-        self.staged.features.insert(feature.id().clone(), Fate::Stays(Arc::new(Record { feature, label, expires })));
+        self.staged.features.insert(feature.id().clone(), NetEffect::Set(Arc::new(Record { feature, label, expires })));
     }
 
     fn change_settings(&mut self, settings: Settings) -> Result<(), Invalid> {
@@ -179,15 +182,17 @@ impl Stage<'_> {
 
     fn finish(self) -> Result<Staged, Refusal> {
         let Self { engine, mut staged, cleared, .. } = self;
-        for record in engine.records().take(if cleared { usize::MAX } else { 0 }) {
-            staged.features.entry(record.feature.id().clone()).or_insert(Fate::Deleted);
+        if cleared {
+            for record in engine.records() {
+                staged.features.entry(record.feature.id().clone()).or_insert(NetEffect::Deleted);
+            }
         }
         staged.settings.take_if(|settings| *settings == engine.settings);
         staged.obstacles.retain(|id, obstacle| obstacle.as_ref() != engine.obstacles.get(id));
 
         let Capacity { features, obstacles, obstacle_bytes } = engine.capacity;
         let counts =
-            staged.features.iter().map(|(id, fate)| [engine.get(id).is_some(), matches!(fate, Fate::Stays(_))]);
+            staged.features.iter().map(|(id, effect)| [engine.get(id).is_some(), matches!(effect, NetEffect::Set(_))]);
         within_limit("features", "features in a session", features, engine.records.len(), counts.map(as_counts))?;
         let changes = || staged.obstacles.iter().map(|(id, new)| [engine.obstacles.get(id), new.as_ref()]);
         let counts = changes().map(|change| as_counts(change.map(|obstacle| obstacle.is_some())));

@@ -2,8 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use crate::geometry::{Edge, Index, Lens, Point, Rect, Track, encloses};
+use crate::geometry::{Edge, Index, Lens, Point, Rect, Track};
 use crate::model::{Id, Obstacle};
+
+/// From this many edges on, a closed outline has an index of its own, for telling what lies inside it.
+const MANY_EDGES: usize = 32;
+/// The boxes that cover a line are up to this many label heights long and this many wide.
+const COVER: [f64; 2] = [16.0, 4.0];
 
 /// The outline of an obstacle or of the frame.
 #[derive(Debug)]
@@ -13,6 +18,7 @@ pub(super) struct Outline {
     edges: Vec<Edge>,
     /// The box of what the edges enclose, if they are closed.
     area: Option<Rect>,
+    index: Option<Box<Index<u32>>>,
 }
 
 impl Outline {
@@ -32,13 +38,63 @@ impl Outline {
             }
         };
         let closed = !matches!(obstacle, Obstacle::Line { .. });
-        Self { id, area: Rect::enclosing(edges.iter().map(Edge::bounds)).filter(|_| closed), edges }
+        let area = Rect::enclosing(edges.iter().map(Edge::bounds)).filter(|_| closed);
+        let index =
+            (closed && edges.len() >= MANY_EDGES).then(|| Box::new(edges.iter().map(Edge::bounds).zip(0..).collect()));
+        Self { id, edges, area, index }
     }
 
-    /// Boxes that together cover the obstacle.
-    fn cover(&self) -> Vec<Rect> {
-        self.area.map_or_else(|| self.edges.iter().map(Edge::bounds).collect(), |area| vec![area])
+    /// Boxes that together cover the obstacle. Short edges share one, so a line costs by its length and not by its vertices.
+    fn cover(&self, label_height: f64) -> Vec<Rect> {
+        if let Some(area) = self.area {
+            return vec![area];
+        }
+        let [long, wide] = COVER.map(|heights| heights * label_height);
+        let is_compact = |run: &Rect| run.width().max(run.height()) <= long && run.width().min(run.height()) <= wide;
+        let mut boxes: Vec<Rect> = Vec::new();
+        for bounds in self.edges.iter().map(Edge::bounds) {
+            match boxes.last_mut() {
+                Some(run) if is_compact(&run.union(&bounds)) => *run = run.union(&bounds),
+                _ => boxes.push(bounds),
+            }
+        }
+        boxes
     }
+
+    /// Whether no vertex and no side is as far as `distance` from its twin in `other`.
+    fn is_near(&self, other: &Self, distance: f64) -> bool {
+        let is_near = |(a, b): (&Edge, &Edge)| {
+            a.from.distance(b.from).max(a.to.distance(b.to)) + (a.radius - b.radius).abs() < distance
+        };
+        self.edges.len() == other.edges.len()
+            && self.area.is_some() == other.area.is_some()
+            && self.edges.iter().zip(&other.edges).all(is_near)
+    }
+
+    fn encloses(&self, point: Point, steps: &mut u64) -> bool {
+        let mut is_inside = false;
+        let mut test = |edge: &Edge| {
+            is_inside ^= edge.passes_right_of(point);
+            *steps += 1;
+        };
+        match &self.index {
+            Some(index) => {
+                index.visit(&Rect::new(point.x, point.y, f64::MAX, point.y), |k| test(&self.edges[k as usize]))
+            }
+            None => self.edges.iter().for_each(test),
+        }
+        is_inside
+    }
+}
+
+/// What replacing an obstacle did.
+#[derive(Default)]
+pub(super) struct Reshaping {
+    /// Boxes around where it was, and around where it is.
+    pub left: Vec<Rect>,
+    pub taken: Vec<Rect>,
+    /// Whether it has moved less than a label's height.
+    pub is_drift: bool,
 }
 
 /// Projects a path so that each step takes the short way round the world.
@@ -75,52 +131,58 @@ impl Terrain {
         self.frame.is_none() && self.outlines.is_empty()
     }
 
-    /// Replaces or removes an obstacle. Returns the boxes that it left, and those that it now covers.
-    pub fn set(&mut self, id: &Id, obstacle: Option<&Obstacle>) -> [Vec<Rect>; 2] {
+    /// Replaces or removes an obstacle.
+    pub fn set(&mut self, id: &Id, obstacle: Option<&Obstacle>, label_height: f64) -> Reshaping {
         let entries = |number: u32, outline: &Outline| -> Vec<(Rect, Key)> {
             let edges = (0..).zip(&outline.edges).map(|(k, edge)| (edge.bounds(), (number, Some(k))));
             edges.chain(outline.area.map(|area| (area, (number, None)))).collect()
         };
-        let mut covers = [Vec::new(), Vec::new()];
-        if let Some((number, old)) = self.numbers.remove(id).and_then(|number| self.outlines.remove_entry(&number)) {
-            self.index.update(entries(number, &old), Vec::new());
-            covers[0] = old.cover();
+        let (mut reshaping, mut gone, mut new) = (Reshaping::default(), Vec::new(), Vec::new());
+        let old = self.numbers.remove(id).and_then(|number| self.outlines.remove_entry(&number));
+        if let Some((number, old)) = &old {
+            gone = entries(*number, old);
+            reshaping.left = old.cover(label_height);
         }
         if let Some(obstacle) = obstacle {
             let outline = Outline::new(Some(id.clone()), obstacle, &self.lens);
             let next = self.outlines.last_key_value().map_or(0, |last| last.0.wrapping_add(1));
             let number = (next..=u32::MAX).chain(0..).find(|n| !self.outlines.contains_key(n)).unwrap_or(next);
-            self.index.update(Vec::new(), entries(number, &outline));
-            covers[1] = outline.cover();
+            new = entries(number, &outline);
+            reshaping.taken = outline.cover(label_height);
+            reshaping.is_drift = old.is_some_and(|(_, old)| old.is_near(&outline, label_height));
             self.numbers.insert(id.clone(), number);
             self.outlines.insert(number, outline);
         }
-        covers
+        self.index.update(gone, new);
+        reshaping
     }
 
-    /// Visits the edges that may meet `area`, the frame's too.
-    pub fn edges<'a>(&'a self, area: &Rect, mut visit: impl FnMut(&'a Outline, Edge)) {
+    /// Visits the edges that may meet `area`, the frame's too. Returns the steps that it took.
+    pub fn edges<'a>(&'a self, area: &Rect, mut visit: impl FnMut(&'a Outline, Edge)) -> u64 {
+        let mut steps = 0;
         for shift in self.lens.shifts() {
             let back = area.shifted(shift.times(-1.0));
             if let Some(frame) = &self.frame {
                 frame.edges.iter().filter(|e| e.bounds().meets(&back)).for_each(|e| visit(frame, e.shifted(shift)));
             }
             self.index.visit(&back, |(number, edge)| {
+                steps += 1;
                 if let (Some(outline), Some(edge)) = (self.outlines.get(&number), edge) {
                     visit(outline, outline.edges[edge as usize].shifted(shift));
                 }
             });
         }
+        steps
     }
 
     /// What rules out a track that no edge crosses: an obstacle that it lies in, or the frame that it lies outside.
-    pub fn swallows(&self, track: &Track) -> Option<&Outline> {
+    pub fn swallows(&self, track: &Track, steps: &mut u64) -> Option<&Outline> {
         let centres = || self.lens.shifts().map(|shift| track.sweep().centre().plus(shift));
-        let mut found = self.frame.as_ref().filter(|frame| !centres().any(|centre| encloses(&frame.edges, centre)));
+        let mut found = self.frame.as_ref().filter(|frame| !centres().any(|centre| frame.encloses(centre, steps)));
         for centre in centres() {
             self.index.visit(&centre.into(), |(number, edge)| {
                 let outline = self.outlines.get(&number).filter(|_| edge.is_none() && found.is_none());
-                found = found.or(outline.filter(|outline| encloses(&outline.edges, centre)));
+                found = found.or(outline.filter(|outline| outline.encloses(centre, steps)));
             });
         }
         found

@@ -1,4 +1,4 @@
-//! Cuts a bounded problem out of a layer, and writes its solution back.
+//! Cuts a bounded problem out of a layer, and turns its solution into moves.
 //!
 //! Whatever moves in a window stays inside its zone, so windows whose zones are disjoint can be
 //! solved at the same time, and the result does not depend on the order.
@@ -6,208 +6,230 @@
 use std::cmp::Reverse;
 
 use super::{
-    layer::{Home, Key, Layer},
-    site::{Place, Site},
+    draft::Move,
+    layer::{Key, Layer},
+    room::Candidate,
+    site::{Place, Site, Standing},
 };
-use crate::geometry::{Point, Rect, Track, Tracks, z_curve};
+use crate::geometry::{Point, Rect, Size, Track, Tracks, z_curve};
 use crate::model::Slot;
-use crate::solve::{Item, Labeling, Past, Problem, Ties};
+use crate::solve::{Item, Labeling, Previous, Problem};
+
+/// For each effort, how many hidden labels of a pile take part. The lighter ones hardly ever win.
+pub(super) const PILE_DEPTH: [usize; 3] = [3, 6, 16];
 
 /// A site's anchor, and the shift that brings it into the zone from across the date line.
 pub(super) type Member = (Key, Point);
 
-/// A label that the search wants elsewhere.
-pub(super) struct Move {
-    pub slot: Slot,
-    pub from: Option<Place>,
-    pub to: Option<Place>,
+/// Which hidden labels take part in a window.
+pub(super) enum Choice {
+    /// Of those of about one size at about one spot, only the best few do. So a pile costs no more than a crowd.
+    All {
+        pile_depth: usize,
+    },
+    /// The `most` highest in rank. The search tries to show those in `focus`, which is sorted.
+    Best {
+        focus: Vec<Slot>,
+        most: usize,
+    },
+    Only(Vec<Key>),
+}
+
+/// The sites whose reach meets a zone, in any order.
+pub(super) fn members(layer: &Layer, zone: &Rect, hidden: &Choice) -> Vec<Member> {
+    let (rules, mut members) = (layer.rules(), Vec::with_capacity(64));
+    for standing in [Standing::Inherited, Standing::Shown] {
+        layer.each_near(standing, zone, |key, site, shift| {
+            if shift == Point::default() || rules.lens.crosses_date_line(&site.reach(key.1, rules)) {
+                members.push((key, shift));
+            }
+        });
+    }
+    if let Choice::Only(keys) = hidden {
+        let still_hidden = keys.iter().filter(|key| layer.standing(key.0) == Some(Standing::Hidden));
+        members.extend(still_hidden.map(|&key| (key, Point::default())));
+    } else {
+        layer.each_near(Standing::Hidden, zone, |key, _, shift| {
+            if shift == Point::default() {
+                members.push((key, shift));
+            }
+        });
+    }
+    members
+}
+
+#[derive(Clone, Copy)]
+struct Participant<'a> {
+    key: Key,
+    site: &'a Site,
+    shift: Point,
+}
+
+impl Participant<'_> {
+    fn point(&self) -> Point {
+        self.site.point(self.key.1).plus(self.shift)
+    }
+
+    fn identity(&self) -> (Key, u64) {
+        (self.key, (self.shift.x + 0.0).to_bits())
+    }
 }
 
 pub(super) struct Window {
     pub problem: Problem,
     keys: Vec<Key>,
-    /// Where each item's site stood when the window was cut.
-    places: Vec<Option<Place>>,
-}
-
-/// Which labels a window lets move.
-pub(super) struct Cut<'a> {
-    pub zone: Rect,
-    /// Of hidden labels of about one size at about one spot, only so many of the highest rank take part.
-    /// So a pile costs no more than a crowd.
-    pub depth: usize,
-    /// The same for the whole window.
-    pub most_hidden: usize,
-    /// Whether labels are drawn to where they stood before the batch.
-    pub homesick: bool,
-    /// Whether a site may move; and if so, whether it is eager.
-    pub role: &'a (dyn Fn(Slot, &Site) -> Option<bool> + Sync),
 }
 
 impl Window {
-    /// `members` are the sites whose reach meets the zone, in any order.
-    pub fn new(layer: &Layer, members: Vec<Member>, cut: &Cut) -> Self {
-        let (rules, members) = (&layer.rules, arranged(layer, members, cut));
-        let tied = members.iter().any(|(_, site, _)| site.has_ties());
-        let mut window = Self {
-            problem: Problem::default(),
-            keys: Vec::with_capacity(members.len()),
-            places: Vec::with_capacity(members.len()),
-        };
-        window.problem.repeat_distance = rules.settings.repeat_distance;
-        window.problem.items.reserve(members.len());
-        window.problem.tracks.reserve(4 * members.len());
+    pub fn new(
+        layer: &Layer,
+        zone: Rect,
+        members: Vec<Member>,
+        hidden: &Choice,
+        may_move: impl Fn(Slot) -> bool,
+        previous_of: impl Fn(Key) -> Previous,
+    ) -> Self {
+        let (rules, participants) = (layer.rules(), participants(layer, members, hidden));
+        let is_plain = participants.iter().all(|one| one.site.base(one.key.0, one.key.1).is_plain());
+        let (mut problem, mut keys) = (Problem::default(), Vec::with_capacity(participants.len()));
+        problem.items.reserve(participants.len());
+        problem.tracks.reserve(4 * participants.len());
         // The date line's other side belongs to other windows.
-        let fits = |rect: &Rect| cut.zone.contains(rect) && !rules.lens.crosses_date_line(rect);
-        for (key @ (slot, anchor), site, shift) in members {
+        let fits = |rect: &Rect| zone.contains(rect) && !rules.lens.crosses_date_line(rect);
+        for Participant { key: key @ (slot, anchor), site, shift } in participants {
+            let marker_fits = |anchor| site.base(slot, anchor).marker.is_none_or(|marker| fits(&marker));
+            let is_inside = site.place.is_none_or(|place| fits(&place.shape) && marker_fits(place.anchor));
+            let is_free =
+                shift == Point::default() && !site.is_held() && is_inside && marker_fits(anchor) && may_move(slot);
+            let mut tracks = if is_free { Candidate::new(layer, key, site).tracks() } else { Tracks::new() };
             let shown = site.place.filter(|place| place.anchor == anchor).map(|place| place.shape.shifted(shift));
-            let has_room = |anchor| site.aura(anchor, rules).is_none_or(|aura| fits(&aura));
-            let is_inside = site.place.is_none_or(|place| fits(&place.shape) && has_room(place.anchor));
-            let is_loose = shift == Point::default() && !site.is_held() && is_inside && has_room(anchor);
-            let role = is_loose.then(|| (cut.role)(slot, site)).flatten();
-            let mut tracks = if role.is_some() { layer.tracks(key, site) } else { Tracks::new() };
-            let mut reach = site.reach(anchor, rules).shifted(shift);
+            let (base, mut reach) = (site.base(slot, anchor).shifted(shift), site.reach(anchor, rules).shifted(shift));
             if !fits(&reach) {
-                tracks = tracks.iter().filter_map(|t| t.inside(&cut.zone)).filter(|t| fits(&t.sweep())).collect();
-                let parts = tracks.iter().map(Track::sweep).chain(shown);
+                tracks = tracks
+                    .iter()
+                    .filter_map(|track| track.inside(&zone))
+                    .filter(|track| fits(&track.sweep()))
+                    .collect();
                 reach =
-                    Rect::enclosing(parts.chain(site.aura(anchor, rules).map(|a| a.shifted(shift)))).unwrap_or(reach);
+                    Rect::enclosing(tracks.iter().map(Track::sweep).chain(shown).chain(base.marker)).unwrap_or(reach);
             }
             if tracks.is_empty() && shown.is_none() {
                 continue;
             }
-            let past = match (layer.home(slot, site), layer.homes.get(slot)) {
-                _ if !cut.homesick => Past::Open,
-                (Some(home), _) if home.anchor == anchor && fits(&home.shape) => {
-                    reach = reach.union(&home.shape);
-                    Past::At(home.shape)
+            let previous = match previous_of(key) {
+                Previous::At(shape) if fits(&shape) => {
+                    reach = reach.union(&shape);
+                    Previous::At(shape)
                 }
-                (None, None | Some(Home::Hidden)) => Past::Hidden,
-                _ => Past::Open,
+                Previous::At(_) => Previous::Open,
+                other => other,
             };
-            let (weight, tier, eager) = (site.weight, site.tier(), role == Some(true));
-            window.problem.push(Item { reach, weight, tier, shown, past, eager, tracks: 0..0 }, &tracks);
-            window.keys.push(key);
-            window.places.push(site.place);
-            if tied {
-                let (point, marker) = (site.point(anchor).plus(shift), site.marker(anchor).map(|m| m.shifted(shift)));
-                window.problem.ties.push(Ties { feature: slot, point, marker, text: site.text().cloned() });
+            let is_focus = match hidden {
+                Choice::All { .. } => true,
+                Choice::Best { focus, .. } => focus.binary_search(&slot).is_ok(),
+                Choice::Only(_) => site.place.is_none(),
+            };
+            let (weight, tier) = (site.weight, site.tier());
+            problem.push(Item { reach, weight, tier, shown, previous, is_focus, tracks: 0..0 }, &tracks);
+            keys.push(key);
+            if !is_plain {
+                problem.bases.push(base);
             }
         }
-        window.join_twins();
-        layer.count_work(window.keys.len() as u64);
-        window
-    }
-
-    /// The anchors of one feature exclude each other, so their reaches have to meet.
-    fn join_twins(&mut self) {
-        let mut twins: Vec<_> = (0..self.problem.ties.len()).filter(|&i| self.problem.is_free(i)).collect();
-        twins.sort_unstable_by_key(|&i| self.keys[i]);
-        for twins in twins.chunk_by(|&a, &b| self.keys[a].0 == self.keys[b].0) {
-            let joint = Rect::enclosing(twins.iter().map(|&i| self.problem.items[i].reach)).unwrap_or_default();
-            twins.iter().for_each(|&i| self.problem.items[i].reach = joint);
-        }
+        layer.count_work(keys.len() as u64);
+        Self { problem, keys }
     }
 
     /// The sites that may move.
-    pub fn loose(&self) -> impl Iterator<Item = Slot> {
+    pub fn free_slots(&self) -> impl Iterator<Item = Slot> {
         (0..self.keys.len()).filter(|&i| self.problem.is_free(i)).map(|i| self.keys[i].0)
     }
 
-    /// The moves that lead from the layer's labels to `labeling`.
+    /// The moves that lead from the layer's labels to `labeling`. A label that changes anchor has two.
     pub fn moves(&self, labeling: &Labeling) -> Vec<Move> {
-        let changed =
-            (0..labeling.len()).filter(|&i| self.problem.is_free(i) && labeling[i] != self.problem.items[i].shown);
-        let to_move = |i: usize| {
-            let (slot, anchor) = self.keys[i];
-            Move { slot, from: self.places[i], to: labeling[i].map(|shape| Place { shape, anchor }) }
-        };
-        let mut moves: Vec<_> = changed.map(to_move).collect();
-        // A label that changes anchor has two moves. The one that shows it counts.
-        moves.sort_unstable_by_key(|step| (step.slot, step.to.is_none()));
-        moves.dedup_by_key(|step| step.slot);
+        let mut moves = Vec::new();
+        for (i, (&(slot, anchor), &shape)) in self.keys.iter().zip(labeling).enumerate() {
+            if self.problem.is_free(i) && shape != self.problem.items[i].shown {
+                moves.push(Move { slot, to: shape.map(|shape| Place { shape, anchor }) });
+            }
+        }
         moves
     }
 }
 
-/// Adds the other anchors of shown labels, drops surplus hidden ones, and sorts along a Z curve.
-fn arranged<'a>(layer: &'a Layer, members: Vec<Member>, cut: &Cut) -> Vec<(Key, &'a Site, Point)> {
+/// The members without surplus hidden ones, and with all that they are linked to, along a Z curve.
+fn participants<'a>(layer: &'a Layer, members: Vec<Member>, choice: &Choice) -> Vec<Participant<'a>> {
     let (mut all, mut hidden) = (Vec::with_capacity(members.len()), Vec::new());
-    for (key @ (slot, anchor), shift) in members {
+    for (key @ (slot, _), shift) in members {
         let Some(site) = layer.site(slot) else { continue };
-        if site.place.is_some() {
-            let may_change = shift == Point::default() && site.anchors().len() > 1;
-            let anchors = if may_change { site.anchors() } else { anchor..anchor + 1 };
-            all.extend(anchors.map(|anchor| ((slot, anchor), site, shift)));
-        } else if shift == Point::default() {
-            hidden.push((key, site, shift));
+        if site.place.is_none() {
+            hidden.push(Participant { key, site, shift });
+        } else if shift == Point::default() && !site.is_held() {
+            all.extend(site.anchors().map(|anchor| Participant { key: (slot, anchor), site, shift }));
+        } else {
+            all.push(Participant { key, site, shift });
         }
     }
-    if hidden.len() > cut.most_hidden {
-        hidden.select_nth_unstable_by_key(cut.most_hidden, |&(key, site, _)| (Reverse(site.rank()), key));
-        hidden.truncate(cut.most_hidden);
-    }
-    if hidden.len() / 4 > cut.depth {
-        hidden = thinned(hidden, cut.depth);
+    match *choice {
+        Choice::Best { most, .. } if hidden.len() > most => {
+            hidden.select_nth_unstable_by_key(most, |one| (Reverse(one.site.rank()), one.key));
+            hidden.truncate(most);
+        }
+        Choice::All { pile_depth } if hidden.len() / 4 > pile_depth => thin_piles(&mut hidden, pile_depth),
+        _ => {}
     }
     all.append(&mut hidden);
-    let point = |&((_, anchor), site, shift): &(Key, &Site, Point)| site.point(anchor).plus(shift);
+    add_namesakes(layer, &mut all);
     if all.len() <= 64 {
-        all.sort_unstable_by_key(|member| (member.0, member.2.x.to_bits()));
-        return all;
+        all.sort_unstable_by_key(Participant::identity);
+    } else {
+        let along = z_curve(&mut all.iter().map(Participant::point));
+        all.sort_by_cached_key(|one| (along(one.point()), one.key));
     }
-    let along = z_curve(&mut all.iter().map(point));
-    all.sort_by_cached_key(|member| (along(point(member)), member.0));
     all
 }
 
-/// The `depth` highest in rank of each cell. A label's cell is its size, rounded down to powers of two.
-fn thinned(mut hidden: Vec<(Key, &Site, Point)>, depth: usize) -> Vec<(Key, &Site, Point)> {
-    let cell = |&((_, anchor), site, _): &(Key, &Site, Point)| {
-        let along = |place: f64, length: f64| {
-            let exponent = length.to_bits() >> 52;
-            ((place / f64::from_bits(exponent << 52)).floor() as i64 as u32).wrapping_add((exponent as u32) << 21)
-        };
-        u64::from(along(site.point(anchor).x, site.size.width)) << 32
-            | u64::from(along(site.point(anchor).y, site.size.height))
-    };
-    let mut cells: Vec<_> = hidden.iter().map(cell).zip(0..).collect::<Vec<(u64, usize)>>();
-    cells.sort_unstable();
-    let mut is_kept = vec![true; hidden.len()];
-    for pile in cells.chunk_by_mut(|a, b| a.0 == b.0).filter(|pile| pile.len() > depth) {
-        let rank = |&(_, k): &(u64, usize)| {
-            (Reverse((hidden[k].1.tier(), (hidden[k].1.weight / hidden[k].1.size.width.sqrt()).to_bits())), hidden[k].0)
-        };
-        pile.select_nth_unstable_by_key(depth, rank);
-        pile[depth..].iter().for_each(|&(_, k)| is_kept[k] = false);
+/// Adds the shown labels whose texts the participants might repeat. Most lie outside the zone, and so cannot move.
+fn add_namesakes<'a>(layer: &'a Layer, all: &mut Vec<Participant<'a>>) {
+    let count = all.len();
+    for k in 0..count {
+        let Participant { key, site, .. } = all[k];
+        let Some(text) = site.text().filter(|_| !site.is_held()) else { continue };
+        for standing in [Standing::Inherited, Standing::Shown] {
+            let others = layer.namesakes(standing, text, site.point(key.1)).filter(|(other, ..)| other.0 != key.0);
+            all.extend(others.map(|(key, site, shift)| Participant { key, site, shift }));
+        }
     }
-    let mut verdicts = is_kept.into_iter();
-    hidden.retain(|_| verdicts.next() == Some(true));
-    hidden
+    if all.len() > count {
+        all.sort_unstable_by_key(Participant::identity);
+        all.dedup_by_key(|one| one.identity());
+    }
 }
 
-impl Layer {
-    pub fn members(&self, zone: &Rect) -> Vec<Member> {
-        let mut members = Vec::with_capacity(64);
-        for shown in [true, false] {
-            self.near(shown, zone, |key, site, shift| {
-                if shift == Point::default() || self.rules.lens.crosses_date_line(&site.reach(key.1, &self.rules)) {
-                    members.push((key, shift));
-                }
-            });
-        }
-        members
-    }
+/// Names the cell that a point is in, of a grid whose cells have about this size. Its sides are powers of two.
+pub(super) fn pile_of(point: Point, size: Size) -> u64 {
+    let along = |place: f64, length: f64| {
+        let exponent = length.to_bits() >> 52;
+        let cell = (place / f64::from_bits(exponent << 52)).floor() as i64;
+        u64::from((cell as u32).wrapping_add((exponent as u32) << 21))
+    };
+    along(point.x, size.width) << 32 | along(point.y, size.height)
+}
 
-    /// Carries out the moves of windows that were solved side by side.
-    pub fn commit(&mut self, moves: impl IntoIterator<Item = Move>) {
-        for Move { slot, from, to } in moves {
-            if self.site(slot).is_some_and(|site| site.place == from) {
-                self.set_place(slot, to);
-            } else {
-                // Another window has shown the feature at another anchor.
-                self.freed.extend(to.map(|place| place.shape));
-            }
+/// Keeps the `depth` best of each pile. Among the heavy, a short label is the more likely to fit.
+fn thin_piles(hidden: &mut Vec<Participant>, depth: usize) {
+    let mut piles: Vec<_> = hidden.iter().map(|one| pile_of(one.point(), one.site.size)).zip(0..).collect();
+    piles.sort_unstable();
+    let rank = |&(_, k): &(u64, usize)| {
+        let Participant { key, site, .. } = hidden[k];
+        (Reverse((site.tier(), (site.weight / site.size.width.sqrt()).to_bits())), key)
+    };
+    let mut kept = Vec::with_capacity(hidden.len());
+    for pile in piles.chunk_by_mut(|a, b| a.0 == b.0) {
+        if pile.len() > depth {
+            pile.select_nth_unstable_by_key(depth, rank);
         }
+        kept.extend(pile.iter().take(depth).map(|&(_, k)| hidden[k]));
     }
+    *hidden = kept;
 }

@@ -74,6 +74,10 @@ impl<K: Copy + Ord> Index<K> {
     /// Removes the entries `gone`, then inserts `new`; by a rebuild where that is quicker.
     pub fn update(&mut self, mut gone: Vec<(Rect, K)>, new: Vec<(Rect, K)>) {
         if gone.len() + new.len() > 64 + self.tree.size() / 3 {
+            if gone.len() == self.tree.size() {
+                *self = Self::default();
+                gone.clear();
+            }
             gone.sort_unstable_by_key(|entry| entry.1);
             let stays = |entry: &Entry<K>| gone.binary_search_by_key(&entry.key, |gone| gone.1).is_err();
             let mut entries: Vec<_> = std::mem::take(self).tree.into_iter().filter(stays).collect();
@@ -100,7 +104,12 @@ impl<K: Copy + Ord> Index<K> {
     }
 
     pub fn try_visit(&self, area: &Rect, mut visit: impl FnMut(K) -> ControlFlow<()>) -> ControlFlow<()> {
-        self.tree.locate_in_envelope_intersecting_int(bounds(area), |entry| visit(entry.key))
+        let area = bounds(area);
+        // Most searches of the world's other copies end here.
+        if !self.tree.root().envelope().intersects(&area) {
+            return ControlFlow::Continue(());
+        }
+        self.tree.locate_in_envelope_intersecting_int(area, |entry| visit(entry.key))
     }
 }
 

@@ -11,7 +11,7 @@ mod track;
 pub(crate) use curve::z_curve;
 pub(crate) use index::Index;
 pub(crate) use lens::Lens;
-pub(crate) use outline::{Edge, encloses};
+pub(crate) use outline::Edge;
 pub(crate) use rect::{Axis, Span};
 pub use rect::{Point, Rect, Size};
 pub(crate) use track::{Track, Tracks, cut};

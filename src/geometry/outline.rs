@@ -17,6 +17,13 @@ impl Edge {
         Self { from: self.from.plus(by), to: self.to.plus(by), radius: self.radius }
     }
 
+    /// Whether it crosses the ray that goes right from `point`. Closed rings enclose a point if an odd number of their edges do.
+    pub fn passes_right_of(&self, point: Point) -> bool {
+        let Self { from, to, .. } = self;
+        (from.y > point.y) != (to.y > point.y)
+            && point.x < from.x + (to.x - from.x) * ((point.y - from.y) / (to.y - from.y))
+    }
+
     /// The stretch of the track's axis that this edge takes away, if it is in the way.
     ///
     /// The thick edge and the band that the track runs in are both convex, so that is one stretch.
@@ -50,15 +57,6 @@ fn within(a: Point, b: Point, band: Span) -> Option<Span> {
     let enters = if low.y >= band.lo { low.x } else { x_at(band.lo) };
     let leaves = if high.y <= band.hi { high.x } else { x_at(band.hi) };
     Some(Span::new(enters.min(leaves), enters.max(leaves)))
-}
-
-/// Whether the closed rings made of `edges` enclose `point`, by the even-odd rule.
-pub(crate) fn encloses(edges: &[Edge], point: Point) -> bool {
-    let passes_right = |Edge { from, to, .. }: &&Edge| {
-        (from.y > point.y) != (to.y > point.y)
-            && point.x < from.x + (to.x - from.x) * ((point.y - from.y) / (to.y - from.y))
-    };
-    edges.iter().filter(passes_right).count() % 2 == 1
 }
 
 #[cfg(test)]

@@ -1,7 +1,6 @@
-use serde::{Deserialize, Serialize};
-
 /// A place: plane coordinates with y growing upward, or longitude and latitude in degrees.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Point {
     /// The x coordinate, or the longitude.
     pub x: f64,
@@ -29,7 +28,8 @@ impl Point {
 }
 
 /// The extent of a label: in plane units, or in pixels on a geographic map.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Size {
     /// The extent along x.
     pub width: f64,
@@ -77,7 +77,8 @@ impl Span {
 }
 
 /// An axis-parallel rectangle, from its lower left corner to its upper right.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Rect {
     /// The left edge.
     pub x0: f64,

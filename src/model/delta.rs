@@ -1,7 +1,5 @@
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Id, Obstacle, Record, Settings, Slot};
 
 /// Why a label went away.
@@ -19,7 +17,8 @@ pub enum Departure {
 }
 
 /// One feature before and after a batch.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Change {
     pub(crate) slot: Slot,
     pub(crate) before: Option<Arc<Record>>,
@@ -74,7 +73,8 @@ fn shown(record: Option<&Record>) -> bool {
 }
 
 /// What one batch did.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Delta {
     pub(crate) revision: u64,
     /// Every record that differs, whether or not a client can tell.
@@ -115,7 +115,8 @@ impl Delta {
 }
 
 /// How much a session holds and shows. In a zoom range, shown means at the highest zoom.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Totals {
     pub(crate) all: Tally,
     pub(crate) shown: Tally,
@@ -166,7 +167,8 @@ impl Totals {
 
 /// A running sum that keeps its rounding error, so that a huge weight can come and go without
 /// wiping out the small ones.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Tally {
     pub count: u64,
     pub sum: f64,

@@ -3,7 +3,6 @@ use std::{
     time::Duration,
 };
 
-use serde::{Deserialize, Deserializer, Serialize};
 use smol_str::SmolStr;
 
 use super::{Invalid, MAX_ZOOM, Offset, Positions, Settings, settings::check_time_to_live};
@@ -16,7 +15,8 @@ pub type Id = SmolStr;
 pub type Properties = Arc<[(SmolStr, Value)]>;
 
 /// The value of a property.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Value {
     /// No value.
@@ -34,7 +34,8 @@ pub enum Value {
 }
 
 /// A square symbol centred on a point, which no other feature's label covers.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Marker {
     /// The length of a side. At 0 there is no marker.
@@ -60,7 +61,8 @@ impl Marker {
 }
 
 /// The place where a label is held: it is always shown there, and others make room.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Pin {
     /// Where the point sits on the label. It need not be one of the feature's positions.
@@ -79,7 +81,8 @@ impl Pin {
 }
 
 /// How a text was set when its size was measured.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Typeset {
     /// The text with the line breaks that wrapping added, if it added any.
     pub wrapped: Option<Arc<str>>,
@@ -88,7 +91,8 @@ pub(crate) struct Typeset {
 }
 
 /// What most features lack, kept apart so that they stay small.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 struct Details {
     more_anchors: Vec<Point>,
     positions: Option<Positions>,
@@ -110,12 +114,14 @@ fn shared(details: Arc<Details>) -> Arc<Details> {
     if details == *MEASURED { MEASURED.clone() } else { details }
 }
 
-fn read_shared<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Option<Arc<Details>>, D::Error> {
-    Ok(Option::deserialize(deserializer)?.map(shared))
+#[cfg(feature = "daemon")]
+fn read_shared<'a, D: serde::Deserializer<'a>>(deserializer: D) -> Result<Option<Arc<Details>>, D::Error> {
+    Ok(<Option<_> as serde::Deserialize>::deserialize(deserializer)?.map(shared))
 }
 
 /// A point that wants a label.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Feature {
     id: Id,
     point: Point,
@@ -123,7 +129,7 @@ pub struct Feature {
     weight: f64,
     priority: i32,
     text: Option<Arc<str>>,
-    #[serde(deserialize_with = "read_shared")]
+    #[cfg_attr(feature = "daemon", serde(deserialize_with = "read_shared"))]
     details: Option<Arc<Details>>,
 }
 
@@ -305,10 +311,6 @@ impl Feature {
         self.details.as_ref()?.time_to_live
     }
 
-    pub(crate) fn shared_text(&self) -> Option<Arc<str>> {
-        self.text.clone()
-    }
-
     /// About what it takes in a store.
     pub(crate) fn bytes(&self) -> usize {
         60 + self.id.len()
@@ -374,6 +376,8 @@ impl Details {
         for (key, value) in self.properties.iter().flat_map(|properties| properties.iter()) {
             let problem = match value {
                 Value::Number(number) if !number.is_finite() => "must be a finite number",
+                // Only the daemon writes it out again.
+                #[cfg(feature = "daemon")]
                 Value::Json(json) if serde_json::from_str::<serde::de::IgnoredAny>(json).is_err() => "must be JSON",
                 _ => continue,
             };

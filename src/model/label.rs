@@ -1,10 +1,9 @@
-use serde::{Deserialize, Serialize};
-
 use super::{Feature, Offset};
 use crate::geometry::{Point, Rect};
 
 /// Where a feature's label stands.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Label {
     /// In the plane, the exact rectangle. On a geographic map, the box in pixels from the anchor, y up.
@@ -27,7 +26,8 @@ impl Label {
 
 /// A feature and its label, at one revision. The engine and its readers share records, and replace
 /// them rather than change them.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Record {
     pub(crate) feature: Feature,
     pub(crate) label: Option<Box<Label>>,

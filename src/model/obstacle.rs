@@ -1,12 +1,11 @@
 use std::{collections::BTreeMap, ops::Bound, sync::Arc};
 
-use serde::{Deserialize, Serialize};
-
 use super::{Id, Invalid, Space};
 use crate::geometry::{Point, Rect};
 
 /// Something that no label covers, in the session's coordinates.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Obstacle {
     /// A rectangle.

@@ -1,12 +1,11 @@
 use std::{fmt, str::FromStr, sync::Arc};
 
-use serde::{Deserialize, Serialize};
-
 use super::Invalid;
 
 /// Where the point sits on its label, in fractions of the label's size: (0, 0) is the label's lower
 /// left corner, so the label lies up and right of the point; (1, 1) is its upper right corner.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Offset {
     /// The fraction of the width that lies left of the point.
     pub x: f64,
@@ -80,7 +79,8 @@ impl FromStr for Offset {
 }
 
 /// The offsets between two that differ in x alone or in y alone. With equal ends, a fixed position.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 pub struct Segment {
     /// One end.
     pub from: Offset,
@@ -116,7 +116,8 @@ impl Segment {
 }
 
 /// The ten standard sets of positions.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Model {
     /// `1p`: up and right of the point.
@@ -205,7 +206,8 @@ impl FromStr for Model {
 }
 
 /// The positions that a label may take.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Positions {
     /// Those of a standard model.

@@ -1,10 +1,10 @@
-use serde::{Deserialize, Serialize};
+use std::{error::Error, fmt};
 
 use super::Id;
 
 /// A value that cannot be used, and the field that holds it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
-#[error("{field} {problem}")]
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Invalid {
     /// The path of the field, such as `edits[3].upsert.size.width`.
@@ -22,7 +22,7 @@ impl Invalid {
     }
 
     /// The same fault, seen from the value that has this one as its field `parent`.
-    pub(crate) fn within(mut self, parent: impl std::fmt::Display) -> Self {
+    pub(crate) fn within(mut self, parent: impl fmt::Display) -> Self {
         self.field = if self.field.is_empty() { parent.to_string() } else { format!("{parent}.{}", self.field) };
         self
     }
@@ -52,19 +52,26 @@ impl Invalid {
     }
 }
 
+impl fmt::Display for Invalid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.field, self.problem)
+    }
+}
+
+impl Error for Invalid {}
+
 fn short(value: f64) -> String {
     if value == 0.0 || (1e-4..1e9).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
 }
 
 /// Why a batch was refused. Nothing of a refused batch is applied.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Refusal {
     /// An edit or a setting holds a value that cannot be used.
-    #[error(transparent)]
-    Invalid(#[from] Invalid),
+    Invalid(Invalid),
     /// An edit that needs a feature names an id that the session lacks.
-    #[error("edits[{edit}]: there is no feature with the id {id:?}")]
     UnknownFeature {
         /// The edit's place in its batch.
         edit: usize,
@@ -72,7 +79,6 @@ pub enum Refusal {
         id: Id,
     },
     /// The batch would leave a pinned label without its place.
-    #[error("the pinned label {pin:?} would conflict with {other}")]
     PinConflict {
         /// The feature whose pin would give way.
         pin: Id,
@@ -80,7 +86,6 @@ pub enum Refusal {
         other: String,
     },
     /// The batch expects another revision than the session has.
-    #[error("the batch expects revision {expected}, but the session is at revision {actual}")]
     WrongRevision {
         /// The revision that the batch names.
         expected: u64,
@@ -88,7 +93,6 @@ pub enum Refusal {
         actual: u64,
     },
     /// The batch is past a limit, or would take the session past one.
-    #[error("there may be at most {max} {what} (limit --{limit})")]
     Limit {
         /// The limit's name.
         limit: String,
@@ -98,3 +102,25 @@ pub enum Refusal {
         max: usize,
     },
 }
+
+impl From<Invalid> for Refusal {
+    fn from(fault: Invalid) -> Self {
+        Self::Invalid(fault)
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Invalid(fault) => fault.fmt(f),
+            Self::UnknownFeature { edit, id } => write!(f, "edits[{edit}]: there is no feature with the id {id:?}"),
+            Self::PinConflict { pin, other } => write!(f, "the pinned label {pin:?} would conflict with {other}"),
+            Self::WrongRevision { expected, actual } => {
+                write!(f, "the batch expects revision {expected}, but the session is at revision {actual}")
+            }
+            Self::Limit { limit, what, max } => write!(f, "there may be at most {max} {what} (limit --{limit})"),
+        }
+    }
+}
+
+impl Error for Refusal {}

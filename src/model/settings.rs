@@ -1,7 +1,5 @@
 use std::{fmt, str::FromStr, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
 use super::{Invalid, Marker, Model, Offset, Positions};
 use crate::geometry::{Lens, Point, Rect};
 
@@ -9,7 +7,8 @@ use crate::geometry::{Lens, Point, Rect};
 pub const MAX_ZOOM: u8 = 22;
 
 /// How a navigation screen looks at the map.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Camera {
     /// The zoom, fractions included. The world is 512 · 2^zoom pixels wide.
@@ -31,7 +30,8 @@ impl Camera {
 }
 
 /// What a session's coordinates mean.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Space {
     /// Points and sizes share one unit of the user's choice.
@@ -116,7 +116,8 @@ impl Space {
 }
 
 /// How long the search works. Budgets count steps, so the labels do not depend on the machine.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Effort {
     /// As quick as a renderer's first fit.
@@ -157,7 +158,8 @@ pub(super) fn by_name<T: Copy>(all: &[T], name: fn(T) -> &'static str, kind: &st
 }
 
 /// How a session labels. Lengths are in plane units, or in pixels on a geographic map.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Settings {
     /// What coordinates mean.
@@ -228,6 +230,11 @@ impl Settings {
         self.marker.iter().try_for_each(Marker::check)?;
         self.max_text_width.iter().try_for_each(|&width| Invalid::unless_positive("max_text_width", width))?;
         check_time_to_live(self.time_to_live)
+    }
+
+    /// Whether a label may be hidden only behind at least half its weight.
+    pub(crate) fn is_fair(&self) -> bool {
+        self.stability <= 1.0
     }
 
     /// Whether texts have the same sizes under these settings as under `other`.

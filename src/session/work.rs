@@ -13,7 +13,6 @@ use super::{
 use crate::engine::Engine;
 use crate::model::{Batch, Delta, Edit, Refusal, Report, Settings};
 use crate::store::format::Applied;
-use crate::text::Fonts;
 
 /// This many bytes take as much room in a mailbox as an edit does.
 const EDIT_BYTES: usize = 16 << 10;
@@ -49,21 +48,21 @@ impl Work {
     }
 
     pub(super) fn perform(self, engine: &mut Engine, session: &Session) -> Result<Done, Refusal> {
-        let (began, fonts) = (Instant::now(), &session.context.fonts);
+        let began = Instant::now();
         let mut estimated_sizes = 0;
         let delta = match self {
             Self::Call(call) => call(engine),
             Self::Expire if engine.next_expiry().is_none_or(|due| due > now()) => None,
             Self::Expire => Some(engine.apply(Batch { time: now(), ..[Edit::Expire].into() })?),
             Self::Settings(revise) => {
-                let edits = change_of_settings(revise(engine.settings())?, engine, fonts);
+                let edits = change_of_settings(revise(engine.settings())?, engine, session);
                 let _reserved = reserve(&edits, engine, session)?;
                 Some(engine.apply(Batch { time: now(), ..edits.into() })?)
             }
             Self::Batch(batch) => {
                 let mut batch = Batch { time: now(), ..batch? };
                 let _reserved = reserve(&batch.edits, engine, session)?;
-                fonts.measure_all(&mut batch.edits, engine.settings());
+                measure(&mut batch.edits, engine.settings(), session);
                 let is_estimated = |edit: &&Edit| matches!(edit, Edit::Upsert(feature) if feature.is_estimated());
                 estimated_sizes = batch.edits.iter().filter(is_estimated).count() as u32;
                 Some(engine.apply(batch)?)
@@ -83,14 +82,21 @@ impl Done {
 }
 
 /// The edits that set the settings, and measure the texts again if they have to be.
-fn change_of_settings(settings: Settings, engine: &Engine, fonts: &Fonts) -> Vec<Edit> {
+fn change_of_settings(settings: Settings, engine: &Engine, session: &Session) -> Vec<Edit> {
     let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
     if !settings.same_typography(engine.settings()) {
         let measured = engine.records().map(|record| record.feature()).filter(|feature| feature.is_measured());
         edits.extend(measured.cloned().map(Edit::Upsert));
-        fonts.measure_all(&mut edits, &settings);
+        measure(&mut edits, &settings, session);
     }
     edits
+}
+
+/// Measures in portions, so that closing the session stops it soon.
+fn measure(edits: &mut [Edit], settings: &Settings, session: &Session) {
+    for portion in edits.chunks_mut(1 << 15).take_while(|_| !session.closed.is_cancelled()) {
+        session.context.fonts.measure_all(portion, settings);
+    }
 }
 
 fn reserve(edits: &[Edit], engine: &Engine, session: &Session) -> Result<Reservation, Refusal> {

@@ -27,6 +27,7 @@ const HALVINGS: usize = 5;
 const HOPELESS: usize = 6;
 
 struct Field<'a> {
+    task: Task<'a>,
     problem: &'a Problem,
     neighbours: Neighbours,
     labeling: Labeling,
@@ -35,8 +36,9 @@ struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
-    fn new(problem: &'a Problem, labeling: Labeling) -> Self {
-        Self { problem, neighbours: Neighbours::new(problem), labeling, near: Vec::new() }
+    fn new(task: Task<'a>, labeling: Labeling) -> Self {
+        let problem = task.problem;
+        Self { task, problem, neighbours: Neighbours::new(problem), labeling, near: Vec::new() }
     }
 
     fn look_around(&mut self, i: usize) {
@@ -89,7 +91,7 @@ impl<'a> Field<'a> {
     fn sweep(&mut self, restless: Vec<usize>, heat: f64, rng: &mut Rng) -> Vec<usize> {
         let mut next = Vec::new();
         for i in restless {
-            let Some(mut rect) = self.labeling[i] else { continue };
+            let Some(mut rect) = self.labeling[i].filter(|_| !self.task.is_cancelled()) else { continue };
             self.look_around(i);
             if self.overlaps(i, rect).next().is_none() {
                 continue;
@@ -114,7 +116,7 @@ impl<'a> Field<'a> {
     fn thin(&mut self, restless: &mut Vec<usize>, least: usize) -> bool {
         let mut burdens = std::collections::HashMap::new();
         for &i in &*restless {
-            let Some(rect) = self.labeling[i] else { continue };
+            let Some(rect) = self.labeling[i].filter(|_| !self.task.is_cancelled()) else { continue };
             self.look_around(i);
             let others: Vec<_> = self.overlaps(i, rect).map(|near| near.0).collect();
             if others.len() > least {
@@ -142,8 +144,7 @@ fn jump<'a>(tracks: &'a [Track], rng: &mut Rng) -> (&'a Track, Rect) {
 pub(super) fn solve(task: Task) -> Solution {
     let (problem, mut rng) = (task.problem, Rng::with_seed(task.seed));
     let mut restless: Vec<_> = (0..problem.items.len()).collect();
-    let mut field =
-        Field::new(problem, restless.iter().map(|&i| Some(jump(problem.tracks_of(i), &mut rng).1)).collect());
+    let mut field = Field::new(task, restless.iter().map(|&i| Some(jump(problem.tracks_of(i), &mut rng).1)).collect());
     while !task.is_cancelled() && field.thin(&mut restless, 4 * HOPELESS) {}
     let stages = (0..STAGES).map(|stage| (HOT * (COLD / HOT).powf(f64::from(stage) / f64::from(STAGES - 1)), HOPELESS));
     for (heat, least) in stages.chain(std::iter::repeat((4.0 * COLD, 0))) {
@@ -158,20 +159,19 @@ pub(super) fn solve(task: Task) -> Solution {
         field.thin(&mut restless, least);
     }
     let mut ground = Ground::new(problem);
-    field
-        .labeling
-        .iter()
-        .enumerate()
-        .filter_map(|(i, rect)| Some((i, (*rect)?)))
-        .for_each(|(i, rect)| ground.put_near(i, rect));
+    for (i, rect) in field.labeling.into_iter().enumerate() {
+        if let Some(rect) = rect.filter(|_| !task.is_cancelled()) {
+            ground.put_near(i, rect);
+        }
+    }
     (ground.labeling, Outcome::unproven("a heuristic"))
 }
 
 /// Lets each label settle where the others press on it least, within the room that they leave.
 pub(super) fn spread(task: Task, labeling: &mut Labeling) {
     const PASSES: usize = 6;
-    let (problem, mut field) = (task.problem, Field::new(task.problem, std::mem::take(labeling)));
-    for i in (0..PASSES).take_while(|_| !task.is_cancelled()).flat_map(|_| 0..problem.items.len()) {
+    let (problem, mut field) = (task.problem, Field::new(task, std::mem::take(labeling)));
+    for i in (0..PASSES).flat_map(|_| 0..problem.items.len()).take_while(|_| !task.is_cancelled()) {
         let Some(rect) = field.labeling[i] else { continue };
         field.look_around(i);
         let mut room = Tracks::from_slice(problem.tracks_of(i));

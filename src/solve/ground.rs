@@ -1,3 +1,4 @@
+use super::links::Links;
 use super::reaches::{Reaches, members};
 use super::{Labeling, Problem};
 use crate::geometry::{Rect, Tracks};
@@ -11,6 +12,8 @@ pub(super) struct Ground<'a> {
     /// A bit for each item that is shown, and one for each block that has such an item.
     shown: Vec<u64>,
     occupied: Vec<u64>,
+    /// Of the shown items only.
+    links: Links,
 }
 
 impl<'a> Ground<'a> {
@@ -22,13 +25,25 @@ impl<'a> Ground<'a> {
             reaches: Reaches::new(problem),
             shown: vec![0; count.div_ceil(64)],
             occupied: vec![0; count.div_ceil(64 * 64)],
+            links: Links::default(),
         }
     }
 
     /// Visits the labels that may clash with an item.
     fn around(&self, i: usize, mut visit: impl FnMut(usize, &Rect)) {
-        let labels = |word| members(word).for_each(|j| self.labeling[j].iter().for_each(|there| visit(j, there)));
-        self.reaches.visit(&self.problem.items[i].reach, |k| self.occupied[k], |k| self.shown[k], labels);
+        let mut visit_label = |j: usize| {
+            if let Some(there) = &self.labeling[j] {
+                visit(j, there);
+            }
+        };
+        let reach = &self.problem.items[i].reach;
+        self.reaches.visit(
+            reach,
+            |k| self.occupied[k],
+            |k| self.shown[k],
+            |word| members(word).for_each(&mut visit_label),
+        );
+        self.links.visit(self.problem, i, visit_label);
     }
 
     /// The positions that are still free for a hidden item.
@@ -45,6 +60,7 @@ impl<'a> Ground<'a> {
         self.labeling[i] = Some(rect);
         self.shown[i / 64] |= 1 << (i % 64);
         self.occupied[i / 64 / 64] |= 1 << (i / 64 % 64);
+        self.links.insert(self.problem, i);
     }
 
     /// Shows an item at `rect`, or as near to it as there is room.

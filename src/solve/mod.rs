@@ -6,9 +6,11 @@
 pub(crate) mod anneal;
 mod exact;
 mod first_fit;
+mod footprint;
 mod force;
 mod ground;
 mod leftmost;
+mod links;
 mod min_conflict;
 mod neighbours;
 mod problem;
@@ -20,8 +22,10 @@ mod tests;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+pub(crate) use footprint::{Base, Conflict, Footprint, Text};
 use ground::Ground;
-pub(crate) use problem::{Item, Labeling, Past, Problem, Ties, is_loss, ordered};
+pub(crate) use links::Namesakes;
+pub(crate) use problem::{Item, Labeling, Previous, Problem, is_loss, ordered};
 
 use crate::model::{Guarantee, Invalid, Outcome, Solver, SolverOptions};
 
@@ -88,9 +92,8 @@ fn tier_by_tier(task: Task, solver: fn(Task) -> Solution, is_greedy: bool) -> So
     fixed.filter_map(|(i, item)| Some((i, item.shown?))).for_each(|(i, rect)| ground.put(i, rect));
     let has_fixed = ground.labeling.iter().any(Option::is_some);
     let mut outcome = Outcome { guarantee: Guarantee::Optimal, upper_bound: None };
-    for &tier in &tiers {
-        let (open, numbers) =
-            problem.part(|i| if problem.items[i].tier == tier { ground.room(i) } else { Default::default() });
+    for tier in &tiers {
+        let (open, numbers) = problem.part(tier.iter().copied(), |i| ground.room(i));
         let (labeling, own) = solver(Task { problem: &open, budget: task.budget / tiers.len() as u64, ..task });
         numbers
             .into_iter()

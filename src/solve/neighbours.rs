@@ -2,16 +2,17 @@ use std::ops::Range;
 
 use super::{
     Problem,
+    links::Links,
     reaches::{Reaches, Word, members},
 };
-use crate::geometry::Rect;
 
-/// For each item, the items whose reach meets its own, as a sparse bit set that is built on first use.
+/// For each item, the items that it may conflict with, as a sparse bit set that is built on first use.
 ///
 /// Items come in spatial order, so a row has a few words however dense the map, and one `and` with
 /// the set of shown items skips dozens of hidden ones.
 pub(super) struct Neighbours {
     reaches: Reaches,
+    links: Links,
     rows: Vec<Option<Range<u32>>>,
     words: Vec<Word>,
 }
@@ -19,12 +20,16 @@ pub(super) struct Neighbours {
 impl Neighbours {
     pub fn new(problem: &Problem) -> Self {
         let count = problem.items.len();
-        Self { reaches: Reaches::new(problem), rows: vec![None; count], words: Vec::with_capacity(2 * count) }
+        let mut links = Links::default();
+        for i in 0..problem.bases.len() {
+            links.insert(problem, i);
+        }
+        Self { reaches: Reaches::new(problem), links, rows: vec![None; count], words: Vec::with_capacity(2 * count) }
     }
 
     #[inline]
     pub fn row(&mut self, problem: &Problem, i: usize) -> &[Word] {
-        let row = self.rows[i].clone().unwrap_or_else(|| self.build(i, &problem.items[i].reach));
+        let row = self.rows[i].clone().unwrap_or_else(|| self.build(problem, i));
         &self.words[row.start as usize..row.end as usize]
     }
 
@@ -33,10 +38,17 @@ impl Neighbours {
         self.row(problem, i).iter().copied().flat_map(members)
     }
 
-    fn build(&mut self, i: usize, reach: &Rect) -> Range<u32> {
+    fn build(&mut self, problem: &Problem, i: usize) -> Range<u32> {
         let start = self.words.len() as u32;
         let others = |block| !(u64::from(block == i / 64) << (i % 64));
-        self.reaches.visit(reach, |_| u64::MAX, others, |word| self.words.push(word));
+        self.reaches.visit(&problem.items[i].reach, |_| u64::MAX, others, |word| self.words.push(word));
+        self.links.visit(problem, i, |j| {
+            let (block, bit) = ((j / 64) as u32, 1 << (j % 64));
+            match self.words[start as usize..].binary_search_by_key(&block, |word| word.0) {
+                Ok(k) => self.words[start as usize + k].1 |= bit,
+                Err(k) => self.words.insert(start as usize + k, (block, bit)),
+            }
+        });
         self.rows[i].insert(start..self.words.len() as u32).clone()
     }
 }

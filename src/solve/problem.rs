@@ -1,13 +1,14 @@
-use std::{ops::Range, sync::Arc};
+use std::ops::Range;
 
-use crate::geometry::{Point, Rect, Track, Tracks, cut};
+use super::{Base, Footprint};
+use crate::geometry::{Rect, Track, Tracks, cut};
 
 /// Where each item of a problem stands, if it is shown.
 pub(crate) type Labeling = Vec<Option<Rect>>;
 
 /// What a viewer last saw of a label, which decides what counts as a change.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Past {
+pub(crate) enum Previous {
     /// Nothing to stay true to: the feature is new, or has to move anyway.
     #[default]
     Open,
@@ -18,27 +19,15 @@ pub(crate) enum Past {
 /// One anchor of one feature. An item that is shown and has no tracks is immovable.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Item {
-    /// Items can only clash if their reaches meet.
+    /// A box around its positions and its marker.
     pub reach: Rect,
     pub weight: f64,
     pub tier: i64,
     pub tracks: Range<u32>,
     pub shown: Option<Rect>,
-    pub past: Past,
-    /// Whether the edit that is being repaired concerns this item.
-    pub eager: bool,
-}
-
-/// How an item can clash with others apart from its label.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Ties {
-    /// Of the items of one feature, at most one is shown.
-    pub feature: u32,
-    pub point: Point,
-    /// Drawn together with the label.
-    pub marker: Option<Rect>,
-    /// Of items with one text within the repeat distance, at most one is shown.
-    pub text: Option<Arc<str>>,
+    pub previous: Previous,
+    /// Whether the search tries to show it. Other items only react.
+    pub is_focus: bool,
 }
 
 /// A bounded labeling problem. Obstacles are already cut out of the tracks.
@@ -47,9 +36,8 @@ pub(crate) struct Problem {
     /// In spatial order, or the search is slow.
     pub items: Vec<Item>,
     pub tracks: Vec<Track>,
-    /// One for each item, or none if only labels clash.
-    pub ties: Vec<Ties>,
-    pub repeat_distance: f64,
+    /// One for each item, or none if all are plain.
+    pub bases: Vec<Base>,
 }
 
 impl Problem {
@@ -72,12 +60,16 @@ impl Problem {
         self.items.push(Item { tracks: start..self.tracks.len() as u32, ..item });
     }
 
-    /// The items to which `tracks_of` leaves any tracks, all hidden, and the numbers that they have here.
-    pub fn part(&self, tracks_of: impl Fn(usize) -> Tracks) -> (Self, Vec<usize>) {
-        let (mut part, mut numbers) = (Self { repeat_distance: self.repeat_distance, ..Self::default() }, Vec::new());
-        for (i, tracks) in (0..self.items.len()).map(|i| (i, tracks_of(i))).filter(|(_, tracks)| !tracks.is_empty()) {
-            part.push(Item { shown: None, past: Past::Open, eager: true, ..self.items[i].clone() }, &tracks);
-            part.ties.extend(self.ties.get(i).cloned());
+    /// Those of `items` to which `tracks_of` leaves any tracks, all hidden, and the numbers that they have here.
+    pub fn part(
+        &self,
+        items: impl IntoIterator<Item = usize>,
+        tracks_of: impl Fn(usize) -> Tracks,
+    ) -> (Self, Vec<usize>) {
+        let (mut part, mut numbers) = (Self::default(), Vec::new());
+        for (i, tracks) in items.into_iter().map(|i| (i, tracks_of(i))).filter(|(_, tracks)| !tracks.is_empty()) {
+            part.push(Item { shown: None, previous: Previous::Open, is_focus: true, ..self.items[i].clone() }, &tracks);
+            part.bases.extend(self.bases.get(i));
             numbers.push(i);
         }
         (part, numbers)
@@ -86,19 +78,18 @@ impl Problem {
     /// For each item, the first item of its feature.
     pub fn owners(&self) -> Vec<usize> {
         let mut firsts = std::collections::HashMap::new();
-        (0..self.items.len())
-            .map(|i| self.ties.get(i).map_or(i, |ties| *firsts.entry(ties.feature).or_insert(i)))
-            .collect()
+        let mut owner = |i: usize| Some(*firsts.entry(self.bases.get(i)?.feature?).or_insert(i));
+        (0..self.items.len()).map(|i| owner(i).unwrap_or(i)).collect()
     }
 
     /// Whether some feature has several anchors.
     pub fn has_twins(&self) -> bool {
-        !self.ties.is_empty() && self.owners().into_iter().enumerate().any(|(i, owner)| owner != i)
+        !self.bases.is_empty() && self.owners().into_iter().enumerate().any(|(i, owner)| owner != i)
     }
 
     /// Whether showing a label can take more than its rectangle from other features.
     pub fn has_side_effects(&self) -> bool {
-        self.ties.iter().any(|ties| ties.marker.is_some() || ties.text.is_some())
+        self.bases.iter().any(|base| base.marker.is_some() || base.text.is_some())
     }
 
     pub fn has_one_height(&self) -> bool {
@@ -115,37 +106,36 @@ impl Problem {
         if self.excludes(i, j, there) {
             tracks.clear();
         }
-        [there].into_iter().chain(self.marker(j)).for_each(|rect| cut(tracks, |track| track.blocked_by(rect)));
+        for (_, area) in self.footprint(j, there).areas() {
+            cut(tracks, |track| track.blocked_by(&area));
+        }
     }
 
-    pub fn marker(&self, i: usize) -> Option<&Rect> {
-        self.ties.get(i)?.marker.as_ref()
+    #[inline]
+    pub fn footprint<'a>(&'a self, i: usize, shape: &'a Rect) -> Footprint<'a> {
+        Footprint { shape, base: self.bases.get(i).unwrap_or(&Base::PLAIN) }
     }
 
     /// Whether showing `j` at `there` leaves `i` no position at all.
+    #[inline]
     pub fn excludes(&self, i: usize, j: usize, there: &Rect) -> bool {
-        let (Some(a), Some(b)) = (self.ties.get(i), self.ties.get(j)) else { return false };
-        a.feature == b.feature
-            || a.marker.is_some_and(|marker| marker.overlaps(there))
-            || (a.text.is_some() && a.text == b.text && a.point.distance(b.point) < self.repeat_distance)
+        self.bases.get(i).is_some_and(|base| self.footprint(j, there).excludes(base))
     }
 
     /// Whether `i` at `here` and `j` at `there` cannot both be shown.
     #[inline]
     pub fn clash(&self, i: usize, here: &Rect, j: usize, there: &Rect) -> bool {
-        here.overlaps(there)
-            || (!self.ties.is_empty()
-                && (self.excludes(i, j, there) || self.marker(j).is_some_and(|marker| marker.overlaps(here))))
+        if self.bases.is_empty() {
+            return here.overlaps(there);
+        }
+        self.footprint(j, there).conflicts_with(self.footprint(i, here))
     }
 
-    /// The tiers of the items that may move, highest first.
-    pub fn tiers(&self) -> Vec<i64> {
-        let free = self.items.iter().filter(|item| !item.tracks.is_empty());
-        let mut tiers: Vec<_> = free.map(|item| item.tier).collect();
-        tiers.dedup();
-        tiers.sort_unstable_by(|a, b| b.cmp(a));
-        tiers.dedup();
-        tiers
+    /// The items that may move, in a list for each tier, the highest first.
+    pub fn tiers(&self) -> Vec<Vec<usize>> {
+        let mut free: Vec<_> = (0..self.items.len()).filter(|&i| self.is_free(i)).collect();
+        free.sort_by_key(|&i| std::cmp::Reverse(self.items[i].tier));
+        free.chunk_by(|&a, &b| self.items[a].tier == self.items[b].tier).map(<[usize]>::to_vec).collect()
     }
 
     /// Whether `labeling` shows less than the items do now, compared tier by tier.

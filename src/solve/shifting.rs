@@ -28,7 +28,7 @@ pub(super) fn solve(task: Task) -> Solution {
             }
             tracks
         };
-        let (strips, numbers) = problem.part(between_lines);
+        let (strips, numbers) = problem.part(0..problem.items.len(), between_lines);
         let (labeling, outcome) = exact::solve(Task { problem: &strips, budget: task.budget / period as u64, ..task });
         is_exact &= outcome.guarantee == Guarantee::Optimal;
         if strips.weight_of(&labeling) > best.0 {

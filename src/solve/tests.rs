@@ -26,10 +26,10 @@ fn problem_of(model: Model, features: &[Sketch]) -> Problem {
             };
             model.segments().iter().map(track).collect::<Vec<_>>()
         };
-        let reach = Rect::enclosing(anchors.iter().flat_map(|&at| tracks_at(at)).map(|track| track.sweep())).unwrap();
         for &point in anchors {
-            problem.push(Item { reach, weight, eager: true, ..Item::default() }, &tracks_at(point));
-            problem.ties.push(Ties { feature, point, ..Ties::default() });
+            let reach = Rect::enclosing(tracks_at(point).iter().map(Track::sweep)).unwrap();
+            problem.push(Item { reach, weight, is_focus: true, ..Item::default() }, &tracks_at(point));
+            problem.bases.push(Base { feature: Some(feature), point, ..Base::PLAIN });
         }
     }
     problem

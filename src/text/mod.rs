@@ -19,10 +19,17 @@ pub(crate) const LINE_HEIGHT: f64 = 1.2;
 pub(crate) const MARGIN: f64 = 0.15;
 
 /// A font file that cannot be read.
-#[derive(Debug, thiserror::Error)]
-#[error("not a TrueType or OpenType font")]
+#[derive(Debug)]
 #[non_exhaustive]
 pub struct NotAFont;
+
+impl std::fmt::Display for NotAFont {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("not a TrueType or OpenType font")
+    }
+}
+
+impl std::error::Error for NotAFont {}
 
 /// The fonts that texts are measured in. Each character takes the first font that has it, and the
 /// last is always the bundled DejaVu Sans.

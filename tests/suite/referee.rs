@@ -249,50 +249,46 @@ impl<'a> Screen<'a> {
         if matches!(self.settings.space, Space::Zooms { .. }) { padded.union(&spot(at, 0.0)) } else { padded }
     }
 
-    /// Whether nothing but lower tiers can be in the way. Doubtful cases count as blocked.
-    fn is_open(&self, figure: &Figure, at: Point, rect: Rect) -> bool {
+    /// The weights of the labels of the same tier that are in the way, unless something stronger is too.
+    /// Doubtful cases count as in the way.
+    fn rivals(&self, figure: &Figure, at: Point, rect: Rect) -> Option<Vec<f64>> {
         let (feature, hair) = (figure.feature, 1e-5 * rect.height());
+        let is_range = matches!(self.settings.space, Space::Zooms { .. });
         let shape = self.shape(at, rect).grown(hair, hair);
-        let own_marker = feature
-            .marker()
-            .or(self.settings.marker)
-            .filter(|marker| marker.with_label)
-            .map(|marker| spot(at, marker.size + hair));
-        let blocks = |other: &Figure| {
-            let marker = other.feature.marker().or(self.settings.marker);
-            let is_late = !self.is_drawn(other.feature) && matches!(self.settings.space, Space::Zooms { .. });
-            let is_near = || other.anchors.iter().any(|&anchor| spot(anchor, 200.0).meets(&shape));
-            let is_marked = marker.is_some_and(|marker| !marker.with_label);
-            if (is_late && (is_marked || other.feature.pin().is_some()) && is_near())
-                || (is_marked && self.markers(other).iter().any(|marker| marker.overlaps(&shape)))
-            {
-                return true;
+        let own_marker = feature.marker().or(self.settings.marker).filter(|marker| marker.with_label);
+        let own_marker = own_marker.map(|marker| spot(at, marker.size + hair));
+        let repeat_margin = if self.settings.repeat_distance > 0.0 { 1e-4 } else { 0.0 };
+        let mut rivals = Vec::new();
+        for other in self.figures.iter().filter(|other| other.feature.id() != feature.id()) {
+            let is_marked = other.feature.marker().or(self.settings.marker).is_some_and(|marker| !marker.with_label);
+            let is_pinned = other.feature.pin().is_some();
+            let is_late = is_range && !self.is_drawn(other.feature);
+            let is_near = other.anchors.iter().any(|&anchor| spot(anchor, 200.0).meets(&shape));
+            let covers_marker = self.markers(other).iter().any(|marker| marker.overlaps(&shape));
+            if (is_late && is_near && (is_marked || is_pinned)) || (is_marked && covers_marker) {
+                return None;
             }
-            let Some((there, rect, since)) = other.label else { return false };
-            let is_inherited = matches!(self.settings.space, Space::Zooms { .. }) && since < self.zoom;
-            let stands =
-                is_inherited || other.feature.pin().is_some() || other.feature.priority() >= feature.priority();
+            let Some((there, rect, since)) = other.label else { continue };
             let taken = self.shape(there, rect);
             let clashes = taken.overlaps(&shape)
-                || self.markers(other).iter().any(|marker| marker.overlaps(&shape))
-                || own_marker.is_some_and(|own| own.overlaps(&taken));
-            stands
-                && (clashes
-                    || self.repeats(
-                        feature,
-                        at,
-                        other.feature,
-                        there,
-                        if self.settings.repeat_distance > 0.0 { 1e-4 } else { 0.0 },
-                    ))
-        };
+                || covers_marker
+                || own_marker.is_some_and(|own| own.overlaps(&taken))
+                || self.repeats(feature, at, other.feature, there, repeat_margin);
+            let is_inherited = is_range && since < self.zoom;
+            if clashes && (is_inherited || is_pinned || other.feature.priority() > feature.priority()) {
+                return None;
+            }
+            if clashes && other.feature.priority() == feature.priority() {
+                rivals.push(other.feature.weight());
+            }
+        }
         let flat = Rect::enclosing(self.samples(&shape).map(|point| spot(point, 0.0))).unwrap();
-        !self.figures.iter().filter(|other| other.feature.id() != feature.id()).any(blocks)
-            && self.settings.frame.is_none_or(|frame| self.flat_area(&frame).contains(&flat))
-            && !self.obstacles.iter().any(|obstacle| self.bounds(obstacle).meets(&flat))
+        let is_on_open_ground = self.settings.frame.is_none_or(|frame| self.flat_area(&frame).contains(&flat))
+            && !self.obstacles.iter().any(|obstacle| self.bounds(obstacle).meets(&flat));
+        is_on_open_ground.then_some(rivals)
     }
 
-    /// *Maximal* and *priority*.
+    /// *Maximal*, *priority* and *fair*.
     fn check_maximal(&self) {
         const STEPS: u8 = 24;
         let is_waiting = |figure: &&Figure| {
@@ -312,15 +308,16 @@ impl<'a> Screen<'a> {
                         segment.from.x + (segment.to.x - segment.from.x) * share,
                         segment.from.y + (segment.to.y - segment.from.y) * share,
                     );
-                    let is_open = |&at: &Point| {
-                        self.is_open(figure, at, relative(feature, offset, self.settings.gap).shifted(at))
-                    };
-                    assert!(
-                        !figure.anchors.iter().any(is_open),
-                        "{} is hidden at zoom {}, but has room at {offset}",
-                        feature.id(),
-                        self.zoom
-                    );
+                    for &at in &figure.anchors {
+                        let rect = relative(feature, offset, self.settings.gap).shifted(at);
+                        let Some(rivals) = self.rivals(figure, at, rect) else { continue };
+                        let fault = format!("{} is hidden at zoom {}, but at {offset}", feature.id(), self.zoom);
+                        assert!(!rivals.is_empty(), "{fault} it has room");
+                        assert!(
+                            self.settings.stability > 1.0 || rivals.iter().sum::<f64>() >= feature.weight() / 2.0,
+                            "{fault} only {rivals:?} are in its way"
+                        );
+                    }
                 }
             }
         }

@@ -56,6 +56,15 @@ fn two_light_labels_beat_a_heavy_one_unless_it_is_in_a_higher_tier() {
 }
 
 #[test]
+fn a_heavy_label_comes_back_past_a_light_one_when_its_blocker_goes() {
+    let mut map = engine_in(Model::OnePosition);
+    map.apply(upserts(row([9000.0, 2000.0, 1.0]))).unwrap();
+    assert_eq!(shown(&map), ["A", "C"]);
+    map.apply([Edit::Delete("A".into())]).unwrap();
+    assert_eq!(shown(&map), ["B"]);
+}
+
+#[test]
 fn a_label_steps_aside_for_a_newcomer() {
     let mut map = engine(|_| {});
     map.apply(upserts([only(point("A", 0.0, 0.0), &[Offset::UP_RIGHT, Offset::UP_LEFT])])).unwrap();

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::lanes::{Blocker, Lanes, Stretch};
-use super::splice::Walk;
+use super::lanes::{Barrier, Lanes, Stretch};
+use super::splice::Current;
 use crate::geometry::{Point, Rect, Track};
-use crate::solve::{Labeling, Past, Problem, neighbours::Neighbours, reaches::members};
+use crate::solve::{Labeling, Previous, Problem, neighbours::Neighbours, reaches::members};
 
 /// The worth of a label that must stay. Ordinary ones are worth at most about 1.
 pub(super) const IMMOVABLE: f64 = 1e6;
@@ -17,9 +17,9 @@ const GRAINS: f64 = 1e12;
 const PULL: f64 = 0.04;
 const UPRIGHT_PULL: f64 = 0.7;
 
-/// What kind of position an item looks for.
+/// Which of its positions an item may be offered.
 #[derive(Clone, Copy)]
-pub(super) struct Wish {
+pub(super) struct Criteria {
     /// Unset for any track.
     pub track: Option<usize>,
     /// An item that is not to be evicted.
@@ -30,17 +30,18 @@ pub(super) struct Wish {
     pub packs_low: bool,
 }
 
-impl Wish {
+impl Criteria {
     /// Any position that gains, the lower left preferred.
     pub const LOW: Self = Self { track: None, spared: usize::MAX, floor: 0.0, packs_low: true };
 }
 
 /// An item's place while it is shown, and what showing it is worth.
 #[derive(Clone, Copy, Default)]
-struct Seat {
+struct Placement {
     rect: Rect,
-    /// Its worth anywhere but at home.
+    /// Its worth anywhere but at its previous position, and what that adds.
     worth: f64,
+    change_penalty: f64,
     /// Its worth where it stands now.
     value: f64,
 }
@@ -57,12 +58,10 @@ pub(super) struct Board<'a> {
     neighbours: Neighbours,
     lanes: Vec<Lanes>,
     lanes_of: Vec<Range<u32>>,
-    seats: Vec<Seat>,
+    placements: Vec<Placement>,
     shown: Vec<u64>,
     /// The items that may be placed.
     open: Vec<u64>,
-    /// What staying at home adds to a label's worth.
-    toll: f64,
     /// The change in total worth since the log was last cleared.
     pub gain: f64,
     /// Each item that changed, with its earlier place.
@@ -71,7 +70,7 @@ pub(super) struct Board<'a> {
     pub steps: u64,
     /// For each item, the kernel of its tracks and the last label that was seen to overlap that.
     kernels: Vec<(Rect, usize)>,
-    blockers: Vec<Blocker>,
+    blockers: Vec<Barrier>,
     /// The item of each blocker, and whether it is that item's marker.
     owners: Vec<(u32, bool)>,
     stretches: Vec<Stretch>,
@@ -93,10 +92,9 @@ impl<'a> Board<'a> {
             neighbours: Neighbours::new(problem),
             lanes: Vec::with_capacity(count),
             lanes_of: vec![0..0; count],
-            seats: vec![Seat::default(); count],
+            placements: vec![Placement::default(); count],
             shown: vec![0; count.div_ceil(64)],
             open: vec![0; count.div_ceil(64)],
-            toll: 0.0,
             gain: 0.0,
             log: Vec::with_capacity(64),
             steps: 0,
@@ -105,19 +103,20 @@ impl<'a> Board<'a> {
             owners: Vec::with_capacity(32),
             stretches: Vec::with_capacity(32),
         };
-        problem.items.iter().enumerate().for_each(|(i, item)| board.seat(i, item.shown));
+        for (i, item) in problem.items.iter().enumerate() {
+            board.set_place(i, item.shown);
+        }
         board
     }
 
-    /// Sets each item's worth and whether it may be placed, given whether it is shown.
-    pub fn appraise(&mut self, toll: f64, appraise: impl Fn(usize, bool) -> (f64, bool)) {
-        self.toll = toll;
-        for i in 0..self.seats.len() {
-            let (worth, open) = appraise(i, self.is_shown(i));
-            self.seats[i].worth = worth;
-            put(&mut self.open, i, open);
-            self.seat(i, self.place_of(i));
-        }
+    /// Sets what showing an item is worth, and what it adds if the label stays where it was.
+    pub fn set_worth(&mut self, i: usize, worth: f64, change_penalty: f64) {
+        (self.placements[i].worth, self.placements[i].change_penalty) = (worth, change_penalty);
+        self.set_place(i, self.place_of(i));
+    }
+
+    pub fn set_open(&mut self, i: usize, may_be_placed: bool) {
+        put(&mut self.open, i, may_be_placed);
     }
 
     pub fn is_shown(&self, i: usize) -> bool {
@@ -125,27 +124,29 @@ impl<'a> Board<'a> {
     }
 
     pub fn worth(&self, i: usize) -> f64 {
-        self.seats[i].worth
+        self.placements[i].worth
     }
 
     pub fn labeling(&self) -> Labeling {
-        (0..self.seats.len()).map(|i| self.place_of(i)).collect()
+        (0..self.placements.len()).map(|i| self.place_of(i)).collect()
     }
 
     /// Goes to another labeling, past the log.
     pub fn adopt(&mut self, labeling: Labeling) {
-        labeling.into_iter().enumerate().for_each(|(i, rect)| self.seat(i, rect));
+        for (i, rect) in labeling.into_iter().enumerate() {
+            self.set_place(i, rect);
+        }
     }
 
-    /// The best position for a hidden item, if it has one as wished.
-    pub fn offer(&mut self, i: usize, Wish { track: only, spared, floor, packs_low }: Wish) -> Option<Offer> {
+    /// The best position for a hidden item, if it has one that meets the criteria.
+    pub fn offer(&mut self, i: usize, Criteria { track: only, spared, floor, packs_low }: Criteria) -> Option<Offer> {
         self.steps += 1;
-        let (problem, worth) = (self.problem, self.seats[i].worth);
+        let (problem, Placement { worth, change_penalty, .. }) = (self.problem, self.placements[i]);
         let (tracks, reach) = (problem.tracks_of(i), &problem.items[i].reach);
         let shift = Point::new(-reach.x0, -reach.y0);
         let strength = PULL * if packs_low { worth } else { -worth };
         let pull = [strength / reach.width(), strength * UPRIGHT_PULL / reach.height()].map(|pull| pull as f32);
-        let worth = worth - self.gather(i, shift, spared, worth + self.toll - floor)?;
+        let worth = worth - self.gather(i, shift, spared, worth + change_penalty - floor)?;
         if self.lanes_of[i].is_empty() {
             let start = self.lanes.len() as u32;
             self.lanes.extend(tracks.chunks(4).map(|four| Lanes::new(four, shift)));
@@ -162,10 +163,10 @@ impl<'a> Board<'a> {
             }
         }
         let gain = worth - f64::from(least) + strength.min(0.0) * (1.0 + UPRIGHT_PULL);
-        if let (Past::At(home), None) = (problem.items[i].past, only) {
-            let at_home = worth + self.toll - self.cost_of(&home);
-            if at_home >= gain {
-                return (at_home > floor).then_some(Offer { rect: home, gain: at_home });
+        if let (Previous::At(previous), None) = (problem.items[i].previous, only) {
+            let gain_there = worth + change_penalty - self.cost_of(&previous);
+            if gain_there >= gain {
+                return (gain_there > floor).then_some(Offer { rect: previous, gain: gain_there });
             }
         }
         let track = &tracks[track];
@@ -182,14 +183,14 @@ impl<'a> Board<'a> {
     /// Lists the shown neighbours as blockers. Returns the cost of those that block every position, if it is below `most`.
     #[inline]
     fn gather(&mut self, i: usize, shift: Point, spared: usize, most: f64) -> Option<f64> {
-        let Self { problem, neighbours, seats, shown, blockers, owners, kernels, .. } = self;
+        let Self { problem, neighbours, placements, shown, blockers, owners, kernels, .. } = self;
         let (kernel, cover) = &mut kernels[i];
         blockers.clear();
         owners.clear();
         let mut unavoidable = 0.0;
         for &(block, bits) in neighbours.row(problem, i) {
             for j in members((block, bits & shown[block as usize])) {
-                let Seat { rect, value, .. } = &seats[j];
+                let Placement { rect, value, .. } = &placements[j];
                 let cost = if j == spared { IMMOVABLE } else { *value };
                 if rect.overlaps(kernel) || problem.excludes(i, j, rect) {
                     (unavoidable, *cover) = (unavoidable + cost, j);
@@ -199,11 +200,11 @@ impl<'a> Board<'a> {
                     continue;
                 }
                 if rect.overlaps(&problem.items[i].reach) {
-                    blockers.push(Blocker::new(rect, shift, cost));
+                    blockers.push(Barrier::new(rect, shift, cost));
                     owners.push((j as u32, false));
                 }
-                if let Some(marker) = problem.marker(j) {
-                    blockers.push(Blocker::new(marker, shift, cost));
+                if let Some(marker) = &problem.footprint(j, rect).base.marker {
+                    blockers.push(Barrier::new(marker, shift, cost));
                     owners.push((j as u32, true));
                 }
             }
@@ -212,7 +213,8 @@ impl<'a> Board<'a> {
     }
 
     fn rect_of(&self, (j, is_marker): (u32, bool)) -> &Rect {
-        self.problem.marker(j as usize).filter(|_| is_marker).unwrap_or(&self.seats[j as usize].rect)
+        let footprint = self.problem.footprint(j as usize, &self.placements[j as usize].rect);
+        footprint.base.marker.as_ref().filter(|_| is_marker).unwrap_or(footprint.shape)
     }
 
     fn cost_of(&self, rect: &Rect) -> f64 {
@@ -231,13 +233,13 @@ impl<'a> Board<'a> {
         }
         for entry in start..self.log.len() {
             let j = self.log[entry].0 as usize;
-            self.log[entry].1 = Some(self.seats[j].rect);
-            self.gain -= self.seats[j].value;
+            self.log[entry].1 = Some(self.placements[j].rect);
+            self.gain -= self.placements[j].value;
             put(&mut self.shown, j, false);
         }
         self.log.push((i as u32, None));
-        self.seat(i, Some(rect));
-        self.gain += self.seats[i].value;
+        self.set_place(i, Some(rect));
+        self.gain += self.placements[i].value;
         true
     }
 
@@ -254,9 +256,10 @@ impl<'a> Board<'a> {
             .row(problem, i)
             .iter()
             .flat_map(|&(block, bits)| members((block, bits & shown[block as usize] & open[block as usize])));
-        let j = near.zip(1..).filter(|&(_, seen)| rng.u32(..seen) == 0).last()?.0;
+        // The k-th replaces the choice with a chance of one in k, so each is as likely as any other.
+        let (j, _) = near.zip(1..).filter(|&(_, k)| rng.u32(..k) == 0).last()?;
         self.log.push((j as u32, self.place_of(j)));
-        self.gain -= self.seats[j].value;
+        self.gain -= self.placements[j].value;
         put(&mut self.shown, j, false);
         Some(j)
     }
@@ -266,7 +269,7 @@ impl<'a> Board<'a> {
         while self.log.len() > length
             && let Some((i, rect)) = self.log.pop()
         {
-            self.seat(i as usize, rect);
+            self.set_place(i as usize, rect);
         }
         self.gain = gain;
     }
@@ -276,7 +279,7 @@ impl<'a> Board<'a> {
     pub fn hidden_around(&mut self, i: usize, least: f64, mut visit: impl FnMut(usize)) {
         for &(block, bits) in self.neighbours.row(self.problem, i) {
             let hidden = members((block, bits & !self.shown[block as usize] & self.open[block as usize]));
-            hidden.filter(|&k| self.seats[k].worth >= least).for_each(&mut visit);
+            hidden.filter(|&k| self.placements[k].worth >= least).for_each(&mut visit);
         }
     }
 
@@ -285,30 +288,33 @@ impl<'a> Board<'a> {
     #[inline]
     pub fn is_covered(&self, i: usize) -> bool {
         let (kernel, j) = &self.kernels[i];
-        self.is_shown(*j) && self.seats[*j].value >= self.seats[i].worth && self.seats[*j].rect.overlaps(kernel)
+        self.is_shown(*j)
+            && self.placements[*j].value >= self.placements[i].worth
+            && self.placements[*j].rect.overlaps(kernel)
     }
 
     #[inline]
-    fn seat(&mut self, i: usize, rect: Option<Rect>) {
+    fn set_place(&mut self, i: usize, rect: Option<Rect>) {
         put(&mut self.shown, i, rect.is_some());
         if let Some(rect) = rect {
-            (self.seats[i].rect, self.seats[i].value) = (rect, self.value_at(i, rect));
+            (self.placements[i].rect, self.placements[i].value) = (rect, self.value_at(i, rect));
         }
     }
 
     #[inline]
     fn value_at(&self, i: usize, rect: Rect) -> f64 {
-        let at_home = self.toll > 0.0 && self.problem.items[i].past == Past::At(rect);
-        self.seats[i].worth + if at_home { self.toll } else { 0.0 }
+        let Placement { worth, change_penalty, .. } = self.placements[i];
+        let is_unchanged = change_penalty > 0.0 && self.problem.items[i].previous == Previous::At(rect);
+        if is_unchanged { worth + change_penalty } else { worth }
     }
 }
 
-impl Walk for Board<'_> {
+impl Current for Board<'_> {
     type Place = Option<Rect>;
     const HIDDEN: Self::Place = None;
 
     fn place_of(&self, i: usize) -> Option<Rect> {
-        self.is_shown(i).then(|| self.seats[i].rect)
+        self.is_shown(i).then(|| self.placements[i].rect)
     }
 
     fn worth_at(&self, i: usize, place: Option<Rect>) -> i64 {
@@ -317,10 +323,10 @@ impl Walk for Board<'_> {
 
     #[inline]
     fn rivals(&mut self, i: usize, place: Option<Rect>, mut visit: impl FnMut(usize)) {
-        let (Some(rect), Self { problem, neighbours, seats, shown, .. }) = (place, self) else { return };
+        let (Some(rect), Self { problem, neighbours, placements, shown, .. }) = (place, self) else { return };
         for &(block, bits) in neighbours.row(problem, i) {
             let near = members((block, bits & shown[block as usize]));
-            near.filter(|&j| problem.clash(i, &rect, j, &seats[j].rect)).for_each(&mut visit);
+            near.filter(|&j| problem.clash(i, &rect, j, &placements[j].rect)).for_each(&mut visit);
         }
     }
 }

@@ -5,28 +5,29 @@
 
 use fastrand::Rng;
 
-use super::board::{Board, Wish};
-use super::splice::Walk;
+use super::board::{Board, Criteria};
+use super::splice::Current;
 use crate::geometry::Rect;
 use crate::solve::Problem;
 
 /// The moves in a chain, and how many of them may lose weight or push. Longer chains find little more.
 const MOVES: u32 = 24;
-const GAMBLES: u32 = 8;
+const LOSING_MOVES: u32 = 8;
 /// An evicted label may take a position that loses this share of its worth: among equals, just enough to evict two.
 const RISK: f64 = 1.01;
 /// It pushes instead if its best position keeps less than this share of its worth.
-const CONTENT: f64 = 0.7;
+const GOOD_ENOUGH: f64 = 0.7;
 /// The hidden labels that try each vacated room. They are drawn at random, the heavy more often.
-const HOPEFULS: usize = 4;
+const CANDIDATES: usize = 4;
 /// A label that has shifted by less than this share of its size has vacated no room to speak of.
 const SHIFT: f64 = 0.4;
 
 /// A longer prefix is preferred if it loses less than this share of the tolerance, so the search drifts across plateaus.
 const DRIFT: f64 = 0.01;
 
+/// How a chain is judged and steered.
 #[derive(Clone, Copy)]
-pub(super) struct Temper {
+pub(super) struct Acceptance {
     /// The loss that is still accepted.
     pub tolerance: f64,
     /// Whether all labels pack towards the lower left. If not, each draws its direction.
@@ -40,44 +41,48 @@ pub(super) struct Chain<'a> {
     evicted: Vec<(usize, Rect, Rect)>,
     vacated: Vec<(usize, Rect)>,
     /// Hidden labels that may fit where others stood, the heaviest last.
-    hopeful: Vec<usize>,
-    /// The number of the chain in which each item was last hopeful.
+    candidates: Vec<usize>,
+    /// The number of the chain in which each item was last a candidate.
     tried: Vec<u32>,
     number: u32,
-    gambles: u32,
+    losing_moves: u32,
 }
 
 impl<'a> Chain<'a> {
     pub fn new(problem: &'a Problem, seed: u64) -> Self {
-        let (evicted, vacated, hopeful) = (Vec::with_capacity(16), Vec::with_capacity(32), Vec::with_capacity(32));
+        let (evicted, vacated, candidates) = (Vec::with_capacity(16), Vec::with_capacity(32), Vec::with_capacity(32));
         Self {
             problem,
             rng: Rng::with_seed(seed),
             evicted,
             vacated,
-            hopeful,
+            candidates,
             tried: vec![0; problem.items.len()],
             number: 0,
-            gambles: 0,
+            losing_moves: 0,
         }
     }
 
-    /// An item that is held back is never hopeful.
-    pub fn hold_back(&mut self, i: usize, is_held: bool) {
-        self.tried[i] = if is_held { u32::MAX } else { 0 };
+    /// Keeps an item from being a candidate for vacated room.
+    pub fn hold_back(&mut self, i: usize) {
+        self.tried[i] = u32::MAX;
+    }
+
+    pub fn let_in(&mut self, i: usize) {
+        self.tried[i] = 0;
     }
 
     /// Places `i`, lets the others react, and keeps the best prefix of all that unless it loses too much.
-    pub fn run(&mut self, board: &mut Board, i: usize, rect: Rect, temper: Temper) {
-        (self.number, self.gambles) = (self.number % (u32::MAX - 1) + 1, GAMBLES);
+    pub fn run(&mut self, board: &mut Board, i: usize, rect: Rect, acceptance: Acceptance) {
+        (self.number, self.losing_moves) = (self.number % (u32::MAX - 1) + 1, LOSING_MOVES);
         self.evicted.clear();
         self.vacated.clear();
-        self.hopeful.clear();
-        let (mut best, mut length, mut next) = (-temper.tolerance - f64::MIN_POSITIVE, 0, Some((i, rect)));
+        self.candidates.clear();
+        let (mut best, mut length, mut next) = (-acceptance.tolerance - f64::MIN_POSITIVE, 0, Some((i, rect)));
         let mut read = 0;
         for _ in 0..MOVES {
             let Some((i, rect)) = next else { break };
-            if board.place(i, rect) && board.gain > best - DRIFT * temper.tolerance {
+            if board.place(i, rect) && board.gain > best - DRIFT * acceptance.tolerance {
                 (best, length) = (board.gain, board.log.len());
             }
             for (j, left) in board.log[read..].iter().filter_map(|&(j, left)| Some((j as usize, left?))) {
@@ -86,29 +91,29 @@ impl<'a> Chain<'a> {
             }
             read = board.log.len();
             // The label that was placed last is spared, or the next move would often just undo it.
-            let wish = Wish { spared: i, packs_low: temper.packs_low || self.rng.bool(), ..Wish::LOW };
-            next = self.resettle(board, wish).or_else(|| self.refill(board, wish, best));
+            let criteria = Criteria { spared: i, packs_low: acceptance.packs_low || self.rng.bool(), ..Criteria::LOW };
+            next = self.resettle(board, criteria).or_else(|| self.refill(board, criteria, best));
         }
         board.undo(length, best);
     }
 
     /// The next move of an evicted label.
-    fn resettle(&mut self, board: &mut Board, wish: Wish) -> Option<(usize, Rect)> {
+    fn resettle(&mut self, board: &mut Board, criteria: Criteria) -> Option<(usize, Rect)> {
         while let Some((j, left, intruder)) = self.evicted.pop() {
             if board.is_shown(j) {
                 continue;
             }
-            let (worth, may_gamble) = (board.worth(j), self.gambles > 0);
-            let offer = board.offer(j, Wish { floor: if may_gamble { -RISK * worth } else { 0.0 }, ..wish });
-            if may_gamble
-                && offer.is_none_or(|offer| offer.gain < CONTENT * worth)
+            let (worth, may_lose) = (board.worth(j), self.losing_moves > 0);
+            let offer = board.offer(j, Criteria { floor: if may_lose { -RISK * worth } else { 0.0 }, ..criteria });
+            if may_lose
+                && offer.is_none_or(|offer| offer.gain < GOOD_ENOUGH * worth)
                 && let Some(rect) = self.slid_clear(j, &left, &intruder)
             {
-                self.gambles -= 1;
+                self.losing_moves -= 1;
                 return Some((j, rect));
             }
             if let Some(offer) = offer {
-                self.gambles -= u32::from(offer.gain <= 0.0);
+                self.losing_moves -= u32::from(offer.gain <= 0.0);
                 return Some((j, offer.rect));
             }
         }
@@ -127,13 +132,13 @@ impl<'a> Chain<'a> {
     }
 
     /// The next move of a hidden label that gains by it, and is heavy enough to make the chain better than its `best`.
-    fn refill(&mut self, board: &mut Board, wish: Wish, best: f64) -> Option<(usize, Rect)> {
+    fn refill(&mut self, board: &mut Board, criteria: Criteria, best: f64) -> Option<(usize, Rect)> {
         let least = best - board.gain;
         loop {
-            while let Some(k) = self.hopeful.pop() {
+            while let Some(k) = self.candidates.pop() {
                 if !board.is_shown(k)
                     && board.worth(k) >= least
-                    && let Some(offer) = board.offer(k, wish)
+                    && let Some(offer) = board.offer(k, criteria)
                 {
                     return Some((k, offer.rect));
                 }
@@ -145,18 +150,23 @@ impl<'a> Chain<'a> {
         }
     }
 
+    /// Draws the candidates for the room that `j` has left.
     fn recruit(&mut self, board: &mut Board, j: usize, left: &Rect, least: f64) {
-        let Self { problem, rng, hopeful, tried, number, .. } = self;
+        let Self { problem, rng, candidates, tried, number, .. } = self;
         board.hidden_around(j, least, |k| {
-            hopeful.extend((tried[k] < *number && problem.items[k].reach.overlaps(left)).then_some(k));
+            if tried[k] < *number && problem.items[k].reach.overlaps(left) {
+                candidates.push(k);
+            }
         });
-        hopeful.retain(|&k| !board.is_covered(k));
-        while hopeful.len() > HOPEFULS {
-            let (a, b) = (rng.usize(..hopeful.len()), rng.usize(..hopeful.len()));
-            hopeful.swap_remove(if board.worth(hopeful[a]) < board.worth(hopeful[b]) { a } else { b });
+        candidates.retain(|&k| !board.is_covered(k));
+        while candidates.len() > CANDIDATES {
+            let (a, b) = (rng.usize(..candidates.len()), rng.usize(..candidates.len()));
+            candidates.swap_remove(if board.worth(candidates[a]) < board.worth(candidates[b]) { a } else { b });
         }
-        hopeful.sort_unstable_by(|&a, &b| board.worth(a).total_cmp(&board.worth(b)));
-        hopeful.iter().for_each(|&k| tried[k] = *number);
+        candidates.sort_unstable_by(|&a, &b| board.worth(a).total_cmp(&board.worth(b)));
+        for &k in &*candidates {
+            tried[k] = *number;
+        }
     }
 }
 

@@ -8,11 +8,11 @@ use smallvec::SmallVec;
 use wide::i32x4;
 
 use super::{
-    Plan, STIR,
-    splice::{Walk, splice},
+    NEIGHBOUR_KICKS, Plan,
+    splice::{Current, splice},
 };
 use crate::geometry::{Rect, Track};
-use crate::solve::{Item, Labeling, Problem, neighbours::Neighbours};
+use crate::solve::{Item, Labeling, Previous, Problem, neighbours::Neighbours};
 
 const LANES: usize = 4;
 /// The lane of an item that is hidden.
@@ -21,14 +21,14 @@ const HIDDEN: u8 = LANES as u8;
 const NEVER: i32 = 1 << 30;
 /// The moves in a chain, and how many of them may lose weight.
 const MOVES: usize = 32;
-const GAMBLES: u32 = 10;
-/// What a kick and a gamble may lose, and how far behind a chain is given up, in multiples of a label's worth.
+const LOSING_MOVES: u32 = 10;
+/// What a kick and a later move may lose, and how far behind a chain is given up, in multiples of a label's worth.
 const KICK_RISK: f64 = 4.0;
 const RISK: f64 = 0.2;
 const HOPELESS: f64 = 3.0;
 /// Kicks cost less here, so a plan gets this many times the sweeps.
 const PACE: f64 = 6.0;
-/// Past this many conflicts for each position, the lists take more time to make than they save.
+/// Previous this many conflicts for each position, the lists take more time to make than they save.
 const DENSEST: usize = 400;
 
 /// For each set of lanes, a vector with all bits set in those.
@@ -53,12 +53,12 @@ fn mask(lanes: u8) -> i32x4 {
 
 /// An item, and those of its lanes that conflict with some position.
 #[derive(Clone, Copy)]
-struct Conflict {
+struct Rival {
     item: u32,
     lanes: u8,
 }
 
-impl Conflict {
+impl Rival {
     /// Whether the item is shown in one of those lanes.
     #[inline]
     fn holds(self, lanes: &[u8]) -> bool {
@@ -68,7 +68,7 @@ impl Conflict {
 
 /// The conflicts of every position, in one list.
 struct Graph {
-    conflicts: Vec<Conflict>,
+    conflicts: Vec<Rival>,
     starts: Vec<u32>,
 }
 
@@ -84,7 +84,9 @@ impl Graph {
                     let lanes = (0..)
                         .zip(of(j))
                         .fold(0, |lanes, (k, there)| lanes | u8::from(problem.clash(i, here, j, there)) << k);
-                    graph.conflicts.extend((lanes != 0).then_some(Conflict { item: j as u32, lanes }));
+                    if lanes != 0 {
+                        graph.conflicts.push(Rival { item: j as u32, lanes });
+                    }
                 }
                 graph.starts.push(graph.conflicts.len() as u32);
             }
@@ -96,7 +98,7 @@ impl Graph {
     }
 
     #[inline]
-    fn of(&self, i: usize, lane: u8) -> &[Conflict] {
+    fn of(&self, i: usize, lane: u8) -> &[Rival] {
         let position = i * LANES + usize::from(lane);
         &self.conflicts[self.starts[position] as usize..self.starts[position + 1] as usize]
     }
@@ -112,8 +114,8 @@ struct Search<'a> {
     /// Each item that changed in this chain, with its earlier lane.
     log: Vec<(u32, u8)>,
     /// Evicted labels, with the lanes that would evict their successors in turn.
-    evicted: Vec<Conflict>,
-    hopeful: Vec<u32>,
+    evicted: Vec<Rival>,
+    candidates: Vec<u32>,
     gain: i64,
 }
 
@@ -125,7 +127,7 @@ pub(super) fn suits(problem: &Problem, plan: &Plan) -> bool {
             && (item.shown.is_none() || !problem.is_free(i) || lane_of(problem, i, item.shown) != HIDDEN)
     };
     plan.is_long()
-        && plan.toll == 0.0
+        && (plan.change_penalty == 0.0 || problem.items.iter().all(|item| item.previous == Previous::Open))
         && problem.tracks.iter().all(Track::is_fixed)
         && problem.tiers().len() == 1
         && problem.items.iter().enumerate().all(has_lanes)
@@ -148,9 +150,9 @@ pub(super) fn anneal(
     let heaviest = free.iter().map(|&i| items[i].weight).fold(f64::MIN_POSITIVE, f64::max);
     let unit = f64::from(NEVER / 2) / free.iter().map(|&i| items[i].weight / heaviest).sum::<f64>().max(1.0);
     let worths = items.iter().map(|item| ((item.weight / heaviest).min(1.0) * unit) as i32 + 1).collect();
-    let (log, evicted, hopeful) = Default::default();
+    let (log, evicted, candidates) = Default::default();
     let (rng, lanes, blocked) = (Rng::with_seed(plan.seed), vec![HIDDEN; count], vec![i32x4::ZERO; count]);
-    let mut search = Search { problem, graph: &graph, rng, worths, lanes, blocked, log, evicted, hopeful, gain: 0 };
+    let mut search = Search { problem, graph: &graph, rng, worths, lanes, blocked, log, evicted, candidates, gain: 0 };
     search.start_from(labeling);
 
     let sweeps = (plan.sweeps * PACE) as usize;
@@ -170,7 +172,7 @@ pub(super) fn anneal(
     Some(kicks)
 }
 
-impl Walk for Search<'_> {
+impl Current for Search<'_> {
     type Place = u8;
     const HIDDEN: u8 = HIDDEN;
 
@@ -235,11 +237,11 @@ impl Search<'_> {
         let (lane, worth) = (std::mem::replace(&mut self.lanes[j], HIDDEN), i32x4::splat(self.worths[j]));
         self.log.push((j as u32, lane));
         self.gain -= i64::from(self.worths[j]);
-        for &Conflict { item, lanes } in self.graph.of(j, lane) {
+        for &Rival { item, lanes } in self.graph.of(j, lane) {
             let k = item as usize;
             self.blocked[k] -= worth & mask(lanes);
             if (self.lanes[k] == HIDDEN) & self.blocked[k].simd_lt(i32x4::splat(self.worths[k])).any() {
-                self.hopeful.push(item);
+                self.candidates.push(item);
             }
         }
     }
@@ -257,7 +259,7 @@ impl Search<'_> {
     fn kick(&mut self, hidden: usize, heat: f64) {
         let (mut i, mut lane) = (hidden, self.rng.u8(..self.problem.items[hidden].tracks.len() as u8));
         let worth = f64::from(self.worths[hidden]);
-        if self.rng.f64() < STIR {
+        if self.rng.f64() < NEIGHBOUR_KICKS {
             let near = self.graph.of(i, lane);
             let neighbour =
                 self.rng.choice(near).map(|conflict| conflict.item as usize).filter(|&j| self.lanes[j] != HIDDEN);
@@ -275,7 +277,7 @@ impl Search<'_> {
             self.evict(i);
         }
         let (mut best, mut length) = ((heat * worth * (1.0 - self.rng.f64()).ln()) as i64, 0);
-        let (mut next, mut gambles) = (Some((i, lane)), GAMBLES);
+        let (mut next, mut losing_moves) = (Some((i, lane)), LOSING_MOVES);
         for _ in 0..MOVES {
             let Some((i, lane)) = next else { break };
             self.place(i, lane);
@@ -285,7 +287,7 @@ impl Search<'_> {
             if ((best - self.gain) as f64) > HOPELESS * worth && self.evicted.is_empty() {
                 break;
             }
-            next = self.react(&mut gambles);
+            next = self.react(&mut losing_moves);
         }
         while self.log.len() > length
             && let Some((i, lane)) = self.log.pop()
@@ -294,23 +296,23 @@ impl Search<'_> {
         }
         self.log.clear();
         self.evicted.clear();
-        self.hopeful.clear();
+        self.candidates.clear();
     }
 
     /// The chain's next move: of an evicted label, or else of a hidden one that gains by it.
-    fn react(&mut self, gambles: &mut u32) -> Option<(usize, u8)> {
-        while let Some(Conflict { item, lanes }) = self.evicted.pop() {
-            let (j, may_gamble) = (item as usize, *gambles > 0);
+    fn react(&mut self, losing_moves: &mut u32) -> Option<(usize, u8)> {
+        while let Some(Rival { item, lanes }) = self.evicted.pop() {
+            let (j, may_lose) = (item as usize, *losing_moves > 0);
             let (lane, gain) = self.offer(j, lanes);
             if self.lanes[j] == HIDDEN
-                && (gain > 0 || (may_gamble && f64::from(gain) >= -RISK * f64::from(self.worths[j])))
+                && (gain > 0 || (may_lose && f64::from(gain) >= -RISK * f64::from(self.worths[j])))
             {
-                *gambles -= u32::from(gain <= 0);
+                *losing_moves -= u32::from(gain <= 0);
                 return Some((j, lane));
             }
         }
-        while !self.hopeful.is_empty() {
-            let k = self.hopeful.swap_remove(self.rng.usize(..self.hopeful.len())) as usize;
+        while !self.candidates.is_empty() {
+            let k = self.candidates.swap_remove(self.rng.usize(..self.candidates.len())) as usize;
             if self.lanes[k] == HIDDEN
                 && let (lane, 1..) = self.offer(k, 0)
             {

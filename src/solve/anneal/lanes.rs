@@ -7,7 +7,7 @@ use crate::solve::reaches::narrow;
 
 /// A shown rectangle, measured from the item that looks for a place, and what evicting it costs.
 #[derive(Clone, Copy)]
-pub(super) struct Blocker {
+pub(super) struct Barrier {
     pub edges: [f32; 4],
     pub cost: f32,
 }
@@ -56,7 +56,7 @@ impl Lanes {
     /// A cheapest position can slide until it touches a blocker or the end, so those are the only
     /// candidates. It slides the way that `pull` draws it: a cost per unit of x and of y, both of one sign.
     #[inline]
-    pub fn cheapest(&self, blockers: &[Blocker], pull: [f32; 2], stretches: &mut Vec<Stretch>) -> [[f32; 4]; 2] {
+    pub fn cheapest(&self, blockers: &[Barrier], pull: [f32; 2], stretches: &mut Vec<Stretch>) -> [[f32; 4]; 2] {
         let (forward, [x, y]) = (pull[0].is_sign_negative(), pull.map(f32x4::splat));
         let (slope, base) = (self.horizontal.select(x, y), self.horizontal.select(y, x) * self.across[0]);
         let end = if forward { self.last } else { self.first };
@@ -80,7 +80,7 @@ impl Lanes {
     }
 
     #[inline]
-    fn stretch(&self, blocker: &Blocker) -> Stretch {
+    fn stretch(&self, blocker: &Barrier) -> Stretch {
         let [x0, y0, x1, y1] = blocker.edges.map(f32x4::splat);
         let pick = |x, y| self.horizontal.select(x, y);
         let in_the_way = pick(y0, x0).simd_lt(self.across[1]) & pick(y1, x1).simd_gt(self.across[0]);
@@ -95,7 +95,7 @@ fn cost_at(at: f32x4, [from, to, cost]: &Stretch) -> f32x4 {
     from.simd_lt(at) & at.simd_lt(*to) & *cost
 }
 
-impl Blocker {
+impl Barrier {
     #[inline]
     pub fn new(rect: &Rect, shift: Point, cost: f64) -> Self {
         Self { edges: narrow(rect, shift), cost: cost as f32 }

@@ -12,33 +12,36 @@ mod splice;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use board::{Board, IMMOVABLE, Wish};
-use chain::{Chain, Temper};
+use board::{Board, Criteria, IMMOVABLE};
+use chain::{Acceptance, Chain};
 use splice::splice;
 
-use super::{Labeling, Past, Problem, problem::ordered};
+use super::{Labeling, Previous, Problem, problem::ordered};
 
 /// The least worth of a label, as a share of the heaviest. Even a weight of 0 is worth showing.
-const FEATHER: f64 = 1e-9;
+const LEAST_WORTH: f64 = 1e-9;
 /// The sweep tries a position that loses up to this many times the label's worth, in the hope that its blockers find other places.
 const SWEEP_RISK: f64 = 4.0;
 /// So does a kick, and now and then far more. Less risk spends less time on labels that stand no chance.
 const KICK_RISK: f64 = 6.0;
 
 /// This share of kicks moves a shown neighbour instead, which reaches labelings that no hidden label leads to.
-const STIR: f64 = 0.25;
+const NEIGHBOUR_KICKS: f64 = 0.25;
+
+/// Splicing goes over all items, so a tier with a smaller share of them than this keeps only gains instead.
+const SMALL_TIER: f64 = 1.0 / 256.0;
 
 /// How long and how boldly to search.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Plan {
-    /// How often each eager item that is hidden gets kicked.
+    /// How often each hidden item in focus gets kicked.
     pub sweeps: f64,
     /// A bound on all kicks, which keeps a repair short however dense the map.
     pub most_kicks: usize,
     /// The first and last temperature, as shares of the kicked label's weight.
     pub heat: [f64; 2],
     /// What a visible change costs, as a share of a typical weight nearby.
-    pub toll: f64,
+    pub change_penalty: f64,
     pub seed: u64,
 }
 
@@ -56,7 +59,7 @@ pub(crate) fn solve(problem: &Problem, plan: &Plan, cancel: &AtomicBool) -> (Lab
     let search = |plan: Plan| {
         let mut search =
             Search { problem, plan, cancel, board: Board::new(problem), chain: Chain::new(problem, plan.seed) };
-        problem.tiers().into_iter().for_each(|tier| search.work_on(tier));
+        search.run();
         (search.board.labeling(), search.board.steps)
     };
     if !fixed::suits(problem, plan) {
@@ -78,76 +81,107 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn work_on(&mut self, tier: i64) {
-        let (problem, items) = (self.problem, &self.problem.items);
-        let mut own: Vec<_> = (0..items.len()).filter(|&i| items[i].tier == tier && problem.is_free(i)).collect();
-        let disturbed = |&i: &usize| items[i].eager || items[i].shown.is_some() != self.board.is_shown(i);
-        let mut eager: Vec<_> = own.iter().copied().filter(disturbed).collect();
-        if eager.is_empty() || self.cancel.load(Ordering::Relaxed) {
-            return;
+    /// Works on each tier in turn. Higher ones may step aside but not go; lower ones count for next to nothing until their turn.
+    fn run(&mut self) {
+        let (problem, tiers) = (self.problem, self.problem.tiers());
+        let Some(highest) = tiers.first() else { return };
+        let (_, change_penalty) = self.scale_of(highest);
+        for i in 0..problem.items.len() {
+            self.board.set_worth(i, if problem.is_free(i) { LEAST_WORTH / 100.0 } else { IMMOVABLE }, change_penalty);
         }
-        self.appraise(tier, &mut own);
-        self.sweep(&eager);
-        // A repair also fights for the labels that the sweep has just pushed out.
-        eager.extend(own.iter().filter(|&&i| !items[i].eager && items[i].shown.is_some() && !self.board.is_shown(i)));
-        self.anneal(&eager);
+        for (number, tier) in tiers.iter().enumerate() {
+            if self.is_cancelled() {
+                return;
+            }
+            self.work_on(tier);
+            if number + 1 < tiers.len() {
+                for &i in tier {
+                    self.board.set_worth(i, IMMOVABLE, change_penalty);
+                    self.board.set_open(i, self.board.is_shown(i));
+                }
+            }
+        }
     }
 
-    /// Sets the labels' worth for work on one tier. Higher tiers may step aside but not go; lower
-    /// ones count for next to nothing until their turn.
-    fn appraise(&mut self, tier: i64, own: &mut [usize]) {
-        let (problem, items) = (self.problem, &self.problem.items);
-        let heaviest = own.iter().map(|&i| items[i].weight).fold(f64::MIN_POSITIVE, f64::max);
-        let share = |i: usize| (items[i].weight / heaviest).max(FEATHER);
-        let toll = match self.plan.toll > 0.0 {
-            true => {
-                self.plan.toll * share(*own.select_nth_unstable_by_key(own.len() / 2, |&i| ordered(items[i].weight)).1)
+    fn is_cancelled(&self) -> bool {
+        self.cancel.load(Ordering::Relaxed)
+    }
+
+    /// The weight that is worth 1 in a tier, and the worth that a visible change costs.
+    fn scale_of(&self, tier: &[usize]) -> (f64, f64) {
+        let weights = tier.iter().map(|&i| self.problem.items[i].weight);
+        let heaviest = weights.clone().fold(f64::MIN_POSITIVE, f64::max);
+        if self.plan.change_penalty == 0.0 {
+            return (heaviest, 0.0);
+        }
+        let median = *weights.collect::<Vec<_>>().select_nth_unstable_by(tier.len() / 2, f64::total_cmp).1;
+        (heaviest, (self.plan.change_penalty * (median / heaviest).max(LEAST_WORTH)).min(IMMOVABLE / 1e3))
+    }
+
+    fn work_on(&mut self, tier: &[usize]) {
+        let items = &self.problem.items;
+        let was_evicted = |board: &Board, i: usize| items[i].shown.is_some() && !board.is_shown(i);
+        let mut focus = tier.to_vec();
+        focus.retain(|&i| items[i].is_focus || was_evicted(&self.board, i));
+        if focus.is_empty() {
+            return;
+        }
+        let (heaviest, change_penalty) = self.scale_of(tier);
+        for &i in tier {
+            let mut worth = (items[i].weight / heaviest).max(LEAST_WORTH);
+            if items[i].previous == Previous::Hidden {
+                worth = (worth - change_penalty).max(LEAST_WORTH / 10.0);
             }
-            false => 0.0,
-        };
-        let toll = toll.min(IMMOVABLE / 1e3);
-        self.board.appraise(toll, |i, shown| match items[i].tier {
-            _ if !problem.is_free(i) => (IMMOVABLE, false),
-            higher if higher > tier => (IMMOVABLE, shown),
-            lower if lower < tier => (FEATHER / 100.0, false),
-            _ if items[i].past == Past::Hidden => ((share(i) - toll).max(FEATHER / 10.0), true),
-            _ => (share(i), true),
-        });
+            self.board.set_worth(i, worth, change_penalty);
+            self.board.set_open(i, true);
+        }
+        self.sweep(&focus);
+        // A repair also fights for the labels that the sweep has just pushed out.
+        focus.extend(tier.iter().filter(|&&i| !items[i].is_focus && was_evicted(&self.board, i)));
+        let is_small = (tier.len() as f64) < SMALL_TIER * items.len() as f64;
+        self.anneal(&focus, if is_small { Plan { heat: [0.0; 2], ..self.plan } } else { self.plan });
     }
 
     /// Takes the hidden labels from left to right, and packs each against those before it. That wastes
     /// far less room than taking the heaviest first; weight still decides, by eviction.
-    fn sweep(&mut self, eager: &[usize]) {
+    fn sweep(&mut self, focus: &[usize]) {
         let items = &self.problem.items;
-        let mut order: Vec<_> = eager.iter().copied().filter(|&i| !self.board.is_shown(i)).collect();
+        let mut order: Vec<_> = focus.iter().copied().filter(|&i| !self.board.is_shown(i)).collect();
         order.sort_by_cached_key(|&i| (ordered(items[i].reach.x1), ordered(-items[i].weight)));
-        order.iter().for_each(|&i| self.chain.hold_back(i, true));
+        for &i in &order {
+            self.chain.hold_back(i);
+        }
         for i in order {
-            self.chain.hold_back(i, false);
+            if self.is_cancelled() {
+                return;
+            }
+            self.chain.let_in(i);
             self.board.begin();
-            let wish = Wish { floor: -SWEEP_RISK * self.board.worth(i), ..Wish::LOW };
-            if let Some(offer) = self.board.offer(i, wish) {
-                self.chain.run(&mut self.board, i, offer.rect, Temper { tolerance: 0.0, packs_low: true });
+            let criteria = Criteria { floor: -SWEEP_RISK * self.board.worth(i), ..Criteria::LOW };
+            if let Some(offer) = self.board.offer(i, criteria) {
+                self.chain.run(&mut self.board, i, offer.rect, Acceptance { tolerance: 0.0, packs_low: true });
             }
         }
     }
 
-    fn anneal(&mut self, eager: &[usize]) {
-        let Plan { sweeps, most_kicks, heat: [hot, cold], .. } = self.plan;
-        let visits = (sweeps * eager.len() as f64) as usize;
+    fn anneal(&mut self, focus: &[usize], plan: Plan) {
+        let Plan { sweeps, most_kicks, heat: [hot, cold], .. } = plan;
+        let visits = (sweeps * focus.len() as f64) as usize;
         let cooling = if hot > 0.0 { (cold / hot).powf(1.0 / visits as f64) } else { 1.0 };
-        let (mut heat, mut kicks, start) = (hot, 0, self.chain.rng.usize(..eager.len()));
-        let mut best = self.plan.is_long().then(|| self.board.labeling());
+        let (mut heat, mut kicks, start) = (hot, 0, self.chain.rng.usize(..focus.len()));
+        let mut best = plan.is_long().then(|| self.board.labeling());
         // Going through the items in their spatial order keeps the work in the cache.
-        for &i in eager.iter().cycle().skip(start).take(visits) {
+        for &i in focus.iter().cycle().skip(start).take(visits) {
             heat *= cooling;
-            if i == eager[start] {
-                best.iter_mut().for_each(|best| splice(best, &mut self.board));
+            if let Some(best) = &mut best
+                && i == focus[start]
+            {
+                splice(best, &mut self.board);
             }
             if !self.board.is_shown(i) {
                 self.kick(i, heat);
                 kicks += 1;
-                if kicks >= most_kicks || self.cancel.load(Ordering::Relaxed) {
+                if kicks >= most_kicks || self.is_cancelled() {
                     break;
                 }
             }
@@ -162,17 +196,18 @@ impl Search<'_> {
     fn kick(&mut self, hidden: usize, heat: f64) {
         let (rng, worth) = (&mut self.chain.rng, self.board.worth(hidden));
         self.board.begin();
-        let i = (rng.f64() < STIR).then(|| self.board.lift_neighbour(hidden, rng)).flatten().unwrap_or(hidden);
+        let neighbour = if rng.f64() < NEIGHBOUR_KICKS { self.board.lift_neighbour(hidden, rng) } else { None };
+        let i = neighbour.unwrap_or(hidden);
         let floor = -(KICK_RISK * worth / rng.f64().sqrt()).min(4.0 * IMMOVABLE);
-        let wish = Wish {
+        let criteria = Criteria {
             track: Some(rng.usize(..self.problem.tracks_of(i).len())),
             floor,
             packs_low: rng.bool(),
-            ..Wish::LOW
+            ..Criteria::LOW
         };
-        if let Some(offer) = self.board.offer(i, wish) {
+        if let Some(offer) = self.board.offer(i, criteria) {
             let tolerance = -heat * worth * (1.0 - rng.f64()).ln();
-            self.chain.run(&mut self.board, i, offer.rect, Temper { tolerance, packs_low: false });
+            self.chain.run(&mut self.board, i, offer.rect, Acceptance { tolerance, packs_low: false });
         } else {
             self.board.undo(0, 0.0);
         }

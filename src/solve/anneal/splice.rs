@@ -1,10 +1,19 @@
 //! The heaviest labeling that can be made of the labels of two others.
 //!
 //! Conflicts run only between the two, so this is an independent set in a bipartite graph, which a
-//! minimum cut gives exactly.
+//! minimum cut gives exactly. Each old label charges its worth to the new labels that it conflicts
+//! with, each of which can pay up to its own worth. Charges may be shifted to make room for more, as in
+//! a maximum flow. An old label with worth left over stays, and so does every old label that it could
+//! shift charges to. Everywhere else the new labels are taken.
+//!
+//! ```text
+//! old   A 5     B 2   C 2        A charges 3 to X and has 2 left: A stays, and X goes.
+//!        |        \   /          Y pays for both B and C: it replaces them.
+//! new   X 3        Y 6
+//! ```
 
 /// A labeling that is being searched.
-pub(super) trait Walk {
+pub(super) trait Current {
     /// Where an item stands, or that it is hidden.
     type Place: Copy + PartialEq;
     const HIDDEN: Self::Place;
@@ -15,23 +24,34 @@ pub(super) trait Walk {
     fn rivals(&mut self, i: usize, place: Self::Place, visit: impl FnMut(usize));
 }
 
-/// Takes into `best` those parts of the walk's labeling that are at least as good.
-pub(super) fn splice<W: Walk>(best: &mut [W::Place], walk: &mut W) {
-    let changed: Vec<_> = (0..best.len()).filter(|&i| best[i] != walk.place_of(i)).collect();
-    let old = changed.iter().map(|&i| (i, best[i]));
-    let new = changed.iter().map(|&i| (i, walk.place_of(i)));
-    let [old, new]: [Vec<_>; 2] =
-        [old.filter(|label| label.1 != W::HIDDEN).collect(), new.filter(|label| label.1 != W::HIDDEN).collect()];
-    let mut network = Network::new(old.iter().chain(&new).map(|&(i, place)| walk.worth_at(i, place)), old.len());
+/// Takes into `best` those parts of the current labeling that are at least as good.
+pub(super) fn splice<C: Current>(best: &mut [C::Place], current: &mut C) {
+    let changed: Vec<_> = (0..best.len()).filter(|&i| best[i] != current.place_of(i)).collect();
+    let is_shown = |label: &(usize, C::Place)| label.1 != C::HIDDEN;
+    let old: Vec<_> = changed.iter().map(|&i| (i, best[i])).filter(is_shown).collect();
+    let new: Vec<_> = changed.iter().map(|&i| (i, current.place_of(i))).filter(is_shown).collect();
+    let mut network = Network::new(old.iter().chain(&new).map(|&(i, place)| current.worth_at(i, place)), old.len());
     let mut nodes = vec![None; best.len()];
-    (old.len()..).zip(&new).for_each(|(node, &(j, _))| nodes[j] = Some(node));
+    for (node, &(j, _)) in (old.len()..).zip(&new) {
+        nodes[j] = Some(node);
+    }
     for (node, &(i, place)) in old.iter().enumerate() {
-        let mut forbid = |j: usize| nodes[j].into_iter().for_each(|rival| network.forbid(node, rival));
-        walk.rivals(i, place, &mut forbid);
+        let mut forbid = |j: usize| {
+            if let Some(rival) = nodes[j] {
+                network.forbid(node, rival);
+            }
+        };
+        current.rivals(i, place, &mut forbid);
         forbid(i);
     }
-    changed.into_iter().for_each(|i| best[i] = W::HIDDEN);
-    old.into_iter().chain(new).zip(network.solve()).filter(|label| label.1).for_each(|((i, place), _)| best[i] = place);
+    for i in changed {
+        best[i] = C::HIDDEN;
+    }
+    for ((i, place), is_taken) in old.into_iter().chain(new).zip(network.solve()) {
+        if is_taken {
+            best[i] = place;
+        }
+    }
 }
 
 /// A label of the old labeling or of the new one.

@@ -1,0 +1,104 @@
+//! What a shown label keeps clear, and the one rule for whether two labels conflict.
+//!
+//! ```text
+//!      +--------------+
+//!      |    shape     |    No other shape overlaps the shape or the marker.
+//!   +--|--+-----------+    Markers may overlap each other.
+//!   |  o  | marker         No label of the same text has its point within the repeat distance.
+//!   +-----+                No other anchor of the same feature has a label.
+//! ```
+
+use std::hash::{DefaultHasher, Hasher};
+
+use crate::geometry::{Point, Rect};
+
+/// A text that must not be repeated nearby.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Text {
+    pub hash: u64,
+    pub repeat_distance: f64,
+}
+
+impl Text {
+    pub fn new(text: &str, repeat_distance: f64) -> Self {
+        let mut hasher = DefaultHasher::new();
+        hasher.write(text.as_bytes());
+        Self { hash: hasher.finish(), repeat_distance }
+    }
+}
+
+/// The part of a footprint that is the same for all positions at one anchor.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Base {
+    pub point: Point,
+    /// The marker that is drawn together with the label.
+    pub marker: Option<Rect>,
+    pub text: Option<Text>,
+    /// The feature, if it has other anchors too.
+    pub feature: Option<u32>,
+}
+
+impl Base {
+    pub const PLAIN: Self = Self { point: Point::new(0.0, 0.0), marker: None, text: None, feature: None };
+
+    /// Whether nothing but the label's shape can be in a conflict.
+    pub fn is_plain(&self) -> bool {
+        self.marker.is_none() && self.text.is_none() && self.feature.is_none()
+    }
+
+    pub fn shifted(&self, by: Point) -> Self {
+        Self { point: self.point.plus(by), marker: self.marker.map(|marker| marker.shifted(by)), ..*self }
+    }
+}
+
+/// Why a shown label is in another's way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Conflict {
+    Shape,
+    Marker,
+    /// It covers the marker that would be drawn with the other.
+    OverMarker,
+    Repeat,
+    SameFeature,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Footprint<'a> {
+    /// The label with its padding.
+    pub shape: &'a Rect,
+    pub base: &'a Base,
+}
+
+impl Footprint<'_> {
+    /// The areas that the shapes of other labels stay out of.
+    #[inline]
+    pub fn areas(self) -> impl Iterator<Item = (Conflict, Rect)> {
+        let marker = self.base.marker.map(|marker| (Conflict::Marker, marker));
+        std::iter::once((Conflict::Shape, *self.shape)).chain(marker)
+    }
+
+    /// The conflicts that leave a label at `other` no position at all.
+    #[inline]
+    pub fn exclusions(self, other: &Base) -> impl Iterator<Item = Conflict> {
+        let Self { shape, base } = self;
+        let covers_marker = other.marker.is_some_and(|marker| marker.overlaps(shape));
+        let repeats = base.text.zip(other.text).is_some_and(|(text, other_text)| {
+            text.hash == other_text.hash && base.point.distance(other.point) < text.repeat_distance
+        });
+        let is_same_feature = base.feature.is_some() && base.feature == other.feature;
+        [(covers_marker, Conflict::OverMarker), (repeats, Conflict::Repeat), (is_same_feature, Conflict::SameFeature)]
+            .into_iter()
+            .filter_map(|(holds, conflict)| holds.then_some(conflict))
+    }
+
+    #[inline]
+    pub fn excludes(self, other: &Base) -> bool {
+        self.exclusions(other).next().is_some()
+    }
+
+    /// Whether the two cannot both be shown.
+    #[inline]
+    pub fn conflicts_with(self, other: Footprint) -> bool {
+        self.areas().any(|(_, area)| area.overlaps(other.shape)) || self.excludes(other.base)
+    }
+}
