@@ -11,7 +11,7 @@ use super::{
     site::{Place, Rules, Site, Standing},
     terrain::Terrain,
 };
-use crate::geometry::{Index, Point, Rect};
+use crate::geometry::{Index, Point, Rect, merge_piles};
 use crate::model::Slot;
 use crate::solve::{Namesakes, Text};
 
@@ -220,11 +220,11 @@ impl Layer {
         if slots.len() == self.count(standing) {
             return;
         }
-        for Influence { area, text } in influences {
-            self.each_near(standing, area, |(slot, _), _, _| slots.push(slot));
-            if let Some((text, point)) = *text {
-                slots.extend(self.namesakes(standing, text, point).map(|((slot, _), _, _)| slot));
-            }
+        for (text, point) in influences.iter().filter_map(|influence| influence.text) {
+            slots.extend(self.namesakes(standing, text, point).map(|((slot, _), _, _)| slot));
+        }
+        for area in merge_piles(influences.iter().map(|influence| influence.area).collect(), self.label_height()) {
+            self.each_near(standing, &area, |(slot, _), _, _| slots.push(slot));
             if slots.len() > 4 * self.count(standing) {
                 tidy(slots);
                 if slots.len() == self.count(standing) {

@@ -12,9 +12,9 @@ use super::{
     room::stop_if,
     site::Standing,
     tiling::{NARROWEST, TILE_SITES},
-    window::{Choice, PILE_DEPTH, pile_of},
+    window::{Choice, PILE_DEPTH},
 };
-use crate::geometry::{Axis, Point, Rect, Size, z_curve};
+use crate::geometry::{Axis, Point, Rect, Size, pile_of, z_curve};
 use crate::model::{Effort, Settings, Slot};
 use crate::solve::anneal::Plan;
 

@@ -11,7 +11,7 @@ use super::{
     room::Candidate,
     site::{Place, Site, Standing},
 };
-use crate::geometry::{Point, Rect, Size, Track, Tracks, z_curve};
+use crate::geometry::{Point, Rect, Track, Tracks, pile_of, z_curve};
 use crate::model::Slot;
 use crate::solve::{Item, Labeling, Previous, Problem};
 
@@ -204,16 +204,6 @@ fn add_namesakes<'a>(layer: &'a Layer, all: &mut Vec<Participant<'a>>) {
         all.sort_unstable_by_key(Participant::identity);
         all.dedup_by_key(|one| one.identity());
     }
-}
-
-/// Names the cell that a point is in, of a grid whose cells have about this size. Its sides are powers of two.
-pub(super) fn pile_of(point: Point, size: Size) -> u64 {
-    let along = |place: f64, length: f64| {
-        let exponent = length.to_bits() >> 52;
-        let cell = (place / f64::from_bits(exponent << 52)).floor() as i64;
-        u64::from((cell as u32).wrapping_add((exponent as u32) << 21))
-    };
-    along(point.x, size.width) << 32 | along(point.y, size.height)
 }
 
 /// Keeps the `depth` best of each pile. Among the heavy, a short label is the more likely to fit.

@@ -10,7 +10,9 @@ type Bounds = AABB<[f32; 2]>;
 fn bounds(rect: &Rect) -> Bounds {
     // The limit keeps the areas that the tree computes finite.
     let narrow = |value: f64| value.clamp(-1e18, 1e18) as f32;
-    AABB::from_corners([narrow(rect.x0), narrow(rect.y0)], [narrow(rect.x1), narrow(rect.y1)])
+    // What overlaps a kernel whose edges are the wrong way round holds all of it, so one corner will do.
+    let (x1, y1) = (rect.x1.max(rect.x0), rect.y1.max(rect.y0));
+    AABB::from_corners([narrow(rect.x0), narrow(rect.y0)], [narrow(x1), narrow(y1)])
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

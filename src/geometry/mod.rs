@@ -5,6 +5,7 @@ mod index;
 mod lens;
 pub mod mercator;
 mod outline;
+mod pile;
 mod rect;
 mod track;
 
@@ -12,6 +13,7 @@ pub(crate) use curve::z_curve;
 pub(crate) use index::Index;
 pub(crate) use lens::Lens;
 pub(crate) use outline::Edge;
+pub(crate) use pile::{merge_piles, pile_of};
 pub(crate) use rect::{Axis, Span};
 pub use rect::{Point, Rect, Size};
 pub(crate) use track::{Track, Tracks, cut};

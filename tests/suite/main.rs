@@ -17,6 +17,7 @@ mod properties;
 mod proxy;
 mod recovery;
 mod referee;
+mod scaling;
 mod service;
 mod streaming;
 mod transcript;
