@@ -56,7 +56,7 @@ pub fn files(bytes: &[u8]) {
         let labels = Labels { records: engine.records().collect(), settings: engine.settings(), fonts: &FONTS };
         [Format::Csv, Format::GeoJson, Format::Svg]
             .into_iter()
-            .for_each(|format| labels.write(format, &mut std::io::sink()).unwrap());
+            .for_each(|format| labels.write(format, Default::default(), &mut std::io::sink()).unwrap());
     }
 }
 

@@ -2,7 +2,7 @@
 #![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 use labeld::{
-    Edit, Engine, Feature, Point, Settings, Solver, SolverOptions, Viewport,
+    Edit, Effort, Engine, Feature, Fonts, Point, Preset, Settings, Solver, SolverOptions, Space, Viewport,
     client::{Client, Event, Lifetime, Restart},
     server::{Config, Server, Storage},
 };
@@ -26,6 +26,25 @@ fn a_pile_takes_memory_in_proportion_to_its_size() {
         MEMORY.peak_usage() - before
     };
     assert!(peak(100_000) < 13 * peak(10_000));
+}
+
+#[test]
+fn with_continuous_zoom_a_feature_takes_under_a_kilobyte_however_long_the_range() {
+    let _turn = TURN.blocking_lock();
+    let bytes_each = |min, max| {
+        let (before, mut rng) = (MEMORY.current_usage(), fastrand::Rng::with_seed(1));
+        let mut settings = Preset::Readable.over(Settings::default());
+        (settings.space, settings.effort) = (Space::Zooms { min, max }, Effort::Fast);
+        let town = |id: u32| Feature::new(id.to_string(), rng.f64() * 20.0, rng.f64() * 20.0).with_text("Springfield");
+        let mut edits: Vec<_> = (0..10_000).map(town).map(Edit::Upsert).collect();
+        Fonts::default().measure_all(&mut edits, &settings);
+        let mut engine = Engine::new(settings).unwrap();
+        engine.apply(edits).unwrap();
+        assert!(engine.totals().shown() > 9000);
+        (MEMORY.current_usage() - before) / 10_000
+    };
+    let (short, long) = (bytes_each(11, 12), bytes_each(2, 16));
+    assert!(long < 1000 && long < short * 11 / 10, "{long} bytes, against {short}");
 }
 
 #[test]

@@ -8,7 +8,7 @@ use super::{flags, report, serve};
 use crate::client::{Client, ErrorKind, Lifetime, Session};
 use crate::formats::read::{Options, read_map};
 use crate::geometry::{Point, Rect};
-use crate::model::{Edit, Effort, Feature, Marker, Settings, Space};
+use crate::model::{Edit, Effort, Feature, Preset, Settings, Space};
 use crate::server::{Config, Server};
 
 const CITIES: &[u8] = include_bytes!("../../data/world-cities.csv.gz");
@@ -96,12 +96,12 @@ impl Demo {
     async fn show(&self, server: &Server) -> Result<()> {
         let client = Client::connect([server.address().to_string()]).await?;
         let cities = read_map(CITIES.to_vec(), &Options::default())?.features;
-        let usual = Settings { marker: Some(Marker::with_label(5.0)), gap: 3.0, padding: 3.0, ..Settings::default() };
+        let usual = Preset::Readable.over(Settings::default());
         let ashore = cities.iter().filter(|city| HARBOR.meets(&city.point().into()) && city.weight() >= 60_000.0);
         let ashore =
             ashore.map(|city| city.clone().with_priority(1).with_weight(city.weight() / 1e6).with_font_size(14.0));
         let settings =
-            Settings { space: Space::Zooms { min: 10, max: 16 }, font_size: 11.0, stability: 2.0, ..usual.clone() };
+            Settings { space: Space::Zooms { min: 10, max: 16 }, spacing: 0.0, stability: 2.0, ..usual.clone() };
         let harbor = fill(&client, "harbor", settings, ashore).await?;
         let settings = Settings { space: Space::Zooms { min: 1, max: 11 }, effort: Effort::Fast, ..usual };
         fill(&client, "world", settings, cities.into_iter()).await?;

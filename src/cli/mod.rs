@@ -40,7 +40,7 @@ enum Command {
     Serve(serve::Serve),
     /// Label a file, with no daemon
     #[command(
-        after_help = "Examples:\n  labeld place towns.csv --out towns.svg\n  labeld place towns.geojson --zoom 2..12 --marker 4 --gap 3 --out towns.pmtiles"
+        after_help = "Examples:\n  labeld place towns.csv --preset readable --out towns.svg\n  labeld place towns.geojson --zoom 2..12 --preset readable --out towns.pmtiles"
     )]
     Place(place::Place),
     /// Merge a file into a session, which is made if need be

@@ -6,6 +6,7 @@ use super::{
     flags::{FontFiles, Input, Output, SettingFlags, SolverFlags, Source},
     report,
 };
+use crate::engine::Engine;
 use crate::formats::write::Labels;
 
 #[derive(clap::Args)]
@@ -36,9 +37,20 @@ impl Place {
         drop(progress);
         write(&Labels { records: engine.records().collect(), settings: engine.settings(), fonts: &fonts })?;
         notes.extend(outcome.map(|outcome| self.solver.describe(&outcome)));
+        if self.settings.preset.is_none() && is_crowded(&engine) {
+            notes.push("the map is crowded, and --preset readable makes it easier to read".into());
+        }
         report::summary(engine.totals(), began.elapsed(), &notes);
         // The process ends here, which frees a million features far sooner than dropping them.
         std::mem::forget(engine);
         Ok(())
     }
+}
+
+/// Whether a quarter of the names find no room at the lowest zoom, while nothing makes it clear whose each name is.
+fn is_crowded(engine: &Engine) -> bool {
+    let lowest = *engine.settings().space.levels().start();
+    let named = || engine.records().filter(|record| record.feature().text().is_some());
+    let waiting = named().filter(|record| record.label().is_none_or(|label| label.min_zoom > lowest)).count();
+    engine.settings().clearance == 0.0 && waiting > 10 && 4 * waiting > named().count()
 }

@@ -106,7 +106,20 @@ fn facts(SessionInfo { name, settings, lifetime, revision, totals, .. }: Session
         ),
         ("frame", or_none(frame.map(|area| format!("{},{},{},{}", area.x0, area.y0, area.x1, area.y1)))),
         ("repeat distance", settings.repeat_distance.to_string()),
+        ("gap from marker", settings.gap_from_marker.to_string()),
+        ("clearance", settings.clearance.to_string()),
+        ("spacing", settings.spacing.to_string()),
+        ("precedence", or_none(settings.precedence.map(|ratio| ratio.to_string()))),
+        ("continuous", settings.continuous.to_string()),
         ("font size", settings.font_size.to_string()),
+        (
+            "size by weight",
+            or_none(
+                settings
+                    .size_by_weight
+                    .map(|sizes| format!("up to {}, for weights {}..{}", sizes.largest, sizes.light, sizes.heavy)),
+            ),
+        ),
         ("max text width", or_none(settings.max_text_width.map(|width| width.to_string()))),
         ("time to live", or_none(settings.time_to_live.map(|time| format!("{time:?}")))),
         ("seed", settings.seed.to_string()),

@@ -102,6 +102,7 @@ fn label(record: &Record) -> Json {
     if let Some(label) = record.label() {
         json["rect"] = json!([label.rect.x0, label.rect.y0, label.rect.x1, label.rect.y1]);
         json["min_zoom"] = label.min_zoom.into();
+        json["from_zoom"] = label.from_zoom().into();
     }
     json
 }

@@ -17,8 +17,8 @@ use crate::model::{Id, Label, Obstacle, Record, Slot};
 pub(super) enum SettingsChange {
     /// Nothing that bears on which labelings are allowed.
     Harmless,
-    /// *Fair* holds from now on.
-    Fairness,
+    /// Hidden labels may be entitled to more.
+    Entitlement,
     /// The layers are new, and labels move only if they have to.
     Camera,
     /// The layers are new.
@@ -56,7 +56,7 @@ impl Engine {
                 disturbance.carry_obstacles(&mut draft, obstacles);
                 disturbance.carry_features(&mut draft, level, journal.slots().map_while(feature));
             }
-            if change == SettingsChange::Fairness {
+            if change == SettingsChange::Entitlement {
                 for (slot, _) in records.iter() {
                     if draft.layer().standing(slot) == Some(Standing::Hidden) {
                         draft.notes.recheck(slot);
@@ -68,6 +68,31 @@ impl Engine {
                 return;
             }
             self.write_back(index);
+        }
+    }
+
+    /// The same for a zoom range that has no levels.
+    pub(super) fn repair_ranges(&mut self, obstacles: &[(Id, Option<Arc<Obstacle>>)], change: SettingsChange) {
+        let seed = self.seed(0);
+        let Self { ranges: Some(ranges), records, journal, .. } = self else { return };
+        let record = |slot: Slot| (slot, records.get(slot).map(|record| &**record));
+        ranges.stop = self.stop.clone();
+        if change == SettingsChange::Entitlement {
+            ranges.recheck_all();
+        }
+        if change == SettingsChange::Geometry {
+            ranges.apply(&[], (0..records.end()).map(record), seed);
+        } else {
+            ranges.apply(obstacles, journal.slots().map(record), seed);
+        }
+        self.write_back_ranges();
+    }
+
+    pub(super) fn write_back_ranges(&mut self) {
+        for (slot, label) in self.ranges.as_mut().map(|ranges| ranges.take_labels()).unwrap_or_default() {
+            if self.records.get(slot).is_some_and(|record| record.label() != label.as_ref()) {
+                self.relabel(slot, label);
+            }
         }
     }
 

@@ -2,7 +2,10 @@
 
 use std::ops::ControlFlow::Continue;
 
-use super::{Engine, layer::Layer, room::Candidate};
+use super::{
+    Engine,
+    room::{Candidate, Surroundings},
+};
 use crate::geometry::Track;
 use crate::model::{Blocker, Explanation, Id, Position, Record, Refusal, Slot, Space};
 use crate::solve::Conflict;
@@ -11,71 +14,99 @@ impl Engine {
     /// What blocks each position of a feature's label, if there is such a feature. In a zoom range
     /// that is at `zoom`, or else at the highest.
     pub fn explain(&self, id: &str, zoom: Option<f64>) -> Option<Explanation> {
-        let (slot, _) = self.records.find(id)?;
-        let is_below = |&index: &usize| zoom.is_none_or(|zoom| f64::from(self.level(index)) <= zoom);
-        let layer = &self.layers[(0..self.layers.len()).rfind(is_below).unwrap_or(0)];
-        let shown = layer.site(slot).is_some_and(|site| site.place.is_some());
-        Some(Explanation { shown, positions: self.positions(layer, slot) })
+        Some(self.explain_slot(self.records.find(id)?.0, zoom))
     }
 
-    fn positions(&self, layer: &Layer, slot: Slot) -> Vec<Position> {
-        let Some(site) = layer.site(slot).filter(|site| site.wants_label()) else { return Vec::new() };
+    fn explain_slot(&self, slot: Slot, zoom: Option<f64>) -> Explanation {
         let mut positions = Vec::new();
-        for anchor in site.anchors() {
-            for segment in site.segments(anchor, layer.rules()) {
-                let track = site.track(anchor, &segment, layer.rules());
-                let blockers = self.blockers(Candidate::new(layer, (slot, anchor), site), &track);
-                positions.push(Position { anchor, segment, blockers });
-            }
+        if let Some(ranges) = &self.ranges {
+            let shown = ranges.inspect(slot, zoom, |candidate| positions.extend(self.positions(candidate)));
+            return Explanation { shown, positions };
         }
-        positions
+        let is_below = |&index: &usize| zoom.is_none_or(|zoom| f64::from(self.level(index)) <= zoom);
+        let layer = &self.layers[(0..self.layers.len()).rfind(is_below).unwrap_or(0)];
+        let site = layer.site(slot).filter(|site| site.wants_label());
+        for (site, anchor) in site.iter().flat_map(|&site| site.anchors().map(move |anchor| (site, anchor))) {
+            positions.extend(self.positions(Candidate::new(layer, (slot, anchor), site)));
+        }
+        Explanation { shown: site.is_some_and(|site| site.place.is_some()), positions }
+    }
+
+    fn positions<'a>(&self, candidate: Candidate<'a, impl Surroundings<'a>>) -> Vec<Position> {
+        let Candidate { site, anchor, .. } = candidate;
+        let position = |segment| {
+            let blockers = self.blockers(candidate, &site.track(anchor, &segment, candidate.rules()));
+            Position { anchor, segment, blockers }
+        };
+        site.segments(anchor, candidate.rules()).into_iter().map(position).collect()
     }
 
     /// Everything that takes a position from a track.
-    fn blockers(&self, candidate: Candidate, track: &Track) -> Vec<Blocker> {
-        let id = |slot| self.records.get(slot).map(|record| record.feature.id().clone()).unwrap_or_default();
-        let (layer, area, mut blockers) = (candidate.layer, track.sweep(), Vec::new());
+    fn blockers<'a>(&self, candidate: Candidate<'a, impl Surroundings<'a>>, track: &Track) -> Vec<Blocker> {
+        let feature = |slot| self.records.get(slot).map(|record| &record.feature);
+        let id = |slot| feature(slot).map(|feature| feature.id().clone()).unwrap_or_default();
+        // Clearance is kept by markers that are larger than those which are drawn.
+        let has_clearance = self.settings.clearance > 0.0;
+        let marker = |slot| if has_clearance { Blocker::Clearance(id(slot)) } else { Blocker::Marker(id(slot)) };
+        let (area, mut blockers) = (track.sweep(), Vec::new());
         let _ = candidate.obstructions(&area, |other| {
             blockers.push(match other.conflict {
+                Conflict::OverMarker if has_clearance => marker(other.slot),
                 Conflict::Shape | Conflict::OverMarker | Conflict::SameFeature => Blocker::Label(id(other.slot)),
-                Conflict::Marker => Blocker::Marker(id(other.slot)),
+                Conflict::Marker => marker(other.slot),
                 Conflict::Repeat => Blocker::Repeat(id(other.slot)),
+                Conflict::Spacing => Blocker::Spacing(id(other.slot)),
             });
             Continue(())
         });
-        let _ = candidate.marks(&area, |slot, _| {
-            let is_later_pin = layer.site(slot).is_some_and(|owner| owner.later_scale().and(owner.pin()).is_some());
-            blockers.push(if is_later_pin { Blocker::Label(id(slot)) } else { Blocker::Marker(id(slot)) });
+        let _ = candidate.marks(&area, |slot, owner, _| {
+            let is_later_pin = owner.later_scale().and(owner.pin()).is_some();
+            blockers.push(if is_later_pin { Blocker::Label(id(slot)) } else { marker(slot) });
             Continue(())
         });
         let named = |id: &Option<Id>| id.clone().map_or(Blocker::Frame, Blocker::Obstacle);
-        layer.terrain.edges(&area, |outline, edge| blockers.extend(edge.blocks(track).map(|_| named(&outline.id))));
-        blockers.extend(layer.terrain.swallows(track, &mut 0).map(|outline| named(&outline.id)));
+        let terrain = candidate.surroundings.terrain();
+        let _ = terrain.edges(&area, &mut 0, |outline, edge| {
+            blockers.extend(edge.blocks(track).map(|_| named(&outline.id)));
+            Continue(())
+        });
+        blockers.extend(terrain.swallows(track, &mut 0).map(|outline| named(&outline.id)));
+        if candidate.in_the_world(track) != Some(*track) {
+            blockers.push(Blocker::Frame);
+        }
         blockers.sort_unstable();
         blockers.dedup();
         blockers
+    }
+
+    /// The zoom from which a feature is drawn, if its label is not shown there.
+    fn waits_at(&self, slot: Slot) -> Option<f64> {
+        if let Some(ranges) = &self.ranges {
+            return ranges.waits_at(slot);
+        }
+        let index = self.layers.iter().position(|layer| layer.site(slot).is_some_and(|site| site.wants_label()))?;
+        self.layers[index].site(slot)?.place.is_none().then(|| self.level(index).into())
     }
 
     /// The first pin among `slots` to which the batch in progress leaves no place.
     pub(super) fn pin_conflict(&self, mut slots: impl Iterator<Item = Slot>) -> Option<Refusal> {
         slots.find_map(|slot| {
             let record = self.records.get(slot)?;
-            let pin = record.feature.pin()?;
-            let layer = self.layers.iter().find(|layer| layer.site(slot).is_some_and(|site| site.wants_label()))?;
+            let (pin, zoom) = (record.feature.pin()?, self.waits_at(slot)?);
             // A pin that the camera has hidden may stay so.
             let was_hidden = |before: &Record| before.label.is_none() && before.feature.pin() == Some(pin);
             let was_hidden =
                 self.journal.get(slot).is_none_or(|touched| touched.before.as_deref().is_some_and(was_hidden));
-            if layer.site(slot)?.place.is_some() || (was_hidden && matches!(self.settings.space, Space::Camera(_))) {
+            if was_hidden && matches!(self.settings.space, Space::Camera(_)) {
                 return None;
             }
-            let blockers = self.positions(layer, slot).into_iter().flat_map(|position| position.blockers);
+            let positions = self.explain_slot(slot, Some(zoom)).positions;
             let in_words = |blocker: &Blocker| match blocker {
                 Blocker::Label(id) => self.get(id)?.feature.pin().map(|_| format!("the pinned label {id:?}")),
-                Blocker::Repeat(id) => self.get(id)?.feature.pin().map(|_| blocker.to_string()),
+                Blocker::Repeat(id) | Blocker::Spacing(id) => self.get(id)?.feature.pin().map(|_| blocker.to_string()),
                 other => Some(other.to_string()),
             };
-            let other = blockers.collect::<Vec<_>>().iter().find_map(in_words);
+            let other = positions.iter().flat_map(|position| &position.blockers).find_map(in_words);
             Some(Refusal::PinConflict {
                 pin: record.feature.id().clone(),
                 other: other.unwrap_or("a label of a lower zoom".into()),

@@ -8,12 +8,13 @@ use std::{
 };
 
 use super::{
+    room::Surroundings,
     site::{Place, Rules, Site, Standing},
-    terrain::Terrain,
+    terrain::{Terrain, TerrainView},
 };
 use crate::geometry::{Index, Point, Rect, merge_piles};
 use crate::model::Slot;
-use crate::solve::{Namesakes, Text};
+use crate::solve::{Footprint, Namesakes, Text};
 
 /// One anchor of one site.
 pub(super) type Key = (Slot, u32);
@@ -34,7 +35,7 @@ impl Influence {
     pub fn of(site: &Site) -> Option<Self> {
         let Place { shape, anchor } = site.place?;
         let base = site.base(0, anchor);
-        let area = base.marker.map_or(shape, |marker| marker.union(&shape));
+        let area = Footprint { shape: &shape, base: &base }.bounds();
         Some(Self { area, text: base.text.map(|text| (text, base.point)) })
     }
 }
@@ -67,14 +68,18 @@ pub(super) struct Layer {
 }
 
 impl Layer {
+    pub fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    pub fn count_work(&self, steps: u64) {
+        self.work.fetch_add(steps, Ordering::Relaxed);
+    }
+
     pub fn new(rules: Rules) -> Self {
         let terrain = Terrain::new(rules.lens, rules.settings.frame);
         let (sites, groups, marks, height_exponents, work) = Default::default();
         Self { rules, terrain, sites, groups, marks, height_exponents, work }
-    }
-
-    pub fn rules(&self) -> &Rules {
-        &self.rules
     }
 
     /// They must give every site the reach that it has now.
@@ -108,14 +113,6 @@ impl Layer {
         f64::from_bits((self.height_exponents / self.population().max(1) as u64) << 52)
     }
 
-    pub fn has_marks(&self) -> bool {
-        !self.marks.is_empty()
-    }
-
-    pub fn count_work(&self, steps: u64) {
-        self.work.fetch_add(steps, Ordering::Relaxed);
-    }
-
     pub fn take_work(&mut self) -> u64 {
         std::mem::take(self.work.get_mut())
     }
@@ -143,7 +140,7 @@ impl Layer {
             first();
             second();
         }
-        self.count_work(entries as u64);
+        *self.work.get_mut() += entries as u64;
         result
     }
 
@@ -165,15 +162,6 @@ impl Layer {
             visit(key, site, shift);
             ControlFlow::Continue(())
         });
-    }
-
-    /// The same, for the sites whose marks may meet `area`.
-    pub fn marks_near<'a>(
-        &'a self,
-        area: &Rect,
-        visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        self.search(&self.marks, area, visit)
     }
 
     #[inline]
@@ -236,11 +224,68 @@ impl Layer {
     }
 }
 
+impl<'a> Surroundings<'a> for &'a Layer {
+    fn rules(self) -> &'a Rules {
+        &self.rules
+    }
+
+    fn terrain(self) -> TerrainView<'a> {
+        self.terrain.seen_from(Point::default(), 1.0)
+    }
+
+    fn has_marks(self) -> bool {
+        !self.marks.is_empty()
+    }
+
+    fn count_work(self, steps: u64) {
+        Layer::count_work(self, steps);
+    }
+
+    #[inline]
+    fn labels_near(
+        self,
+        area: &Rect,
+        mut visit: impl FnMut(Slot, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let mut visit = |(slot, _): Key, site, shift| visit(slot, site, shift);
+        [Standing::Inherited, Standing::Shown]
+            .into_iter()
+            .try_for_each(|standing| self.near(standing, area, &mut visit))
+    }
+
+    fn labels_named(
+        self,
+        text: Text,
+        point: Point,
+        mut visit: impl FnMut(Slot, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        for standing in [Standing::Inherited, Standing::Shown] {
+            for ((slot, _), site, shift) in self.namesakes(standing, text, point) {
+                visit(slot, site, shift)?;
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn marks_near(
+        self,
+        area: &Rect,
+        point: Point,
+        mut visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        self.search(&self.marks, area, |key, owner, shift| {
+            let Some(scale) = owner.later_scale() else { return visit(key, owner, shift) };
+            let apart = owner.point(key.1).plus(shift).minus(point);
+            visit(key, owner, shift.plus(apart.times(scale - 1.0)))
+        })
+    }
+}
+
 /// What an index is to lose and to gain.
 #[derive(Default)]
-struct Update {
-    gone: Vec<(Rect, Key)>,
-    new: Vec<(Rect, Key)>,
+pub(super) struct Update {
+    pub gone: Vec<(Rect, Key)>,
+    pub new: Vec<(Rect, Key)>,
 }
 
 impl Update {
@@ -248,7 +293,7 @@ impl Update {
         self.gone.len() + self.new.len()
     }
 
-    fn apply(self, index: &mut Index<Key>) {
+    pub fn apply(self, index: &mut Index<Key>) {
         if self.len() > 0 {
             index.update(self.gone, self.new);
         }

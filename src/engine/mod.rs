@@ -3,18 +3,21 @@
 //! A batch passes through these modules in order. `stage` checks it, and `cascade` takes it to each level.
 //! There `carry` puts it on the `layer` and collects what it disturbs. `repair` then has `displace` hide the labels
 //! that are in a conflict, `regions` merge the disturbed spots, `search` anneal a `window` of each, and
-//! `settle` restore the invariants. `docs/architecture.md` has a glossary.
+//! `settle` restore the invariants. With continuous zoom, `ranges` stands in for all levels.
+//! `docs/architecture.md` has a glossary.
 
 mod carry;
 mod cascade;
 mod displace;
 mod draft;
+mod entitlement;
 mod explain;
 mod journal;
 mod layer;
 mod optimize;
 mod preference;
 mod projection;
+mod ranges;
 mod regions;
 mod repair;
 mod restore;
@@ -43,6 +46,7 @@ use draft::Notes;
 use journal::Journal;
 use layer::Layer;
 pub(crate) use optimize::Optimizer;
+use ranges::Ranges;
 pub(crate) use restore::Snapshot;
 use site::Rules;
 use stage::{NetEffect, Staged};
@@ -77,7 +81,9 @@ pub struct Engine {
     revision: u64,
     records: Records,
     obstacles: Obstacles,
+    /// There are none if there are active ranges.
     layers: Vec<Layer>,
+    ranges: Option<Box<Ranges>>,
     totals: Totals,
     /// The empty slots below the end of the records.
     vacant: BTreeSet<Slot>,
@@ -170,11 +176,12 @@ impl Engine {
         let old_obstacles = self.set_obstacles(&obstacles);
         let change = staged.settings.as_ref().map_or(SettingsChange::Harmless, |settings| self.set_settings(settings));
         self.cascade(0, &obstacles, change, 0);
+        self.repair_ranges(&obstacles, change);
 
         let conflict = match change {
             SettingsChange::Camera => None,
             SettingsChange::Geometry => self.pin_conflict(self.journal.slots().chain(0..self.records.end())),
-            SettingsChange::Harmless | SettingsChange::Fairness => self.pin_conflict(self.journal.slots()),
+            SettingsChange::Harmless | SettingsChange::Entitlement => self.pin_conflict(self.journal.slots()),
         };
         if let Some(refusal) = conflict.filter(|_| !self.stop.load(Ordering::Relaxed)) {
             self.roll_back(old_settings, &old_obstacles);
@@ -215,8 +222,11 @@ impl Engine {
             for layer in &mut self.layers {
                 layer.set_rules(Rules::new(settings, layer.rules().lens));
             }
-            return if settings.is_fair() && !old.is_fair() {
-                SettingsChange::Fairness
+            if let Some(ranges) = &mut self.ranges {
+                ranges.rules = Rules::new(settings, ranges.rules.lens);
+            }
+            return if settings.entitles_more_than(&old) {
+                SettingsChange::Entitlement
             } else {
                 SettingsChange::Harmless
             };
@@ -249,6 +259,7 @@ impl Engine {
             }
         }
         self.work += self.layers.iter_mut().map(Layer::take_work).sum::<u64>();
+        self.work += self.ranges.as_mut().map_or(0, |ranges| ranges.take_work());
         self.revision += 1;
         Delta { revision: self.revision, changes, totals: self.totals, ..Delta::default() }
     }

@@ -17,7 +17,9 @@ use super::{
     draft::{Draft, Move},
     layer::Layer,
     preference::{PreviousPlace, move_to_favourites},
+    ranges::{self, Ranges},
     regions::passes,
+    room::Surroundings,
     search::commit,
     settle::settle,
     site::{Site, Standing},
@@ -27,7 +29,7 @@ use super::{
 };
 use crate::geometry::Rect;
 use crate::model::{
-    Delta, Effort, Guarantee, Invalid, Outcome, Positions, Record, Settings, Slot, Solver, SolverOptions,
+    Delta, Effort, Guarantee, Invalid, Label, Outcome, Positions, Record, Settings, Slot, Solver, SolverOptions,
 };
 use crate::solve::{self, Previous, anneal, is_loss};
 
@@ -35,6 +37,8 @@ use crate::solve::{self, Previous, anneal, is_loss};
 const TILES: usize = 4;
 /// How often the default search covers a level, each time with other seams.
 const ROUNDS: usize = 2;
+/// The labels in one slice of active ranges. Small slices are less often turned down.
+const GROUP: usize = 512;
 const EVERYWHERE: Rect = Rect::new(f64::MIN, f64::MIN, f64::MAX, f64::MAX);
 
 /// How far a run of a solver has come.
@@ -46,6 +50,8 @@ pub(crate) struct Optimizer {
     /// The zones that the present round has yet to cover, and how many it had.
     zones: Vec<Rect>,
     zone_count: usize,
+    /// The same for active ranges, which are covered in groups of labels.
+    groups: Vec<Vec<Slot>>,
     pub progress: f64,
     pub outcome: Outcome,
 }
@@ -53,6 +59,8 @@ pub(crate) struct Optimizer {
 pub(crate) struct Task {
     options: SolverOptions,
     windows: Vec<Window>,
+    /// With active ranges there is this in their place.
+    ranges: Option<ranges::Window>,
     plan: anneal::Plan,
     /// Why no guarantee can be given, whatever the solver.
     caveat: Option<&'static str>,
@@ -66,6 +74,7 @@ pub(crate) struct Proposal {
     /// The records that were free to move, as the task saw them, in the order of their slots.
     seen: Vec<(Slot, Arc<Record>)>,
     moves: Vec<Move>,
+    range_moves: Vec<ranges::Move>,
     outcome: Outcome,
 }
 
@@ -89,11 +98,27 @@ impl Engine {
             .map_err(|fault| fault.within("region"))?;
         let own = self.records().filter_map(|record| record.feature.positions());
         solve::check_model(options.solver, own.chain([&self.settings.positions]).any(Positions::slides))?;
+        if self.ranges.is_some() && (options.solver != Solver::Anneal || options.spread) {
+            let problem =
+                "must be anneal, without spreading: the others know no continuous zoom, nor precedence in a zoom range";
+            return Err(Invalid::new("solver", problem));
+        }
         let outcome = Outcome::unproven("there was nothing to solve");
-        Ok(Optimizer { options, rounds: 0, zones: Vec::new(), zone_count: 0, progress: 0.0, outcome })
+        Ok(Optimizer {
+            options,
+            rounds: 0,
+            zones: Vec::new(),
+            zone_count: 0,
+            groups: Vec::new(),
+            progress: 0.0,
+            outcome,
+        })
     }
 
     pub(crate) fn next_task(&self, optimizer: &mut Optimizer) -> Option<Task> {
+        if let Some(ranges) = &self.ranges {
+            return self.next_task_of(ranges, optimizer);
+        }
         let options = optimizer.options;
         let in_tiles = options.solver == Solver::Anneal && !options.spread;
         let rounds = if in_tiles { ROUNDS } else { 1 };
@@ -124,18 +149,37 @@ impl Engine {
         let passes = passes(layer, effort, if effort == options.effort { 1.0 } else { 1.0 / 8.0 });
         let (sweeps, heat) =
             (passes.iter().map(|pass| pass.sweeps).sum(), [passes.first()?.heat[0], passes.last()?.heat[1]]);
-        let plan = anneal::Plan { sweeps, most_kicks: usize::MAX, heat, change_penalty: 0.0, seed };
-        let mut seen: Vec<_> = windows
-            .iter()
-            .flat_map(Window::free_slots)
-            .filter_map(|slot| Some((slot, self.records.get(slot)?.clone())))
-            .collect();
+        let plan = anneal::Plan { sweeps, heat, change_penalty: 0.0, seed, ..*passes.first()? };
+        let proposal = self.proposal(index, windows.iter().flat_map(Window::free_slots), optimizer.outcome.clone());
+        let caveat = (!in_tiles).then(|| self.caveat(layer, options.solver)).flatten();
+        Some(Task { options, windows, ranges: None, plan, caveat, threads: self.threads, proposal })
+    }
+
+    fn next_task_of(&self, ranges: &Ranges, optimizer: &mut Optimizer) -> Option<Task> {
+        let options = optimizer.options;
+        let passes: Vec<_> = Ranges::passes(options.effort, 0.0, self.seed(0)).collect();
+        if optimizer.groups.is_empty() && optimizer.rounds < passes.len() {
+            let slots = ranges.slots().filter(|&slot| self.is_in(slot, options.region)).collect();
+            optimizer.groups = ranges.tiles(slots, GROUP, optimizer.rounds);
+            optimizer.zone_count = optimizer.groups.len();
+            optimizer.rounds += 1;
+        }
+        let window = ranges.window(optimizer.groups.pop()?);
+        let left = optimizer.groups.len() as f64 / optimizer.zone_count as f64;
+        optimizer.progress = (optimizer.rounds as f64 - left) / passes.len() as f64;
+        // Each slice is judged on its own, so it takes only gains.
+        let plan = anneal::Plan { heat: [0.0; 2], ..passes[optimizer.rounds - 1] };
+        let proposal = self.proposal(0, window.keys.iter().map(|key| key.0), Outcome::unproven("a heuristic"));
+        let (windows, ranges) = (Vec::new(), Some(window));
+        Some(Task { options, windows, ranges, plan, caveat: None, threads: self.threads, proposal })
+    }
+
+    /// One without moves, for labels that are `free` to move.
+    fn proposal(&self, layer: usize, free: impl Iterator<Item = Slot>, outcome: Outcome) -> Proposal {
+        let mut seen: Vec<_> = free.filter_map(|slot| Some((slot, self.records.get(slot)?.clone()))).collect();
         seen.sort_unstable_by_key(|seen| seen.0);
         seen.dedup_by_key(|seen| seen.0);
-        let outcome = optimizer.outcome.clone();
-        let proposal = Proposal { settings: self.settings.clone(), layer: index, seen, moves: Vec::new(), outcome };
-        let caveat = (!in_tiles).then(|| self.caveat(layer, options.solver)).flatten();
-        Some(Task { options, windows, plan, caveat, threads: self.threads, proposal })
+        Proposal { settings: self.settings.clone(), layer, seen, moves: Vec::new(), range_moves: Vec::new(), outcome }
     }
 
     fn is_in(&self, slot: Slot, region: Option<Rect>) -> bool {
@@ -163,7 +207,7 @@ impl Engine {
         let caveats = [
             (self.layers.len() > 1, "a zoom range"),
             (any(&crosses), "labels across the date line"),
-            (is_greedy && (!layer.terrain.is_empty() || layer.has_marks()), "obstacles, markers or a frame"),
+            (is_greedy && (!layer.terrain().is_empty() || layer.has_marks()), "obstacles, markers or a frame"),
             (is_greedy && gap + padding > 0.0, "a gap or padding"),
             (
                 is_greedy && any(&|site| matches!(site.positions(layer.rules()), Positions::Custom(_))),
@@ -175,7 +219,7 @@ impl Engine {
 
     /// Takes over a proposal as one revision, unless it changes nothing or shows less.
     pub(crate) fn adopt(&mut self, proposal: Proposal, optimizer: &mut Optimizer) -> Option<Delta> {
-        let Proposal { settings, layer, seen, mut moves, outcome } = proposal;
+        let Proposal { settings, layer, seen, mut moves, mut range_moves, outcome } = proposal;
         let is_current = |(slot, seen): &(Slot, Arc<Record>)| self.records.get(*slot).is_some_and(|now| now == seen);
         let slots: Vec<_> = seen.iter().filter(|seen| is_current(seen)).map(|seen| seen.0).collect();
         let is_stale = !Arc::ptr_eq(&settings, &self.settings);
@@ -186,27 +230,20 @@ impl Engine {
         };
         drop(seen);
         moves.retain(|step| slots.binary_search(&step.slot).is_ok());
+        range_moves.retain(|step| slots.binary_search(&step.slot).is_ok());
         let options = optimizer.options;
         if is_stale {
             return None;
         }
         threads::run(self.threads, slots.len(), || {
-            let moved: Vec<_> = moves.iter().map(|step| step.slot).collect();
-            let (edits, mut draft) = (moved.len(), Draft::new(&mut self.layers[layer], &mut self.notes, &self.stop, 0));
-            commit(&mut draft, moves);
-            // Edits may have come between, and taken the room.
-            displace(&mut draft, moved);
-            for &slot in &slots {
-                if draft.layer().standing(slot) == Some(Standing::Hidden) {
-                    draft.notes.recheck(slot);
+            match &mut self.ranges {
+                Some(ranges) => {
+                    ranges.commit(range_moves);
+                    ranges.finish();
+                    self.write_back_ranges();
                 }
+                None => self.adopt_on(layer, moves, slots, &options),
             }
-            if options.solver == Solver::Anneal && !options.spread {
-                move_to_favourites(&mut draft, slots, PreviousPlace::IsIgnored);
-            }
-            settle(&mut draft);
-            self.write_back(layer);
-            self.cascade(layer + 1, &[], SettingsChange::Harmless, edits);
             if self.journal.slots().len() == 0 || (!options.replace && self.is_set_back()) {
                 self.roll_back(settings, &[]);
                 return None;
@@ -215,24 +252,54 @@ impl Engine {
         })
     }
 
-    /// Whether the batch in progress shows less on some level.
+    /// Carries out moves on a layer, and repairs it and those above. `free` are the labels that could have moved.
+    fn adopt_on(&mut self, layer: usize, moves: Vec<Move>, free: Vec<Slot>, options: &SolverOptions) {
+        let moved: Vec<_> = moves.iter().map(|step| step.slot).collect();
+        let (edits, mut draft) = (moved.len(), Draft::new(&mut self.layers[layer], &mut self.notes, &self.stop, 0));
+        commit(&mut draft, moves);
+        // Edits may have come between, and taken the room.
+        displace(&mut draft, moved);
+        for &slot in &free {
+            if draft.layer().standing(slot) == Some(Standing::Hidden) {
+                draft.notes.recheck(slot);
+            }
+        }
+        if options.solver == Solver::Anneal && !options.spread {
+            move_to_favourites(&mut draft, free, PreviousPlace::IsIgnored);
+        }
+        settle(&mut draft);
+        self.write_back(layer);
+        self.cascade(layer + 1, &[], SettingsChange::Harmless, edits);
+    }
+
+    /// Whether the batch in progress shows less on some level. Active ranges trade one zoom against another, so there
+    /// it is whether it shows less at the highest zoom, or over all zooms together.
     fn is_set_back(&self) -> bool {
-        self.settings.space.levels().any(|level| {
-            let is_shown = |record: &Record| record.label().is_some_and(|label| label.min_zoom <= level);
-            let flip = |slot| {
-                let (before, after) = (self.journal.get(slot)?.before.as_ref()?, self.records.get(slot)?);
-                (is_shown(before) != is_shown(after))
-                    .then(|| (after.feature.priority().into(), after.feature.weight(), is_shown(after)))
-            };
-            is_loss(self.journal.slots().filter_map(flip).collect())
-        })
+        let (min, max) = self.settings.space.levels().into_inner();
+        if self.ranges.is_none() {
+            return (min..=max).any(|level| self.loses(|label| f64::from(label.min_zoom <= level)));
+        }
+        self.loses(|_| 1.0) || self.loses(|label| f64::from(max) + 1.0 - label.from_zoom())
+    }
+
+    /// Whether the batch in progress loses weight, compared tier by tier, if each label's counts so many times.
+    fn loses(&self, times: impl Fn(&Label) -> f64) -> bool {
+        let change = |slot| {
+            let (before, after) = (self.journal.get(slot)?.before.as_ref()?, self.records.get(slot)?);
+            let gain = after.label().map_or(0.0, &times) - before.label().map_or(0.0, &times);
+            (gain != 0.0).then(|| (after.feature.priority().into(), after.feature.weight() * gain.abs(), gain > 0.0))
+        };
+        is_loss(self.journal.slots().filter_map(change).collect())
     }
 }
 
 impl Task {
     /// Takes as long as the solver does, unless `cancel` is set.
     pub fn solve(self, cancel: &AtomicBool) -> Proposal {
-        let Self { options, windows, plan, caveat, threads, mut proposal } = self;
+        let Self { options, windows, ranges, plan, caveat, threads, mut proposal } = self;
+        if let Some(window) = ranges {
+            proposal.range_moves = window.solve(&plan, cancel).0;
+        }
         let solve = |(number, window): (usize, &Window)| {
             let plan = anneal::Plan { seed: plan.seed.wrapping_add(number as u64), ..plan };
             let (labeling, outcome) = solve::run(&window.problem, &options, &plan, cancel);

@@ -2,7 +2,7 @@
 
 use super::{
     draft::{Draft, MANY, Move},
-    room::{Candidate, Liking},
+    room::Candidate,
     site::Place,
 };
 use crate::model::Slot;
@@ -46,9 +46,6 @@ fn improvement(draft: &Draft, slot: Slot, previous: PreviousPlace) -> Option<Pla
     let layer = draft.layer();
     let site = layer.site(slot)?;
     let place = site.place?;
-    let candidate = Candidate::new(layer, (slot, place.anchor), site);
     let previous = draft.previous_place(slot).filter(|_| previous == PreviousPlace::Counts);
-    let (liking, better) = candidate.favourite(&candidate.room(|_| true), previous)?;
-    let is_elsewhere = better.shape.deviation(&place.shape) > site.slack(layer.rules());
-    (liking != Liking::Other && is_elsewhere).then_some(better)
+    Candidate::new(layer, (slot, place.anchor), site).improvement(&place, previous)
 }

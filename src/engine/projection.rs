@@ -2,9 +2,11 @@
 //!
 //! This is all that knows where points come from. The rest of the engine labels sites in a plane.
 
-use super::site::{Extra, Place, Rules, Site};
+use std::f64::consts::SQRT_2;
+
+use super::site::{Extra, Margins, Place, Rules, Site};
 use crate::geometry::{Lens, Point};
-use crate::model::{Feature, Label, Offset, Record, Space};
+use crate::model::{Feature, Label, Marker, Offset, Positions, Record, Space};
 use crate::solve::Text;
 
 #[derive(Clone, Copy)]
@@ -27,7 +29,7 @@ impl Projection<'_> {
         Some(site)
     }
 
-    fn hidden_site(self, feature: &Feature) -> Option<Site> {
+    pub fn hidden_site(self, feature: &Feature) -> Option<Site> {
         let settings = &self.rules.settings;
         let (lowest, space) = (feature.lowest_zoom().unwrap_or(0.0), settings.space);
         let labelled_from = space.levels().find(|&level| space.zoom(level) >= lowest);
@@ -42,11 +44,13 @@ impl Projection<'_> {
             more_anchors: feature.more_anchors().iter().map(|&anchor| self.point(anchor)).collect(),
             positions: feature.positions().cloned(),
             text: text.map(|text| Text::new(text, settings.repeat_distance)),
-            marker: feature.marker().or(settings.marker).filter(|marker| marker.size > 0.0),
+            marker: self.marker(feature),
+            margins: Margins { gap: self.added_gap(feature.marker().or(settings.marker)), padding: 0.0 },
+            spacing: settings.spacing,
             pin: labelled_from.and(feature.pin()),
             later_scale: (drawn_from > self.level).then(|| f64::from(drawn_from - self.level).exp2()),
         };
-        let site = Site {
+        let mut site = Site {
             point: self.point(feature.point()),
             size: feature.size().unwrap_or_default(),
             weight: feature.weight(),
@@ -55,7 +59,44 @@ impl Projection<'_> {
             place: None,
             extra: (extra != Extra::default()).then(|| Box::new(extra)),
         };
+        if settings.clearance > 0.0 {
+            let excess = self.excess_distance(&site);
+            site.extra.get_or_insert_default().margins.padding = excess;
+        }
         (site.wants_label() || site.mark_bounds(self.rules).next().is_some()).then_some(site)
+    }
+
+    fn added_gap(self, marker: Option<Marker>) -> f64 {
+        marker.filter(|_| self.rules.settings.gap_from_marker).map_or(0.0, |marker| marker.size / 2.0)
+    }
+
+    /// How far from its point a label lies at a corner, unless it has a marker or positions of its own.
+    fn usual_distance(self) -> f64 {
+        (self.rules.settings.gap + self.added_gap(self.rules.settings.marker)) * SQRT_2
+    }
+
+    /// How much farther than that this label may lie. It keeps that much farther from everything else.
+    fn excess_distance(self, site: &Site) -> f64 {
+        let distance = |offset: Offset| site.relative(offset, site.gap(self.rules)).distance(Point::default());
+        let farthest = match (site.pin(), site.positions(self.rules)) {
+            (Some(pin), _) => distance(pin.offset),
+            (None, Positions::Model(_)) => site.gap(self.rules) * SQRT_2,
+            (None, own) => own.segments().iter().flat_map(|one| [one.from, one.to]).map(distance).fold(0.0, f64::max),
+        };
+        let excess = farthest - self.usual_distance();
+        if excess > site.slack(self.rules) { excess } else { 0.0 }
+    }
+
+    /// The square around a feature's point that the shapes of other labels stay out of.
+    fn marker(self, feature: &Feature) -> Option<Marker> {
+        let settings = &self.rules.settings;
+        let drawn = feature.marker().or(settings.marker).filter(|marker| marker.size > 0.0);
+        if settings.clearance == 0.0 {
+            return drawn;
+        }
+        let least = 2.0 * (self.usual_distance() + settings.clearance) - settings.padding;
+        let marker = drawn.unwrap_or(Marker::with_label(0.0));
+        Some(Marker { size: marker.size.max(least), ..marker })
     }
 
     fn point(self, mut place: Point) -> Point {
@@ -67,11 +108,11 @@ impl Projection<'_> {
 
     /// A site's label, as a record has it.
     pub fn label(self, site: &Site, place: &Place, offset: Offset) -> Label {
-        let settings = &self.rules.settings;
+        let margin = site.margin(self.rules);
         let rect = match self.rules.lens {
-            Lens::Plane => place.shape.grown(-settings.padding / 2.0, -settings.padding / 2.0),
-            Lens::Globe { .. } => site.relative(offset, settings.gap),
+            Lens::Plane => place.shape.grown(-margin, -margin),
+            Lens::Globe { .. } => site.relative(offset, site.gap(self.rules)),
         };
-        Label { rect, offset, anchor: place.anchor, min_zoom: self.level, shape: place.shape }
+        Label { rect, offset, anchor: place.anchor, min_zoom: self.level, head_start: 0, shape: place.shape }
     }
 }

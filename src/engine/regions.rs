@@ -83,7 +83,8 @@ impl Budget {
 /// A plan that takes only gains. Even without stability a change costs a trifle, so that nothing moves for no gain at all.
 fn cold_plan(settings: &Settings, sweeps: f64, most_kicks: usize) -> Plan {
     let change_penalty = (CHANGE_PENALTY * settings.stability).max(1e-6);
-    Plan { sweeps, most_kicks, heat: [0.0; 2], change_penalty, seed: 0 }
+    let precedence = settings.precedence.unwrap_or(f64::INFINITY);
+    Plan { sweeps, most_kicks, heat: [0.0; 2], change_penalty, precedence, seed: 0 }
 }
 
 /// The passes over a large region of a layer, of whose sites `share` are disturbed.

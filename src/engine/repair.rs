@@ -23,6 +23,8 @@ use crate::model::Slot;
 /// all are as they were a moment ago, when a search found nothing better.
 const DRIFT_SPOTS: usize = 48;
 const DRIFT_SHARE: usize = 500;
+/// Up to this many are all searched, which takes only milliseconds. The further beyond it a batch is, the less this adds.
+const FEW_SPOTS: usize = 400;
 /// Each abrupt edit on a lower level, whose repair counts as drift on this one, pays for so many more.
 const SPOTS_PER_EDIT: usize = 4;
 
@@ -79,7 +81,9 @@ fn reaches_of_hidden(layer: &Layer, slots: impl Iterator<Item = Slot>) -> impl I
 fn ration(draft: &Draft, drift: Disturbed, extra: usize) -> (Vec<Rect>, Vec<Slot>) {
     let (layer, mut rng) = (draft.layer(), Rng::with_seed(draft.seed));
     let Disturbed { suspects: mut displaced, mut hidden, mut vacated, .. } = drift;
-    let allowance = DRIFT_SPOTS + (displaced.len() + hidden.len()) / DRIFT_SHARE + extra;
+    let spots = displaced.len() + hidden.len() + vacated.len();
+    let allowance =
+        DRIFT_SPOTS + (displaced.len() + hidden.len()) / DRIFT_SHARE + FEW_SPOTS * FEW_SPOTS / spots.max(1) + extra;
     displaced.retain(|&slot| layer.standing(slot) == Some(Standing::Hidden));
     // Among equals, other places have their turn in each batch.
     rng.shuffle(&mut displaced);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Capacity, Engine, Touched, layer::Layer, projection::Projection, site::Rules, threads};
+use super::{Capacity, Engine, Touched, layer::Layer, projection::Projection, ranges::Ranges, site::Rules, threads};
 use crate::model::{Id, Obstacle, Obstacles, Records, Settings, Slot, Totals};
 
 /// Everything that makes a session, at one revision.
@@ -25,6 +25,7 @@ impl Engine {
             obstacles,
             totals,
             layers: Vec::new(),
+            ranges: None,
             vacant: Default::default(),
             expiries: Default::default(),
             journal: Default::default(),
@@ -54,6 +55,12 @@ impl Engine {
             self.settings = settings;
             return self.rebuild_layers();
         }
+        if let Some(ranges) = &mut self.ranges {
+            for (id, obstacle) in obstacles {
+                ranges.terrain.set(id, obstacle.as_deref(), f64::INFINITY);
+            }
+            ranges.restore(slots.iter().map(|&slot| (slot, self.records.get(slot).map(|record| &**record))));
+        }
         for (layer, level) in self.layers.iter_mut().zip(self.settings.space.levels()) {
             for (id, obstacle) in obstacles {
                 layer.terrain.set(id, obstacle.as_deref(), f64::INFINITY);
@@ -62,9 +69,16 @@ impl Engine {
         }
     }
 
-    /// Leaves layers with obstacles and no sites.
+    /// Leaves layers, or active ranges, with obstacles and no sites.
     pub(super) fn clear_layers(&mut self) {
         self.layers.clear();
+        self.ranges = self.settings.has_active_ranges().then(|| Box::new(Ranges::new(&self.settings)));
+        if let Some(ranges) = &mut self.ranges {
+            for (id, obstacle) in self.obstacles.iter() {
+                ranges.terrain.set(id, Some(obstacle), f64::INFINITY);
+            }
+            return;
+        }
         for level in self.settings.space.levels() {
             let mut layer = Layer::new(Rules::new(&self.settings, self.settings.space.lens(level)));
             for (id, obstacle) in self.obstacles.iter() {
@@ -76,6 +90,9 @@ impl Engine {
 
     fn rebuild_layers(&mut self) {
         self.clear_layers();
+        if let Some(ranges) = &mut self.ranges {
+            ranges.restore(self.records.iter().map(|(slot, record)| (slot, Some(&**record))));
+        }
         for (layer, level) in self.layers.iter_mut().zip(self.settings.space.levels()) {
             restore_sites(layer, level, &self.records, self.records.iter().map(|(slot, _)| slot));
         }

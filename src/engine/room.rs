@@ -3,18 +3,49 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::{
-    layer::{Key, Layer},
-    site::{Place, Site, Standing},
+    layer::Key,
+    site::{Place, Rules, Site},
+    terrain::TerrainView,
 };
-use crate::geometry::{Point, Rect, Track, Tracks, cut};
+use crate::geometry::{Axis, Point, Rect, Track, Tracks, cut};
 use crate::model::Slot;
-use crate::solve::{Base, Conflict, Footprint};
+use crate::solve::{Base, Conflict, Footprint, Text};
 
 /// Past this many things in the way, as in a pile or around a huge label, it is quicker to ask track by track.
 const CROWD: u32 = 32;
 
 pub(super) fn stop_if(is_enough: bool) -> ControlFlow<()> {
     if is_enough { Break(()) } else { Continue(()) }
+}
+
+/// All that a label has to keep clear of: a layer, or what is near the label from some zoom on.
+///
+/// Each site is visited with the shift that brings it into the coordinates of the label.
+pub(super) trait Surroundings<'a>: Copy {
+    fn rules(self) -> &'a Rules;
+    fn terrain(self) -> TerrainView<'a>;
+    fn has_marks(self) -> bool;
+    fn count_work(self, steps: u64);
+
+    /// Visits the shown labels whose footprints may meet `area`.
+    fn labels_near(self, area: &Rect, visit: impl FnMut(Slot, &'a Site, Point) -> ControlFlow<()>) -> ControlFlow<()>;
+
+    /// Visits the shown labels that may repeat a text at `point`.
+    fn labels_named(
+        self,
+        text: Text,
+        point: Point,
+        visit: impl FnMut(Slot, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()>;
+
+    /// Visits the anchors whose marks may meet `area`. One that is drawn only from a higher zoom on is shifted
+    /// to where it will then stand relative to `point`.
+    fn marks_near(
+        self,
+        area: &Rect,
+        point: Point,
+        visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()>;
 }
 
 /// A shown label that is in a candidate's way.
@@ -29,54 +60,79 @@ pub(super) struct Obstruction<'a> {
 
 /// A site at one of its anchors.
 #[derive(Clone, Copy)]
-pub(super) struct Candidate<'a> {
-    pub layer: &'a Layer,
+pub(super) struct Candidate<'a, S> {
+    pub surroundings: S,
     pub slot: Slot,
     pub anchor: u32,
     pub site: &'a Site,
 }
 
-impl<'a> Candidate<'a> {
-    pub fn new(layer: &'a Layer, (slot, anchor): Key, site: &'a Site) -> Self {
-        Self { layer, slot, anchor, site }
+impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
+    pub fn new(surroundings: S, (slot, anchor): Key, site: &'a Site) -> Self {
+        Self { surroundings, slot, anchor, site }
+    }
+
+    pub fn rules(self) -> &'a Rules {
+        self.surroundings.rules()
     }
 
     /// Its positions, without what the terrain and the marks take.
     pub fn tracks(self) -> Tracks {
-        if self.layer.has_marks() {
-            let kernel = self.site.kernel(self.anchor, self.layer.rules());
-            if self.marks(&kernel, |_, _| Break(())).is_break() {
+        if self.surroundings.has_marks() {
+            let kernel = self.site.kernel(self.anchor, self.rules());
+            if self.marks(&kernel, |_, _, _| Break(())).is_break() {
                 return Tracks::new();
             }
         }
-        self.off_terrain(self.site.tracks(self.anchor, self.layer.rules()))
+        self.off_terrain(self.site.tracks(self.anchor, self.rules()))
     }
 
     /// Whether the terrain and the marks leave a shape alone, but for rounding.
     pub fn is_clear(self, shape: &Rect) -> bool {
-        let slack = self.site.slack(self.layer.rules());
+        let slack = self.site.slack(self.rules());
         !self.off_terrain(Tracks::from_slice(&[Track::fixed(shape.grown(-slack, -slack))])).is_empty()
     }
 
     fn off_terrain(self, mut tracks: Tracks) -> Tracks {
-        if self.layer.has_marks() {
-            carve(&mut tracks, |area, take| self.marks(area, |_, mark| take(mark)));
+        if self.surroundings.has_marks() {
+            carve(&mut tracks, |area, take| self.marks(area, |_, _, mark| take(mark)));
         }
-        let terrain = &self.layer.terrain;
+        let terrain = self.surroundings.terrain();
         if !terrain.is_empty()
             && let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep))
         {
-            let mut steps = terrain.edges(&area, |_, edge| cut(&mut tracks, |track| edge.blocks(track)));
+            let mut steps = 0;
+            let _ = terrain.edges(&area, &mut steps, |_, edge| {
+                cut(&mut tracks, |track| edge.blocks(track));
+                stop_if(tracks.is_empty())
+            });
             tracks.retain(|track| terrain.swallows(track, &mut steps).is_none());
-            self.layer.count_work(steps);
+            self.surroundings.count_work(steps);
+        }
+        if tracks.iter().any(|track| self.in_the_world(track) != Some(*track)) {
+            tracks = tracks.iter().filter_map(|track| self.in_the_world(track)).collect();
         }
         tracks
+    }
+
+    /// The part of a track that tiles can show: in a zoom range, nothing lies beyond the poles. Pins stay where they were put.
+    #[inline]
+    pub fn in_the_world(self, track: &Track) -> Option<Track> {
+        if !self.rules().uses_hulls || self.site.pin().is_some() {
+            return Some(*track);
+        }
+        let (world, sweep) = (self.surroundings.terrain().latitudes(), track.sweep());
+        if world.lo <= sweep.y0 && sweep.y1 <= world.hi {
+            return Some(*track);
+        }
+        let margin = self.site.margin(self.rules()) + 2.0 * self.site.slack(self.rules());
+        track.above(Axis::Y, world.lo - margin)?.below(Axis::Y, world.hi + margin)
     }
 
     /// Its positions that are free, if only the labels that `stand` count.
     pub fn room(self, stands: impl Fn(&Site) -> bool) -> Tracks {
         // On a dense map, one label takes all positions of most that are hidden.
-        let kernel = self.site.kernel(self.anchor, self.layer.rules());
+        let kernel = self.site.kernel(self.anchor, self.rules());
         if self.obstructions(&kernel, |other| stop_if(stands(other.site))).is_break() {
             return Tracks::new();
         }
@@ -106,7 +162,7 @@ impl<'a> Candidate<'a> {
         })
     }
 
-    /// Visits the labels that take every position: those over its marker, and those that it would repeat.
+    /// Visits the labels that take every position: those over its marker, within the spacing, or of its text.
     pub fn exclusions(self, mut visit: impl FnMut(Obstruction<'a>) -> ControlFlow<()>) -> ControlFlow<()> {
         let own = self.site.base(self.slot, self.anchor);
         let mut judge = |slot: Slot, site: &'a Site, shift: Point| {
@@ -114,18 +170,12 @@ impl<'a> Candidate<'a> {
             let mut conflicts = Footprint { shape: &shape, base: &base }.exclusions(&own);
             conflicts.try_for_each(|conflict| visit(Obstruction { slot, site, conflict, area: None }))
         };
-        if let Some(marker) = own.marker {
-            self.labels_near(&marker, &mut judge)?;
+        if let Some(bounds) = own.bounds() {
+            self.labels_near(&bounds, &mut judge)?;
         }
         let Some(text) = own.text else { return Continue(()) };
-        for standing in [Standing::Inherited, Standing::Shown] {
-            for ((slot, _), site, shift) in self.layer.namesakes(standing, text, own.point) {
-                if slot != self.slot {
-                    judge(slot, site, shift)?;
-                }
-            }
-        }
-        Continue(())
+        let judge_other = |slot, site, shift| if slot == self.slot { Continue(()) } else { judge(slot, site, shift) };
+        self.surroundings.labels_named(text, own.point, judge_other)
     }
 
     #[inline]
@@ -134,33 +184,44 @@ impl<'a> Candidate<'a> {
         area: &Rect,
         mut visit: impl FnMut(Slot, &'a Site, Point) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
-        let mut visit_other =
-            |(slot, _): Key, site, shift| if slot == self.slot { Continue(()) } else { visit(slot, site, shift) };
-        [Standing::Inherited, Standing::Shown]
-            .into_iter()
-            .try_for_each(|standing| self.layer.near(standing, area, &mut visit_other))
+        let visit_other = |slot, site, shift| if slot == self.slot { Continue(()) } else { visit(slot, site, shift) };
+        self.surroundings.labels_near(area, visit_other)
     }
 
-    /// Visits the marks of other sites that overlap `area`. One that is drawn only from a higher level on is
-    /// moved to where it will then stand relative to this site.
-    pub fn marks(self, area: &Rect, mut visit: impl FnMut(Slot, Rect) -> ControlFlow<()>) -> ControlFlow<()> {
-        self.layer.marks_near(area, |(slot, anchor), owner, mut shift| {
+    /// Visits the marks of other sites that overlap `area`.
+    pub fn marks(self, area: &Rect, mut visit: impl FnMut(Slot, &Site, Rect) -> ControlFlow<()>) -> ControlFlow<()> {
+        self.surroundings.marks_near(area, self.site.point(self.anchor), |(slot, anchor), owner, shift| {
             if slot == self.slot {
                 return Continue(());
             }
-            if let Some(scale) = owner.later_scale() {
-                let apart = owner.point(anchor).plus(shift).plus(self.site.point(self.anchor).times(-1.0));
-                shift = shift.plus(apart.times(scale - 1.0));
-            }
-            let marks = owner.marks(anchor, self.layer.rules()).map(|mark| mark.shifted(shift));
-            marks.filter(|mark| mark.overlaps(area)).try_for_each(|mark| visit(slot, mark))
+            let marks = owner.marks(anchor, self.rules()).map(|mark| mark.shifted(shift));
+            marks.filter(|mark| mark.overlaps(area)).try_for_each(|mark| visit(slot, owner, mark))
         })
+    }
+
+    /// The labels that showing it at `shape` would evict.
+    pub fn rivals(self, shape: &Rect) -> Vec<Slot> {
+        let mut rivals = Vec::new();
+        let _ = self.obstructions(shape, |other| {
+            rivals.push(other.slot);
+            Continue(())
+        });
+        rivals.sort_unstable();
+        rivals.dedup();
+        rivals
+    }
+
+    /// A free position that is liked better than `place`, where the label stands.
+    pub fn improvement(self, place: &Place, previous: Option<&Place>) -> Option<Place> {
+        let (liking, better) = self.favourite(&self.room(|_| true), previous)?;
+        let is_elsewhere = better.shape.deviation(&place.shape) > self.site.slack(self.rules());
+        (liking != Liking::Other && is_elsewhere).then_some(better)
     }
 
     /// The best liked position on `tracks`.
     pub fn favourite(self, tracks: &[Track], previous: Option<&Place>) -> Option<(Liking, Place)> {
         let Self { site, anchor, .. } = self;
-        let (rules, first_track) = (self.layer.rules(), tracks.first()?);
+        let (rules, first_track) = (self.rules(), tracks.first()?);
         let nearest = |wanted: Rect| tracks.iter().map(move |track| track.nearest(&wanted));
         let exactly = |wanted: Rect| nearest(wanted).find(|rect| rect.deviation(&wanted) <= site.slack(rules));
         if let Some(shape) = previous.filter(|place| place.anchor == anchor).and_then(|place| exactly(place.shape)) {

@@ -15,7 +15,7 @@ pub(super) struct Rules {
     pub lens: Lens,
     /// In a zoom range a label keeps clear the hull of itself and its point. That shrinks into
     /// itself as one zooms in, so labels that are disjoint stay so.
-    uses_hulls: bool,
+    pub uses_hulls: bool,
     extreme_offsets: [Offset; 2],
 }
 
@@ -54,6 +54,13 @@ pub(super) enum Standing {
     Inherited,
 }
 
+/// What a site adds to the session's gap, and to half its padding.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Margins {
+    pub gap: f64,
+    pub padding: f64,
+}
+
 /// What few sites have.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Extra {
@@ -61,7 +68,10 @@ pub(super) struct Extra {
     pub positions: Option<Positions>,
     /// Only if there is a repeat distance.
     pub text: Option<Text>,
+    /// With clearance, it is larger than what is drawn.
     pub marker: Option<Marker>,
+    pub margins: Margins,
+    pub spacing: f64,
     pub pin: Option<Pin>,
     /// For a feature that is drawn only from a higher level on, how many times larger the map is there.
     pub later_scale: Option<f64>,
@@ -144,7 +154,20 @@ impl Site {
 
     /// Whether a label's shape carries over from `other` as it is.
     pub fn has_geometry_of(&self, other: &Self, anchor: u32) -> bool {
-        (self.point(anchor), self.size) == (other.point(anchor), other.size)
+        (self.point(anchor), self.size, self.margins()) == (other.point(anchor), other.size, other.margins())
+    }
+
+    fn margins(&self) -> Margins {
+        self.extra.as_ref().map_or(Margins::default(), |extra| extra.margins)
+    }
+
+    pub fn gap(&self, rules: &Rules) -> f64 {
+        rules.settings.gap + self.margins().gap
+    }
+
+    /// How far the shape reaches beyond the label's box.
+    pub fn margin(&self, rules: &Rules) -> f64 {
+        rules.settings.padding / 2.0 + self.margins().padding
     }
 
     /// Whether the two differ in nothing but their points, their weights and their labels' places.
@@ -161,7 +184,8 @@ impl Site {
     #[inline]
     pub fn base(&self, slot: Slot, anchor: u32) -> Base {
         let feature = (self.anchors().len() > 1).then_some(slot);
-        Base { point: self.point(anchor), marker: self.marker(anchor), text: self.text(), feature }
+        let spacing = self.extra.as_ref().map_or(0.0, |extra| extra.spacing);
+        Base { point: self.point(anchor), marker: self.marker(anchor), text: self.text(), feature, spacing }
     }
 
     /// What others keep clear of at an anchor whether or not this label is shown: a marker that is
@@ -194,10 +218,11 @@ impl Site {
         offsets.map(|offset| self.shape(anchor, offset, rules))
     }
 
-    /// A box around all positions at an anchor, and the marker.
+    /// A box around all positions at an anchor, the marker and half the spacing.
     pub fn reach(&self, anchor: u32, rules: &Rules) -> Rect {
         let [a, b] = self.extreme_shapes(anchor, rules);
-        self.marker(anchor).map_or(a, |marker| marker.union(&a)).union(&b)
+        let bounds = self.extra.as_ref().and_then(|_| self.base(0, anchor).bounds());
+        bounds.map_or(a, |bounds| bounds.union(&a)).union(&b)
     }
 
     /// What overlaps this overlaps every position at the anchor. Its edges may be the wrong way round.
@@ -228,9 +253,9 @@ impl Site {
     ///         o        o   o     o              The ends are fixed.
     /// ```
     fn hull_segments(&self, segment: &Segment, rules: &Rules) -> SmallVec<[Segment; 3]> {
-        let Settings { gap, padding, .. } = *rules.settings;
-        let margin = |length: f64| (gap - padding / 2.0) / (length + 2.0 * gap);
-        let (x, y) = (margin(self.size.width), margin(self.size.height));
+        let gap = self.gap(rules);
+        let overhang = |length: f64| (gap - self.margin(rules)) / (length + 2.0 * gap);
+        let (x, y) = (overhang(self.size.width), overhang(self.size.height));
         let over_the_point = |offset: Offset| match segment.from.x == segment.to.x {
             true => segment.nearest(Offset::new(offset.x, offset.y.clamp(y, 1.0 - y))),
             false => segment.nearest(Offset::new(offset.x.clamp(x, 1.0 - x), offset.y)),
@@ -273,8 +298,8 @@ impl Site {
     }
 
     pub fn shape(&self, anchor: u32, offset: Offset, rules: &Rules) -> Rect {
-        let margin = rules.settings.padding / 2.0;
-        let padded = self.relative(offset, rules.settings.gap).grown(margin, margin);
+        let margin = self.margin(rules);
+        let padded = self.relative(offset, self.gap(rules)).grown(margin, margin);
         let shape = if rules.uses_hulls { padded.union(&Rect::default()) } else { padded };
         shape.shifted(self.point(anchor))
     }

@@ -81,7 +81,7 @@ impl Stage<'_> {
             }
             Edit::Move(id, point) => ("move", known(&id, "move")?.feature.clone().at(point)),
             Edit::SetWeight(id, weight) => {
-                ("set_weight", known(&id, "set_weight")?.feature.clone().with_weight(weight))
+                ("set_weight", known(&id, "set_weight")?.feature.clone().reweighted(weight, self.settings()))
             }
             Edit::Unpin(id) => ("unpin", known(&id, "unpin")?.feature.clone().with_pin(None)),
             Edit::Pin(id, pin) => {

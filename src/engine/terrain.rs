@@ -1,8 +1,8 @@
 //! The obstacles and the frame, as one level sees them.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, ops::ControlFlow};
 
-use crate::geometry::{Edge, Index, Lens, Point, Rect, Track};
+use crate::geometry::{Edge, Index, Lens, Point, Rect, Span, Track};
 use crate::model::{Id, Obstacle};
 
 /// From this many edges on, a closed outline has an index of its own, for telling what lies inside it.
@@ -119,16 +119,13 @@ pub(super) struct Terrain {
     outlines: BTreeMap<u32, Outline>,
     numbers: BTreeMap<Id, u32>,
     index: Index<Key>,
+    widest: f64,
 }
 
 impl Terrain {
     pub fn new(lens: Lens, frame: Option<Rect>) -> Self {
         let frame = frame.map(|frame| Outline::new(None, &Obstacle::Rect(frame), &lens));
-        Self { lens, frame, outlines: BTreeMap::new(), numbers: BTreeMap::new(), index: Index::default() }
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.frame.is_none() && self.outlines.is_empty()
+        Self { lens, frame, outlines: BTreeMap::new(), numbers: BTreeMap::new(), index: Index::default(), widest: 0.0 }
     }
 
     /// Replaces or removes an obstacle.
@@ -148,6 +145,7 @@ impl Terrain {
             let next = self.outlines.last_key_value().map_or(0, |last| last.0.wrapping_add(1));
             let number = (next..=u32::MAX).chain(0..).find(|n| !self.outlines.contains_key(n)).unwrap_or(next);
             new = entries(number, &outline);
+            self.widest = self.widest.max(outline.edges.first().map_or(0.0, |edge| edge.radius));
             reshaping.taken = outline.cover(label_height);
             reshaping.is_drift = old.is_some_and(|(_, old)| old.is_near(&outline, label_height));
             self.numbers.insert(id.clone(), number);
@@ -157,31 +155,78 @@ impl Terrain {
         reshaping
     }
 
-    /// Visits the edges that may meet `area`, the frame's too. Returns the steps that it took.
-    pub fn edges<'a>(&'a self, area: &Rect, mut visit: impl FnMut(&'a Outline, Edge)) -> u64 {
-        let mut steps = 0;
-        for shift in self.lens.shifts() {
+    /// The greatest distance that a line has ever reached from its middle.
+    pub fn widest(&self) -> f64 {
+        self.widest
+    }
+
+    /// The terrain with `origin` moved to (0, 0), and all distances multiplied by `scale`. Lines keep their width.
+    pub fn seen_from(&self, origin: Point, scale: f64) -> TerrainView<'_> {
+        TerrainView { terrain: self, origin, scale }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct TerrainView<'a> {
+    terrain: &'a Terrain,
+    origin: Point,
+    scale: f64,
+}
+
+impl<'a> TerrainView<'a> {
+    pub fn is_empty(self) -> bool {
+        self.terrain.frame.is_none() && self.terrain.outlines.is_empty()
+    }
+
+    fn seen(self, point: Point) -> Point {
+        point.minus(self.origin).times(self.scale)
+    }
+
+    /// From the southern limit of Web Mercator to the northern, if north is up.
+    pub fn latitudes(self) -> Span {
+        let Lens::Globe { east } = self.terrain.lens else { return Span::new(f64::MIN, f64::MAX) };
+        Span::new(self.seen(Point::default()).y, self.seen(Point::new(0.0, east.x)).y)
+    }
+
+    /// Visits the edges that may meet `area`, the frame's too, and counts the steps.
+    pub fn edges(
+        self,
+        area: &Rect,
+        steps: &mut u64,
+        mut visit: impl FnMut(&'a Outline, Edge) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let Terrain { lens, frame, outlines, index, widest, .. } = self.terrain;
+        let widening = widest * (1.0 / self.scale - 1.0).max(0.0);
+        let area = area.times(1.0 / self.scale).shifted(self.origin).grown(widening, widening);
+        for shift in lens.shifts() {
             let back = area.shifted(shift.times(-1.0));
-            if let Some(frame) = &self.frame {
-                frame.edges.iter().filter(|e| e.bounds().meets(&back)).for_each(|e| visit(frame, e.shifted(shift)));
+            let mut visit = |outline: &'a Outline, edge: &Edge| {
+                let Edge { from, to, radius } = edge.shifted(shift);
+                visit(outline, Edge { from: self.seen(from), to: self.seen(to), radius })
+            };
+            if let Some(frame) = frame {
+                frame.edges.iter().filter(|edge| edge.bounds().meets(&back)).try_for_each(|edge| visit(frame, edge))?;
             }
-            self.index.visit(&back, |(number, edge)| {
-                steps += 1;
-                if let (Some(outline), Some(edge)) = (self.outlines.get(&number), edge) {
-                    visit(outline, outline.edges[edge as usize].shifted(shift));
+            index.try_visit(&back, |(number, edge)| {
+                *steps += 1;
+                match outlines.get(&number).zip(edge) {
+                    Some((outline, edge)) => visit(outline, &outline.edges[edge as usize]),
+                    None => ControlFlow::Continue(()),
                 }
-            });
+            })?;
         }
-        steps
+        ControlFlow::Continue(())
     }
 
     /// What rules out a track that no edge crosses: an obstacle that it lies in, or the frame that it lies outside.
-    pub fn swallows(&self, track: &Track, steps: &mut u64) -> Option<&Outline> {
-        let centres = || self.lens.shifts().map(|shift| track.sweep().centre().plus(shift));
-        let mut found = self.frame.as_ref().filter(|frame| !centres().any(|centre| frame.encloses(centre, steps)));
+    pub fn swallows(self, track: &Track, steps: &mut u64) -> Option<&'a Outline> {
+        let Terrain { lens, frame, outlines, index, .. } = self.terrain;
+        let centre = track.sweep().centre().times(1.0 / self.scale).plus(self.origin);
+        let centres = || lens.shifts().map(|shift| centre.plus(shift));
+        let mut found = frame.as_ref().filter(|frame| !centres().any(|centre| frame.encloses(centre, steps)));
         for centre in centres() {
-            self.index.visit(&centre.into(), |(number, edge)| {
-                let outline = self.outlines.get(&number).filter(|_| edge.is_none() && found.is_none());
+            index.visit(&centre.into(), |(number, edge)| {
+                let outline = outlines.get(&number).filter(|_| edge.is_none() && found.is_none());
                 found = found.or(outline.filter(|outline| outline.encloses(centre, steps)));
             });
         }

@@ -97,10 +97,10 @@ impl Window {
         // The date line's other side belongs to other windows.
         let fits = |rect: &Rect| zone.contains(rect) && !rules.lens.crosses_date_line(rect);
         for Participant { key: key @ (slot, anchor), site, shift } in participants {
-            let marker_fits = |anchor| site.base(slot, anchor).marker.is_none_or(|marker| fits(&marker));
-            let is_inside = site.place.is_none_or(|place| fits(&place.shape) && marker_fits(place.anchor));
+            let base_fits = |anchor| site.base(slot, anchor).bounds().is_none_or(|bounds| fits(&bounds));
+            let is_inside = site.place.is_none_or(|place| fits(&place.shape) && base_fits(place.anchor));
             let is_free =
-                shift == Point::default() && !site.is_held() && is_inside && marker_fits(anchor) && may_move(slot);
+                shift == Point::default() && !site.is_held() && is_inside && base_fits(anchor) && may_move(slot);
             let mut tracks = if is_free { Candidate::new(layer, key, site).tracks() } else { Tracks::new() };
             let shown = site.place.filter(|place| place.anchor == anchor).map(|place| place.shape.shifted(shift));
             let (base, mut reach) = (site.base(slot, anchor).shifted(shift), site.reach(anchor, rules).shifted(shift));
@@ -111,7 +111,7 @@ impl Window {
                     .filter(|track| fits(&track.sweep()))
                     .collect();
                 reach =
-                    Rect::enclosing(tracks.iter().map(Track::sweep).chain(shown).chain(base.marker)).unwrap_or(reach);
+                    Rect::enclosing(tracks.iter().map(Track::sweep).chain(shown).chain(base.bounds())).unwrap_or(reach);
             }
             if tracks.is_empty() && shown.is_none() {
                 continue;

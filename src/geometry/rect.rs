@@ -22,6 +22,10 @@ impl Point {
         Self::new(self.x * factor, self.y * factor)
     }
 
+    pub(crate) fn minus(self, other: Self) -> Self {
+        Self::new(self.x - other.x, self.y - other.y)
+    }
+
     pub(crate) fn plus(self, other: Self) -> Self {
         Self::new(self.x + other.x, self.y + other.y)
     }
@@ -144,6 +148,11 @@ impl Rect {
     /// The point in the middle.
     pub fn centre(&self) -> Point {
         Point::new(self.x0.midpoint(self.x1), self.y0.midpoint(self.y1))
+    }
+
+    /// How far a point is from the nearest part of the rectangle.
+    pub(crate) fn distance(&self, point: Point) -> f64 {
+        point.distance(Point::new(point.x.max(self.x0).min(self.x1), point.y.max(self.y0).min(self.y1)))
     }
 
     pub(crate) fn around(point: Point, radius: f64) -> Self {

@@ -36,8 +36,12 @@ pub enum Blocker {
     Repeat(Id),
     /// This obstacle.
     Obstacle(Id),
-    /// The frame.
+    /// The frame, or the edge of the world.
     Frame,
+    /// The point of this feature, which would be about as near to the label as its own. Or the other way round.
+    Clearance(Id),
+    /// The labelled point of this feature, which is within the spacing.
+    Spacing(Id),
 }
 
 impl fmt::Display for Blocker {
@@ -48,6 +52,8 @@ impl fmt::Display for Blocker {
             Self::Repeat(id) => write!(f, "the same text at {id:?}"),
             Self::Obstacle(id) => write!(f, "the obstacle {id:?}"),
             Self::Frame => f.write_str("the frame"),
+            Self::Clearance(id) => write!(f, "the clearance of {id:?}"),
+            Self::Spacing(id) => write!(f, "the spacing around {id:?}"),
         }
     }
 }

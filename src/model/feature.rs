@@ -212,6 +212,17 @@ impl Feature {
         Self { size: Some(size), ..self }.detail(|d| &mut d.typeset, Some(typeset))
     }
 
+    /// The feature with another weight, and its measured text at the size that goes with that.
+    pub(crate) fn reweighted(self, weight: f64, settings: &Settings) -> Self {
+        let old_font_size = settings.font_size_of(&self);
+        let mut feature = self.with_weight(weight);
+        let factor = settings.font_size_of(&feature) / old_font_size;
+        if let Some(Size { width, height }) = feature.size.filter(|_| feature.is_measured() && factor.is_finite()) {
+            feature.size = Some(Size { width: width * factor, height: height * factor });
+        }
+        feature
+    }
+
     /// Features that are alike must compare equal, so details that are all unset are dropped.
     fn detail<T: Default + PartialEq>(mut self, field: impl FnOnce(&mut Details) -> &mut T, value: T) -> Self {
         if self.details.is_some() || value != T::default() {

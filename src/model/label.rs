@@ -12,15 +12,33 @@ pub struct Label {
     pub offset: Offset,
     /// Which of the feature's anchors took the label; 0 is its point.
     pub anchor: u32,
-    /// In a zoom range, the zoom from which the label is shown; otherwise 0.
+    /// In a zoom range, the first whole zoom at which the label is shown; otherwise 0.
     pub min_zoom: u8,
+    /// How many hundredths of a zoom before that it appears.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub(crate) head_start: u8,
     /// What the label keeps clear, on the level where it first appears. Stored, never recomputed.
     pub(crate) shape: Rect,
 }
 
 impl Label {
+    /// The zoom from which the label is shown. With continuous zoom it is a fraction, and otherwise `min_zoom`.
+    pub fn from_zoom(&self) -> f64 {
+        f64::from(self.first_step()) / 100.0
+    }
+
+    /// The same in hundredths.
+    pub(crate) fn first_step(&self) -> u16 {
+        (u16::from(self.min_zoom) * 100).saturating_sub(self.head_start.into())
+    }
+
+    pub(crate) fn with_first_step(self, step: u16) -> Self {
+        let min_zoom = step.div_ceil(100);
+        Self { min_zoom: min_zoom as u8, head_start: (min_zoom * 100 - step) as u8, ..self }
+    }
+
     fn looks_like(&self, other: &Self) -> bool {
-        (self.rect, self.anchor, self.min_zoom) == (other.rect, other.anchor, other.min_zoom)
+        (self.rect, self.anchor, self.first_step()) == (other.rect, other.anchor, other.first_step())
     }
 }
 

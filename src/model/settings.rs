@@ -1,119 +1,7 @@
 use std::{fmt, str::FromStr, time::Duration};
 
-use super::{Invalid, Marker, Model, Offset, Positions};
-use crate::geometry::{Lens, Point, Rect};
-
-/// The highest zoom level. Beyond it, `f64` cannot hold pixels to the promised precision.
-pub const MAX_ZOOM: u8 = 22;
-
-/// How a navigation screen looks at the map.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-pub struct Camera {
-    /// The zoom, fractions included. The world is 512 · 2^zoom pixels wide.
-    pub zoom: f64,
-    /// The compass direction that points up, in degrees clockwise from north.
-    pub bearing: f64,
-}
-
-impl Camera {
-    /// The camera with this zoom and bearing.
-    pub const fn new(zoom: f64, bearing: f64) -> Self {
-        Self { zoom, bearing }
-    }
-
-    pub(crate) fn check(&self) -> Result<(), Invalid> {
-        Invalid::unless_in("zoom", self.zoom, 0.0, MAX_ZOOM.into())?;
-        Invalid::unless_in("bearing", self.bearing, f64::MIN, f64::MAX)
-    }
-}
-
-/// What a session's coordinates mean.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-pub enum Space {
-    /// Points and sizes share one unit of the user's choice.
-    #[default]
-    Plane,
-    /// Longitude and latitude, with one labeling that serves every zoom from `min` upward.
-    Zooms {
-        /// The lowest zoom that is labelled.
-        min: u8,
-        /// The highest zoom at which further labels appear.
-        max: u8,
-    },
-    /// Longitude and latitude, seen at one zoom and bearing, which may change.
-    Camera(Camera),
-}
-
-impl Space {
-    /// Whether points are longitudes and latitudes.
-    pub fn is_geographic(&self) -> bool {
-        *self != Self::Plane
-    }
-
-    /// The `min_zoom` of each level that is labelled. Outside a zoom range there is one: 0.
-    pub(crate) fn levels(&self) -> std::ops::RangeInclusive<u8> {
-        match *self {
-            Self::Zooms { min, max } => min..=max,
-            _ => 0..=0,
-        }
-    }
-
-    /// The zoom at which a level is drawn. The plane has no zoom, and counts as closer than any.
-    pub(crate) fn zoom(&self, level: u8) -> f64 {
-        match *self {
-            Self::Plane => f64::INFINITY,
-            Self::Zooms { .. } => level.into(),
-            Self::Camera(camera) => camera.zoom,
-        }
-    }
-
-    pub(crate) fn lens(&self, level: u8) -> Lens {
-        match *self {
-            Self::Plane => Lens::Plane,
-            Self::Zooms { .. } => Lens::globe(level.into(), 0.0),
-            Self::Camera(camera) => Lens::globe(camera.zoom, camera.bearing),
-        }
-    }
-
-    pub(crate) fn check_point(&self, point: Point) -> Result<(), Invalid> {
-        if !self.is_geographic() {
-            Invalid::unless_in("x", point.x, -Invalid::MAX_LENGTH, Invalid::MAX_LENGTH)?;
-            return Invalid::unless_in("y", point.y, -Invalid::MAX_LENGTH, Invalid::MAX_LENGTH);
-        }
-        if point.y.is_finite() && point.y.abs() > 90.0 {
-            let problem = format!("is a latitude of {}, beyond 90: are longitude and latitude swapped?", point.y);
-            return Err(Invalid::new("y", problem));
-        }
-        Invalid::unless_in("y", point.y, -90.0, 90.0)?;
-        Invalid::unless_in("x", point.x, -360.0, 360.0)
-    }
-
-    /// On a geographic map, a west edge beyond the east edge means across the date line.
-    pub(crate) fn check_area(&self, area: &Rect) -> Result<(), Invalid> {
-        for (corner, digit) in [(Point::new(area.x0, area.y0), '0'), (Point::new(area.x1, area.y1), '1')] {
-            self.check_point(corner).map_err(|fault| Invalid::new(format!("{}{digit}", fault.field), fault.problem))?;
-        }
-        if area.x1 < area.x0 && !self.is_geographic() {
-            return Err(Invalid::new("x1", "must not be less than x0"));
-        }
-        if area.y1 < area.y0 {
-            return Err(Invalid::new("y1", "must not be less than y0"));
-        }
-        Ok(())
-    }
-
-    fn check(&self) -> Result<(), Invalid> {
-        match *self {
-            Self::Plane => Ok(()),
-            Self::Zooms { min, max } => Invalid::unless_in("zooms.max", max.into(), min.into(), MAX_ZOOM.into()),
-            Self::Camera(camera) => camera.check().map_err(|fault| fault.within("camera")),
-        }
-    }
-}
+use super::{Feature, Invalid, Marker, Model, Offset, Positions, Space};
+use crate::geometry::Rect;
 
 /// How long the search works. Budgets count steps, so the labels do not depend on the machine.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -157,6 +45,42 @@ pub(super) fn by_name<T: Copy>(all: &[T], name: fn(T) -> &'static str, kind: &st
     })
 }
 
+/// Gives heavier features larger texts. The size grows by equal steps with each doubling of the weight.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct SizeByWeight {
+    /// The font size from the `heavy` weight on.
+    pub largest: f64,
+    /// Up to this weight, texts have the session's font size.
+    pub light: f64,
+    /// The weight at which they reach the largest.
+    pub heavy: f64,
+}
+
+impl SizeByWeight {
+    /// A light and a heavy weight for towns.
+    pub(crate) const POPULATIONS: [f64; 2] = [1e5, 1e7];
+
+    /// Sizes up to `largest`, for weights from `light` to `heavy`.
+    pub const fn new(largest: f64, light: f64, heavy: f64) -> Self {
+        Self { largest, light, heavy }
+    }
+
+    /// Sizes come in twelve steps, so that a small change of weight seldom resizes a label.
+    fn font_size(&self, smallest: f64, weight: f64) -> f64 {
+        const STEPS: f64 = 12.0;
+        let share = ((weight.ln() - self.light.ln()) / (self.heavy.ln() - self.light.ln())).clamp(0.0, 1.0);
+        smallest + (self.largest - smallest).max(0.0) * (share * STEPS).round() / STEPS
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        Invalid::unless_positive("largest", self.largest)?;
+        Invalid::unless_in("light", self.light, f64::MIN_POSITIVE, f64::MAX)?;
+        Invalid::unless_in("heavy", self.heavy, self.light * 1.01, f64::MAX)
+    }
+}
+
 /// How a session labels. Lengths are in plane units, or in pixels on a geographic map.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
@@ -190,6 +114,24 @@ pub struct Settings {
     pub max_text_width: Option<f64>,
     /// How long a feature stays after its last edit, unless it has a time of its own.
     pub time_to_live: Option<Duration>,
+    /// Every other drawn point is at least this much farther from a label than the label's own. At 0 it may be nearer.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub clearance: f64,
+    /// The least distance between two labelled points.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub spacing: f64,
+    /// No label is hidden behind labels that each weigh less than its weight divided by this. It is 1 or more.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub precedence: Option<f64>,
+    /// In a zoom range, whether labels appear at fractions of a zoom.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub continuous: bool,
+    /// Whether the gap counts from the edge of a feature's marker, and not from its point.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub gap_from_marker: bool,
+    /// Larger texts for heavier features, unless they have a font size of their own.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub size_by_weight: Option<SizeByWeight>,
 }
 
 impl Default for Settings {
@@ -209,6 +151,12 @@ impl Default for Settings {
             font_size: 12.0,
             max_text_width: None,
             time_to_live: None,
+            clearance: 0.0,
+            spacing: 0.0,
+            precedence: None,
+            continuous: false,
+            gap_from_marker: false,
+            size_by_weight: None,
         }
     }
 }
@@ -225,11 +173,37 @@ impl Settings {
         Invalid::unless_length("gap", self.gap)?;
         Invalid::unless_length("padding", self.padding)?;
         Invalid::unless_length("repeat_distance", self.repeat_distance)?;
+        Invalid::unless_length("clearance", self.clearance)?;
+        Invalid::unless_length("spacing", self.spacing)?;
+        self.precedence.iter().try_for_each(|&ratio| Invalid::unless_in("precedence", ratio, 1.0, f64::MAX))?;
         Invalid::unless_positive("font_size", self.font_size)?;
+        self.size_by_weight.iter().try_for_each(SizeByWeight::check).map_err(|fault| fault.within("size_by_weight"))?;
         self.frame.iter().try_for_each(|frame| self.space.check_area(frame)).map_err(|fault| fault.within("frame"))?;
         self.marker.iter().try_for_each(Marker::check)?;
         self.max_text_width.iter().try_for_each(|&width| Invalid::unless_positive("max_text_width", width))?;
         check_time_to_live(self.time_to_live)
+    }
+
+    /// The size at which a feature's text is measured.
+    pub fn font_size_of(&self, feature: &Feature) -> f64 {
+        let by_weight = || Some(self.size_by_weight?.font_size(self.font_size, feature.weight()));
+        feature.font_size().or_else(by_weight).unwrap_or(self.font_size)
+    }
+
+    /// Whether labels appear at fractions of a zoom.
+    pub(crate) fn has_fractions(&self) -> bool {
+        self.continuous && matches!(self.space, Space::Zooms { .. })
+    }
+
+    /// Whether a label's first zoom may depend on labels that appear later. Levels cannot give that.
+    pub(crate) fn has_active_ranges(&self) -> bool {
+        matches!(self.space, Space::Zooms { .. }) && (self.continuous || self.precedence.is_some())
+    }
+
+    /// Whether some label that may be hidden under `old` is entitled to a place under these.
+    pub(crate) fn entitles_more_than(&self, old: &Self) -> bool {
+        let ratio = |settings: &Self| settings.precedence.unwrap_or(f64::INFINITY);
+        (self.is_fair() && !old.is_fair()) || ratio(self) < ratio(old)
     }
 
     /// Whether a label may be hidden only behind at least half its weight.
@@ -239,14 +213,16 @@ impl Settings {
 
     /// Whether texts have the same sizes under these settings as under `other`.
     pub(crate) fn same_typography(&self, other: &Self) -> bool {
-        (self.font_size, self.max_text_width) == (other.font_size, other.max_text_width)
+        (self.font_size, self.max_text_width, self.size_by_weight)
+            == (other.font_size, other.max_text_width, other.size_by_weight)
     }
 
     /// Whether labels that are valid under these settings are valid under `other`.
     pub(crate) fn same_geometry(&self, other: &Self) -> bool {
-        let lengths = |s: &Self| [s.gap, s.padding, s.repeat_distance];
-        (self.space, &self.positions, self.frame, self.marker, lengths(self))
-            == (other.space, &other.positions, other.frame, other.marker, lengths(other))
+        let lengths = |s: &Self| [s.gap, s.padding, s.repeat_distance, s.clearance, s.spacing];
+        let switches = |s: &Self| [s.gap_from_marker, s.has_fractions(), s.has_active_ranges()];
+        (self.space, &self.positions, self.frame, self.marker, lengths(self), switches(self))
+            == (other.space, &other.positions, other.frame, other.marker, lengths(other), switches(other))
     }
 }
 

@@ -1,4 +1,4 @@
-use super::{Change, Departure, Invalid, Record, Space};
+use super::{Change, Departure, Invalid, Label, Record, Space};
 use crate::geometry::{Lens, Point, Rect, mercator};
 
 /// The part of a session that a reader wants. The default is all shown labels.
@@ -65,7 +65,7 @@ impl Scope {
     /// Web Mercator's unit square.
     pub fn bounds(record: &Record, space: &Space) -> Rect {
         let point = Rect::from(locate(record.anchor(), space));
-        let first_seen = record.label().and_then(|label| cover(record, space, space.zoom(label.min_zoom)));
+        let first_seen = record.label().and_then(|label| cover(record, space, first_zoom(label, space)));
         first_seen.map_or(point, |cover| cover.union(&point))
     }
 
@@ -82,7 +82,7 @@ impl Scope {
 
     /// Whether the record has a label at this zoom, wherever it lies.
     pub fn shows(&self, record: &Record) -> bool {
-        record.label().is_some_and(|label| f64::from(label.min_zoom) <= self.zoom)
+        record.label().is_some_and(|label| label.from_zoom() <= self.zoom)
     }
 
     /// Why a feature that is no longer seen went away.
@@ -92,6 +92,10 @@ impl Scope {
             _ => change.cause(),
         }
     }
+}
+
+fn first_zoom(label: &Label, space: &Space) -> f64 {
+    if let Space::Zooms { .. } = space { label.from_zoom() } else { space.zoom(0) }
 }
 
 fn locate(point: Point, space: &Space) -> Point {

@@ -96,7 +96,8 @@ async fn open(daemon: &Daemon, grant: Grant, name: &str) -> Result<Arc<Session>,
 async fn index(daemon: Arc<Daemon>, file: String, request: Request) -> Result<Response, Status> {
     let name = file.strip_suffix(".json").ok_or_else(|| Status::not_found("expected /tiles/SESSION.json"))?;
     let grant = Grant::of(request.extensions());
-    let (min, max) = match open(&daemon, grant, name).await?.head().settings.space {
+    let settings = open(&daemon, grant, name).await?.head().settings;
+    let (min, max) = match settings.space {
         Space::Zooms { min, .. } => (min, MAX_ZOOM),
         Space::Camera(camera) => (camera.zoom.ceil() as u8, MAX_ZOOM),
         Space::Plane => (0, 0),
@@ -107,7 +108,7 @@ async fn index(daemon: Arc<Daemon>, file: String, request: Request) -> Result<Re
         "tiles": [],
         "minzoom": min,
         "maxzoom": max,
-        "vector_layers": tile::vector_layers(),
+        "vector_layers": tile::vector_layers(&settings),
     });
     Ok(([(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-cache")], json.to_string())
         .into_response())
@@ -121,8 +122,9 @@ async fn tile(
     let id = file.strip_suffix(".mvt").and_then(|y| TileId::new(z, x, y.parse().ok()?));
     let id = id.ok_or_else(|| Status::not_found("there is no such tile"))?;
     let session = open(&daemon, Grant::of(&request.extensions), &name).await?;
+    let last_zoom = (f64::from(z) + 0.995).min(30.0);
     let report = session
-        .query(Viewport { area: Some(degrees(id)), zoom: Some(z.into()), include_hidden: false }, Vec::new())
+        .query(Viewport { area: Some(degrees(id)), zoom: Some(last_zoom), include_hidden: false }, Vec::new())
         .await?;
     let respond = move || {
         let shown = report.entries.iter().filter_map(Entry::shown).map(|record| &**record);

@@ -38,13 +38,13 @@ pub(super) fn viewer() -> Router<Arc<Daemon>> {
 }
 
 async fn font_count(State(daemon): State<Arc<Daemon>>) -> String {
-    daemon.registry.context.fonts.files().count().to_string()
+    daemon.registry.context.fonts.faces().len().to_string()
 }
 
 /// The fonts that measure texts, in the order in which they are tried.
 async fn font(State(daemon): State<Arc<Daemon>>, Path(number): Path<usize>) -> Response {
-    match daemon.registry.context.fonts.files().nth(number) {
-        Some(file) => ([(header::CONTENT_TYPE, "font/ttf")], file.to_vec()).into_response(),
+    match daemon.registry.context.fonts.faces().get(number) {
+        Some(face) => ([(header::CONTENT_TYPE, "font/ttf")], face.file().to_vec()).into_response(),
         None => failure(Status::not_found("there is no such font")),
     }
 }

@@ -57,7 +57,8 @@ impl Need {
 }
 
 fn feature_bytes(settings: &Settings) -> usize {
-    FEATURE_BYTES + LEVEL_BYTES * settings.space.levels().len()
+    // Active ranges take about as much as three levels, however long the range.
+    FEATURE_BYTES + LEVEL_BYTES * if settings.has_active_ranges() { 3 } else { settings.space.levels().len() }
 }
 
 /// Edits that only take things away need nothing, so that there is always a way out.

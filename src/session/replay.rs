@@ -132,5 +132,6 @@ fn is_sound_record(record: &Record, settings: &Settings) -> bool {
             && edges.iter().all(|edge| edge.is_finite())
             && label.offset.check().is_ok()
             && settings.space.levels().contains(&label.min_zoom)
+            && label.head_start < 100
     })
 }

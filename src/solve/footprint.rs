@@ -5,10 +5,15 @@
 //!      |    shape     |    No other shape overlaps the shape or the marker.
 //!   +--|--+-----------+    Markers may overlap each other.
 //!   |  o  | marker         No label of the same text has its point within the repeat distance.
-//!   +-----+                No other anchor of the same feature has a label.
+//!   +-----+                No other label has its point within the spacing.
+//!                          No other anchor of the same feature has a label.
 //! ```
+//!
+//! Clearance is a larger marker: every drawn point has one, wide enough that no other label comes too near.
 
-use std::hash::{DefaultHasher, Hasher};
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use harfrust::unicode::{Decomposed, combining_class, decompose};
 
 use crate::geometry::{Point, Rect};
 
@@ -20,10 +25,29 @@ pub(crate) struct Text {
 }
 
 impl Text {
+    /// Texts that Unicode calls canonically equivalent are the same, as "é" is to "e" with an accent after it.
     pub fn new(text: &str, repeat_distance: f64) -> Self {
+        let mut code_points = Vec::with_capacity(text.len());
+        for character in text.chars() {
+            push_decomposed(character.into(), &mut code_points);
+        }
+        for accents in code_points.split_mut(|&code_point| combining_class(code_point) == 0) {
+            accents.sort_by_key(|&accent| combining_class(accent));
+        }
         let mut hasher = DefaultHasher::new();
-        hasher.write(text.as_bytes());
+        code_points.hash(&mut hasher);
         Self { hash: hasher.finish(), repeat_distance }
+    }
+}
+
+fn push_decomposed(code_point: u32, all: &mut Vec<u32>) {
+    match decompose(code_point) {
+        None => all.push(code_point),
+        Some(Decomposed::Singleton(other)) => push_decomposed(other, all),
+        Some(Decomposed::Pair(first, second)) => {
+            push_decomposed(first, all);
+            push_decomposed(second, all);
+        }
     }
 }
 
@@ -36,14 +60,30 @@ pub(crate) struct Base {
     pub text: Option<Text>,
     /// The feature, if it has other anchors too.
     pub feature: Option<u32>,
+    pub spacing: f64,
 }
 
 impl Base {
-    pub const PLAIN: Self = Self { point: Point::new(0.0, 0.0), marker: None, text: None, feature: None };
+    pub const PLAIN: Self = Self { point: Point::new(0.0, 0.0), marker: None, text: None, feature: None, spacing: 0.0 };
 
     /// Whether nothing but the label's shape can be in a conflict.
     pub fn is_plain(&self) -> bool {
-        self.marker.is_none() && self.text.is_none() && self.feature.is_none()
+        !self.has_side_effects() && self.feature.is_none()
+    }
+
+    /// Whether it takes anything from other features.
+    pub fn has_side_effects(&self) -> bool {
+        self.marker.is_some() || self.text.is_some() || self.spacing > 0.0
+    }
+
+    /// A box around the marker and half the spacing.
+    #[inline]
+    pub fn bounds(&self) -> Option<Rect> {
+        if self.spacing == 0.0 {
+            return self.marker;
+        }
+        let around = Rect::around(self.point, self.spacing / 2.0);
+        Some(self.marker.map_or(around, |marker| marker.union(&around)))
     }
 
     pub fn shifted(&self, by: Point) -> Self {
@@ -59,6 +99,7 @@ pub(crate) enum Conflict {
     /// It covers the marker that would be drawn with the other.
     OverMarker,
     Repeat,
+    Spacing,
     SameFeature,
 }
 
@@ -70,6 +111,12 @@ pub(crate) struct Footprint<'a> {
 }
 
 impl Footprint<'_> {
+    /// A box around all of it but the repeat distance.
+    #[inline]
+    pub fn bounds(self) -> Rect {
+        self.base.bounds().map_or(*self.shape, |bounds| bounds.union(self.shape))
+    }
+
     /// The areas that the shapes of other labels stay out of.
     #[inline]
     pub fn areas(self) -> impl Iterator<Item = (Conflict, Rect)> {
@@ -86,9 +133,16 @@ impl Footprint<'_> {
             text.hash == other_text.hash && base.point.distance(other.point) < text.repeat_distance
         });
         let is_same_feature = base.feature.is_some() && base.feature == other.feature;
-        [(covers_marker, Conflict::OverMarker), (repeats, Conflict::Repeat), (is_same_feature, Conflict::SameFeature)]
-            .into_iter()
-            .filter_map(|(holds, conflict)| holds.then_some(conflict))
+        let (dx, dy) = (base.point.x - other.point.x, base.point.y - other.point.y);
+        let crowds = dx * dx + dy * dy < base.spacing * base.spacing;
+        [
+            (covers_marker, Conflict::OverMarker),
+            (repeats, Conflict::Repeat),
+            (crowds, Conflict::Spacing),
+            (is_same_feature, Conflict::SameFeature),
+        ]
+        .into_iter()
+        .filter_map(|(holds, conflict)| holds.then_some(conflict))
     }
 
     #[inline]

@@ -14,6 +14,7 @@ mod links;
 mod min_conflict;
 mod neighbours;
 mod problem;
+pub(crate) mod ranges;
 mod reaches;
 mod shifting;
 mod stabbing;

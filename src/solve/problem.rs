@@ -19,7 +19,7 @@ pub(crate) enum Previous {
 /// One anchor of one feature. An item that is shown and has no tracks is immovable.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Item {
-    /// A box around its positions and its marker.
+    /// A box around its positions, its marker and half the spacing.
     pub reach: Rect,
     pub weight: f64,
     pub tier: i64,
@@ -89,7 +89,7 @@ impl Problem {
 
     /// Whether showing a label can take more than its rectangle from other features.
     pub fn has_side_effects(&self) -> bool {
-        self.bases.iter().any(|base| base.marker.is_some() || base.text.is_some())
+        self.bases.iter().any(Base::has_side_effects)
     }
 
     pub fn has_one_height(&self) -> bool {

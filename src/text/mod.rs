@@ -1,10 +1,11 @@
 //! From a text to a label's size, by real shaping.
 
+mod face;
 mod shaping;
 
-use std::sync::Arc;
+use std::borrow::Cow;
 
-use harfrust::Font;
+pub(crate) use face::Face;
 use rayon::prelude::*;
 use shaping::Shaper;
 use unicode_linebreak::linebreaks;
@@ -15,6 +16,8 @@ use crate::model::{Edit, Feature, Settings, Typeset};
 /// The distance between baselines, in ems. It holds DejaVu's ascenders and descenders, and is what
 /// MapLibre uses.
 pub(crate) const LINE_HEIGHT: f64 = 1.2;
+/// How far below the middle of a line its baseline is, in ems.
+pub(crate) const BASELINE: f64 = 0.346;
 /// The room left and right of a text, in ems, that keeps names from running together.
 pub(crate) const MARGIN: f64 = 0.15;
 
@@ -31,18 +34,16 @@ impl std::fmt::Display for NotAFont {
 
 impl std::error::Error for NotAFont {}
 
-/// The fonts that texts are measured in. Each character takes the first font that has it, and the
-/// last is always the bundled DejaVu Sans.
+/// The fonts that texts are measured in. Each character takes the first font that has it. After those that were
+/// added comes the bundled DejaVu Sans, and last come fonts of emoji, which would otherwise take over the digits.
 #[derive(Clone)]
 pub struct Fonts {
-    faces: Vec<Font>,
-    /// The files of the user's fonts.
-    files: Vec<Arc<Vec<u8>>>,
+    faces: Vec<Face>,
 }
 
 impl Default for Fonts {
     fn default() -> Self {
-        Self { faces: Font::new(dejavu::sans::regular(), 0).into_iter().collect(), files: Vec::new() }
+        Self { faces: Face::bundled().into_iter().collect() }
     }
 }
 
@@ -53,14 +54,10 @@ impl std::fmt::Debug for Fonts {
 }
 
 impl Fonts {
-    /// Adds a font after those added so far, and before the bundled one.
+    /// Adds a font after those added so far. A variable font is taken at its regular weight.
     pub fn add(&mut self, file: Vec<u8>) -> Result<(), NotAFont> {
-        let file = Arc::new(file);
-        let shared: Arc<dyn AsRef<[u8]> + Send + Sync> = file.clone();
-        let face = Font::new(harfrust::font::Blob::from(shared), 0)
-            .filter(|face| face.num_glyphs() > 0 && face.units_per_em() > 0);
-        self.faces.insert(self.files.len(), face.ok_or(NotAFont)?);
-        self.files.push(file);
+        self.faces.push(Face::new(file).ok_or(NotAFont)?);
+        self.faces.sort_by_key(|face| face.role);
         Ok(())
     }
 
@@ -102,9 +99,9 @@ impl Fonts {
         move |text| text.lines().map(|line| shaper.measure(line).ems).fold(0.0, f64::max)
     }
 
-    /// The font files, in order.
-    pub(crate) fn files(&self) -> impl Iterator<Item = &[u8]> {
-        self.files.iter().map(|file| file.as_slice()).chain([dejavu::sans::regular()])
+    /// In the order in which they are tried.
+    pub(crate) fn faces(&self) -> &[Face] {
+        &self.faces
     }
 }
 
@@ -115,31 +112,41 @@ fn needs_measuring(feature: &Feature) -> bool {
 fn typeset(shaper: &mut Shaper, feature: &Feature, settings: &Settings) -> Option<Feature> {
     let text = feature.text().filter(|_| needs_measuring(feature))?;
     // A font size that is no size is refused by name when the feature is checked.
-    let font_size = Some(feature.font_size().unwrap_or(settings.font_size)).filter(|size| *size > 0.0)?;
-    let limit = settings.max_text_width.map(|width| width / font_size - 2.0 * MARGIN);
+    let font_size = Some(settings.font_size_of(feature)).filter(|size| *size > 0.0)?;
+    // Lines break alike at every weight, so that a change of weight only scales a label.
+    let breaking_size = feature.font_size().unwrap_or(settings.font_size);
+    let limit = settings.max_text_width.map(|width| width / breaking_size - 2.0 * MARGIN);
     let paragraphs = text.lines().flat_map(|line| line.split(['\r', '\u{2028}', '\u{2029}']));
     let lines: Vec<_> = paragraphs.flat_map(|paragraph| wrap(shaper, paragraph, limit)).collect();
-    let (mut widest, mut estimated) = (0.0_f64, false);
-    for width in lines.iter().map(|line| shaper.measure(line)) {
-        (widest, estimated) = (widest.max(width.ems), estimated | width.estimated);
+    let (mut widest, mut overhang, mut estimated) = (0.0_f64, 0.0_f64, false);
+    for line in lines.iter().map(|line| shaper.measure(line)) {
+        widest = widest.max(line.ems);
+        overhang = overhang.max(line.overhang);
+        estimated |= line.estimated;
     }
-    let size =
-        Size { width: (widest + 2.0 * MARGIN) * font_size, height: lines.len() as f64 * LINE_HEIGHT * font_size };
+    // The box grows on both sides, so the lines stay in its middle.
+    let height = (lines.len() as f64 * LINE_HEIGHT + 2.0 * overhang) * font_size;
+    let size = Size { width: (widest + 2.0 * MARGIN) * font_size, height };
     let wrapped = (lines != [text]).then(|| lines.join("\n")).filter(|wrapped| wrapped != text).map(Into::into);
     Some(feature.clone().with_typeset(size, Typeset { wrapped, estimated }))
 }
 
 /// Fills lines up to `limit` ems. A word that is wider than that gets a line of its own.
-fn wrap<'a>(shaper: &mut Shaper, paragraph: &'a str, limit: Option<f64>) -> Vec<&'a str> {
-    let Some(limit) = limit else { return vec![paragraph] };
+fn wrap<'a>(shaper: &mut Shaper, paragraph: &'a str, limit: Option<f64>) -> Vec<Cow<'a, str>> {
+    let Some(limit) = limit else { return vec![paragraph.into()] };
     let (mut lines, mut start, mut last_break) = (Vec::new(), 0, 0);
     for (end, _) in linebreaks(paragraph) {
-        if last_break > start && shaper.measure(paragraph[start..end].trim_end()).ems > limit {
-            lines.push(paragraph[start..last_break].trim_end());
+        if last_break > start && shaper.measure(&broken(&paragraph[start..end])).ems > limit {
+            lines.push(broken(&paragraph[start..last_break]));
             start = last_break;
         }
         last_break = end;
     }
-    lines.push(&paragraph[start..]);
+    lines.push(paragraph[start..].into());
     lines
+}
+
+/// A line as it is drawn before a break: a soft hyphen becomes a hyphen, and spaces go.
+fn broken(line: &str) -> Cow<'_, str> {
+    line.strip_suffix('\u{ad}').map_or(line.trim_end().into(), |word| format!("{word}-").into())
 }

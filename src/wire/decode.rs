@@ -6,7 +6,7 @@ use super::{
 };
 use crate::geometry::{Rect, Size};
 use crate::model::{
-    Blocker, Departure, Edit, Explanation, Guarantee, Invalid, Label, Outcome, Pin, Position, Record, Solver,
+    Blocker, Departure, Edit, Explanation, Guarantee, Invalid, Label, MAX_ZOOM, Outcome, Pin, Position, Record, Solver,
     SolverOptions, Totals, Typeset, Viewport,
 };
 use crate::session::{Limits, Restart};
@@ -75,8 +75,9 @@ pub(crate) fn record(given: pb::Label) -> Decoded<Record> {
         feature = feature.with_typeset(size, Typeset { wrapped, estimated: given.size_estimated });
     }
     let offset = given.offset.unwrap_or_default().into();
-    let label = Label { rect, offset, anchor: given.anchor_index, min_zoom: given.min_zoom as u8, shape: rect };
-    Ok(Record::new(feature, Some(label)))
+    let label = Label { rect, offset, anchor: given.anchor_index, min_zoom: 0, head_start: 0, shape: rect };
+    let from_zoom = given.from_zoom.unwrap_or(given.min_zoom.into()).min(MAX_ZOOM.into());
+    Ok(Record::new(feature, Some(label.with_first_step((from_zoom * 100.0).round() as u16))))
 }
 
 pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
@@ -86,6 +87,8 @@ pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
         Kind::Marker => Blocker::Marker(blocker.id.into()),
         Kind::Repeat => Blocker::Repeat(blocker.id.into()),
         Kind::Obstacle | Kind::Unspecified => Blocker::Obstacle(blocker.id.into()),
+        Kind::Clearance => Blocker::Clearance(blocker.id.into()),
+        Kind::Spacing => Blocker::Spacing(blocker.id.into()),
         Kind::Frame => Blocker::Frame,
     };
     let position = |given: explain::Position| {

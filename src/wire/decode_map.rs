@@ -7,8 +7,8 @@ use std::{fmt::Display, time::Duration};
 use super::pb;
 use crate::geometry::{Point, Rect};
 use crate::model::{
-    Camera, Effort, Feature, Id, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions, Refusal, Segment,
-    Settings, Space, Value,
+    Camera, Effort, Feature, Id, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions, Preset, Refusal,
+    Segment, Settings, SizeByWeight, Space, Value,
 };
 use crate::session::Limits;
 
@@ -73,6 +73,12 @@ impl From<pb::Offset> for Offset {
 impl From<pb::Marker> for Marker {
     fn from(pb::Marker { size, with_label }: pb::Marker) -> Self {
         Self { size, with_label }
+    }
+}
+
+impl From<pb::SizeByWeight> for SizeByWeight {
+    fn from(pb::SizeByWeight { largest, light, heavy }: pb::SizeByWeight) -> Self {
+        Self { largest, light, heavy }
     }
 }
 
@@ -202,8 +208,14 @@ fn space(space: Option<pb::settings::Space>, limits: &Limits) -> Decoded<Space> 
     }
 }
 
+fn with_preset(number: i32, settings: Settings) -> Decoded<Settings> {
+    let preset = numbered("preset", &[Some(Preset::Readable)], number)?;
+    Ok(if let Some(preset) = preset { preset.over(settings) } else { settings })
+}
+
 pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings> {
-    let usual = Settings::default();
+    let usual = with_preset(given.preset, Settings::default())?;
+    let unless_zero = |given: f64, usual: f64| if given == 0.0 { usual } else { given };
     let given_count = given.preferred.as_ref().map_or(0, |order| order.offsets.len());
     let preferred =
         given.preferred.map_or(usual.preferred, |order| order.offsets.into_iter().map(Offset::from).collect());
@@ -215,14 +227,20 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
         stability: given.stability.unwrap_or(usual.stability),
         effort: effort(given.effort)?,
         seed: given.seed,
-        gap: given.gap,
-        padding: given.padding,
+        gap: unless_zero(given.gap, usual.gap),
+        padding: unless_zero(given.padding, usual.padding),
         frame: given.frame.map(Rect::from),
-        marker: given.marker.map(Marker::from),
+        marker: given.marker.map(Marker::from).or(usual.marker),
         repeat_distance: given.repeat_distance,
         font_size: given.font_size.unwrap_or(usual.font_size),
         max_text_width: given.max_text_width,
         time_to_live: duration("time_to_live", given.time_to_live)?,
+        clearance: given.clearance.unwrap_or(usual.clearance),
+        spacing: given.spacing.unwrap_or(usual.spacing),
+        precedence: given.precedence.or(usual.precedence),
+        continuous: given.continuous.unwrap_or(usual.continuous),
+        gap_from_marker: given.gap_from_marker.unwrap_or(usual.gap_from_marker),
+        size_by_weight: given.size_by_weight.map(SizeByWeight::from).or(usual.size_by_weight),
     };
     settings.check()?;
     Ok(settings)
@@ -230,12 +248,14 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
 
 /// The settings `old`, with the fields that `paths` name taken from `new`.
 pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limits: &Limits) -> Decoded<Settings> {
-    let mut merged = pb::Settings::from(old);
+    let preset = if paths.iter().any(|path| path == "preset") { new.preset } else { 0 };
+    let mut merged = pb::Settings::from(&with_preset(preset, old.clone()).within("settings")?);
     for path in paths {
         macro_rules! take {
             ($($field:ident),*) => {
                 match path.as_str() {
                     "*" => merged = new.clone(),
+                    "preset" => {}
                     "space" | "plane" | "zooms" | "camera" => merged.space = new.space,
                     $(stringify!($field) => merged.$field.clone_from(&new.$field),)*
                     _ => return Err(Invalid::new("update_mask", format!("names {path:?}, which is no field of Settings")).into()),
@@ -255,7 +275,13 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
             repeat_distance,
             font_size,
             max_text_width,
-            time_to_live
+            time_to_live,
+            clearance,
+            spacing,
+            precedence,
+            continuous,
+            gap_from_marker,
+            size_by_weight
         );
     }
     settings(merged, limits).within("settings")

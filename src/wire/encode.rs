@@ -43,9 +43,10 @@ pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::
         anchor_index: label.anchor,
         min_zoom: label.min_zoom.into(),
         text: feature.wrapped_text().unwrap_or_default().into(),
-        font_size: feature.is_measured().then(|| feature.font_size().unwrap_or(settings.font_size)),
+        font_size: feature.is_measured().then(|| settings.font_size_of(feature)),
         size_estimated: feature.is_estimated(),
         feature: Some(feature.into()),
+        from_zoom: settings.has_fractions().then(|| label.from_zoom()),
     }
 }
 
@@ -117,6 +118,8 @@ impl From<Explanation> for pb::ExplainResponse {
                 Blocker::Marker(id) => (Kind::Marker, id),
                 Blocker::Repeat(id) => (Kind::Repeat, id),
                 Blocker::Obstacle(id) => (Kind::Obstacle, id),
+                Blocker::Clearance(id) => (Kind::Clearance, id),
+                Blocker::Spacing(id) => (Kind::Spacing, id),
                 Blocker::Frame => (Kind::Frame, Default::default()),
             };
             explain::Blocker { kind: kind.into(), id: id.into() }

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use super::pb;
 use crate::geometry::{Point, Rect};
-use crate::model::{Camera, Feature, Marker, Obstacle, Offset, Pin, Positions, Segment, Settings, Space, Value};
+use crate::model::{
+    Camera, Feature, Marker, Obstacle, Offset, Pin, Positions, Segment, Settings, SizeByWeight, Space, Value,
+};
 
 pub(crate) fn duration(time: Duration) -> prost_types::Duration {
     prost_types::Duration { seconds: time.as_secs().try_into().unwrap_or(i64::MAX), nanos: time.subsec_nanos() as i32 }
@@ -143,6 +145,17 @@ impl From<&Settings> for pb::Settings {
             font_size: Some(settings.font_size),
             max_text_width: settings.max_text_width,
             time_to_live: settings.time_to_live.map(duration),
+            clearance: (settings.clearance > 0.0).then_some(settings.clearance),
+            spacing: (settings.spacing > 0.0).then_some(settings.spacing),
+            precedence: settings.precedence,
+            continuous: settings.continuous.then_some(true),
+            gap_from_marker: settings.gap_from_marker.then_some(true),
+            size_by_weight: settings.size_by_weight.map(|SizeByWeight { largest, light, heavy }| pb::SizeByWeight {
+                largest,
+                light,
+                heavy,
+            }),
+            preset: pb::Preset::Unspecified.into(),
         }
     }
 }

@@ -133,3 +133,50 @@ fn a_users_text_stays_text_and_survives_export_and_load() {
 fn a_gzipped_file_may_not_unpack_past_the_limit() {
     Shell::new().fails("place @/data/germany.csv.gz --max-input-bytes 1000", &["--max-input-bytes"]);
 }
+
+#[test]
+fn a_picture_shows_a_fraction_of_a_zoom_and_only_what_is_asked_for() {
+    let shell = Shell::new();
+    shell.write("in.csv", format!("{CLEAN}4,24 שעות,7.0,50.0,9\n"));
+    let draw = |flags: &str| shell.ok(&format!("place in.csv --zoom 3..8 --preset readable --format svg {flags}")).out;
+    let (far, near) = (draw("--at-zoom 3.2"), draw("--at-zoom 7.5"));
+    assert!(far.contains("2 of 4 labels at zoom 3.2") && far.matches("<circle").count() == 2, "{far}");
+    assert!(
+        near.contains(r#"font-size="17.0" class="large">Köln"#) && near.contains(r#"direction="rtl">24"#),
+        "{near}"
+    );
+    assert_eq!(draw("--at-zoom 3.2 --show-hidden").matches("<circle").count(), 4);
+    assert!(!near.contains(r#"class="box""#) && draw("--debug").contains(r#"class="box""#));
+}
+
+#[test]
+fn flags_override_the_preset_and_a_session_keeps_it_across_a_restart() {
+    let shell = Shell::new();
+    shell.write("in.csv", CLEAN);
+    let mut daemon = shell.serve("--data store");
+    let at = |address: &str, line: &str| shell.ok(&format!("{line} --server {address}")).out;
+    at(&daemon.address, "load in.csv --session towns --zoom 3..8 --preset readable --spacing 5 --precedence none");
+    let state = |address: &str| [at(address, "sessions show towns"), at(address, "export --session towns")];
+    let [settings, labels] = state(&daemon.address);
+    let words = settings.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(words.contains("clearance 2 spacing 5 precedence none continuous true"), "{settings}");
+    assert!(labels.starts_with("id,lon,lat,min_zoom,x0,y0,x1,y1,from_zoom,"), "{labels}");
+    daemon.kill();
+    assert_eq!(state(&shell.serve("--data store").address), [settings, labels]);
+    assert!(!shell.ok("place in.csv --preset readable --continuous=false").out.contains("from_zoom"));
+    shell.fails("place in.csv --precedence 0.5", &["precedence", "at least 1"]);
+    shell.fails("place in.csv --weight-range 1..9", &["--font-size"]);
+}
+
+#[test]
+fn a_crowded_map_gets_a_hint() {
+    let (shell, hint) = (Shell::new(), "--preset readable");
+    let rows: String = (0..99).map(|k| format!("{k},{k},0,Springfield\n")).collect();
+    shell.write("crowd.csv", format!("id,x,y,name\n{rows}"));
+    shell.write("few.csv", CLEAN);
+    assert!(shell.ok("place crowd.csv").err.contains(hint));
+    assert!(
+        !shell.ok("place few.csv").err.contains(hint)
+            && !shell.ok("place crowd.csv --preset readable").err.contains(hint)
+    );
+}

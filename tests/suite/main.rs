@@ -1,6 +1,7 @@
 //! Tests of labeld from outside: as a library, over gRPC and HTTP, and as a command.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a test fails by panicking")]
 
+mod cartography;
 mod cluster;
 mod command;
 mod database;

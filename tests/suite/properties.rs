@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use labeld::{
-    Camera, Delta, Edit, Effort, Engine, Feature, Id, Label, Marker, Model, Obstacle, Offset, Pin, Point, Positions,
-    Rect, Refusal, Segment, Settings, Solver, SolverOptions, Space, mercator,
+    Camera, Delta, Edit, Effort, Engine, Feature, Id, Marker, Model, Obstacle, Offset, Pin, Point, Positions, Rect,
+    Refusal, Segment, Settings, Solver, SolverOptions, Space, mercator,
 };
 
 use crate::{referee::check_among, transcript::with};
@@ -25,11 +25,19 @@ enum Extra {
     Anchors,
     Solvers,
     Updates,
+    Clearance,
+    Spacing,
+    Precedence,
+    /// A zoom range with continuous zoom.
+    Continuous,
 }
 
-const EXTRAS: [Extra; 12] = {
+const EXTRAS: [Extra; 16] = {
     use Extra::*;
-    [Zooms, Camera, Gap, Padding, Frame, Markers, Obstacles, Pins, Repeats, Anchors, Solvers, Updates]
+    [
+        Zooms, Camera, Gap, Padding, Frame, Markers, Obstacles, Pins, Repeats, Anchors, Solvers, Updates, Clearance,
+        Spacing, Precedence, Continuous,
+    ]
 };
 
 struct Game {
@@ -38,12 +46,12 @@ struct Game {
     engine: Engine,
     obstacles: BTreeMap<Id, Obstacle>,
     /// The labels as a client has them that only ever saw deltas.
-    mirror: BTreeMap<String, (Feature, Rect, u8)>,
+    mirror: BTreeMap<String, (Feature, Rect, f64)>,
 }
 
 impl Game {
     fn has(&self, extra: Extra) -> bool {
-        self.extras.contains(&extra)
+        self.extras.contains(&extra) || (extra == Extra::Zooms && self.extras.contains(&Extra::Continuous))
     }
 
     fn sometimes(&mut self, extra: Extra, one_in: u8) -> bool {
@@ -90,9 +98,17 @@ impl Game {
                     Extra::Frame => settings.frame = Some(self.area(-20.0, -10.0, 190.0, 130.0)),
                     Extra::Markers if self.rng.bool() => settings.marker = Some(self.marker()),
                     Extra::Repeats => settings.repeat_distance = 60.0,
+                    Extra::Clearance => settings.clearance = 0.5 + self.rng.f64() * 3.0,
+                    Extra::Spacing => settings.spacing = 5.0 + self.rng.f64() * 35.0,
+                    Extra::Precedence => settings.precedence = Some([1.0, 1.5, 2.0, 4.0][self.rng.usize(..4)]),
+                    Extra::Continuous => {
+                        settings.space = Space::Zooms { min: self.rng.u8(4..6), max: self.rng.u8(6..8) };
+                        settings.continuous = !self.sometimes(Extra::Updates, 3);
+                    }
                     _ => {}
                 }
             }
+            settings.gap_from_marker = self.sometimes(Extra::Markers, 3);
         })
     }
 
@@ -168,7 +184,7 @@ impl Game {
     fn follow(&mut self, delta: &Delta) {
         for change in delta.labels() {
             let label = change.after().and_then(|record| Some((record.feature().clone(), *record.label()?)));
-            let new = label.map(|(feature, Label { rect, min_zoom, .. })| (feature, rect, min_zoom));
+            let new = label.map(|(feature, label)| (feature, label.rect, label.from_zoom()));
             self.mirror.remove(change.id());
             self.mirror.extend(new.map(|new| (change.id().into(), new)));
         }
@@ -194,13 +210,20 @@ impl Game {
         }
         self.check();
         if self.sometimes(Extra::Solvers, 4) {
-            let solver = Solver::ALL[self.rng.usize(..Solver::ALL.len())];
+            let any = Solver::ALL[self.rng.usize(..Solver::ALL.len())];
+            let solver = if self.sometimes(Extra::Continuous, 2) { Solver::Anneal } else { any };
             let options = with(|options: &mut SolverOptions| {
                 (options.solver, options.effort, options.budget) = (solver, Effort::Fast, Some(50_000));
                 (options.replace, options.spread) = (self.rng.bool(), self.rng.bool());
             });
             let deltas = self.engine.optimize(options).map(|(deltas, _)| deltas);
-            assert!(deltas.is_ok() || solver == Solver::Force);
+            let settings = self.engine.settings();
+            let looks_ahead = self.has(Extra::Zooms) && (settings.continuous || settings.precedence.is_some());
+            assert!(
+                deltas.is_ok()
+                    || solver == Solver::Force
+                    || (looks_ahead && (solver != Solver::Anneal || options.spread))
+            );
             deltas.iter().flatten().for_each(|delta| self.follow(delta));
             self.check();
         }
@@ -210,7 +233,7 @@ impl Game {
         check_among(&self.engine, &self.obstacles.values().cloned().collect::<Vec<_>>());
         let label = |record: &labeld::Record| {
             record.label().map(|label| {
-                (record.feature().id().to_string(), (record.feature().clone(), label.rect, label.min_zoom))
+                (record.feature().id().to_string(), (record.feature().clone(), label.rect, label.from_zoom()))
             })
         };
         assert!(

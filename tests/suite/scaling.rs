@@ -19,11 +19,31 @@ enum Trait {
     Lake,
     Route,
     Piles,
+    Clearance,
+    Spacing,
+    Precedence,
+    Continuous,
 }
 
-const TRAITS: [Trait; 11] = {
+const TRAITS: [Trait; 15] = {
     use Trait::*;
-    [Zooms, Camera, Markers, MarkersWithLabels, Tiers, Repeats, Anchors, Buildings, Lake, Route, Piles]
+    [
+        Zooms,
+        Camera,
+        Markers,
+        MarkersWithLabels,
+        Tiers,
+        Repeats,
+        Anchors,
+        Buildings,
+        Lake,
+        Route,
+        Piles,
+        Clearance,
+        Spacing,
+        Precedence,
+        Continuous,
+    ]
 };
 const SMALL: u32 = 600;
 /// The pixels of map for each feature, which is about what its label covers.
@@ -45,7 +65,11 @@ impl Map<'_> {
     /// On the globe, these are pixels at zoom 10.
     fn place(&self, x: f64, y: f64) -> Point {
         let unit = Point::new(0.5 + x / mercator::world_size(10.0), 0.6 + y / mercator::world_size(10.0));
-        if self.has(Trait::Zooms) || self.has(Trait::Camera) { mercator::unproject(unit) } else { Point::new(x, y) }
+        if [Trait::Zooms, Trait::Camera, Trait::Continuous].into_iter().any(|one| self.has(one)) {
+            mercator::unproject(unit)
+        } else {
+            Point::new(x, y)
+        }
     }
 
     fn spot(&mut self) -> (f64, f64) {
@@ -62,6 +86,12 @@ impl Map<'_> {
                     Trait::Markers => settings.marker = Some(Marker::always(2.0)),
                     Trait::MarkersWithLabels => settings.marker = Some(Marker::with_label(4.0)),
                     Trait::Repeats => settings.repeat_distance = 200.0,
+                    Trait::Clearance => settings.clearance = 2.0,
+                    Trait::Spacing => settings.spacing = 30.0,
+                    Trait::Precedence => settings.precedence = Some(2.0),
+                    Trait::Continuous => {
+                        (settings.space, settings.continuous) = (Space::Zooms { min: 6, max: 12 }, true)
+                    }
                     _ => {}
                 }
             }

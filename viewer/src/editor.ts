@@ -99,7 +99,7 @@ export class Editor implements Emphasis {
     const reply =
       sprite &&
       (await api
-        .explain({ session: this.session, id: sprite.feature.id, zoom: this.view.level })
+        .explain({ session: this.session, id: sprite.feature.id, zoom: this.view.labelZoom })
         .catch(() => undefined));
     if (!sprite || !reply || reply.shown || sprite !== this.asked) return;
     const blockers = reply.positions.flatMap((position) => position.blockers);

@@ -46,13 +46,14 @@ export class Painter {
     if (view.space.case === "zooms") this.graticule();
     for (const obstacle of scene.obstacles.values()) this.obstacle(obstacle);
 
-    const level = view.level ?? Number.POSITIVE_INFINITY;
+    const zoom = view.labelZoom ?? Number.POSITIVE_INFINITY;
     const labelled: Sprite[] = [];
     const hidden: number[] = [];
     for (const sprite of scene.sprites.values()) {
       const x = view.screenX(sprite.at.x);
       const y = view.screenY(sprite.at.y);
-      const isDrawn = sprite.label !== undefined && sprite.label.minZoom <= level && sprite.opacity > 0;
+      const { label } = sprite;
+      const isDrawn = label !== undefined && (label.fromZoom ?? label.minZoom) <= zoom && sprite.opacity > 0;
       const reach = isDrawn
         ? Math.max(sprite.box.x1 - sprite.box.x0, sprite.box.y1 - sprite.box.y0) * view.labelScale + 20
         : 2;

@@ -29,10 +29,13 @@ export class View {
   }
 
   /** The zoom that decides which labels are shown. */
+  get labelZoom(): number | undefined {
+    return this.space.case === "zooms" ? clamp(Math.log2(this.scale) + 1e-9, 0, this.space.value.max) : undefined;
+  }
+
+  /** The zoom that is watched. It has all the labels that appear before the next whole zoom. */
   get level(): number | undefined {
-    return this.space.case === "zooms"
-      ? clamp(Math.floor(Math.log2(this.scale) + 1e-9), 0, this.space.value.max)
-      : undefined;
+    return this.labelZoom === undefined ? undefined : Math.floor(this.labelZoom) + 0.995;
   }
 
   /** Pixels to a unit of a label's size. Only in a zoom range do labels keep their size as one zooms. */

@@ -8,7 +8,6 @@ use anyhow::{Context, Result, ensure};
 use super::{SettingFlags, read, zoom};
 use crate::cli::report::count;
 use crate::formats::read::{Decimal, Options, Role, Trace, read_map, read_trace};
-use crate::geometry::Point;
 use crate::model::{Edit, Feature, Settings, Space};
 use crate::text::Fonts;
 
@@ -121,20 +120,20 @@ fn bytes_of(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// The settings for a file: those of the session that it goes into, or ones that suit it, under the flags.
-fn settings_for(
+fn settings_for<'a>(
     flags: &SettingFlags,
     existing: Option<&Settings>,
     geographic: bool,
-    points: impl Iterator<Item = Point>,
+    features: impl Iterator<Item = &'a Feature> + Clone,
 ) -> Result<Settings> {
     let suiting = || match geographic && flags.zoom.is_none() {
         true => {
-            let (min, max) = zoom::suiting(points);
+            let (min, max) = zoom::suiting(features.clone().map(Feature::point));
             Settings { space: Space::Zooms { min, max }, ..Settings::default() }
         }
         false => Settings::default(),
     };
-    let (settings, _) = flags.over(existing.cloned().unwrap_or_else(suiting))?;
+    let settings = flags.over(&existing.cloned().unwrap_or_else(suiting), &mut features.map(Feature::weight))?;
     ensure!(
         settings.space.is_geographic() || !geographic,
         "it has longitudes and latitudes, but the session is a plane: --plane takes them as they are"
@@ -169,8 +168,7 @@ impl Input {
     pub fn map(&self, path: &Path, flags: &SettingFlags, existing: Option<&Settings>, fonts: &Fonts) -> Result<Source> {
         let (options, name) = (self.options(flags, existing), name_of(path));
         let mut map = read_map(bytes_of(path)?, &options).context(name.clone())?;
-        let settings = settings_for(flags, existing, map.geographic, map.features.iter().map(Feature::point))
-            .context(name.clone())?;
+        let settings = settings_for(flags, existing, map.geographic, map.features.iter()).context(name.clone())?;
         fonts.measure_each(&mut map.features, |feature| Some(feature), &settings);
         map.check(&settings, &options).context(name.clone())?;
 
@@ -191,9 +189,8 @@ impl Input {
         ensure!(!self.skip_bad_rows, "--skip-bad-rows is for maps: a trace's later edits depend on its earlier ones");
         let trace = read_trace(bytes_of(path)?, &self.options(flags, existing)).with_context(|| name_of(path))?;
         let edits = trace.batches.iter().flat_map(|batch| &batch.edits);
-        let points =
-            edits.filter_map(|edit| if let Edit::Upsert(feature) = edit { Some(feature.point()) } else { None });
-        let settings = settings_for(flags, existing, trace.geographic, points).with_context(|| name_of(path))?;
+        let features = edits.filter_map(|edit| if let Edit::Upsert(feature) = edit { Some(feature) } else { None });
+        let settings = settings_for(flags, existing, trace.geographic, features).with_context(|| name_of(path))?;
         trace.check(&settings).with_context(|| name_of(path))?;
         Ok((trace, settings))
     }

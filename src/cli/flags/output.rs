@@ -6,7 +6,8 @@ use std::{
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::formats::write::{Format, Labels};
+use crate::formats::write::{Format, Labels, Picture};
+use crate::model::Invalid;
 
 #[derive(clap::Args)]
 pub(crate) struct Output {
@@ -16,6 +17,15 @@ pub(crate) struct Output {
     /// The format, if the extension does not tell it
     #[arg(long, value_parser = Format::named)]
     format: Option<Format>,
+    /// The zoom at which an SVG shows a zoom range, fractions included [default: the highest that fits a large screen]
+    #[arg(long, value_name = "ZOOM")]
+    at_zoom: Option<f64>,
+    /// In an SVG, also draw the points that have no label
+    #[arg(long)]
+    show_hidden: bool,
+    /// In an SVG, draw each label's box, and the points that have no label in orange
+    #[arg(long)]
+    debug: bool,
 }
 
 impl Output {
@@ -25,9 +35,11 @@ impl Output {
             .format
             .map_or_else(|| self.out.as_deref().map_or(Ok(Format::Csv), Format::of), Ok)
             .map_err(|problem| anyhow!(problem))?;
+        self.at_zoom.iter().try_for_each(|&zoom| Invalid::unless_in("--at-zoom", zoom, 0.0, 30.0))?;
+        let picture = Picture { zoom: self.at_zoom, shows_hidden: self.show_hidden, is_debug: self.debug };
         let mut sink = Sink::open(self.out.as_deref(), input)?;
         Ok(move |labels: &Labels| {
-            labels.write(format, &mut sink).with_context(|| format!("cannot write {}", sink.name))?;
+            labels.write(format, picture, &mut sink).with_context(|| format!("cannot write {}", sink.name))?;
             sink.finish()
         })
     }

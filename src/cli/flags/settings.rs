@@ -1,15 +1,19 @@
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, ensure};
+use clap::builder::BoolishValueParser;
 
 use super::{rect, seconds, zoom};
 use crate::client::{ErrorKind, Lifetime, Session};
 use crate::geometry::Rect;
-use crate::model::{Camera, Effort, Marker, Model, Offset, Settings, Space};
+use crate::model::{Camera, Effort, Marker, Model, Offset, Preset, Settings, SizeByWeight, Space};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Labels")]
 pub(crate) struct SettingFlags {
+    /// `readable` sets gap, markers, clearance, spacing, precedence, continuous zoom and sizes by weight. Other flags override it
+    #[arg(long, value_name = "readable")]
+    pub preset: Option<Preset>,
     /// Where a label may lie: 1p, 2ph, 2pv, 4p, 8p, 1sh, 1sv, 2sh, 2sv or 4s [default: 4s]
     #[arg(long)]
     pub model: Option<Model>,
@@ -35,8 +39,26 @@ pub(crate) struct SettingFlags {
     #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
     marker: Option<f64>,
     /// Draw a marker only together with its label
-    #[arg(long, requires = "marker")]
-    marker_with_label: bool,
+    #[arg(long, requires = "marker", value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    marker_with_label: Option<bool>,
+    /// Count the gap from the marker's edge
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    gap_from_marker: Option<bool>,
+    /// How much farther from a label than its own point every other drawn point is
+    #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
+    clearance: Option<f64>,
+    /// The least distance between two labelled points
+    #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
+    spacing: Option<f64>,
+    /// Hide no label for others that it outweighs this many times each; `none` turns it off
+    #[arg(long, value_name = "RATIO", value_parser = ratio, allow_negative_numbers = true)]
+    precedence: Option<f64>,
+    /// In a zoom range, let labels appear at fractions of a zoom
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    continuous: Option<bool>,
     /// The area that labels stay inside
     #[arg(long, value_name = "X0,Y0,X1,Y1", value_parser = rect, allow_hyphen_values = true)]
     frame: Option<Rect>,
@@ -46,9 +68,12 @@ pub(crate) struct SettingFlags {
     /// Show only one of equal texts that are closer than this
     #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
     repeat_distance: Option<f64>,
-    /// The size at which texts are measured [default: 12]
-    #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
-    font_size: Option<f64>,
+    /// The size at which texts are measured. With a range, such as 11..17, heavier features get larger texts [default: 12]
+    #[arg(long, value_name = "LENGTH", value_parser = bounds, allow_negative_numbers = true)]
+    font_size: Option<[f64; 2]>,
+    /// The weights that get the smallest and the largest text [default: to suit the data]
+    #[arg(long, value_name = "LIGHT..HEAVY", value_parser = bounds)]
+    weight_range: Option<[f64; 2]>,
     /// Wrap texts that are wider than this
     #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
     max_text_width: Option<f64>,
@@ -60,9 +85,48 @@ pub(crate) struct SettingFlags {
     seed: Option<u64>,
 }
 
+/// `none` is as good as an infinite ratio.
+fn ratio(text: &str) -> Result<f64, &'static str> {
+    if text == "none" { Ok(f64::INFINITY) } else { text.parse().map_err(|_| "expected a number of 1 or more, or none") }
+}
+
+/// One number is both bounds.
+fn bounds(text: &str) -> Result<[f64; 2], &'static str> {
+    let (low, high) = text.split_once("..").unwrap_or((text, text));
+    match (low.parse(), high.parse()) {
+        (Ok(low), Ok(high)) if text.contains("..") && low > high => Err("the smaller number comes first"),
+        (Ok(low), Ok(high)) => Ok([low, high]),
+        _ => Err("expected a number, or two such as 11..17"),
+    }
+}
+
+/// The heaviest fifth of the features get larger texts, and the heaviest thousandth the largest.
+fn suiting_weights(weights: &mut dyn Iterator<Item = f64>) -> Option<[f64; 2]> {
+    let mut weights: Vec<_> = weights.filter(|weight| weight.is_normal() && *weight > 0.0).collect();
+    weights.sort_unstable_by(|a, b| b.total_cmp(a));
+    let heavy = *weights.get(weights.len() / 1000)?;
+    let light = *weights[weights.len() / 5..].iter().find(|&&weight| 2.0 * weight <= heavy)?;
+    Some([light, heavy])
+}
+
+/// The names of the fields in which two settings differ.
+fn differences(old: &Settings, new: &Settings) -> Vec<&'static str> {
+    macro_rules! compared {
+        ($($field:ident)*) => {{
+            let Settings { $($field),* } = old;
+            [$((*$field != new.$field).then_some(stringify!($field))),*]
+        }};
+    }
+    let names = compared! {
+        space positions preferred stability effort seed gap padding frame marker repeat_distance font_size max_text_width
+        time_to_live clearance spacing precedence continuous gap_from_marker size_by_weight
+    };
+    names.into_iter().flatten().collect()
+}
+
 impl SettingFlags {
-    /// These flags laid over `settings`, and the names of the fields that this changed.
-    pub fn over(&self, mut settings: Settings) -> Result<(Settings, Vec<&'static str>)> {
+    /// These flags laid over `old`, for features of these weights.
+    pub fn over(&self, old: &Settings, weights: &mut dyn Iterator<Item = f64>) -> Result<Settings> {
         let space = match (self.zoom, self.bearing) {
             (Some(Space::Camera(camera)), Some(bearing)) => Some(Space::Camera(Camera::new(camera.zoom, bearing))),
             (space, bearing) => {
@@ -70,45 +134,71 @@ impl SettingFlags {
                 space
             }
         };
-        let mut changed = Vec::new();
-        macro_rules! set {
-            ($($field:ident = $given:expr;)*) => {$(
-                if let Some(value) = $given.filter(|value| *value != settings.$field) {
-                    settings.$field = value;
-                    changed.push(stringify!($field));
-                }
-            )*};
-        }
-        set! {
-            space = space;
-            positions = self.model.map(crate::Positions::from);
-            effort = self.effort;
-            stability = self.stability;
-            gap = self.gap;
-            padding = self.padding;
-            marker = self.marker.map(|size| Some(Marker { size, with_label: self.marker_with_label }));
-            frame = self.frame.map(Some);
-            preferred = Some(self.prefer.clone()).filter(|order| !order.is_empty());
-            repeat_distance = self.repeat_distance;
-            font_size = self.font_size;
-            max_text_width = self.max_text_width.map(Some);
-            time_to_live = self.time_to_live.map(Some);
-            seed = self.seed;
-        }
+        let base = self.preset.map_or(old.clone(), |preset| preset.over(old.clone()));
+        let with_label = self.marker_with_label.unwrap_or(self.preset.is_some());
+        let settings = Settings {
+            space: space.unwrap_or(base.space),
+            size_by_weight: self.size_by_weight(old, &base, weights)?,
+            positions: self.model.map_or(base.positions, Into::into),
+            preferred: if self.prefer.is_empty() { base.preferred } else { self.prefer.clone() },
+            stability: self.stability.unwrap_or(base.stability),
+            effort: self.effort.unwrap_or(base.effort),
+            seed: self.seed.unwrap_or(base.seed),
+            gap: self.gap.unwrap_or(base.gap),
+            padding: self.padding.unwrap_or(base.padding),
+            frame: self.frame.or(base.frame),
+            marker: self.marker.map(|size| Marker { size, with_label }).or(base.marker),
+            repeat_distance: self.repeat_distance.unwrap_or(base.repeat_distance),
+            font_size: self.font_size.map_or(base.font_size, |[smallest, _]| smallest),
+            max_text_width: self.max_text_width.or(base.max_text_width),
+            time_to_live: self.time_to_live.or(base.time_to_live),
+            clearance: self.clearance.unwrap_or(base.clearance),
+            spacing: self.spacing.unwrap_or(base.spacing),
+            precedence: self.precedence.or(base.precedence).filter(|&ratio| ratio != f64::INFINITY),
+            continuous: self.continuous.unwrap_or(base.continuous),
+            gap_from_marker: self.gap_from_marker.unwrap_or(base.gap_from_marker),
+        };
         settings.check().map_err(|fault| anyhow!("the setting {fault}"))?;
-        Ok((settings, changed))
+        Ok(settings)
     }
 
-    /// Makes the session with `settings`, or brings one that exists in line with the flags.
+    /// A session that has a range of weights keeps it, so that loading another file resizes no label.
+    fn size_by_weight(
+        &self,
+        old: &Settings,
+        base: &Settings,
+        weights: &mut dyn Iterator<Item = f64>,
+    ) -> Result<Option<SizeByWeight>> {
+        let largest = match self.font_size {
+            Some([smallest, largest]) => (largest > smallest).then_some(largest),
+            None => base.size_by_weight.map(|sizes| sizes.largest),
+        };
+        ensure!(
+            largest.is_some() || self.weight_range.is_none(),
+            "--weight-range needs a range of sizes, such as --font-size 11..17"
+        );
+        Ok(largest.map(|largest| {
+            let kept = old.size_by_weight.map(|sizes| [sizes.light, sizes.heavy]);
+            let [light, heavy] =
+                self.weight_range.or(kept).or_else(|| suiting_weights(weights)).unwrap_or(SizeByWeight::POPULATIONS);
+            SizeByWeight { largest, light, heavy }
+        }))
+    }
+
+    /// Makes the session with `settings`, or gives them to the one that exists.
     pub async fn prepare(&self, session: &Session, existing: Option<Settings>, settings: &Settings) -> Result<()> {
-        let existing = match existing {
-            Some(existing) => existing,
+        let (existing, settings) = match existing {
+            Some(existing) => (existing, settings.clone()),
             None => match session.create(settings, Lifetime::Stored).await {
-                Err(error) if error.kind() == ErrorKind::Exists => session.info().await?.settings,
+                Err(error) if error.kind() == ErrorKind::Exists => {
+                    let existing = session.info().await?.settings;
+                    let settings = self.over(&existing, &mut std::iter::empty())?;
+                    (existing, settings)
+                }
                 other => return Ok(other.map(drop)?),
             },
         };
-        let (settings, changed) = self.over(existing)?;
+        let changed = differences(&existing, &settings);
         if !changed.is_empty() {
             session.update(&settings, &changed).await?;
         }

@@ -46,7 +46,7 @@ const NAMES: [(Role, &[&str]); 16] = [
 ];
 
 /// What labeld writes about a label. In a file that has the first four, they are not the user's data.
-const RESULTS: [&str; 7] = ["x0", "y0", "x1", "y1", "min_zoom", "anchor", "wrapped_text"];
+const RESULTS: [&str; 8] = ["x0", "y0", "x1", "y1", "min_zoom", "from_zoom", "anchor", "wrapped_text"];
 
 /// The kind of file, which decides the roles that it can have.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 use smol_str::SmolStr;
 
 use super::Labels;
-use crate::model::{Positions, Record, Space, Value};
+use crate::model::{Label, Positions, Record, Space, Value};
 
 pub(super) enum Cell<'a> {
     Empty,
@@ -29,6 +29,7 @@ fn text<'a>(value: Option<impl Into<Cow<'a, str>>>) -> Cell<'a> {
 const ID: (&str, Getter) = ("id", |r| Cell::Text(r.feature.id().as_str().into()));
 const POINT: [Getter; 2] = [|r| Cell::Number(r.anchor().x), |r| Cell::Number(r.anchor().y)];
 const MIN_ZOOM: (&str, Getter) = ("min_zoom", |r| number(r.label().map(|label| label.min_zoom)));
+const FROM_ZOOM: (&str, Getter) = ("from_zoom", |r| number(r.label().map(Label::from_zoom)));
 const BOX: [(&str, Getter); 4] = [
     ("x0", |r| number(r.label().map(|label| label.rect.x0))),
     ("y0", |r| number(r.label().map(|label| label.rect.y0))),
@@ -84,6 +85,7 @@ impl Fields {
             Space::Plane => own.extend(BOX.into_iter().chain(point(["x", "y"]))),
             _ => own.extend(point(["lon", "lat"]).chain([MIN_ZOOM]).chain(BOX)),
         }
+        own.extend(labels.settings.has_fractions().then_some(FROM_ZOOM));
         let is_used =
             |(_, get): &(&str, Getter)| labels.records.iter().any(|record| !matches!(get(record), Cell::Empty));
         own.extend(OPTIONAL.into_iter().filter(is_used));

@@ -3,7 +3,7 @@
 mod fields;
 mod geojson;
 mod pmtiles;
-mod svg;
+pub(crate) mod svg;
 mod table;
 pub(crate) mod tile;
 
@@ -13,6 +13,7 @@ use std::{
 };
 
 pub(crate) use fields::json_value;
+pub(crate) use svg::Picture;
 pub(crate) use table::Changes;
 
 use crate::model::{Record, Settings};
@@ -55,13 +56,13 @@ impl Format {
 }
 
 impl Labels<'_> {
-    pub fn write(&self, format: Format, out: &mut dyn Write) -> io::Result<()> {
+    pub fn write(&self, format: Format, picture: Picture, out: &mut dyn Write) -> io::Result<()> {
         match format {
             Format::Csv => table::write(self, b',', out),
             Format::Tsv => table::write(self, b'\t', out),
             Format::GeoJson => geojson::write(self, true, out),
             Format::GeoJsonLines => geojson::write(self, false, out),
-            Format::Svg => svg::write(self, out),
+            Format::Svg => svg::write(self, picture, out),
             Format::PmTiles => pmtiles::write(self, out),
         }
     }

@@ -29,7 +29,7 @@ pub(super) fn write(labels: &Labels, out: &mut dyn Write) -> io::Result<()> {
         .center_zoom(min)
         .bounds(bounds.x0, bounds.y0, bounds.x1, bounds.y1)
         .center(bounds.centre().x, bounds.centre().y)
-        .metadata(serde_json::json!({ "vector_layers": vector_layers() }).to_string())
+        .metadata(serde_json::json!({ "vector_layers": vector_layers(labels.settings) }).to_string())
         .create(&mut archive)
         .map_err(io::Error::other)?;
     for z in min..=max {

@@ -1,7 +1,7 @@
 //! Mapbox vector tiles with one layer, `labels`.
 //!
 //! A tile has each label whose point or box lies in it, so a label on a border is in both tiles,
-//! the same in each.
+//! the same in each. It serves up to the next whole zoom, so it also has the labels that appear on the way.
 
 use std::io::{self, Write};
 
@@ -15,6 +15,8 @@ use crate::text::LINE_HEIGHT;
 /// A tile of 512 pixels resolves a sixteenth of a pixel.
 const EXTENT: u32 = 8192;
 const LAYER: &str = "labels";
+/// Only with continuous zoom.
+const FROM_ZOOM: &str = "from_zoom";
 const TEXTS: [&str; 2] = ["id", "text"];
 const NUMBERS: [&str; 14] = [
     "min_zoom",
@@ -54,7 +56,7 @@ impl TileId {
 
     /// What a label and its point cover at a zoom, in tiles from the south-west.
     fn cover(record: &Record, z: u8) -> Option<(Point, Rect)> {
-        let label = record.label().filter(|label| label.min_zoom <= z)?;
+        let label = record.label().filter(|label| label.from_zoom() < f64::from(z) + 1.0)?;
         let unit = mercator::project(record.anchor());
         let point = Point::new(unit.x.rem_euclid(1.0), unit.y.clamp(1e-15, 1.0 - 1e-15)).times(f64::from(1 << z));
         Some((point, label.rect.times(1.0 / 512.0).union(&Rect::default()).shifted(point)))
@@ -97,7 +99,7 @@ impl TileId {
             feature.wrapped_text().into_iter().for_each(|text| out.add_tag_string("text", text));
             let lines = feature.wrapped_text().map_or(1, |text| text.lines().count().max(1));
             let font_size = match feature.is_measured() {
-                true => feature.font_size().unwrap_or(settings.font_size),
+                true => settings.font_size_of(feature),
                 false => feature.font_size().unwrap_or(rect.height() / lines as f64 / LINE_HEIGHT),
             };
             let (middle, offset) = (rect.centre().times(1.0 / font_size), label.offset);
@@ -119,8 +121,11 @@ impl TileId {
                 priority,
             ];
             NUMBERS.into_iter().zip(numbers).for_each(|(name, number)| out.add_tag_double(name, number));
+            let fraction = settings.has_fractions().then_some(FROM_ZOOM);
+            fraction.into_iter().for_each(|name| out.add_tag_double(name, label.from_zoom()));
             for (name, value) in feature.properties() {
-                let clashes = TEXTS.iter().chain(&NUMBERS).any(|own| name.trim_start_matches("source_") == *own);
+                let clashes =
+                    TEXTS.iter().chain(&NUMBERS).chain(&fraction).any(|own| name.trim_start_matches("source_") == *own);
                 let name = &if clashes { format!("source_{name}") } else { name.to_string() };
                 match value {
                     Value::Null => {}
@@ -140,8 +145,9 @@ impl TileId {
 }
 
 /// TileJSON's `vector_layers`.
-pub(crate) fn vector_layers() -> serde_json::Value {
-    let kinds = TEXTS.map(|name| (name, "String")).into_iter().chain(NUMBERS.map(|name| (name, "Number")));
+pub(crate) fn vector_layers(settings: &Settings) -> serde_json::Value {
+    let numbers = NUMBERS.into_iter().chain(settings.has_fractions().then_some(FROM_ZOOM));
+    let kinds = TEXTS.map(|name| (name, "String")).into_iter().chain(numbers.map(|name| (name, "Number")));
     let fields: serde_json::Map<_, _> = kinds.map(|(name, kind)| (name.into(), kind.into())).collect();
     json!([{ "id": LAYER, "fields": fields }])
 }

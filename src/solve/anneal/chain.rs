@@ -5,6 +5,7 @@
 
 use fastrand::Rng;
 
+use super::Plan;
 use super::board::{Board, Criteria};
 use super::splice::Current;
 use crate::geometry::Rect;
@@ -46,20 +47,25 @@ pub(super) struct Chain<'a> {
     tried: Vec<u32>,
     number: u32,
     losing_moves: u32,
+    precedence: f64,
+    /// Labels that a far lighter one has evicted. The chain counts only while they have other places.
+    outranked: Vec<usize>,
 }
 
 impl<'a> Chain<'a> {
-    pub fn new(problem: &'a Problem, seed: u64) -> Self {
+    pub fn new(problem: &'a Problem, plan: &Plan) -> Self {
         let (evicted, vacated, candidates) = (Vec::with_capacity(16), Vec::with_capacity(32), Vec::with_capacity(32));
         Self {
             problem,
-            rng: Rng::with_seed(seed),
+            rng: Rng::with_seed(plan.seed),
             evicted,
             vacated,
             candidates,
             tried: vec![0; problem.items.len()],
             number: 0,
             losing_moves: 0,
+            precedence: plan.precedence,
+            outranked: Vec::new(),
         }
     }
 
@@ -78,16 +84,22 @@ impl<'a> Chain<'a> {
         self.evicted.clear();
         self.vacated.clear();
         self.candidates.clear();
+        self.outranked.clear();
         let (mut best, mut length, mut next) = (-acceptance.tolerance - f64::MIN_POSITIVE, 0, Some((i, rect)));
         let mut read = 0;
         for _ in 0..MOVES {
             let Some((i, rect)) = next else { break };
-            if board.place(i, rect) && board.gain > best - DRIFT * acceptance.tolerance {
-                (best, length) = (board.gain, board.log.len());
-            }
+            let is_placed = board.place(i, rect);
             for (j, left) in board.log[read..].iter().filter_map(|&(j, left)| Some((j as usize, left?))) {
                 self.evicted.push((j, left, rect));
                 self.vacated.push((j, left));
+                if self.problem.items[j].weight > self.precedence * self.problem.items[i].weight {
+                    self.outranked.push(j);
+                }
+            }
+            self.outranked.retain(|&j| !board.is_shown(j));
+            if is_placed && self.outranked.is_empty() && board.gain > best - DRIFT * acceptance.tolerance {
+                (best, length) = (board.gain, board.log.len());
             }
             read = board.log.len();
             // The label that was placed last is spared, or the next move would often just undo it.

@@ -42,6 +42,8 @@ pub(crate) struct Plan {
     pub heat: [f64; 2],
     /// What a visible change costs, as a share of a typical weight nearby.
     pub change_penalty: f64,
+    /// A label is not hidden for one that is this many times lighter. It may be infinite.
+    pub precedence: f64,
     pub seed: u64,
 }
 
@@ -58,7 +60,7 @@ impl Plan {
 pub(crate) fn solve(problem: &Problem, plan: &Plan, cancel: &AtomicBool) -> (Labeling, u64) {
     let search = |plan: Plan| {
         let mut search =
-            Search { problem, plan, cancel, board: Board::new(problem), chain: Chain::new(problem, plan.seed) };
+            Search { problem, plan, cancel, board: Board::new(problem), chain: Chain::new(problem, &plan) };
         search.run();
         (search.board.labeling(), search.board.steps)
     };

@@ -11,7 +11,7 @@ use super::{
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{
     Camera, Departure, Feature, Id, Invalid, Label, Marker, Obstacle, Offset, Pin, Positions, Record, Refusal, Segment,
-    Settings, Space, Tally, Totals, Typeset, Value,
+    Settings, SizeByWeight, Space, Tally, Totals, Typeset, Value,
 };
 use crate::store::StoreError;
 
@@ -101,6 +101,7 @@ impl From<&Label> for stored::Label {
             offset_y: label.offset.y,
             anchor: label.anchor,
             min_zoom: label.min_zoom.into(),
+            head_start: label.head_start.into(),
         }
     }
 }
@@ -114,6 +115,7 @@ impl From<stored::Label> for Label {
             offset: Offset::new(stored.offset_x, stored.offset_y),
             anchor: stored.anchor,
             min_zoom: zoom(stored.min_zoom),
+            head_start: zoom(stored.head_start),
         }
     }
 }
@@ -172,6 +174,16 @@ impl From<&Settings> for stored::Settings {
             font_size: given.font_size,
             max_text_width: given.max_text_width,
             time_to_live: given.time_to_live.map(Into::into),
+            clearance: given.clearance,
+            spacing: given.spacing,
+            precedence: given.precedence,
+            continuous: given.continuous,
+            gap_from_marker: given.gap_from_marker,
+            size_by_weight: given.size_by_weight.map(|SizeByWeight { largest, light, heavy }| stored::SizeByWeight {
+                largest,
+                light,
+                heavy,
+            }),
         }
     }
 }
@@ -200,6 +212,14 @@ impl TryFrom<stored::Settings> for Settings {
             font_size: stored.font_size,
             max_text_width: stored.max_text_width,
             time_to_live: stored.time_to_live.map(Into::into),
+            clearance: stored.clearance,
+            spacing: stored.spacing,
+            precedence: stored.precedence,
+            continuous: stored.continuous,
+            gap_from_marker: stored.gap_from_marker,
+            size_by_weight: stored
+                .size_by_weight
+                .map(|sizes| SizeByWeight::new(sizes.largest, sizes.light, sizes.heavy)),
         })
     }
 }

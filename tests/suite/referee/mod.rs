@@ -1,5 +1,7 @@
 //! Checks the invariants by a plain scan, with geometry of its own.
 
+mod room;
+
 use labeld::{Engine, Feature, Obstacle, Offset, Point, Rect, Settings, Space, mercator};
 
 /// A feature as it is on the screen.
@@ -8,6 +10,8 @@ struct Figure<'a> {
     anchors: Vec<Point>,
     /// Its anchor and rectangle, and the zoom from which it is shown.
     label: Option<(Point, Rect, f64)>,
+    /// The same for a label that appears at a higher zoom, with its rectangle measured from its anchor.
+    later: Option<(Point, Rect, f64)>,
 }
 
 struct Screen<'a> {
@@ -25,6 +29,12 @@ pub fn check(engine: &Engine) {
 
 pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
     let zooms = match engine.settings().space {
+        Space::Zooms { min, max } if engine.settings().continuous => {
+            let firsts = engine.records().filter_map(|record| Some(record.label()?.from_zoom()));
+            let thirds = (3 * min..=3 * max + 3).map(|thirds| (f64::from(thirds) / 3.0 * 100.0).round() / 100.0);
+            let tests_room = |zoom| (zoom, zoom <= f64::from(max));
+            thirds.map(tests_room).chain(firsts.map(|zoom| (zoom, false))).collect()
+        }
         Space::Zooms { min, max } => (2 * min..=2 * max + 2)
             .map(|halves| (f64::from(halves) / 2.0, halves % 2 == 0 && halves <= 2 * max))
             .collect(),
@@ -48,8 +58,17 @@ pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
     assert!((engine.totals().shown_weight() - weight).abs() <= 1e-9 * weight.max(1.0));
 }
 
-fn relative(feature: &Feature, offset: Offset, gap: f64) -> Rect {
-    let size = feature.size().unwrap();
+fn gap(feature: &Feature, settings: &Settings) -> f64 {
+    let marker = feature.marker().or(settings.marker).filter(|_| settings.gap_from_marker);
+    settings.gap + marker.map_or(0.0, |marker| marker.size / 2.0)
+}
+
+fn distance(rect: &Rect, point: Point) -> f64 {
+    (rect.x0 - point.x).max(point.x - rect.x1).max(0.0).hypot((rect.y0 - point.y).max(point.y - rect.y1).max(0.0))
+}
+
+fn relative(feature: &Feature, offset: Offset, settings: &Settings) -> Rect {
+    let (size, gap) = (feature.size().unwrap(), gap(feature, settings));
     let (x, y) = (gap - offset.x * (size.width + 2.0 * gap), gap - offset.y * (size.height + 2.0 * gap));
     Rect::new(x, y, x + size.width, y + size.height)
 }
@@ -68,7 +87,7 @@ fn check_attached(engine: &Engine) {
             "{record:?} is at no allowed position"
         );
         let origin = if settings.space.is_geographic() { Point::default() } else { record.anchor() };
-        let (wanted, rect) = (relative(feature, label.offset, settings.gap).shifted(origin), label.rect);
+        let (wanted, rect) = (relative(feature, label.offset, settings).shifted(origin), label.rect);
         let error = [wanted.x0 - rect.x0, wanted.x1 - rect.x1].map(|d| d.abs() / wanted.width()).into_iter();
         let error = error
             .chain([wanted.y0 - rect.y0, wanted.y1 - rect.y1].map(|d| d.abs() / wanted.height()))
@@ -93,12 +112,12 @@ impl<'a> Screen<'a> {
         let mut screen = Self { settings, obstacles, zoom, figures: Vec::new(), slack };
         for record in engine.records() {
             let at = screen.project(record.anchor());
-            let label = record.label().filter(|label| f64::from(label.min_zoom) <= zoom);
-            let label = label.map(|label| {
-                (at, if slack > 0.0 { label.rect.shifted(at) } else { label.rect }, label.min_zoom.into())
-            });
+            let later = record.label().map(|label| (at, label.rect, label.from_zoom())).filter(|later| later.2 > zoom);
+            let label = record.label().filter(|_| later.is_none());
+            let label = label
+                .map(|label| (at, if slack > 0.0 { label.rect.shifted(at) } else { label.rect }, label.from_zoom()));
             let anchors = record.feature().anchors().map(|anchor| screen.project(anchor)).collect();
-            screen.figures.push(Figure { feature: record.feature(), anchors, label });
+            screen.figures.push(Figure { feature: record.feature(), anchors, label, later });
         }
         screen
     }
@@ -138,8 +157,12 @@ impl<'a> Screen<'a> {
     }
 
     fn is_drawn(&self, feature: &Feature) -> bool {
-        feature.lowest_zoom().unwrap_or(0.0)
-            <= if matches!(self.settings.space, Space::Zooms { .. }) { self.zoom.floor() } else { self.zoom }
+        let zoom = match self.settings.space {
+            Space::Zooms { .. } if self.settings.continuous => (self.zoom * 100.0 + 1e-6).floor() / 100.0,
+            Space::Zooms { .. } => self.zoom.floor(),
+            _ => self.zoom,
+        };
+        feature.lowest_zoom().unwrap_or(0.0) <= zoom
     }
 
     fn markers(&self, figure: &Figure) -> Vec<Rect> {
@@ -216,7 +239,22 @@ impl<'a> Screen<'a> {
                     !self.markers(other).iter().any(|marker| marker.overlaps(&inner)),
                     "{id} covers the marker of {name} at zoom {zoom}"
                 );
+                let drawn = self
+                    .markers(other)
+                    .iter()
+                    .map(Rect::centre)
+                    .chain(other.label.map(|label| label.0))
+                    .collect::<Vec<_>>();
+                let least = distance(&rect, at) + self.settings.clearance - 1e-4;
+                assert!(
+                    self.settings.clearance == 0.0 || drawn.iter().all(|&point| distance(&rect, point) >= least),
+                    "{id} is too near to the point of {name} at zoom {zoom}"
+                );
                 let Some((there, other_rect, _)) = other.label else { continue };
+                assert!(
+                    distance(&spot(at, 0.0), there) >= self.settings.spacing - 1e-4,
+                    "{id} is within the spacing of {name} at zoom {zoom}"
+                );
                 assert!(
                     !padded.overlaps(&other_rect.grown(margin, margin)),
                     "{id} {rect:?} overlaps {name} {other_rect:?} at zoom {zoom}"
@@ -239,86 +277,6 @@ impl<'a> Screen<'a> {
                     !self.obstacles.iter().any(|obstacle| self.covers(obstacle, point)),
                     "{id} covers an obstacle at zoom {zoom}"
                 );
-            }
-        }
-    }
-
-    /// What a label keeps others out of. In a zoom range that includes its point, towards which it shrinks.
-    fn shape(&self, at: Point, rect: Rect) -> Rect {
-        let padded = rect.grown(self.settings.padding / 2.0, self.settings.padding / 2.0);
-        if matches!(self.settings.space, Space::Zooms { .. }) { padded.union(&spot(at, 0.0)) } else { padded }
-    }
-
-    /// The weights of the labels of the same tier that are in the way, unless something stronger is too.
-    /// Doubtful cases count as in the way.
-    fn rivals(&self, figure: &Figure, at: Point, rect: Rect) -> Option<Vec<f64>> {
-        let (feature, hair) = (figure.feature, 1e-5 * rect.height());
-        let is_range = matches!(self.settings.space, Space::Zooms { .. });
-        let shape = self.shape(at, rect).grown(hair, hair);
-        let own_marker = feature.marker().or(self.settings.marker).filter(|marker| marker.with_label);
-        let own_marker = own_marker.map(|marker| spot(at, marker.size + hair));
-        let repeat_margin = if self.settings.repeat_distance > 0.0 { 1e-4 } else { 0.0 };
-        let mut rivals = Vec::new();
-        for other in self.figures.iter().filter(|other| other.feature.id() != feature.id()) {
-            let is_marked = other.feature.marker().or(self.settings.marker).is_some_and(|marker| !marker.with_label);
-            let is_pinned = other.feature.pin().is_some();
-            let is_late = is_range && !self.is_drawn(other.feature);
-            let is_near = other.anchors.iter().any(|&anchor| spot(anchor, 200.0).meets(&shape));
-            let covers_marker = self.markers(other).iter().any(|marker| marker.overlaps(&shape));
-            if (is_late && is_near && (is_marked || is_pinned)) || (is_marked && covers_marker) {
-                return None;
-            }
-            let Some((there, rect, since)) = other.label else { continue };
-            let taken = self.shape(there, rect);
-            let clashes = taken.overlaps(&shape)
-                || covers_marker
-                || own_marker.is_some_and(|own| own.overlaps(&taken))
-                || self.repeats(feature, at, other.feature, there, repeat_margin);
-            let is_inherited = is_range && since < self.zoom;
-            if clashes && (is_inherited || is_pinned || other.feature.priority() > feature.priority()) {
-                return None;
-            }
-            if clashes && other.feature.priority() == feature.priority() {
-                rivals.push(other.feature.weight());
-            }
-        }
-        let flat = Rect::enclosing(self.samples(&shape).map(|point| spot(point, 0.0))).unwrap();
-        let is_on_open_ground = self.settings.frame.is_none_or(|frame| self.flat_area(&frame).contains(&flat))
-            && !self.obstacles.iter().any(|obstacle| self.bounds(obstacle).meets(&flat));
-        is_on_open_ground.then_some(rivals)
-    }
-
-    /// *Maximal*, *priority* and *fair*.
-    fn check_maximal(&self) {
-        const STEPS: u8 = 24;
-        let is_waiting = |figure: &&Figure| {
-            figure.label.is_none() && figure.feature.size().is_some() && self.is_drawn(figure.feature)
-        };
-        for figure in self.figures.iter().filter(is_waiting) {
-            let feature = figure.feature;
-            if feature.pin().is_some() {
-                assert!(matches!(self.settings.space, Space::Camera(_)), "the pin {} is hidden", feature.id());
-                continue;
-            }
-            for segment in feature.positions().unwrap_or(&self.settings.positions).segments() {
-                for share in (0..=if segment.from == segment.to { 0 } else { STEPS })
-                    .map(|step| f64::from(step) / f64::from(STEPS))
-                {
-                    let offset = Offset::new(
-                        segment.from.x + (segment.to.x - segment.from.x) * share,
-                        segment.from.y + (segment.to.y - segment.from.y) * share,
-                    );
-                    for &at in &figure.anchors {
-                        let rect = relative(feature, offset, self.settings.gap).shifted(at);
-                        let Some(rivals) = self.rivals(figure, at, rect) else { continue };
-                        let fault = format!("{} is hidden at zoom {}, but at {offset}", feature.id(), self.zoom);
-                        assert!(!rivals.is_empty(), "{fault} it has room");
-                        assert!(
-                            self.settings.stability > 1.0 || rivals.iter().sum::<f64>() >= feature.weight() / 2.0,
-                            "{fault} only {rivals:?} are in its way"
-                        );
-                    }
-                }
             }
         }
     }

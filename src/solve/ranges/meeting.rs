@@ -1,0 +1,108 @@
+//! The last scale at which two labels meet.
+//!
+//! A shape holds its own point. So as the points move apart, two shapes part once and for good: as soon as the points'
+//! distance along one axis exceeds what the shapes reach towards each other.
+
+use wide::f32x8;
+
+use super::{Item, Problem};
+use crate::geometry::{Index, Rect};
+
+/// Shapes are taken as this much smaller, so that labels which touch do not seem to overlap.
+const SHRINKAGE: f32 = 5e-4;
+/// Stands for one over a distance of 0.
+const HUGE: f32 = 1e20;
+
+/// How far a shape reaches from its point: to the left and right, and down and up.
+pub(super) type Extents<T> = [[T; 2]; 2];
+
+pub(super) fn extents(shape: &Rect) -> Extents<f32> {
+    [[-shape.x0, shape.x1], [-shape.y0, shape.y1]].map(|ends| ends.map(|end| end as f32 - SHRINKAGE))
+}
+
+/// Half the side of an item's marker. Without one, so little that nothing meets it.
+pub(super) fn marker_extent(item: &Item) -> f32 {
+    item.base.marker.map_or(-1e9, |marker| marker.x1 as f32 - SHRINKAGE)
+}
+
+/// How early a scale is: one over its square root, so 1 at the highest zoom. A label that is never shown has the lead 0.
+pub(super) fn lead_of(scale: f64) -> f32 {
+    1.0 / (scale as f32).sqrt()
+}
+
+/// From one item to another that it may meet.
+#[derive(Clone, Copy)]
+pub(super) struct Link {
+    pub to: usize,
+    /// For each axis, the side on which the other lies, and one over the distance.
+    sides: [u8; 2],
+    nearness: [f32; 2],
+    /// Until this scale the two are within the spacing or the repeat distance.
+    excluded_until: f32,
+    /// They cannot meet unless both have more lead than this.
+    pub safe_lead: f32,
+}
+
+impl Link {
+    fn new(from: &Item, to: usize, other: &Item) -> Self {
+        let apart = other.point.minus(from.point);
+        let is_namesake = from.base.text.zip(other.base.text).filter(|(a, b)| a.hash == b.hash);
+        let distance = from.base.spacing.max(is_namesake.map_or(0.0, |(text, _)| text.repeat_distance));
+        let mut link = Self {
+            to,
+            sides: [apart.x, apart.y].map(|along| u8::from(along >= 0.0)),
+            nearness: [apart.x, apart.y].map(|along| (1.0 / along.abs() as f32).min(HUGE)),
+            excluded_until: if distance > 0.0 { (distance / apart.x.hypot(apart.y)) as f32 } else { 0.0 },
+            safe_lead: 0.0,
+        };
+        let scale = link.parting(&extents(&from.reach), &extents(&other.reach)).max(link.excluded_until);
+        link.safe_lead = 1.0 / scale.sqrt();
+        link
+    }
+
+    /// The scale at which a shape of the first item and one of the other part.
+    #[inline]
+    pub fn parting(&self, own: &Extents<f32>, other: &Extents<f32>) -> f32 {
+        let along = |axis: usize| {
+            let side = usize::from(self.sides[axis] & 1);
+            (own[axis][side] + other[axis][1 - side]) * self.nearness[axis]
+        };
+        along(0).min(along(1)).max(0.0)
+    }
+
+    /// The scales at which eight shapes of the first item and its marker part from the other's footprint.
+    #[inline]
+    pub fn partings(&self, own: &Extents<f32x8>, markers: [f32; 2], other: &Extents<f32>) -> f32x8 {
+        let from = |other: &Extents<f32>| {
+            let along = |axis: usize| {
+                let side = usize::from(self.sides[axis] & 1);
+                (own[axis][side] + other[axis][1 - side]) * self.nearness[axis]
+            };
+            along(0).fast_min(along(1))
+        };
+        let [own_marker, other_marker] = markers.map(|extent| [[extent; 2]; 2]);
+        let excluded_until = self.excluded_until.max(self.parting(&own_marker, other)).max(1.0 / HUGE);
+        from(other).fast_max(from(&other_marker)).fast_max(f32x8::splat(excluded_until))
+    }
+}
+
+/// For each item that may move, its links. `most_leads` says how early each item can be.
+pub(super) fn links(Problem { items, .. }: &Problem, most_leads: &[f32]) -> Vec<Vec<Link>> {
+    let ground = |i: usize| items[i].reach.times(f64::from(most_leads[i]).powi(2)).shifted(items[i].point);
+    let index: Index<usize> = (0..items.len()).map(|i| (ground(i), i)).collect();
+    let mut by_text: Vec<_> = (0..items.len()).filter_map(|i| Some((items[i].base.text?.hash, i))).collect();
+    by_text.sort_unstable();
+    let links_of = |i: usize| {
+        let mut near = Vec::new();
+        index.visit(&ground(i), |j| near.push(j));
+        if let Some(text) = items[i].base.text {
+            let namesakes = by_text[by_text.partition_point(|entry| entry.0 < text.hash)..].iter();
+            near.extend(namesakes.take_while(|entry| entry.0 == text.hash).map(|entry| entry.1));
+        }
+        near.sort_unstable();
+        near.dedup();
+        let all = near.into_iter().filter(|&j| j != i).map(|j| Link::new(&items[i], j, &items[j]));
+        all.filter(|link| link.safe_lead < most_leads[i].min(most_leads[link.to])).collect()
+    };
+    (0..items.len()).map(|i| if items[i].choices.is_empty() { Vec::new() } else { links_of(i) }).collect()
+}
