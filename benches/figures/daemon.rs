@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// In MB: `VmRSS` is what is resident now, and `VmHWM` the most so far.
-fn memory(daemon: &Daemon, field: &str) -> f64 {
+pub fn memory(daemon: &Daemon, field: &str) -> f64 {
     let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.child.id())).unwrap();
     status
         .lines()
@@ -30,7 +30,7 @@ fn memory(daemon: &Daemon, field: &str) -> f64 {
 }
 
 /// Pipelines batches. Returns the seconds that they took, and the weight that is shown afterwards.
-async fn send(session: &Session, batches: Vec<Vec<Edit>>) -> (f64, f64) {
+pub async fn send(session: &Session, batches: Vec<Vec<Edit>>) -> (f64, f64) {
     let ((input, mut answers), began, mut weight) = (session.stream(), Instant::now(), 0.0);
     tokio::spawn(async move {
         for batch in batches {
@@ -51,7 +51,7 @@ async fn load(client: &Client, name: &str, crowd: &mut Crowd) -> (Session, f64) 
     (session, seconds)
 }
 
-async fn connect(daemon: &Daemon) -> Client {
+pub async fn connect(daemon: &Daemon) -> Client {
     Client::connect([&daemon.address]).await.unwrap()
 }
 

@@ -8,6 +8,7 @@ mod papers;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/suite/process.rs"]
 mod process;
+mod screens;
 mod search;
 
 use std::time::Instant;
@@ -27,7 +28,7 @@ fn rows(name: &str) -> Vec<csv::StringRecord> {
 
 fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let sections: [(&str, &dyn Fn()); 11] = [
+    let sections: [(&str, &dyn Fn()); 12] = [
         ("efforts", &search::efforts),
         ("traces", &search::traces),
         ("threads", &search::threads),
@@ -37,6 +38,7 @@ fn main() {
         ("latency", &|| runtime.block_on(daemon::latency())),
         ("fanout", &|| runtime.block_on(daemon::fanout())),
         ("endurance", &|| runtime.block_on(daemon::endurance())),
+        ("screens", &|| runtime.block_on(screens::all())),
         ("papers", &papers::both),
         ("cluster", &|| runtime.block_on(cluster::compare())),
     ];

@@ -69,6 +69,7 @@ export async function open({ daemon, land, all }) {
       map.addSource("labeld", { type: "vector", url: `${daemon}/tiles/towns.json` });
       addLabels(map, "labeld");
       map.setPaintProperty("points", "circle-color", INK);
+      map.setPaintProperty("points", "circle-radius", 2.5);
     } else {
       addOwnPlacement(map);
     }

@@ -8,9 +8,9 @@ use super::{
     flags::{Connection, FontFiles, Input, Output, SettingFlags, SolverFlags, Source},
     report,
 };
-use crate::client::{self, Session};
+use crate::client::{self, Answer, Session};
 use crate::formats::write::Labels;
-use crate::model::{Edit, Record, Totals, Viewport};
+use crate::model::{Edit, Feature, Record, Totals, Viewport};
 use crate::text::Fonts;
 
 #[derive(clap::Args)]
@@ -45,6 +45,20 @@ pub(super) fn located(error: client::Error, file: &str, line_of: impl FnOnce(usi
     }
 }
 
+/// Sends some edits and then the features from these lines of a file, as one batch of any size.
+pub(super) async fn send(
+    session: &Session,
+    first: Vec<Edit>,
+    features: Vec<Feature>,
+    file: &str,
+    lines: &[u64],
+) -> Result<Answer> {
+    let ((batches, mut answers), skipped) = (session.stream(), first.len());
+    batches.send(first.into_iter().chain(features.into_iter().map(Edit::Upsert))).await?;
+    let line_of = |edit: usize| lines.get(edit.checked_sub(skipped)?).copied();
+    answers.next().await.context("the daemon did not answer")?.map_err(|error| located(error, file, line_of))
+}
+
 impl Load {
     pub async fn run(self) -> Result<()> {
         ensure!(
@@ -66,16 +80,8 @@ impl Load {
         self.settings.prepare(&session, existing, &settings).await?;
 
         progress.set_message(format!("placing {}", report::count(features.len(), "label")));
-        let (batches, mut answers) = session.stream();
-        batches
-            .send(self.replace.then_some(Edit::Clear).into_iter().chain(features.into_iter().map(Edit::Upsert)))
-            .await?;
-        let line_of = |edit: usize| lines.get(edit.checked_sub(self.replace.into())?).copied();
-        let answer = answers
-            .next()
-            .await
-            .context("the daemon did not answer")?
-            .map_err(|error| located(error, &name, line_of))?;
+        let answer =
+            send(&session, Vec::from_iter(self.replace.then_some(Edit::Clear)), features, &name, &lines).await?;
         let mut totals = answer.update.totals;
         notes.extend(report::estimated(answer.estimated_sizes as usize));
         if let Some(options) = options {

@@ -3,6 +3,7 @@
 mod bench;
 mod compare;
 mod demo;
+mod drive;
 mod explain;
 mod flags;
 mod load;
@@ -52,6 +53,11 @@ enum Command {
     /// Send a trace of edits through the gRPC stream, and write each batch's changes
     #[command(after_help = "Example:\n  labeld replay edits.csv --out changes.csv --stats stats.json")]
     Replay(replay::Replay),
+    /// Play a recorded track of cameras on a screen, and write each frame's changes or a film
+    #[command(
+        after_help = "Example:\n  labeld drive places.csv --track drive.csv --screen 390x844 --preset readable --out drive.svg"
+    )]
+    Drive(drive::Drive),
     /// Print a session's snapshot and deltas as JSON lines
     #[command(after_help = "Example:\n  labeld watch --session towns --area 5.9,47.3,15,55 --at-zoom 6")]
     Watch(watch::Watch),
@@ -111,6 +117,7 @@ fn run(command: Command) -> Result<()> {
         Command::Load(load) => block_on(load.run()),
         Command::Export(export) => block_on(export.run()),
         Command::Replay(replay) => block_on(replay.run()),
+        Command::Drive(drive) => block_on(drive.run()),
         Command::Watch(watch) => block_on(watch.run()),
         Command::Explain(explain) => block_on(explain.run()),
         Command::Compare(compare) => compare.run(),

@@ -15,7 +15,7 @@ use super::{
 use crate::client::{Answer, Client};
 use crate::formats::write::Changes;
 use crate::model::Totals;
-use crate::server::{Config, Server};
+use crate::server::Config;
 
 #[derive(clap::Args)]
 pub(super) struct Replay {
@@ -56,11 +56,7 @@ impl Replay {
         let began = Instant::now();
         let mut out = Sink::open(self.out.as_deref(), Some(&self.trace))?;
         let stats = self.stats.as_deref().map(|path| Sink::open(Some(path), Some(&self.trace))).transpose()?;
-        let own = if self.connection.server.is_empty() { Some(Server::start(Config::default()).await?) } else { None };
-        let client = match &own {
-            Some(server) => Client::connect([server.address().to_string()]).await?,
-            None => self.connection.connect().await?,
-        };
+        let (client, _own) = self.connection.connect_or_serve(Config::default()).await?;
         let tally = self.play(&client, &mut out).await?;
         out.finish()?;
         if let Some(mut stats) = stats {
@@ -84,7 +80,7 @@ impl Replay {
         self.settings.prepare(&session, existing, &settings).await?;
         let mut edits =
             trace.batches.iter_mut().map(|batch| std::mem::take(&mut batch.edits)).collect::<Vec<_>>().into_iter();
-        let ((batches, mut answers), mut changes) = (session.stream(), Changes::new(out)?);
+        let ((batches, mut answers), mut changes) = (session.stream(), Changes::new(out, "batch")?);
         let progress = report::progress("replaying", Some(edits.len() as u64));
         let (load, later, totals) = Default::default();
         let mut tally = Tally { load, later, edits: 0, changes: 0, repair_nanos: Histogram::new(3)?, totals };

@@ -72,6 +72,7 @@ fn space(space: Space) -> String {
         Space::Plane => "plane".into(),
         Space::Zooms { min, max } => format!("zoom {min}..{max}"),
         Space::Camera(camera) => format!("zoom {}, bearing {}", camera.zoom, camera.bearing),
+        Space::Screen(camera) => format!("screen {}x{}, zoom {}", camera.size.width, camera.size.height, camera.zoom),
     }
 }
 
@@ -110,6 +111,8 @@ fn facts(SessionInfo { name, settings, lifetime, revision, totals, .. }: Session
         ("clearance", settings.clearance.to_string()),
         ("spacing", settings.spacing.to_string()),
         ("precedence", or_none(settings.precedence.map(|ratio| ratio.to_string()))),
+        ("hysteresis", settings.spare().to_string()),
+        ("sources", or_none(Some(settings.sources.join(",")).filter(|names| !names.is_empty()))),
         ("continuous", settings.continuous.to_string()),
         ("font size", settings.font_size.to_string()),
         (

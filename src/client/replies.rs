@@ -67,7 +67,7 @@ pub struct Update {
 
 impl Update {
     /// Adds a chunk, and returns whether it was the last.
-    pub(super) fn absorb(&mut self, chunk: pb::Delta) -> Result<bool, Error> {
+    pub(crate) fn absorb(&mut self, chunk: pb::Delta) -> Result<bool, Error> {
         let absorb = || -> Decoded<bool> {
             (self.revision, self.totals) = (chunk.revision, chunk.totals.unwrap_or_default().into());
             if let Some(settings) = chunk.settings {
@@ -106,13 +106,15 @@ pub struct Answer {
     pub repair_time: Duration,
     /// How many of its texts have a character that no font has, and so an estimated size.
     pub estimated_sizes: u32,
+    /// Whether the batch was skippable, and a later camera had overtaken it.
+    pub skipped: bool,
 }
 
 impl Answer {
     /// Adds a chunk, and returns whether it was the last.
     pub(super) fn absorb(&mut self, chunk: pb::Answer) -> Result<bool, Error> {
-        (self.truncated, self.repeated, self.estimated_sizes) =
-            (chunk.truncated, chunk.repeated, chunk.estimated_sizes);
+        (self.truncated, self.repeated, self.estimated_sizes, self.skipped) =
+            (chunk.truncated, chunk.repeated, chunk.estimated_sizes, chunk.skipped);
         self.repair_time = chunk.repair_time.and_then(|time| time.try_into().ok()).unwrap_or_default();
         self.update.absorb(chunk.delta.unwrap_or_default())
     }

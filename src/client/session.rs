@@ -28,7 +28,7 @@ impl Session {
         &self.name
     }
 
-    /// Makes the session, empty.
+    /// Makes the session, empty. A screen is never stored: without an idle time, it lasts a minute unused.
     pub async fn create(&self, settings: &Settings, lifetime: Lifetime) -> Result<SessionInfo, Error> {
         let request = pb::CreateSessionRequest {
             session: self.name.clone(),
@@ -73,8 +73,7 @@ impl Session {
         let mut ticket = writer.next();
         loop {
             let edits = batch.edits.iter().map(Into::into).collect();
-            let batch =
-                Some(pb::Batch { edits, expected_revision: batch.expected_revision, writer: Some(ticket.clone()) });
+            let batch = Some(encode::batch(&batch, edits, Some(ticket.clone())));
             match self
                 .link
                 .stub(&mut attempts)

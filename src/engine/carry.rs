@@ -31,7 +31,7 @@ pub(super) struct Disturbance {
     pub abrupt: Disturbed,
     /// By things that moved less than a label's height, and by repairs on lower levels. Some of this is searched.
     pub drift: Disturbed,
-    /// By the camera. None of this is searched, so labels move only if they have to.
+    /// By the camera. From stability 1 on none of this is searched, so labels move only if they have to.
     pub turned: Disturbed,
     /// The labels around the room that obstacles have left.
     pub relieved: Vec<Slot>,
@@ -90,12 +90,14 @@ impl Disturbance {
                     let was_shown = record.and_then(Record::label).is_some_and(|label| label.min_zoom <= level);
                     notes.origins.note(slot, || match new.as_ref().and_then(|site| site.place) {
                         Some(place) => Origin::At(Box::new(place)),
-                        None if was_shown || cause == Cause::Inserted => Origin::Open,
+                        None if cause == Cause::Inserted => Origin::New,
+                        None if was_shown => Origin::Open,
                         None => Origin::Hidden,
                     });
                 }
                 let disturbed = match old.zip(new.as_ref()) {
-                    _ if cause == Cause::Camera => &mut self.turned,
+                    _ if cause == Cause::Camera && rules.settings.stability >= 1.0 => &mut self.turned,
+                    _ if cause == Cause::Camera => &mut self.drift,
                     Some((old, new)) if has_drifted(old, new, label_height) => &mut self.drift,
                     _ => &mut self.abrupt,
                 };

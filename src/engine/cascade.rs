@@ -127,8 +127,11 @@ impl Engine {
         let rules = layer.rules();
         let has_stayed = matches!(origin, Origin::At(previous)
             if previous.anchor == place.anchor && previous.shape.deviation(&place.shape) <= site.slack(rules) / 4.0);
+        let gives_shape =
+            |offset| site.shape(place.anchor, offset, rules).deviation(&place.shape) <= 4.0 * site.slack(rules);
         let offset = match old {
-            Some(old) if has_stayed => old.offset,
+            // A label that has glided counts as having stayed, but has another offset.
+            Some(old) if has_stayed && (rules.settings.spare() == 0.0 || gives_shape(old.offset)) => old.offset,
             _ => site.offset(&place, rules),
         };
         Some(Projection { level, rules }.label(site, &place, offset))

@@ -6,11 +6,12 @@ use super::{
     room::{Candidate, stop_if},
     site::{Place, Standing},
 };
+use crate::geometry::Rect;
 use crate::model::Slot;
 
 /// What has to happen for a label to be in nothing's way.
 enum Remedy {
-    /// It overlaps others only by rounding, and this place does not.
+    /// It overlaps others only by rounding, or with hysteresis only slightly, and this place does not.
     Trim(Place),
     /// Another label is in its way. It may come back if that one moves.
     GiveWay,
@@ -42,6 +43,23 @@ pub(super) fn displace(draft: &mut Draft, suspects: Vec<Slot>) {
 }
 
 fn remedy(layer: &Layer, slot: Slot) -> Option<Remedy> {
+    match plain_remedy(layer, slot)? {
+        Remedy::Trim(place) => Some(Remedy::Trim(place)),
+        other => Some(glide(layer, slot).map_or(other, Remedy::Trim)),
+    }
+}
+
+/// With hysteresis, the nearest free position that is less than half of it away.
+fn glide(layer: &Layer, slot: Slot) -> Option<Place> {
+    let (site, most) = (layer.site(slot)?, layer.rules().settings.spare() / 2.0);
+    let place = site.place.filter(|_| most > 0.0)?;
+    let room = Candidate::new(layer, (slot, place.anchor), site).room(|_| true);
+    let way = |shape: &Rect| shape.centre().distance(place.shape.centre());
+    let shape = room.iter().map(|track| track.nearest(&place.shape)).min_by(|a, b| way(a).total_cmp(&way(b)))?;
+    (way(&shape) < most).then_some(Place { shape, ..place })
+}
+
+fn plain_remedy(layer: &Layer, slot: Slot) -> Option<Remedy> {
     let site = layer.site(slot).filter(|site| site.standing() == Some(Standing::Shown))?;
     let (place, slack) = (site.place?, site.slack(layer.rules()));
     let candidate = Candidate::new(layer, (slot, place.anchor), site);

@@ -26,7 +26,8 @@ pub(super) const MANY: usize = 512;
 /// Where a label stood when the batch began.
 #[derive(Clone, Debug)]
 pub(super) enum Origin {
-    /// The feature is new, or its old position is no longer allowed.
+    New,
+    /// Its old position is no longer allowed.
     Open,
     Hidden,
     At(Box<Place>),
@@ -110,9 +111,15 @@ impl<'a> Draft<'a> {
     pub fn previous_place(&self, slot: Slot) -> Option<&Place> {
         match self.notes.origins.get(slot) {
             Some(Origin::At(place)) => Some(place),
-            Some(Origin::Open | Origin::Hidden) => None,
+            Some(Origin::New | Origin::Open | Origin::Hidden) => None,
             None => self.layer.site(slot)?.place.as_ref(),
         }
+    }
+
+    /// The room that a label needs to spare in any place but the one that it has. A new feature needs none.
+    pub fn spare(&self, slot: Slot) -> f64 {
+        let spare = self.layer.rules().settings.spare();
+        if spare > 0.0 && matches!(self.notes.origins.get(slot), Some(Origin::New)) { 0.0 } else { spare }
     }
 
     /// The hidden labels that may have got room since the last call.

@@ -5,6 +5,7 @@ use std::ops::ControlFlow::Continue;
 use super::{
     Engine,
     room::{Candidate, Surroundings},
+    terrain::Outline,
 };
 use crate::geometry::Track;
 use crate::model::{Blocker, Explanation, Id, Position, Record, Refusal, Slot, Space};
@@ -14,37 +15,49 @@ impl Engine {
     /// What blocks each position of a feature's label, if there is such a feature. In a zoom range
     /// that is at `zoom`, or else at the highest.
     pub fn explain(&self, id: &str, zoom: Option<f64>) -> Option<Explanation> {
+        if self.screen.is_some() {
+            return self.explain_on_screen(id);
+        }
         Some(self.explain_slot(self.records.find(id)?.0, zoom))
     }
 
     fn explain_slot(&self, slot: Slot, zoom: Option<f64>) -> Explanation {
+        let id = &|slot| self.records.get(slot).map(|record| record.feature.id().clone()).unwrap_or_default();
         let mut positions = Vec::new();
         if let Some(ranges) = &self.ranges {
-            let shown = ranges.inspect(slot, zoom, |candidate| positions.extend(self.positions(candidate)));
+            let shown = ranges.inspect(slot, zoom, |candidate| positions.extend(self.positions(candidate, id)));
             return Explanation { shown, positions };
         }
         let is_below = |&index: &usize| zoom.is_none_or(|zoom| f64::from(self.level(index)) <= zoom);
         let layer = &self.layers[(0..self.layers.len()).rfind(is_below).unwrap_or(0)];
         let site = layer.site(slot).filter(|site| site.wants_label());
         for (site, anchor) in site.iter().flat_map(|&site| site.anchors().map(move |anchor| (site, anchor))) {
-            positions.extend(self.positions(Candidate::new(layer, (slot, anchor), site)));
+            positions.extend(self.positions(Candidate::new(layer, (slot, anchor), site), id));
         }
         Explanation { shown: site.is_some_and(|site| site.place.is_some()), positions }
     }
 
-    fn positions<'a>(&self, candidate: Candidate<'a, impl Surroundings<'a>>) -> Vec<Position> {
+    /// `id` names the features that the surroundings have numbers for.
+    pub(super) fn positions<'a>(
+        &self,
+        candidate: Candidate<'a, impl Surroundings<'a>>,
+        id: &dyn Fn(Slot) -> Id,
+    ) -> Vec<Position> {
         let Candidate { site, anchor, .. } = candidate;
         let position = |segment| {
-            let blockers = self.blockers(candidate, &site.track(anchor, &segment, candidate.rules()));
+            let blockers = self.blockers(candidate, &site.track(anchor, &segment, candidate.rules()), id);
             Position { anchor, segment, blockers }
         };
         site.segments(anchor, candidate.rules()).into_iter().map(position).collect()
     }
 
     /// Everything that takes a position from a track.
-    fn blockers<'a>(&self, candidate: Candidate<'a, impl Surroundings<'a>>, track: &Track) -> Vec<Blocker> {
-        let feature = |slot| self.records.get(slot).map(|record| &record.feature);
-        let id = |slot| feature(slot).map(|feature| feature.id().clone()).unwrap_or_default();
+    fn blockers<'a>(
+        &self,
+        candidate: Candidate<'a, impl Surroundings<'a>>,
+        track: &Track,
+        id: &dyn Fn(Slot) -> Id,
+    ) -> Vec<Blocker> {
         // Clearance is kept by markers that are larger than those which are drawn.
         let has_clearance = self.settings.clearance > 0.0;
         let marker = |slot| if has_clearance { Blocker::Clearance(id(slot)) } else { Blocker::Marker(id(slot)) };
@@ -64,14 +77,19 @@ impl Engine {
             blockers.push(if is_later_pin { Blocker::Label(id(slot)) } else { marker(slot) });
             Continue(())
         });
-        let named = |id: &Option<Id>| id.clone().map_or(Blocker::Frame, Blocker::Obstacle);
-        let terrain = candidate.surroundings.terrain();
-        let _ = terrain.edges(&area, &mut 0, |outline, edge| {
-            blockers.extend(edge.blocks(track).map(|_| named(&outline.id)));
-            Continue(())
+        candidate.surroundings.terrains(|view| {
+            let named = |outline: &Outline| match (&outline.id, view.source) {
+                (None, _) => Blocker::Frame,
+                (Some(id), None) => Blocker::Obstacle(id.clone()),
+                (Some(id), Some(source)) => Blocker::Obstacle(format!("{source}/{id}").into()),
+            };
+            let _ = view.edges(&area, &mut 0, |outline, edge| {
+                blockers.extend(edge.blocks(track).map(|_| named(outline)));
+                Continue(())
+            });
+            blockers.extend(view.swallows(track, &mut 0).map(named));
         });
-        blockers.extend(terrain.swallows(track, &mut 0).map(|outline| named(&outline.id)));
-        if candidate.in_the_world(track) != Some(*track) {
+        if candidate.surroundings.area(candidate.site).is_some_and(|bounds| !bounds.contains(&area)) {
             blockers.push(Blocker::Frame);
         }
         blockers.sort_unstable();

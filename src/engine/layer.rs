@@ -8,11 +8,11 @@ use std::{
 };
 
 use super::{
-    room::Surroundings,
+    room::{Surroundings, between_the_poles},
     site::{Place, Rules, Site, Standing},
     terrain::{Terrain, TerrainView},
 };
-use crate::geometry::{Index, Point, Rect, merge_piles};
+use crate::geometry::{Index, Point, Rect, Span, merge_piles};
 use crate::model::Slot;
 use crate::solve::{Footprint, Namesakes, Text};
 
@@ -211,7 +211,11 @@ impl Layer {
         for (text, point) in influences.iter().filter_map(|influence| influence.text) {
             slots.extend(self.namesakes(standing, text, point).map(|((slot, _), _, _)| slot));
         }
-        for area in merge_piles(influences.iter().map(|influence| influence.area).collect(), self.label_height()) {
+        let spare = self.rules.settings.spare();
+        for area in merge_piles(
+            influences.iter().map(|influence| influence.area.grown(spare, spare)).collect(),
+            self.label_height(),
+        ) {
             self.each_near(standing, &area, |(slot, _), _, _| slots.push(slot));
             if slots.len() > 4 * self.count(standing) {
                 tidy(slots);
@@ -229,8 +233,12 @@ impl<'a> Surroundings<'a> for &'a Layer {
         &self.rules
     }
 
-    fn terrain(self) -> TerrainView<'a> {
-        self.terrain.seen_from(Point::default(), 1.0)
+    fn area(self, site: &Site) -> Option<Rect> {
+        between_the_poles(site, &self.rules, Span::new(0.0, self.terrain.height()))
+    }
+
+    fn terrains(self, mut visit: impl FnMut(TerrainView<'a>)) {
+        visit(self.terrain.seen_from(Point::default(), 1.0));
     }
 
     fn has_marks(self) -> bool {

@@ -3,7 +3,7 @@
 //! A batch passes through these modules in order. `stage` checks it, and `cascade` takes it to each level.
 //! There `carry` puts it on the `layer` and collects what it disturbs. `repair` then has `displace` hide the labels
 //! that are in a conflict, `regions` merge the disturbed spots, `search` anneal a `window` of each, and
-//! `settle` restore the invariants. With continuous zoom, `ranges` stands in for all levels.
+//! `settle` restore the invariants. With continuous zoom, `ranges` stands in for all levels, and on a screen `screen` does.
 //! `docs/architecture.md` has a glossary.
 
 mod carry;
@@ -22,6 +22,7 @@ mod regions;
 mod repair;
 mod restore;
 mod room;
+mod screen;
 mod search;
 mod settle;
 mod site;
@@ -48,12 +49,14 @@ use layer::Layer;
 pub(crate) use optimize::Optimizer;
 use ranges::Ranges;
 pub(crate) use restore::Snapshot;
+use screen::Screen;
+pub(crate) use screen::{Scenery, Source, Survey};
 use site::Rules;
 use stage::{NetEffect, Staged};
 
 use crate::model::{
-    Batch, Change, Delta, Id, Invalid, Label, Obstacle, Obstacles, Record, Records, Refusal, Settings, Slot, Space,
-    Totals,
+    Batch, Change, Delta, Departure, Id, Invalid, Label, Obstacle, Obstacles, Record, Records, Refusal, Settings, Slot,
+    Space, Totals, is_borrowed,
 };
 
 /// How much an engine takes.
@@ -68,7 +71,8 @@ pub(crate) struct Capacity {
 #[derive(Debug)]
 struct Touched {
     before: Option<Arc<Record>>,
-    expired: bool,
+    /// Why it has gone, if it has.
+    departure: Option<Departure>,
 }
 
 /// A map's features and their labels, kept free of overlap under edits.
@@ -81,9 +85,12 @@ pub struct Engine {
     revision: u64,
     records: Records,
     obstacles: Obstacles,
-    /// There are none if there are active ranges.
+    /// There are none if there are active ranges, or a screen.
     layers: Vec<Layer>,
     ranges: Option<Box<Ranges>>,
+    screen: Option<Box<Screen>>,
+    /// How many of a screen's records are its sources'.
+    borrowed: usize,
     totals: Totals,
     /// The empty slots below the end of the records.
     vacant: BTreeSet<Slot>,
@@ -138,6 +145,11 @@ impl Engine {
         self.records.iter().map(|(_, record)| &**record)
     }
 
+    /// Without those that a screen has from its sources.
+    pub(crate) fn own_records(&self) -> impl Iterator<Item = &Record> {
+        self.records().filter(|record| self.screen.is_none() || !is_borrowed(record.feature.id()))
+    }
+
     pub(crate) fn slots(&self) -> &Records {
         &self.records
     }
@@ -161,7 +173,7 @@ impl Engine {
     pub fn apply(&mut self, batch: impl Into<Batch>) -> Result<Delta, Refusal> {
         let staged = stage::stage(self, batch.into())?;
         // An obstacle or a setting may concern any number of features.
-        let is_wide = staged.settings.is_some() || !staged.obstacles.is_empty();
+        let is_wide = self.screen.is_none() && (staged.settings.is_some() || !staged.obstacles.is_empty());
         let size = staged.features.len() + if is_wide { self.records.len() } else { 0 };
         threads::run(self.threads, size, || self.enact(staged))
     }
@@ -174,6 +186,11 @@ impl Engine {
         }
         let obstacles: Vec<_> = staged.obstacles.into_iter().collect();
         let old_obstacles = self.set_obstacles(&obstacles);
+        if self.screen.is_some() {
+            self.settings = staged.settings.clone().unwrap_or(old_settings);
+            let is_frame = self.repair_screen(&obstacles, staged.settings.as_ref(), staged.time);
+            return Ok(Delta { obstacles, settings: staged.settings, is_frame, ..self.conclude() });
+        }
         let change = staged.settings.as_ref().map_or(SettingsChange::Harmless, |settings| self.set_settings(settings));
         self.cascade(0, &obstacles, change, 0);
         self.repair_ranges(&obstacles, change);
@@ -199,13 +216,16 @@ impl Engine {
             (None, NetEffect::Set(_)) => self.vacant.pop_first().unwrap_or(self.records.end()),
             (None, _) => return,
         };
-        let expired = matches!(effect, NetEffect::Expired);
+        let departure = if let NetEffect::Gone(departure) = effect { Some(departure) } else { None };
+        if self.screen.is_some() && is_borrowed(id) {
+            self.borrowed = self.borrowed + usize::from(departure.is_none()) - usize::from(found.is_some());
+        }
         let before = self.records.set(slot, if let NetEffect::Set(record) = effect { Some(record) } else { None });
-        self.journal.note(slot, || Touched { before, expired });
+        self.journal.note(slot, || Touched { before, departure });
     }
 
     fn relabel(&mut self, slot: Slot, label: Option<Label>) {
-        self.journal.note(slot, || Touched { before: self.records.get(slot).cloned(), expired: false });
+        self.journal.note(slot, || Touched { before: self.records.get(slot).cloned(), departure: None });
         if let Some(record) = self.records.get_mut(slot) {
             record.label = label.map(Box::new);
         }
@@ -243,11 +263,16 @@ impl Engine {
         if only_turned { SettingsChange::Camera } else { SettingsChange::Geometry }
     }
 
+    /// Takes a revision that changes nothing.
+    pub(crate) fn skip(&mut self) -> Delta {
+        self.conclude()
+    }
+
     /// Ends the batch: takes a revision and turns the journal into its delta.
     fn conclude(&mut self) -> Delta {
         let touched = self.journal.take();
         let mut changes = Vec::with_capacity(touched.len());
-        for (slot, Touched { before, expired }) in touched {
+        for (slot, Touched { before, departure }) in touched {
             let after = self.records.get(slot).cloned();
             if before != after {
                 self.totals.replace(before.as_deref(), after.as_deref());
@@ -255,7 +280,13 @@ impl Engine {
                     self.expiries.remove(&(record.expires, slot));
                 }
                 self.enlist(slot);
-                changes.push(Change { slot, before, after, expired });
+                changes.push(Change {
+                    slot,
+                    before,
+                    after,
+                    expired: departure == Some(Departure::Expired),
+                    leaving: departure,
+                });
             }
         }
         self.work += self.layers.iter_mut().map(Layer::take_work).sum::<u64>();

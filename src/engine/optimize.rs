@@ -98,6 +98,9 @@ impl Engine {
             .map_err(|fault| fault.within("region"))?;
         let own = self.records().filter_map(|record| record.feature.positions());
         solve::check_model(options.solver, own.chain([&self.settings.positions]).any(Positions::slides))?;
+        if self.screen.is_some() {
+            return Err(Invalid::new("session", "is a screen, which searches as it goes: raise its effort instead"));
+        }
         if self.ranges.is_some() && (options.solver != Solver::Anneal || options.spread) {
             let problem =
                 "must be anneal, without spreading: the others know no continuous zoom, nor precedence in a zoom range";
@@ -136,8 +139,9 @@ impl Engine {
         let hidden =
             Choice::All { pile_depth: if thins_piles { PILE_DEPTH[Effort::Thorough as usize] } else { usize::MAX } };
         let may_move = |slot| self.is_in(slot, options.region);
-        let window =
-            |zone| Window::new(layer, zone, members(layer, &zone, &hidden), &hidden, may_move, |_| Previous::Open);
+        let window = |zone| {
+            Window::new(layer, zone, members(layer, &zone, &hidden), &hidden, may_move, |_| (Previous::Open, 0.0))
+        };
         let windows: Vec<_> =
             optimizer.zones.drain(optimizer.zones.len().saturating_sub(TILES)..).map(window).collect();
         let left = optimizer.zones.len() as f64 / optimizer.zone_count as f64;
@@ -207,7 +211,7 @@ impl Engine {
         let caveats = [
             (self.layers.len() > 1, "a zoom range"),
             (any(&crosses), "labels across the date line"),
-            (is_greedy && (!layer.terrain().is_empty() || layer.has_marks()), "obstacles, markers or a frame"),
+            (is_greedy && (!layer.terrain.is_empty() || layer.has_marks()), "obstacles, markers or a frame"),
             (is_greedy && gap + padding > 0.0, "a gap or padding"),
             (
                 is_greedy && any(&|site| matches!(site.positions(layer.rules()), Positions::Custom(_))),

@@ -47,5 +47,5 @@ fn improvement(draft: &Draft, slot: Slot, previous: PreviousPlace) -> Option<Pla
     let site = layer.site(slot)?;
     let place = site.place?;
     let previous = draft.previous_place(slot).filter(|_| previous == PreviousPlace::Counts);
-    Candidate::new(layer, (slot, place.anchor), site).improvement(&place, previous)
+    Candidate::new(layer, (slot, place.anchor), site).with_spare(draft.spare(slot)).improvement(&place, previous)
 }

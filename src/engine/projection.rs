@@ -1,4 +1,4 @@
-//! Between the records of a session and the sites of one level: the plane, a zoom, or a camera.
+//! Between the records of a session and the sites of one level: the plane, a zoom, a camera or a screen.
 //!
 //! This is all that knows where points come from. The rest of the engine labels sites in a plane.
 
@@ -18,7 +18,7 @@ pub(super) struct Projection<'a> {
 impl Projection<'_> {
     /// The site of a record, with its label at the record's offset, unless the feature has no bearing on this level.
     pub fn site(self, record: &Record) -> Option<Site> {
-        let mut site = self.hidden_site(&record.feature)?;
+        let mut site = self.hidden_site(&record.feature, self.rules.settings.marker, |place| self.point(place))?;
         if let Some(label) = record.label().filter(|label| label.min_zoom <= self.level && site.wants_label()) {
             site.is_inherited = label.min_zoom < self.level;
             if site.is_inherited || site.allows(label.anchor, label.offset, self.rules) {
@@ -29,8 +29,18 @@ impl Projection<'_> {
         Some(site)
     }
 
-    pub fn hidden_site(self, feature: &Feature) -> Option<Site> {
-        let settings = &self.rules.settings;
+    /// A hidden site with every anchor at (0, 0). Its shapes are measured from its point, wherever that is drawn.
+    pub fn centred_site(self, feature: &Feature, usual_marker: Option<Marker>) -> Option<Site> {
+        self.hidden_site(feature, usual_marker, |_| Point::default())
+    }
+
+    fn hidden_site(
+        self,
+        feature: &Feature,
+        usual_marker: Option<Marker>,
+        locate: impl Fn(Point) -> Point,
+    ) -> Option<Site> {
+        let (settings, marker) = (&self.rules.settings, feature.marker().or(usual_marker));
         let (lowest, space) = (feature.lowest_zoom().unwrap_or(0.0), settings.space);
         let labelled_from = space.levels().find(|&level| space.zoom(level) >= lowest);
         let drawn_from = match (labelled_from, space) {
@@ -41,17 +51,17 @@ impl Projection<'_> {
         };
         let text = feature.text().filter(|_| settings.repeat_distance > 0.0);
         let extra = Extra {
-            more_anchors: feature.more_anchors().iter().map(|&anchor| self.point(anchor)).collect(),
+            more_anchors: feature.more_anchors().iter().map(|&anchor| locate(anchor)).collect(),
             positions: feature.positions().cloned(),
             text: text.map(|text| Text::new(text, settings.repeat_distance)),
-            marker: self.marker(feature),
-            margins: Margins { gap: self.added_gap(feature.marker().or(settings.marker)), padding: 0.0 },
+            marker: self.marker(marker),
+            margins: Margins { gap: self.added_gap(marker), padding: 0.0 },
             spacing: settings.spacing,
             pin: labelled_from.and(feature.pin()),
             later_scale: (drawn_from > self.level).then(|| f64::from(drawn_from - self.level).exp2()),
         };
         let mut site = Site {
-            point: self.point(feature.point()),
+            point: locate(feature.point()),
             size: feature.size().unwrap_or_default(),
             weight: feature.weight(),
             priority: feature.priority(),
@@ -88,9 +98,9 @@ impl Projection<'_> {
     }
 
     /// The square around a feature's point that the shapes of other labels stay out of.
-    fn marker(self, feature: &Feature) -> Option<Marker> {
+    fn marker(self, drawn: Option<Marker>) -> Option<Marker> {
         let settings = &self.rules.settings;
-        let drawn = feature.marker().or(settings.marker).filter(|marker| marker.size > 0.0);
+        let drawn = drawn.filter(|marker| marker.size > 0.0);
         if settings.clearance == 0.0 {
             return drawn;
         }
@@ -99,7 +109,7 @@ impl Projection<'_> {
         Some(Marker { size: marker.size.max(least), ..marker })
     }
 
-    fn point(self, mut place: Point) -> Point {
+    pub fn point(self, mut place: Point) -> Point {
         if self.rules.lens != Lens::Plane && !(-180.0..180.0).contains(&place.x) {
             place.x = (place.x + 180.0).rem_euclid(360.0) - 180.0;
         }

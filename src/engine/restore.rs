@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Capacity, Engine, Touched, layer::Layer, projection::Projection, ranges::Ranges, site::Rules, threads};
-use crate::model::{Id, Obstacle, Obstacles, Records, Settings, Slot, Totals};
+use super::{
+    Capacity, Engine, Touched, layer::Layer, projection::Projection, ranges::Ranges, screen::Screen, site::Rules,
+    threads,
+};
+use crate::model::{Id, Obstacle, Obstacles, Records, Settings, Slot, Totals, is_borrowed};
 
 /// Everything that makes a session, at one revision.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +29,8 @@ impl Engine {
             totals,
             layers: Vec::new(),
             ranges: None,
+            screen: None,
+            borrowed: 0,
             vacant: Default::default(),
             expiries: Default::default(),
             journal: Default::default(),
@@ -38,8 +43,22 @@ impl Engine {
         for slot in 0..engine.records.end() {
             engine.enlist(slot);
         }
+        if engine.settings.space.is_screen() {
+            engine.restore_screen();
+            return engine;
+        }
         threads::run(None, engine.records.len(), || engine.rebuild_layers());
         engine
+    }
+
+    /// A screen is never stored. After a failure it starts from its own features, and its next frame takes the rest away.
+    fn restore_screen(&mut self) {
+        let mut own = self.records.clone();
+        for (slot, _) in self.records.iter().filter(|(_, record)| is_borrowed(record.feature.id())) {
+            own.set(slot, None);
+        }
+        self.borrowed = self.records.len() - own.len();
+        self.screen = Some(Box::new(Screen::new(&self.settings, &own, &self.obstacles)));
     }
 
     /// Undoes the batch in progress.

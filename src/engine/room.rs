@@ -7,7 +7,7 @@ use super::{
     site::{Place, Rules, Site},
     terrain::TerrainView,
 };
-use crate::geometry::{Axis, Point, Rect, Track, Tracks, cut};
+use crate::geometry::{Edge, Point, Rect, Span, Track, Tracks, cut};
 use crate::model::Slot;
 use crate::solve::{Base, Conflict, Footprint, Text};
 
@@ -18,12 +18,14 @@ pub(super) fn stop_if(is_enough: bool) -> ControlFlow<()> {
     if is_enough { Break(()) } else { Continue(()) }
 }
 
-/// All that a label has to keep clear of: a layer, or what is near the label from some zoom on.
+/// All that a label has to keep clear of: a layer, what is near the label from some zoom on, or a screen's frame.
 ///
 /// Each site is visited with the shift that brings it into the coordinates of the label.
 pub(super) trait Surroundings<'a>: Copy {
     fn rules(self) -> &'a Rules;
-    fn terrain(self) -> TerrainView<'a>;
+    /// The area that a site's shapes stay inside.
+    fn area(self, site: &Site) -> Option<Rect>;
+    fn terrains(self, visit: impl FnMut(TerrainView<'a>));
     fn has_marks(self) -> bool;
     fn count_work(self, steps: u64);
 
@@ -48,6 +50,13 @@ pub(super) trait Surroundings<'a>: Copy {
     ) -> ControlFlow<()>;
 }
 
+/// In a zoom range no label reaches beyond the poles, where no tile would show it. Pins stay where they were put.
+pub(super) fn between_the_poles(site: &Site, rules: &Rules, latitudes: Span) -> Option<Rect> {
+    let margin = site.margin(rules) + 2.0 * site.slack(rules);
+    let area = Rect::new(f64::MIN, latitudes.lo - margin, f64::MAX, latitudes.hi + margin);
+    (rules.uses_hulls && site.pin().is_none()).then_some(area)
+}
+
 /// A shown label that is in a candidate's way.
 #[derive(Clone, Copy)]
 pub(super) struct Obstruction<'a> {
@@ -65,11 +74,18 @@ pub(super) struct Candidate<'a, S> {
     pub slot: Slot,
     pub anchor: u32,
     pub site: &'a Site,
+    /// How much farther than usual it keeps from everything.
+    spare: f64,
 }
 
 impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
     pub fn new(surroundings: S, (slot, anchor): Key, site: &'a Site) -> Self {
-        Self { surroundings, slot, anchor, site }
+        Self { surroundings, slot, anchor, site, spare: 0.0 }
+    }
+
+    /// A pin needs no room to spare.
+    pub fn with_spare(self, spare: f64) -> Self {
+        Self { spare: if self.site.pin().is_some() { 0.0 } else { spare }, ..self }
     }
 
     pub fn rules(self) -> &'a Rules {
@@ -87,6 +103,18 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
         self.off_terrain(self.site.tracks(self.anchor, self.rules()))
     }
 
+    #[inline]
+    fn widened(self, area: &Rect) -> Rect {
+        area.grown(self.spare, self.spare)
+    }
+
+    /// Whether nothing is in the way of a shape, but for rounding, if only the labels that `stand` count.
+    pub fn is_free(self, shape: &Rect, stands: impl Fn(Slot) -> bool) -> bool {
+        let slack = self.site.slack(self.rules());
+        self.obstructions(&shape.grown(-slack, -slack), |other| stop_if(stands(other.slot))).is_continue()
+            && self.is_clear(shape)
+    }
+
     /// Whether the terrain and the marks leave a shape alone, but for rounding.
     pub fn is_clear(self, shape: &Rect) -> bool {
         let slack = self.site.slack(self.rules());
@@ -97,36 +125,26 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
         if self.surroundings.has_marks() {
             carve(&mut tracks, |area, take| self.marks(area, |_, _, mark| take(mark)));
         }
-        let terrain = self.surroundings.terrain();
-        if !terrain.is_empty()
-            && let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep))
+        if let Some(area) = self.surroundings.area(self.site)
+            && !tracks.iter().all(|track| area.contains(&track.sweep()))
         {
+            tracks = tracks.iter().filter_map(|track| track.inside(&area)).collect();
+        }
+        self.surroundings.terrains(|view| {
+            if view.terrain.is_empty() {
+                return;
+            }
+            let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep)) else { return };
             let mut steps = 0;
-            let _ = terrain.edges(&area, &mut steps, |_, edge| {
+            let _ = view.edges(&self.widened(&area), &mut steps, |_, edge| {
+                let edge = Edge { radius: edge.radius + self.spare, ..edge };
                 cut(&mut tracks, |track| edge.blocks(track));
                 stop_if(tracks.is_empty())
             });
-            tracks.retain(|track| terrain.swallows(track, &mut steps).is_none());
+            tracks.retain(|track| view.swallows(track, &mut steps).is_none());
             self.surroundings.count_work(steps);
-        }
-        if tracks.iter().any(|track| self.in_the_world(track) != Some(*track)) {
-            tracks = tracks.iter().filter_map(|track| self.in_the_world(track)).collect();
-        }
+        });
         tracks
-    }
-
-    /// The part of a track that tiles can show: in a zoom range, nothing lies beyond the poles. Pins stay where they were put.
-    #[inline]
-    pub fn in_the_world(self, track: &Track) -> Option<Track> {
-        if !self.rules().uses_hulls || self.site.pin().is_some() {
-            return Some(*track);
-        }
-        let (world, sweep) = (self.surroundings.terrain().latitudes(), track.sweep());
-        if world.lo <= sweep.y0 && sweep.y1 <= world.hi {
-            return Some(*track);
-        }
-        let margin = self.site.margin(self.rules()) + 2.0 * self.site.slack(self.rules());
-        track.above(Axis::Y, world.lo - margin)?.below(Axis::Y, world.hi + margin)
     }
 
     /// Its positions that are free, if only the labels that `stand` count.
@@ -155,23 +173,28 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
 
     #[inline]
     fn overlaps(self, area: &Rect, mut visit: impl FnMut(Obstruction<'a>) -> ControlFlow<()>) -> ControlFlow<()> {
-        self.labels_near(area, |slot, site, shift| {
+        self.labels_near(&self.widened(area), |slot, site, shift| {
             let Some((shape, base)) = footprint_of(slot, site, shift) else { return Continue(()) };
-            let mut areas = Footprint { shape: &shape, base: &base }.areas().filter(|(_, taken)| taken.overlaps(area));
+            let areas = Footprint { shape: &shape, base: &base }.areas();
+            let mut areas = areas
+                .map(|(conflict, taken)| (conflict, self.widened(&taken)))
+                .filter(|(_, taken)| taken.overlaps(area));
             areas.try_for_each(|(conflict, taken)| visit(Obstruction { slot, site, conflict, area: Some(taken) }))
         })
     }
 
     /// Visits the labels that take every position: those over its marker, within the spacing, or of its text.
     pub fn exclusions(self, mut visit: impl FnMut(Obstruction<'a>) -> ControlFlow<()>) -> ControlFlow<()> {
-        let own = self.site.base(self.slot, self.anchor);
+        let mut own = self.site.base(self.slot, self.anchor);
+        own.marker = own.marker.map(|marker| self.widened(&marker));
+        own.spacing += if own.spacing > 0.0 { self.spare } else { 0.0 };
         let mut judge = |slot: Slot, site: &'a Site, shift: Point| {
             let Some((shape, base)) = footprint_of(slot, site, shift) else { return Continue(()) };
             let mut conflicts = Footprint { shape: &shape, base: &base }.exclusions(&own);
             conflicts.try_for_each(|conflict| visit(Obstruction { slot, site, conflict, area: None }))
         };
         if let Some(bounds) = own.bounds() {
-            self.labels_near(&bounds, &mut judge)?;
+            self.labels_near(&self.widened(&bounds), &mut judge)?;
         }
         let Some(text) = own.text else { return Continue(()) };
         let judge_other = |slot, site, shift| if slot == self.slot { Continue(()) } else { judge(slot, site, shift) };
@@ -190,13 +213,17 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
 
     /// Visits the marks of other sites that overlap `area`.
     pub fn marks(self, area: &Rect, mut visit: impl FnMut(Slot, &Site, Rect) -> ControlFlow<()>) -> ControlFlow<()> {
-        self.surroundings.marks_near(area, self.site.point(self.anchor), |(slot, anchor), owner, shift| {
-            if slot == self.slot {
-                return Continue(());
-            }
-            let marks = owner.marks(anchor, self.rules()).map(|mark| mark.shifted(shift));
-            marks.filter(|mark| mark.overlaps(area)).try_for_each(|mark| visit(slot, owner, mark))
-        })
+        self.surroundings.marks_near(
+            &self.widened(area),
+            self.site.point(self.anchor),
+            |(slot, anchor), owner, shift| {
+                if slot == self.slot {
+                    return Continue(());
+                }
+                let marks = owner.marks(anchor, self.rules()).map(|mark| self.widened(&mark.shifted(shift)));
+                marks.filter(|mark| mark.overlaps(area)).try_for_each(|mark| visit(slot, owner, mark))
+            },
+        )
     }
 
     /// The labels that showing it at `shape` would evict.

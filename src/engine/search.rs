@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::{
     displace::displace,
     draft::{Draft, Move, Origin},
+    layer::Key,
     regions::Region,
     room::Candidate,
     tiling::{Tile, tiles},
@@ -60,11 +61,12 @@ fn solve_region(draft: &Draft, region: &Region, plan: Plan) -> Vec<Move> {
         (None, None | Some(Origin::Hidden)) => Previous::Hidden,
         _ => Previous::Open,
     };
+    let history = |key: Key| (previous(key), draft.spare(key.0));
     let solve_tile = |(number, Tile { zone, members }): (usize, Tile)| {
         if draft.is_stopped() {
             return Vec::new();
         }
-        let window = Window::new(layer, zone, members, &region.hidden, |_| true, previous);
+        let window = Window::new(layer, zone, members, &region.hidden, |_| true, history);
         let plan = Plan { seed: plan.seed.wrapping_add(number as u64), ..plan };
         let (labeling, steps) = anneal::solve(&window.problem, &plan, draft.stop);
         layer.count_work(steps);

@@ -39,5 +39,7 @@ pub(super) fn show_entitled(draft: &mut Draft, slots: Vec<Slot>) -> Vec<Slot> {
 fn place_for<'a>(draft: &'a Draft, slot: Slot) -> Option<(Candidate<'a, &'a Layer>, Place)> {
     let layer = draft.layer();
     let site = layer.site(slot).filter(|site| site.standing() == Some(Standing::Hidden))?;
-    entitlement(site.anchors().map(|anchor| Candidate::new(layer, (slot, anchor), site)), draft.previous_place(slot))
+    let spare = draft.spare(slot);
+    let candidates = site.anchors().map(|anchor| Candidate::new(layer, (slot, anchor), site).with_spare(spare));
+    entitlement(candidates, draft.previous_place(slot))
 }

@@ -5,7 +5,7 @@ use std::{ops::Range, sync::Arc};
 use smallvec::SmallVec;
 
 use crate::geometry::{Axis, Lens, Point, Rect, Size, Track, Tracks};
-use crate::model::{Marker, Offset, Pin, Positions, Segment, Settings, Slot, Space};
+use crate::model::{Feature, Marker, Offset, Pin, Positions, Segment, Settings, Slot, Space};
 use crate::solve::{Base, Text};
 
 /// The settings, as they apply to one layer.
@@ -24,6 +24,15 @@ impl Rules {
         let uses_hulls = matches!(settings.space, Space::Zooms { .. });
         Self { settings: settings.clone(), lens, uses_hulls, extreme_offsets: extreme_offsets(&settings.positions) }
     }
+}
+
+fn tier(pin: Option<Pin>, priority: i32) -> i64 {
+    pin.map_or(priority.into(), |pin| i64::MAX - 1 - pin.order as i64)
+}
+
+/// The tier that a feature's site has, unless its label is inherited.
+pub(super) fn tier_of(feature: &Feature) -> i64 {
+    tier(feature.pin(), feature.priority())
 }
 
 /// The least and the greatest offset, along each axis by itself.
@@ -117,11 +126,7 @@ impl Site {
 
     /// Inherited labels rank above pins, pins by age, and those above every priority.
     pub fn tier(&self) -> i64 {
-        match self.pin() {
-            _ if self.is_inherited => i64::MAX,
-            Some(pin) => i64::MAX - 1 - pin.order as i64,
-            None => self.priority.into(),
-        }
+        if self.is_inherited { i64::MAX } else { tier(self.pin(), self.priority) }
     }
 
     /// Higher tiers rank higher, then the heavier.

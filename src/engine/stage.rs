@@ -5,7 +5,10 @@ use std::sync::{Arc, atomic::Ordering};
 use indexmap::IndexMap;
 
 use super::{Capacity, Engine};
-use crate::model::{Batch, Edit, Feature, Id, Invalid, Obstacle, Pin, Record, Refusal, Settings, Space, check_id};
+use crate::model::{
+    Batch, Departure, Edit, Feature, Id, Invalid, Obstacle, Pin, Record, Refusal, Settings, Space, check_id,
+    is_borrowed,
+};
 
 type Ordered<V> = IndexMap<Id, V, foldhash::fast::RandomState>;
 
@@ -13,8 +16,7 @@ type Ordered<V> = IndexMap<Id, V, foldhash::fast::RandomState>;
 pub(super) enum NetEffect {
     /// The record still has the label from before the batch.
     Set(Arc<Record>),
-    Deleted,
-    Expired,
+    Gone(Departure),
 }
 
 #[derive(Default)]
@@ -22,6 +24,7 @@ pub(super) struct Staged {
     pub features: Ordered<NetEffect>,
     pub obstacles: Ordered<Option<Arc<Obstacle>>>,
     pub settings: Option<Arc<Settings>>,
+    pub time: u64,
 }
 
 struct Stage<'a> {
@@ -37,6 +40,7 @@ pub(super) fn stage(engine: &Engine, batch: Batch) -> Result<Staged, Refusal> {
         return Err(Refusal::WrongRevision { expected, actual: engine.revision });
     }
     let mut stage = Stage { engine, staged: Staged::default(), cleared: false, time: batch.time };
+    stage.staged.time = batch.time;
     stage.staged.features.reserve(batch.edits.len());
     for (number, edit) in batch.edits.into_iter().enumerate() {
         if engine.stop.load(Ordering::Relaxed) {
@@ -60,17 +64,24 @@ impl Stage<'_> {
         }
     }
 
+    fn check_own(&self, id: &str) -> Result<(), Invalid> {
+        if self.engine.screen.is_some() && is_borrowed(id) {
+            return Err(Invalid::new("id", "has a slash, which on a screen stands after the name of a source"));
+        }
+        check_id(id)
+    }
+
     /// Every feature that is there at this point of the batch.
     fn everyone(&self) -> impl Iterator<Item = &Record> {
         let stored =
-            self.engine.records().filter(|r| !self.cleared && !self.staged.features.contains_key(r.feature.id()));
+            self.engine.own_records().filter(|r| !self.cleared && !self.staged.features.contains_key(r.feature.id()));
         stored.chain(self.staged.features.keys().filter_map(|id| self.current(id)))
     }
 
     fn edit(&mut self, number: usize, edit: Edit) -> Result<(), Refusal> {
         let at = |field: &'static str| move |fault: Invalid| fault.within(format_args!("edits[{number}].{field}"));
         let known = |id: &Id, field| {
-            check_id(id).map_err(at(field))?;
+            self.check_own(id).map_err(at(field))?;
             self.current(id).ok_or_else(|| Refusal::UnknownFeature { edit: number, id: id.clone() })
         };
         let (field, feature) = match edit {
@@ -93,7 +104,7 @@ impl Stage<'_> {
             }
             other => return self.edit_session(other).map_err(|(field, fault)| at(field)(fault).into()),
         };
-        feature.check(self.settings()).map_err(at(field))?;
+        self.check_own(feature.id()).and_then(|()| feature.check(self.settings())).map_err(at(field))?;
         self.keep(feature);
         Ok(())
     }
@@ -102,8 +113,8 @@ impl Stage<'_> {
     fn edit_session(&mut self, edit: Edit) -> Result<(), (&'static str, Invalid)> {
         match edit {
             Edit::Delete(id) => {
-                check_id(&id).map_err(|fault| ("delete", fault))?;
-                self.staged.features.insert(id, NetEffect::Deleted);
+                self.check_own(&id).map_err(|fault| ("delete", fault))?;
+                self.staged.features.insert(id, NetEffect::Gone(Departure::Deleted));
             }
             Edit::Clear => {
                 self.cleared = true;
@@ -121,18 +132,26 @@ impl Stage<'_> {
             }
             Edit::SetCamera(camera) => {
                 let space = self.settings().space;
-                if !space.is_geographic() || space.levels().len() > 1 {
+                if !space.is_geographic() || space.levels().len() > 1 || space.is_screen() {
                     return Err(("set_camera", Invalid::new("", "needs a geographic session with a single zoom")));
                 }
                 let settings = Settings { space: Space::Camera(camera), ..self.settings().clone() };
                 camera.check().and_then(|()| self.change_settings(settings)).map_err(|fault| ("set_camera", fault))?;
+            }
+            Edit::SetScreen(camera) => {
+                if self.engine.screen.is_none() {
+                    return Err(("set_screen", Invalid::new("", "needs a session that is a screen")));
+                }
+                camera.check().map_err(|fault| ("set_screen", fault))?;
+                self.staged.settings =
+                    Some(Arc::new(Settings { space: Space::Screen(camera), ..self.settings().clone() }));
             }
             Edit::SetSettings(settings) => self.change_settings(*settings).map_err(|fault| ("settings", fault))?,
             Edit::Expire => {
                 let due = self.engine.expiries.range(..=(self.time, u32::MAX));
                 for id in due.filter_map(|&(_, slot)| Some(self.engine.records.get(slot)?.feature.id())) {
                     if self.current(id).is_some_and(|record| record.expires <= self.time) {
-                        self.staged.features.insert(id.clone(), NetEffect::Expired);
+                        self.staged.features.insert(id.clone(), NetEffect::Gone(Departure::Expired));
                     }
                 }
             }
@@ -161,6 +180,12 @@ impl Stage<'_> {
 
     fn change_settings(&mut self, settings: Settings) -> Result<(), Invalid> {
         settings.check()?;
+        if (settings.space.is_screen(), &settings.sources) != (self.engine.screen.is_some(), &self.settings().sources) {
+            return Err(Invalid::new(
+                "",
+                "must leave a screen a screen, with the same sources, and make no other session one",
+            ));
+        }
         let unfit = |kind: &str, id: &Id, fault| Invalid::new("", format!("does not suit the {kind} {id:?}: {fault}"));
         for Record { feature, .. } in self.everyone() {
             feature.check(&settings).map_err(|fault| unfit("feature", feature.id(), fault))?;
@@ -183,27 +208,39 @@ impl Stage<'_> {
     fn finish(self) -> Result<Staged, Refusal> {
         let Self { engine, mut staged, cleared, .. } = self;
         if cleared {
-            for record in engine.records() {
-                staged.features.entry(record.feature.id().clone()).or_insert(NetEffect::Deleted);
+            for record in engine.own_records() {
+                staged.features.entry(record.feature.id().clone()).or_insert(NetEffect::Gone(Departure::Deleted));
             }
         }
         staged.settings.take_if(|settings| *settings == engine.settings);
         staged.obstacles.retain(|id, obstacle| obstacle.as_ref() != engine.obstacles.get(id));
 
         let Capacity { features, obstacles, obstacle_bytes } = engine.capacity;
+        let within_limit = |limit: &str, what: &str, max, now, changes: &mut dyn Iterator<Item = [usize; 2]>| {
+            let (prefix, holder) = if engine.screen.is_some() { ("max-screen", "screen") } else { ("max", "session") };
+            let refusal =
+                || Refusal::Limit { limit: format!("{prefix}-{limit}"), what: what.replace("session", holder), max };
+            if is_within(max, now, changes) { Ok(()) } else { Err(refusal()) }
+        };
         let counts =
             staged.features.iter().map(|(id, effect)| [engine.get(id).is_some(), matches!(effect, NetEffect::Set(_))]);
-        within_limit("features", "features in a session", features, engine.records.len(), counts.map(as_counts))?;
+        within_limit(
+            "features",
+            "features in a session",
+            features,
+            engine.records.len() - engine.borrowed,
+            &mut counts.map(as_counts),
+        )?;
         let changes = || staged.obstacles.iter().map(|(id, new)| [engine.obstacles.get(id), new.as_ref()]);
-        let counts = changes().map(|change| as_counts(change.map(|obstacle| obstacle.is_some())));
-        within_limit("obstacles", "obstacles in a session", obstacles, engine.obstacles.len(), counts)?;
-        let bytes = changes().map(|change| change.map(|obstacle| obstacle.map_or(0, |obstacle| obstacle.bytes())));
+        let mut counts = changes().map(|change| as_counts(change.map(|obstacle| obstacle.is_some())));
+        within_limit("obstacles", "obstacles in a session", obstacles, engine.obstacles.len(), &mut counts)?;
+        let mut bytes = changes().map(|change| change.map(|obstacle| obstacle.map_or(0, |obstacle| obstacle.bytes())));
         within_limit(
             "obstacle-bytes",
             "bytes in a session's obstacles",
             obstacle_bytes,
             engine.obstacles.bytes(),
-            bytes,
+            &mut bytes,
         )?;
         Ok(staged)
     }
@@ -214,17 +251,6 @@ fn as_counts(is_there: [bool; 2]) -> [usize; 2] {
 }
 
 /// `changes` say how much of the amount each thing took, and how much it will. Shrinking is always allowed.
-fn within_limit(
-    limit: &str,
-    what: &str,
-    max: usize,
-    now: usize,
-    changes: impl Iterator<Item = [usize; 2]>,
-) -> Result<(), Refusal> {
-    let then = changes.fold(now, |amount, [before, after]| amount + after - before);
-    if then > max.max(now) {
-        Err(Refusal::Limit { limit: format!("max-{limit}"), what: what.into(), max })
-    } else {
-        Ok(())
-    }
+fn is_within(max: usize, now: usize, changes: impl Iterator<Item = [usize; 2]>) -> bool {
+    changes.fold(now, |amount, [before, after]| amount + after - before) <= max.max(now)
 }

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, ops::ControlFlow};
 
-use crate::geometry::{Edge, Index, Lens, Point, Rect, Span, Track};
+use crate::geometry::{Edge, Index, Lens, Perspective, Point, Rect, Track};
 use crate::model::{Id, Obstacle};
 
 /// From this many edges on, a closed outline has an index of its own, for telling what lies inside it.
@@ -11,7 +11,7 @@ const MANY_EDGES: usize = 32;
 const COVER: [f64; 2] = [16.0, 4.0];
 
 /// The outline of an obstacle or of the frame.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Outline {
     /// The frame has none.
     pub id: Option<Id>,
@@ -112,7 +112,7 @@ fn unwrapped(points: &[Point], lens: &Lens) -> Vec<Point> {
 /// An outline's number, and one of its edges or else its inside.
 type Key = (u32, Option<u32>);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Terrain {
     lens: Lens,
     frame: Option<Outline>,
@@ -160,34 +160,73 @@ impl Terrain {
         self.widest
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.frame.is_none() && self.outlines.is_empty()
+    }
+
     /// The terrain with `origin` moved to (0, 0), and all distances multiplied by `scale`. Lines keep their width.
     pub fn seen_from(&self, origin: Point, scale: f64) -> TerrainView<'_> {
-        TerrainView { terrain: self, origin, scale }
+        TerrainView { terrain: self, mapping: Mapping::Flat { origin, scale }, source: None }
+    }
+
+    /// The same through a screen's camera, measured from a pixel. `source` is the session whose terrain it is.
+    pub fn seen_through<'a>(&'a self, view: &'a Perspective, origin: Point, source: Option<&'a Id>) -> TerrainView<'a> {
+        TerrainView { terrain: self, mapping: Mapping::Tilted { view, origin, world: self.height() }, source }
+    }
+
+    /// From the southern limit of Web Mercator to the northern, if north is up.
+    pub fn height(&self) -> f64 {
+        if let Lens::Globe { east } = self.lens { east.x } else { f64::MAX }
+    }
+}
+
+/// From a terrain's coordinates to those of a label.
+#[derive(Clone, Copy)]
+enum Mapping<'a> {
+    Flat { origin: Point, scale: f64 },
+    Tilted { view: &'a Perspective, origin: Point, world: f64 },
+}
+
+impl Mapping<'_> {
+    fn edge(self, Edge { from, to, radius }: Edge) -> Option<Edge> {
+        let [from, to] = match self {
+            Self::Flat { origin, scale } => [from, to].map(|end| end.minus(origin).times(scale)),
+            Self::Tilted { view, origin, world } => {
+                view.project_line([from, to].map(|end| end.times(1.0 / world)))?.map(|end| end.minus(origin))
+            }
+        };
+        Some(Edge { from, to, radius })
+    }
+
+    fn ground(self, point: Point) -> Point {
+        match self {
+            Self::Flat { origin, scale } => point.times(1.0 / scale).plus(origin),
+            Self::Tilted { view, origin, world } => view.unproject(point.plus(origin)).times(world),
+        }
+    }
+
+    /// A box that the bounds of all edges meet which reach into `area`, if none is wider than `widest`.
+    fn cover(self, area: &Rect, widest: f64) -> Rect {
+        match self {
+            Self::Flat { origin, scale } => {
+                let widening = widest * (1.0 / scale - 1.0).max(0.0);
+                area.times(1.0 / scale).shifted(origin).grown(widening, widening)
+            }
+            Self::Tilted { view, origin, world } => {
+                view.cover(&area.shifted(origin).grown(widest, widest)).times(world)
+            }
+        }
     }
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct TerrainView<'a> {
-    terrain: &'a Terrain,
-    origin: Point,
-    scale: f64,
+    pub terrain: &'a Terrain,
+    mapping: Mapping<'a>,
+    pub source: Option<&'a Id>,
 }
 
 impl<'a> TerrainView<'a> {
-    pub fn is_empty(self) -> bool {
-        self.terrain.frame.is_none() && self.terrain.outlines.is_empty()
-    }
-
-    fn seen(self, point: Point) -> Point {
-        point.minus(self.origin).times(self.scale)
-    }
-
-    /// From the southern limit of Web Mercator to the northern, if north is up.
-    pub fn latitudes(self) -> Span {
-        let Lens::Globe { east } = self.terrain.lens else { return Span::new(f64::MIN, f64::MAX) };
-        Span::new(self.seen(Point::default()).y, self.seen(Point::new(0.0, east.x)).y)
-    }
-
     /// Visits the edges that may meet `area`, the frame's too, and counts the steps.
     pub fn edges(
         self,
@@ -196,13 +235,12 @@ impl<'a> TerrainView<'a> {
         mut visit: impl FnMut(&'a Outline, Edge) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let Terrain { lens, frame, outlines, index, widest, .. } = self.terrain;
-        let widening = widest * (1.0 / self.scale - 1.0).max(0.0);
-        let area = area.times(1.0 / self.scale).shifted(self.origin).grown(widening, widening);
+        let area = self.mapping.cover(area, *widest);
         for shift in lens.shifts() {
             let back = area.shifted(shift.times(-1.0));
-            let mut visit = |outline: &'a Outline, edge: &Edge| {
-                let Edge { from, to, radius } = edge.shifted(shift);
-                visit(outline, Edge { from: self.seen(from), to: self.seen(to), radius })
+            let mut visit = |outline: &'a Outline, edge: &Edge| match self.mapping.edge(edge.shifted(shift)) {
+                Some(edge) => visit(outline, edge),
+                None => ControlFlow::Continue(()),
             };
             if let Some(frame) = frame {
                 frame.edges.iter().filter(|edge| edge.bounds().meets(&back)).try_for_each(|edge| visit(frame, edge))?;
@@ -221,7 +259,7 @@ impl<'a> TerrainView<'a> {
     /// What rules out a track that no edge crosses: an obstacle that it lies in, or the frame that it lies outside.
     pub fn swallows(self, track: &Track, steps: &mut u64) -> Option<&'a Outline> {
         let Terrain { lens, frame, outlines, index, .. } = self.terrain;
-        let centre = track.sweep().centre().times(1.0 / self.scale).plus(self.origin);
+        let centre = self.mapping.ground(track.sweep().centre());
         let centres = || lens.shifts().map(|shift| centre.plus(shift));
         let mut found = frame.as_ref().filter(|frame| !centres().any(|centre| frame.encloses(centre, steps)));
         for centre in centres() {

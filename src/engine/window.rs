@@ -77,17 +77,19 @@ impl Participant<'_> {
 
 pub(super) struct Window {
     pub problem: Problem,
-    keys: Vec<Key>,
+    /// For each item, its anchor, and how much larger its tracks are than its shapes.
+    keys: Vec<(Key, f64)>,
 }
 
 impl Window {
+    /// `history` says what a viewer last saw of a label, and what room it needs to spare anywhere else.
     pub fn new(
         layer: &Layer,
         zone: Rect,
         members: Vec<Member>,
         hidden: &Choice,
         may_move: impl Fn(Slot) -> bool,
-        previous_of: impl Fn(Key) -> Previous,
+        history: impl Fn(Key) -> (Previous, f64),
     ) -> Self {
         let (rules, participants) = (layer.rules(), participants(layer, members, hidden));
         let is_plain = participants.iter().all(|one| one.site.base(one.key.0, one.key.1).is_plain());
@@ -101,9 +103,15 @@ impl Window {
             let is_inside = site.place.is_none_or(|place| fits(&place.shape) && base_fits(place.anchor));
             let is_free =
                 shift == Point::default() && !site.is_held() && is_inside && base_fits(anchor) && may_move(slot);
-            let mut tracks = if is_free { Candidate::new(layer, key, site).tracks() } else { Tracks::new() };
+            let (previous, spare) = history(key);
+            let candidate = Candidate::new(layer, key, site).with_spare(spare);
+            let mut tracks = if is_free { candidate.tracks() } else { Tracks::new() };
             let shown = site.place.filter(|place| place.anchor == anchor).map(|place| place.shape.shifted(shift));
             let (base, mut reach) = (site.base(slot, anchor).shifted(shift), site.reach(anchor, rules).shifted(shift));
+            if spare > 0.0 {
+                tracks = tracks.iter().map(|track| track.grown(spare)).collect();
+                reach = reach.grown(spare, spare);
+            }
             if !fits(&reach) {
                 tracks = tracks
                     .iter()
@@ -116,7 +124,7 @@ impl Window {
             if tracks.is_empty() && shown.is_none() {
                 continue;
             }
-            let previous = match previous_of(key) {
+            let previous = match previous {
                 Previous::At(shape) if fits(&shape) => {
                     reach = reach.union(&shape);
                     Previous::At(shape)
@@ -131,7 +139,7 @@ impl Window {
             };
             let (weight, tier) = (site.weight, site.tier());
             problem.push(Item { reach, weight, tier, shown, previous, is_focus, tracks: 0..0 }, &tracks);
-            keys.push(key);
+            keys.push((key, spare));
             if !is_plain {
                 problem.bases.push(base);
             }
@@ -142,15 +150,17 @@ impl Window {
 
     /// The sites that may move.
     pub fn free_slots(&self) -> impl Iterator<Item = Slot> {
-        (0..self.keys.len()).filter(|&i| self.problem.is_free(i)).map(|i| self.keys[i].0)
+        (0..self.keys.len()).filter(|&i| self.problem.is_free(i)).map(|i| self.keys[i].0.0)
     }
 
     /// The moves that lead from the layer's labels to `labeling`. A label that changes anchor has two.
     pub fn moves(&self, labeling: &Labeling) -> Vec<Move> {
         let mut moves = Vec::new();
-        for (i, (&(slot, anchor), &shape)) in self.keys.iter().zip(labeling).enumerate() {
+        for (i, (&((slot, anchor), spare), &shape)) in self.keys.iter().zip(labeling).enumerate() {
             if self.problem.is_free(i) && shape != self.problem.items[i].shown {
-                moves.push(Move { slot, to: shape.map(|shape| Place { shape, anchor }) });
+                let is_back = shape.is_some_and(|shape| self.problem.items[i].previous == Previous::At(shape));
+                let spare = if is_back { 0.0 } else { spare };
+                moves.push(Move { slot, to: shape.map(|shape| Place { shape: shape.grown(-spare, -spare), anchor }) });
             }
         }
         moves

@@ -29,7 +29,7 @@ impl<K> RTreeObject for Entry<K> {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Shape;
 
 impl RTreeParams for Shape {
@@ -42,7 +42,7 @@ impl RTreeParams for Shape {
 
 /// An R-tree of keys. A query finds every key whose box meets the area, and perhaps a few more, in
 /// an order that depends on the tree's history: callers test exactly, and sort where order matters.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Index<K> {
     tree: RTree<Entry<K>, Shape>,
 }

@@ -1,6 +1,6 @@
 use smallvec::SmallVec;
 
-use super::{Axis, Rect, Span};
+use super::{Axis, Point, Rect, Span};
 
 /// The positions of a rectangle that slides along one axis. A fixed position has `first == last`.
 ///
@@ -34,6 +34,17 @@ impl Track {
             across: first.span(axis.other()),
             length: first.span(axis).length(),
         }
+    }
+
+    /// The same positions, of a rectangle with a margin on every side.
+    pub fn grown(&self, margin: f64) -> Self {
+        let grown = |span: Span| Span::new(span.lo - margin, span.hi + margin);
+        let (first, last, across) = (grown(self.first), grown(self.last), grown(self.across));
+        Self { first, last, across, length: self.length + 2.0 * margin, ..*self }
+    }
+
+    pub fn shifted(&self, by: Point) -> Self {
+        Self::between(self.axis, self.first_rect().shifted(by), self.last_rect().shifted(by))
     }
 
     pub fn is_fixed(&self) -> bool {

@@ -24,6 +24,9 @@ pub struct Change {
     pub(crate) before: Option<Arc<Record>>,
     pub(crate) after: Option<Arc<Record>>,
     pub(crate) expired: bool,
+    /// On a screen, why a source's feature is no longer drawn.
+    #[cfg_attr(feature = "daemon", serde(skip))]
+    pub(crate) leaving: Option<Departure>,
 }
 
 impl Change {
@@ -52,7 +55,7 @@ impl Change {
         match self.after {
             Some(_) => Departure::Hidden,
             None if self.expired => Departure::Expired,
-            None => Departure::Deleted,
+            None => self.leaving.unwrap_or(Departure::Deleted),
         }
     }
 
@@ -82,6 +85,9 @@ pub struct Delta {
     pub(crate) obstacles: Vec<(Id, Option<Arc<Obstacle>>)>,
     /// The settings, if they changed.
     pub(crate) settings: Option<Arc<Settings>>,
+    /// Whether that is only a screen's camera, which readers are not told.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub(crate) is_frame: bool,
     pub(crate) totals: Totals,
 }
 
@@ -106,6 +112,11 @@ impl Delta {
         self.totals
     }
 
+    /// Whether it has settings that readers have to learn of.
+    pub(crate) fn has_new_settings(&self) -> bool {
+        self.settings.is_some() && !self.is_frame
+    }
+
     /// About how much its records and obstacles take, those from before the batch included.
     pub(crate) fn bytes(&self) -> usize {
         let records = self.changes.iter().flat_map(|change| change.before().into_iter().chain(change.after()));
@@ -120,6 +131,9 @@ impl Delta {
 pub struct Totals {
     pub(crate) all: Tally,
     pub(crate) shown: Tally,
+    /// A bit for each source of a screen.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub(crate) missing_sources: u32,
 }
 
 impl Totals {
@@ -143,15 +157,22 @@ impl Totals {
         self.shown.weight()
     }
 
+    /// The sources of a screen that are not there now, by their places in its settings.
+    pub fn missing_sources(&self) -> impl Iterator<Item = u32> + use<> {
+        let bits = self.missing_sources;
+        (0..u32::BITS).filter(move |source| bits >> source & 1 != 0)
+    }
+
     /// The totals with these numbers and weights, each of all features and of the shown.
     pub(crate) fn new(counts: [u64; 2], weights: [f64; 2]) -> Self {
         let [all, shown] = [0, 1].map(|k| Tally { count: counts[k], sum: weights[k], error: 0.0 });
-        Self { all, shown }
+        Self { all, shown, missing_sources: 0 }
     }
 
     /// The same figures, without the rounding errors that only further sums need.
     pub(crate) fn rounded(&self) -> Self {
-        Self::new([self.features(), self.shown()], [self.weight(), self.shown_weight()])
+        let rounded = Self::new([self.features(), self.shown()], [self.weight(), self.shown_weight()]);
+        Self { missing_sources: self.missing_sources, ..rounded }
     }
 
     pub(crate) fn replace(&mut self, before: Option<&Record>, after: Option<&Record>) {

@@ -1,4 +1,4 @@
-use super::{Camera, Feature, Id, Obstacle, Pin, Settings};
+use super::{Camera, Feature, Id, Obstacle, Pin, ScreenCamera, Settings};
 use crate::geometry::Point;
 
 /// One change to a session.
@@ -25,6 +25,8 @@ pub enum Edit {
     DeleteObstacle(Id),
     /// Zooms or turns a session that has a single zoom.
     SetCamera(Camera),
+    /// Moves a screen's camera.
+    SetScreen(ScreenCamera),
     /// Replaces the settings, starting from the present labels.
     SetSettings(Box<Settings>),
     /// Removes the features whose time to live has run out by the batch's time.
@@ -50,12 +52,15 @@ pub struct Batch {
     pub edits: Vec<Edit>,
     /// If set, the batch is refused unless this is the present revision.
     pub expected_revision: Option<u64>,
-    /// The time in milliseconds, on any clock, from which times to live are counted.
+    /// The time in milliseconds, on any clock, from which times to live and a screen's rests are counted. A daemon
+    /// goes by its own clock, except on a screen that is given a time other than 0.
     pub time: u64,
+    /// Lets a daemon skip the batch if it only moves a screen's camera, and a later camera is already waiting.
+    pub skippable: bool,
 }
 
 impl<I: IntoIterator<Item = Edit>> From<I> for Batch {
     fn from(edits: I) -> Self {
-        Self { edits: edits.into_iter().collect(), expected_revision: None, time: 0 }
+        Self { edits: edits.into_iter().collect(), expected_revision: None, time: 0, skippable: false }
     }
 }

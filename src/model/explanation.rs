@@ -42,6 +42,10 @@ pub enum Blocker {
     Clearance(Id),
     /// The labelled point of this feature, which is within the spacing.
     Spacing(Id),
+    /// On a screen: the label has only just gone.
+    Rest,
+    /// The screen has as many labels as it may.
+    Cap,
 }
 
 impl fmt::Display for Blocker {
@@ -52,6 +56,8 @@ impl fmt::Display for Blocker {
             Self::Repeat(id) => write!(f, "the same text at {id:?}"),
             Self::Obstacle(id) => write!(f, "the obstacle {id:?}"),
             Self::Frame => f.write_str("the frame"),
+            Self::Rest => f.write_str("its rest"),
+            Self::Cap => f.write_str("the cap on labels"),
             Self::Clearance(id) => write!(f, "the clearance of {id:?}"),
             Self::Spacing(id) => write!(f, "the spacing around {id:?}"),
         }

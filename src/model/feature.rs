@@ -5,7 +5,7 @@ use std::{
 
 use smol_str::SmolStr;
 
-use super::{Invalid, MAX_ZOOM, Offset, Positions, Settings, settings::check_time_to_live};
+use super::{Invalid, MAX_ZOOM, Offset, Positions, Settings, Space, settings::check_time_to_live};
 use crate::geometry::{Point, Size, mercator};
 
 /// The name of a feature or an obstacle within its session.
@@ -137,6 +137,10 @@ impl Feature {
     /// A feature of weight 1 and priority 0. It gets a label once it has a size.
     pub fn new(id: impl Into<Id>, x: f64, y: f64) -> Self {
         Self { id: id.into(), point: Point::new(x, y), size: None, weight: 1.0, priority: 0, text: None, details: None }
+    }
+
+    pub(crate) fn with_id(self, id: Id) -> Self {
+        Self { id, ..self }
     }
 
     /// Moves the feature's point, which is its first anchor.
@@ -349,9 +353,10 @@ impl Feature {
         /// At this ratio of size to coordinate, a millionth of the size is still some 16 ulps.
         const FINEST: f64 = 1.0 / (1 << 28) as f64;
         let space = settings.space;
-        let coordinate = match space.is_geographic() {
-            true => mercator::world_size(space.zoom(*space.levels().end())),
-            false => self.anchors().map(|point| point.x.abs().max(point.y.abs())).fold(0.0, f64::max),
+        let coordinate = match space {
+            Space::Screen(camera) => camera.size.width.max(camera.size.height),
+            Space::Zooms { .. } | Space::Camera(_) => mercator::world_size(space.zoom(*space.levels().end())),
+            Space::Plane => self.anchors().map(|point| point.x.abs().max(point.y.abs())).fold(0.0, f64::max),
         };
         let coordinate = coordinate + settings.gap + settings.padding;
         for (field, length) in [("size.width", size.width), ("size.height", size.height)] {
@@ -401,6 +406,11 @@ impl Details {
         pin.offset.check().map_err(|fault| fault.within("pin.offset"))?;
         Invalid::unless_in("pin.anchor_index", pin.anchor.into(), 0.0, self.more_anchors.len() as f64)
     }
+}
+
+/// Whether an id on a screen is that of a source's feature.
+pub(crate) fn is_borrowed(id: &str) -> bool {
+    id.contains('/')
 }
 
 pub(crate) fn check_id(id: &str) -> Result<(), Invalid> {

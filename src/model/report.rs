@@ -73,7 +73,7 @@ impl Report {
             }
             entries.extend(change.after.as_ref().and_then(|record| Entry::of(record, is)));
         }
-        let has_new_settings = delta.settings.is_some();
+        let has_new_settings = delta.has_new_settings();
         Self { revision: delta.revision, totals: delta.totals, settings, has_new_settings, entries }
     }
 

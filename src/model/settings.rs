@@ -1,6 +1,6 @@
 use std::{fmt, str::FromStr, time::Duration};
 
-use super::{Feature, Invalid, Marker, Model, Offset, Positions, Space};
+use super::{Feature, Id, Invalid, Marker, Model, Offset, Positions, Space};
 use crate::geometry::Rect;
 
 /// How long the search works. Budgets count steps, so the labels do not depend on the machine.
@@ -132,6 +132,21 @@ pub struct Settings {
     /// Larger texts for heavier features, unless they have a font size of their own.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub size_by_weight: Option<SizeByWeight>,
+    /// A label that went away returns only with this much room to spare. Without it that is 2 on a screen, and else 0.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub hysteresis: Option<f64>,
+    /// The geographic sessions whose features a screen labels, under the ids `SOURCE/ID`. They need a daemon.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub sources: Vec<Id>,
+    /// What covers parts of a screen, in pixels from its upper left corner, with y downward.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub panels: Vec<Rect>,
+    /// The most labels on a screen. The highest in rank are kept.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub max_labels: Option<u32>,
+    /// How long a label stays away from a screen once it has gone. Without it, a second.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub rest: Option<Duration>,
 }
 
 impl Default for Settings {
@@ -157,6 +172,11 @@ impl Default for Settings {
             continuous: false,
             gap_from_marker: false,
             size_by_weight: None,
+            hysteresis: None,
+            sources: Vec::new(),
+            panels: Vec::new(),
+            max_labels: None,
+            rest: None,
         }
     }
 }
@@ -181,7 +201,47 @@ impl Settings {
         self.frame.iter().try_for_each(|frame| self.space.check_area(frame)).map_err(|fault| fault.within("frame"))?;
         self.marker.iter().try_for_each(Marker::check)?;
         self.max_text_width.iter().try_for_each(|&width| Invalid::unless_positive("max_text_width", width))?;
+        self.hysteresis.iter().try_for_each(|&spare| Invalid::unless_length("hysteresis", spare))?;
+        self.check_screen()?;
         check_time_to_live(self.time_to_live)
+    }
+
+    fn check_screen(&self) -> Result<(), Invalid> {
+        const MOST: f64 = 16.0;
+        let given = [
+            ("sources", !self.sources.is_empty()),
+            ("panels", !self.panels.is_empty()),
+            ("max_labels", self.max_labels.is_some()),
+            ("rest", self.rest.is_some()),
+        ];
+        if let Some((field, _)) = given.into_iter().find(|(_, is_given)| *is_given && !self.space.is_screen()) {
+            return Err(Invalid::new(field, "is only for a screen"));
+        }
+        for (field, count) in [("sources", self.sources.len()), ("panels", self.panels.len())] {
+            if count as f64 > MOST {
+                return Err(Invalid::new(field, format!("must list at most {MOST}, not {count}")));
+            }
+        }
+        if let Some(i) = (0..self.sources.len()).find(|&i| self.sources[..i].contains(&self.sources[i])) {
+            return Err(Invalid::new(format!("sources[{i}]"), "is listed twice"));
+        }
+        for (i, panel) in self.panels.iter().enumerate() {
+            Space::Plane.check_area(panel).map_err(|fault| fault.within(format_args!("panels[{i}]")))?;
+        }
+        self.rest.iter().try_for_each(|rest| Invalid::unless_in("rest", rest.as_secs_f64(), 0.0, 3600.0))
+    }
+
+    /// The room that a label needs to spare when it returns.
+    pub(crate) fn spare(&self) -> f64 {
+        self.hysteresis.unwrap_or(if self.space.is_screen() { 2.0 } else { 0.0 })
+    }
+
+    pub(crate) fn rest_millis(&self) -> u64 {
+        self.rest.map_or(1000, |rest| rest.as_millis() as u64)
+    }
+
+    pub(crate) fn differs_only_in_camera(&self, other: &Self) -> bool {
+        *self == Self { space: self.space, ..other.clone() }
     }
 
     /// The size at which a feature's text is measured.
@@ -203,7 +263,7 @@ impl Settings {
     /// Whether some label that may be hidden under `old` is entitled to a place under these.
     pub(crate) fn entitles_more_than(&self, old: &Self) -> bool {
         let ratio = |settings: &Self| settings.precedence.unwrap_or(f64::INFINITY);
-        (self.is_fair() && !old.is_fair()) || ratio(self) < ratio(old)
+        (self.is_fair() && !old.is_fair()) || ratio(self) < ratio(old) || self.spare() < old.spare()
     }
 
     /// Whether a label may be hidden only behind at least half its weight.

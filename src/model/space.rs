@@ -1,6 +1,6 @@
-//! What coordinates mean: the plane, a zoom range or a camera.
+//! What coordinates mean: the plane, a zoom range, a camera or a screen.
 
-use super::Invalid;
+use super::{Invalid, ScreenCamera};
 use crate::geometry::{Lens, Point, Rect};
 
 /// The highest zoom level. Beyond it, `f64` cannot hold pixels to the promised precision.
@@ -46,12 +46,19 @@ pub enum Space {
     },
     /// Longitude and latitude, seen at one zoom and bearing, which may change.
     Camera(Camera),
+    /// Longitude and latitude, as one screen shows them. It also labels the features of its [sources](crate::Settings::sources).
+    Screen(ScreenCamera),
 }
 
 impl Space {
     /// Whether points are longitudes and latitudes.
     pub fn is_geographic(&self) -> bool {
         *self != Self::Plane
+    }
+
+    /// Whether it is a screen.
+    pub fn is_screen(&self) -> bool {
+        matches!(self, Self::Screen(_))
     }
 
     /// The `min_zoom` of each level that is labelled. Outside a zoom range there is one: 0.
@@ -68,6 +75,7 @@ impl Space {
             Self::Plane => f64::INFINITY,
             Self::Zooms { .. } => level.into(),
             Self::Camera(camera) => camera.zoom,
+            Self::Screen(camera) => camera.zoom.max(0.0),
         }
     }
 
@@ -76,6 +84,7 @@ impl Space {
             Self::Plane => Lens::Plane,
             Self::Zooms { .. } => Lens::globe(level.into(), 0.0),
             Self::Camera(camera) => Lens::globe(camera.zoom, camera.bearing),
+            Self::Screen(camera) => Lens::globe(camera.zoom, camera.bearing),
         }
     }
 
@@ -111,6 +120,7 @@ impl Space {
             Self::Plane => Ok(()),
             Self::Zooms { min, max } => Invalid::unless_in("zooms.max", max.into(), min.into(), MAX_ZOOM.into()),
             Self::Camera(camera) => camera.check().map_err(|fault| fault.within("camera")),
+            Self::Screen(camera) => camera.check().map_err(|fault| fault.within("screen")),
         }
     }
 }

@@ -111,6 +111,8 @@ fn cover(record: &Record, space: &Space, zoom: f64) -> Option<Rect> {
     let rect = record.label()?.rect;
     let north_up = match (space, space.lens(0)) {
         (Space::Plane, _) => return Some(rect),
+        // What a label covers changes with each frame, so it counts by its point.
+        (Space::Screen(_), _) => Rect::default(),
         (Space::Camera(_), Lens::Globe { east }) => {
             let east = east.times(1.0 / mercator::world_size(zoom));
             let back = |p: Point| Point::new(p.x * east.x + p.y * east.y, p.y * east.x - p.x * east.y).into();

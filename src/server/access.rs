@@ -1,6 +1,9 @@
 //! Bearer tokens, and what they allow.
 
-use std::{str::FromStr, sync::Arc};
+use std::{
+    str::FromStr,
+    sync::{Arc, atomic::AtomicUsize},
+};
 
 use axum::{
     extract::{Request, State},
@@ -9,9 +12,10 @@ use axum::{
 };
 use http::header::AUTHORIZATION;
 use subtle::ConstantTimeEq;
-use tonic::Status;
+use tonic::{Status, metadata::AsciiMetadataValue};
 
 use super::{StartError, web::refusal};
+use crate::session::Screen;
 
 /// A shorter token could be guessed.
 const SHORTEST: usize = 16;
@@ -29,11 +33,31 @@ pub(super) enum Access {
 pub(super) struct Grant {
     access: Access,
     pub prefix: Arc<str>,
+    /// Counts the screens that the token has open.
+    pub screens: Arc<AtomicUsize>,
+    /// The header that shows the token to another node. It is marked as sensitive, so it is never printed.
+    pub credential: Option<AsciiMetadataValue>,
 }
 
 impl Grant {
     pub fn of(extensions: &http::Extensions) -> Self {
         extensions.get().cloned().unwrap_or_default()
+    }
+
+    pub fn may_write(&self) -> bool {
+        self.access == Access::Write
+    }
+
+    pub fn is_for_everything(&self) -> bool {
+        self.may_write() && self.prefix.is_empty()
+    }
+
+    /// A token may do anything with the screens that it has opened.
+    pub fn allow_screen(&self, screen: &Screen) -> Result<(), Status> {
+        if self.is_for_everything() || screen.belongs_to(&self.screens) {
+            return Ok(());
+        }
+        Err(Status::permission_denied("the screen was opened with another token"))
     }
 
     pub fn allow(&self, access: Access, session: &str) -> Result<(), Status> {
@@ -82,7 +106,9 @@ impl FromStr for Tokens {
             if tokens.iter().any(|known| known.0 == token) {
                 return fault("this token is listed twice");
             }
-            tokens.push((token.into(), Grant { access, prefix: prefix.into() }));
+            let mut credential = format!("Bearer {token}").parse::<AsciiMetadataValue>().ok();
+            credential.iter_mut().for_each(|credential| credential.set_sensitive(true));
+            tokens.push((token.into(), Grant { access, prefix: prefix.into(), screens: Arc::default(), credential }));
         }
         if tokens.is_empty() { Err(StartError("there is no token in it".into())) } else { Ok(Self(tokens.into())) }
     }

@@ -10,10 +10,10 @@ use tonic::{Status, Streaming};
 use super::{
     Daemon,
     access::{Access, Grant},
-    replies::{Replies, Seat, until_error},
+    replies::{Replies, until_error},
 };
 use crate::model::{Batch, Invalid, Refusal};
-use crate::session::{Answer, Error, Limits, Line, Session, WINDOW, Work, blocking};
+use crate::session::{Answer, Error, Limits, Line, Seat, Session, WINDOW, Work, blocking};
 use crate::store::format::Ticket;
 use crate::wire::{chunks, decode, pb, status::oversize};
 
@@ -49,6 +49,8 @@ impl Draft {
             let batch = self.batch.and_then(|mut batch| {
                 limits.batch_bytes(bytes)?;
                 batch.expected_revision = part.expected_revision.or(batch.expected_revision);
+                batch.time = part.time.map_or(batch.time, |time| time.saturating_add(1));
+                batch.skippable |= part.skippable;
                 decode::extend(&mut batch.edits, part.edits, &limits).map(|()| batch)
             });
             Ok(Self { batch, writer: part.writer.or(self.writer), bytes })
@@ -77,7 +79,7 @@ pub(super) async fn apply(
         && (delta.more || delta.encoded_len() > chunks::UNARY.bytes)
     {
         *truncated = true;
-        *delta = pb::Delta { revision: delta.revision, totals: delta.totals, ..Default::default() };
+        *delta = pb::Delta { revision: delta.revision, totals: delta.totals.take(), ..Default::default() };
     }
     Ok(answer)
 }
@@ -133,9 +135,7 @@ async fn read(
     let limits = daemon.limits();
     let mut receive = async || requests.message().await.map_err(|status| oversize(&status, limits).unwrap_or(status));
     let Some(first) = receive().await? else { return Ok(()) };
-    grant.allow(Access::Write, &first.session)?;
-    let session = daemon.registry.get(&first.session).await?;
-    tracing::Span::current().record("session", session.name.as_str());
+    let session = daemon.open(grant, Access::Write, &first.session).await?;
     let (line, mut draft, mut next) = (Arc::<Line>::default(), None, Some(first));
     while let Some(request) = next {
         if !request.session.is_empty() && request.session != session.name {

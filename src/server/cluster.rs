@@ -108,6 +108,16 @@ impl Peers {
         Ok(other)
     }
 
+    /// Unless this node owns the session, or may take it.
+    pub async fn channel_to_owner(&self, name: &str) -> Result<Option<Channels>, Status> {
+        let owner = self.node_for(name, 0, false).await?;
+        owner.map(|node| self.channel(&node).map_err(|error| unreachable(&error))).transpose()
+    }
+
+    pub fn forget_owner(&self, name: &str) {
+        self.owners.remove(name);
+    }
+
     fn channel(&self, node: &Node) -> Result<Channels, tonic::transport::Error> {
         let connect = || {
             let endpoint = Endpoint::from_shared(node.address.clone())?.connect_timeout(PATIENCE);
@@ -168,6 +178,7 @@ async fn dispatch(daemon: Arc<Daemon>, request: Request, next: Next) -> Response
         .headers()
         .get(HOPS)
         .map_or(0, |hops| hops.to_str().ok().and_then(|hops| hops.parse().ok()).unwrap_or(MOST_HOPS));
+    // The name of a screen fails this check, so a screen stays where it is asked for.
     let name = name.filter(|name| {
         hops < MOST_HOPS && crate::session::check_name(name).is_ok() && daemon.registry.loaded(name).is_none()
     });

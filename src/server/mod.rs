@@ -19,6 +19,7 @@ mod health;
 mod origin;
 mod replies;
 mod routes;
+mod screens;
 mod service;
 mod tiles;
 mod transport;
@@ -27,15 +28,17 @@ mod web;
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 pub use access::Tokens;
+use access::{Access, Grant};
 use cluster::Peers;
 pub use config::{Cluster, Config, StartError, Storage, Tls};
 use tokio::{net::TcpListener, sync::watch, task::JoinHandle};
 use tokio_util::sync::{CancellationToken, DropGuard};
+use tonic::Status;
 use transport::Transport;
 
 use crate::model::Refusal;
 pub use crate::session::Limits;
-use crate::session::{Context, Error, Memory, Metrics, Need, Registry, blocking};
+use crate::session::{Context, Error, Memory, Metrics, Need, Registry, Session, blocking, is_screen_name};
 use crate::store::{Embedded, Store};
 
 /// How often features are expired, idle sessions ended and health brought up to date.
@@ -47,6 +50,7 @@ const SMALL_BYTES: usize = 1 << 20;
 struct Daemon {
     registry: Arc<Registry>,
     peers: Option<Peers>,
+    sources: screens::Sources,
     is_serving: watch::Sender<bool>,
     stopping: CancellationToken,
 }
@@ -60,17 +64,35 @@ impl Daemon {
         self.registry.context.metrics.refusals.get_or_create(&[("code", format!("{code:?}"))]).inc();
     }
 
+    /// A session that a caller may use in this way.
+    async fn open(&self, grant: &Grant, access: Access, name: &str) -> Result<Arc<Session>, Status> {
+        if !is_screen_name(name) {
+            grant.allow(access, name)?;
+        }
+        let session = self.registry.get(name).await?;
+        session.screen.iter().try_for_each(|screen| grant.allow_screen(screen))?;
+        tracing::Span::current().record("session", name);
+        Ok(session)
+    }
+
     async fn unless_stopping<T>(&self, work: impl Future<Output = T>) -> Result<T, Error> {
         self.stopping.run_until_cancelled(work).await.ok_or(Error::STOPPING)
     }
 
     /// Refuses the next piece of a large request, of which `so_far` bytes have come, if there is no room for it.
     async fn check_memory(&self, so_far: usize, piece: usize) -> Result<(), Refusal> {
-        if self.registry.context.memory.is_none() || so_far + piece < SMALL_BYTES {
+        if so_far + piece < SMALL_BYTES {
+            return Ok(());
+        }
+        self.check_growth(Need::working(piece.max(SMALL_BYTES))).await
+    }
+
+    async fn check_growth(&self, need: Need) -> Result<(), Refusal> {
+        if self.registry.context.memory.is_none() {
             return Ok(());
         }
         let registry = self.registry.clone();
-        let check = move || registry.reserve(|| Need::working(piece.max(SMALL_BYTES))).map(drop);
+        let check = move || registry.reserve(|| need).map(drop);
         tokio::task::spawn_blocking(check).await.unwrap_or(Ok(()))
     }
 
@@ -158,5 +180,11 @@ async fn open(config: &Config, peers: Option<Peers>) -> Result<Daemon, StartErro
         Registry::open(context)
     });
     let registry = registry.await.map_err(|error| StartError(format!("cannot open the store{place}: {error}")))?;
-    Ok(Daemon { registry, peers, is_serving: watch::Sender::new(true), stopping: CancellationToken::new() })
+    Ok(Daemon {
+        registry,
+        peers,
+        sources: Default::default(),
+        is_serving: watch::Sender::new(true),
+        stopping: CancellationToken::new(),
+    })
 }

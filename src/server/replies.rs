@@ -1,9 +1,4 @@
-//! Responses that are streams: how many may be open, and how they end.
-
-use std::sync::{
-    Arc,
-    atomic::{AtomicUsize, Ordering},
-};
+//! Responses that are streams, and how they end.
 
 use axum::{body::Body, response::Response};
 use bytes::Bytes;
@@ -13,26 +8,9 @@ use http_body::Frame;
 use http_body_util::{BodyExt, StreamBody};
 use tonic::Status;
 
-use crate::model::Refusal;
+use crate::session::Seat;
 
 pub(super) type Replies<T> = stream::BoxStream<'static, Result<T, Status>>;
-
-/// One of a limited number of open calls.
-pub(super) struct Seat(Arc<AtomicUsize>);
-
-impl Seat {
-    pub fn take(taken: &Arc<AtomicUsize>, limit: impl FnOnce(usize) -> Result<(), Refusal>) -> Result<Self, Status> {
-        let (seat, count) = (Self(taken.clone()), taken.fetch_add(1, Ordering::Relaxed) + 1);
-        limit(count)?;
-        Ok(seat)
-    }
-}
-
-impl Drop for Seat {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Ordering::Relaxed);
-    }
-}
 
 /// Ends a stream after its first error, and holds its seat until then.
 pub(super) fn until_error<T: Send + 'static>(

@@ -9,10 +9,11 @@ use super::{
     Daemon,
     access::{Access, Grant},
     batches,
-    replies::{Replies, Seat, until_error},
+    replies::{Replies, until_error},
+    screens,
 };
 use crate::model::Invalid;
-use crate::session::{Error, Event, Listed, Session, Work};
+use crate::session::{Error, Event, Listed, Seat, Session, Work, is_screen_name};
 use crate::wire::{
     chunks::{self, CHUNK},
     decode,
@@ -42,15 +43,11 @@ impl Service {
         access: Access,
         name: fn(&T) -> &String,
     ) -> Result<Arc<Session>, Status> {
-        let name = name(request.get_ref());
-        Grant::of(request.extensions()).allow(access, name)?;
-        let session = self.daemon.registry.get(name).await?;
-        tracing::Span::current().record("session", name);
-        Ok(session)
+        self.daemon.open(&Grant::of(request.extensions()), access, name(request.get_ref())).await
     }
 
     fn stream_seat(&self) -> Result<Seat, Status> {
-        Seat::take(&self.streams, |count| self.daemon.limits().streams(count))
+        Ok(Seat::take(&self.streams, |count| self.daemon.limits().streams(count))?)
     }
 }
 
@@ -86,11 +83,20 @@ fn watch_replies(event: Event, session: Arc<Session>) -> impl Stream<Item = Resu
 #[tonic::async_trait]
 impl pb::label_service_server::LabelService for Service {
     async fn create_session(&self, request: Request<pb::CreateSessionRequest>) -> Reply<pb::CreateSessionResponse> {
-        Grant::of(request.extensions()).allow(Access::Write, &request.get_ref().session)?;
+        let grant = Grant::of(request.extensions());
         let pb::CreateSessionRequest { session, settings, ephemeral } = request.into_inner();
+        if !is_screen_name(&session) {
+            grant.allow(Access::Write, &session)?;
+        }
         let settings = decode_map::settings(settings.unwrap_or_default(), self.daemon.limits()).within("settings")?;
-        let session = self.daemon.registry.create(&session, settings, decode::lifetime(ephemeral)?).await?;
-        tracing::info!(session = %session.name, "created");
+        let lifetime = decode::lifetime(ephemeral)?;
+        let session = if is_screen_name(&session) || settings.space.is_screen() {
+            screens::open(&self.daemon, &grant, &session, settings, lifetime).await?
+        } else {
+            let session = self.daemon.registry.create(&session, settings, lifetime).await?;
+            tracing::info!(session = %session.name, "created");
+            session
+        };
         Ok(Response::new(pb::CreateSessionResponse { session: describe(&session) }))
     }
 
@@ -103,7 +109,7 @@ impl pb::label_service_server::LabelService for Service {
         let grant = Grant::of(request.extensions());
         let pb::ListSessionsRequest { prefix, page_size, page_token } = request.into_inner();
         let prefix = if grant.prefix.starts_with(&prefix) { grant.prefix.to_string() } else { prefix };
-        if grant.allow(Access::Read, &prefix).is_err() {
+        if grant.allow(Access::Read, &prefix).is_err() || (is_screen_name(&prefix) && !grant.is_for_everything()) {
             return Ok(Response::new(Default::default()));
         }
         let size = page_size.unwrap_or(PAGE).clamp(1, PAGE) as usize;
@@ -130,9 +136,14 @@ impl pb::label_service_server::LabelService for Service {
 
     async fn delete_session(&self, request: Request<pb::DeleteSessionRequest>) -> Reply<pb::DeleteSessionResponse> {
         let name = &request.get_ref().session;
-        Grant::of(request.extensions()).allow(Access::Write, name)?;
-        self.daemon.registry.delete(name).await?;
-        tracing::info!(session = name, "deleted");
+        if is_screen_name(name) {
+            self.open(&request, Access::Write, |request| &request.session).await?;
+            self.daemon.registry.delete(name).await?;
+        } else {
+            Grant::of(request.extensions()).allow(Access::Write, name)?;
+            self.daemon.registry.delete(name).await?;
+            tracing::info!(session = name, "deleted");
+        }
         Ok(Response::new(pb::DeleteSessionResponse {}))
     }
 

@@ -84,11 +84,12 @@ pub(super) async fn locate(State(base): State<Base>, request: Request, next: Nex
 }
 
 async fn open(daemon: &Daemon, grant: Grant, name: &str) -> Result<Arc<Session>, Status> {
-    grant.allow(Access::Read, name)?;
-    let session = daemon.registry.get(name).await?;
-    match session.head().settings.space.is_geographic() {
+    let session = daemon.open(&grant, Access::Read, name).await?;
+    match session.head().settings.space.is_geographic() && session.screen.is_none() {
         true => Ok(session),
-        false => Err(Status::failed_precondition("only a session in longitude and latitude has tiles")),
+        false => {
+            Err(Status::failed_precondition("only a session in longitude and latitude has tiles, and no screen does"))
+        }
     }
 }
 
@@ -100,7 +101,7 @@ async fn index(daemon: Arc<Daemon>, file: String, request: Request) -> Result<Re
     let (min, max) = match settings.space {
         Space::Zooms { min, .. } => (min, MAX_ZOOM),
         Space::Camera(camera) => (camera.zoom.ceil() as u8, MAX_ZOOM),
-        Space::Plane => (0, 0),
+        Space::Plane | Space::Screen(_) => (0, 0),
     };
     let json = serde_json::json!({
         "tilejson": "3.0.0",

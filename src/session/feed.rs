@@ -2,12 +2,12 @@
 
 use std::{
     collections::{HashMap, VecDeque},
-    sync::Arc,
+    sync::{Arc, Weak},
 };
 
 use tokio::sync::Notify;
 
-use super::Error;
+use super::{Error, Source};
 use crate::engine::Snapshot;
 use crate::geometry::{Index, Rect};
 use crate::model::{Change, Delta, Scope, Settings, Space, Totals, Viewport};
@@ -17,7 +17,8 @@ const DELTAS: usize = 4096;
 const CHANGES: usize = 1 << 16;
 const BYTES: usize = 64 << 20;
 /// Until a session has been watched, only a watcher from before it was loaded can resume. So few deltas are kept.
-const UNWATCHED_BYTES: usize = 4 << 10;
+/// The same goes for a screen, whose snapshot is small.
+const FEW_BYTES: usize = 4 << 10;
 
 #[derive(Clone)]
 pub(super) struct Post {
@@ -77,13 +78,26 @@ pub(super) struct Feed {
     areas: Index<u64>,
     unbounded: Vec<u64>,
     subscribed: u64,
+    /// The session as the screens on it know it.
+    pub source: Weak<Source>,
 }
 
 impl Feed {
     pub fn new(state: &Snapshot) -> Self {
         let (closed, history, subscribers, areas, unbounded, subscribed) = Default::default();
         let (settings, revision, totals) = (state.settings.clone(), state.revision, state.totals);
-        Self { settings, revision, totals, closed, history, subscribers, areas, unbounded, subscribed }
+        Self {
+            settings,
+            revision,
+            totals,
+            closed,
+            history,
+            subscribers,
+            areas,
+            unbounded,
+            subscribed,
+            source: Weak::new(),
+        }
     }
 
     pub fn subscribe(&mut self, viewport: Viewport, wake: Arc<Notify>, queue: Queue) -> u64 {
@@ -110,7 +124,7 @@ impl Feed {
         let posts = self.history.posts.range(self.history.posts.len().checked_sub(missed)?..);
         let mut queue = Queue::default();
         posts.clone().for_each(|post| queue.push(post.clone()));
-        posts.into_iter().all(|post| post.delta.settings.is_none()).then_some(queue)
+        posts.into_iter().all(|post| !post.delta.has_new_settings()).then_some(queue)
     }
 
     /// `state` is the session after the delta.
@@ -119,7 +133,8 @@ impl Feed {
         (self.settings, self.revision, self.totals) = (state.settings.clone(), delta.revision, delta.totals);
         let post = Post { delta: delta.clone(), crossed: Vec::new(), bytes: size_of::<Delta>() + delta.bytes() };
         self.history.push(post.clone());
-        while self.history.is_full() || (self.subscribed == 0 && self.history.bytes > UNWATCHED_BYTES) {
+        let keeps_few = self.subscribed == 0 || old_space.is_screen();
+        while self.history.is_full() || (keeps_few && self.history.bytes > FEW_BYTES) {
             self.history.pop();
         }
 
@@ -135,7 +150,7 @@ impl Feed {
             // A slow watcher costs a bounded queue, and then nothing.
             subscriber.queue.take_if(|queue| queue.is_full());
             if let Some(queue) = &mut subscriber.queue {
-                let crossed = if space == old_space {
+                let crossed = if space == old_space || space.is_screen() {
                     Vec::new()
                 } else {
                     crossed(&subscriber.viewport, [old_space, space], delta, state)
@@ -147,7 +162,7 @@ impl Feed {
     }
 
     fn concerned(&self, delta: &Delta) -> Vec<u64> {
-        if delta.settings.is_some() || !delta.obstacles.is_empty() || delta.changes.len() > CHANGES {
+        if delta.has_new_settings() || !delta.obstacles.is_empty() || delta.changes.len() > CHANGES {
             return self.subscribers.keys().copied().collect();
         }
         let mut numbers = std::collections::BTreeSet::from_iter(self.unbounded.iter().copied());
@@ -182,6 +197,7 @@ fn crossed(viewport: &Viewport, spaces: [Space; 2], delta: &Delta, state: &Snaps
             before: Some(record.clone()),
             after: Some(record.clone()),
             expired: false,
+            leaving: None,
         })
         .collect()
 }

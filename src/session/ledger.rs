@@ -22,6 +22,22 @@ const WHOLE_BYTES: usize = 16 << 20;
 /// Past this many bytes with refusals and truncated answers, the oldest are forgotten.
 const ALL_BYTES: usize = 32 << 20;
 
+/// A screen's answers are soon out of date, and there may be a hundred thousand screens.
+const SCREEN_BOUNDS: Bounds = Bounds { window: 64, writers: 16, whole_changes: 64 };
+
+#[derive(Clone, Copy, Debug)]
+struct Bounds {
+    window: usize,
+    writers: usize,
+    whole_changes: usize,
+}
+
+impl Default for Bounds {
+    fn default() -> Self {
+        Self { window: WINDOW, writers: WRITERS, whole_changes: WHOLE_CHANGES }
+    }
+}
+
 #[derive(Clone, Debug)]
 struct Kept {
     /// How many answers the session had given by then.
@@ -94,9 +110,14 @@ pub(super) struct Ledger {
     newest: Option<Newest>,
     answered: u64,
     sums: Sums,
+    bounds: Bounds,
 }
 
 impl Ledger {
+    pub fn for_screen() -> Self {
+        Self { bounds: SCREEN_BOUNDS, ..Self::default() }
+    }
+
     pub fn highest(&self, writer: &Id) -> u64 {
         self.accounts.get(writer).map_or(0, |account| account.highest)
     }
@@ -136,7 +157,9 @@ impl Ledger {
         self.advance_account(&ticket);
         let bytes = verdict.as_ref().map_or(0, |applied| applied.report.bytes());
         self.newest = Some(Newest { ticket, verdict, bytes });
-        while (self.sums.changes > WHOLE_CHANGES || self.sums.whole_bytes > WHOLE_BYTES) && self.truncate_oldest() {}
+        while (self.sums.changes > self.bounds.whole_changes || self.sums.whole_bytes > WHOLE_BYTES)
+            && self.truncate_oldest()
+        {}
         while self.sums.all_bytes > ALL_BYTES && self.forget_oldest() {}
     }
 
@@ -150,7 +173,7 @@ impl Ledger {
         if self.highest(writer).checked_add(1) != Some(*sequence) {
             self.close_account(writer);
         }
-        if self.accounts.len() >= WRITERS && !self.accounts.contains_key(writer) {
+        if self.accounts.len() >= self.bounds.writers && !self.accounts.contains_key(writer) {
             let idlest = self.accounts.iter().min_by_key(|(_, account)| account.last_heard);
             let idlest = idlest.map(|(id, _)| id.clone()).unwrap_or_default();
             self.close_account(&idlest);
@@ -159,7 +182,7 @@ impl Ledger {
         let account = self.accounts.entry(writer.clone()).or_insert_with(new);
         account.highest = *sequence;
         account.last_heard = self.answered;
-        if account.answers.len() >= WINDOW {
+        if account.answers.len() >= self.bounds.window {
             account.forget_first(&mut self.sums);
         }
     }

@@ -1,4 +1,30 @@
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering},
+};
+
 use crate::model::Refusal;
+
+/// One of a limited number of things that are open.
+pub(crate) struct Seat(Arc<AtomicUsize>);
+
+impl Seat {
+    pub fn take(taken: &Arc<AtomicUsize>, limit: impl FnOnce(usize) -> Result<(), Refusal>) -> Result<Self, Refusal> {
+        let (seat, count) = (Self(taken.clone()), taken.fetch_add(1, Ordering::Relaxed) + 1);
+        limit(count)?;
+        Ok(seat)
+    }
+
+    pub fn is_among(&self, taken: &Arc<AtomicUsize>) -> bool {
+        Arc::ptr_eq(&self.0, taken)
+    }
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::Relaxed);
+    }
+}
 
 /// Declares each limit once: its field, its default, and what it counts.
 macro_rules! limits {
@@ -44,6 +70,11 @@ limits! {
     obstacles = 100_000, "max-obstacles", "obstacles in a session";
     obstacle_bytes = 1 << 30, "max-obstacle-bytes", "bytes in a session's obstacles, at 16 a vertex";
     sessions = 100_000, "max-sessions", "sessions on a daemon";
+    screens = 100_000, "max-screens", "screens on a daemon";
+    reader_screens = 1000, "max-reader-screens", "screens that one read-only token has open on a daemon";
+    screen_features = 1000, "max-screen-features", "features of a screen's own";
+    screen_obstacles = 1000, "max-screen-obstacles", "obstacles of a screen's own";
+    screen_obstacle_bytes = 4 << 20, "max-screen-obstacle-bytes", "bytes in a screen's obstacles, at 16 a vertex";
     watchers = 100_000, "max-watchers", "watchers on a daemon";
     streams = 100_000, "max-streams", "open Stream, Query, backup and restore calls on a daemon";
     optimizers = 4, "max-optimizers", "Optimize calls at a time";

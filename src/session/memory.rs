@@ -50,6 +50,10 @@ impl Need {
         Self::growth((features as usize).saturating_mul(feature_bytes(settings)).saturating_add(bytes).max(1))
     }
 
+    pub fn of_replica(features: usize) -> Self {
+        Self::growth(features * FEATURE_BYTES)
+    }
+
     /// For going over every feature of a session.
     pub fn of_sweep(features: u64) -> Self {
         Self::working(features as usize * EDIT_BYTES)
@@ -67,7 +71,7 @@ pub(super) fn need_of_edits(edits: &[Edit], engine: &Engine) -> Need {
     let mut need = Need::default();
     for edit in edits {
         match edit {
-            Edit::Delete(_) | Edit::Clear | Edit::DeleteObstacle(_) | Edit::Expire => continue,
+            Edit::Delete(_) | Edit::Clear | Edit::DeleteObstacle(_) | Edit::Expire | Edit::SetScreen(_) => continue,
             Edit::Upsert(feature) => match engine.get(feature.id()) {
                 // Less than this is no more than another name.
                 Some(old) => need.growth += feature.bytes().saturating_sub(old.feature().bytes() + 64),

@@ -29,6 +29,7 @@ pub(crate) struct Metrics {
     pub damaged_sessions: Gauge,
     pub resident_bytes: Gauge,
     pub sessions: Gauge,
+    pub screens: Gauge,
     pub features: Gauge,
     pub shown_weight_ratio: Gauge<f64, AtomicU64>,
     registry: Registry,
@@ -61,6 +62,7 @@ impl Default for Metrics {
             watchers: <Gauge>::default(), "Open watches";
             sessions: <Gauge>::default(), "Sessions in memory";
             features: <Gauge>::default(), "Features in those sessions";
+            screens: <Gauge>::default(), "Open screens, which do not count as sessions";
             shown_weight_ratio: Gauge::<f64, AtomicU64>::default(), "The shown share of weight, averaged over sessions that have any";
         }
     }

@@ -14,6 +14,9 @@ mod metrics;
 mod optimize;
 mod registry;
 mod replay;
+mod replica;
+mod screen;
+mod source;
 #[cfg(test)]
 mod tests;
 mod upkeep;
@@ -35,6 +38,7 @@ pub(crate) use error::Error;
 use feed::Feed;
 pub(crate) use ledger::WINDOW;
 pub use limits::Limits;
+pub(crate) use limits::Seat;
 pub(crate) use line::Line;
 pub(crate) use memory::{Memory, Need, Reservation};
 pub(crate) use metrics::Metrics;
@@ -43,6 +47,9 @@ pub(crate) use registry::{Context, Listed, Registry, check_name};
 use replay::Contents;
 #[cfg(any(test, fuzzing))]
 pub(crate) use replay::read_backup;
+pub(crate) use replica::Tidings;
+pub(crate) use screen::{Screen, is_screen_name};
+pub(crate) use source::Source;
 use tokio::sync::{Semaphore, oneshot};
 use tokio_util::sync::CancellationToken;
 use view::View;
@@ -78,6 +85,7 @@ pub(crate) struct Session {
     tenure: u64,
     lifetime: Lifetime,
     claim: Option<Claim>,
+    pub screen: Option<Screen>,
     context: Arc<Context>,
     registry: Weak<Registry>,
     mailbox: Mutex<Mailbox>,
@@ -112,13 +120,14 @@ pub(crate) async fn blocking<T: Send + 'static>(
 impl Session {
     /// Blocks while it builds the engine, and removes the features that have expired meanwhile.
     fn start(registry: &Arc<Registry>, name: &str, head: &Head, claim: Option<Claim>, contents: Contents) -> Arc<Self> {
-        let Contents { state, ledger, log } = contents;
+        let Contents { state, ledger, log, screen } = contents;
         let session = Arc::new(Self {
             name: name.into(),
             origin: Token { incarnation: head.incarnation, revision: head.revision, tenure: head.tenure },
             tenure: unique_number(),
             lifetime: head.lifetime,
             claim,
+            screen,
             context: registry.context.clone(),
             registry: Arc::downgrade(registry),
             mailbox: Mutex::default(),
@@ -185,6 +194,7 @@ impl Session {
 
     pub async fn explain(self: &Arc<Self>, id: Id, zoom: Option<f64>) -> Result<Explanation, Error> {
         zoom.iter().try_for_each(|&zoom| Invalid::unless_in("zoom", zoom, 0.0, 30.0))?;
+        self.refresh().await?;
         self.call(move |engine| (engine.explain(&id, zoom).ok_or(Error::NoFeature(id)), None)).await?
     }
 
@@ -209,12 +219,16 @@ impl Session {
     }
 
     pub async fn query(self: &Arc<Self>, viewport: Viewport, ids: Vec<String>) -> Result<Report, Error> {
+        self.refresh().await?;
         let session = self.clone();
         blocking(move || Ok(session.view.read().query(&viewport, &ids)?)).await
     }
 
     /// The bytes of a backup file.
     pub async fn backup(self: &Arc<Self>) -> Result<Vec<u8>, Error> {
+        if self.screen.is_some() {
+            return Err(Invalid::new("session", "is a screen, which has no backup").into());
+        }
         let copy = |writer: &mut Writer, session: &Self| {
             session.check_served().map(|()| (session.head(), session.view.read().state.clone(), writer.ledger.clone()))
         };
@@ -269,17 +283,28 @@ impl Session {
     }
 
     fn expire_if_due(self: &Arc<Self>) {
-        let time = now();
+        let time = self.time();
         if self.next_expiry.load(Ordering::Relaxed) <= time {
             // Should the commit fail, it is tried again in a second.
             self.set_next_expiry(Some(time + 1000));
-            self.post(Mail::Request(Request {
-                work: Work::Expire,
-                ticket: None,
-                sender: Sender::default(),
-                permit: None,
-            }));
+            self.prompt(Work::Expire);
         }
+    }
+
+    /// Queues work that nobody waits for.
+    fn prompt(self: &Arc<Self>, work: Work) {
+        self.post(Mail::Request(Request { work, ticket: None, sender: Sender::default(), permit: None }));
+    }
+
+    /// In milliseconds, on the clock of its batches.
+    fn time(&self) -> u64 {
+        self.screen.as_ref().map_or_else(now, |screen| screen.time(0))
+    }
+
+    /// Ends when the session does, with the reason.
+    pub async fn ended(&self) -> Option<Error> {
+        self.closed.cancelled().await;
+        self.check_open().err()
     }
 
     fn touch(&self) {

@@ -5,7 +5,7 @@ use std::{
     num::NonZeroUsize,
     sync::{
         Arc,
-        atomic::{AtomicBool, Ordering},
+        atomic::{AtomicBool, AtomicUsize, Ordering},
     },
     time::{Duration, Instant},
 };
@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
 use super::{
-    Error, Limits, Memory, Metrics, Need, Session, blocking,
+    Error, Limits, Memory, Metrics, Need, Session, blocking, is_screen_name,
     log::Commit,
     replay::{self, Contents},
     unique_number,
@@ -49,6 +49,8 @@ pub(crate) struct Registry {
     pub(super) damaged: DashMap<Id, String>,
     /// A session is made, loaded or deleted under the lock of its name.
     locks: DashMap<Id, Arc<Mutex<()>>>,
+    /// How many of the sessions are screens.
+    pub screens: Arc<AtomicUsize>,
     pub(super) is_stopping: AtomicBool,
     pub(super) failed_to_make_room: Mutex<Option<Instant>>,
 }
@@ -78,6 +80,7 @@ impl Registry {
             unloaded: DashSet::new(),
             damaged: DashMap::new(),
             locks: DashMap::new(),
+            screens: Arc::default(),
             is_stopping: AtomicBool::new(false),
             failed_to_make_room: Mutex::new(None),
         });
@@ -99,12 +102,12 @@ impl Registry {
     }
 
     /// Runs `work` off the async threads, while no other call makes, loads or deletes a session of this name.
-    async fn locked<T: Send + 'static>(
+    pub(super) async fn locked<T: Send + 'static>(
         self: &Arc<Self>,
         name: &str,
         work: impl FnOnce(&Arc<Self>, &str) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
-        check_name(name)?;
+        check_name(name.strip_prefix(super::screen::PREFIX).unwrap_or(name))?;
         let (registry, name) = (self.clone(), Id::from(name));
         blocking(move || {
             let lock = registry.locks.entry(name.clone()).or_default().clone();
@@ -162,7 +165,7 @@ impl Registry {
 
     /// Claims a stored session, and returns its head.
     fn take_over(&self, name: &str) -> Result<(&dyn Store, Claim, Vec<u8>), Error> {
-        if let Some(store) = self.context.store.as_deref()
+        if let Some(store) = self.context.store.as_deref().filter(|_| !is_screen_name(name))
             && let Some((claim, head)) = store.open(name)?
         {
             if let Some((_, stale)) = self.sessions.remove(name) {
@@ -200,7 +203,7 @@ impl Registry {
         error
     }
 
-    fn install(&self, session: Arc<Session>) -> Result<Arc<Session>, Error> {
+    pub(super) fn install(&self, session: Arc<Session>) -> Result<Arc<Session>, Error> {
         if let Some(stale) = self.sessions.insert(session.name.clone(), session.clone()) {
             stale.close(Error::Unavailable("the session was loaded again"));
         }
@@ -211,7 +214,7 @@ impl Registry {
 
     /// The sessions that count towards the limit.
     fn count(&self) -> usize {
-        self.sessions.len() + self.unloaded.len()
+        (self.sessions.len() + self.unloaded.len()).saturating_sub(self.screens.load(Ordering::Relaxed))
     }
 
     pub async fn create(
@@ -220,6 +223,7 @@ impl Registry {
         settings: Settings,
         lifetime: Lifetime,
     ) -> Result<Arc<Session>, Error> {
+        check_name(name)?;
         settings.check().map_err(|fault| fault.within("settings"))?;
         let head = Head { lifetime, settings: Arc::new(settings), ..Head::default() };
         self.locked(name, move |registry, name| {
@@ -233,6 +237,7 @@ impl Registry {
 
     /// Makes a session from the bytes of a backup file. Its name must be free, or that of a damaged session.
     pub async fn restore(self: &Arc<Self>, name: &str, file: Vec<u8>) -> Result<Arc<Session>, Error> {
+        check_name(name)?;
         self.locked(name, move |registry, name| {
             let unusable = |error| match error {
                 StoreError::Damaged(cause) => Invalid::new("data", format!("is not a whole backup: {cause}")),
@@ -278,7 +283,7 @@ impl Registry {
             other => other?,
         };
         if is_draft {
-            let Contents { state, ledger, log } = &mut contents;
+            let Contents { state, ledger, log, .. } = &mut contents;
             let (records, obstacles) = (&state.records, &state.obstacles);
             let commit = Commit { batches: &[], ledger, head: head.clone(), records, obstacles };
             if let Err(error) = log.write(commit, |append| store.append(name, claim, append)) {
@@ -341,7 +346,8 @@ impl Registry {
             }
             for session in registry.all() {
                 let name = session.name.clone();
-                if name.starts_with(&prefix) && *name > *after && session.check_served().is_ok() {
+                let is_wanted = name.starts_with(&prefix) && is_screen_name(&name) == is_screen_name(&prefix);
+                if is_wanted && *name > *after && session.check_served().is_ok() {
                     found.insert(name.clone(), Listed { name, head: session.head(), damage: None });
                 }
             }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{ledger::Ledger, log::Log};
+use super::{Screen, ledger::Ledger, log::Log};
 use crate::engine::Snapshot;
 use crate::model::{Record, Settings, Slot, Totals};
 use crate::store::{
@@ -15,6 +15,7 @@ pub(crate) struct Contents {
     pub state: Snapshot,
     pub(super) ledger: Ledger,
     pub(super) log: Log,
+    pub(super) screen: Option<Screen>,
 }
 
 impl Contents {
@@ -22,7 +23,7 @@ impl Contents {
     pub fn empty(head: &Head) -> Self {
         let (settings, revision, totals) = (head.settings.clone(), head.revision, head.totals);
         let state = Snapshot { settings, revision, totals, ..Snapshot::default() };
-        Self { state, ledger: Ledger::default(), log: Log::new(Extent::default(), true) }
+        Self { state, ledger: Ledger::default(), log: Log::new(Extent::default(), true), screen: None }
     }
 
     pub fn is_empty(&self) -> bool {

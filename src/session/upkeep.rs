@@ -63,6 +63,7 @@ impl Registry {
                 unused.push(session.name.clone());
             } else {
                 session.expire_if_due();
+                session.refresh_if_watched();
             }
         }
         for name in unused {
@@ -171,12 +172,14 @@ impl Registry {
     }
 
     pub fn render_metrics(&self) -> String {
-        let totals: Vec<_> = self.all().iter().map(|session| session.head().totals).collect();
+        let totals: Vec<_> =
+            self.all().iter().filter(|session| session.screen.is_none()).map(|session| session.head().totals).collect();
         let shares: Vec<_> =
             totals.iter().filter(|t| t.weight() > 0.0).map(|t| t.shown_weight() / t.weight()).collect();
         let mean_share = if shares.is_empty() { 1.0 } else { shares.iter().sum::<f64>() / shares.len() as f64 };
         let metrics = &self.context.metrics;
         metrics.sessions.set(totals.len() as i64);
+        metrics.screens.set(self.screens.load(Ordering::Relaxed) as i64);
         metrics.damaged_sessions.set(self.damaged.len() as i64);
         metrics.features.set(totals.iter().map(|totals| totals.features() as i64).sum());
         metrics.shown_weight_ratio.set(mean_share);

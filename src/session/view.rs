@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::engine::Snapshot;
+use crate::engine::{Scenery, Snapshot, Survey};
 use crate::geometry::Index;
 use crate::model::{Delta, Entry, Invalid, Record, Report, Scope, Slot, Viewport};
 
@@ -10,18 +10,33 @@ pub(super) struct View {
     pub state: Snapshot,
     /// Built when a reader first asks for an area, so that other sessions do not pay for it.
     index: OnceLock<Index<Slot>>,
+    /// The same for screens.
+    pub survey: OnceLock<Survey>,
 }
 
 impl View {
     pub fn new(state: Snapshot) -> Self {
-        Self { state, index: OnceLock::new() }
+        Self { state, index: OnceLock::new(), survey: OnceLock::new() }
+    }
+
+    /// What screens read, if the session is geographic.
+    pub fn scenery(&self) -> Option<Scenery<'_>> {
+        let Snapshot { settings, records, obstacles, .. } = &self.state;
+        let survey = || self.survey.get_or_init(|| Survey::new(records, obstacles, None));
+        settings.space.is_geographic().then(|| Scenery { settings, records, survey: survey() })
     }
 
     pub fn advance(&mut self, delta: &Delta) {
         let state = &mut self.state;
         if let Some(settings) = &delta.settings {
             state.settings = settings.clone();
+        }
+        if delta.has_new_settings() {
             self.index.take();
+        }
+        match self.survey.get_mut() {
+            Some(survey) if state.settings.space.is_geographic() => survey.advance(delta),
+            _ => _ = self.survey.take(),
         }
         if let Some(index) = self.index.get_mut() {
             let entry = |record: Option<&Record>, slot| Some((Scope::bounds(record?, &state.settings.space), slot));

@@ -75,6 +75,7 @@ pub(crate) struct Watcher {
 
 impl Session {
     pub async fn watch(self: &Arc<Self>, viewport: Viewport, resume: Option<Token>) -> Result<Watcher, Error> {
+        self.refresh().await?;
         let session = self.clone();
         blocking(move || Watcher::start(session, viewport, resume.ok_or(Restart::Start))).await
     }

@@ -1,14 +1,10 @@
 //! What a session's writer can be asked to do, and how its engine does it.
 
-use std::{
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{sync::Arc, time::Instant};
 
 use super::{
     Session,
     memory::{self, Reservation},
-    now,
 };
 use crate::engine::Engine;
 use crate::model::{Batch, Delta, Edit, Refusal, Report, Settings};
@@ -25,6 +21,10 @@ pub(crate) enum Work {
     Batch(Result<Batch, Refusal>),
     Settings(Revise),
     Expire,
+    /// A screen's next frame, with the camera that it has.
+    Refresh,
+    /// A camera that a later one has overtaken.
+    Skip,
     Call(Call),
 }
 
@@ -47,11 +47,29 @@ impl Work {
         room.sum::<usize>().clamp(1, most)
     }
 
+    /// Whether it moves a screen's camera, does nothing else, and cannot be refused.
+    pub(super) fn is_camera(&self) -> bool {
+        let Self::Batch(Ok(batch)) = self else { return false };
+        let is_sound = |edit: &Edit| matches!(edit, Edit::SetScreen(camera) if camera.check().is_ok());
+        batch.expected_revision.is_none() && !batch.edits.is_empty() && batch.edits.iter().all(is_sound)
+    }
+
+    pub(super) fn is_skippable(&self) -> bool {
+        matches!(self, Self::Batch(Ok(batch)) if batch.skippable) && self.is_camera()
+    }
+
     pub(super) fn perform(self, engine: &mut Engine, session: &Session) -> Result<Done, Refusal> {
         let began = Instant::now();
-        let mut estimated_sizes = 0;
+        let (mut estimated_sizes, now) = (0, || session.time());
+        let (is_answered, skipped) = (matches!(self, Self::Batch(_)), matches!(self, Self::Skip));
+        let is_frame = matches!(self, Self::Batch(Ok(_)) | Self::Refresh);
+        let screen = session.screen.as_ref();
+        let was_stale = screen.filter(|_| is_frame).is_some_and(|screen| screen.begin_frame());
         let delta = match self {
             Self::Call(call) => call(engine),
+            Self::Skip => Some(engine.skip()),
+            Self::Refresh if !was_stale && engine.next_review().is_none_or(|due| due > now()) => None,
+            Self::Refresh => Some(engine.apply(Batch { time: now(), ..Batch::default() })?),
             Self::Expire if engine.next_expiry().is_none_or(|due| due > now()) => None,
             Self::Expire => Some(engine.apply(Batch { time: now(), ..[Edit::Expire].into() })?),
             Self::Settings(revise) => {
@@ -60,7 +78,8 @@ impl Work {
                 Some(engine.apply(Batch { time: now(), ..edits.into() })?)
             }
             Self::Batch(batch) => {
-                let mut batch = Batch { time: now(), ..batch? };
+                let mut batch = batch?;
+                batch.time = screen.map_or_else(now, |screen| screen.time(batch.time));
                 let _reserved = reserve(&batch.edits, engine, session)?;
                 measure(&mut batch.edits, engine.settings(), session);
                 let is_estimated = |edit: &&Edit| matches!(edit, Edit::Upsert(feature) if feature.is_estimated());
@@ -68,16 +87,11 @@ impl Work {
                 Some(engine.apply(batch)?)
             }
         };
-        Ok(Done::new(delta, engine, began.elapsed(), estimated_sizes))
-    }
-}
-
-impl Done {
-    fn new(delta: Option<Delta>, engine: &Engine, repair_time: Duration, estimated_sizes: u32) -> Self {
+        let owed = screen.zip(delta.as_ref()).and_then(|(screen, delta)| screen.end_frame(engine, delta, is_answered));
         let unchanged = Delta { revision: engine.revision(), totals: engine.totals(), ..Delta::default() };
-        let report = Report::whole(delta.as_ref().unwrap_or(&unchanged), engine.shared_settings());
-        let applied = Applied { report, truncated: false, repair_time, estimated_sizes };
-        Self { delta: delta.map(Arc::new), applied: Arc::new(applied) }
+        let report = Report::whole(owed.as_ref().or(delta.as_ref()).unwrap_or(&unchanged), engine.shared_settings());
+        let applied = Applied { report, truncated: false, repair_time: began.elapsed(), estimated_sizes, skipped };
+        Ok(Done { delta: delta.map(Arc::new), applied: Arc::new(applied) })
     }
 }
 
@@ -85,7 +99,7 @@ impl Done {
 fn change_of_settings(settings: Settings, engine: &Engine, session: &Session) -> Vec<Edit> {
     let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
     if !settings.same_typography(engine.settings()) {
-        let measured = engine.records().map(|record| record.feature()).filter(|feature| feature.is_measured());
+        let measured = engine.own_records().map(|record| record.feature()).filter(|feature| feature.is_measured());
         edits.extend(measured.cloned().map(Edit::Upsert));
         measure(&mut edits, &settings, session);
     }

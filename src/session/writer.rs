@@ -11,7 +11,7 @@ use std::{
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use super::{
-    Error, Line, Session,
+    Error, Line, Screen, Session,
     ledger::Ledger,
     line::Unread,
     log::{Commit, Log, Logged},
@@ -121,6 +121,9 @@ fn engine_for(state: Snapshot, session: &Session) -> Engine {
     engine.stop = session.stop.clone();
     engine.capacity =
         Capacity { features: limits.features, obstacles: limits.obstacles, obstacle_bytes: limits.obstacle_bytes };
+    if let Some(screen) = &session.screen {
+        screen.equip(&mut engine, limits);
+    }
     engine
 }
 
@@ -135,7 +138,14 @@ impl Writer {
     pub fn run(mut self: Box<Self>, session: &Session) {
         loop {
             let mut mailbox = session.mailbox.lock();
-            let mail = mailbox.waiting.pop_front();
+            let mut mail = mailbox.waiting.pop_front();
+            if let (Some(Mail::Request(request)), Some(Mail::Request(next))) = (&mut mail, mailbox.waiting.front())
+                && session.screen.is_some()
+                && request.work.is_skippable()
+                && next.work.is_camera()
+            {
+                request.work = Work::Skip;
+            }
             if mail.is_none() && self.pending.is_empty() {
                 mailbox.waiting.shrink_to(4);
                 self.pending.shrink_to(1);
@@ -203,7 +213,11 @@ impl Writer {
         session.check_open()?;
         Ok(match result {
             Ok(done) => Outcome::New { ticket, verdict: Ok(done.applied), delta: done.delta, edits },
-            Err(refusal) => Outcome::New { ticket, verdict: Err(refusal), delta: None, edits },
+            Err(refusal) => {
+                // The frame that would have read the sources was not made.
+                session.screen.iter().for_each(Screen::stir);
+                Outcome::New { ticket, verdict: Err(refusal), delta: None, edits }
+            }
         })
     }
 
@@ -237,6 +251,11 @@ impl Writer {
             for delta in self.pending.iter().filter_map(Pending::delta) {
                 view.advance(delta);
                 session.feed.lock().publish(delta, &view.state);
+            }
+            drop(view);
+            let source = session.feed.lock().source.upgrade();
+            if let Some(source) = source {
+                self.pending.iter().filter_map(Pending::delta).for_each(|delta| source.announce(delta));
             }
         }
         session.set_next_expiry(self.engine.next_expiry());

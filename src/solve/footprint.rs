@@ -134,7 +134,7 @@ impl Footprint<'_> {
         });
         let is_same_feature = base.feature.is_some() && base.feature == other.feature;
         let (dx, dy) = (base.point.x - other.point.x, base.point.y - other.point.y);
-        let crowds = dx * dx + dy * dy < base.spacing * base.spacing;
+        let crowds = dx * dx + dy * dy < other.spacing * other.spacing;
         [
             (covers_marker, Conflict::OverMarker),
             (repeats, Conflict::Repeat),

@@ -45,6 +45,7 @@ pub(crate) fn answers(answer: Answer, room: Room) -> impl Iterator<Item = pb::An
             repeated: *repeated,
             repair_time: Some(encode_map::duration(applied.repair_time)),
             estimated_sizes: applied.estimated_sizes,
+            skipped: applied.skipped,
         })
     })
 }
@@ -121,7 +122,7 @@ pub(crate) fn parts(
             bytes += push(&mut edits, edit.into());
             sent += 1;
         }
-        let part = pb::Batch { edits, expected_revision: batch.expected_revision, writer };
+        let part = encode::batch(&batch, edits, writer);
         Some(pb::StreamRequest {
             session: session.unwrap_or_default(),
             batch: Some(part),

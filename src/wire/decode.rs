@@ -28,6 +28,7 @@ fn edit(edit: pb::Edit, limits: &Limits) -> Decoded<Edit> {
         }
         Kind::DeleteObstacle(given) => Edit::DeleteObstacle(id("delete_obstacle", given, limits)?),
         Kind::SetCamera(camera) => Edit::SetCamera(camera.into()),
+        Kind::SetScreen(camera) => Edit::SetScreen(decode_map::screen(camera).within("set_screen")?),
     })
 }
 
@@ -90,6 +91,8 @@ pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
         Kind::Clearance => Blocker::Clearance(blocker.id.into()),
         Kind::Spacing => Blocker::Spacing(blocker.id.into()),
         Kind::Frame => Blocker::Frame,
+        Kind::Rest => Blocker::Rest,
+        Kind::Cap => Blocker::Cap,
     };
     let position = |given: explain::Position| {
         let segment = decode_map::segment(required("segment", given.segment)?)?;
@@ -113,7 +116,8 @@ impl From<pb::Viewport> for Viewport {
 
 impl From<pb::Totals> for Totals {
     fn from(totals: pb::Totals) -> Self {
-        Self::new([totals.features, totals.shown], [totals.weight, totals.shown_weight])
+        let missing_sources = totals.missing_sources.iter().fold(0, |bits, source| bits | 1 << (source % u32::BITS));
+        Self { missing_sources, ..Self::new([totals.features, totals.shown], [totals.weight, totals.shown_weight]) }
     }
 }
 

@@ -5,10 +5,10 @@
 use std::{fmt::Display, time::Duration};
 
 use super::pb;
-use crate::geometry::{Point, Rect};
+use crate::geometry::{Point, Rect, Size};
 use crate::model::{
-    Camera, Effort, Feature, Id, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions, Preset, Refusal,
-    Segment, Settings, SizeByWeight, Space, Value,
+    Camera, Effort, Feature, Id, Inset, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions, Preset,
+    Refusal, ScreenCamera, Segment, Settings, SizeByWeight, Space, Value,
 };
 use crate::session::Limits;
 
@@ -195,10 +195,19 @@ pub(crate) fn obstacle(given: pb::Obstacle, limits: &Limits) -> Decoded<(Id, Obs
     Ok((id("id", given.id, limits)?, obstacle))
 }
 
+pub(super) fn screen(given: pb::Screen) -> Decoded<ScreenCamera> {
+    let pb::Screen { center, zoom, bearing, pitch, size, inset } = given;
+    let (center, pb::Size { width, height }) = (required("center", center)?.into(), required("size", size)?);
+    let pb::screen::Inset { top, right, bottom, left } = inset.unwrap_or_default();
+    let (size, inset) = (Size { width, height }, Inset { top, right, bottom, left });
+    Ok(ScreenCamera { center, zoom, bearing, pitch, size, inset })
+}
+
 fn space(space: Option<pb::settings::Space>, limits: &Limits) -> Decoded<Space> {
     match space {
         None | Some(pb::settings::Space::Plane(())) => Ok(Space::Plane),
         Some(pb::settings::Space::Camera(camera)) => Ok(Space::Camera(camera.into())),
+        Some(pb::settings::Space::Screen(camera)) => screen(camera).map(Space::Screen).within("screen"),
         Some(pb::settings::Space::Zooms(pb::ZoomRange { min, max })) => {
             Invalid::unless_in("zooms.min", min.into(), 0.0, MAX_ZOOM.into())?;
             Invalid::unless_in("zooms.max", max.into(), min.into(), MAX_ZOOM.into())?;
@@ -241,6 +250,11 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
         continuous: given.continuous.unwrap_or(usual.continuous),
         gap_from_marker: given.gap_from_marker.unwrap_or(usual.gap_from_marker),
         size_by_weight: given.size_by_weight.map(SizeByWeight::from).or(usual.size_by_weight),
+        hysteresis: given.hysteresis,
+        sources: given.sources.into_iter().map(Id::from).collect(),
+        panels: given.panels.into_iter().map(Rect::from).collect(),
+        max_labels: given.max_labels,
+        rest: duration("rest", given.rest)?,
     };
     settings.check()?;
     Ok(settings)
@@ -256,7 +270,7 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
                 match path.as_str() {
                     "*" => merged = new.clone(),
                     "preset" => {}
-                    "space" | "plane" | "zooms" | "camera" => merged.space = new.space,
+                    "space" | "plane" | "zooms" | "camera" | "screen" => merged.space = new.space,
                     $(stringify!($field) => merged.$field.clone_from(&new.$field),)*
                     _ => return Err(Invalid::new("update_mask", format!("names {path:?}, which is no field of Settings")).into()),
                 }
@@ -281,7 +295,12 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
             precedence,
             continuous,
             gap_from_marker,
-            size_by_weight
+            size_by_weight,
+            hysteresis,
+            sources,
+            panels,
+            max_labels,
+            rest
         );
     }
     settings(merged, limits).within("settings")

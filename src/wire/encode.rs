@@ -5,7 +5,7 @@ use super::{
     pb,
 };
 use crate::model::{
-    Blocker, Departure, Edit, Explanation, Guarantee, Label, Outcome, Position, Record, Settings, SolverOptions,
+    Batch, Blocker, Departure, Edit, Explanation, Guarantee, Label, Outcome, Position, Record, Settings, SolverOptions,
     Totals, Viewport,
 };
 use crate::session::Restart;
@@ -26,10 +26,17 @@ impl From<&Edit> for pb::Edit {
             Edit::UpsertObstacle(id, shape) => Kind::UpsertObstacle(obstacle(id, shape)),
             Edit::DeleteObstacle(id) => Kind::DeleteObstacle(id.to_string()),
             Edit::SetCamera(camera) => Kind::SetCamera((*camera).into()),
+            Edit::SetScreen(camera) => Kind::SetScreen((*camera).into()),
             Edit::SetSettings(_) | Edit::Expire => return Self { kind: None },
         };
         Self { kind: Some(kind) }
     }
+}
+
+/// A batch, or a part of one, with these of its edits.
+pub(crate) fn batch(batch: &Batch, edits: Vec<pb::Edit>, writer: Option<pb::Writer>) -> pb::Batch {
+    let Batch { expected_revision, time, skippable, .. } = *batch;
+    pb::Batch { edits, expected_revision, writer, time: (time > 0).then_some(time), skippable }
 }
 
 pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::Label {
@@ -94,6 +101,7 @@ impl From<Totals> for pb::Totals {
             shown: totals.shown(),
             weight: totals.weight(),
             shown_weight: totals.shown_weight(),
+            missing_sources: totals.missing_sources().collect(),
         }
     }
 }
@@ -121,6 +129,8 @@ impl From<Explanation> for pb::ExplainResponse {
                 Blocker::Clearance(id) => (Kind::Clearance, id),
                 Blocker::Spacing(id) => (Kind::Spacing, id),
                 Blocker::Frame => (Kind::Frame, Default::default()),
+                Blocker::Rest => (Kind::Rest, Default::default()),
+                Blocker::Cap => (Kind::Cap, Default::default()),
             };
             explain::Blocker { kind: kind.into(), id: id.into() }
         };

@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::pb;
 use crate::geometry::{Point, Rect};
 use crate::model::{
-    Camera, Feature, Marker, Obstacle, Offset, Pin, Positions, Segment, Settings, SizeByWeight, Space, Value,
+    Camera, Feature, Inset, Marker, Obstacle, Offset, Pin, Positions, ScreenCamera, Segment, Settings, SizeByWeight,
+    Space, Value,
 };
 
 pub(crate) fn duration(time: Duration) -> prost_types::Duration {
@@ -55,6 +56,15 @@ impl From<Pin> for pb::Pin {
 impl From<Camera> for pb::Camera {
     fn from(Camera { zoom, bearing }: Camera) -> Self {
         Self { zoom, bearing }
+    }
+}
+
+impl From<ScreenCamera> for pb::Screen {
+    fn from(ScreenCamera { center, zoom, bearing, pitch, size, inset }: ScreenCamera) -> Self {
+        let Inset { top, right, bottom, left } = inset;
+        let size = Some(pb::Size { width: size.width, height: size.height });
+        let inset = Some(pb::screen::Inset { top, right, bottom, left });
+        Self { center: Some(center.into()), zoom, bearing, pitch, size, inset }
     }
 }
 
@@ -127,6 +137,7 @@ impl From<&Settings> for pb::Settings {
             Space::Plane => pb::settings::Space::Plane(()),
             Space::Zooms { min, max } => pb::settings::Space::Zooms(pb::ZoomRange { min: min.into(), max: max.into() }),
             Space::Camera(camera) => pb::settings::Space::Camera(camera.into()),
+            Space::Screen(camera) => pb::settings::Space::Screen(camera.into()),
         };
         Self {
             space: Some(space),
@@ -156,6 +167,11 @@ impl From<&Settings> for pb::Settings {
                 heavy,
             }),
             preset: pb::Preset::Unspecified.into(),
+            hysteresis: settings.hysteresis,
+            sources: settings.sources.iter().map(ToString::to_string).collect(),
+            panels: settings.panels.iter().map(|&panel| panel.into()).collect(),
+            max_labels: settings.max_labels,
+            rest: settings.rest.map(duration),
         }
     }
 }

@@ -19,6 +19,7 @@ mod proxy;
 mod recovery;
 mod referee;
 mod scaling;
+mod screens;
 mod service;
 mod streaming;
 mod transcript;

@@ -125,8 +125,8 @@ pub fn raw_upsert(id: &str, x: f64, width: f64) -> pb::Edit {
 pub fn raw_batch(edits: Vec<pb::Edit>, sequence: Option<u64>) -> Option<pb::Batch> {
     Some(pb::Batch {
         edits,
-        expected_revision: None,
         writer: sequence.map(|sequence| pb::Writer { id: "writer".into(), sequence }),
+        ..Default::default()
     })
 }
 

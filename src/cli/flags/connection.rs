@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::{read, seconds};
 use crate::client::{Client, Options};
+use crate::server::{Config, Server};
 
 const DEFAULT: &str = "127.0.0.1:50051";
 
@@ -36,6 +37,15 @@ pub(crate) struct Connection {
 impl Connection {
     pub async fn connect(&self) -> Result<Client> {
         self.connect_from(0).await
+    }
+
+    /// Without `--server`, it starts a daemon of its own, which lasts until it is dropped.
+    pub async fn connect_or_serve(&self, config: Config) -> Result<(Client, Option<Server>)> {
+        if !self.server.is_empty() {
+            return Ok((self.connect().await?, None));
+        }
+        let server = Server::start(config).await?;
+        Ok((Client::connect([server.address().to_string()]).await?, Some(server)))
     }
 
     /// Tries the addresses in turn, starting with the one of this number.

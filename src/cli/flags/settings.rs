@@ -55,6 +55,9 @@ pub(crate) struct SettingFlags {
     /// Hide no label for others that it outweighs this many times each; `none` turns it off
     #[arg(long, value_name = "RATIO", value_parser = ratio, allow_negative_numbers = true)]
     precedence: Option<f64>,
+    /// The room that a label which went away needs to spare before it returns [default: 2 on a screen, else 0]
+    #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
+    hysteresis: Option<f64>,
     /// In a zoom range, let labels appear at fractions of a zoom
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
@@ -119,7 +122,8 @@ fn differences(old: &Settings, new: &Settings) -> Vec<&'static str> {
     }
     let names = compared! {
         space positions preferred stability effort seed gap padding frame marker repeat_distance font_size max_text_width
-        time_to_live clearance spacing precedence continuous gap_from_marker size_by_weight
+        time_to_live clearance spacing precedence continuous gap_from_marker size_by_weight hysteresis sources panels
+        max_labels rest
     };
     names.into_iter().flatten().collect()
 }
@@ -157,6 +161,8 @@ impl SettingFlags {
             precedence: self.precedence.or(base.precedence).filter(|&ratio| ratio != f64::INFINITY),
             continuous: self.continuous.unwrap_or(base.continuous),
             gap_from_marker: self.gap_from_marker.unwrap_or(base.gap_from_marker),
+            hysteresis: self.hysteresis.or(base.hysteresis),
+            ..base
         };
         settings.check().map_err(|fault| anyhow!("the setting {fault}"))?;
         Ok(settings)

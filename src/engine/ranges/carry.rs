@@ -49,7 +49,9 @@ impl Ranges {
         let mut others: Vec<_> = self.origins.slots().filter(|slot| abrupt.binary_search(slot).is_err()).collect();
         others.sort_unstable();
         Rng::with_seed(seed).shuffle(&mut others);
-        others.truncate(DRIFT_SEEDS + others.len() / DRIFT_SHARE + SEEDS_PER_EDIT * edits);
+        // The search packs labels tightly, which hysteresis is there to prevent where points wobble.
+        let for_drift = if self.rules.settings.spare() > 0.0 { 0 } else { DRIFT_SEEDS + others.len() / DRIFT_SHARE };
+        others.truncate(for_drift + SEEDS_PER_EDIT * edits);
         abrupt.append(&mut others);
         self.search(abrupt, seed);
         self.finish();
@@ -87,7 +89,8 @@ impl Ranges {
                 return;
             }
             let new = record.and_then(|record| Entry::new(record, &self.rules, self.steps));
-            let old = self.replace(slot, new);
+            let is_new = self.entry(slot).is_none();
+            let old = self.replace(slot, new.map(|entry| Entry { is_new, ..entry }));
             let (old, new) = (old.as_ref(), self.entries[slot as usize].as_ref());
             changes.note(slot, old, new, &self.rules);
             self.origins.note(slot, || new.and_then(|new| new.showing));
@@ -116,6 +119,7 @@ impl Ranges {
             self.indexes.namesakes(claim, with_hidden, |(slot, _), _| slots.push(slot));
         }
         for claim in merge_piles(claims) {
+            let claim = claim.grown(2.0 * self.rules.settings.spare());
             self.indexes.near(&claim, with_hidden, |(slot, anchor), shift| {
                 steps += 1;
                 let Some(entry) = self.entry(slot) else { return };

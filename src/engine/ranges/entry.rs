@@ -86,17 +86,16 @@ pub(super) struct Entry {
     pub showing: Option<Showing>,
     /// At the label's first step.
     pub scale: f64,
+    /// Whether the batch in progress has brought it.
+    pub is_new: bool,
 }
 
 impl Entry {
     /// The entry of a record, with its label where the record has it, unless the feature has no bearing on any label.
     pub fn new(record: &Record, rules: &Rules, steps: Steps) -> Option<Self> {
-        let mut site = Projection { level: (steps.max / ZOOM) as u8, rules }.hidden_site(&record.feature)?;
-        let points = site.anchors().map(|anchor| site.point(anchor)).collect();
-        site.point = Point::default();
-        if let Some(extra) = &mut site.extra {
-            extra.more_anchors.fill(Point::default());
-        }
+        let projection = Projection { level: (steps.max / ZOOM) as u8, rules };
+        let site = projection.centred_site(&record.feature, rules.settings.marker)?;
+        let points = record.feature.anchors().map(|anchor| projection.point(anchor)).collect();
         let lowest = steps.not_before(record.feature.lowest_zoom().unwrap_or(0.0));
         let label = record.label().filter(|label| site.wants_label() && site.allows(label.anchor, label.offset, rules));
         let showing = label.map(|label| Showing {
@@ -104,7 +103,7 @@ impl Entry {
             offset: label.offset,
             first: steps.not_before(label.from_zoom()).max(lowest).min(steps.max),
         });
-        let mut entry = Self { site, points, lowest, showing: None, scale: 1.0 };
+        let mut entry = Self { site, points, lowest, showing: None, scale: 1.0, is_new: false };
         entry.show(showing, rules, steps);
         Some(entry)
     }

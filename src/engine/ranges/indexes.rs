@@ -48,6 +48,10 @@ impl Claim {
         Self { ground, around, scale, text: entry.site.text() }
     }
 
+    pub fn grown(self, margin: f64) -> Self {
+        Self { around: self.around.grown(margin, margin), ..self }
+    }
+
     /// The ground that it covers at a scale.
     fn cover(&self, scale: f64) -> Rect {
         sum(&self.ground, &self.around.times(1.0 / scale.max(self.scale)))
@@ -249,7 +253,7 @@ impl Indexes {
     /// The same for the anchors whose marks may meet it.
     pub fn marks_near(&self, claim: &Claim, mut visit: impl FnMut(Key, Point) -> ControlFlow<()>) -> ControlFlow<()> {
         for (&(step, _), Marks { points, extent }) in &self.marks {
-            let cover = Claim { around: claim.around.grown(*extent, *extent), ..*claim }.cover(self.steps.scale(step));
+            let cover = claim.grown(*extent).cover(self.steps.scale(step));
             for shift in self.lens.shifts() {
                 points.try_visit(&cover.shifted(shift.times(-1.0)), |key| visit(key, shift))?;
             }

@@ -41,11 +41,11 @@ impl Ranges {
         let entry = self.entry(slot)?;
         let (showing, place) = entry.showing.zip(entry.site.place)?;
         let vicinity = Vicinity::new(self, (slot, place.anchor), entry, showing.first);
-        if vicinity.is_free(&place.shape, showing.first, |_| true) {
+        if vicinity.from(showing.first).is_free(&place.shape, |_| true) {
             return None;
         }
         let order = |slot: Slot| self.entry(slot).map(|entry| (entry.first(), Reverse(entry.site.rank()), slot));
-        let is_free = |step| vicinity.is_free(&place.shape, step, |other| order(other) < order(slot));
+        let is_free = |step| vicinity.from(step).is_free(&place.shape, |other| order(other) < order(slot));
         let Some(first) = self.first_free(showing.first, is_free) else { return Some((None, Vec::new())) };
         Some((Some(Showing { first, ..showing }), vicinity.from(first).rivals(&place.shape)))
     }
@@ -55,7 +55,7 @@ impl Ranges {
         let Some(entry) = self.entry(slot) else { return };
         let Some((showing, place)) = entry.showing.zip(entry.site.place) else { return };
         let vicinity = Vicinity::new(self, (slot, place.anchor), entry, showing.first);
-        let first = self.first_free(showing.first, |step| vicinity.is_free(&place.shape, step, |_| true));
+        let first = self.first_free(showing.first, |step| vicinity.from(step).is_free(&place.shape, |_| true));
         if first != Some(showing.first) {
             self.show(slot, first.map(|first| Showing { first, ..showing }));
         }
@@ -116,14 +116,14 @@ impl Ranges {
         let vicinity = |anchor| Vicinity::new(self, (slot, anchor), entry, horizon);
         let vicinities: Vec<_> = entry.site.anchors().map(vicinity).collect();
         let in_place = entry.showing.zip(entry.site.place).map(|(showing, place)| {
-            let is_free = |step| vicinities[place.anchor as usize].is_free(&place.shape, step, |_| true);
+            let is_free = |step| vicinities[place.anchor as usize].returning(step).is_free(&place.shape, |_| true);
             Showing { first: self.steps.earliest(horizon, showing.first, is_free), ..showing }
         });
         let deadline = entry.deadline(in_place.map(|showing| showing.first), self.steps);
         if deadline < horizon {
             return None;
         }
-        let is_entitled = |step| vicinities.iter().any(|vicinity| offer(vicinity.from(step)).is_some());
+        let is_entitled = |step| vicinities.iter().any(|vicinity| offer(vicinity.returning(step)).is_some());
         if in_place.is_some_and(|showing| showing.first == deadline) || !is_entitled(deadline) {
             let earlier = in_place.filter(|_| in_place != entry.showing);
             return Some(earlier.map(|showing| Advance { showing, delayed: Vec::new() }));
@@ -132,7 +132,7 @@ impl Ranges {
             return None;
         }
         let first = self.steps.earliest(horizon, deadline, is_entitled);
-        let candidates = vicinities.iter().map(|vicinity| vicinity.from(first));
+        let candidates = vicinities.iter().map(|vicinity| vicinity.returning(first));
         Some(entitlement(candidates, entry.site.place.as_ref()).map(|(candidate, place)| Advance {
             showing: entry.showing_at(&place, first, &self.rules),
             delayed: candidate.rivals(&place.shape),
@@ -162,7 +162,7 @@ impl Ranges {
         }
         let previous = origin.map(|origin| entry.place(origin, &self.rules));
         let vicinity = Vicinity::new(self, (slot, place.anchor), entry, showing.first);
-        let better = vicinity.from(showing.first).improvement(&place, previous.as_ref())?;
+        let better = vicinity.returning(showing.first).improvement(&place, previous.as_ref())?;
         match origin.zip(previous) {
             Some((origin, previous)) if previous == better => Some(Showing { first: showing.first, ..origin }),
             _ => Some(entry.showing_at(&better, showing.first, &self.rules)),

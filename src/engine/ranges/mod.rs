@@ -115,7 +115,15 @@ impl Ranges {
 
     /// Ends the batch. Returns the labels that it has touched.
     pub fn take_labels(&mut self) -> Vec<(Slot, Option<Label>)> {
-        let touched = self.origins.take().into_iter();
-        touched.map(|(slot, _)| (slot, self.entry(slot).and_then(|entry| entry.label(&self.rules)))).collect()
+        let mut labels = Vec::new();
+        for (slot, _) in self.origins.take() {
+            if let Some(entry) = self.entries.get_mut(slot as usize).and_then(Option::as_mut) {
+                entry.is_new = false;
+                labels.push((slot, entry.label(&self.rules)));
+            } else {
+                labels.push((slot, None));
+            }
+        }
+        labels
     }
 }

@@ -1,6 +1,6 @@
 //! What is near one anchor from some zoom on. It is gathered once, and then asked about many zooms.
 
-use std::ops::ControlFlow::{self, Break};
+use std::ops::ControlFlow;
 
 use super::{
     Ranges,
@@ -9,11 +9,11 @@ use super::{
 };
 use crate::engine::{
     layer::Key,
-    room::{Candidate, Surroundings},
+    room::{Candidate, Surroundings, between_the_poles},
     site::{Rules, Site},
     terrain::TerrainView,
 };
-use crate::geometry::{Point, Rect};
+use crate::geometry::{Point, Rect, Span};
 use crate::model::Slot;
 use crate::solve::Text;
 
@@ -51,6 +51,7 @@ impl<'a> Vicinity<'a> {
     /// It holds for `step` and all later ones.
     pub fn new(ranges: &'a Ranges, key @ (slot, anchor): Key, entry: &'a Entry, step: Step) -> Self {
         let claim = Claim::of_reach(entry, anchor, ranges.steps.scale(step), &ranges.rules);
+        let claim = claim.grown(2.0 * ranges.rules.settings.spare());
         let (point, mut steps) = (entry.points[anchor as usize], 1);
         let mut neighbour = |key: Key, shift: Point| {
             steps += 1;
@@ -72,12 +73,9 @@ impl<'a> Vicinity<'a> {
         Candidate::new(Outlook { vicinity: self, scale: self.ranges.steps.scale(step) }, self.key, &self.entry.site)
     }
 
-    /// Whether nothing is in the way of a shape from a step on, but for rounding, if only the labels that `stand` count.
-    pub fn is_free(&self, shape: &Rect, step: Step, stands: impl Fn(Slot) -> bool) -> bool {
-        let (candidate, slack) = (self.from(step), self.entry.site.slack(&self.ranges.rules));
-        let judge = |slot| if stands(slot) { Break(()) } else { ControlFlow::Continue(()) };
-        candidate.obstructions(&shape.grown(-slack, -slack), |other| judge(other.slot)).is_continue()
-            && candidate.is_clear(shape)
+    /// The same for a label that takes more room than it has. Unless it is new, it needs some to spare.
+    pub fn returning(&self, step: Step) -> Candidate<'_, Outlook<'_>> {
+        self.from(step).with_spare(if self.entry.is_new { 0.0 } else { self.ranges.rules.settings.spare() })
     }
 }
 
@@ -93,8 +91,14 @@ impl<'a> Surroundings<'a> for Outlook<'a> {
         &self.vicinity.ranges.rules
     }
 
-    fn terrain(self) -> TerrainView<'a> {
-        self.vicinity.ranges.terrain.seen_from(self.vicinity.point, self.scale)
+    fn area(self, site: &Site) -> Option<Rect> {
+        let Vicinity { ranges, point, .. } = *self.vicinity;
+        let latitudes = Span::new(-point.y * self.scale, (ranges.terrain.height() - point.y) * self.scale);
+        between_the_poles(site, &ranges.rules, latitudes)
+    }
+
+    fn terrains(self, mut visit: impl FnMut(TerrainView<'a>)) {
+        visit(self.vicinity.ranges.terrain.seen_from(self.vicinity.point, self.scale));
     }
 
     fn has_marks(self) -> bool {

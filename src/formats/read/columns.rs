@@ -23,10 +23,14 @@ pub(crate) enum Role {
     MoreAnchors,
     Batch,
     Op,
+    Time,
+    Zoom,
+    Bearing,
+    Pitch,
 }
 
 /// Each role with its names, the best first. The first is the one that labeld writes.
-const NAMES: [(Role, &[&str]); 16] = [
+const NAMES: [(Role, &[&str]); 20] = [
     (Role::Id, &["id"]),
     (Role::X, &["lon", "lng", "longitude", "long", "x"]),
     (Role::Y, &["lat", "latitude", "y"]),
@@ -43,6 +47,10 @@ const NAMES: [(Role, &[&str]); 16] = [
     (Role::MoreAnchors, &["more_anchors"]),
     (Role::Batch, &["batch"]),
     (Role::Op, &["op"]),
+    (Role::Time, &["t", "time"]),
+    (Role::Zoom, &["zoom"]),
+    (Role::Bearing, &["bearing"]),
+    (Role::Pitch, &["pitch"]),
 ];
 
 /// What labeld writes about a label. In a file that has the first four, they are not the user's data.
@@ -53,6 +61,7 @@ const RESULTS: [&str; 8] = ["x0", "y0", "x1", "y1", "min_zoom", "from_zoom", "an
 pub(super) enum Kind {
     Table,
     Trace,
+    Track,
     GeoJson,
 }
 
@@ -89,6 +98,7 @@ impl Columns {
             roles[role as usize] = match (role, options.columns.iter().find(|chosen| chosen.0 == role)) {
                 (Role::X | Role::Y, _) if kind == Kind::GeoJson => None,
                 (Role::Batch | Role::Op, _) if kind != Kind::Trace => None,
+                (Role::Time | Role::Zoom | Role::Bearing | Role::Pitch, None) if kind != Kind::Track => None,
                 (_, Some((_, name))) if name == "none" => None,
                 (_, Some((_, name))) => {
                     Some(position(name).ok_or_else(|| format!("there is no column {name:?}: {}", list()))?)
@@ -104,6 +114,7 @@ impl Columns {
         match kind {
             Kind::Table => {}
             Kind::Trace => needed.extend([(Role::Batch, "batch"), (Role::Op, "op"), (Role::Id, "id")]),
+            Kind::Track => needed.extend([(Role::Time, "t"), (Role::Zoom, "zoom")]),
             Kind::GeoJson => needed.clear(),
         }
         let is_set = |role: Role| roles[role as usize].is_some();

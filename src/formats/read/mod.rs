@@ -7,6 +7,7 @@ mod numbers;
 mod rows;
 mod table;
 mod trace;
+mod track;
 
 use std::hash::BuildHasher;
 
@@ -14,6 +15,7 @@ pub(crate) use columns::Role;
 use hashbrown::{HashTable, hash_table::Entry};
 pub(crate) use numbers::Decimal;
 pub(crate) use trace::{Trace, read_trace};
+pub(crate) use track::{Pose, read_track};
 
 use crate::model::{Feature, Invalid, Settings, Space};
 

@@ -1,6 +1,7 @@
 //! Writes labels as tables, GeoJSON, pictures and tiles.
 
 mod fields;
+mod film;
 mod geojson;
 mod pmtiles;
 pub(crate) mod svg;
@@ -13,6 +14,7 @@ use std::{
 };
 
 pub(crate) use fields::json_value;
+pub(crate) use film::Film;
 pub(crate) use svg::Picture;
 pub(crate) use table::Changes;
 

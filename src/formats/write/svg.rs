@@ -184,3 +184,19 @@ fn escaped(text: &str) -> String {
     let text = text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ");
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
+
+pub(super) struct Pen<'a>(&'a Settings, &'a Fonts);
+impl<'a> Pen<'a> {
+    pub fn new(s: &'a Settings, f: &'a Fonts, _: f64) -> Self {
+        Self(s, f)
+    }
+    pub fn style<'r>(&self, _: impl Iterator<Item = &'r Record>) -> String {
+        format!("{}{STYLE}", font_style(self.1))
+    }
+    pub fn label(&mut self, out: &mut dyn Write, record: &Record, _: Point, rect: &Rect, _: bool) -> io::Result<()> {
+        write_text(out, record, rect, self.0, 1.0, &mut self.1.ruler())
+    }
+    pub fn symbol(&self, out: &mut dyn Write, _: &Record, at: Point) -> io::Result<()> {
+        writeln!(out, r#"<circle class="shown" cx="{}" cy="{}" r="2"/>"#, at.x, at.y)
+    }
+}

@@ -55,13 +55,14 @@ pub(super) fn write(labels: &Labels, delimiter: u8, out: &mut dyn Write) -> io::
     Ok(())
 }
 
-/// The deltas of a replayed trace.
+/// The deltas of a replayed trace, or of a drive.
 pub(crate) struct Changes<W: Write>(csv::Writer<W>);
 
 impl<W: Write> Changes<W> {
-    pub fn new(out: W) -> io::Result<Self> {
+    /// `step` names the first column.
+    pub fn new(out: W, step: &str) -> io::Result<Self> {
         let mut writer = csv::Writer::from_writer(out);
-        writer.write_record(["batch", "id", "x0", "y0", "x1", "y1"])?;
+        writer.write_record([step, "id", "x0", "y0", "x1", "y1"])?;
         Ok(Self(writer))
     }
 

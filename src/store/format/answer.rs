@@ -28,6 +28,8 @@ pub(crate) struct Applied {
     pub truncated: bool,
     pub repair_time: Duration,
     pub estimated_sizes: u32,
+    /// Whether a later camera had overtaken it.
+    pub skipped: bool,
 }
 
 impl Applied {
@@ -102,6 +104,7 @@ pub(super) fn outcome(verdict: &Verdict) -> Kind {
             truncated: applied.truncated,
             repair_nanoseconds: applied.repair_time.as_nanos() as u64,
             estimated_sizes: applied.estimated_sizes,
+            skipped: applied.skipped,
         }),
     }
 }

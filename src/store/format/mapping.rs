@@ -153,7 +153,8 @@ impl From<Option<property::Value>> for Value {
 impl From<&Settings> for stored::Settings {
     fn from(given: &Settings) -> Self {
         let space = match given.space {
-            Space::Plane => None,
+            // No screen is ever stored.
+            Space::Plane | Space::Screen(_) => None,
             Space::Zooms { min, max } => {
                 Some(settings::Space::Zooms(stored::Zooms { min: min.into(), max: max.into() }))
             }
@@ -179,6 +180,7 @@ impl From<&Settings> for stored::Settings {
             precedence: given.precedence,
             continuous: given.continuous,
             gap_from_marker: given.gap_from_marker,
+            hysteresis: given.hysteresis,
             size_by_weight: given.size_by_weight.map(|SizeByWeight { largest, light, heavy }| stored::SizeByWeight {
                 largest,
                 light,
@@ -220,6 +222,8 @@ impl TryFrom<stored::Settings> for Settings {
             size_by_weight: stored
                 .size_by_weight
                 .map(|sizes| SizeByWeight::new(sizes.largest, sizes.light, sizes.heavy)),
+            hysteresis: stored.hysteresis,
+            ..Self::default()
         })
     }
 }
@@ -331,7 +335,7 @@ impl TryFrom<stored::Refusal> for Refusal {
 }
 
 impl From<Totals> for stored::Totals {
-    fn from(Totals { all, shown }: Totals) -> Self {
+    fn from(Totals { all, shown, missing_sources }: Totals) -> Self {
         Self {
             features: all.count,
             weight: all.sum,
@@ -339,6 +343,7 @@ impl From<Totals> for stored::Totals {
             shown: shown.count,
             shown_weight: shown.sum,
             shown_weight_error: shown.error,
+            missing_sources,
         }
     }
 }
@@ -348,6 +353,7 @@ impl From<stored::Totals> for Totals {
         Self {
             all: Tally { count: stored.features, sum: stored.weight, error: stored.weight_error },
             shown: Tally { count: stored.shown, sum: stored.shown_weight, error: stored.shown_weight_error },
+            missing_sources: stored.missing_sources,
         }
     }
 }

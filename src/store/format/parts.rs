@@ -220,6 +220,7 @@ impl Decoder {
                 truncated: applied.truncated,
                 repair_time,
                 estimated_sizes: applied.estimated_sizes,
+                skipped: applied.skipped,
             })
         }))
     }

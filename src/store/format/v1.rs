@@ -237,7 +237,7 @@ impl Reader {
                         steps.extend(effects(&delta));
                     }
                     let report = model::Report::whole(&delta, delta.settings.as_ref().unwrap_or(settings).clone());
-                    Ok(Arc::new(current::Applied { report, truncated, repair_time, estimated_sizes }))
+                    Ok(Arc::new(current::Applied { report, truncated, repair_time, estimated_sizes, skipped: false }))
                 }
             };
             steps.push(current::Step::Answer((ticket.0.into(), ticket.1), verdict));
@@ -251,6 +251,7 @@ impl Reader {
             changes.push(change(one)?);
         }
         Ok(model::Delta {
+            is_frame: false,
             revision: given.revision,
             changes,
             obstacles: given.obstacles.into_iter().map(|(id, shape)| (id.into(), shape.map(obstacle))).collect(),
@@ -268,7 +269,7 @@ fn effects(delta: &model::Delta) -> impl Iterator<Item = current::Step> {
 fn change(given: Change) -> Result<model::Change, StoreError> {
     let before = given.before.map(|boxed| record(*boxed)).transpose()?;
     let after = given.after.map(|boxed| record(*boxed)).transpose()?;
-    Ok(model::Change { slot: given.slot, before, after, expired: given.expired })
+    Ok(model::Change { leaving: None, slot: given.slot, before, after, expired: given.expired })
 }
 
 #[allow(clippy::needless_update, reason = "the schema will gain fields, and this file must not change")]
@@ -398,7 +399,8 @@ fn refusal(given: Refusal) -> model::Refusal {
 }
 
 fn totals([(features, weight, weight_error), (shown, shown_weight, shown_weight_error)]: Totals) -> model::Totals {
-    stored::Totals { features, weight, weight_error, shown, shown_weight, shown_weight_error }.into()
+    stored::Totals { missing_sources: 0, features, weight, weight_error, shown, shown_weight, shown_weight_error }
+        .into()
 }
 
 fn marker((size, with_label): Marker) -> stored::Marker {

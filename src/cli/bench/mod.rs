@@ -1,5 +1,7 @@
 //! A load generator. Latency counts from when a batch was due, so a stall shows in every batch that it delays.
 
+mod screens;
+
 use std::{io::Write, num::NonZeroUsize, time::Duration};
 
 use anyhow::{Context, Result};
@@ -14,7 +16,7 @@ use super::{
 };
 use crate::client::{Lifetime, Session};
 use crate::geometry::{Point, Rect};
-use crate::model::{Edit, Feature, Settings, Viewport};
+use crate::model::{Batch, Edit, Feature, Settings, Viewport};
 
 /// The area for each feature. At this density about one label in five is hidden.
 const AREA: f64 = 400.0;
@@ -38,6 +40,9 @@ pub(super) struct Bench {
     /// Viewport watchers, over all sessions. Each sees about a hundred features
     #[arg(long, value_name = "N", default_value_t = 0)]
     watchers: usize,
+    /// Drive this many phone screens through one city of --features places, in place of moving features. A batch is a frame
+    #[arg(long, value_name = "N", conflicts_with_all = ["sessions", "batch_size", "watchers", "unary"])]
+    screens: Option<NonZeroUsize>,
     /// How long to send
     #[arg(long, value_name = "SECONDS", value_parser = flags::seconds, default_value = "10")]
     duration: Duration,
@@ -115,15 +120,14 @@ impl Schedule {
 
 async fn drive(
     mut session: Session,
-    mut crowd: Crowd,
+    mut next_batch: impl FnMut() -> Batch,
     mut schedule: Schedule,
-    size: usize,
     unary: bool,
 ) -> Result<Histogram<u64>> {
     let mut micros = Histogram::new(2)?;
     if unary {
         while let Some(due) = schedule.wait().await {
-            session.apply(crowd.moves(size)).await?;
+            session.apply(next_batch()).await?;
             micros += due.elapsed().as_micros() as u64;
         }
         return Ok(micros);
@@ -131,7 +135,7 @@ async fn drive(
     let ((batches, mut answers), (sent, mut dues)) = (session.stream(), mpsc::channel(512));
     let send = async move {
         while let Some(due) = schedule.wait().await {
-            if sent.send(due).await.is_err() || batches.send(crowd.moves(size)).await.is_err() {
+            if sent.send(due).await.is_err() || batches.send(next_batch()).await.is_err() {
                 return;
             }
         }
@@ -148,13 +152,18 @@ async fn drive(
 
 impl Bench {
     pub async fn run(self) -> Result<()> {
-        let connections =
-            (self.sessions.get() + self.watchers).div_ceil(CALLS).next_multiple_of(self.connection.server.len().max(1));
+        let connections = (self.sessions.get() + self.watchers + self.screens.map_or(0, NonZeroUsize::get))
+            .div_ceil(CALLS)
+            .next_multiple_of(self.connection.server.len().max(1));
         let clients = try_join_all((0..connections).map(|k| self.connection.connect_from(k))).await?;
         let prefix = format!("bench-{:08x}", fastrand::u32(..));
         let session = |k: usize| clients[k % connections].session(&format!("{prefix}-{}", k % self.sessions));
+        let measure = async || match self.screens {
+            Some(screens) => self.measure_screens(&clients, &session(0), screens.get()).await,
+            None => self.measure(&session).await,
+        };
         let result = tokio::select! {
-            result = self.measure(&session) => result,
+            result = measure() => result,
             () = super::serve::stop_signal()? => Err(anyhow::anyhow!("interrupted")),
         };
         let delete = |k| async move { _ = session(k).delete().await };
@@ -190,24 +199,37 @@ impl Bench {
             });
         }
         progress.set_message("sending");
+        let size = self.batch_size.get();
+        let senders =
+            crowds.into_iter().enumerate().map(|(k, mut crowd)| (session(k), move || crowd.moves(size).into()));
+        let result = self.send(senders.collect(), self.unary).await?;
+        match watchers.try_join_next() {
+            Some(failed) => Err(failed?).context("a watcher failed"),
+            None => Ok(result),
+        }
+    }
+
+    /// Returns the latencies in microseconds, and the time that it took.
+    async fn send(
+        &self,
+        senders: Vec<(Session, impl FnMut() -> Batch + Send + 'static)>,
+        unary: bool,
+    ) -> Result<(Histogram<u64>, Duration)> {
         let (start, step) = (Instant::now(), self.rate.map(|rate| Duration::from_secs_f64(1.0 / rate)));
-        let mut drivers = JoinSet::new();
-        for (k, crowd) in crowds.into_iter().enumerate() {
+        let (mut drivers, count) = (JoinSet::new(), senders.len());
+        for (k, (session, next_batch)) in senders.into_iter().enumerate() {
             let schedule = Schedule {
                 next: start + step.unwrap_or_default() * k as u32,
                 interval: step.map(|step| step * count as u32),
                 end: start + self.duration,
             };
-            drivers.spawn(drive(session(k), crowd, schedule, self.batch_size.get(), self.unary));
+            drivers.spawn(drive(session, next_batch, schedule, unary));
         }
         let mut micros = Histogram::new(2)?;
         while let Some(driver) = drivers.join_next().await {
             micros += driver??;
         }
-        match watchers.try_join_next() {
-            Some(failed) => Err(failed?).context("a watcher failed"),
-            None => Ok((micros, start.elapsed().max(self.duration))),
-        }
+        Ok((micros, start.elapsed().max(self.duration)))
     }
 
     fn print(&self, (micros, time): (Histogram<u64>, Duration)) -> Result<()> {
@@ -215,6 +237,7 @@ impl Bench {
         let rate = (batches * self.batch_size.get() as u64) as f64 / seconds;
         let [p50, p90, p99, p999, max] =
             [0.5, 0.9, 0.99, 0.999, 1.0].map(|quantile| micros.value_at_quantile(quantile) as f64 / 1e3);
+        let unit = if self.screens.is_some() { "frames" } else { "edits" };
         let line = match self.json {
             true => serde_json::json!({
                 "batches": batches, "seconds": seconds, "edits_per_second": rate,
@@ -222,7 +245,7 @@ impl Bench {
             })
             .to_string(),
             false => format!(
-                "{batches} batches in {seconds:.1} s, {rate:.0} edits a second; latency in ms: p50 {p50:.2}, p90 {p90:.2}, p99 {p99:.2}, p99.9 {p999:.2}, max {max:.2}"
+                "{batches} batches in {seconds:.1} s, {rate:.0} {unit} a second; latency in ms: p50 {p50:.2}, p90 {p90:.2}, p99 {p99:.2}, p99.9 {p999:.2}, max {max:.2}"
             ),
         };
         Ok(writeln!(std::io::stdout(), "{line}")?)

@@ -1,0 +1,180 @@
+//! What makes a session a screen: its sources, its clock, and the frames that nobody asked for.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering},
+};
+use std::time::Instant;
+
+use indexmap::IndexMap;
+use parking_lot::Mutex;
+
+use super::{
+    Error, Limits, Need, Registry, Seat, Session, Source, Work, ledger::Ledger, replay::Contents, unique_number,
+};
+use crate::engine::{self, Capacity, Engine};
+use crate::geometry::Rect;
+use crate::model::{Change, Delta, Id, Settings, Space};
+use crate::store::format::{Head, Lifetime};
+
+/// A screen lives on the node that is asked, and no store knows of it. Its name says so.
+pub(super) const PREFIX: &str = "screen/";
+/// About what a phone's screen takes.
+const SCREEN_BYTES: usize = 200 << 10;
+
+pub(crate) fn is_screen_name(name: &str) -> bool {
+    name.starts_with(PREFIX)
+}
+
+pub(crate) struct Screen {
+    sources: Vec<Arc<Source>>,
+    /// Set by a source whose edits may concern the screen.
+    is_stale: Arc<AtomicBool>,
+    next_review: AtomicU64,
+    opened: Instant,
+    state: Mutex<State>,
+    /// Among all screens, and among those of the token that opened it.
+    seats: [Seat; 2],
+}
+
+#[derive(Default)]
+struct State {
+    /// In milliseconds since the screen was opened.
+    time: u64,
+    /// The first time that the client gave, and the screen's time then.
+    client_clock: Option<(u64, u64)>,
+    /// The ground whose edits the sources report, in Web Mercator's unit square.
+    ground: Option<Rect>,
+    /// What has changed since the last answer.
+    unanswered: IndexMap<Id, Change>,
+}
+
+impl Screen {
+    pub fn new(sources: Vec<Arc<Source>>, seats: [Seat; 2]) -> Self {
+        let (is_stale, next_review) = (Arc::new(AtomicBool::new(true)), AtomicU64::new(u64::MAX));
+        Self { sources, is_stale, next_review, opened: Instant::now(), state: Mutex::default(), seats }
+    }
+
+    /// Whether it was opened by the token whose screens are counted there.
+    pub fn belongs_to(&self, screens: &Arc<AtomicUsize>) -> bool {
+        self.seats[1].is_among(screens)
+    }
+
+    pub(super) fn equip(&self, engine: &mut Engine, limits: &Limits) {
+        engine.set_sources(self.sources.iter().map(|source| source.clone() as Arc<dyn engine::Source>).collect());
+        let Limits { screen_features, screen_obstacles, screen_obstacle_bytes, .. } = *limits;
+        engine.capacity =
+            Capacity { features: screen_features, obstacles: screen_obstacles, obstacle_bytes: screen_obstacle_bytes };
+        self.stir();
+    }
+
+    pub(super) fn stir(&self) {
+        self.is_stale.store(true, Ordering::SeqCst);
+    }
+
+    /// The screen's time for a batch that gives this one, or 0 for none.
+    pub(super) fn time(&self, given: u64) -> u64 {
+        let mut state = self.state.lock();
+        if given > 0 {
+            let now = state.time;
+            let (first, then) = *state.client_clock.get_or_insert((given, now));
+            // The cap leaves room for the sums that rests and reviews need.
+            state.time = now.max(then + given.saturating_sub(first).min(u64::MAX / 4));
+        }
+        if state.client_clock.is_some() { state.time } else { self.opened.elapsed().as_millis() as u64 }
+    }
+
+    /// Returns whether a source has changed since the last frame.
+    pub(super) fn begin_frame(&self) -> bool {
+        self.is_stale.swap(false, Ordering::SeqCst)
+    }
+
+    /// Returns what the answer to a batch has to say, if that is more than its delta.
+    pub(super) fn end_frame(&self, engine: &Engine, delta: &Delta, is_answered: bool) -> Option<Delta> {
+        let mut state = self.state.lock();
+        self.next_review.store(engine.next_review().unwrap_or(u64::MAX), Ordering::Relaxed);
+        state.time = state.time.max(engine.frame_time());
+        self.follow(&mut state.ground, engine.settings());
+        if is_answered && state.unanswered.is_empty() {
+            return None;
+        }
+        // One batch may remove an id from one slot, and put it into another.
+        let (gone, there): (Vec<_>, Vec<_>) = delta.changes.iter().partition(|change| change.after.is_none());
+        for change in gone.into_iter().chain(there) {
+            let earlier = state.unanswered.swap_remove(change.id());
+            let before = earlier.map_or_else(|| change.before.clone(), |earlier| earlier.before);
+            if before != change.after {
+                state.unanswered.insert(change.id().into(), Change { before, ..change.clone() });
+            }
+        }
+        let owed = is_answered.then(|| std::mem::take(&mut state.unanswered))?;
+        Some(Delta { changes: owed.into_values().collect(), ..delta.clone() })
+    }
+
+    /// Asks the sources for the edits to what is in view. It asks for more, so that it seldom has to ask again.
+    fn follow(&self, ground: &mut Option<Rect>, settings: &Settings) {
+        let Space::Screen(camera) = settings.space else { return };
+        let seen = camera.perspective().footprint();
+        if ground.is_none_or(|ground| !ground.contains(&seen) || ground.width() > 3.0 * seen.width()) {
+            let wider = seen.grown(seen.width() / 4.0, seen.height() / 4.0);
+            let old = ground.replace(wider);
+            self.sources.iter().for_each(|source| source.listen(&self.is_stale, old, Some(wider)));
+            // An edit may have come between the frame and now.
+            if old.is_none_or(|old| !old.contains(&seen)) && self.sources.iter().any(|source| source.is_restless()) {
+                self.stir();
+            }
+        }
+    }
+
+    fn is_behind(&self) -> bool {
+        self.is_stale.load(Ordering::SeqCst) || self.next_review.load(Ordering::Relaxed) <= self.time(0)
+    }
+}
+
+impl Drop for Screen {
+    fn drop(&mut self) {
+        let ground = self.state.get_mut().ground;
+        self.sources.iter().for_each(|source| source.listen(&self.is_stale, ground, None));
+    }
+}
+
+impl Session {
+    /// Brings a screen up to date for a reader.
+    pub(super) async fn refresh(self: &Arc<Self>) -> Result<(), Error> {
+        if self.screen.as_ref().is_some_and(Screen::is_behind) {
+            self.submit(Work::Refresh, None, None).await.await?;
+        }
+        Ok(())
+    }
+
+    /// A screen that nobody watches waits for its next batch or reader.
+    pub(super) fn refresh_if_watched(self: &Arc<Self>) {
+        if self.screen.as_ref().is_some_and(Screen::is_behind)
+            && !self.feed.lock().subscribers.is_empty()
+            && self.mailbox.lock().waiting.is_empty()
+        {
+            self.prompt(Work::Refresh);
+        }
+    }
+}
+
+impl Registry {
+    pub async fn open_screen(
+        self: &Arc<Self>,
+        name: &str,
+        settings: Settings,
+        lifetime: Lifetime,
+        screen: Screen,
+    ) -> Result<Arc<Session>, Error> {
+        let head = Head { incarnation: unique_number(), lifetime, settings: Arc::new(settings), ..Head::default() };
+        self.locked(name, move |registry, name| {
+            let _reserved = registry.reserve(|| Need::growth(SCREEN_BYTES))?;
+            if registry.loaded(name).is_some() {
+                return Err(Error::Exists(name.into()));
+            }
+            let contents = Contents { ledger: Ledger::for_screen(), screen: Some(screen), ..Contents::empty(&head) };
+            registry.install(Session::start(registry, name, &head, None, contents))
+        })
+        .await
+    }
+}

@@ -1,0 +1,163 @@
+//! A session as all the screens on one node see it: the session itself, or a replica of it.
+
+use std::{
+    collections::HashMap,
+    fmt,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::{Duration, Instant},
+};
+
+use parking_lot::{Mutex, RwLock};
+
+use super::{
+    Session,
+    replica::{Replica, Tidings},
+};
+use crate::engine::{self, Scenery};
+use crate::geometry::{Index, Point, Rect, mercator};
+use crate::model::{Delta, Id};
+use crate::text::Fonts;
+
+/// No frame takes this long, so an earlier edit cannot have slipped past one.
+const RECENT: Duration = Duration::from_secs(1);
+
+enum Supply {
+    Missing,
+    Local(Arc<Session>),
+    Replica(Box<Replica>),
+}
+
+/// The screens on a source, by the ground that they see.
+#[derive(Default)]
+struct Audience {
+    grounds: Index<usize>,
+    flags: HashMap<usize, Arc<AtomicBool>>,
+    last_edit: Option<Instant>,
+}
+
+pub(crate) struct Source {
+    name: Id,
+    supply: RwLock<Supply>,
+    audience: Mutex<Audience>,
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Source({})", self.name)
+    }
+}
+
+impl engine::Source for Source {
+    fn read(&self, reader: &mut dyn FnMut(Scenery)) {
+        match &*self.supply.read() {
+            Supply::Missing => {}
+            Supply::Local(session) => session.view.read().scenery().into_iter().for_each(reader),
+            Supply::Replica(replica) => replica.view.scenery().into_iter().for_each(reader),
+        }
+    }
+}
+
+/// The methods that supply it may block.
+impl Source {
+    pub fn new(name: Id) -> Self {
+        Self { name, supply: RwLock::new(Supply::Missing), audience: Mutex::default() }
+    }
+
+    /// Whether screens can read it. This makes its survey, so that no frame has to.
+    pub fn is_readable(&self) -> bool {
+        let mut is_readable = false;
+        engine::Source::read(self, &mut |_| is_readable = true);
+        is_readable
+    }
+
+    pub fn attach(self: &Arc<Self>, session: Arc<Session>) {
+        session.feed.lock().source = Arc::downgrade(self);
+        session.view.read().scenery();
+        self.replace(Supply::Local(session));
+    }
+
+    pub fn detach(&self) {
+        self.replace(Supply::Missing);
+    }
+
+    /// Takes in what a watch of the session on another node has sent.
+    pub fn replicate(&self, mut tidings: Tidings, fonts: &Fonts) {
+        if tidings.is_snapshot {
+            tidings.measure(None, fonts);
+            let mut replica = Box::<Replica>::default();
+            replica.advance(tidings);
+            replica.view.scenery();
+            return self.replace(Supply::Replica(replica));
+        }
+        let settings = match &*self.supply.read() {
+            Supply::Replica(replica) => replica.view.state.settings.clone(),
+            Supply::Missing | Supply::Local(_) => return,
+        };
+        tidings.measure(Some(&settings), fonts);
+        let Supply::Replica(replica) = &mut *self.supply.write() else { return };
+        self.announce(&replica.advance(tidings));
+    }
+
+    fn replace(&self, supply: Supply) {
+        let old = std::mem::replace(&mut *self.supply.write(), supply);
+        if !matches!((&old, &*self.supply.read()), (Supply::Missing, Supply::Missing)) {
+            self.audience.lock().stir_all();
+        }
+    }
+
+    /// Has `flag` set by the edits on one piece of ground in place of another.
+    pub(super) fn listen(&self, flag: &Arc<AtomicBool>, old: Option<Rect>, new: Option<Rect>) {
+        let (mut audience, key) = (self.audience.lock(), Arc::as_ptr(flag).addr());
+        old.iter().for_each(|ground| audience.grounds.remove(ground, key));
+        audience.flags.remove(&key);
+        if let Some(ground) = new {
+            audience.grounds.insert(&ground, key);
+            audience.flags.insert(key, flag.clone());
+        }
+    }
+
+    pub(super) fn is_restless(&self) -> bool {
+        self.audience.lock().last_edit.is_some_and(|time| time.elapsed() < RECENT)
+    }
+
+    /// Tells the screens that a delta may concern. Where the source puts its own labels is nothing to them.
+    pub(super) fn announce(&self, delta: &Delta) {
+        let mut audience = self.audience.lock();
+        // Past this many changes, telling all screens costs less than finding out which.
+        if delta.settings.is_some() || !delta.obstacles.is_empty() || delta.changes.len() > 64 * audience.flags.len() {
+            return audience.stir_all();
+        }
+        audience.last_edit = Some(Instant::now());
+        for change in &delta.changes {
+            let [old, new] = [change.before(), change.after()].map(|record| record.map(|record| record.feature()));
+            for place in old.into_iter().chain(new).filter(|_| old != new).flat_map(|feature| feature.anchors()) {
+                let unit = mercator::project(place);
+                for turns in [-1.0, 0.0, 1.0] {
+                    let point = Point::new(unit.x.rem_euclid(1.0) + turns, unit.y);
+                    audience.grounds.visit(&point.into(), |key| audience.flags[&key].store(true, Ordering::SeqCst));
+                }
+            }
+        }
+    }
+}
+
+impl Audience {
+    fn stir_all(&mut self) {
+        self.last_edit = Some(Instant::now());
+        self.flags.values().for_each(|flag| flag.store(true, Ordering::SeqCst));
+    }
+}
+
+impl Drop for Source {
+    /// The survey would otherwise be kept up for nobody.
+    fn drop(&mut self) {
+        if let Supply::Local(session) = self.supply.get_mut()
+            && let Some(mut view) = session.view.try_write()
+        {
+            view.survey.take();
+        }
+    }
+}
