@@ -1,5 +1,5 @@
 version: v2
 plugins:
   - local: protoc-gen-es
-    out: viewer/generated
-    opt: target=ts
+    out: clients/js/src/generated
+    opt: [target=ts, import_extension=js]

@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 use prost::Message;
 
 use crate::formats::{
-    read::{Options, read_map, read_trace},
+    read::{Options, read_map, read_styles, read_trace},
     write::{Format, Labels},
 };
 use crate::session::{Limits, read_backup};
@@ -45,6 +45,7 @@ pub fn requests(mut bytes: &[u8]) {
 pub fn files(bytes: &[u8]) {
     let options = Options { skip_bad_rows: bytes.len().is_multiple_of(2), max_bytes: 1 << 16, ..Options::default() };
     let _ = read_trace(bytes.to_vec(), &options);
+    let _ = read_styles(bytes.to_vec());
     let Ok(mut map) = read_map(bytes.to_vec(), &options) else { return };
     let space = if map.geographic { Space::Zooms { min: 0, max: 1 } } else { Space::Plane };
     let settings = Settings { space, effort: Effort::Fast, ..Settings::default() };

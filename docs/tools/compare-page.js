@@ -1,6 +1,6 @@
 /** Two maps of the same places in the same font: one placed by MapLibre, and one by labeld. */
 import * as maplibre from "maplibre-gl";
-import { addLabels } from "../../examples/maplibre/layers.js";
+import { addLabels } from "./layers.js";
 
 /** @typedef {{ names: number, people: number, largest: number, nearest: number }} Counts */
 /** @typedef {GeoJSON.Feature<GeoJSON.Point, { id: string, text: string, weight: number, font_size: number }>} Place */

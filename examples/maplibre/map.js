@@ -1,27 +1,8 @@
-/** Draws a session's tiles. `?daemon=URL&session=NAME` chooses them. */
-import * as maplibre from "maplibre-gl";
-import { addLabels } from "./layers.js";
+import { Labeld } from "labeld";
+import { Map as MapLibreMap } from "maplibre-gl";
 
-const query = new URLSearchParams(location.search);
-const daemon = query.get("daemon") ?? "http://127.0.0.1:50051";
-const session = encodeURIComponent(query.get("session") ?? "towns");
-
-// With no `glyphs` in the style, MapLibre draws with the page's fonts. This is the one that measured the texts.
-document.fonts.add(await new FontFace("labeld", `url(${daemon}/viewer/fonts/0)`).load());
-
-export const map = new maplibre.Map({
-  container: "map",
-  center: [10, 50],
-  zoom: 5,
-  hash: true,
-  // The labels are placed for a map that is flat and has north up.
-  dragRotate: false,
-  maxPitch: 0,
-  style: {
-    version: 8,
-    sources: { labeld: { type: "vector", url: `${daemon}/tiles/${session}.json` } },
-    layers: [{ id: "paper", type: "background", paint: { "background-color": "#fbfaf7" } }],
-  },
-});
-map.touchZoomRotate.disableRotation();
-map.on("load", () => addLabels(map, "labeld"));
+const server = new URLSearchParams(location.search).get("daemon") ?? "http://127.0.0.1:50051";
+export const map = new MapLibreMap({ container: "map", center: [-74.04, 40.67], zoom: 12, bearing: 30, pitch: 50 });
+map.setStyle({ version: 8, sources: {}, layers: [] }); // Any style will do.
+export const labels = new Labeld({ server, sources: ["towns", "ships"], settings: { leader: 60 } });
+map.addControl(labels);

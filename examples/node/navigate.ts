@@ -1,98 +1,66 @@
 /**
- * A navigation back end: the route is an obstacle, the camera turns with the car, and a watch that
- * resumes keeps the car's screen up to date.
+ * A navigation back end: a tilted phone screen drives from Essen to Dortmund on the shared session `towns`.
+ * The route and the next turn are the screen's own.
  *
- *     npm ci && npm run generate && npx tsx examples/node/navigate.ts [HOST:PORT]
+ *     npx tsx examples/node/navigate.ts [HOST:PORT]
  */
-import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
-import { credentials, loadPackageDefinition, type ServiceError, status } from "@grpc/grpc-js";
-import { loadSync } from "@grpc/proto-loader";
-import type { Delta__Output } from "./generated/labeld/v1/Delta.js";
-import type { Edit } from "./generated/labeld/v1/Edit.js";
-import type { Label__Output } from "./generated/labeld/v1/Label.js";
-import type { WatchResponse__Output } from "./generated/labeld/v1/WatchResponse.js";
-import type { ProtoGrpcType } from "./generated/service.js";
+import { type Camera, map, type Point, project, Screen } from "labeld/core";
 
-const includeDirs = [fileURLToPath(new URL("../../proto", import.meta.url))];
-const definition = loadSync("labeld/v1/service.proto", {
-  includeDirs,
-  longs: String,
-  enums: String,
-  defaults: true,
-  oneofs: true,
-});
-const { LabelService } = (loadPackageDefinition(definition) as unknown as ProtoGrpcType).labeld.v1;
-const labeld = new LabelService(process.argv[2] ?? "127.0.0.1:50051", credentials.createInsecure());
+const FRAMES_PER_LEG = 40;
+const legs = [
+  { from: { x: 7.012, y: 51.452 }, to: { x: 7.13, y: 51.471 }, turn: "Keep right for Bochum" },
+  { from: { x: 7.13, y: 51.471 }, to: { x: 7.25, y: 51.497 }, turn: "Stay on the A 40" },
+  { from: { x: 7.25, y: 51.497 }, to: { x: 7.465, y: 51.499 }, turn: "You have arrived" },
+];
 
-const session = `car:${process.pid}`;
-const viewport = { area: { x0: 9.98, y0: 48.39, x1: 10.01, y1: 48.41 } };
-const screen = new Map<string, Label__Output>();
-
-async function apply(edits: Edit[]): Promise<bigint> {
-  const reply = await promisify(labeld.apply).call(labeld, { session, batch: { edits } });
-  return BigInt(reply?.answer?.delta?.revision ?? 0);
+/** The car is low on the screen, above a bar of 120 pixels, and heads up. */
+function camera(from: Point, to: Point, share: number): Camera {
+  const bearing = (Math.atan2((to.x - from.x) * Math.cos((from.y * Math.PI) / 180), to.y - from.y) * 180) / Math.PI;
+  const center = { x: from.x + (to.x - from.x) * share, y: from.y + (to.y - from.y) * share };
+  return { center, zoom: 9.5, bearing, pitch: 55, size: { width: 390, height: 844 }, inset: { top: 80, bottom: 120 } };
 }
 
-/** Applies each whole delta to the screen, and yields its revision. If the daemon goes away, it resumes where it was. */
-async function* follow(): AsyncGenerator<bigint> {
-  let resumeToken = "";
-  for (let failures = 0; failures < 60; failures++) {
-    const watch = labeld.watch({ session, viewport, resumeToken }).on("error", () => {});
-    let chunks: Delta__Output[] = [];
-    try {
-      for await (const reply of watch as AsyncIterable<WatchResponse__Output>) {
-        const chunk = reply.snapshot?.delta ?? reply.delta;
-        if (chunk) chunks.push(chunk);
-        if (chunk?.more) continue;
-        if (reply.snapshot) screen.clear();
-        for (const { id } of chunks.flatMap(({ removed }) => removed)) screen.delete(id);
-        for (const label of chunks.flatMap(({ labels }) => labels)) screen.set(label.id, label);
-        [chunks, resumeToken, failures] = [[], reply.resumeToken, 0];
-        yield BigInt((chunk ?? reply.progress)?.revision ?? 0);
-      }
-    } catch (error) {
-      if ((error as ServiceError).code !== status.UNAVAILABLE) throw error;
-      await new Promise((resolve) => setTimeout(resolve, 1000));
-    } finally {
-      watch.cancel();
+const route = legs.flatMap(({ from, to }, leg) => (leg === 0 ? [from, to] : [to]));
+const screen = new Screen({
+  server: `http://${process.argv[2] ?? "127.0.0.1:50051"}`,
+  sources: ["towns"],
+  camera: camera({ x: 7.012, y: 51.452 }, { x: 7.13, y: 51.471 }, 0),
+  settings: {
+    maxLabels: 25,
+    styles: {
+      turn: {
+        font: "DejaVu Sans Bold",
+        priority: 1,
+        mustShow: true,
+        marker: { shape: map.Marker_Shape.PIN, size: 12, height: 18, offset: { y: 9 } },
+        ignores: { obstacles: ["route"] },
+      },
+    },
+  },
+});
+
+try {
+  for (const { from, to, turn } of legs) {
+    screen.set({
+      features: [{ id: "turn", point: to, text: turn, style: "turn" }],
+      obstacles: [{ id: "route", shape: { case: "line", value: { points: route, width: 8 } } }],
+    });
+    let changes = 0;
+    for (let frame = 1; frame <= FRAMES_PER_LEG; frame++) {
+      const before = new Map(screen.scene.labels);
+      screen.setCamera(camera(from, to, frame / FRAMES_PER_LEG));
+      await screen.settled();
+      changes += [...screen.scene.labels].filter(([id, label]) => before.get(id) !== label).length;
+      await new Promise((resolve) => setTimeout(resolve, 50));
+    }
+    const labels = [...screen.scene.labels.values()];
+    console.log(`${turn}: ${labels.length} labels, and ${changes} sent in ${FRAMES_PER_LEG} frames`);
+    // The phone draws each label at its anchor's pixel plus its box, which has y upward.
+    for (const { text, anchor, box } of labels.slice(0, 3)) {
+      const at = anchor && project(camera(from, to, 1), anchor);
+      if (at && box) console.log(`  ${text} at ${Math.round(at.x + box.x0)}, ${Math.round(at.y - box.y1)}`);
     }
   }
-  throw new Error("the daemon stayed away");
+} finally {
+  await screen.close();
 }
-
-// A car's screen needs no disk, and goes a minute after the car does.
-await promisify(labeld.createSession).call(labeld, {
-  session,
-  settings: { camera: { zoom: 15 }, gap: 4, padding: 2, marker: { size: 6 } },
-  ephemeral: { idleTime: { seconds: 60 } },
-});
-const route = [
-  { x: 9.985, y: 48.3978 },
-  { x: 9.992, y: 48.3972 },
-  { x: 9.9965, y: 48.3976 },
-  { x: 9.996, y: 48.402 },
-];
-const sights: [string, number, number][] = [
-  ["Minster", 9.9925, 48.3985],
-  ["Town hall", 9.9933, 48.3968],
-  ["Museum", 9.9948, 48.3969],
-  ["Library", 9.9925, 48.3966],
-  ["Station", 9.9832, 48.3994],
-];
-await apply([
-  { upsertObstacle: { id: "route", line: { points: route, width: 10 } } },
-  ...sights.map(([text, x, y]) => ({ upsert: { id: text, text, point: { x, y } } })),
-]);
-
-const revisions = follow();
-for (let bearing = 0; bearing <= 90; bearing += 15) {
-  const before = new Map(screen);
-  const turned = await apply([{ setCamera: { zoom: 15, bearing } }]);
-  while ((await revisions.next()).value < turned);
-  const changed = [...screen.values()].filter((label) => before.get(label.id) !== label);
-  console.log(`bearing ${bearing}: ${screen.size} labels, ${changed.length} changed`);
-}
-await revisions.return(undefined);
-await promisify(labeld.deleteSession).call(labeld, { session });
-labeld.close();

@@ -31,8 +31,9 @@ pub(super) struct Compare {
 
 impl Compare {
     pub fn run(self) -> Result<()> {
-        let (source, mut out) =
-            (self.input.map(&self.file, &self.settings, None, &self.fonts.load()?)?, std::io::stdout());
+        let (fonts, mut out) = (self.fonts.load()?, std::io::stdout());
+        let source = self.input.map(&self.file, &self.settings, None, &fonts)?;
+        fonts.check(&source.settings)?;
         let models = match (&self.models[..], self.settings.model) {
             ([], Some(model)) => vec![model],
             ([], None) => vec![Model::FourPosition, Model::EightPosition, Model::FourSlider],
@@ -51,6 +52,7 @@ impl Compare {
                 solver,
                 Settings { positions: model.into(), ..source.settings.clone() },
                 source.features.clone(),
+                self.input.obstacles(&source.settings)?,
             )?;
             let (seconds, totals) = (began.elapsed().as_secs_f64(), engine.totals());
             let (labels, weight, share) = (totals.shown(), totals.shown_weight(), report::weight_share(totals));

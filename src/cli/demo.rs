@@ -6,13 +6,14 @@ use anyhow::{Context, Result};
 
 use super::{flags, report, serve};
 use crate::client::{Client, ErrorKind, Lifetime, Session};
-use crate::formats::read::{Options, read_map};
-use crate::geometry::{Point, Rect};
-use crate::model::{Edit, Effort, Feature, Preset, Settings, Space};
+use crate::formats::read::{Options, read_map, read_styles};
+use crate::geometry::{Point, Rect, mercator};
+use crate::model::{Edit, Effort, Feature, Preset, Settings, Space, Value};
 use crate::server::{Config, Server};
 
 const CITIES: &[u8] = include_bytes!("../../data/world-cities.csv.gz");
 const SHIPS: &[u8] = include_bytes!("../../data/harbor-ships.csv.gz");
+const STYLES: &[u8] = include_bytes!("../../data/harbor-styles.json");
 const HARBOR: Rect = Rect { x0: -74.25, y0: 40.55, x1: -73.85, y1: 40.82 };
 const TICK: Duration = Duration::from_millis(200);
 
@@ -33,6 +34,8 @@ struct Ship {
     reports: Vec<(f64, Point)>,
     /// Where the session has it.
     shown_at: Option<Point>,
+    /// In degrees, rounded so that it seldom changes.
+    heading: i64,
 }
 
 impl Ship {
@@ -98,10 +101,15 @@ impl Demo {
         let cities = read_map(CITIES.to_vec(), &Options::default())?.features;
         let usual = Preset::Readable.over(Settings::default());
         let ashore = cities.iter().filter(|city| HARBOR.meets(&city.point().into()) && city.weight() >= 60_000.0);
-        let ashore =
-            ashore.map(|city| city.clone().with_priority(1).with_weight(city.weight() / 1e6).with_font_size(14.0));
-        let settings =
-            Settings { space: Space::Zooms { min: 10, max: 16 }, spacing: 0.0, stability: 2.0, ..usual.clone() };
+        let ashore = ashore.map(|city| city.clone().with_style("town").with_weight(city.weight() / 1e6));
+        let settings = Settings {
+            space: Space::Zooms { min: 10, max: 16 },
+            clearance: 0.0,
+            spacing: 0.0,
+            stability: 2.0,
+            styles: read_styles(STYLES.to_vec())?,
+            ..usual.clone()
+        };
         let harbor = fill(&client, "harbor", settings, ashore).await?;
         let settings = Settings { space: Space::Zooms { min: 1, max: 11 }, effort: Effort::Fast, ..usual };
         fill(&client, "world", settings, cities.into_iter()).await?;
@@ -126,14 +134,21 @@ impl Demo {
             let time = last - (phase - (last - first)).abs();
             let edit = |(id, ship): (&String, &mut Ship)| {
                 let point = ship.at(time);
+                let way = mercator::project(point).minus(mercator::project(ship.shown_at.unwrap_or(point)));
+                let heading = (way.x.atan2(way.y).to_degrees() / 15.0).round() as i64 * 15;
                 let edit = match ship.shown_at {
                     // Moored ships drift by a few metres, which is not worth an edit.
                     Some(old) if old.distance(point) < 5e-5 => return None,
-                    Some(_) => Edit::Move(id.into(), point),
-                    None => Edit::Upsert(
-                        Feature::new(id, point.x, point.y).with_text(&ship.name).with_weight(ship.weight()),
-                    ),
+                    Some(_) if heading == ship.heading => Edit::Move(id.into(), point),
+                    _ => {
+                        let feature =
+                            Feature::new(id, point.x, point.y).with_text(&ship.name).with_weight(ship.weight());
+                        Edit::Upsert(
+                            feature.with_style("ship").with_properties([("heading".into(), Value::Integer(heading))]),
+                        )
+                    }
                 };
+                ship.heading = heading;
                 ship.shown_at = Some(point);
                 Some(edit)
             };

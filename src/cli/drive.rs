@@ -129,7 +129,7 @@ impl Drive {
         let (places, lifetime) = (client.session(name), Lifetime::Ephemeral(Some(Duration::from_secs(60))));
         // Nobody looks at the labels of the source itself.
         places.create(&Settings { effort: Effort::Fast, ..settings.clone() }, lifetime).await?;
-        load::send(&places, Vec::new(), features, &file, &lines).await?;
+        load::send(&places, self.input.obstacles(&settings)?, features, &file, &lines).await?;
         let (screen, space) = (client.session(&format!("screen/{name}")), Space::Screen(first.camera));
         let settings = Settings { space, sources: vec![name.into()], max_labels: self.max_labels, ..settings };
         screen.create(&settings, lifetime).await?;

@@ -36,8 +36,11 @@ impl Explain {
         self.at_zoom.iter().try_for_each(|&zoom| Invalid::unless_in("--at-zoom", zoom, 0.0, 30.0))?;
         match (&self.file, &self.session) {
             (Some(file), _) => {
-                let source = self.input.map(file, &self.settings, None, &self.fonts.load()?)?;
-                let (engine, _) = self.solver.solve(self.solver.solver, source.settings, source.features)?;
+                let fonts = self.fonts.load()?;
+                let source = self.input.map(file, &self.settings, None, &fonts)?;
+                fonts.check(&source.settings)?;
+                let obstacles = self.input.obstacles(&source.settings)?;
+                let (engine, _) = self.solver.solve(self.solver.solver, source.settings, source.features, obstacles)?;
                 engine
                     .explain(&self.id, self.at_zoom)
                     .with_context(|| format!("{} has no feature with the id {:?}", source.name, self.id))
@@ -57,7 +60,7 @@ impl Explain {
             ""
         };
         writeln!(out, "{:?} is {}{reason}", self.id, if shown { "shown" } else { "hidden" })?;
-        for Position { anchor, segment, blockers } in positions {
+        for Position { anchor, text, segment, blockers } in positions {
             let place = if segment.from == segment.to {
                 segment.from.to_string()
             } else {
@@ -69,7 +72,8 @@ impl Explain {
             } else {
                 blockers.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
             };
-            writeln!(out, "  {place}{anchor}: {blockers}")?;
+            let text = if text > 0 { format!(" with short text {text}") } else { String::new() };
+            writeln!(out, "  {place}{anchor}{text}: {blockers}")?;
         }
         Ok(())
     }

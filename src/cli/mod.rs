@@ -5,6 +5,7 @@ mod compare;
 mod demo;
 mod drive;
 mod explain;
+mod export;
 mod flags;
 mod load;
 mod place;
@@ -44,12 +45,16 @@ enum Command {
         after_help = "Examples:\n  labeld place towns.csv --preset readable --out towns.svg\n  labeld place towns.geojson --zoom 2..12 --preset readable --out towns.pmtiles"
     )]
     Place(place::Place),
-    /// Merge a file into a session, which is made if need be
-    #[command(after_help = "Example:\n  labeld load towns.geojson --session towns --zoom 4..12 --replace")]
+    /// Merge a file, a live feed or a PostGIS query into a session, which is made if need be
+    #[command(after_help = "Examples:
+  labeld load towns.geojson --session towns --zoom 4..12 --replace
+  labeld load ships.csv --session ships --time-column t --speed 20
+  tail -f -n +1 buses.csv | labeld load - --session buses --follow
+  labeld load postgres://localhost/gis --query 'SELECT id, name, geom FROM towns' --session towns --every 10")]
     Load(load::Load),
     /// Write a session's features and labels to a file
     #[command(after_help = "Example:\n  labeld export --session towns --out towns.geojson")]
-    Export(load::Export),
+    Export(export::Export),
     /// Send a trace of edits through the gRPC stream, and write each batch's changes
     #[command(after_help = "Example:\n  labeld replay edits.csv --out changes.csv --stats stats.json")]
     Replay(replay::Replay),
@@ -102,6 +107,25 @@ fn with_environment(command: clap::Command) -> clap::Command {
     command.mut_args(from_environment).mut_subcommands(with_environment)
 }
 
+/// The flags of a shared group that have no use in a command. They are left out of its help.
+const USELESS: [(&str, &[&str]); 6] = [
+    ("place", &["stability", "hysteresis", "time_to_live"]),
+    ("compare", &["stability", "hysteresis", "time_to_live"]),
+    ("explain", &["stability", "hysteresis", "time_to_live"]),
+    ("load", &["font", "style_font"]),
+    ("replay", &["skip_bad_rows", "geometry_column", "crs"]),
+    ("drive", &["zoom", "bearing", "continuous", "time_to_live", "plane"]),
+];
+
+fn command() -> clap::Command {
+    let hide = |command: clap::Command, (name, flags): (&str, &[&str])| {
+        command.mut_subcommand(name, |subcommand| {
+            subcommand.mut_args(|arg| if flags.contains(&arg.get_id().as_str()) { arg.hide(true) } else { arg })
+        })
+    };
+    USELESS.into_iter().fold(Command::command(), hide)
+}
+
 fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {
     let runtime = tokio::runtime::Runtime::new()?;
     let result = runtime.block_on(work);
@@ -128,7 +152,7 @@ fn run(command: Command) -> Result<()> {
         Command::Bench(bench) => block_on(bench.run()),
         Command::Completions { shell } => {
             let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Command::command(), "labeld", &mut script);
+            clap_complete::generate(shell, &mut self::command(), "labeld", &mut script);
             Ok(io::Write::write_all(&mut io::stdout(), &script)?)
         }
     }
@@ -136,8 +160,8 @@ fn run(command: Command) -> Result<()> {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let command = Command::from_arg_matches(&with_environment(Command::command()).get_matches())
-        .unwrap_or_else(|error| error.exit());
+    let command =
+        Command::from_arg_matches(&with_environment(command()).get_matches()).unwrap_or_else(|error| error.exit());
     let reader_left = |cause: &(dyn std::error::Error + 'static)| {
         cause.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
     };

@@ -33,9 +33,13 @@ impl Place {
         let Source { settings, features, mut notes, .. } = self.input.map(&self.file, &self.settings, None, &fonts)?;
         notes.extend(report::estimated(features.iter().filter(|feature| feature.is_estimated()).count()));
         progress.set_message(format!("placing {}", report::count(features.len(), "label")));
-        let (engine, outcome) = self.solver.solve(self.solver.solver, settings, features)?;
+        fonts.check(&settings)?;
+        let obstacles = self.input.obstacles(&settings)?;
+        let (engine, outcome) = self.solver.solve(self.solver.solver, settings, features, obstacles)?;
         drop(progress);
-        write(&Labels { records: engine.records().collect(), settings: engine.settings(), fonts: &fonts })?;
+        let caveat =
+            write(&Labels { records: engine.records().collect(), settings: engine.settings(), fonts: &fonts })?;
+        notes.splice(0..0, caveat);
         notes.extend(outcome.map(|outcome| self.solver.describe(&outcome)));
         if self.settings.preset.is_none() && is_crowded(&engine) {
             notes.push("the map is crowded, and --preset readable makes it easier to read".into());

@@ -44,7 +44,10 @@ pub(super) fn count(number: usize, noun: &str) -> String {
 }
 
 pub(super) fn weight_share(totals: Totals) -> f64 {
-    if totals.weight() > 0.0 { 100.0 * totals.shown_weight() / totals.weight() } else { 100.0 }
+    match totals.weight() {
+        0.0 => 100.0 * totals.shown() as f64 / totals.features().max(1) as f64,
+        weight => 100.0 * totals.shown_weight() / weight,
+    }
 }
 
 pub(super) fn shown(totals: Totals) -> String {

@@ -125,6 +125,15 @@ fn facts(SessionInfo { name, settings, lifetime, revision, totals, .. }: Session
         ),
         ("max text width", or_none(settings.max_text_width.map(|width| width.to_string()))),
         ("time to live", or_none(settings.time_to_live.map(|time| format!("{time:?}")))),
+        (
+            "styles",
+            or_none(
+                Some(settings.styles.keys().cloned().collect::<Vec<_>>().join(",")).filter(|names| !names.is_empty()),
+            ),
+        ),
+        ("leader", settings.leader.to_string()),
+        ("wrap share", or_none(settings.wrap_share.map(|share| share.to_string()))),
+        ("kerning", (!settings.no_kerning).to_string()),
         ("seed", settings.seed.to_string()),
     ]
 }

@@ -103,6 +103,12 @@ fn label(record: &Record) -> Json {
         json["rect"] = json!([label.rect.x0, label.rect.y0, label.rect.x1, label.rect.y1]);
         json["min_zoom"] = label.min_zoom.into();
         json["from_zoom"] = label.from_zoom().into();
+        json["text"] = record.text().into();
+        for (name, is_set) in [("leader", label.has_leader), ("overlapping", label.is_overlapping())] {
+            if is_set {
+                json[name] = true.into();
+            }
+        }
     }
     json
 }

@@ -77,7 +77,7 @@ impl Update {
                 self.labels.push(decode::record(label)?);
             }
             for feature in chunk.hidden {
-                self.hidden.push(decode_map::feature(feature, &Limits::NONE)?);
+                self.hidden.push(decode::reported_feature(feature, "")?);
             }
             for obstacle in chunk.obstacles {
                 self.obstacles

@@ -87,7 +87,7 @@ impl Disturbance {
                     keep_stored_shape(old, new);
                 }
                 if new.as_ref().is_none_or(|new| !new.is_inherited) {
-                    let was_shown = record.and_then(Record::label).is_some_and(|label| label.min_zoom <= level);
+                    let was_shown = record.and_then(Record::placed).is_some_and(|label| label.min_zoom <= level);
                     notes.origins.note(slot, || match new.as_ref().and_then(|site| site.place) {
                         Some(place) => Origin::At(Box::new(place)),
                         None if cause == Cause::Inserted => Origin::New,

@@ -90,7 +90,7 @@ impl Engine {
 
     pub(super) fn write_back_ranges(&mut self) {
         for (slot, label) in self.ranges.as_mut().map(|ranges| ranges.take_labels()).unwrap_or_default() {
-            if self.records.get(slot).is_some_and(|record| record.label() != label.as_ref()) {
+            if self.records.get(slot).is_some_and(|record| record.placed() != label) {
                 self.relabel(slot, label);
             }
         }
@@ -109,7 +109,7 @@ impl Engine {
     pub(super) fn write_back(&mut self, index: usize) {
         for (slot, origin) in self.notes.origins.take() {
             let Some(record) = self.records.get(slot) else { continue };
-            let old = record.label().copied();
+            let old = record.placed();
             let new = self.label_on(index, slot, &origin, old);
             if new != old {
                 self.relabel(slot, new);

@@ -3,6 +3,7 @@
 use super::{
     draft::{Draft, Move, Origin},
     layer::Layer,
+    leaders::has_clear_line,
     room::{Candidate, stop_if},
     site::{Place, Standing},
 };
@@ -65,6 +66,9 @@ fn plain_remedy(layer: &Layer, slot: Slot) -> Option<Remedy> {
     let candidate = Candidate::new(layer, (slot, place.anchor), site);
     if !candidate.is_clear(&place.shape) {
         return Some(Remedy::Leave);
+    }
+    if site.has_leader() && !has_clear_line(candidate, &place) {
+        return Some(Remedy::GiveWay);
     }
     let mut grazed = Vec::new();
     let search = candidate.obstructions(&place.shape, |other| {

@@ -122,11 +122,18 @@ impl<'a> Draft<'a> {
         if spare > 0.0 && matches!(self.notes.origins.get(slot), Some(Origin::New)) { 0.0 } else { spare }
     }
 
-    /// The hidden labels that may have got room since the last call.
+    /// The hidden and the makeshift labels that may have got room since the last call.
     pub fn take_unsettled(&mut self) -> Vec<Slot> {
         let mut slots: Vec<_> = self.notes.changed.take().into_iter().map(|(slot, ())| slot).collect();
+        let (freed, mut makeshifts) = (std::mem::take(&mut self.notes.freed), Vec::new());
+        if self.layer.has_makeshifts() {
+            makeshifts.extend(slots.iter().filter(|&&slot| self.layer.standing(slot) == Some(Standing::Shown)));
+            self.layer.add_influenced(Standing::Shown, &freed, &mut makeshifts);
+            makeshifts.retain(|&slot| self.layer.site(slot).is_some_and(Site::is_makeshift));
+        }
         slots.retain(|&slot| self.layer.standing(slot) == Some(Standing::Hidden));
-        self.layer.add_influenced(Standing::Hidden, &std::mem::take(&mut self.notes.freed), &mut slots);
+        self.layer.add_influenced(Standing::Hidden, &freed, &mut slots);
+        slots.append(&mut makeshifts);
         slots
     }
 

@@ -3,7 +3,7 @@
 //! It may evict lower tiers, and of its own tier labels that together weigh under half as much, or that each weigh
 //! less than precedence allows. All of those rank below it, so such evictions come to an end.
 
-use std::ops::ControlFlow::Continue;
+use std::{cmp::Reverse, ops::ControlFlow::Continue};
 
 use super::{
     room::{Candidate, Obstruction, Surroundings},
@@ -20,19 +20,40 @@ pub(super) fn entitlement<'a, S: Surroundings<'a>>(
     let offers = candidates.clone().filter_map(|candidate| Some((candidate, offer(candidate)?)));
     let (candidate, (_, shape)) = offers.min_by(|(_, a), (_, b)| a.0.total_cmp(&b.0))?;
 
-    let favourite = |stands: &dyn Fn(&Site) -> bool| {
-        let at =
-            |candidate: Candidate<'a, S>| Some((candidate, candidate.favourite(&candidate.room(stands), previous)?));
-        let (candidate, (_, place)) = candidates.clone().filter_map(at).min_by_key(|(_, (liking, _))| *liking)?;
-        Some((candidate, place))
-    };
-    let better = favourite(&|_| true).or_else(|| favourite(&|other| other.tier() >= candidate.site.tier()));
+    let better = favourite(candidates.clone(), previous, |_| true)
+        .or_else(|| favourite(candidates, previous, |other| other.tier() >= candidate.site.tier()));
     better.or(Some((candidate, Place { shape, anchor: candidate.anchor })))
+}
+
+/// For a label with a short text or a leader line, a free place beside its point that does better.
+pub(super) fn upgrade<'a, S: Surroundings<'a>>(
+    candidates: impl Iterator<Item = Candidate<'a, S>>,
+) -> Option<(Candidate<'a, S>, Place)> {
+    let is_better = |&Candidate { site, anchor, .. }: &Candidate<'a, S>| {
+        let present = site.place.map(|place| (site.split(place.anchor).0, site.text_at(place.anchor).1));
+        present.is_some_and(|(point, share)| {
+            point == site.split(anchor).0 && (site.has_leader() || site.text_at(anchor).1 > share)
+        })
+    };
+    favourite(candidates.filter(is_better), None, |_| true)
+}
+
+/// The best liked place that is free, if only the labels that `stand` count. A fuller text comes first.
+pub(super) fn favourite<'a, S: Surroundings<'a>>(
+    candidates: impl Iterator<Item = Candidate<'a, S>>,
+    previous: Option<&Place>,
+    stands: impl Fn(&Site) -> bool,
+) -> Option<(Candidate<'a, S>, Place)> {
+    let at = |candidate: Candidate<'a, S>| Some((candidate, candidate.favourite(&candidate.room(&stands), previous)?));
+    let (candidate, (_, place)) = candidates
+        .filter_map(at)
+        .min_by_key(|(at, (liking, _))| (Reverse(at.site.text_at(at.anchor).1.to_bits()), *liking))?;
+    Some((candidate, place))
 }
 
 /// The cheapest position that a label is entitled to at one anchor, and the weight that it evicts from its own tier.
 pub(super) fn offer<'a>(candidate: Candidate<'a, impl Surroundings<'a>>) -> Option<(f64, Rect)> {
-    let (settings, weight) = (&candidate.rules().settings, candidate.site.weight);
+    let (settings, weight) = (&candidate.rules().settings, candidate.site.weight_at(candidate.anchor));
     let fair_limit = if settings.is_fair() { weight / 2.0 } else { 0.0 };
     let fair = || cheapest(candidate, fair_limit).filter(|&(cost, _)| cost == 0.0 || cost < fair_limit);
     match settings.precedence.map(|ratio| weight / ratio) {
@@ -45,7 +66,7 @@ pub(super) fn offer<'a>(candidate: Candidate<'a, impl Surroundings<'a>>) -> Opti
 /// Of the positions whose blockers of the same tier each weigh under `limit`, the one where they weigh least, and that weight.
 fn cheapest<'a>(candidate: Candidate<'a, impl Surroundings<'a>>, limit: f64) -> Option<(f64, Rect)> {
     let tier = candidate.site.tier();
-    let room = candidate.room(|other| other.tier() > tier || (other.tier() == tier && other.weight >= limit));
+    let room = candidate.room(|other| other.tier() > tier || (other.tier() == tier && other.worth() >= limit));
     let area = Rect::enclosing(room.iter().map(Track::sweep))?;
     let mut light = Vec::new();
     let _ = candidate.obstructions(&area, |other| {
@@ -62,16 +83,14 @@ fn cheapest<'a>(candidate: Candidate<'a, impl Surroundings<'a>>, limit: f64) -> 
 fn cheapest_on(track: &Track, obstructions: &[Obstruction]) -> (f64, Rect) {
     let mut by_start: Vec<(Span, f64)> = Vec::new();
     for of_one_label in obstructions.chunk_by(|a, b| a.slot == b.slot) {
-        let everywhere = Some(Span::new(f64::NEG_INFINITY, f64::INFINITY));
-        let spans =
-            of_one_label.iter().filter_map(|other| other.area.map_or(everywhere, |area| track.blocked_by(&area)));
+        let spans = of_one_label.iter().filter_map(|other| other.blocks(track));
         let first = by_start.len();
         for span in spans {
             // A label and its marker count once, unless they are too far apart for one position to overlap both.
             let is_near = |other: &Span| (span.lo - other.hi).max(other.lo - span.hi) < track.length();
             match by_start[first..].iter_mut().find(|(other, _)| is_near(other)) {
                 Some((other, _)) => *other = other.union(span),
-                None => by_start.push((span, of_one_label[0].site.weight)),
+                None => by_start.push((span, of_one_label[0].site.worth())),
             }
         }
     }

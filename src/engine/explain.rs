@@ -18,7 +18,11 @@ impl Engine {
         if self.screen.is_some() {
             return self.explain_on_screen(id);
         }
-        Some(self.explain_slot(self.records.find(id)?.0, zoom))
+        let (slot, record) = self.records.find(id)?;
+        let explanation = self.explain_slot(slot, zoom);
+        let is_forced =
+            |label: &crate::Label| label.is_overlapping() && zoom.is_none_or(|zoom| label.from_zoom() <= zoom);
+        Some(Explanation { shown: explanation.shown || record.label().is_some_and(is_forced), ..explanation })
     }
 
     fn explain_slot(&self, slot: Slot, zoom: Option<f64>) -> Explanation {
@@ -46,7 +50,8 @@ impl Engine {
         let Candidate { site, anchor, .. } = candidate;
         let position = |segment| {
             let blockers = self.blockers(candidate, &site.track(anchor, &segment, candidate.rules()), id);
-            Position { anchor, segment, blockers }
+            let (point, text) = site.split(anchor);
+            Position { anchor: point, text, segment, blockers }
         };
         site.segments(anchor, candidate.rules()).into_iter().map(position).collect()
     }
@@ -67,6 +72,7 @@ impl Engine {
                 Conflict::OverMarker if has_clearance => marker(other.slot),
                 Conflict::Shape | Conflict::OverMarker | Conflict::SameFeature => Blocker::Label(id(other.slot)),
                 Conflict::Marker => marker(other.slot),
+                Conflict::Leader => Blocker::Leader(id(other.slot)),
                 Conflict::Repeat => Blocker::Repeat(id(other.slot)),
                 Conflict::Spacing => Blocker::Spacing(id(other.slot)),
             });
@@ -78,6 +84,7 @@ impl Engine {
             Continue(())
         });
         candidate.surroundings.terrains(|view| {
+            let view = view.for_group(candidate.site.group());
             let named = |outline: &Outline| match (&outline.id, view.source) {
                 (None, _) => Blocker::Frame,
                 (Some(id), None) => Blocker::Obstacle(id.clone()),
@@ -112,7 +119,7 @@ impl Engine {
             let record = self.records.get(slot)?;
             let (pin, zoom) = (record.feature.pin()?, self.waits_at(slot)?);
             // A pin that the camera has hidden may stay so.
-            let was_hidden = |before: &Record| before.label.is_none() && before.feature.pin() == Some(pin);
+            let was_hidden = |before: &Record| before.placed().is_none() && before.feature.pin() == Some(pin);
             let was_hidden =
                 self.journal.get(slot).is_none_or(|touched| touched.before.as_deref().is_some_and(was_hidden));
             if was_hidden && matches!(self.settings.space, Space::Camera(_)) {

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::geometry::{Index, Point, Rect, Span, merge_piles};
 use crate::model::Slot;
-use crate::solve::{Footprint, Namesakes, Text};
+use crate::solve::{Namesakes, Text};
 
 /// One anchor of one site.
 pub(super) type Key = (Slot, u32);
@@ -33,10 +33,8 @@ pub(super) struct Influence {
 impl Influence {
     /// That of a site's label, if it is shown.
     pub fn of(site: &Site) -> Option<Self> {
-        let Place { shape, anchor } = site.place?;
-        let base = site.base(0, anchor);
-        let area = Footprint { shape: &shape, base: &base }.bounds();
-        Some(Self { area, text: base.text.map(|text| (text, base.point)) })
+        let place = site.place?;
+        Some(Self { area: site.bounds(&place), text: site.text().map(|text| (text, site.point(place.anchor))) })
     }
 }
 
@@ -53,6 +51,9 @@ struct Group {
     reaches: Index<Key>,
     namesakes: Namesakes<Key>,
     count: usize,
+    /// How many have a short text or a leader line, and how many may have a leader line.
+    makeshifts: usize,
+    leadable: usize,
 }
 
 #[derive(Debug)]
@@ -101,6 +102,15 @@ impl Layer {
 
     pub fn count(&self, standing: Standing) -> usize {
         self.groups[standing as usize].count
+    }
+
+    pub fn has_makeshifts(&self) -> bool {
+        self.groups[Standing::Shown as usize].makeshifts > 0
+    }
+
+    /// Whether some hidden label may have a leader line.
+    pub fn wants_leaders(&self) -> bool {
+        self.groups[Standing::Hidden as usize].leadable > 0
     }
 
     /// The number of sites that want a label.
@@ -245,6 +255,10 @@ impl<'a> Surroundings<'a> for &'a Layer {
         !self.marks.is_empty()
     }
 
+    fn has_leaders(self) -> bool {
+        self.has_makeshifts() && self.groups[Standing::Shown as usize].leadable > 0
+    }
+
     fn count_work(self, steps: u64) {
         Layer::count_work(self, steps);
     }
@@ -365,6 +379,8 @@ impl Editor<'_> {
         let Some(standing) = site.standing() else { return };
         let group = &mut self.groups[standing as usize];
         group.count += 1;
+        group.makeshifts += usize::from(site.is_makeshift());
+        group.leadable += usize::from(site.leader() > 0.0);
         *self.height_exponents += site.size.height.to_bits() >> 52;
         for anchor in site.anchors_in_play() {
             self.reaches[standing as usize].new.push((site.reach(anchor, self.rules), (slot, anchor)));
@@ -378,6 +394,8 @@ impl Editor<'_> {
         let Some(standing) = site.standing() else { return };
         let group = &mut self.groups[standing as usize];
         group.count -= 1;
+        group.makeshifts -= usize::from(site.is_makeshift());
+        group.leadable -= usize::from(site.leader() > 0.0);
         *self.height_exponents -= site.size.height.to_bits() >> 52;
         for anchor in site.anchors_in_play() {
             self.reaches[standing as usize].gone.push((site.reach(anchor, self.rules), (slot, anchor)));

@@ -3,7 +3,8 @@
 //! A batch passes through these modules in order. `stage` checks it, and `cascade` takes it to each level.
 //! There `carry` puts it on the `layer` and collects what it disturbs. `repair` then has `displace` hide the labels
 //! that are in a conflict, `regions` merge the disturbed spots, `search` anneal a `window` of each, and
-//! `settle` restore the invariants. With continuous zoom, `ranges` stands in for all levels, and on a screen `screen` does.
+//! `settle` restore the invariants. Labels that are still hidden may get `leaders`, or be `forced`.
+//! With continuous zoom, `ranges` stands in for all levels, and on a screen `screen` does.
 //! `docs/architecture.md` has a glossary.
 
 mod carry;
@@ -12,8 +13,10 @@ mod displace;
 mod draft;
 mod entitlement;
 mod explain;
+mod forced;
 mod journal;
 mod layer;
+mod leaders;
 mod optimize;
 mod preference;
 mod projection;
@@ -44,6 +47,7 @@ use std::{
 
 use cascade::SettingsChange;
 use draft::Notes;
+use forced::Forced;
 use journal::Journal;
 use layer::Layer;
 pub(crate) use optimize::Optimizer;
@@ -91,6 +95,7 @@ pub struct Engine {
     screen: Option<Box<Screen>>,
     /// How many of a screen's records are its sources'.
     borrowed: usize,
+    forced: Forced,
     totals: Totals,
     /// The empty slots below the end of the records.
     vacant: BTreeSet<Slot>,
@@ -204,6 +209,10 @@ impl Engine {
             self.roll_back(old_settings, &old_obstacles);
             return Err(refusal);
         }
+        if matches!(change, SettingsChange::Camera | SettingsChange::Geometry) {
+            self.list_forced();
+        }
+        self.force_labels(!obstacles.is_empty() || change != SettingsChange::Harmless);
         Ok(Delta { obstacles, settings: staged.settings, ..self.conclude() })
     }
 
@@ -253,7 +262,7 @@ impl Engine {
         }
         self.clear_layers();
         let levels = settings.space.levels();
-        let stray = self.records.iter().filter_map(|(slot, record)| Some((slot, *record.label()?)));
+        let stray = self.records.iter().filter_map(|(slot, record)| Some((slot, record.placed()?)));
         for (slot, label) in stray.filter(|(_, label)| !levels.contains(&label.min_zoom)).collect::<Vec<_>>() {
             self.relabel(slot, Some(Label { min_zoom: label.min_zoom.clamp(*levels.start(), *levels.end()), ..label }));
         }

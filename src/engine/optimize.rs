@@ -96,7 +96,9 @@ impl Engine {
             .iter()
             .try_for_each(|region| space.check_area(region))
             .map_err(|fault| fault.within("region"))?;
-        let own = self.records().filter_map(|record| record.feature.positions());
+        let own = self
+            .records()
+            .filter_map(|record| record.feature.positions().or_else(|| record.feature.look()?.positions.as_ref()));
         solve::check_model(options.solver, own.chain([&self.settings.positions]).any(Positions::slides))?;
         if self.screen.is_some() {
             return Err(Invalid::new("session", "is a screen, which searches as it goes: raise its effort instead"));
@@ -210,9 +212,13 @@ impl Engine {
         let is_greedy = matches!(solver, Solver::Leftmost | Solver::Stabbing);
         let caveats = [
             (self.layers.len() > 1, "a zoom range"),
+            (
+                any(&|site| site.ways_out().is_some() || site.group().ignores_any()),
+                "short texts, leader lines or styles that ignore others",
+            ),
             (any(&crosses), "labels across the date line"),
             (is_greedy && (!layer.terrain.is_empty() || layer.has_marks()), "obstacles, markers or a frame"),
-            (is_greedy && gap + padding > 0.0, "a gap or padding"),
+            (is_greedy && (gap + padding > 0.0 || !self.settings.styles.is_empty()), "a gap or padding"),
             (
                 is_greedy && any(&|site| matches!(site.positions(layer.rules()), Positions::Custom(_))),
                 "custom positions",
@@ -252,6 +258,7 @@ impl Engine {
                 self.roll_back(settings, &[]);
                 return None;
             }
+            self.force_labels(false);
             Some(self.conclude())
         })
     }
@@ -288,10 +295,11 @@ impl Engine {
 
     /// Whether the batch in progress loses weight, compared tier by tier, if each label's counts so many times.
     fn loses(&self, times: impl Fn(&Label) -> f64) -> bool {
+        let worth = |record: &Record| record.placed().map_or(0.0, |label| record.worth() * times(&label));
         let change = |slot| {
             let (before, after) = (self.journal.get(slot)?.before.as_ref()?, self.records.get(slot)?);
-            let gain = after.label().map_or(0.0, &times) - before.label().map_or(0.0, &times);
-            (gain != 0.0).then(|| (after.feature.priority().into(), after.feature.weight() * gain.abs(), gain > 0.0))
+            let gain = worth(after) - worth(before);
+            (gain != 0.0).then(|| (after.feature.tier().into(), gain.abs(), gain > 0.0))
         };
         is_loss(self.journal.slots().filter_map(change).collect())
     }

@@ -34,7 +34,7 @@ pub(super) fn move_to_favourites(draft: &mut Draft, mut slots: Vec<Slot>, previo
 /// Whether a label is hidden, is held, or stands where it would most like to.
 fn is_content(draft: &Draft, slot: Slot, previous: PreviousPlace) -> bool {
     let rules = draft.layer().rules();
-    let Some(site) = draft.layer().site(slot).filter(|site| !site.is_held()) else { return true };
+    let Some(site) = draft.layer().site(slot).filter(|site| !site.is_held() && !site.has_leader()) else { return true };
     let Some(place) = site.place else { return true };
     match draft.previous_place(slot).filter(|_| previous == PreviousPlace::Counts) {
         Some(previous) => previous.shape == place.shape,

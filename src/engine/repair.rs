@@ -9,6 +9,7 @@ use super::{
     displace::displace,
     draft::Draft,
     layer::Layer,
+    leaders,
     preference::{PreviousPlace, move_to_favourites},
     regions,
     room::stop_if,
@@ -38,6 +39,7 @@ pub(super) fn repair(draft: &mut Draft, mut disturbance: Disturbance, edits_belo
 
     let evicted = place_pins(draft, [&abrupt, &drift, &turned]);
     abrupt.hidden.extend(evicted);
+    let opened = leaders::near_room(draft.layer(), &abrupt.vacated);
     let mut spots = abrupt.vacated;
     spots.retain(|spot| has_hidden_near(draft.layer(), spot));
     spots.extend(reaches_of_hidden(draft.layer(), abrupt.hidden.into_iter().chain(abrupt.suspects)));
@@ -53,6 +55,10 @@ pub(super) fn repair(draft: &mut Draft, mut disturbance: Disturbance, edits_belo
     settle(draft);
     if !relieved.is_empty() {
         move_to_favourites(draft, relieved, PreviousPlace::IsIgnored);
+        settle(draft);
+    }
+    if draft.layer().wants_leaders() {
+        leaders::repair(draft, opened);
         settle(draft);
     }
     edits

@@ -31,6 +31,7 @@ impl Engine {
             ranges: None,
             screen: None,
             borrowed: 0,
+            forced: Default::default(),
             vacant: Default::default(),
             expiries: Default::default(),
             journal: Default::default(),
@@ -48,6 +49,7 @@ impl Engine {
             return engine;
         }
         threads::run(None, engine.records.len(), || engine.rebuild_layers());
+        engine.list_forced();
         engine
     }
 
@@ -124,7 +126,7 @@ fn restore_sites(layer: &mut Layer, level: u8, records: &Records, slots: impl It
             let record = records.get(slot);
             let mut site = record.and_then(|record| Projection { level, rules }.site(record));
             if let Some(site) = site.as_mut().filter(|site| !site.is_inherited)
-                && let Some((place, label)) = site.place.as_mut().zip(record.and_then(|record| record.label()))
+                && let Some((place, label)) = site.place.as_mut().zip(record.and_then(|record| record.placed()))
             {
                 place.shape = label.shape;
             }

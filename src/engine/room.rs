@@ -27,6 +27,8 @@ pub(super) trait Surroundings<'a>: Copy {
     fn area(self, site: &Site) -> Option<Rect>;
     fn terrains(self, visit: impl FnMut(TerrainView<'a>));
     fn has_marks(self) -> bool;
+    /// Whether some label may have a leader line.
+    fn has_leaders(self) -> bool;
     fn count_work(self, steps: u64);
 
     /// Visits the shown labels whose footprints may meet `area`.
@@ -63,8 +65,20 @@ pub(super) struct Obstruction<'a> {
     pub slot: Slot,
     pub site: &'a Site,
     pub conflict: Conflict,
-    /// Unset if it takes every position.
+    /// With neither of these, it takes every position.
     pub area: Option<Rect>,
+    pub line: Option<Edge>,
+}
+
+impl Obstruction<'_> {
+    /// The stretch of a track's axis that it takes.
+    pub fn blocks(&self, track: &Track) -> Option<Span> {
+        match (self.area, self.line) {
+            (Some(area), _) => track.blocked_by(&area),
+            (None, Some(line)) => line.blocks(track),
+            (None, None) => Some(Span::new(f64::NEG_INFINITY, f64::INFINITY)),
+        }
+    }
 }
 
 /// A site at one of its anchors.
@@ -86,6 +100,10 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
     /// A pin needs no room to spare.
     pub fn with_spare(self, spare: f64) -> Self {
         Self { spare: if self.site.pin().is_some() { 0.0 } else { spare }, ..self }
+    }
+
+    pub fn spare(self) -> f64 {
+        self.spare
     }
 
     pub fn rules(self) -> &'a Rules {
@@ -131,6 +149,7 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
             tracks = tracks.iter().filter_map(|track| track.inside(&area)).collect();
         }
         self.surroundings.terrains(|view| {
+            let view = view.for_group(self.site.group());
             if view.terrain.is_empty() {
                 return;
             }
@@ -158,7 +177,20 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
         carve(&mut tracks, |area, take| {
             self.overlaps(area, |other| other.area.filter(|_| stands(other.site)).map_or(Continue(()), &mut *take))
         });
+        self.cut_lines(&mut tracks, stands);
         tracks
+    }
+
+    /// Takes from `tracks` what the leader lines of the labels that `stand` rule out.
+    pub fn cut_lines(self, tracks: &mut Tracks, stands: impl Fn(&Site) -> bool) {
+        let area = || Rect::enclosing(tracks.iter().map(Track::sweep));
+        let Some(area) = self.surroundings.has_leaders().then(area).flatten() else { return };
+        let _ = self.obstructions(&area, |other| {
+            if other.conflict == Conflict::Leader && stands(other.site) {
+                cut(tracks, |track| other.blocks(track));
+            }
+            stop_if(tracks.is_empty())
+        });
     }
 
     /// Visits all that the shown labels put in the way of positions that sweep `area`. Some may come twice.
@@ -174,24 +206,43 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
     #[inline]
     fn overlaps(self, area: &Rect, mut visit: impl FnMut(Obstruction<'a>) -> ControlFlow<()>) -> ControlFlow<()> {
         self.labels_near(&self.widened(area), |slot, site, shift| {
-            let Some((shape, base)) = footprint_of(slot, site, shift) else { return Continue(()) };
-            let areas = Footprint { shape: &shape, base: &base }.areas();
-            let mut areas = areas
-                .map(|(conflict, taken)| (conflict, self.widened(&taken)))
-                .filter(|(_, taken)| taken.overlaps(area));
-            areas.try_for_each(|(conflict, taken)| visit(Obstruction { slot, site, conflict, area: Some(taken) }))
+            let Some(place) = &site.place else { return Continue(()) };
+            let mut judge = |(conflict, taken): (Conflict, Rect)| match self.widened(&taken.shifted(shift)) {
+                taken if taken.overlaps(area) => {
+                    visit(Obstruction { slot, site, conflict, area: Some(taken), line: None })
+                }
+                _ => Continue(()),
+            };
+            if site.extra.is_none() && self.site.extra.is_none() {
+                return judge((Conflict::Shape, place.shape));
+            }
+            let base = site.base(slot, place.anchor);
+            Footprint { shape: &place.shape, base: &base }.areas(self.site.group()).try_for_each(judge)?;
+            let line = site.line(place, self.rules()).filter(|_| self.site.group().minds_labels(site.group()));
+            let reach = self.spare - self.site.slack(self.rules());
+            match line.map(|line| Edge { radius: self.spare, ..line.shifted(shift) }) {
+                Some(line) if line.enters(&area.grown(reach, reach)) => {
+                    visit(Obstruction { slot, site, conflict: Conflict::Leader, area: None, line: Some(line) })
+                }
+                _ => Continue(()),
+            }
         })
     }
 
     /// Visits the labels that take every position: those over its marker, within the spacing, or of its text.
     pub fn exclusions(self, mut visit: impl FnMut(Obstruction<'a>) -> ControlFlow<()>) -> ControlFlow<()> {
+        if self.site.extra.is_none() {
+            return Continue(());
+        }
         let mut own = self.site.base(self.slot, self.anchor);
         own.marker = own.marker.map(|marker| self.widened(&marker));
         own.spacing += if own.spacing > 0.0 { self.spare } else { 0.0 };
         let mut judge = |slot: Slot, site: &'a Site, shift: Point| {
             let Some((shape, base)) = footprint_of(slot, site, shift) else { return Continue(()) };
-            let mut conflicts = Footprint { shape: &shape, base: &base }.exclusions(&own);
-            conflicts.try_for_each(|conflict| visit(Obstruction { slot, site, conflict, area: None }))
+            let is_crossed = site.has_leader() && own.marker.is_some() && self.has_symbol_under_line_of(site, shift);
+            let mut conflicts =
+                Footprint { shape: &shape, base: &base }.exclusions(&own).chain(is_crossed.then_some(Conflict::Leader));
+            conflicts.try_for_each(|conflict| visit(Obstruction { slot, site, conflict, area: None, line: None }))
         };
         if let Some(bounds) = own.bounds() {
             self.labels_near(&self.widened(&bounds), &mut judge)?;
@@ -201,8 +252,15 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
         self.surroundings.labels_named(text, own.point, judge_other)
     }
 
+    fn has_symbol_under_line_of(self, other: &Site, shift: Point) -> bool {
+        let Some((symbol, place)) = self.site.symbol(self.anchor).zip(other.place) else { return false };
+        let symbol = symbol.shifted(shift.times(-1.0));
+        bars_line(&symbol, self.site, other, place.anchor)
+            && other.line(&place, self.rules()).is_some_and(|line| line.enters(&symbol))
+    }
+
     #[inline]
-    fn labels_near(
+    pub fn labels_near(
         self,
         area: &Rect,
         mut visit: impl FnMut(Slot, &'a Site, Point) -> ControlFlow<()>,
@@ -217,7 +275,8 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
             &self.widened(area),
             self.site.point(self.anchor),
             |(slot, anchor), owner, shift| {
-                if slot == self.slot {
+                let is_later_pin = owner.later_scale().and(owner.pin()).is_some();
+                if slot == self.slot || !(is_later_pin || self.site.group().minds_symbols(owner.group())) {
                     return Continue(());
                 }
                 let marks = owner.marks(anchor, self.rules()).map(|mark| self.widened(&mark.shifted(shift)));
@@ -264,6 +323,13 @@ impl<'a, S: Surroundings<'a>> Candidate<'a, S> {
         let shape = nearest(wanted).min_by(|a, b| a.deviation(&wanted).total_cmp(&b.deviation(&wanted)))?;
         Some((Liking::Other, Place { shape, anchor }))
     }
+}
+
+/// Whether the leader line of a site has to pass a symbol by. It cannot pass one that touches the site's own.
+pub(super) fn bars_line(symbol: &Rect, owner: &Site, site: &Site, anchor: u32) -> bool {
+    let start = Rect::from(site.point(anchor));
+    site.group().minds_symbols(owner.group())
+        && !symbol.meets(&site.symbol(anchor).map_or(start, |own| own.union(&start)))
 }
 
 /// How well a position is liked, the best first.

@@ -2,7 +2,7 @@
 
 use super::{
     draft::{Draft, Move},
-    entitlement::entitlement,
+    entitlement::{entitlement, upgrade},
     layer::Layer,
     room::Candidate,
     site::{Place, Standing},
@@ -38,8 +38,12 @@ pub(super) fn show_entitled(draft: &mut Draft, slots: Vec<Slot>) -> Vec<Slot> {
 
 fn place_for<'a>(draft: &'a Draft, slot: Slot) -> Option<(Candidate<'a, &'a Layer>, Place)> {
     let layer = draft.layer();
-    let site = layer.site(slot).filter(|site| site.standing() == Some(Standing::Hidden))?;
+    let site = layer.site(slot)?;
     let spare = draft.spare(slot);
     let candidates = site.anchors().map(|anchor| Candidate::new(layer, (slot, anchor), site).with_spare(spare));
-    entitlement(candidates, draft.previous_place(slot))
+    match site.standing()? {
+        Standing::Hidden => entitlement(candidates, draft.previous_place(slot)),
+        Standing::Shown if site.is_makeshift() => upgrade(candidates),
+        Standing::Shown | Standing::Inherited => None,
+    }
 }

@@ -88,7 +88,7 @@ impl Stage<'_> {
             Edit::Upsert(feature) => {
                 let fits = |pin: &Pin| feature.size().is_some() && pin.anchor as usize <= feature.more_anchors().len();
                 let pin = feature.pin().or_else(|| self.current(feature.id())?.feature.pin().filter(fits));
-                ("upsert", self.pinned(feature, pin, number))
+                ("upsert", self.pinned(feature.dressed(self.settings()), pin, number))
             }
             Edit::Move(id, point) => ("move", known(&id, "move")?.feature.clone().at(point)),
             Edit::SetWeight(id, weight) => {
@@ -197,6 +197,11 @@ impl Stage<'_> {
             obstacle.check(&settings.space).map_err(|fault| unfit("obstacle", id, fault))?;
         }
         let new_life = settings.time_to_live != self.settings().time_to_live;
+        let restyled = self.everyone().filter(|record| !record.feature.is_dressed(&settings));
+        for record in restyled.cloned().collect::<Vec<_>>() {
+            let record = Record { feature: record.feature.dressed(&settings), ..record };
+            self.staged.features.insert(record.feature.id().clone(), NetEffect::Set(Arc::new(record)));
+        }
         self.staged.settings = Some(Arc::new(settings));
         if new_life {
             let features = self.everyone().map(|record| &record.feature).filter(|f| f.time_to_live().is_none());

@@ -4,6 +4,7 @@ use std::{collections::BTreeMap, ops::ControlFlow};
 
 use crate::geometry::{Edge, Index, Lens, Perspective, Point, Rect, Track};
 use crate::model::{Id, Obstacle};
+use crate::solve::Group;
 
 /// From this many edges on, a closed outline has an index of its own, for telling what lies inside it.
 const MANY_EDGES: usize = 32;
@@ -120,12 +121,22 @@ pub(super) struct Terrain {
     numbers: BTreeMap<Id, u32>,
     index: Index<Key>,
     widest: f64,
+    /// Whether it holds for every style.
+    pub is_binding: bool,
 }
 
 impl Terrain {
     pub fn new(lens: Lens, frame: Option<Rect>) -> Self {
         let frame = frame.map(|frame| Outline::new(None, &Obstacle::Rect(frame), &lens));
-        Self { lens, frame, outlines: BTreeMap::new(), numbers: BTreeMap::new(), index: Index::default(), widest: 0.0 }
+        Self {
+            lens,
+            frame,
+            outlines: BTreeMap::new(),
+            numbers: BTreeMap::new(),
+            index: Index::default(),
+            widest: 0.0,
+            is_binding: false,
+        }
     }
 
     /// Replaces or removes an obstacle.
@@ -166,12 +177,17 @@ impl Terrain {
 
     /// The terrain with `origin` moved to (0, 0), and all distances multiplied by `scale`. Lines keep their width.
     pub fn seen_from(&self, origin: Point, scale: f64) -> TerrainView<'_> {
-        TerrainView { terrain: self, mapping: Mapping::Flat { origin, scale }, source: None }
+        TerrainView { terrain: self, mapping: Mapping::Flat { origin, scale }, source: None, group: None }
     }
 
     /// The same through a screen's camera, measured from a pixel. `source` is the session whose terrain it is.
     pub fn seen_through<'a>(&'a self, view: &'a Perspective, origin: Point, source: Option<&'a Id>) -> TerrainView<'a> {
-        TerrainView { terrain: self, mapping: Mapping::Tilted { view, origin, world: self.height() }, source }
+        TerrainView {
+            terrain: self,
+            mapping: Mapping::Tilted { view, origin, world: self.height() },
+            source,
+            group: None,
+        }
     }
 
     /// From the southern limit of Web Mercator to the northern, if north is up.
@@ -224,9 +240,19 @@ pub(super) struct TerrainView<'a> {
     pub terrain: &'a Terrain,
     mapping: Mapping<'a>,
     pub source: Option<&'a Id>,
+    group: Option<&'a Group>,
 }
 
 impl<'a> TerrainView<'a> {
+    /// Without the obstacles that a group ignores. Nothing ignores the panels of a screen.
+    pub fn for_group(self, group: &'a Group) -> Self {
+        Self { group: (!self.terrain.is_binding).then_some(group), ..self }
+    }
+
+    fn minds(self, outline: &Outline) -> bool {
+        self.group.zip(outline.id.as_ref()).is_none_or(|(group, id)| group.minds_obstacle(id))
+    }
+
     /// Visits the edges that may meet `area`, the frame's too, and counts the steps.
     pub fn edges(
         self,
@@ -247,7 +273,7 @@ impl<'a> TerrainView<'a> {
             }
             index.try_visit(&back, |(number, edge)| {
                 *steps += 1;
-                match outlines.get(&number).zip(edge) {
+                match outlines.get(&number).filter(|outline| self.minds(outline)).zip(edge) {
                     Some((outline, edge)) => visit(outline, &outline.edges[edge as usize]),
                     None => ControlFlow::Continue(()),
                 }
@@ -264,7 +290,8 @@ impl<'a> TerrainView<'a> {
         let mut found = frame.as_ref().filter(|frame| !centres().any(|centre| frame.encloses(centre, steps)));
         for centre in centres() {
             index.visit(&centre.into(), |(number, edge)| {
-                let outline = outlines.get(&number).filter(|_| edge.is_none() && found.is_none());
+                let outline =
+                    outlines.get(&number).filter(|outline| edge.is_none() && found.is_none() && self.minds(outline));
                 found = found.or(outline.filter(|outline| outline.encloses(centre, steps)));
             });
         }

@@ -101,11 +101,16 @@ impl Window {
         for Participant { key: key @ (slot, anchor), site, shift } in participants {
             let base_fits = |anchor| site.base(slot, anchor).bounds().is_none_or(|bounds| fits(&bounds));
             let is_inside = site.place.is_none_or(|place| fits(&place.shape) && base_fits(place.anchor));
-            let is_free =
-                shift == Point::default() && !site.is_held() && is_inside && base_fits(anchor) && may_move(slot);
+            let is_free = shift == Point::default()
+                && !site.is_held()
+                && !site.has_leader()
+                && is_inside
+                && base_fits(anchor)
+                && may_move(slot);
             let (previous, spare) = history(key);
             let candidate = Candidate::new(layer, key, site).with_spare(spare);
             let mut tracks = if is_free { candidate.tracks() } else { Tracks::new() };
+            candidate.cut_lines(&mut tracks, |_| true);
             let shown = site.place.filter(|place| place.anchor == anchor).map(|place| place.shape.shifted(shift));
             let (base, mut reach) = (site.base(slot, anchor).shifted(shift), site.reach(anchor, rules).shifted(shift));
             if spare > 0.0 {
@@ -125,7 +130,7 @@ impl Window {
                 continue;
             }
             let previous = match previous {
-                Previous::At(shape) if fits(&shape) => {
+                Previous::At(shape) if fits(&shape) && (shown == Some(shape) || is_off_lines(candidate, &shape)) => {
                     reach = reach.union(&shape);
                     Previous::At(shape)
                 }
@@ -137,7 +142,7 @@ impl Window {
                 Choice::Best { focus, .. } => focus.binary_search(&slot).is_ok(),
                 Choice::Only(_) => site.place.is_none(),
             };
-            let (weight, tier) = (site.weight, site.tier());
+            let (weight, tier) = (site.weight_at(anchor), site.tier());
             problem.push(Item { reach, weight, tier, shown, previous, is_focus, tracks: 0..0 }, &tracks);
             keys.push((key, spare));
             if !is_plain {
@@ -167,6 +172,12 @@ impl Window {
     }
 }
 
+fn is_off_lines(candidate: Candidate<&Layer>, shape: &Rect) -> bool {
+    let mut tracks = Tracks::from_slice(&[Track::fixed(*shape)]);
+    candidate.with_spare(0.0).cut_lines(&mut tracks, |_| true);
+    !tracks.is_empty()
+}
+
 /// The members without surplus hidden ones, and with all that they are linked to, along a Z curve.
 fn participants<'a>(layer: &'a Layer, members: Vec<Member>, choice: &Choice) -> Vec<Participant<'a>> {
     let (mut all, mut hidden) = (Vec::with_capacity(members.len()), Vec::new());
@@ -174,7 +185,7 @@ fn participants<'a>(layer: &'a Layer, members: Vec<Member>, choice: &Choice) -> 
         let Some(site) = layer.site(slot) else { continue };
         if site.place.is_none() {
             hidden.push(Participant { key, site, shift });
-        } else if shift == Point::default() && !site.is_held() {
+        } else if shift == Point::default() && !site.is_held() && !site.has_leader() {
             all.extend(site.anchors().map(|anchor| Participant { key: (slot, anchor), site, shift }));
         } else {
             all.push(Participant { key, site, shift });

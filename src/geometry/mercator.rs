@@ -22,3 +22,17 @@ pub fn project(place: Point) -> Point {
 pub fn unproject(unit: Point) -> Point {
     Point::new(unit.x * 360.0 - 180.0, ((unit.y - 0.5) * TAU).sinh().atan().to_degrees())
 }
+
+/// The longitude at which a map of these begins, if it lies across the date line and not round the world. Otherwise -180.
+pub(crate) fn west_edge(longitudes: impl Iterator<Item = f64>) -> f64 {
+    let (mut west, mut east) = (f64::INFINITY, f64::NEG_INFINITY);
+    for longitude in longitudes.map(|longitude| unwrapped(longitude, -180.0)) {
+        if longitude >= 0.0 { west = west.min(longitude) } else { east = east.max(longitude) }
+    }
+    if (180.0..=360.0).contains(&(west - east)) { west } else { -180.0 }
+}
+
+/// The longitude, turned to lie within 360 degrees east of `west`.
+pub(crate) fn unwrapped(longitude: f64, west: f64) -> f64 {
+    if (west..west + 360.0).contains(&longitude) { longitude } else { west + (longitude - west).rem_euclid(360.0) }
+}

@@ -17,6 +17,36 @@ impl Edge {
         Self { from: self.from.plus(by), to: self.to.plus(by), radius: self.radius }
     }
 
+    /// How far to the left of it a point lies, times its length.
+    #[inline]
+    fn side(&self, point: Point) -> f64 {
+        (self.to.x - self.from.x) * (point.y - self.from.y) - (self.to.y - self.from.y) * (point.x - self.from.x)
+    }
+
+    /// Whether its middle line passes through the inside of a rectangle.
+    #[inline]
+    pub fn enters(&self, rect: &Rect) -> bool {
+        if !Rect::from(self.from).union(&self.to.into()).overlaps(rect) || rect.x0 >= rect.x1 || rect.y0 >= rect.y1 {
+            return false;
+        }
+        let sides = rect.corners().map(|corner| self.side(corner));
+        sides.iter().any(|&side| side > 0.0) && sides.iter().any(|&side| side < 0.0)
+    }
+
+    /// Whether the middle lines of the two cross, or one runs along the other. They may meet at an end.
+    #[inline]
+    pub fn crosses(&self, other: &Self) -> bool {
+        if !self.bounds().meets(&other.bounds()) {
+            return false;
+        }
+        let (own, others) = (self.to.minus(self.from), other.to.minus(other.from));
+        let [a, b] = [other.from, other.to].map(|end| self.side(end));
+        if a.abs().max(b.abs()) <= 1e-6 * (own.x * own.x + own.y * own.y) {
+            return self.from != other.from || own.x * others.x + own.y * others.y > 0.0;
+        }
+        a * b < 0.0 && other.side(self.from) * other.side(self.to) < 0.0
+    }
+
     /// Whether it crosses the ray that goes right from `point`. Closed rings enclose a point if an odd number of their edges do.
     pub fn passes_right_of(&self, point: Point) -> bool {
         let Self { from, to, .. } = self;

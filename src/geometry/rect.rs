@@ -155,6 +155,11 @@ impl Rect {
         point.distance(Point::new(point.x.max(self.x0).min(self.x1), point.y.max(self.y0).min(self.y1)))
     }
 
+    /// The point in it or on its edge that is nearest to `point`.
+    pub(crate) fn nearest(&self, point: Point) -> Point {
+        Point::new(point.x.max(self.x0).min(self.x1), point.y.max(self.y0).min(self.y1))
+    }
+
     pub(crate) fn around(point: Point, radius: f64) -> Self {
         Self::from(point).grown(radius, radius)
     }

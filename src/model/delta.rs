@@ -66,7 +66,7 @@ impl Change {
 
     /// Whether a label appeared, went away, or shifted relative to its point.
     pub(crate) fn is_jump(&self) -> bool {
-        let place = |record: Option<&Record>| record?.label().map(|label| (label.anchor, label.offset));
+        let place = |record: Option<&Record>| record?.label().map(|label| (label.anchor, label.offset, label.text));
         self.after.is_some() && place(self.before()) != place(self.after())
     }
 }
@@ -152,7 +152,7 @@ impl Totals {
         self.all.weight()
     }
 
-    /// The weight of the labels that are shown.
+    /// The weight of the labels that are shown. One with a short text counts its share.
     pub fn shown_weight(&self) -> f64 {
         self.shown.weight()
     }
@@ -180,7 +180,7 @@ impl Totals {
             let Some(record) = record else { continue };
             self.all.add(record.feature.weight(), sign);
             if record.label.is_some() {
-                self.shown.add(record.feature.weight(), sign);
+                self.shown.add(record.worth(), sign);
             }
         }
     }

@@ -18,6 +18,8 @@ pub struct Explanation {
 pub struct Position {
     /// Which of the feature's anchors it belongs to.
     pub anchor: u32,
+    /// Which text it is for: 0 for the whole one, 1 for the first of the short texts.
+    pub text: u32,
     /// Its offsets.
     pub segment: Segment,
     /// Everything that takes it, or a part of it.
@@ -42,6 +44,8 @@ pub enum Blocker {
     Clearance(Id),
     /// The labelled point of this feature, which is within the spacing.
     Spacing(Id),
+    /// The leader line of this feature.
+    Leader(Id),
     /// On a screen: the label has only just gone.
     Rest,
     /// The screen has as many labels as it may.
@@ -56,6 +60,7 @@ impl fmt::Display for Blocker {
             Self::Repeat(id) => write!(f, "the same text at {id:?}"),
             Self::Obstacle(id) => write!(f, "the obstacle {id:?}"),
             Self::Frame => f.write_str("the frame"),
+            Self::Leader(id) => write!(f, "the leader line of {id:?}"),
             Self::Rest => f.write_str("its rest"),
             Self::Cap => f.write_str("the cap on labels"),
             Self::Clearance(id) => write!(f, "the clearance of {id:?}"),

@@ -1,4 +1,4 @@
-use super::{Feature, Offset};
+use super::{Feature, Offset, Space};
 use crate::geometry::{Point, Rect};
 
 /// Where a feature's label stands.
@@ -17,11 +17,32 @@ pub struct Label {
     /// How many hundredths of a zoom before that it appears.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub(crate) head_start: u8,
+    /// Which text it has: 0 for the whole one, 1 for the first of the feature's short texts.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub text: u8,
+    /// Whether it stands away from its anchor, on a leader line.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub has_leader: bool,
+    /// For a label that must show, the step from which it has room: 0 if it always has, and [`Self::NEVER`] if it never does.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub(crate) clear_from: u16,
     /// What the label keeps clear, on the level where it first appears. Stored, never recomputed.
     pub(crate) shape: Rect,
 }
 
 impl Label {
+    pub(crate) const NEVER: u16 = u16::MAX;
+
+    /// An ordinary one.
+    pub(crate) fn new(rect: Rect, shape: Rect, offset: Offset, anchor: u32) -> Self {
+        Self { rect, offset, anchor, min_zoom: 0, head_start: 0, text: 0, has_leader: false, clear_from: 0, shape }
+    }
+
+    /// Whether it is shown only because it must be, and lies on something. In a zoom range, that may end at a higher zoom.
+    pub fn is_overlapping(&self) -> bool {
+        self.clear_from > 0
+    }
+
     /// The zoom from which the label is shown. With continuous zoom it is a fraction, and otherwise `min_zoom`.
     pub fn from_zoom(&self) -> f64 {
         f64::from(self.first_step()) / 100.0
@@ -38,7 +59,10 @@ impl Label {
     }
 
     fn looks_like(&self, other: &Self) -> bool {
-        (self.rect, self.anchor, self.first_step()) == (other.rect, other.anchor, other.first_step())
+        let look = |label: &Self| {
+            (label.rect, label.anchor, label.first_step(), label.text, label.has_leader, label.is_overlapping())
+        };
+        look(self) == look(other)
     }
 }
 
@@ -72,6 +96,36 @@ impl Record {
     pub fn anchor(&self) -> Point {
         let anchor = self.label().map_or(0, |label| label.anchor as usize);
         self.feature.anchors().nth(anchor).unwrap_or(self.feature.point())
+    }
+
+    /// The text that its label has, as it is to be drawn.
+    pub fn text(&self) -> Option<&str> {
+        self.short_text().map_or(self.feature.wrapped_text(), |short| Some(&short.text))
+    }
+
+    /// Where the leader line from the anchor meets the label, in the coordinates of [`Label::rect`].
+    pub fn leader(&self, space: &Space) -> Option<Point> {
+        let label = self.label().filter(|label| label.has_leader)?;
+        Some(label.rect.nearest(if space.is_geographic() { Point::default() } else { self.anchor() }))
+    }
+
+    fn short_text(&self) -> Option<&super::ShortText> {
+        self.feature.short_texts().get(usize::from(self.label()?.text).checked_sub(1)?)
+    }
+
+    /// The feature's weight, or the share of it that its label's short text is worth.
+    pub(crate) fn worth(&self) -> f64 {
+        self.feature.weight() * self.short_text().map_or(1.0, |short| short.share)
+    }
+
+    /// Its label as far as that has room, which is all that the search knows of.
+    pub(crate) fn placed(&self) -> Option<Label> {
+        let label = *self.label()?;
+        match label.clear_from {
+            0 => Some(label),
+            Label::NEVER => None,
+            step => Some(Label { clear_from: 0, ..label.with_first_step(step) }),
+        }
     }
 
     /// About what it takes in a store.

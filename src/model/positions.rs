@@ -31,6 +31,9 @@ impl Offset {
     /// The label is centred below its point.
     pub const DOWN: Self = Self::new(0.5, 1.0);
 
+    /// The label is centred on its point, as the name of an area is.
+    pub const CENTER: Self = Self::new(0.5, 0.5);
+
     /// The eight named offsets, in the default order of preference.
     pub(crate) const NAMED: [(&str, Self); 8] = [
         ("up-right", Self::UP_RIGHT),
@@ -61,6 +64,7 @@ impl fmt::Display for Offset {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match Self::NAMED.iter().find(|named| named.1 == *self) {
             Some((name, _)) => f.write_str(name),
+            None if *self == Self::CENTER => f.write_str("center"),
             None => write!(f, "{}:{}", self.x, self.y),
         }
     }
@@ -72,9 +76,10 @@ impl FromStr for Offset {
     /// Reads a name such as `up-right`, or two fractions such as `0.25:0`.
     fn from_str(text: &str) -> Result<Self, String> {
         let named = Self::NAMED.iter().find(|named| named.0 == text).map(|named| named.1);
+        let named = named.or(["center", "centre"].contains(&text).then_some(Self::CENTER));
         let fractions = || text.split_once(':').and_then(|(x, y)| Some(Self::new(x.parse().ok()?, y.parse().ok()?)));
         let names = || Self::NAMED.map(|named| named.0).join(", ");
-        named.or_else(fractions).ok_or_else(|| format!("{text:?} is no position: use {}, or X:Y", names()))
+        named.or_else(fractions).ok_or_else(|| format!("{text:?} is no position: use {}, center, or X:Y", names()))
     }
 }
 

@@ -1,6 +1,8 @@
 use std::{fmt, str::FromStr, time::Duration};
 
-use super::{Feature, Id, Invalid, Marker, Model, Offset, Positions, Space};
+use super::{
+    Feature, Id, Invalid, Marker, Model, Offset, Positions, Space, Styles, short_text::check_share, style::check_styles,
+};
 use crate::geometry::Rect;
 
 /// How long the search works. Budgets count steps, so the labels do not depend on the machine.
@@ -147,6 +149,18 @@ pub struct Settings {
     /// How long a label stays away from a screen once it has gone. Without it, a second.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub rest: Option<Duration>,
+    /// The styles that features choose from.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub styles: Styles,
+    /// A label with no room beside its point may stand this far away, on a leader line. Not in a zoom range.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub leader: f64,
+    /// The share of its weight that a text is worth if it is broken into two lines to find room. Without it, none is.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub wrap_share: Option<f64>,
+    /// Whether texts are measured without kerning and ligatures, which is how MapLibre draws the texts of tiles.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub no_kerning: bool,
 }
 
 impl Default for Settings {
@@ -177,6 +191,10 @@ impl Default for Settings {
             panels: Vec::new(),
             max_labels: None,
             rest: None,
+            styles: Styles::new(),
+            leader: 0.0,
+            wrap_share: None,
+            no_kerning: false,
         }
     }
 }
@@ -202,6 +220,14 @@ impl Settings {
         self.marker.iter().try_for_each(Marker::check)?;
         self.max_text_width.iter().try_for_each(|&width| Invalid::unless_positive("max_text_width", width))?;
         self.hysteresis.iter().try_for_each(|&spare| Invalid::unless_length("hysteresis", spare))?;
+        self.wrap_share.iter().try_for_each(|&share| check_share("wrap_share", share))?;
+        Invalid::unless_length("leader", self.leader)?;
+        check_styles(&self.styles)?;
+        if self.has_leaders() && matches!(self.space, Space::Zooms { .. }) {
+            let problem = "cannot be used in a zoom range, where points move apart and labels would slide across the lines: \
+                           use it at a single zoom, or on a screen of this session";
+            return Err(Invalid::new("leader", problem));
+        }
         self.check_screen()?;
         check_time_to_live(self.time_to_live)
     }
@@ -247,7 +273,16 @@ impl Settings {
     /// The size at which a feature's text is measured.
     pub fn font_size_of(&self, feature: &Feature) -> f64 {
         let by_weight = || Some(self.size_by_weight?.font_size(self.font_size, feature.weight()));
-        feature.font_size().or_else(by_weight).unwrap_or(self.font_size)
+        feature.font_size().or_else(|| feature.look()?.font_size).or_else(by_weight).unwrap_or(self.font_size)
+    }
+
+    /// The symbol on a feature's point: its own, its style's or the session's.
+    pub fn marker_of(&self, feature: &Feature) -> Option<Marker> {
+        feature.marker().or_else(|| feature.look()?.marker).or(self.marker)
+    }
+
+    pub(crate) fn has_leaders(&self) -> bool {
+        self.leader > 0.0 || self.styles.values().any(|style| style.leader > Some(0.0))
     }
 
     /// Whether labels appear at fractions of a zoom.
@@ -271,15 +306,15 @@ impl Settings {
         self.stability <= 1.0
     }
 
-    /// Whether texts have the same sizes under these settings as under `other`.
+    /// Whether texts without a style have the same sizes under these settings as under `other`.
     pub(crate) fn same_typography(&self, other: &Self) -> bool {
-        (self.font_size, self.max_text_width, self.size_by_weight)
-            == (other.font_size, other.max_text_width, other.size_by_weight)
+        let typography = |s: &Self| (s.font_size, s.max_text_width, s.size_by_weight, s.wrap_share, s.no_kerning);
+        typography(self) == typography(other)
     }
 
     /// Whether labels that are valid under these settings are valid under `other`.
     pub(crate) fn same_geometry(&self, other: &Self) -> bool {
-        let lengths = |s: &Self| [s.gap, s.padding, s.repeat_distance, s.clearance, s.spacing];
+        let lengths = |s: &Self| [s.gap, s.padding, s.repeat_distance, s.clearance, s.spacing, s.leader];
         let switches = |s: &Self| [s.gap_from_marker, s.has_fractions(), s.has_active_ranges()];
         (self.space, &self.positions, self.frame, self.marker, lengths(self), switches(self))
             == (other.space, &other.positions, other.frame, other.marker, lengths(other), switches(other))

@@ -29,7 +29,7 @@ use tonic::{
 };
 use tower::ServiceExt;
 
-use super::{Cluster, Daemon, StartError, Tls, replies::trailers, tiles, web::refusal};
+use super::{Cluster, Daemon, StartError, Tls, fonts, replies::trailers, tiles, web::refusal};
 use crate::session::Error;
 use crate::store::{
     Store, StoreError,
@@ -53,6 +53,7 @@ pub(super) struct Peers {
     tls: Option<ClientTlsConfig>,
     channels: DashMap<i64, Channels>,
     owners: DashMap<String, (Node, Instant)>,
+    has_other_fonts: DashMap<i64, bool>,
 }
 
 impl Peers {
@@ -81,12 +82,22 @@ impl Peers {
             tls: tls.map(Tls::for_peers),
             channels: DashMap::new(),
             owners: DashMap::new(),
+            has_other_fonts: DashMap::new(),
         })
     }
 
-    /// Forgets the nodes that have gone.
-    pub fn sweep(&self) {
+    /// Forgets the nodes that have gone, and asks those that are new for their fonts.
+    pub fn sweep(&self, daemon: &Arc<Daemon>) {
         let nodes = self.store.nodes();
+        self.has_other_fonts.retain(|id, _| nodes.iter().any(|node| node.id == *id));
+        for node in nodes.iter().filter(|node| Some(node.id) != self.store.term()) {
+            self.has_other_fonts.entry(node.id).or_insert_with(|| {
+                tokio::spawn(compare_fonts(daemon.clone(), node.clone()));
+                false
+            });
+        }
+        let differing = self.has_other_fonts.iter().filter(|entry| *entry.value()).count();
+        daemon.registry.context.metrics.nodes_with_other_fonts.set(differing as i64);
         self.channels.retain(|id, _| nodes.iter().any(|node| node.id == *id));
         self.owners.retain(|_, (node, since)| since.elapsed() < MEMORY && nodes.contains(node));
     }
@@ -134,6 +145,26 @@ impl Peers {
         *request.version_mut() = http::Version::HTTP_2;
         Ok(self.channel(node)?.oneshot(request.map(tonic::body::Body::new)).await?.map(Body::new))
     }
+}
+
+/// A label would change its size with the node that measures it.
+async fn compare_fonts(daemon: Arc<Daemon>, node: Node) -> Option<()> {
+    let peers = daemon.peers.as_ref()?;
+    let request = Request::get("/fonts").body(Body::empty()).ok()?;
+    let response = daemon.unless_stopping(peers.forward(&node, request, 0)).await.ok()?;
+    let Some(theirs) = response.ok().and_then(|response| response.headers().get(fonts::FINGERPRINT).cloned()) else {
+        // It may still be starting, so it is asked again.
+        tokio::time::sleep(PATIENCE).await;
+        return peers.has_other_fonts.remove(&node.id).map(drop);
+    };
+    if theirs != daemon.fonts().fingerprint() {
+        tracing::error!(
+            node = node.address,
+            "this node has other fonts than that one: give all the same --font and --style-font"
+        );
+        peers.has_other_fonts.insert(node.id, true);
+    }
+    Some(())
 }
 
 /// Waits a while for a database that is not there, and for as long as it takes for nodes that are too old.

@@ -15,6 +15,7 @@ mod batches;
 mod cluster;
 mod config;
 mod deadline;
+mod fonts;
 mod health;
 mod origin;
 mod replies;
@@ -60,6 +61,10 @@ impl Daemon {
         &self.registry.context.limits
     }
 
+    fn fonts(&self) -> &crate::Fonts {
+        &self.registry.context.fonts
+    }
+
     fn count_refusal(&self, code: tonic::Code) {
         self.registry.context.metrics.refusals.get_or_create(&[("code", format!("{code:?}"))]).inc();
     }
@@ -101,7 +106,7 @@ impl Daemon {
         while tokio::time::timeout(TICK, self.stopping.cancelled()).await.is_err() {
             let registry = self.registry.clone();
             let _ = tokio::task::spawn_blocking(move || registry.sweep()).await;
-            self.peers.iter().for_each(Peers::sweep);
+            self.peers.iter().for_each(|peers| peers.sweep(&self));
             let is_serving = self.peers.as_ref().is_none_or(|peers| peers.store.is_connected());
             self.is_serving.send_if_modified(|was_serving| std::mem::replace(was_serving, is_serving) != is_serving);
         }

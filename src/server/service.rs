@@ -89,6 +89,7 @@ impl pb::label_service_server::LabelService for Service {
             grant.allow(Access::Write, &session)?;
         }
         let settings = decode_map::settings(settings.unwrap_or_default(), self.daemon.limits()).within("settings")?;
+        self.daemon.registry.context.fonts.check(&settings).map_err(|fault| Error::from(fault.within("settings")))?;
         let lifetime = decode::lifetime(ephemeral)?;
         let session = if is_screen_name(&session) || settings.space.is_screen() {
             screens::open(&self.daemon, &grant, &session, settings, lifetime).await?

@@ -20,9 +20,12 @@ use super::{
     access::{Access, Grant},
     origin, web,
 };
-use crate::formats::write::tile::{self, TileId};
+use crate::formats::write::{
+    map_style,
+    tile::{self, TileId},
+};
 use crate::geometry::{Point, Rect, mercator};
-use crate::model::{Entry, MAX_ZOOM, Space, Viewport};
+use crate::model::{MAX_ZOOM, Space};
 use crate::session::{Error, Session, blocking};
 
 /// Far more than any TileJSON has.
@@ -40,7 +43,12 @@ pub(super) fn routes() -> Router<Arc<Daemon>> {
         |State(daemon), Path(file), request| async move { index(daemon, file, request).await.map_err(web::failure) };
     let tile =
         |State(daemon), Path(path), request| async move { tile(daemon, path, request).await.map_err(web::failure) };
-    Router::new().route("/tiles/{session}", get(index)).route("/tiles/{session}/{z}/{x}/{file}", get(tile))
+    let style =
+        |State(daemon), Path(name), request| async move { style(daemon, name, request).await.map_err(web::failure) };
+    Router::new()
+        .route("/tiles/{session}", get(index))
+        .route("/tiles/{session}/style.json", get(style))
+        .route("/tiles/{session}/{z}/{x}/{file}", get(tile))
 }
 
 /// The session that a path under `/tiles/` concerns.
@@ -62,12 +70,12 @@ impl Base {
     }
 }
 
-/// Puts the URL of the tiles into TileJSON. Only the node that the caller reached knows it, and the
+/// Puts the daemon's URL into TileJSON or a style. Only the node that the caller reached knows it, and the
 /// rest may have come from another.
 pub(super) async fn locate(State(base): State<Base>, request: Request, next: Next) -> Response {
     let path = request.uri().path();
     let Some(name) = session_name(path).filter(|_| path.ends_with(".json")) else { return next.run(request).await };
-    let url = format!("{}/tiles/{name}/{{z}}/{{x}}/{{y}}.mvt", base.of(&request));
+    let base = base.of(&request);
     let response = next.run(request).await;
     if !response.status().is_success() {
         return response;
@@ -79,28 +87,47 @@ pub(super) async fn locate(State(base): State<Base>, request: Request, next: Nex
     head.headers.remove(header::CONTENT_LENGTH);
     // The answer to HEAD has no body.
     let Ok(mut index) = serde_json::from_slice::<serde_json::Map<_, _>>(&bytes) else { return head.into_response() };
-    index.insert("tiles".into(), [url].into());
+    if let Some(source) = index.get_mut("sources").and_then(|sources| sources.get_mut("labeld")?.as_object_mut()) {
+        source.insert("url".into(), format!("{base}/tiles/{name}.json").into());
+        for file in index
+            .get_mut("font-faces")
+            .and_then(|faces| faces.as_object_mut())
+            .into_iter()
+            .flat_map(|faces| faces.values_mut())
+        {
+            *file = format!("{base}{}", file.as_str().unwrap_or_default()).into();
+        }
+    } else {
+        index.insert("tiles".into(), [format!("{base}/tiles/{name}/{{z}}/{{x}}/{{y}}.mvt")].into());
+    }
     (head, serde_json::Value::from(index).to_string()).into_response()
 }
 
 async fn open(daemon: &Daemon, grant: Grant, name: &str) -> Result<Arc<Session>, Status> {
     let session = daemon.open(&grant, Access::Read, name).await?;
-    match session.head().settings.space.is_geographic() && session.screen.is_none() {
-        true => Ok(session),
-        false => {
-            Err(Status::failed_precondition("only a session in longitude and latitude has tiles, and no screen does"))
+    let problem = match session.head().settings.space {
+        Space::Plane | Space::Screen(_) => "only a session in longitude and latitude has tiles, and no screen does",
+        Space::Camera(camera) if camera.bearing % 360.0 != 0.0 => {
+            "the session's camera is turned, and its labels would overlap in tiles, which have north up: open a screen on it"
         }
-    }
+        Space::Camera(_) | Space::Zooms { .. } => return Ok(session),
+    };
+    Err(Status::failed_precondition(problem))
 }
 
 /// TileJSON, which [`locate`] completes.
 async fn index(daemon: Arc<Daemon>, file: String, request: Request) -> Result<Response, Status> {
     let name = file.strip_suffix(".json").ok_or_else(|| Status::not_found("expected /tiles/SESSION.json"))?;
     let grant = Grant::of(request.extensions());
-    let settings = open(&daemon, grant, name).await?.head().settings;
+    let session = open(&daemon, grant, name).await?;
+    let (layers, settings) = blocking(move || {
+        let (records, settings) = session.records_in(None);
+        Ok((tile::vector_layers(records.iter().map(|record| &**record), &settings), settings))
+    })
+    .await?;
     let (min, max) = match settings.space {
         Space::Zooms { min, .. } => (min, MAX_ZOOM),
-        Space::Camera(camera) => (camera.zoom.ceil() as u8, MAX_ZOOM),
+        Space::Camera(camera) => (camera.zoom as u8, MAX_ZOOM),
         Space::Plane | Space::Screen(_) => (0, 0),
     };
     let json = serde_json::json!({
@@ -109,10 +136,25 @@ async fn index(daemon: Arc<Daemon>, file: String, request: Request) -> Result<Re
         "tiles": [],
         "minzoom": min,
         "maxzoom": max,
-        "vector_layers": tile::vector_layers(&settings),
+        "vector_layers": layers,
     });
-    Ok(([(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-cache")], json.to_string())
-        .into_response())
+    Ok(as_json(&json))
+}
+
+fn as_json(json: &serde_json::Value) -> Response {
+    ([(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-cache")], json.to_string())
+        .into_response()
+}
+
+/// A MapLibre style, which [`locate`] completes.
+async fn style(daemon: Arc<Daemon>, name: String, request: Request) -> Result<Response, Status> {
+    let settings = open(&daemon, Grant::of(request.extensions()), &name).await?.head().settings;
+    if !matches!(settings.space, Space::Zooms { .. }) {
+        return Err(Status::failed_precondition(
+            "the session's labels hold at a single zoom only: give it a zoom range, or open a screen on it",
+        ));
+    }
+    Ok(as_json(&map_style(&name, &settings, daemon.fonts())))
 }
 
 async fn tile(
@@ -123,21 +165,17 @@ async fn tile(
     let id = file.strip_suffix(".mvt").and_then(|y| TileId::new(z, x, y.parse().ok()?));
     let id = id.ok_or_else(|| Status::not_found("there is no such tile"))?;
     let session = open(&daemon, Grant::of(&request.extensions), &name).await?;
-    let last_zoom = (f64::from(z) + 0.995).min(30.0);
-    let report = session
-        .query(Viewport { area: Some(degrees(id)), zoom: Some(last_zoom), include_hidden: false }, Vec::new())
-        .await?;
     let respond = move || {
-        let shown = report.entries.iter().filter_map(Entry::shown).map(|record| &**record);
-        respond(id.encode(shown.collect(), &report.settings)?, &request.headers)
+        let (records, settings) = session.records_in(Some(degrees(id)));
+        respond(id.encode(records.iter().map(|record| &**record).collect(), &settings)?, &request.headers)
     };
     Ok(blocking(move || respond().map_err(|_| Error::Panicked)).await?)
 }
 
-/// A tile and half of each neighbour: a label may stand well away from its point.
+/// A tile and the margin from which a symbol may reach into it.
 fn degrees(id: TileId) -> Rect {
     let area = id.area();
-    let margin = area.width() / 2.0;
+    let margin = area.width() / 4.0;
     let [low, high] = [Point::new(area.x0 - margin, area.y0 - margin), Point::new(area.x1 + margin, area.y1 + margin)]
         .map(mercator::unproject);
     if id.z <= 1 { Rect::new(-180.0, -90.0, 180.0, 90.0) } else { Rect::new(low.x, low.y, high.x, high.y) }

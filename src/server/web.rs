@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::{
     Router,
-    extract::{Path, State},
+    extract::State,
     response::{IntoResponse, Response},
     routing::get,
 };
@@ -14,11 +14,14 @@ use tonic::{Code, Status};
 use super::Daemon;
 
 const POLICY: &str =
-    "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
-const FILES: [(&str, &str, &str); 3] = [
+    "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+const LAND: &[u8] = include_bytes!("../../viewer/land.json.gz");
+const FILES: [(&str, &str, &str); 5] = [
     ("/", "text/html; charset=utf-8", include_str!("../../viewer/index.html")),
     ("/viewer/style.css", "text/css; charset=utf-8", include_str!("../../viewer/style.css")),
     ("/viewer/bundle.js", "text/javascript; charset=utf-8", include_str!("../../viewer/bundle.js")),
+    ("/viewer/bundle.css", "text/css; charset=utf-8", include_str!("../../viewer/bundle.css")),
+    ("/viewer/worker.js", "text/javascript; charset=utf-8", include_str!("../../viewer/worker.js")),
 ];
 
 pub(super) fn viewer() -> Router<Arc<Daemon>> {
@@ -30,23 +33,16 @@ pub(super) fn viewer() -> Router<Arc<Daemon>> {
         ];
         router.route(path, get(move || async move { (headers, text) }))
     };
+    let land = [
+        (header::CONTENT_TYPE, "application/json"),
+        (header::CONTENT_ENCODING, "gzip"),
+        (header::CACHE_CONTROL, "max-age=86400"),
+    ];
     FILES
         .into_iter()
         .fold(Router::new(), add)
-        .route("/viewer/fonts", get(font_count))
-        .route("/viewer/fonts/{number}", get(font))
-}
-
-async fn font_count(State(daemon): State<Arc<Daemon>>) -> String {
-    daemon.registry.context.fonts.faces().len().to_string()
-}
-
-/// The fonts that measure texts, in the order in which they are tried.
-async fn font(State(daemon): State<Arc<Daemon>>, Path(number): Path<usize>) -> Response {
-    match daemon.registry.context.fonts.faces().get(number) {
-        Some(face) => ([(header::CONTENT_TYPE, "font/ttf")], face.file().to_vec()).into_response(),
-        None => failure(Status::not_found("there is no such font")),
-    }
+        .route("/viewer/land.json", get(move || async move { (land, LAND) }))
+        .merge(super::fonts::routes())
 }
 
 pub(super) async fn metrics(State(daemon): State<Arc<Daemon>>) -> impl IntoResponse {

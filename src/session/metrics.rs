@@ -16,6 +16,7 @@ use crate::model::Delta;
 pub(crate) struct Metrics {
     pub edits: Counter,
     pub batches: Counter,
+    pub frame_seconds: Histogram,
     pub repair_seconds: Histogram,
     pub commit_seconds: Histogram,
     pub changes_per_edit: Histogram,
@@ -30,6 +31,7 @@ pub(crate) struct Metrics {
     pub resident_bytes: Gauge,
     pub sessions: Gauge,
     pub screens: Gauge,
+    pub nodes_with_other_fonts: Gauge,
     pub features: Gauge,
     pub shown_weight_ratio: Gauge<f64, AtomicU64>,
     registry: Registry,
@@ -49,6 +51,7 @@ impl Default for Metrics {
             edits: <Counter>::default(), "Edits in committed batches";
             batches: <Counter>::default(), "Committed batches";
             repair_seconds: seconds(), "The engine's time for a batch";
+            frame_seconds: seconds(), "The engine's time for a screen's frame, which counts as no batch and no edit";
             commit_seconds: seconds(), "The store's time for a group of batches";
             changes_per_edit: Histogram::new([0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0]), "Labels that appeared, went or shifted, for each edit of a batch";
             resyncs: <Counter>::default(), "Snapshots sent to watchers that were too slow or could not resume";
@@ -62,6 +65,7 @@ impl Default for Metrics {
             watchers: <Gauge>::default(), "Open watches";
             sessions: <Gauge>::default(), "Sessions in memory";
             features: <Gauge>::default(), "Features in those sessions";
+            nodes_with_other_fonts: <Gauge>::default(), "Nodes of the cluster whose fonts differ from this one's";
             screens: <Gauge>::default(), "Open screens, which do not count as sessions";
             shown_weight_ratio: Gauge::<f64, AtomicU64>::default(), "The shown share of weight, averaged over sessions that have any";
         }

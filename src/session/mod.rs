@@ -60,7 +60,8 @@ pub(crate) use writer::Answer;
 use writer::{Mail, Request, Sender, Writer};
 
 use crate::engine::Engine;
-use crate::model::{Delta, Explanation, Id, Invalid, Refusal, Report, Settings, Totals, Viewport};
+use crate::geometry::Rect;
+use crate::model::{Delta, Explanation, Id, Invalid, Record, Refusal, Report, Scope, Settings, Totals, Viewport};
 use crate::store::{
     Claim, Store,
     format::{Head, Lifetime, Ticket},
@@ -222,6 +223,19 @@ impl Session {
         self.refresh().await?;
         let session = self.clone();
         blocking(move || Ok(session.view.read().query(&viewport, &ids)?)).await
+    }
+
+    /// Blocks. The records whose points or labels may meet an area, or all, and the settings at that revision.
+    pub fn records_in(&self, area: Option<Rect>) -> (Vec<Arc<Record>>, Arc<Settings>) {
+        let view = self.view.read();
+        let mut slots =
+            view.slots_in(&Scope::new(&Viewport { area, ..Viewport::default() }, view.state.settings.space));
+        slots.sort_unstable();
+        slots.dedup();
+        (
+            slots.into_iter().filter_map(|slot| view.state.records.get(slot).cloned()).collect(),
+            view.state.settings.clone(),
+        )
     }
 
     /// The bytes of a backup file.

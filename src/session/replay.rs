@@ -1,6 +1,7 @@
 //! Reads a session back from its log, or from a backup.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::{Screen, ledger::Ledger, log::Log};
 use crate::engine::Snapshot;
@@ -88,10 +89,14 @@ impl Replay {
         let Contents { state, ledger, .. } = &mut self.contents;
         for step in self.decoder.read(part)? {
             match step {
-                Step::Record(mut slot, record) => {
+                Step::Record(mut slot, mut record) => {
                     if let Some(new_slots) = &mut self.new_slots {
                         let next = new_slots.len() as Slot;
                         slot = *new_slots.entry(slot).or_insert(next);
+                    }
+                    if let Some(record) = record.as_mut().filter(|record| !record.feature.is_dressed(&state.settings)) {
+                        let record = Arc::make_mut(record);
+                        record.feature = record.feature.clone().dressed(&state.settings);
                     }
                     state.records.set(slot, record);
                 }
@@ -134,5 +139,7 @@ fn is_sound_record(record: &Record, settings: &Settings) -> bool {
             && label.offset.check().is_ok()
             && settings.space.levels().contains(&label.min_zoom)
             && label.head_start < 100
+            && usize::from(label.text) <= feature.short_texts().len()
+            && record.placed().is_none_or(|placed| settings.space.levels().contains(&placed.min_zoom))
     })
 }

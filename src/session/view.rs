@@ -52,6 +52,17 @@ impl View {
         (state.revision, state.totals) = (delta.revision, delta.totals);
     }
 
+    /// The records whose points or labels may meet a scope at any zoom. One may come twice.
+    pub fn slots_in(&self, scope: &Scope) -> Vec<Slot> {
+        let (Snapshot { settings, records, .. }, mut slots) = (&self.state, Vec::new());
+        let Some(windows) = scope.windows() else { return (0..records.end()).collect() };
+        let build = || records.iter().map(|(slot, record)| (Scope::bounds(record, &settings.space), slot)).collect();
+        for window in windows {
+            self.index.get_or_init(build).visit(window, |slot| slots.push(slot));
+        }
+        slots
+    }
+
     pub fn query(&self, viewport: &Viewport, ids: &[String]) -> Result<Report, Invalid> {
         let Snapshot { settings, records, revision, totals, obstacles } = &self.state;
         viewport.check(&settings.space).map_err(|fault| fault.within("viewport"))?;
@@ -62,14 +73,7 @@ impl View {
             entries.extend(
                 obstacles.iter().map(|(id, obstacle)| Entry::Obstacle(Box::new((id.clone(), Some(obstacle.clone()))))),
             );
-            let build =
-                || records.iter().map(|(slot, record)| (Scope::bounds(record, &settings.space), slot)).collect();
-            match scope.windows() {
-                Some(windows) => windows
-                    .iter()
-                    .for_each(|window| self.index.get_or_init(build).visit(window, |slot| slots.push(slot))),
-                None => slots.extend(0..records.end()),
-            }
+            slots = self.slots_in(&scope);
         }
         slots.sort_unstable();
         slots.dedup();

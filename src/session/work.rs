@@ -7,8 +7,9 @@ use super::{
     memory::{self, Reservation},
 };
 use crate::engine::Engine;
-use crate::model::{Batch, Delta, Edit, Refusal, Report, Settings};
+use crate::model::{Batch, Delta, Edit, Feature, Refusal, Report, Settings, Style};
 use crate::store::format::Applied;
+use crate::text::needs_measuring;
 
 /// This many bytes take as much room in a mailbox as an edit does.
 const EDIT_BYTES: usize = 16 << 10;
@@ -73,7 +74,9 @@ impl Work {
             Self::Expire if engine.next_expiry().is_none_or(|due| due > now()) => None,
             Self::Expire => Some(engine.apply(Batch { time: now(), ..[Edit::Expire].into() })?),
             Self::Settings(revise) => {
-                let edits = change_of_settings(revise(engine.settings())?, engine, session);
+                let settings = revise(engine.settings())?;
+                session.context.fonts.check(&settings).map_err(|fault| fault.within("settings"))?;
+                let edits = change_of_settings(settings, engine, session);
                 let _reserved = reserve(&edits, engine, session)?;
                 Some(engine.apply(Batch { time: now(), ..edits.into() })?)
             }
@@ -81,6 +84,10 @@ impl Work {
                 let mut batch = batch?;
                 batch.time = screen.map_or_else(now, |screen| screen.time(batch.time));
                 let _reserved = reserve(&batch.edits, engine, session)?;
+                // The session may have been made by a daemon with other fonts.
+                if batch.edits.iter().any(|edit| matches!(edit, Edit::Upsert(feature) if feature.style().is_some())) {
+                    session.context.fonts.check(engine.settings()).map_err(|fault| fault.within("settings"))?;
+                }
                 measure(&mut batch.edits, engine.settings(), session);
                 let is_estimated = |edit: &&Edit| matches!(edit, Edit::Upsert(feature) if feature.is_estimated());
                 estimated_sizes = batch.edits.iter().filter(is_estimated).count() as u32;
@@ -98,9 +105,19 @@ impl Work {
 /// The edits that set the settings, and measure the texts again if they have to be.
 fn change_of_settings(settings: Settings, engine: &Engine, session: &Session) -> Vec<Edit> {
     let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
-    if !settings.same_typography(engine.settings()) {
-        let measured = engine.own_records().map(|record| record.feature()).filter(|feature| feature.is_measured());
-        edits.extend(measured.cloned().map(Edit::Upsert));
+    let (is_all, plain) = (!settings.same_typography(engine.settings()), Style::default());
+    if is_all || settings.styles != engine.settings().styles {
+        let is_restyled = |feature: &Feature| {
+            let new = feature.style().and_then(|name| settings.styles.get(name));
+            !feature.look().unwrap_or(&plain).same_typography(new.map_or(&plain, |style| style))
+        };
+        let features = engine.own_records().map(|record| record.feature());
+        edits.extend(
+            features
+                .filter(|feature| needs_measuring(feature) && (is_all || is_restyled(feature)))
+                .cloned()
+                .map(Edit::Upsert),
+        );
         measure(&mut edits, &settings, session);
     }
     edits

@@ -263,7 +263,10 @@ impl Writer {
             let (verdict, repeated) = match outcome {
                 Outcome::New { ticket, verdict, delta, edits } => {
                     if let (Some(delta), Ok(applied)) = (&delta, &verdict) {
-                        session.context.metrics.count_batch(delta, edits, applied.repair_time);
+                        match session.screen {
+                            Some(_) => session.context.metrics.frame_seconds.observe(applied.repair_time.as_secs_f64()),
+                            None => session.context.metrics.count_batch(delta, edits, applied.repair_time),
+                        }
                     }
                     if let Some(ticket) = ticket {
                         self.ledger.enter(ticket, verdict.clone());

@@ -10,12 +10,17 @@
 //! ```
 //!
 //! Clearance is a larger marker: every drawn point has one, wide enough that no other label comes too near.
+//! A style may ignore labels or markers. Leader lines are no part of this: the engine cuts them out of the tracks.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
+};
 
 use harfrust::unicode::{Decomposed, combining_class, decompose};
 
 use crate::geometry::{Point, Rect};
+use crate::model::{Id, Style};
 
 /// A text that must not be repeated nearby.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,8 +56,54 @@ fn push_decomposed(code_point: u32, all: &mut Vec<u32>) {
     }
 }
 
+/// The style of a feature, as far as it decides what the feature collides with.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Group {
+    name: u64,
+    /// Unset if the style ignores nothing.
+    ignores: Option<Arc<Style>>,
+}
+
+fn hash_of(name: &str) -> u64 {
+    use std::hash::BuildHasher;
+    if name.is_empty() { 0 } else { foldhash::quality::FixedState::default().hash_one(name) }
+}
+
+impl Group {
+    pub const NONE: Self = Self { name: 0, ignores: None };
+
+    pub fn new(name: &str, style: Option<&Arc<Style>>) -> Self {
+        Self { name: hash_of(name), ignores: style.filter(|style| style.ignores != Default::default()).cloned() }
+    }
+
+    pub fn ignores_any(&self) -> bool {
+        self.ignores.is_some()
+    }
+
+    fn is_among(&self, names: &[Id]) -> bool {
+        names.iter().any(|name| name == "*" || hash_of(name) == self.name)
+    }
+
+    /// Whether the labels of the two keep clear of each other.
+    #[inline]
+    pub fn minds_labels(&self, other: &Self) -> bool {
+        let ignores = |a: &Self, b: &Self| a.ignores.as_ref().is_some_and(|style| b.is_among(&style.ignores.labels));
+        !ignores(self, other) && !ignores(other, self)
+    }
+
+    /// Whether its labels keep clear of the other's markers.
+    #[inline]
+    pub fn minds_symbols(&self, other: &Self) -> bool {
+        self.ignores.as_ref().is_none_or(|style| !other.is_among(&style.ignores.symbols))
+    }
+
+    pub fn minds_obstacle(&self, id: &str) -> bool {
+        self.ignores.as_ref().is_none_or(|style| !style.ignores.has_obstacle(id))
+    }
+}
+
 /// The part of a footprint that is the same for all positions at one anchor.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Base {
     pub point: Point,
     /// The marker that is drawn together with the label.
@@ -61,14 +112,16 @@ pub(crate) struct Base {
     /// The feature, if it has other anchors too.
     pub feature: Option<u32>,
     pub spacing: f64,
+    pub group: Group,
 }
 
 impl Base {
-    pub const PLAIN: Self = Self { point: Point::new(0.0, 0.0), marker: None, text: None, feature: None, spacing: 0.0 };
+    pub const PLAIN: Self =
+        Self { point: Point::new(0.0, 0.0), marker: None, text: None, feature: None, spacing: 0.0, group: Group::NONE };
 
     /// Whether nothing but the label's shape can be in a conflict.
     pub fn is_plain(&self) -> bool {
-        !self.has_side_effects() && self.feature.is_none()
+        !self.has_side_effects() && self.feature.is_none() && self.group == Group::NONE
     }
 
     /// Whether it takes anything from other features.
@@ -86,8 +139,9 @@ impl Base {
         Some(self.marker.map_or(around, |marker| marker.union(&around)))
     }
 
-    pub fn shifted(&self, by: Point) -> Self {
-        Self { point: self.point.plus(by), marker: self.marker.map(|marker| marker.shifted(by)), ..*self }
+    #[inline]
+    pub fn shifted(self, by: Point) -> Self {
+        Self { point: self.point.plus(by), marker: self.marker.map(|marker| marker.shifted(by)), ..self }
     }
 }
 
@@ -101,6 +155,7 @@ pub(crate) enum Conflict {
     Repeat,
     Spacing,
     SameFeature,
+    Leader,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -117,24 +172,26 @@ impl Footprint<'_> {
         self.base.bounds().map_or(*self.shape, |bounds| bounds.union(self.shape))
     }
 
-    /// The areas that the shapes of other labels stay out of.
+    /// The areas that the shapes of a group stay out of.
     #[inline]
-    pub fn areas(self) -> impl Iterator<Item = (Conflict, Rect)> {
-        let marker = self.base.marker.map(|marker| (Conflict::Marker, marker));
-        std::iter::once((Conflict::Shape, *self.shape)).chain(marker)
+    pub fn areas(self, other: &Group) -> impl Iterator<Item = (Conflict, Rect)> + use<> {
+        let shape = other.minds_labels(&self.base.group).then_some((Conflict::Shape, *self.shape));
+        let marker = self.base.marker.filter(|_| other.minds_symbols(&self.base.group));
+        shape.into_iter().chain(marker.map(|marker| (Conflict::Marker, marker)))
     }
 
     /// The conflicts that leave a label at `other` no position at all.
     #[inline]
     pub fn exclusions(self, other: &Base) -> impl Iterator<Item = Conflict> {
         let Self { shape, base } = self;
-        let covers_marker = other.marker.is_some_and(|marker| marker.overlaps(shape));
+        let covers_marker =
+            other.marker.is_some_and(|marker| marker.overlaps(shape)) && base.group.minds_symbols(&other.group);
         let repeats = base.text.zip(other.text).is_some_and(|(text, other_text)| {
             text.hash == other_text.hash && base.point.distance(other.point) < text.repeat_distance
         });
         let is_same_feature = base.feature.is_some() && base.feature == other.feature;
         let (dx, dy) = (base.point.x - other.point.x, base.point.y - other.point.y);
-        let crowds = dx * dx + dy * dy < other.spacing * other.spacing;
+        let crowds = dx * dx + dy * dy < base.spacing * other.spacing && base.group.minds_labels(&other.group);
         [
             (covers_marker, Conflict::OverMarker),
             (repeats, Conflict::Repeat),
@@ -153,6 +210,6 @@ impl Footprint<'_> {
     /// Whether the two cannot both be shown.
     #[inline]
     pub fn conflicts_with(self, other: Footprint) -> bool {
-        self.areas().any(|(_, area)| area.overlaps(other.shape)) || self.excludes(other.base)
+        self.areas(&other.base.group).any(|(_, area)| area.overlaps(other.shape)) || self.excludes(other.base)
     }
 }

@@ -69,7 +69,7 @@ impl Problem {
         let (mut part, mut numbers) = (Self::default(), Vec::new());
         for (i, tracks) in items.into_iter().map(|i| (i, tracks_of(i))).filter(|(_, tracks)| !tracks.is_empty()) {
             part.push(Item { shown: None, previous: Previous::Open, is_focus: true, ..self.items[i].clone() }, &tracks);
-            part.bases.extend(self.bases.get(i));
+            part.bases.extend(self.bases.get(i).cloned());
             numbers.push(i);
         }
         (part, numbers)
@@ -106,14 +106,20 @@ impl Problem {
         if self.excludes(i, j, there) {
             tracks.clear();
         }
-        for (_, area) in self.footprint(j, there).areas() {
+        for (_, area) in self.footprint(j, there).areas(&self.base(i).group) {
             cut(tracks, |track| track.blocked_by(&area));
         }
     }
 
     #[inline]
     pub fn footprint<'a>(&'a self, i: usize, shape: &'a Rect) -> Footprint<'a> {
-        Footprint { shape, base: self.bases.get(i).unwrap_or(&Base::PLAIN) }
+        Footprint { shape, base: self.base(i) }
+    }
+
+    #[inline]
+    pub fn base(&self, i: usize) -> &Base {
+        static PLAIN: Base = Base::PLAIN;
+        self.bases.get(i).unwrap_or(&PLAIN)
     }
 
     /// Whether showing `j` at `there` leaves `i` no position at all.

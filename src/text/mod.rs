@@ -2,16 +2,20 @@
 
 mod face;
 mod shaping;
+mod typeset;
 
-use std::borrow::Cow;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 pub(crate) use face::Face;
 use rayon::prelude::*;
 use shaping::Shaper;
-use unicode_linebreak::linebreaks;
+pub(crate) use typeset::needs_measuring;
+use typeset::typeset;
 
-use crate::geometry::Size;
-use crate::model::{Edit, Feature, Settings, Typeset};
+use crate::model::{Edit, Feature, Invalid, Settings};
 
 /// The distance between baselines, in ems. It holds DejaVu's ascenders and descenders, and is what
 /// MapLibre uses.
@@ -36,14 +40,18 @@ impl std::error::Error for NotAFont {}
 
 /// The fonts that texts are measured in. Each character takes the first font that has it. After those that were
 /// added comes the bundled DejaVu Sans, and last come fonts of emoji, which would otherwise take over the digits.
+///
+/// A style may name a face to try before those. DejaVu Sans is there in regular, `Bold`, `Italic` and `Bold Italic`.
 #[derive(Clone)]
 pub struct Fonts {
     faces: Vec<Face>,
+    named: Vec<Face>,
 }
 
 impl Default for Fonts {
     fn default() -> Self {
-        Self { faces: Face::bundled().into_iter().collect() }
+        let named: Vec<_> = Face::bundled().collect();
+        Self { faces: named.iter().take(1).cloned().collect(), named }
     }
 }
 
@@ -54,16 +62,46 @@ impl std::fmt::Debug for Fonts {
 }
 
 impl Fonts {
-    /// Adds a font after those added so far. A variable font is taken at its regular weight.
+    /// Adds a font after those added so far. A variable font is taken at its regular weight, and a collection by its first font.
     pub fn add(&mut self, file: Vec<u8>) -> Result<(), NotAFont> {
-        self.faces.push(Face::new(file).ok_or(NotAFont)?);
+        let first = self.named.len();
+        self.add_for_styles(file)?;
+        self.faces.push(self.named[first].clone());
         self.faces.sort_by_key(|face| face.role);
+        Ok(())
+    }
+
+    /// Adds the faces in a file, which are used only by the styles that name them.
+    pub fn add_for_styles(&mut self, file: Vec<u8>) -> Result<(), NotAFont> {
+        let faces = Face::all_in(Arc::new(file));
+        faces.first().ok_or(NotAFont)?;
+        self.named.extend(faces);
+        Ok(())
+    }
+
+    /// The names that a style may give as its font.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.named.iter().map(|face| face.name.as_str())
+    }
+
+    /// Finds the first style whose font is not here.
+    pub fn check(&self, settings: &Settings) -> Result<(), Invalid> {
+        for (name, font) in settings.styles.iter().filter_map(|(name, style)| Some((name, style.font.as_ref()?))) {
+            if self.face(font).is_none() {
+                let known = self.names().take(40).collect::<Vec<_>>().join(", ");
+                let problem = format!("is {font:.80?}, but the fonts are {known} (--style-font adds another)");
+                return Err(Invalid::new(format!("styles[{name:?}].font"), problem));
+            }
+        }
         Ok(())
     }
 
     /// Gives a feature the size of its text, unless it was given a size.
     pub fn measure(&self, feature: Feature, settings: &Settings) -> Feature {
-        typeset(&mut Shaper::new(&self.faces), &feature, settings).unwrap_or(feature)
+        let mut features = [feature];
+        self.measure_each(&mut features, |feature| Some(feature), settings);
+        let [feature] = features;
+        feature
     }
 
     /// The same for every upsert among `edits`.
@@ -78,14 +116,17 @@ impl Fonts {
         settings: &Settings,
     ) {
         let measure = |items: &mut [T]| {
-            let mut shaper = None;
-            for item in items {
-                if let Some(feature) = feature_of(item)
-                    && needs_measuring(feature)
-                    && let Some(sized) =
-                        typeset(shaper.get_or_insert_with(|| Shaper::new(&self.faces)), feature, settings)
-                {
-                    *feature = sized;
+            let mut shapers = BTreeMap::new();
+            for feature in items.iter_mut().filter_map(feature_of) {
+                if !feature.is_dressed(settings) {
+                    *feature = feature.clone().dressed(settings);
+                }
+                if needs_measuring(feature) {
+                    let font = feature.look().and_then(|style| style.font.clone());
+                    let shaper = shapers
+                        .entry(font)
+                        .or_insert_with_key(|font| self.shaper(font.as_deref(), settings.no_kerning));
+                    *feature = typeset(shaper, feature.clone(), settings);
                 }
             }
         };
@@ -93,9 +134,13 @@ impl Fonts {
         if items.len() > SHARE { items.par_chunks_mut(SHARE).for_each(measure) } else { measure(items) }
     }
 
+    fn shaper(&self, font: Option<&str>, no_kerning: bool) -> Shaper<'_> {
+        Shaper::new(font.and_then(|name| self.face(name)).into_iter().chain(&self.faces), no_kerning)
+    }
+
     /// Measures the widest line of texts, in ems.
     pub(crate) fn ruler(&self) -> impl FnMut(&str) -> f64 {
-        let mut shaper = Shaper::new(&self.faces);
+        let mut shaper = self.shaper(None, false);
         move |text| text.lines().map(|line| shaper.measure(line).ems).fold(0.0, f64::max)
     }
 
@@ -103,50 +148,25 @@ impl Fonts {
     pub(crate) fn faces(&self) -> &[Face] {
         &self.faces
     }
-}
 
-fn needs_measuring(feature: &Feature) -> bool {
-    (feature.size().is_none() || feature.is_measured()) && feature.text().is_some_and(|text| !text.trim().is_empty())
-}
-
-fn typeset(shaper: &mut Shaper, feature: &Feature, settings: &Settings) -> Option<Feature> {
-    let text = feature.text().filter(|_| needs_measuring(feature))?;
-    // A font size that is no size is refused by name when the feature is checked.
-    let font_size = Some(settings.font_size_of(feature)).filter(|size| *size > 0.0)?;
-    // Lines break alike at every weight, so that a change of weight only scales a label.
-    let breaking_size = feature.font_size().unwrap_or(settings.font_size);
-    let limit = settings.max_text_width.map(|width| width / breaking_size - 2.0 * MARGIN);
-    let paragraphs = text.lines().flat_map(|line| line.split(['\r', '\u{2028}', '\u{2029}']));
-    let lines: Vec<_> = paragraphs.flat_map(|paragraph| wrap(shaper, paragraph, limit)).collect();
-    let (mut widest, mut overhang, mut estimated) = (0.0_f64, 0.0_f64, false);
-    for line in lines.iter().map(|line| shaper.measure(line)) {
-        widest = widest.max(line.ems);
-        overhang = overhang.max(line.overhang);
-        estimated |= line.estimated;
+    /// All that have a name. Of two with one name, the later counts.
+    pub(crate) fn named(&self) -> &[Face] {
+        &self.named
     }
-    // The box grows on both sides, so the lines stay in its middle.
-    let height = (lines.len() as f64 * LINE_HEIGHT + 2.0 * overhang) * font_size;
-    let size = Size { width: (widest + 2.0 * MARGIN) * font_size, height };
-    let wrapped = (lines != [text]).then(|| lines.join("\n")).filter(|wrapped| wrapped != text).map(Into::into);
-    Some(feature.clone().with_typeset(size, Typeset { wrapped, estimated }))
-}
 
-/// Fills lines up to `limit` ems. A word that is wider than that gets a line of its own.
-fn wrap<'a>(shaper: &mut Shaper, paragraph: &'a str, limit: Option<f64>) -> Vec<Cow<'a, str>> {
-    let Some(limit) = limit else { return vec![paragraph.into()] };
-    let (mut lines, mut start, mut last_break) = (Vec::new(), 0, 0);
-    for (end, _) in linebreaks(paragraph) {
-        if last_break > start && shaper.measure(&broken(&paragraph[start..end])).ems > limit {
-            lines.push(broken(&paragraph[start..last_break]));
-            start = last_break;
-        }
-        last_break = end;
+    pub(crate) fn face(&self, name: &str) -> Option<&Face> {
+        self.named.iter().rfind(|face| face.name == name)
     }
-    lines.push(paragraph[start..].into());
-    lines
-}
 
-/// A line as it is drawn before a break: a soft hyphen becomes a hyphen, and spaces go.
-fn broken(line: &str) -> Cow<'_, str> {
-    line.strip_suffix('\u{ad}').map_or(line.trim_end().into(), |word| format!("{word}-").into())
+    /// The same for fonts that measure alike, in whatever order those for styles were added.
+    pub(crate) fn fingerprint(&self) -> String {
+        let named: BTreeSet<_> = self.named.iter().map(Face::identity).collect();
+        let identities = self.faces.iter().map(Face::identity).chain(named);
+        let bytes = identities.flat_map(|(name, bytes, glyphs)| format!("{name} {bytes} {glyphs};").into_bytes());
+        // FNV-1a, which unlike the standard hasher is the same in every build.
+        format!(
+            "{:016x}",
+            bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+        )
+    }
 }

@@ -1,6 +1,6 @@
 use std::collections::HashMap;
 
-use harfrust::{Buffer, GlyphId, ShapeOptions, ShapePlan, ShaperFont};
+use harfrust::{Buffer, Feature, GlyphId, ShapeOptions, ShapePlan, ShaperFont, Tag};
 use unicode_script::{Script, UnicodeScript};
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
@@ -30,13 +30,20 @@ pub(super) struct Width {
 pub(super) struct Shaper<'a> {
     faces: Vec<(&'a Face, ShaperFont<'a, 'a>)>,
     plans: HashMap<(usize, Option<harfrust::Script>), ShapePlan>,
+    features: Vec<Feature>,
     buffer: Buffer,
 }
 
 impl<'a> Shaper<'a> {
-    pub fn new(faces: &'a [Face]) -> Self {
-        let faces = faces.iter().map(|face| (face, ShaperFont::new(&face.font))).collect();
-        Self { faces, plans: HashMap::new(), buffer: Buffer::new() }
+    pub fn new(faces: impl Iterator<Item = &'a Face>, no_kerning: bool) -> Self {
+        let faces = faces.map(|face| (face, ShaperFont::new(&face.font))).collect();
+        let turned_off = [b"kern", b"liga", b"clig"].into_iter().filter(|_| no_kerning);
+        Self {
+            features: turned_off.map(|tag| Feature::new(Tag::new(tag), 0, ..)).collect(),
+            faces,
+            plans: HashMap::new(),
+            buffer: Buffer::new(),
+        }
     }
 
     /// Splits the line into runs of one font and one script, and adds up their advances.
@@ -72,8 +79,9 @@ impl<'a> Shaper<'a> {
         buffer.push_str(run);
         buffer.guess_segment_properties();
         let plan = self.plans.entry((face, buffer.script()));
-        let plan = plan.or_insert_with(|| ShapePlan::new(font, buffer.direction(), buffer.script(), None, &[]));
-        if harfrust::shape(shaper, buffer, ShapeOptions::new().plan(Some(plan))).is_ok() {
+        let plan =
+            plan.or_insert_with(|| ShapePlan::new(font, buffer.direction(), buffer.script(), None, &self.features));
+        if harfrust::shape(shaper, buffer, ShapeOptions::new().plan(Some(plan)).features(&self.features)).is_ok() {
             let units: f64 = buffer.glyph_positions().iter().map(|glyph| f64::from(glyph.x_advance)).sum();
             let em = f64::from(font.units_per_em());
             width.ems += units.max(0.0) / em;

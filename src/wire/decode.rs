@@ -6,8 +6,8 @@ use super::{
 };
 use crate::geometry::{Rect, Size};
 use crate::model::{
-    Blocker, Departure, Edit, Explanation, Guarantee, Invalid, Label, MAX_ZOOM, Outcome, Pin, Position, Record, Solver,
-    SolverOptions, Totals, Typeset, Viewport,
+    Blocker, Departure, Edit, Explanation, Feature, Guarantee, Invalid, Label, MAX_ZOOM, Outcome, Pin, Position,
+    Record, ShortText, Sizing, Solver, SolverOptions, Style, Totals, Typeset, Viewport,
 };
 use crate::session::{Limits, Restart};
 use crate::store::format::{Lifetime, Ticket};
@@ -67,16 +67,32 @@ pub(crate) fn solver_options(request: &pb::OptimizeRequest) -> Decoded<SolverOpt
     })
 }
 
+/// With as much of its style as a daemon tells.
+pub(crate) fn reported_feature(given: pb::Feature, font: &str) -> Decoded<Feature> {
+    let [font, color] = [font, &given.color].map(|name| (!name.is_empty()).then(|| name.into()));
+    let look = font.as_ref().or(color.as_ref()).is_some().then(|| Style { font, color, ..Style::default() }.into());
+    Ok(decode_map::feature(given, &Limits::NONE)?.with_look(look))
+}
+
 pub(crate) fn record(given: pb::Label) -> Decoded<Record> {
-    let mut feature = decode_map::feature(required("feature", given.feature)?, &Limits::NONE)?;
+    let mut feature = reported_feature(required("feature", given.feature)?, &given.font)?;
     let rect = Rect::from(required("box", given.rect.or(given.r#box))?);
+    let (size, mut short_texts) = (Size { width: rect.width(), height: rect.height() }, feature.short_texts().to_vec());
+    let text = (given.text_index as usize).min(short_texts.len() + 1);
+    if text > short_texts.len() {
+        short_texts.push(ShortText { sizing: Sizing::Wrapped, ..ShortText::new(&given.text, ShortText::USUAL_SHARE) });
+        feature = feature.with_short_texts(short_texts);
+    }
     if given.font_size.is_some() {
-        let wrapped = (feature.text() != Some(&given.text)).then(|| given.text.into());
-        let size = Size { width: rect.width(), height: rect.height() };
+        let wrapped = (text == 0 && feature.text() != Some(&given.text)).then(|| given.text.into());
         feature = feature.with_typeset(size, Typeset { wrapped, estimated: given.size_estimated });
     }
-    let offset = given.offset.unwrap_or_default().into();
-    let label = Label { rect, offset, anchor: given.anchor_index, min_zoom: 0, head_start: 0, shape: rect };
+    let label = Label {
+        text: text as u8,
+        has_leader: given.leader.is_some(),
+        clear_from: if given.overlapping { Label::NEVER } else { 0 },
+        ..Label::new(rect, rect, given.offset.unwrap_or_default().into(), given.anchor_index)
+    };
     let from_zoom = given.from_zoom.unwrap_or(given.min_zoom.into()).min(MAX_ZOOM.into());
     Ok(Record::new(feature, Some(label.with_first_step((from_zoom * 100.0).round() as u16))))
 }
@@ -91,6 +107,7 @@ pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
         Kind::Clearance => Blocker::Clearance(blocker.id.into()),
         Kind::Spacing => Blocker::Spacing(blocker.id.into()),
         Kind::Frame => Blocker::Frame,
+        Kind::Leader => Blocker::Leader(blocker.id.into()),
         Kind::Rest => Blocker::Rest,
         Kind::Cap => Blocker::Cap,
     };
@@ -98,6 +115,7 @@ pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
         let segment = decode_map::segment(required("segment", given.segment)?)?;
         Ok(Position {
             anchor: given.anchor_index,
+            text: given.text_index,
             segment,
             blockers: given.blockers.into_iter().map(blocker).collect(),
         })

@@ -7,8 +7,8 @@ use std::{fmt::Display, time::Duration};
 use super::pb;
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{
-    Camera, Effort, Feature, Id, Inset, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions, Preset,
-    Refusal, ScreenCamera, Segment, Settings, SizeByWeight, Space, Value,
+    Camera, Effort, Feature, Id, Ignores, Inset, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions,
+    Preset, Refusal, ScreenCamera, Segment, Settings, Shape, ShortText, SizeByWeight, Space, Style, Value,
 };
 use crate::session::Limits;
 
@@ -70,10 +70,36 @@ impl From<pb::Offset> for Offset {
     }
 }
 
-impl From<pb::Marker> for Marker {
-    fn from(pb::Marker { size, with_label }: pb::Marker) -> Self {
-        Self { size, with_label }
-    }
+fn marker(given: Option<pb::Marker>) -> Decoded<Option<Marker>> {
+    let Some(pb::Marker { size, with_label, height, offset, shape }) = given else { return Ok(None) };
+    let (offset, shape) = (offset.unwrap_or_default().into(), numbered("marker.shape", Shape::ALL, shape)?);
+    Ok(Some(Marker { size, with_label, height, offset, shape }))
+}
+
+fn short_text(given: pb::ShortText, limits: &Limits) -> Decoded<ShortText> {
+    bounded("short_texts", limits.text_bytes(given.text.len()))?;
+    let short = ShortText::new(&given.text, given.share.unwrap_or(ShortText::USUAL_SHARE));
+    Ok(given.size.into_iter().fold(short, |short, size| short.with_size(size.width, size.height)))
+}
+
+fn style(given: pb::Style, limits: &Limits) -> Decoded<Style> {
+    let names = |names: Vec<String>| names.into_iter().map(|name| id("ignores", name, limits)).collect::<Decoded<_>>();
+    let pb::style::Ignores { labels, symbols, obstacles } = given.ignores.unwrap_or_default();
+    Ok(Style {
+        font: Some(id("font", given.font, limits)?).filter(|font| !font.is_empty()),
+        font_size: given.font_size,
+        max_text_width: given.max_text_width,
+        wrap_share: given.wrap_share,
+        gap: given.gap,
+        padding: given.padding,
+        positions: given.positions.map(|given| positions(given, limits)).transpose()?,
+        marker: marker(given.marker)?,
+        priority: given.priority,
+        color: (!given.color.is_empty()).then(|| given.color.into()),
+        leader: given.leader,
+        must_show: given.must_show,
+        ignores: Ignores { labels: names(labels)?, symbols: names(symbols)?, obstacles: names(obstacles)? },
+    })
 }
 
 impl From<pb::SizeByWeight> for SizeByWeight {
@@ -171,7 +197,12 @@ pub(crate) fn feature(given: pb::Feature, limits: &Limits) -> Decoded<Feature> {
         .with_properties(given.properties.into_iter().map(|(name, value)| (name.into(), value.into())))
         .with_more_anchors(points(given.more_anchors))
         .with_positions(given.positions.map(|given| positions(given, limits)).transpose()?)
-        .with_marker(given.marker.map(Marker::from))
+        .with_marker(marker(given.marker)?)
+        .with_style(&id("style", given.style, limits)?)
+        .with_short_texts(
+            given.short_texts.into_iter().map(|short| short_text(short, limits)).collect::<Decoded<Vec<_>>>()?,
+        )
+        .with_must_show(given.must_show)
         .with_pin(given.pin.map(Pin::from))
         .with_lowest_zoom(given.lowest_zoom)
         .with_font_size(given.font_size)
@@ -229,6 +260,11 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
     let preferred =
         given.preferred.map_or(usual.preferred, |order| order.offsets.into_iter().map(Offset::from).collect());
     bounded("preferred.offsets", limits.positions(given_count))?;
+    let named_style = |(name, given): (String, pb::Style)| {
+        let name = id("styles", name, limits)?;
+        let style = style(given, limits).within(format_args!("styles[{name:?}]"))?;
+        Ok((name, style.into()))
+    };
     let settings = Settings {
         space: space(given.space, limits)?,
         positions: positions(given.positions.unwrap_or_default(), limits)?,
@@ -239,7 +275,7 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
         gap: unless_zero(given.gap, usual.gap),
         padding: unless_zero(given.padding, usual.padding),
         frame: given.frame.map(Rect::from),
-        marker: given.marker.map(Marker::from).or(usual.marker),
+        marker: marker(given.marker)?.or(usual.marker),
         repeat_distance: given.repeat_distance,
         font_size: given.font_size.unwrap_or(usual.font_size),
         max_text_width: given.max_text_width,
@@ -255,6 +291,10 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
         panels: given.panels.into_iter().map(Rect::from).collect(),
         max_labels: given.max_labels,
         rest: duration("rest", given.rest)?,
+        styles: given.styles.into_iter().map(named_style).collect::<Decoded<_>>()?,
+        leader: given.leader,
+        wrap_share: given.wrap_share,
+        no_kerning: given.no_kerning,
     };
     settings.check()?;
     Ok(settings)
@@ -265,6 +305,11 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
     let preset = if paths.iter().any(|path| path == "preset") { new.preset } else { 0 };
     let mut merged = pb::Settings::from(&with_preset(preset, old.clone()).within("settings")?);
     for path in paths {
+        if let Some(name) = path.strip_prefix("styles.") {
+            merged.styles.remove(name);
+            merged.styles.extend(new.styles.get(name).map(|style| (name.into(), style.clone())));
+            continue;
+        }
         macro_rules! take {
             ($($field:ident),*) => {
                 match path.as_str() {
@@ -300,7 +345,11 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
             sources,
             panels,
             max_labels,
-            rest
+            rest,
+            styles,
+            leader,
+            wrap_share,
+            no_kerning
         );
     }
     settings(merged, limits).within("settings")

@@ -49,11 +49,15 @@ pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::
         offset: Some(label.offset.into()),
         anchor_index: label.anchor,
         min_zoom: label.min_zoom.into(),
-        text: feature.wrapped_text().unwrap_or_default().into(),
+        text: record.text().unwrap_or_default().into(),
         font_size: feature.is_measured().then(|| settings.font_size_of(feature)),
         size_estimated: feature.is_estimated(),
         feature: Some(feature.into()),
         from_zoom: settings.has_fractions().then(|| label.from_zoom()),
+        font: feature.font().unwrap_or_default().into(),
+        text_index: label.text.into(),
+        leader: record.leader(&settings.space).map(|end| if is_plane { end.minus(anchor) } else { end }.into()),
+        overlapping: label.is_overlapping(),
     }
 }
 
@@ -129,13 +133,15 @@ impl From<Explanation> for pb::ExplainResponse {
                 Blocker::Clearance(id) => (Kind::Clearance, id),
                 Blocker::Spacing(id) => (Kind::Spacing, id),
                 Blocker::Frame => (Kind::Frame, Default::default()),
+                Blocker::Leader(id) => (Kind::Leader, id),
                 Blocker::Rest => (Kind::Rest, Default::default()),
                 Blocker::Cap => (Kind::Cap, Default::default()),
             };
             explain::Blocker { kind: kind.into(), id: id.into() }
         };
-        let position = |Position { anchor, segment, blockers }| explain::Position {
+        let position = |Position { anchor, text, segment, blockers }| explain::Position {
             anchor_index: anchor,
+            text_index: text,
             segment: Some(segment.into()),
             blockers: blockers.into_iter().map(blocker).collect(),
         };

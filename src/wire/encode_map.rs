@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::pb;
 use crate::geometry::{Point, Rect};
 use crate::model::{
-    Camera, Feature, Inset, Marker, Obstacle, Offset, Pin, Positions, ScreenCamera, Segment, Settings, SizeByWeight,
-    Space, Value,
+    Camera, Feature, Id, Ignores, Inset, Marker, Obstacle, Offset, Pin, Positions, ScreenCamera, Segment, Settings,
+    Shape, ShortText, SizeByWeight, Sizing, Space, Style, Value,
 };
 
 pub(crate) fn duration(time: Duration) -> prost_types::Duration {
@@ -42,8 +42,43 @@ impl From<Segment> for pb::Segment {
 }
 
 impl From<Marker> for pb::Marker {
-    fn from(Marker { size, with_label }: Marker) -> Self {
-        Self { size, with_label }
+    fn from(Marker { size, with_label, height, offset, shape }: Marker) -> Self {
+        let shape = if shape == Shape::default() { 0 } else { shape as i32 + 1 };
+        Self { size, with_label, height, offset: (offset != Point::default()).then(|| offset.into()), shape }
+    }
+}
+
+impl From<&ShortText> for pb::ShortText {
+    fn from(short: &ShortText) -> Self {
+        let size = short.size.filter(|_| short.sizing == Sizing::Given);
+        let size = size.map(|size| pb::Size { width: size.width, height: size.height });
+        Self { text: short.text.to_string(), share: Some(short.share), size }
+    }
+}
+
+impl From<&Style> for pb::Style {
+    fn from(style: &Style) -> Self {
+        let names = |names: &[Id]| names.iter().map(ToString::to_string).collect();
+        let Ignores { labels, symbols, obstacles } = &style.ignores;
+        Self {
+            font: style.font.as_deref().unwrap_or_default().into(),
+            font_size: style.font_size,
+            max_text_width: style.max_text_width,
+            wrap_share: style.wrap_share,
+            gap: style.gap,
+            padding: style.padding,
+            positions: style.positions.as_ref().map(Into::into),
+            marker: style.marker.map(Into::into),
+            priority: style.priority,
+            color: style.color.as_deref().unwrap_or_default().into(),
+            leader: style.leader,
+            must_show: style.must_show,
+            ignores: Some(pb::style::Ignores {
+                labels: names(labels),
+                symbols: names(symbols),
+                obstacles: names(obstacles),
+            }),
+        }
     }
 }
 
@@ -115,6 +150,15 @@ impl From<&Feature> for pb::Feature {
             lowest_zoom: feature.lowest_zoom(),
             font_size: feature.font_size(),
             time_to_live: feature.time_to_live().map(duration),
+            style: feature.style().map(ToString::to_string).unwrap_or_default(),
+            short_texts: feature
+                .short_texts()
+                .iter()
+                .filter(|short| short.sizing != Sizing::Wrapped)
+                .map(Into::into)
+                .collect(),
+            must_show: feature.must_show(),
+            color: feature.color().unwrap_or_default().into(),
         }
     }
 }
@@ -172,6 +216,10 @@ impl From<&Settings> for pb::Settings {
             panels: settings.panels.iter().map(|&panel| panel.into()).collect(),
             max_labels: settings.max_labels,
             rest: settings.rest.map(duration),
+            styles: settings.styles.iter().map(|(name, style)| (name.to_string(), style.as_ref().into())).collect(),
+            leader: settings.leader,
+            wrap_share: settings.wrap_share,
+            no_kerning: settings.no_kerning,
         }
     }
 }

@@ -27,6 +27,7 @@ export function workplace(t) {
   return {
     run,
     start,
+    launch: (...words) => children.push(spawn(binary, words, { cwd, stdio: "ignore" })),
     path: (name) => join(cwd, name),
     write: (name, text) => writeFileSync(join(cwd, name), text),
     serve: (...flags) => start("serve", "--listen", "127.0.0.1:0", ...flags),
@@ -53,6 +54,18 @@ export async function browse(t, options = {}) {
     await browser.close();
     if (faults.length > 0) throw new Error(faults.join("\n"));
   });
+  return page;
+}
+
+/** A page that is served from the project's files, as if from this origin. */
+export const ORIGIN = "http://127.0.0.1:8000";
+
+export async function example(t, path) {
+  const page = await browse(t, { permissions: ["local-network-access"] });
+  await page
+    .context()
+    .route(`${ORIGIN}/**`, (route) => route.fulfill({ path: `.${new URL(route.request().url()).pathname}` }));
+  await page.goto(`${ORIGIN}/examples/${path}`);
   return page;
 }
 

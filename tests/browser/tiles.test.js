@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { VectorTile } from "@mapbox/vector-tile";
 import { PbfReader } from "pbf";
 import { PMTiles } from "pmtiles";
-import { browse, until, workplace } from "./harness.js";
+import { example, ORIGIN, until, workplace } from "./harness.js";
 
 const CITIES = resolve("data/world-cities.csv.gz");
 
@@ -58,27 +58,36 @@ test("MapLibre draws the names where labeld put them", async (t) => {
   const place = workplace(t);
   const rows = Array.from(
     { length: 60 },
-    (_, k) => `${k},Mühlheim ${k},${10 + Math.sin(k * 7) * 2.5},${50 + Math.cos(k * 11)}`,
+    (_, k) => `${k},${k % 2 ? "Mühlheim" : "WAY AVATAR"} ${k},${10 + Math.sin(k * 7) * 2.5},${50 + Math.cos(k * 11)}`,
   );
   place.write("towns.csv", `id,name,lon,lat\n${rows.join("\n")}`);
-  const origin = "http://127.0.0.1:8000";
-  const daemon = await place.serve("--memory", "--allow-origin", origin);
-  daemon.run("load", "towns.csv", "--session", "towns", "--zoom", "6..6", "--gap", "3", "--font-size", "14");
-  const page = await browse(t, { permissions: ["local-network-access"] });
-  await page
-    .context()
-    .route(`${origin}/**`, (route) => route.fulfill({ path: `.${new URL(route.request().url()).pathname}` }));
-  await page.goto(`${origin}/examples/maplibre/index.html?daemon=${daemon.url}#6/50/10`);
+  const daemon = await place.serve("--memory", "--allow-origin", ORIGIN);
+  daemon.run(
+    "load",
+    "towns.csv",
+    "--session",
+    "towns",
+    "--zoom",
+    "6..6",
+    "--gap",
+    "3",
+    "--font-size",
+    "14",
+    "--no-kerning",
+  );
+  const page = await example(t, `maplibre/tiles.html?daemon=${daemon.url}#6/50/10`);
   const labels = JSON.parse(daemon.run("export", "--session", "towns", "--format", "geojson")).features.filter(
     ({ properties }) => typeof properties.x0 === "number",
   );
   await until(() =>
-    page.evaluate(async () => (await import("./map.js")).map.queryRenderedFeatures({ layers: ["names"] }).length > 0),
+    page.evaluate(async () =>
+      (await import("./tiles.js")).map.queryRenderedFeatures({}).some(({ layer }) => layer.type === "symbol"),
+    ),
   );
   await page.waitForTimeout(1000);
 
   const count = async ({ labels, picture }) => {
-    const { map } = await import("./map.js");
+    const { map } = await import("./tiles.js");
     const image = await createImageBitmap(new Blob([Uint8Array.from(atob(picture), (c) => c.charCodeAt(0))]));
     const pen = new OffscreenCanvas(image.width, image.height).getContext("2d");
     pen.drawImage(image, 0, 0);

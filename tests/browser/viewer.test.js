@@ -12,7 +12,7 @@ async function view(t, url, options) {
       setTransform.apply(this, rest);
     };
     CanvasRenderingContext2D.prototype.fillText = function (text, x, y, ...rest) {
-      if (!text.includes("°")) window.texts[text] = { x, y, font: this.font };
+      if (this.canvas.className === "labeld-overlay") window.texts[text] = { x, y, font: this.font };
       fillText.call(this, text, x, y, ...rest);
     };
   });
@@ -34,28 +34,36 @@ async function withMap(t, flags = [], access = []) {
 
 test("the demo's ships glide in the font that measured them, and its world can be explored", async (t) => {
   const demo = await workplace(t).start("demo", "--listen", "127.0.0.1:0");
-  const { page, texts } = await view(t, demo.url);
-  const first = await until(async () => Object.keys(await texts()).length > 30 && texts());
+  const { page, texts } = await view(t, `${demo.url}/#harbor/9/-74.02/40.69`);
+  await until(async () => (await texts())["New York City"]);
+  assert.match(page.url(), /#harbor\/9.00\/-74.02/);
+  await page.goto(`${demo.url}/#harbor/11/-74.02/40.69/20/40`);
+  const first = await until(async () => Object.keys(await texts()).length > 40 && texts());
   await until(async () => Object.entries(await texts()).some(([name, { x }]) => Math.abs(first[name]?.x - x) > 5));
-  assert.match(Object.values(first)[0].font, /labeld0/);
+  assert.match(Object.values(first)[0].font, /labeld-DejaVu-Sans/);
   assert.ok(await page.evaluate(() => [...document.fonts].some((face) => face.status === "loaded")));
   await until(async () => /ms/.test(await page.textContent("#repair")));
+
+  await page.selectOption("#placer", "maplibre");
+  await until(
+    async () =>
+      (await page.locator(".labeld-overlay").count()) === 0 && /^[1-9]\d+ \//.test(await page.textContent("#shown")),
+  );
+  await page.selectOption("#placer", "labeld");
 
   await page.selectOption("#sessions", "world");
   await until(async () => (await texts()).Lagos);
   await page.goto(`${demo.url}/#world/6/9.99/48.4`);
   await until(async () => (await texts()).Stuttgart && !(await texts()).Lagos);
   await page.mouse.move(600, 360);
-  // As far as the last level, where the town has room whatever the search chose before.
-  for (let turn = 0; turn < 2; turn++) await page.mouse.wheel(0, -900);
-  await until(async () => (await texts())["Neu-Ulm"]);
+  await until(async () => (await texts())["Neu-Ulm"] || page.mouse.wheel(0, -200));
 });
 
 test("a point can be explained, added, dragged, reweighted and deleted", async (t) => {
   const { daemon } = await withMap(t);
   const { page, texts } = await view(t, `${daemon.url}/#map/0/0/0`);
   await until(async () => (await texts())[SCRIPT]);
-  assert.equal(await page.textContent("#shown"), "2 / 3");
+  await until(async () => (await page.textContent("#shown")) === "2 / 3");
   await page.mouse.move(630, 360);
   await until(async () => (await page.textContent("#tip")) === `Hidden\nis hidden by ${SCRIPT}`);
 
@@ -72,7 +80,7 @@ test("a point can be explained, added, dragged, reweighted and deleted", async (
   await page.mouse.down();
   await page.mouse.move(450, 260, { steps: 5 });
   await page.mouse.up();
-  await until(() => /^point-\w+,-150,100,/m.test(daemon.run("export", "--session", "map")));
+  await until(() => /^point-\w+,-1(50|49.99)[.\d]*,(100|99.99)/m.test(daemon.run("export", "--session", "map")));
 });
 
 test("a lost connection shows, and the watch resumes", async (t) => {

@@ -159,7 +159,7 @@ fn flags_override_the_preset_and_a_session_keeps_it_across_a_restart() {
     let state = |address: &str| [at(address, "sessions show towns"), at(address, "export --session towns")];
     let [settings, labels] = state(&daemon.address);
     let words = settings.split_whitespace().collect::<Vec<_>>().join(" ");
-    assert!(words.contains("clearance 2 spacing 5 precedence none continuous true"), "{settings}");
+    assert!(words.contains("clearance 2 spacing 5 precedence none hysteresis 0"), "{settings}");
     assert!(labels.starts_with("id,lon,lat,min_zoom,x0,y0,x1,y1,from_zoom,"), "{labels}");
     daemon.kill();
     assert_eq!(state(&shell.serve("--data store").address), [settings, labels]);

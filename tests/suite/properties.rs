@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use labeld::{
     Camera, Delta, Edit, Effort, Engine, Feature, Id, Marker, Model, Obstacle, Offset, Pin, Point, Positions, Rect,
-    Refusal, Segment, Settings, Solver, SolverOptions, Space, mercator,
+    Refusal, Segment, Settings, ShortText, Solver, SolverOptions, Space, Style, mercator,
 };
 
 use crate::{referee::check_among, transcript::with};
@@ -30,13 +30,22 @@ enum Extra {
     Precedence,
     /// A zoom range with continuous zoom.
     Continuous,
+    Hysteresis,
+    Styles,
+    /// Of any size and offset.
+    Symbols,
+    /// Styles that ignore others.
+    Groups,
+    ShortTexts,
+    Leaders,
+    MustShow,
 }
 
-const EXTRAS: [Extra; 16] = {
+const EXTRAS: [Extra; 23] = {
     use Extra::*;
     [
         Zooms, Camera, Gap, Padding, Frame, Markers, Obstacles, Pins, Repeats, Anchors, Solvers, Updates, Clearance,
-        Spacing, Precedence, Continuous,
+        Spacing, Precedence, Continuous, Hysteresis, Styles, Symbols, Groups, ShortTexts, Leaders, MustShow,
     ]
 };
 
@@ -80,6 +89,32 @@ impl Game {
         if self.rng.bool() { Marker::always(4.0) } else { Marker::with_label(6.0) }
     }
 
+    fn symbol(&mut self) -> Marker {
+        let mut symbol = Marker::pin(2.0 + self.rng.f64() * 8.0, 2.0 + self.rng.f64() * 14.0);
+        symbol.with_label = self.rng.bool();
+        if self.rng.bool() {
+            symbol.offset = Point::new(self.rng.f64() * 10.0 - 5.0, self.rng.f64() * 10.0 - 5.0);
+        }
+        symbol
+    }
+
+    fn style(&mut self) -> Style {
+        with(|style: &mut Style| {
+            style.gap = self.sometimes(Extra::Styles, 2).then(|| self.rng.u8(..5).into());
+            style.padding = self.sometimes(Extra::Styles, 2).then(|| self.rng.f64() * 4.0);
+            style.positions =
+                self.sometimes(Extra::Styles, 3).then(|| Model::ALL[self.rng.usize(..Model::ALL.len())].into());
+            style.priority = self.sometimes(Extra::Styles, 4).into();
+            style.marker =
+                (self.sometimes(Extra::Styles, 2) || self.sometimes(Extra::Groups, 2)).then(|| self.symbol());
+            style.must_show = self.sometimes(Extra::MustShow, 8);
+            for names in [&mut style.ignores.labels, &mut style.ignores.symbols] {
+                names.extend(self.sometimes(Extra::Groups, 2).then(|| ["a", "b", "", "*"][self.rng.usize(..4)].into()));
+            }
+            style.ignores.obstacles.extend(self.sometimes(Extra::Groups, 2).then(|| "*".into()));
+        })
+    }
+
     fn camera(&mut self) -> Camera {
         Camera::new(5.5 + self.rng.f64(), self.rng.f64() * 360.0)
     }
@@ -105,6 +140,13 @@ impl Game {
                         settings.space = Space::Zooms { min: self.rng.u8(4..6), max: self.rng.u8(6..8) };
                         settings.continuous = !self.sometimes(Extra::Updates, 3);
                     }
+                    Extra::Hysteresis => settings.hysteresis = Some(self.rng.f64() * 3.0),
+                    Extra::Styles | Extra::Groups => {
+                        settings.styles = ["a", "b"].map(|name| (name.into(), self.style().into())).into()
+                    }
+                    Extra::Leaders if !matches!(settings.space, Space::Zooms { .. }) => {
+                        settings.leader = 20.0 + self.rng.f64() * 40.0
+                    }
                     _ => {}
                 }
             }
@@ -127,6 +169,15 @@ impl Game {
             _ => None,
         };
         let anchors = if self.sometimes(Extra::Anchors, 3) { vec![self.point(), self.point()] } else { Vec::new() };
+        let marker = if self.sometimes(Extra::Symbols, 3) {
+            Some(self.symbol())
+        } else {
+            self.sometimes(Extra::Markers, 3).then(|| self.marker())
+        };
+        let short_texts = [
+            ShortText::new("in\ntwo", 0.8).with_size(0.6 * width, 2.0 * height),
+            ShortText::new("St", 0.4).with_size(0.3 * width, height),
+        ];
         Feature::new(id, 0.0, 0.0)
             .at(self.point())
             .with_size(width, height)
@@ -135,7 +186,18 @@ impl Game {
             .with_text(["Main St", "High St", "Park Rd", ""][self.rng.usize(..4)])
             .with_positions(own)
             .with_more_anchors(anchors)
-            .with_marker(self.sometimes(Extra::Markers, 3).then(|| self.marker()))
+            .with_marker(marker)
+            .with_style(if self.has(Extra::Styles) || self.has(Extra::Groups) {
+                ["a", "b", "unknown", ""][self.rng.usize(..4)]
+            } else {
+                ""
+            })
+            .with_short_texts(short_texts.into_iter().take(if self.has(Extra::ShortTexts) {
+                self.rng.usize(..3)
+            } else {
+                0
+            }))
+            .with_must_show(self.sometimes(Extra::MustShow, 8))
             .with_lowest_zoom(
                 (self.sometimes(Extra::Zooms, 6) || self.sometimes(Extra::Camera, 8))
                     .then(|| 4.0 + self.rng.f64() * 3.0),
@@ -292,7 +354,7 @@ fn each_setting_alone_keeps_the_invariants() {
 fn settings_together_keep_the_invariants() {
     let game = |seed| {
         let mut rng = Rng::with_seed(seed);
-        play(seed, Model::ALL[rng.usize(..Model::ALL.len())], EXTRAS.into_iter().filter(|_| rng.u8(..5) < 2).collect())
+        play(seed, Model::ALL[rng.usize(..Model::ALL.len())], EXTRAS.into_iter().filter(|_| rng.u8(..3) == 0).collect())
     };
     assert!(seeds(150).map(game).sum::<u64>() > 100);
 }

@@ -1,39 +1,23 @@
 /** The viewer: a client of the API like any other. The address's fragment holds the session and the view. */
-import { Code, ConnectError } from "@connectrpc/connect";
-import { api, loadFonts } from "./api";
+import { Code, ConnectError, type change, Fonts } from "labeld";
+import { LngLatBounds } from "maplibre-gl";
+import { api, connection } from "./api";
+import { createMap, setGeographic } from "./basemap";
+import { type Chart, GLOBE, plane } from "./chart";
 import { Editor } from "./editor";
-import { Feed } from "./feed";
-import { listen } from "./gestures";
-import { askForToken, element, followMetrics, say, showLink, showTotals } from "./page";
-import { Painter } from "./paint";
-import { Scene } from "./scene";
-import { View } from "./view";
+import { askForToken, element, followMetrics, say, showLink } from "./page";
+import { Stage } from "./stage";
 
-const [canvas, picker] = [element("map", HTMLCanvasElement), element("sessions", HTMLSelectElement)];
-const view = new View();
-const scene = new Scene(view);
-const painter = new Painter(canvas, view, await loadFonts());
-const editor = new Editor(view, scene, redraw);
-const feed = new Feed(view, scene, {
-  changed(totals) {
-    if (totals) showTotals(totals);
-    showLink("live");
-    redraw();
-  },
-  failed,
-});
+/** On a map of up to so many features each name matters, so leader lines are on at first. */
+const FEW = 2000n;
 
-let lastFrame: number | undefined;
-function redraw(): void {
-  if (lastFrame !== undefined) return;
-  lastFrame = performance.now();
-  requestAnimationFrame(() => {
-    const isMoving = scene.advance(performance.now() - (lastFrame ?? 0) + 1);
-    lastFrame = undefined;
-    if (isMoving) redraw();
-    painter.paint(scene, editor);
-  });
-}
+const [picker, placer] = [element("sessions", HTMLSelectElement), element("placer", HTMLSelectElement)];
+const leaders = element("leaders", HTMLInputElement);
+let stage: Stage | undefined;
+const fonts = new Fonts(connection.server, () => stage?.overlay?.redraw());
+await fonts.load();
+const map = await createMap(fonts.families);
+const editor = new Editor(map);
 
 async function failed(error: ConnectError): Promise<void> {
   if (error.code === Code.Unauthenticated) return askForToken();
@@ -43,62 +27,76 @@ async function failed(error: ConnectError): Promise<void> {
   showLink(isRefusal ? error.rawMessage : "reconnecting");
 }
 
-let isSettling = false;
-function viewChanged(): void {
-  redraw();
-  if (isSettling) return;
-  isSettling = true;
-  setTimeout(() => {
-    isSettling = false;
-    if (!editor.session) return;
-    feed.follow(editor.session);
-    const { x, y } = view.fromWorld(view.centre);
-    history.replaceState(
-      null,
-      "",
-      `#${[editor.session, Math.log2(view.scale).toFixed(2), x.toPrecision(10), y.toPrecision(10)].join("/")}`,
-    );
-  }, 150);
+function choose(): void {
+  const isMapLibre = placer.value === "maplibre";
+  leaders.disabled = isMapLibre || Boolean(stage?.chart.isPlane);
+  stage?.choose({ isMapLibre, hasLeaders: leaders.checked });
 }
 
-/** Looks at a session: at a zoom and a place, or else at where its first labels are. */
-async function open(session: string, [zoom, x, y]: number[] = []): Promise<void> {
-  feed.stop();
-  editor.session = "";
-  editor.select(undefined);
+/** The first chunk of a session's labels, at its lowest zoom. */
+async function sample(session: string): Promise<change.Delta | undefined> {
   const space = (await api.getSession({ session })).session?.settings?.space;
-  const stop = new AbortController();
-  const query = api.query(
-    { session, viewport: { zoom: space?.case === "zooms" ? space.value.min : undefined } },
-    { signal: stop.signal },
-  );
-  const delta = (await query[Symbol.asyncIterator]().next()).value?.delta;
+  const [stop, viewport] = [new AbortController(), { zoom: space?.case === "zooms" ? space.value.min : undefined }];
+  const first = await api.query({ session, viewport }, { signal: stop.signal })[Symbol.asyncIterator]().next();
   stop.abort();
-  if (picker.value !== session || !delta?.settings) return;
-  scene.clear();
-  scene.adopt(delta.settings);
-  const box = delta.labels[delta.labels.length >> 1]?.box;
-  view.frame(
-    delta.labels.flatMap((label: { anchor?: { x: number; y: number } }) => label.anchor ?? []),
-    box ? box.y1 - box.y0 : 15,
-  );
-  if (zoom !== undefined && x !== undefined && y !== undefined && Number.isFinite(zoom + x + y)) {
-    view.scale = 2 ** zoom;
-    view.centre = view.toWorld({ x, y });
-    view.zoom(1, { x: 0, y: 0 });
+  return first.value?.delta;
+}
+
+/** Looks at a zoom and a place, with a bearing and a pitch, or else at where the first labels are. */
+function frame(chart: Chart, { labels, settings }: change.Delta, [zoom, x, y, bearing = 0, pitch = 0]: number[]): void {
+  if (zoom !== undefined && x !== undefined && y !== undefined && Number.isFinite(zoom + x + y + bearing + pitch)) {
+    map.jumpTo({
+      zoom: zoom - chart.zoomShift,
+      center: chart.place({ x, y: chart.isPlane ? y : Math.min(Math.max(y, -85), 85) }),
+      bearing,
+      pitch,
+    });
+    return;
   }
-  editor.session = session;
+  const bounds = new LngLatBounds();
+  for (const { anchor } of labels) if (anchor) bounds.extend(chart.place(anchor));
+  const space = settings?.space;
+  if (!bounds.isEmpty()) map.fitBounds(bounds, { padding: 40, maxZoom: chart.isPlane ? 12 : 16, animate: false });
+  if (space?.case === "zooms") map.setZoom(Math.max(map.getZoom(), space.value.min));
+  if (space?.case === "camera") map.jumpTo({ zoom: space.value.zoom, bearing: space.value.bearing });
+}
+
+async function open(session: string, view: number[]): Promise<void> {
+  const delta = await sample(session);
+  if (picker.value !== session || !delta?.settings) return;
+  stage?.close();
+  stage = undefined;
+  const typical = delta.labels[delta.labels.length >> 1];
+  const isPlane = delta.settings.space.case === "plane";
+  const chart = isPlane
+    ? plane(map, typical?.anchor ?? { x: 0, y: 0 }, typical?.box ? typical.box.y1 - typical.box.y0 : 14)
+    : GLOBE;
+  setGeographic(map, !isPlane);
+  frame(chart, delta, view);
+  stage = new Stage(map, chart, session, delta.settings, fonts, { live: () => showLink("live"), failed });
+  editor.use(stage);
+  leaders.checked = delta.settings.leader > 0 || (!isPlane && (delta.totals?.features ?? 0n) <= FEW);
+  choose();
   viewChanged();
+}
+
+function viewChanged(): void {
+  if (!stage) return;
+  stage.ground.follow();
+  const { x, y } = stage.chart.point(map.getCenter());
+  const angles = map.getBearing() || map.getPitch() ? [map.getBearing().toFixed(1), map.getPitch().toFixed(1)] : [];
+  const view = [(map.getZoom() + stage.chart.zoomShift).toFixed(2), x.toPrecision(10), y.toPrecision(10), ...angles];
+  history.replaceState(null, "", `#${[stage.session, ...view].join("/")}`);
 }
 
 /** Fills the picker, and opens the session that the address names or else the first. Tries until that works. */
 async function start(): Promise<void> {
-  const [wanted = "", ...place] = location.hash.slice(1).split("/");
+  const [wanted = "", ...view] = location.hash.slice(1).split("/");
   try {
     const names = (await api.listSessions({})).sessions.map(({ name }) => name);
     picker.replaceChildren(...[...new Set([...names, wanted])].filter(Boolean).map((name) => new Option(name)));
     if (wanted) picker.value = wanted;
-    if (picker.value) return await open(picker.value, place.map(Number));
+    if (picker.value) return await open(picker.value, view.map(Number));
     showLink("no sessions yet");
     say("note", "Put a file into a session: labeld load FILE --session NAME");
   } catch (error) {
@@ -107,45 +105,16 @@ async function start(): Promise<void> {
   setTimeout(start, 700);
 }
 
-function zoom(factor: number, at = { x: view.width / 2, y: view.height / 2 }): void {
-  view.zoom(factor, at);
-  viewChanged();
-}
-
-listen(canvas, {
-  grab(at, isFinger) {
-    // A finger is too blunt to tell a point from the map, so it drags only the selected one.
-    const sprite = scene.pick(
-      at,
-      isFinger ? 24 : 7,
-      ({ feature, isShown }) => feature.id === editor.selected || (isShown && !isFinger),
-    );
-    return sprite && ((to) => editor.move(sprite.feature.id, to));
-  },
-  pan(by) {
-    view.centre = { x: view.centre.x - by.x / view.scale, y: view.centre.y + by.y / view.scale };
-    viewChanged();
-  },
-  zoom,
-  tap(at, isFinger) {
-    const sprite = scene.pick(at, isFinger ? 16 : 7);
-    if (sprite || editor.selected) editor.select(sprite?.feature);
-    else if (editor.session) editor.add(at);
-    void editor.explain(sprite?.isShown ? undefined : sprite, at);
-  },
-  hover(at) {
-    const sprite = at && scene.pick(at, 7);
-    canvas.style.cursor = sprite ? "pointer" : "";
-    void editor.explain(sprite?.isShown ? undefined : sprite, at);
-  },
+map.on("moveend", viewChanged);
+// The cards that labels keep clear of move with the window's size.
+let resizing: ReturnType<typeof setTimeout> | undefined;
+addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(choose, 300);
 });
-element("zoom-in", HTMLButtonElement).addEventListener("click", () => zoom(Math.SQRT2));
-element("zoom-out", HTMLButtonElement).addEventListener("click", () => zoom(Math.SQRT1_2));
+for (const choice of [placer, leaders]) choice.addEventListener("change", choose);
 picker.addEventListener("change", () => location.assign(`#${picker.value}`));
 addEventListener("hashchange", start);
-addEventListener("resize", () => {
-  Object.assign(view, { width: innerWidth, height: innerHeight });
-  viewChanged();
-});
+setInterval(() => document.hidden || map.isMoving() || stage?.count(), 500);
 void followMetrics();
 await start();

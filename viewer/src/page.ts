@@ -1,7 +1,6 @@
 /** The page around the map. Whatever a user wrote is only ever set as text. */
-import type { Totals } from "../generated/labeld/v1/change_pb";
+import type { Point } from "labeld";
 import { readMetrics, setToken } from "./api";
-import type { Point } from "./view";
 
 export function element<T extends HTMLElement>(id: string, kind: new () => T): T {
   const found = document.getElementById(id);
@@ -18,7 +17,7 @@ export function showLink(state: string): void {
   element("link", HTMLElement).dataset.state = state;
 }
 
-export function showTotals(totals: Totals): void {
+export function showFigures(totals: { features: number; shown: number; weight: number; shownWeight: number }): void {
   say("shown", `${totals.shown.toLocaleString("en")} / ${totals.features.toLocaleString("en")}`);
   say("share", totals.weight > 0 ? `${((100 * totals.shownWeight) / totals.weight).toFixed(1)}%` : "–");
 }

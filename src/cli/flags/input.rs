@@ -7,8 +7,8 @@ use anyhow::{Context, Result, ensure};
 
 use super::{SettingFlags, read, zoom};
 use crate::cli::report::count;
-use crate::formats::read::{Decimal, Options, Role, Trace, read_map, read_trace};
-use crate::model::{Edit, Feature, Settings, Space};
+use crate::formats::read::{Crs, Decimal, Options, Role, Trace, read_map, read_trace};
+use crate::model::{Edit, Feature, Id, Obstacle, Settings, Space};
 use crate::text::Fonts;
 
 #[derive(clap::Args)]
@@ -16,6 +16,9 @@ pub(crate) struct FontFiles {
     /// A font to measure texts in. Repeat it for fallbacks; the last is always the bundled DejaVu Sans
     #[arg(long, value_name = "FILE")]
     pub font: Vec<PathBuf>,
+    /// A font, a collection or a variable font whose faces styles may name. It may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub style_font: Vec<PathBuf>,
 }
 
 impl FontFiles {
@@ -24,6 +27,9 @@ impl FontFiles {
         for path in &self.font {
             fonts.add(read(path)?).with_context(|| path.display().to_string())?;
         }
+        for path in &self.style_font {
+            fonts.add_for_styles(read(path)?).with_context(|| path.display().to_string())?;
+        }
         Ok(fonts)
     }
 }
@@ -31,15 +37,24 @@ impl FontFiles {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading")]
 pub(crate) struct Input {
-    /// The column or property with ids. Like the next seven it is found by its usual names; `none` means none
+    /// The column or property with ids. Like the columns below it is found by its usual names; `none` means none
     #[arg(long, value_name = "NAME")]
     id_column: Option<String>,
-    /// The one with x or longitude
-    #[arg(long, value_name = "NAME", visible_alias = "lon-column")]
+    /// The one with x
+    #[arg(long, value_name = "NAME")]
     x_column: Option<String>,
-    /// The one with y or latitude
-    #[arg(long, value_name = "NAME", visible_alias = "lat-column")]
+    /// The one with y
+    #[arg(long, value_name = "NAME")]
     y_column: Option<String>,
+    /// The one with longitudes, which also says that the map is in degrees
+    #[arg(long, value_name = "NAME", conflicts_with = "x_column")]
+    lon_column: Option<String>,
+    /// The one with latitudes
+    #[arg(long, value_name = "NAME", conflicts_with = "y_column")]
+    lat_column: Option<String>,
+    /// The one with points, lines or polygons, as WKT or hexadecimal WKB
+    #[arg(long, value_name = "NAME")]
+    geometry_column: Option<String>,
     /// The one with texts
     #[arg(long, value_name = "NAME")]
     text_column: Option<String>,
@@ -58,6 +73,21 @@ pub(crate) struct Input {
     /// Take coordinates as plane units, whatever their columns are called
     #[arg(long, conflicts_with = "zoom")]
     plane: bool,
+    /// What the coordinates are, if the file does not say: EPSG:4326 or EPSG:3857
+    #[arg(long, value_name = "NAME", value_parser = crs, conflicts_with = "plane")]
+    crs: Option<Crs>,
+    /// The names of the columns, for a table without a header
+    #[arg(long, value_name = "NAME,NAME,...")]
+    header: Option<String>,
+    /// The style of all the file's features. With load --replace, only features of this style are removed
+    #[arg(long, value_name = "NAME")]
+    pub style: Option<String>,
+    /// A file of lines and polygons that no label covers
+    #[arg(long, value_name = "FILE")]
+    obstacles: Option<PathBuf>,
+    /// The width of those lines
+    #[arg(long, value_name = "LENGTH", default_value_t = 2.0)]
+    obstacle_width: f64,
     /// Such as utf-8, utf-16le or windows-1252 [default: found out]
     #[arg(long, value_name = "NAME", value_parser = encoding)]
     encoding: Option<&'static encoding_rs::Encoding>,
@@ -78,6 +108,12 @@ pub(crate) struct Input {
 fn encoding(name: &str) -> Result<&'static encoding_rs::Encoding, &'static str> {
     encoding_rs::Encoding::for_label_no_replacement(name.as_bytes())
         .ok_or("expected a name such as utf-8 or windows-1252")
+}
+
+fn crs(name: &str) -> Result<Crs, &'static str> {
+    Some(Crs::named(name))
+        .filter(|crs| !matches!(crs, Crs::Other(_)))
+        .ok_or("expected EPSG:4326 or EPSG:3857; ogr2ogr -t_srs converts others")
 }
 
 fn delimiter(text: &str) -> Result<u8, &'static str> {
@@ -102,6 +138,10 @@ pub(crate) struct Source {
     pub settings: Settings,
     pub features: Vec<Feature>,
     pub lines: Vec<u64>,
+    /// In a feed, each feature's time in seconds, if it has a column of them.
+    pub times: Vec<f64>,
+    /// Whether the features have ids of their own.
+    pub has_ids: bool,
     /// For the summary.
     pub notes: Vec<String>,
 }
@@ -110,7 +150,7 @@ pub(crate) fn name_of(path: &Path) -> String {
     if path == "-" { "standard input".into() } else { path.display().to_string() }
 }
 
-fn bytes_of(path: &Path) -> Result<Vec<u8>> {
+pub(crate) fn bytes_of(path: &Path) -> Result<Vec<u8>> {
     if path != "-" {
         return read(path);
     }
@@ -142,18 +182,23 @@ fn settings_for<'a>(
 }
 
 impl Input {
-    fn options(&self, flags: &SettingFlags, existing: Option<&Settings>) -> Options {
+    pub fn options(&self, flags: &SettingFlags, existing: Option<&Settings>) -> Options {
         let columns = [
             (Role::Id, &self.id_column),
             (Role::X, &self.x_column),
             (Role::Y, &self.y_column),
+            (Role::X, &self.lon_column),
+            (Role::Y, &self.lat_column),
+            (Role::Geometry, &self.geometry_column),
             (Role::Text, &self.text_column),
             (Role::Weight, &self.weight_column),
             (Role::Priority, &self.priority_column),
             (Role::Width, &self.width_column),
             (Role::Height, &self.height_column),
         ];
-        let is_geographic = flags.zoom.is_some() || existing.is_some_and(|settings| settings.space.is_geographic());
+        let in_degrees = self.lon_column.is_some() || self.lat_column.is_some() || self.crs.is_some();
+        let is_geographic =
+            in_degrees || flags.zoom.is_some() || existing.is_some_and(|settings| settings.space.is_geographic());
         Options {
             encoding: self.encoding,
             delimiter: self.delimiter,
@@ -162,15 +207,61 @@ impl Input {
             geographic: if self.plane { Some(false) } else { is_geographic.then_some(true) },
             skip_bad_rows: self.skip_bad_rows,
             max_bytes: self.max_input_bytes,
+            header: self.header.clone(),
+            crs: self.crs.clone(),
+            ..Options::default()
         }
     }
 
     pub fn map(&self, path: &Path, flags: &SettingFlags, existing: Option<&Settings>, fonts: &Fonts) -> Result<Source> {
-        let (options, name) = (self.options(flags, existing), name_of(path));
-        let mut map = read_map(bytes_of(path)?, &options).context(name.clone())?;
+        let options = Options { path: path.display().to_string(), ..self.options(flags, existing) };
+        self.parse(bytes_of(path)?, name_of(path), &options, flags, existing, fonts)
+    }
+
+    /// The edits that put in the obstacles of `--obstacles`. Each has its id, or else the file's name and its number.
+    pub fn obstacles(&self, settings: &Settings) -> Result<Vec<Edit>> {
+        let Some(path) = &self.obstacles else { return Ok(Vec::new()) };
+        let (name, geographic) = (name_of(path), Some(settings.space.is_geographic()));
+        let columns = [Role::Text, Role::Weight, Role::Priority, Role::Width, Role::Height]
+            .map(|role| (role, "none".into()))
+            .into();
+        let (crs, obstacle_width, skip_bad_rows) = (self.crs.clone(), Some(self.obstacle_width), self.skip_bad_rows);
+        let options = Options {
+            geographic,
+            crs,
+            obstacle_width,
+            skip_bad_rows,
+            columns,
+            path: name.clone(),
+            ..Options::default()
+        };
+        let map = read_map(bytes_of(path)?, &options).context(name.clone())?;
+        ensure!(!map.obstacles.is_empty(), "{name} has no line and no polygon");
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let edit = |(id, obstacle): (Id, Obstacle)| {
+            obstacle.check(&settings.space).with_context(|| format!("{name}: the obstacle {id:?}"))?;
+            Ok(Edit::UpsertObstacle(if map.has_ids { id } else { format!("{stem}-{id}").into() }, obstacle))
+        };
+        map.obstacles.into_iter().map(edit).collect()
+    }
+
+    /// `name` says where the bytes are from.
+    pub fn parse(
+        &self,
+        bytes: Vec<u8>,
+        name: String,
+        options: &Options,
+        flags: &SettingFlags,
+        existing: Option<&Settings>,
+        fonts: &Fonts,
+    ) -> Result<Source> {
+        let mut map = read_map(bytes, options).context(name.clone())?;
+        if let Some(style) = &self.style {
+            map.features = map.features.into_iter().map(|feature| feature.with_style(style)).collect();
+        }
         let settings = settings_for(flags, existing, map.geographic, map.features.iter()).context(name.clone())?;
         fonts.measure_each(&mut map.features, |feature| Some(feature), &settings);
-        map.check(&settings, &options).context(name.clone())?;
+        map.check(&settings, options).context(name.clone())?;
 
         let mut notes = map.notes;
         if let (Space::Zooms { min, max }, None, None) = (settings.space, flags.zoom, existing) {
@@ -180,18 +271,44 @@ impl Input {
             map.skipped.map(|(number, first)| format!("{} skipped, the first at {first}", count(number, "bad row"))),
         );
         let bare = map.features.iter().filter(|feature| feature.size().is_none()).count();
-        notes.extend((bare > 0).then(|| format!("{} with neither text nor size", count(bare, "feature"))));
-        Ok(Source { name, settings, features: map.features, lines: map.lines, notes })
+        let advice = if bare == map.features.len() { " (--text-column names the column with the texts)" } else { "" };
+        notes.extend(
+            (bare > 0 && !options.is_feed)
+                .then(|| format!("{} with neither text nor size{advice}", count(bare, "feature"))),
+        );
+        let is_unstyled =
+            |name: &&Id| !settings.styles.contains_key(*name) && (self.style.is_some() || !settings.styles.is_empty());
+        let unknown = map.features.iter().filter_map(Feature::style).find(is_unstyled);
+        notes.extend(
+            unknown.map(|name| format!("there is no style {name:.40?}, so its features have the usual settings")),
+        );
+        Ok(Source {
+            name,
+            settings,
+            features: map.features,
+            lines: map.lines,
+            times: map.times,
+            has_ids: map.has_ids,
+            notes,
+        })
     }
 
     /// A trace whose every edit is well formed, and the settings for it.
     pub fn trace(&self, path: &Path, flags: &SettingFlags, existing: Option<&Settings>) -> Result<(Trace, Settings)> {
         ensure!(!self.skip_bad_rows, "--skip-bad-rows is for maps: a trace's later edits depend on its earlier ones");
-        let trace = read_trace(bytes_of(path)?, &self.options(flags, existing)).with_context(|| name_of(path))?;
+        let mut trace = read_trace(bytes_of(path)?, &self.options(flags, existing)).with_context(|| name_of(path))?;
+        for edit in trace.batches.iter_mut().flat_map(|batch| &mut batch.edits) {
+            if let (Edit::Upsert(feature), Some(style)) = (edit, &self.style) {
+                *feature = feature.clone().with_style(style);
+            }
+        }
         let edits = trace.batches.iter().flat_map(|batch| &batch.edits);
         let features = edits.filter_map(|edit| if let Edit::Upsert(feature) = edit { Some(feature) } else { None });
         let settings = settings_for(flags, existing, trace.geographic, features).with_context(|| name_of(path))?;
         trace.check(&settings).with_context(|| name_of(path))?;
+        if let Some(first) = trace.batches.first_mut() {
+            first.edits.extend(self.obstacles(&settings)?);
+        }
         Ok((trace, settings))
     }
 }

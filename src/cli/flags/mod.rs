@@ -11,7 +11,7 @@ use std::{path::Path, time::Duration};
 
 use anyhow::{Context, Result};
 pub(super) use connection::Connection;
-pub(super) use input::{FontFiles, Input, Source, name_of};
+pub(super) use input::{FontFiles, Input, Source, bytes_of, name_of};
 pub(super) use output::{Output, Sink};
 pub(super) use settings::SettingFlags;
 pub(super) use solver::SolverFlags;

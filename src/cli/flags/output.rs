@@ -29,8 +29,8 @@ pub(crate) struct Output {
 }
 
 impl Output {
-    /// Finds out before any work whether the labels can be written. Returns what writes them.
-    pub fn open(&self, input: Option<&Path>) -> Result<impl FnOnce(&Labels) -> Result<()> + use<>> {
+    /// Finds out before any work whether the labels can be written. Returns what writes them, and gives a note for the summary.
+    pub fn open(&self, input: Option<&Path>) -> Result<impl FnOnce(&Labels) -> Result<Option<String>> + use<>> {
         let format = self
             .format
             .map_or_else(|| self.out.as_deref().map_or(Ok(Format::Csv), Format::of), Ok)
@@ -40,7 +40,7 @@ impl Output {
         let mut sink = Sink::open(self.out.as_deref(), input)?;
         Ok(move |labels: &Labels| {
             labels.write(format, picture, &mut sink).with_context(|| format!("cannot write {}", sink.name))?;
-            sink.finish()
+            sink.finish().map(|()| labels.caveat(format, picture))
         })
     }
 }

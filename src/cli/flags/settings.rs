@@ -1,10 +1,11 @@
-use std::time::Duration;
+use std::{path::PathBuf, time::Duration};
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use clap::builder::BoolishValueParser;
 
-use super::{rect, seconds, zoom};
+use super::{read, rect, seconds, zoom};
 use crate::client::{ErrorKind, Lifetime, Session};
+use crate::formats::read::read_styles;
 use crate::geometry::Rect;
 use crate::model::{Camera, Effort, Marker, Model, Offset, Preset, Settings, SizeByWeight, Space};
 
@@ -58,6 +59,12 @@ pub(crate) struct SettingFlags {
     /// The room that a label which went away needs to spare before it returns [default: 2 on a screen, else 0]
     #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
     hysteresis: Option<f64>,
+    /// Let a label with no room beside its point stand this far away, on a line. Not in a zoom range
+    #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
+    leader: Option<f64>,
+    /// A JSON file of named styles, which features choose by their `style`. It replaces those of the same names
+    #[arg(long, value_name = "FILE")]
+    styles: Option<PathBuf>,
     /// In a zoom range, let labels appear at fractions of a zoom
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
@@ -80,6 +87,13 @@ pub(crate) struct SettingFlags {
     /// Wrap texts that are wider than this
     #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
     max_text_width: Option<f64>,
+    /// Let a text be broken into two lines to find room, for this share of its weight
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    wrap_share: Option<f64>,
+    /// Measure without kerning and ligatures, as MapLibre draws the texts of tiles
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    no_kerning: Option<bool>,
     /// In a session, remove a feature this long after its last edit
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     time_to_live: Option<Duration>,
@@ -123,7 +137,7 @@ fn differences(old: &Settings, new: &Settings) -> Vec<&'static str> {
     let names = compared! {
         space positions preferred stability effort seed gap padding frame marker repeat_distance font_size max_text_width
         time_to_live clearance spacing precedence continuous gap_from_marker size_by_weight hysteresis sources panels
-        max_labels rest
+        max_labels rest styles leader wrap_share no_kerning
     };
     names.into_iter().flatten().collect()
 }
@@ -138,7 +152,10 @@ impl SettingFlags {
                 space
             }
         };
-        let base = self.preset.map_or(old.clone(), |preset| preset.over(old.clone()));
+        let mut base = self.preset.map_or(old.clone(), |preset| preset.over(old.clone()));
+        if let Some(path) = &self.styles {
+            base.styles.extend(read_styles(read(path)?).with_context(|| path.display().to_string())?);
+        }
         let with_label = self.marker_with_label.unwrap_or(self.preset.is_some());
         let settings = Settings {
             space: space.unwrap_or(base.space),
@@ -151,7 +168,7 @@ impl SettingFlags {
             gap: self.gap.unwrap_or(base.gap),
             padding: self.padding.unwrap_or(base.padding),
             frame: self.frame.or(base.frame),
-            marker: self.marker.map(|size| Marker { size, with_label }).or(base.marker),
+            marker: self.marker.map(|size| Marker { with_label, ..Marker::always(size) }).or(base.marker),
             repeat_distance: self.repeat_distance.unwrap_or(base.repeat_distance),
             font_size: self.font_size.map_or(base.font_size, |[smallest, _]| smallest),
             max_text_width: self.max_text_width.or(base.max_text_width),
@@ -162,6 +179,9 @@ impl SettingFlags {
             continuous: self.continuous.unwrap_or(base.continuous),
             gap_from_marker: self.gap_from_marker.unwrap_or(base.gap_from_marker),
             hysteresis: self.hysteresis.or(base.hysteresis),
+            leader: self.leader.unwrap_or(base.leader),
+            wrap_share: self.wrap_share.or(base.wrap_share),
+            no_kerning: self.no_kerning.unwrap_or(base.no_kerning),
             ..base
         };
         settings.check().map_err(|fault| anyhow!("the setting {fault}"))?;

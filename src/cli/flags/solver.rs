@@ -46,6 +46,7 @@ impl SolverFlags {
         solver: Solver,
         mut settings: Settings,
         features: Vec<Feature>,
+        obstacles: Vec<Edit>,
     ) -> Result<(Engine, Option<Outcome>)> {
         let options = self.options(solver, settings.effort);
         if solver != Solver::Anneal {
@@ -53,7 +54,7 @@ impl SolverFlags {
         }
         let mut engine = Engine::new(settings)?;
         engine.set_threads(self.threads);
-        engine.apply(features.into_iter().map(Edit::Upsert))?;
+        engine.apply(features.into_iter().map(Edit::Upsert).chain(obstacles))?;
         let outcome = options.map(|options| engine.optimize(options)).transpose()?.map(|(_, outcome)| outcome);
         Ok((engine, outcome))
     }

@@ -24,8 +24,11 @@ pub(super) fn parse(text: &str) -> Result<Space, String> {
 
 /// From the zoom at which the places fit a screen, to the one at which nearly all have room.
 pub(super) fn suiting(places: impl Iterator<Item = Point>) -> (u8, u8) {
-    let points: Vec<_> =
-        places.filter(|place| place.x.is_finite() && place.y.is_finite()).map(mercator::project).collect();
+    let mut points: Vec<_> = places.filter(|place| place.x.is_finite() && place.y.is_finite()).collect();
+    let west = mercator::west_edge(points.iter().map(|place| place.x));
+    points
+        .iter_mut()
+        .for_each(|place| *place = mercator::project(Point::new(mercator::unwrapped(place.x, west), place.y)));
     let zoom_for = |pixels: f64, length: f64| (pixels / mercator::world_size(0.0) / length).log2();
     let extent = Rect::enclosing(points.iter().map(|&point| point.into())).unwrap_or_default();
     let min = zoom_for(SCREEN, extent.width().max(extent.height())).floor().clamp(0.0, HIGHEST - 4.0);

@@ -94,12 +94,17 @@ impl Entry {
     /// The entry of a record, with its label where the record has it, unless the feature has no bearing on any label.
     pub fn new(record: &Record, rules: &Rules, steps: Steps) -> Option<Self> {
         let projection = Projection { level: (steps.max / ZOOM) as u8, rules };
-        let site = projection.centred_site(&record.feature, rules.settings.marker)?;
-        let points = record.feature.anchors().map(|anchor| projection.point(anchor)).collect();
+        let site = projection.centred_site(&record.feature, rules.settings.marker_of(&record.feature))?;
+        let mut points: SmallVec<_> = record.feature.anchors().map(|anchor| projection.point(anchor)).collect();
+        for anchor in site.anchors().skip(points.len()) {
+            points.push(points[site.split(anchor).0 as usize]);
+        }
         let lowest = steps.not_before(record.feature.lowest_zoom().unwrap_or(0.0));
-        let label = record.label().filter(|label| site.wants_label() && site.allows(label.anchor, label.offset, rules));
-        let showing = label.map(|label| Showing {
-            anchor: label.anchor,
+        let label =
+            record.placed().filter(|label| !label.has_leader).and_then(|label| Some((label, site.anchor_of(&label)?)));
+        let label = label.filter(|(label, anchor)| site.wants_label() && site.allows(*anchor, label.offset, rules));
+        let showing = label.map(|(label, anchor)| Showing {
+            anchor,
             offset: label.offset,
             first: steps.not_before(label.from_zoom()).max(lowest).min(steps.max),
         });

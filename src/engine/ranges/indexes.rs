@@ -12,7 +12,7 @@ use crate::engine::{
 };
 use crate::geometry::{Index, Lens, Point, Rect};
 use crate::model::Slot;
-use crate::solve::{Footprint, Namesakes, Text};
+use crate::solve::{Namesakes, Text};
 
 /// What a label, a mark or an obstacle keeps clear from some scale on.
 #[derive(Clone, Copy, Debug)]
@@ -28,9 +28,13 @@ pub(super) struct Claim {
 impl Claim {
     pub fn of_label(entry: &Entry) -> Option<Self> {
         let place = entry.site.place?;
-        let base = entry.site.base(0, place.anchor);
-        let around = Footprint { shape: &place.shape, base: &base }.bounds();
-        Some(Self { ground: entry.points[place.anchor as usize].into(), around, scale: entry.scale, text: base.text })
+        let around = entry.site.bounds(&place);
+        Some(Self {
+            ground: entry.points[place.anchor as usize].into(),
+            around,
+            scale: entry.scale,
+            text: entry.site.text(),
+        })
     }
 
     pub fn of_marks(entry: &Entry, rules: &Rules, steps: Steps) -> impl Iterator<Item = Self> {

@@ -191,7 +191,7 @@ impl Ranges {
             point: entry.points[anchor as usize].plus(shift),
             base: entry.site.base(slot, anchor),
             reach: entry.site.reach(anchor, &self.rules),
-            weight: entry.site.weight,
+            weight: entry.site.weight_at(anchor),
             tier: entry.site.tier(),
             shown: entry.site.place.map(|place| Appearance { shape: place.shape, scale: entry.scale }),
             is_familiar: origin.zip(entry.showing).is_some_and(|(origin, now)| origin.is_at(&now)),

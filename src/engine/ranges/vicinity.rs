@@ -92,7 +92,11 @@ impl<'a> Surroundings<'a> for Outlook<'a> {
     }
 
     fn area(self, site: &Site) -> Option<Rect> {
-        let Vicinity { ranges, point, .. } = *self.vicinity;
+        let Vicinity { ranges, point, key: (_, anchor), .. } = *self.vicinity;
+        // A label keeps its text at all higher zooms, so a short text has room only at the highest.
+        if self.scale < 1.0 && site.split(anchor).1 > 0 {
+            return Some(Rect::default());
+        }
         let latitudes = Span::new(-point.y * self.scale, (ranges.terrain.height() - point.y) * self.scale);
         between_the_poles(site, &ranges.rules, latitudes)
     }
@@ -103,6 +107,10 @@ impl<'a> Surroundings<'a> for Outlook<'a> {
 
     fn has_marks(self) -> bool {
         self.vicinity.ranges.indexes.has_marks()
+    }
+
+    fn has_leaders(self) -> bool {
+        false
     }
 
     fn count_work(self, steps: u64) {

@@ -6,11 +6,10 @@ use super::survey::unit_point;
 use crate::engine::{
     layer::Key,
     projection::Projection,
-    site::{Place, Rules, Site},
+    site::{LEADER, Place, Rules, Site},
 };
 use crate::geometry::{Point, Rect};
 use crate::model::{Feature, Id, Label, Offset, Record, Settings};
-use crate::solve::Footprint;
 
 /// The number of a source, where 0 is the screen itself, and an anchor in it.
 pub(super) type Name = (usize, Key);
@@ -21,7 +20,7 @@ pub(in crate::engine) struct Figure {
     /// The source's.
     pub record: Arc<Record>,
     /// The size at which the source measured the text, and the marker that it draws.
-    pub style: Style,
+    pub terms: Terms,
     /// It has every anchor at (0, 0), so its shapes stay the same as the camera moves.
     pub site: Site,
     pub reach: Rect,
@@ -31,6 +30,8 @@ pub(in crate::engine) struct Figure {
     /// In pixels a second, as far as the camera causes it.
     pub velocity: Point,
     pub offset: Offset,
+    /// Where its label lies while it must show, and has no room.
+    pub forced: Option<Offset>,
     /// A box around its footprint, while it is shown.
     pub bounds: Rect,
     /// When its label appeared, in milliseconds.
@@ -46,15 +47,15 @@ pub(in crate::engine) struct Figure {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::engine) struct Style {
+pub(in crate::engine) struct Terms {
     font_size: Option<f64>,
     marker: Option<crate::Marker>,
 }
 
-impl Style {
+impl Terms {
     pub fn of(feature: &Feature, source: &Settings) -> Self {
         let font_size = if feature.is_measured() { Some(source.font_size_of(feature)) } else { feature.font_size() };
-        Self { font_size, marker: feature.marker().or(source.marker) }
+        Self { font_size, marker: source.marker_of(feature) }
     }
 }
 
@@ -62,14 +63,16 @@ impl Figure {
     /// One without a label, unless the feature has no bearing on any at this zoom.
     pub fn new(name: Name, record: &Arc<Record>, source: &Settings, rules: &Rules) -> Option<Self> {
         let (feature, (_, (_, anchor))) = (&record.feature, name);
-        let (style, point) = (Style::of(feature, source), unit_point(feature.anchors().nth(anchor as usize)?));
-        let site = Projection { level: 0, rules }.centred_site(feature, style.marker.or(rules.settings.marker))?;
+        let (terms, point) = (Terms::of(feature, source), unit_point(feature.anchors().nth(anchor as usize)?));
+        let site = Projection { level: 0, rules }.centred_site(feature, terms.marker.or(rules.settings.marker))?;
         let (pixel, velocity, offset, bounds, since, has_glided, is_reported, is_stale) = Default::default();
-        let (record, reach) = (record.clone(), site.reach(anchor, rules));
+        let (record, reach) =
+            (record.clone(), site.reach(if site.ways_out().is_some() { anchor | LEADER } else { anchor }, rules));
         Some(Self {
             name,
             record,
-            style,
+            terms,
+            forced: None,
             site,
             reach,
             point,
@@ -85,8 +88,19 @@ impl Figure {
         })
     }
 
+    /// The anchor at which it has its whole text.
     pub fn anchor(&self) -> u32 {
         self.name.1.1
+    }
+
+    /// That one, and those with its short texts.
+    pub fn anchors(&self) -> impl Iterator<Item = u32> + Clone + use<> {
+        self.site.anchors().skip(self.anchor() as usize).step_by(self.site.points().len())
+    }
+
+    /// The anchor with the text that its label has, or would like to.
+    pub fn present_anchor(&self) -> u32 {
+        self.site.place.map_or(self.anchor(), |place| place.anchor)
     }
 
     /// Its source and its slot there.
@@ -106,18 +120,33 @@ impl Figure {
         self.site.marks(self.anchor(), rules).next().is_some()
     }
 
-    pub fn set_offset(&mut self, offset: Offset, rules: &Rules) {
-        let (anchor, shape) = (self.anchor(), self.site.shape(self.anchor(), offset, rules));
-        self.bounds = Footprint { shape: &shape, base: &self.site.base(0, anchor) }.bounds();
-        (self.site.place, self.offset, self.is_changed) = (Some(Place { shape, anchor }), offset, true);
+    pub fn set_offset(&mut self, anchor: u32, offset: Offset, rules: &Rules) {
+        let place = Place { shape: self.site.shape(anchor, offset, rules), anchor };
+        self.bounds = self.site.bounds(&place);
+        (self.site.place, self.offset, self.is_changed) = (Some(place), offset, true);
     }
 
-    pub fn set_shape(&mut self, shape: Rect, rules: &Rules) {
-        self.set_offset(self.site.offset(&Place { shape, anchor: self.anchor() }, rules), rules);
+    /// Takes over the label of the figure that it replaces, as near to its offset as it may.
+    pub fn inherit(&mut self, old: &Self, rules: &Rules) {
+        (self.since, self.is_reported, self.forced) = (old.since, old.is_reported, old.forced);
+        let label = old.site.place.and(old.label(rules)).filter(|_| self.site.wants_label());
+        let Some(anchor) = label.and_then(|label| self.site.anchor_of(&label)) else { return };
+        let nearest = self.site.segments(anchor, rules).into_iter().map(|one| one.nearest(old.offset));
+        let away = |offset: &Offset| (offset.x - old.offset.x).hypot(offset.y - old.offset.y);
+        let on_line = || self.site.allows(anchor, old.offset, rules).then_some(old.offset);
+        if let Some(offset) = nearest.min_by(|a, b| away(a).total_cmp(&away(b))).or_else(on_line) {
+            self.set_offset(anchor, offset, rules);
+        }
     }
 
     pub fn label(&self, rules: &Rules) -> Option<Label> {
-        Some(Projection { level: 0, rules }.label(&self.site, &self.site.place?, self.offset))
+        let projection = Projection { level: 0, rules };
+        if let Some(place) = &self.site.place {
+            return Some(projection.label(&self.site, place, self.offset));
+        }
+        let (offset, anchor) = (self.forced?, self.anchor());
+        let place = Place { shape: self.site.shape(anchor, offset, rules), anchor };
+        Some(Label { clear_from: Label::NEVER, ..projection.label(&self.site, &place, offset) })
     }
 
     /// Its id on the screen.
@@ -131,6 +160,6 @@ impl Figure {
     /// A source's feature as the screen reports it, with what the source's settings say about it.
     pub fn borrowed_feature(&self, settings: &Settings) -> Feature {
         let feature = self.record.feature.clone().with_id(self.id(settings));
-        feature.with_font_size(self.style.font_size).with_marker(self.style.marker).with_time_to_live(None)
+        feature.with_font_size(self.terms.font_size).with_marker(self.terms.marker).with_time_to_live(None)
     }
 }

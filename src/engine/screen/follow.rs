@@ -1,6 +1,7 @@
 //! Keeps the labels of the last frame clear of each other in this one. A label glides before it jumps, and jumps before it goes.
 
 use super::frame::Frame;
+use crate::engine::leaders::has_clear_line;
 use crate::geometry::{Axis, Rect, Track};
 
 /// The eye takes a shift of up to two pixels a frame for part of the map's own motion.
@@ -67,13 +68,18 @@ impl Frame<'_> {
 
     /// Whether a label is clear of everything, now and in so many seconds.
     fn is_clear(&self, number: usize, seconds: f64) -> bool {
-        self.figures[number].shape().is_none_or(|shape| self.foreseeing(number, seconds).is_free(&shape, |_| true))
+        self.figures[number].site.place.is_none_or(|place| {
+            let candidate = self.at(number, place.anchor, seconds);
+            candidate.is_free(&place.shape, |_| true) && has_clear_line(candidate, &place)
+        })
     }
 
     /// Takes a step towards the nearest place that stays free, or else out of what has reached the label.
     fn glide_clear(&mut self, number: usize) -> bool {
         let figure = &self.figures[number];
-        let Some(shape) = figure.shape().filter(|_| !figure.has_glided) else { return false };
+        let Some(shape) = figure.shape().filter(|_| !figure.has_glided && !figure.site.has_leader()) else {
+            return false;
+        };
         let room = self.candidate(number).room(|_| true);
         let Some(least) = glide(&room, &shape, &shape) else { return false };
         let goal = nearest(&self.foreseeing(number, WARNING).room(|_| true), &shape);
@@ -105,7 +111,7 @@ impl Frame<'_> {
     /// A label's weight, which counts for more while its going would be a flicker.
     pub fn worth(&self, number: usize) -> f64 {
         let figure = &self.figures[number];
-        figure.site.weight.abs() * if figure.is_shown() && self.is_young(number) { YOUTH } else { 1.0 }
+        figure.site.worth().abs() * if figure.is_shown() && self.is_young(number) { YOUTH } else { 1.0 }
     }
 
     /// Whether a label has been shown for less than the rest.

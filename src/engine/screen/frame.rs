@@ -10,7 +10,7 @@ use super::figure::Figure;
 use crate::engine::{
     layer::Key,
     room::{Candidate, Surroundings},
-    site::{Rules, Site},
+    site::{LEADER, Place, Rules, Site},
     terrain::{Terrain, TerrainView},
 };
 use crate::geometry::{Perspective, Point, Rect};
@@ -65,6 +65,8 @@ pub(super) struct Frame<'a> {
     listed: Vec<usize>,
     marks: Strips,
     has_marks: bool,
+    /// Whether some figure has short texts or may have a leader line.
+    pub has_ways_out: bool,
     pub work: Cell<u64>,
 }
 
@@ -72,7 +74,20 @@ impl<'a> Frame<'a> {
     pub fn new(rules: &'a Rules, view: Perspective, time: u64, panels: &'a Terrain) -> Self {
         let [labels, marks] = [(); 2].map(|()| Strips(vec![Vec::new(); (view.area.y1 / STRIP) as usize + 1]));
         let (figures, terrains, listed, has_marks, work) = Default::default();
-        Self { rules, view, time, figures, terrains, panels, labels, listed, marks, has_marks, work }
+        Self {
+            rules,
+            view,
+            time,
+            figures,
+            terrains,
+            panels,
+            labels,
+            listed,
+            marks,
+            has_marks,
+            has_ways_out: false,
+            work,
+        }
     }
 
     pub fn add(&mut self, figure: Figure) -> usize {
@@ -85,19 +100,24 @@ impl<'a> Frame<'a> {
             self.labels.insert(number, figure.reach.shifted(figure.pixel));
             self.listed.push(number);
         }
+        self.has_ways_out |= figure.site.ways_out().is_some();
         self.figures.push(figure);
         number
     }
 
-    /// Shows a label, or moves it.
+    /// Shows a label beside its point with the text that it has, or moves it there.
     pub fn show(&mut self, number: usize, shape: Rect) {
+        self.place(number, Place { shape, anchor: self.figures[number].present_anchor() & !LEADER });
+    }
+
+    pub fn place(&mut self, number: usize, place: Place) {
         let figure = &mut self.figures[number];
         if !figure.is_shown() && !self.listed.contains(&number) {
             self.labels.insert(number, figure.reach.shifted(figure.pixel));
             self.listed.push(number);
             figure.since = self.time;
         }
-        figure.set_shape(shape, self.rules);
+        figure.set_offset(place.anchor, figure.site.offset(&place, self.rules), self.rules);
     }
 
     pub fn hide(&mut self, number: usize) {
@@ -119,9 +139,13 @@ impl<'a> Frame<'a> {
 
     /// A label that also has to be clear of everything as it will lie in so many seconds.
     pub fn foreseeing(&self, number: usize, seconds: f64) -> Candidate<'_, Sight<'_>> {
+        self.at(number, self.figures[number].present_anchor() & !LEADER, seconds)
+    }
+
+    pub fn at(&self, number: usize, anchor: u32, seconds: f64) -> Candidate<'_, Sight<'_>> {
         let figure = &self.figures[number];
         let sight = Sight { frame: self, pixel: figure.pixel, velocity: figure.velocity, seconds };
-        Candidate::new(sight, (number as Slot, figure.anchor()), &figure.site)
+        Candidate::new(sight, (number as Slot, anchor), &figure.site)
     }
 
     /// Whether `wanted` holds for any label whose shape is on a pixel.
@@ -184,6 +208,10 @@ impl<'a> Surroundings<'a> for Sight<'a> {
 
     fn has_marks(self) -> bool {
         self.frame.has_marks
+    }
+
+    fn has_leaders(self) -> bool {
+        self.frame.has_ways_out
     }
 
     fn count_work(self, steps: u64) {

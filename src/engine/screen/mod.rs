@@ -10,13 +10,14 @@ mod pyramid;
 mod report;
 mod review;
 mod survey;
+mod ways_out;
 
 use std::{
     collections::HashMap,
     sync::{Arc, atomic::AtomicBool},
 };
 
-use figure::{Figure, Name, Style};
+use figure::{Figure, Name, Terms};
 use frame::Frame;
 use review::Applicant;
 pub(crate) use survey::{Scenery, Source, Survey};
@@ -72,6 +73,7 @@ fn camera_of(settings: &Settings) -> ScreenCamera {
 
 fn panels_of(settings: &Settings) -> Terrain {
     let (mut terrain, height) = (Terrain::new(Lens::Plane, None), camera_of(settings).size.height);
+    terrain.is_binding = true;
     for (number, panel) in settings.panels.iter().enumerate() {
         let upright = Rect::new(panel.x0, height - panel.y1, panel.x1, height - panel.y0);
         terrain.set(&format!("panels[{number}]").into(), Some(&Obstacle::Rect(upright)), f64::INFINITY);
@@ -147,15 +149,18 @@ impl Screen {
         let was_shown: Vec<_> = frame.shown().collect();
         let applicants = if is_due { self.gather(&mut frame, occasion.records) } else { Vec::new() };
         frame.follow();
+        let waiting = was_shown.iter().copied().chain(applicants.iter().map(|applicant| applicant.number)).collect();
         let is_held_up = is_due && frame.review(applicants, occasion.seed, occasion.stop);
+        frame.find_ways_out(waiting, is_due, occasion.seed);
         frame.trim(self.rules.settings.max_labels.map_or(usize::MAX, |cap| cap as usize));
+        frame.force_labels();
 
         let Frame { figures, work, .. } = frame;
         let hidden = was_shown.into_iter().map(|number| &figures[number]).filter(|figure| !figure.is_shown());
         let went = hidden.chain(left.iter().filter(|figure| figure.is_shown() && !is_cut && !figure.is_stale));
         self.gone.extend(went.map(|figure| (figure.feature(), time)));
         for figure in figures {
-            if figure.is_shown() || figure.has_marks(&self.rules) {
+            if figure.is_shown() || figure.forced.is_some() || figure.has_marks(&self.rules) {
                 self.figures.push(figure);
             } else if figure.is_reported {
                 left.push(figure);
@@ -248,22 +253,15 @@ impl Screen {
         };
         figure.name.1.0 = slot;
         let is_same = Arc::ptr_eq(record, old) || record.feature == old.feature;
-        if is_same && !figure.is_stale && figure.style == Style::of(&record.feature, scenery.settings) {
+        if is_same && !figure.is_stale && figure.terms == Terms::of(&record.feature, scenery.settings) {
             if !Arc::ptr_eq(record, old) {
                 figure.record = record.clone();
             }
             return record.feature.lowest_zoom().is_none_or(|lowest| lowest <= rules.settings.space.zoom(0));
         }
         let Some(mut new) = Figure::new(figure.name, record, scenery.settings, rules) else { return false };
-        if figure.is_shown() && new.site.wants_label() {
-            let nearest = new.site.segments(new.anchor(), rules).into_iter().map(|one| one.nearest(figure.offset));
-            let away = |offset: &crate::Offset| (offset.x - figure.offset.x).hypot(offset.y - figure.offset.y);
-            nearest
-                .min_by(|a, b| away(a).total_cmp(&away(b)))
-                .into_iter()
-                .for_each(|offset| new.set_offset(offset, rules));
-        }
-        *figure = Figure { since: figure.since, is_reported: figure.is_reported, ..new };
+        new.inherit(figure, rules);
+        *figure = new;
         true
     }
 
@@ -296,10 +294,9 @@ impl Screen {
         };
         // While the camera moves, a label that would have to evict a higher one to be shown is not worth a look.
         let has_marks = || {
-            record
-                .feature
-                .marker()
-                .or(scenery.settings.marker)
+            scenery
+                .settings
+                .marker_of(&record.feature)
                 .or(self.rules.settings.marker)
                 .is_some_and(|marker| !marker.with_label)
         };

@@ -71,7 +71,7 @@ impl Engine {
         let Some(screen) = &mut self.screen else { return };
         let (mut figures, rules) = (std::mem::take(&mut screen.figures), &screen.rules.clone());
         let view = camera_of(&self.settings).perspective();
-        let has_twins = |figure: &Figure| figure.site.anchors().len() > 1;
+        let has_twins = |figure: &Figure| figure.site.points().len() > 1;
         let is_drawn = |gone: &Figure| has_twins(gone) && figures.iter().any(|one| one.feature() == gone.feature());
         let mut twins: Vec<_> = left.iter().filter(|gone| is_drawn(gone)).map(Figure::feature).collect();
         for figure in left.iter().filter(|gone| !is_drawn(gone)) {
@@ -89,8 +89,9 @@ impl Engine {
             if figure.is_changed && !has_twins(figure) {
                 self.report(figure, Some(figure.label(rules)), Departure::Hidden);
             } else if twins.contains(&figure.feature()) {
-                let mut anchors = figures.iter().filter(|one| one.feature() == figure.feature());
-                self.report(figure, Some(anchors.find_map(|one| one.label(rules))), Departure::Hidden);
+                let labels =
+                    figures.iter().filter(|one| one.feature() == figure.feature()).filter_map(|one| one.label(rules));
+                self.report(figure, Some(labels.min_by_key(crate::Label::is_overlapping)), Departure::Hidden);
             }
         }
         for figure in &mut figures {
@@ -142,13 +143,14 @@ impl Engine {
         });
         let feature = feature?;
         let numbers = || (0..frame.figures.len()).filter(|&number| frame.figures[number].feature() == feature);
-        let shown = numbers().any(|number| frame.figures[number].is_shown());
+        let shown = numbers().any(|number| frame.figures[number].label(&screen.rules).is_some());
         let is_capped = settings.max_labels.is_some_and(|cap| frame.shown().count() >= cap as usize);
         let mut positions = Vec::new();
         for number in numbers().filter(|&number| frame.figures[number].site.wants_label()) {
             let waits = [(screen.is_resting(&frame.figures[number]), Blocker::Rest), (is_capped, Blocker::Cap)];
+            let id = |other: u32| frame.figures[other as usize].id(settings);
             for mut position in
-                self.positions(frame.candidate(number), &|other| frame.figures[other as usize].id(settings))
+                frame.figures[number].anchors().flat_map(|anchor| self.positions(frame.at(number, anchor, 0.0), &id))
             {
                 position.blockers.extend(waits.iter().filter(|(holds, _)| *holds && !shown).map(|wait| wait.1.clone()));
                 positions.push(position);

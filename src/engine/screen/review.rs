@@ -14,7 +14,7 @@ use crate::solve::{
 /// What a visible change costs at stability 1, as a share of the median weight.
 const CHANGE_PENALTY: f64 = 0.3;
 /// While the camera moves, a label appears only at a place that will be free this many seconds from now.
-const FORESIGHT: f64 = 0.6;
+pub(super) const FORESIGHT: f64 = 0.6;
 /// For each effort: the hidden labels that take part in the search, to each that is shown; and the sweeps.
 const SEARCHES: [(f64, f64); 3] = [(0.5, 0.0), (1.0, 4.0), (3.0, 20.0)];
 
@@ -95,17 +95,19 @@ impl Frame<'_> {
 
     /// Shows a hidden label if it is entitled to a place for so many seconds. Those that it evicts jump if they can.
     pub fn claim(&mut self, number: usize, seconds: f64, spare: f64) -> Claim {
-        let candidate = self.foreseeing(number, seconds).with_spare(spare);
-        let Some((_, place)) = entitlement(std::iter::once(candidate), None) else { return Claim::Refused };
+        let candidates =
+            self.figures[number].anchors().map(|anchor| self.at(number, anchor, seconds).with_spare(spare));
+        let Some((candidate, place)) = entitlement(candidates, None) else { return Claim::Refused };
         let evicted: Vec<_> = candidate.rivals(&place.shape).into_iter().map(|other| other as usize).collect();
         let resists = |&other: &usize| {
-            self.figures[other].site.tier() == candidate.site.tier() && self.worth(other) > candidate.site.weight
+            self.figures[other].site.tier() == candidate.site.tier()
+                && self.worth(other) > candidate.site.weight_at(place.anchor)
         };
         if evicted.iter().any(resists) {
             return Claim::Postponed;
         }
         evicted.iter().for_each(|&other| self.hide(other));
-        self.show(number, place.shape);
+        self.place(number, place);
         evicted.into_iter().for_each(|other| self.jump(other));
         Claim::Granted
     }
@@ -153,9 +155,10 @@ impl Frame<'_> {
         let is_plain = members.iter().all(|one| self.figures[one.number].site.base(0, 0).is_plain());
         for &Applicant { number, spare } in members {
             let figure = &self.figures[number];
-            let is_fixed = figure.site.is_held();
-            let own =
-                if is_fixed { Tracks::new() } else { self.foreseeing(number, FORESIGHT).with_spare(spare).tracks() };
+            let is_fixed = figure.site.is_held() || figure.site.has_leader();
+            let candidate = self.foreseeing(number, FORESIGHT).with_spare(spare);
+            let mut own = if is_fixed { Tracks::new() } else { candidate.tracks() };
+            candidate.cut_lines(&mut own, |_| true);
             let tracks: Tracks = own.iter().map(|track: &Track| track.grown(spare).shifted(figure.pixel)).collect();
             let shown = figure.shape().map(|shape| shape.shifted(figure.pixel));
             let item = Item {
@@ -169,7 +172,7 @@ impl Frame<'_> {
             };
             problem.push(item, &tracks);
             if !is_plain {
-                let mut base = figure.site.base(0, figure.anchor()).shifted(figure.pixel);
+                let mut base = figure.site.base(0, figure.present_anchor()).shifted(figure.pixel);
                 if base.feature.is_some() {
                     let known = features.iter().position(|&feature| feature == figure.feature());
                     features.extend(known.is_none().then(|| figure.feature()));

@@ -33,8 +33,8 @@ pub(super) fn unit_point(place: Point) -> Point {
 }
 
 fn spots(slot: Slot, feature: &Feature) -> impl Iterator<Item = (u8, Spot)> {
-    let (zoom, rank) =
-        (feature.lowest_zoom().unwrap_or(0.0) as u8, (tier_of(feature), feature.weight().abs().to_bits()));
+    let tier = if feature.insists() { i64::MAX } else { tier_of(feature) };
+    let (zoom, rank) = (feature.lowest_zoom().unwrap_or(0.0) as u8, (tier, feature.weight().abs().to_bits()));
     (0..)
         .zip(feature.anchors())
         .map(move |(anchor, place)| (zoom, Spot { point: unit_point(place), rank, key: (slot, anchor) }))

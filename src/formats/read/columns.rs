@@ -27,10 +27,14 @@ pub(crate) enum Role {
     Zoom,
     Bearing,
     Pitch,
+    Style,
+    ShortText,
+    MustShow,
+    Geometry,
 }
 
 /// Each role with its names, the best first. The first is the one that labeld writes.
-const NAMES: [(Role, &[&str]); 20] = [
+const NAMES: [(Role, &[&str]); 24] = [
     (Role::Id, &["id"]),
     (Role::X, &["lon", "lng", "longitude", "long", "x"]),
     (Role::Y, &["lat", "latitude", "y"]),
@@ -51,10 +55,31 @@ const NAMES: [(Role, &[&str]); 20] = [
     (Role::Zoom, &["zoom"]),
     (Role::Bearing, &["bearing"]),
     (Role::Pitch, &["pitch"]),
+    (Role::Style, &["style"]),
+    (Role::ShortText, &["short_text"]),
+    (Role::MustShow, &["must_show"]),
+    (Role::Geometry, &["geometry", "geom", "wkt", "the_geom", "wkb_geometry", "geog", "shape", "way"]),
 ];
 
 /// What labeld writes about a label. In a file that has the first four, they are not the user's data.
-const RESULTS: [&str; 8] = ["x0", "y0", "x1", "y1", "min_zoom", "from_zoom", "anchor", "wrapped_text"];
+const RESULTS: [&str; 12] = [
+    "x0",
+    "y0",
+    "x1",
+    "y1",
+    "min_zoom",
+    "from_zoom",
+    "anchor",
+    "wrapped_text",
+    "shown_text",
+    "leader_x",
+    "leader_y",
+    "overlapping",
+];
+/// Columns that have a role, and come through as properties too.
+const SHARED: [Role; 4] = [Role::Style, Role::ShortText, Role::MustShow, Role::Time];
+/// What names the moving things in a feed that has no column `id`.
+const FEED_IDS: [&str; 6] = ["mmsi", "vehicle_id", "icao24", "device_id", "track_id", "trip_id"];
 
 /// The kind of file, which decides the roles that it can have.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -80,6 +105,33 @@ fn normal(name: &str) -> String {
     name.trim().to_lowercase().replace([' ', '-'], "_")
 }
 
+/// Fills the roles that no usual name has, from names such as `stop_lat`, `latitude_deg` and `VesselName`. A geometry is
+/// used only where there are no coordinates, or it is asked for.
+fn guess(roles: &mut [Option<usize>; NAMES.len()], normals: &[String], kind: Kind, options: &Options) {
+    let is_chosen = |role: Role| options.columns.iter().any(|chosen| chosen.0 == role);
+    let shortest = |fits: &dyn Fn(&str) -> bool| {
+        (0..normals.len()).filter(|&k| fits(&normals[k])).min_by_key(|&k| normals[k].len())
+    };
+    let with_word = |words: &[&str]| shortest(&|name| name.split(['_', '.']).any(|word| words.contains(&word)));
+    let [x, y, geometry] = [Role::X, Role::Y, Role::Geometry].map(|role| role as usize);
+    if roles[x].is_none() && roles[y].is_none() && roles[geometry].is_none() && kind != Kind::GeoJson {
+        (roles[x], roles[y]) = with_word(&["lon", "lng", "longitude"]).zip(with_word(&["lat", "latitude"])).unzip();
+    }
+    if is_chosen(Role::Geometry) && roles[geometry].is_some() {
+        (roles[x], roles[y]) = (None, None);
+    } else if roles[x].is_some() && roles[y].is_some() || kind != Kind::Table {
+        roles[geometry] = None;
+    }
+    let has_sizes = roles[Role::Width as usize].is_some() && roles[Role::Height as usize].is_some();
+    if roles[Role::Text as usize].is_none() && !is_chosen(Role::Text) && !has_sizes {
+        roles[Role::Text as usize] =
+            with_word(&["name"]).or_else(|| shortest(&|name| name.ends_with("name") && name != "filename"));
+    }
+    if roles[Role::Id as usize].is_none() && !is_chosen(Role::Id) && options.is_feed {
+        roles[Role::Id as usize] = FEED_IDS.iter().find_map(|id| normals.iter().position(|name| name == id));
+    }
+}
+
 impl Columns {
     pub fn find(names: Vec<SmolStr>, kind: Kind, options: &Options) -> Result<Self, String> {
         let normals: Vec<_> = names.iter().map(|name| normal(name)).collect();
@@ -96,7 +148,7 @@ impl Columns {
         let mut roles = [None; NAMES.len()];
         for (role, usual) in NAMES {
             roles[role as usize] = match (role, options.columns.iter().find(|chosen| chosen.0 == role)) {
-                (Role::X | Role::Y, _) if kind == Kind::GeoJson => None,
+                (Role::X | Role::Y | Role::Geometry, _) if kind == Kind::GeoJson => None,
                 (Role::Batch | Role::Op, _) if kind != Kind::Trace => None,
                 (Role::Time | Role::Zoom | Role::Bearing | Role::Pitch, None) if kind != Kind::Track => None,
                 (_, Some((_, name))) if name == "none" => None,
@@ -109,9 +161,11 @@ impl Columns {
                 _ => usual.iter().find_map(|name| position(name)),
             };
         }
+        guess(&mut roles, &normals, kind, options);
         let mut needed =
             vec![(Role::X, "x or lon (--x-column names another)"), (Role::Y, "y or lat (--y-column names another)")];
         match kind {
+            Kind::Table if roles[Role::Geometry as usize].is_some() => needed.clear(),
             Kind::Table => {}
             Kind::Trace => needed.extend([(Role::Batch, "batch"), (Role::Op, "op"), (Role::Id, "id")]),
             Kind::Track => needed.extend([(Role::Time, "t"), (Role::Zoom, "zoom")]),
@@ -135,11 +189,15 @@ impl Columns {
         }
         let is_named =
             |role: Role, among: &[&str]| roles[role as usize].is_some_and(|k| among.contains(&normals[k].as_str()));
-        let in_degrees = kind == Kind::GeoJson || roles[Role::Y as usize].is_some_and(|k| normals[k].contains("lat"));
+        let in_degrees = kind == Kind::GeoJson
+            || roles[Role::Geometry as usize].is_some()
+            || roles[Role::Y as usize].is_some_and(|k| normals[k].contains("lat"));
         let is_output = RESULTS[..4].iter().all(|name| position(name).is_some());
         let is_spent = |k: usize| {
             let has_role = |&(role, usual): &(Role, &[&str])| {
-                roles[role as usize] == Some(k) && (matches!(role, Role::X | Role::Y) || normals[k] == usual[0])
+                roles[role as usize] == Some(k)
+                    && !SHARED.contains(&role)
+                    && (matches!(role, Role::X | Role::Y | Role::Geometry) || normals[k] == usual[0])
             };
             NAMES.iter().any(has_role) || (is_output && RESULTS.contains(&normals[k].as_str()))
         };
@@ -151,6 +209,12 @@ impl Columns {
         }
         let is_population = is_named(Role::Weight, &["population", "pop_max"]);
         Ok(Self { names, roles, properties, geographic: options.geographic.unwrap_or(in_degrees), is_population })
+    }
+
+    /// With further columns that are left out, up to `width` in all.
+    pub fn padded(mut self, width: usize) -> Self {
+        self.names.resize(width.max(self.names.len()), SmolStr::default());
+        self
     }
 
     pub fn len(&self) -> usize {
@@ -174,7 +238,7 @@ impl Columns {
     pub fn note(&self) -> Option<String> {
         let used = |(role, usual): &(Role, &[&str])| {
             let name = &self.names[self.of(*role)?];
-            let is_plain = matches!(role, Role::X | Role::Y) || normal(name) == usual[0];
+            let is_plain = matches!(role, Role::X | Role::Y | Role::Geometry | Role::Time) || normal(name) == usual[0];
             Some(if is_plain { name.to_string() } else { format!("{name} as {}", usual[0]) })
         };
         let used: Vec<_> = NAMES.iter().filter_map(used).collect();

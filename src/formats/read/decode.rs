@@ -14,6 +14,7 @@ pub(super) fn text(mut bytes: Vec<u8>, options: &Options, notes: &mut Vec<String
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err(Fault::whole("this is a workbook or a zip archive: save or unpack it as CSV or GeoJSON"));
     }
+    super::foreign::check_bytes(&bytes, &options.path)?;
     let marked = Encoding::for_bom(&bytes).map(|(encoding, length)| (encoding, drop(bytes.drain(..length))).0);
     let text = match marked.or(options.encoding).or_else(|| unmarked_utf16(&bytes)) {
         Some(encoding) => strictly(&bytes, encoding)?,

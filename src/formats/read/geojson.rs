@@ -5,24 +5,27 @@
 
 use std::borrow::Cow;
 
+use geo::{Coord, CoordsIter, Geometry, LineString, MultiLineString, MultiPoint, MultiPolygon, Polygon};
 use indexmap::{IndexMap, IndexSet};
 use serde_json::value::RawValue;
 use smol_str::SmolStr;
 
 use super::{
-    Decimal, Fault, Map, Options, Role,
+    Crs, Decimal, Fault, Item, Map, Options, Role,
     columns::{Columns, Kind},
     rows::Cells,
 };
-use crate::geometry::Point;
-use crate::model::{Feature, Value};
+use crate::model::Value;
+
+const DEEPEST: u8 = 16;
 
 type Object<'a> = IndexMap<SmolStr, &'a RawValue>;
 
 /// A feature whose properties have yet to be given their roles.
 struct Parsed<'a> {
     id: Option<Cow<'a, str>>,
-    anchors: Vec<Point>,
+    geometry: Option<Geometry>,
+    crs: Option<Crs>,
     properties: Object<'a>,
 }
 
@@ -39,14 +42,15 @@ pub(super) fn read(text: &str, options: &Options, map: &mut Map) -> Result<(), F
     let parsed = || entries.iter().filter_map(|(_, entry)| entry.as_ref().ok());
     let names: IndexSet<_> = parsed().flat_map(|entry| entry.properties.keys().cloned()).collect();
     let columns = Columns::find(names.iter().cloned().collect(), Kind::GeoJson, options).map_err(Fault::whole)?;
-    let no_points = parsed().filter(|entry| entry.anchors.is_empty()).count();
+    let no_points = parsed().filter(|entry| entry.geometry.is_none()).count();
     map.geographic = columns.geographic;
+    map.has_ids = columns.of(Role::Id).is_some() || parsed().all(|entry| entry.id.is_some());
     map.notes.extend(columns.note());
-    map.notes.extend((no_points > 0).then(|| format!("{no_points} without a point geometry left out")));
+    map.notes.extend((no_points > 0).then(|| format!("{no_points} without a geometry left out")));
     let prefers_column = options.columns.iter().any(|chosen| chosen.0 == Role::Id);
     let kept: std::collections::HashSet<_> = columns.properties.iter().map(|(k, _)| &names[*k]).collect();
     for (number, (line, entry)) in (1..).zip(entries) {
-        let feature = |Parsed { id, anchors, properties }: Parsed| {
+        let feature = |Parsed { id, geometry, crs, properties }: Parsed| {
             let role_texts = columns.used().filter_map(|k| Some((k, plain(properties.get(&names[k])?)?)));
             let texts: Vec<_> = role_texts.collect();
             let cell = |column| {
@@ -55,14 +59,20 @@ pub(super) fn read(text: &str, options: &Options, map: &mut Map) -> Result<(), F
             let cells = Cells { columns: &columns, decimal: Decimal::Point, cell };
             let id = id.as_deref().filter(|_| !prefers_column).or(cells.text(Role::Id));
             let id = id.map_or_else(|| smol_str::format_smolstr!("{number}"), SmolStr::from);
-            let feature = Feature::new(id, anchors[0].x, anchors[0].y).with_more_anchors(anchors[1..].to_vec());
+            let mut geometry = geometry.ok_or("the geometry is empty")?;
+            crs.unwrap_or_default().convert(&mut geometry, options)?;
+            let feature = super::geometry::feature(id, &geometry, columns.geographic).ok_or("the geometry is empty")?;
             let is_other_id =
                 |name: &SmolStr| name == "id" && cells.text(Role::Id).is_some_and(|own| own != feature.id());
             let properties = properties.iter().filter(|(name, _)| kept.contains(name) || is_other_id(name));
             let properties: Vec<_> = properties.map(|(name, raw)| (name.clone(), value(raw))).collect();
-            Ok(cells.describe(feature)?.with_properties(properties))
+            Ok(Item {
+                feature: cells.describe(feature)?.with_properties(properties),
+                time: cells.time()?,
+                geometry: Some(geometry),
+            })
         };
-        if !entry.as_ref().is_ok_and(|entry| entry.anchors.is_empty()) {
+        if !entry.as_ref().is_ok_and(|entry| entry.geometry.is_none()) {
             map.add(line, entry.and_then(feature), options)?;
         }
     }
@@ -99,12 +109,16 @@ fn objects<'a>(text: &'a str, options: &Options, map: &mut Map) -> Result<Vec<En
                 let fault = || Fault::at(line_at(start(raw)), "a FeatureCollection needs an array \"features\"");
                 let features: Vec<&RawValue> =
                     object.get("features").and_then(|raw| serde_json::from_str(raw.get()).ok()).ok_or_else(fault)?;
-                entries.extend(features.into_iter().map(|raw| (start(raw), typed_object(raw).and_then(feature))));
+                let crs = crs_of(&object);
+                let inherit = |parsed: Parsed<'a>| Parsed { crs: parsed.crs.or_else(|| crs.clone()), ..parsed };
+                entries.extend(
+                    features.into_iter().map(|raw| (start(raw), typed_object(raw).and_then(feature).map(inherit))),
+                );
             }
             Ok((kind, object)) if kind == "Feature" => entries.push((start(raw), feature((kind, object)))),
             _ => entries.push((
                 start(raw),
-                anchors(raw).map(|anchors| Parsed { id: None, anchors, properties: Object::new() }),
+                located(raw).map(|(geometry, crs)| Parsed { id: None, geometry, crs, properties: Object::new() }),
             )),
         }
     }
@@ -129,27 +143,73 @@ fn feature((kind, object): (String, Object)) -> Result<Parsed, String> {
     object.get("geometry").ok_or("a Feature needs a \"geometry\"")?;
     let properties = present("properties")
         .map(|raw| serde_json::from_str(raw.get()).map_err(|_| "\"properties\" must be an object"));
+    let (geometry, crs) = present("geometry").map(located).transpose()?.unwrap_or_default();
     Ok(Parsed {
         id: id.transpose()?,
-        anchors: present("geometry").map(anchors).transpose()?.unwrap_or_default(),
+        geometry,
+        crs: crs.or_else(|| crs_of(&object)),
         properties: properties.transpose()?.unwrap_or_default(),
     })
 }
 
-/// The points of a geometry. Other geometries have none.
-fn anchors(raw: &RawValue) -> Result<Vec<Point>, String> {
+/// A geometry, unless it is empty, and the system that it names itself.
+fn located(raw: &RawValue) -> Result<(Option<Geometry>, Option<Crs>), String> {
+    let crs = raw.get().contains("\"crs\"").then(|| crs_of(&typed_object(raw).ok()?.1)).flatten();
+    Ok((Some(geometry(raw, DEEPEST)?).filter(|geometry| geometry.coords_count() > 0), crs))
+}
+
+/// `depth` bounds how deeply collections may nest.
+fn geometry(raw: &RawValue, depth: u8) -> Result<Geometry, String> {
+    type Position = Vec<f64>;
+    fn coord(position: &Position) -> Option<Coord> {
+        Some(Coord { x: *position.first()?, y: *position.get(1)? })
+    }
+    fn line(positions: &[Position]) -> Option<LineString> {
+        positions.iter().map(coord).collect()
+    }
+    fn polygon(rings: &[Vec<Position>]) -> Option<Polygon> {
+        let mut rings = rings.iter().map(|ring| line(ring));
+        Some(Polygon::new(rings.next().unwrap_or(Some(LineString::empty()))?, rings.collect::<Option<_>>()?))
+    }
+    fn parsed<T: serde::de::DeserializeOwned>(object: &Object) -> Option<Vec<T>> {
+        serde_json::from_str(object.get("coordinates")?.get()).ok()
+    }
     let (kind, object) = typed_object(raw)?;
-    let coordinates = || object.get("coordinates").map_or("", |raw| raw.get());
-    let positions = match kind.as_str() {
-        "Point" => serde_json::from_str::<Vec<f64>>(coordinates())
-            .map(|one| Vec::from_iter(Some(one).filter(|one| !one.is_empty()))),
-        "MultiPoint" => serde_json::from_str(coordinates()),
-        "LineString" | "MultiLineString" | "Polygon" | "MultiPolygon" | "GeometryCollection" => Ok(Vec::new()),
+    let geometry = match kind.as_str() {
+        "Point" => parsed(&object).and_then(|one| {
+            if one.is_empty() { Some(MultiPoint::empty().into()) } else { coord(&one).map(|at| geo::Point(at).into()) }
+        }),
+        "MultiPoint" => parsed(&object).and_then(|all| Some(MultiPoint::new(line(&all)?.into_points()).into())),
+        "LineString" => parsed(&object).and_then(|all| Some(line(&all)?.into())),
+        "MultiLineString" => parsed::<Vec<_>>(&object)
+            .and_then(|all| all.iter().map(|one| line(one)).collect::<Option<MultiLineString>>())
+            .map(Into::into),
+        "Polygon" => parsed(&object).and_then(|rings| Some(polygon(&rings)?.into())),
+        "MultiPolygon" => parsed::<Vec<_>>(&object)
+            .and_then(|all| all.iter().map(|one| polygon(one)).collect::<Option<MultiPolygon>>())
+            .map(Into::into),
+        "GeometryCollection" => {
+            let members: Option<Vec<&RawValue>> =
+                object.get("geometries").and_then(|raw| serde_json::from_str(raw.get()).ok());
+            let members = members
+                .filter(|_| depth > 0)
+                .ok_or("a GeometryCollection needs an array \"geometries\", not too deeply nested")?;
+            return members
+                .into_iter()
+                .map(|raw| geometry(raw, depth - 1))
+                .collect::<Result<_, _>>()
+                .map(Geometry::GeometryCollection);
+        }
         _ => return Err(format!("{kind:.40?} is no GeoJSON type")),
     };
-    let point = |position: Vec<f64>| Some(Point::new(*position.first()?, *position.get(1)?));
-    let points = positions.ok().and_then(|positions| positions.into_iter().map(point).collect());
-    points.ok_or_else(|| format!("a {kind} needs \"coordinates\" with longitude and latitude as numbers"))
+    geometry.ok_or_else(|| format!("a {kind} needs \"coordinates\" with longitude and latitude as numbers"))
+}
+
+/// The system that an object's `crs` names. GeoJSON has had none since 2016, but GDAL and PostGIS still write it.
+fn crs_of(object: &Object) -> Option<Crs> {
+    let crs: serde_json::Value = serde_json::from_str(object.get("crs")?.get()).ok()?;
+    let properties = &crs["properties"];
+    Some(Crs::named(&properties["name"].as_str().map_or_else(|| properties["code"].to_string(), Into::into)))
 }
 
 /// A string's content, or the text of any other value but null.

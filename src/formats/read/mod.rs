@@ -2,9 +2,12 @@
 
 mod columns;
 mod decode;
+mod foreign;
 mod geojson;
+mod geometry;
 mod numbers;
 mod rows;
+mod styles;
 mod table;
 mod trace;
 mod track;
@@ -12,12 +15,14 @@ mod track;
 use std::hash::BuildHasher;
 
 pub(crate) use columns::Role;
+pub(crate) use geometry::Crs;
 use hashbrown::{HashTable, hash_table::Entry};
 pub(crate) use numbers::Decimal;
+pub(crate) use styles::read_styles;
 pub(crate) use trace::{Trace, read_trace};
 pub(crate) use track::{Pose, read_track};
 
-use crate::model::{Feature, Invalid, Settings, Space};
+use crate::model::{Feature, Id, Invalid, Obstacle, Settings, Space};
 
 /// How to read a file. What is unset is found out.
 #[derive(Clone, Debug)]
@@ -32,12 +37,36 @@ pub(crate) struct Options {
     pub skip_bad_rows: bool,
     /// The most bytes that a compressed file may unpack to.
     pub max_bytes: u64,
+    /// The names of the columns, for a table that has none.
+    pub header: Option<String>,
+    /// What the coordinates are, whatever the file says.
+    pub crs: Option<Crs>,
+    /// Whether rows tell where things are over time, so that an id may come again.
+    pub is_feed: bool,
+    /// If set, lines and polygons are also kept as obstacles, the lines of this width.
+    pub obstacle_width: Option<f64>,
+    /// For advice that names the file.
+    pub path: String,
 }
 
 impl Default for Options {
     fn default() -> Self {
         let (encoding, delimiter, decimal, columns, geographic, skip_bad_rows) = Default::default();
-        Self { encoding, delimiter, decimal, columns, geographic, skip_bad_rows, max_bytes: 4 << 30 }
+        let (header, crs, is_feed, obstacle_width, path) = Default::default();
+        Self {
+            encoding,
+            delimiter,
+            decimal,
+            columns,
+            geographic,
+            skip_bad_rows,
+            max_bytes: 4 << 30,
+            header,
+            crs,
+            is_feed,
+            obstacle_width,
+            path,
+        }
     }
 }
 
@@ -59,13 +88,25 @@ impl Fault {
     }
 }
 
+/// What one row or GeoJSON feature says.
+struct Item {
+    feature: Feature,
+    time: Option<f64>,
+    geometry: Option<geo::Geometry>,
+}
+
 /// The features of a file.
 #[derive(Debug, Default)]
 pub(crate) struct Map {
     pub features: Vec<Feature>,
     /// The line of each feature.
     pub lines: Vec<u64>,
+    /// In a feed with a column of times, the time of each in seconds.
+    pub times: Vec<f64>,
+    pub obstacles: Vec<(Id, Obstacle)>,
     pub geographic: bool,
+    /// Whether some column gave the ids, and not the order of the rows.
+    pub has_ids: bool,
     /// What was found out or left out, for the summary.
     pub notes: Vec<String>,
     /// The rows that were skipped: their number, and the first.
@@ -78,6 +119,7 @@ pub(crate) struct Map {
 pub(crate) fn read_map(bytes: Vec<u8>, options: &Options) -> Result<Map, Fault> {
     let mut map = Map::default();
     let text = decode::text(bytes, options, &mut map.notes)?;
+    foreign::check_text(&text, &options.path)?;
     match text.trim_start().starts_with(['{', '[', '\u{1e}']) {
         true => geojson::read(&text, options, &mut map)?,
         false => rows::read_table(&text, options, &mut map).map_err(|fault| preamble(&text).unwrap_or(fault))?,
@@ -86,6 +128,7 @@ pub(crate) fn read_map(bytes: Vec<u8>, options: &Options) -> Result<Map, Fault> 
         && let Some(line) = map.lines.pop()
     {
         map.features.pop();
+        map.times.pop();
         map.reject(Fault::at(line, "this row is the total of those above it"), options)?;
     }
     map.ids = HashTable::new();
@@ -113,9 +156,18 @@ impl Map {
             && is_sum(|f| f.point().y)
     }
 
-    fn add(&mut self, line: u64, feature: Result<Feature, String>, options: &Options) -> Result<(), Fault> {
-        let problem = match feature {
-            Ok(feature) => {
+    fn add(&mut self, line: u64, item: Result<Item, String>, options: &Options) -> Result<(), Fault> {
+        let problem = match item {
+            Ok(Item { feature, time, .. }) if options.is_feed => {
+                self.features.push(feature);
+                self.lines.push(line);
+                self.times.extend(time);
+                return Ok(());
+            }
+            Ok(Item { feature, geometry, .. }) => {
+                if let Some((geometry, width)) = geometry.zip(options.obstacle_width) {
+                    self.obstacles.extend(geometry::obstacles(feature.id(), &geometry, width));
+                }
                 let Self { features, ids, hasher, .. } = self;
                 let id = |&k: &u32| features[k as usize].id();
                 match ids.entry(hasher.hash_one(feature.id()), |k| id(k) == feature.id(), |k| hasher.hash_one(id(k))) {
@@ -158,13 +210,28 @@ impl Map {
                 Ok(()) => {
                     self.features.swap(kept, k);
                     self.lines.swap(kept, k);
+                    if !self.times.is_empty() {
+                        self.times.swap(kept, k);
+                    }
                     kept += 1;
                 }
-                Err(fault) => self.reject(Fault::at(self.lines[k], in_columns(&fault, &settings.space)), options)?,
+                Err(fault) => {
+                    let point = self.features[k].point();
+                    let is_projected = settings.space.is_geographic() && point.x.abs().min(point.y.abs()) > 1000.0;
+                    let problem = match is_projected {
+                        true => format!(
+                            "{}, {} is not in degrees: give --crs EPSG:3857 if it is that, or else --plane",
+                            point.x, point.y
+                        ),
+                        false => in_columns(&fault, &settings.space),
+                    };
+                    self.reject(Fault::at(self.lines[k], problem), options)?;
+                }
             }
         }
         self.features.truncate(kept);
         self.lines.truncate(kept);
+        self.times.truncate(kept);
         Ok(())
     }
 }

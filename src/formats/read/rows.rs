@@ -1,13 +1,22 @@
 //! From the cells of a row, or the properties of a GeoJSON feature, to a feature.
 
 use super::{
-    Decimal, Fault, Map, Options, Role,
+    Crs, Decimal, Fault, Item, Map, Options, Role,
     columns::{Columns, Kind},
+    geometry,
     table::{Row, Table},
 };
 use crate::formats::spreadsheet::restore;
 use crate::geometry::Point;
-use crate::model::{Feature, Marker, Model, Offset, Pin, Positions, Value};
+use crate::model::{Feature, Marker, Model, Offset, Pin, Positions, ShortText, Value};
+
+/// A column `style` with more than this is something else, such as the pens and brushes that GDAL writes.
+const LONGEST_STYLE: usize = 64;
+
+/// Reads a model such as `4s`, or positions such as `right left`.
+pub(super) fn positions(text: &str) -> Result<Positions, String> {
+    text.parse::<Model>().map(Positions::from).or_else(|_| text.split_whitespace().map(str::parse::<Offset>).collect())
+}
 
 pub(super) struct Cells<'a, F> {
     pub columns: &'a Columns,
@@ -32,7 +41,9 @@ impl<'a, F: Fn(usize) -> Option<&'a str>> Cells<'a, F> {
             Decimal::Point => "a number",
             Decimal::Comma => "a number with a decimal comma, like the others (see --decimal)",
         };
-        self.text(role).map(|cell| self.decimal.parse(cell).ok_or_else(|| self.fault(role, wanted))).transpose()
+        // Degrees have no thousands, so there `--decimal comma` leaves a point alone.
+        let decimal = |cell: &str| if degrees && !cell.contains(',') { Decimal::Point } else { self.decimal };
+        self.text(role).map(|cell| decimal(cell).parse(cell).ok_or_else(|| self.fault(role, wanted))).transpose()
     }
 
     pub fn required(&self, role: Role) -> Result<f64, String> {
@@ -41,6 +52,25 @@ impl<'a, F: Fn(usize) -> Option<&'a str>> Cells<'a, F> {
 
     pub fn point(&self) -> Result<Point, String> {
         Ok(Point::new(self.required(Role::X)?, self.required(Role::Y)?))
+    }
+
+    /// In seconds. A number beyond the year 5000 is taken for milliseconds.
+    pub fn time(&self) -> Result<Option<f64>, String> {
+        let read = |_| {
+            let cell = self.text(Role::Time).unwrap_or_default();
+            let number = self
+                .decimal
+                .parse(cell)
+                .filter(|number| number.is_finite())
+                .map(|number| if number > 1e11 { number / 1e3 } else { number });
+            let date = || {
+                cell.parse::<prost_types::Timestamp>()
+                    .ok()
+                    .map(|time| time.seconds as f64 + f64::from(time.nanos) / 1e9)
+            };
+            number.or_else(date).ok_or_else(|| self.fault(Role::Time, "seconds, nor a time like 2024-01-31T12:00:00Z"))
+        };
+        self.columns.of(Role::Time).map(read).transpose()
     }
 
     /// Adds what the cells say to a feature that has its id and its point.
@@ -65,16 +95,25 @@ impl<'a, F: Fn(usize) -> Option<&'a str>> Cells<'a, F> {
             feature =
                 feature.with_more_anchors(anchors.ok_or_else(|| self.fault(Role::MoreAnchors, "like \"1 2|3 4\""))?);
         }
-        let positions = |cell: &str| match cell.parse::<Model>() {
-            Ok(model) => Ok(Positions::from(model)),
-            Err(_) => cell.split_whitespace().map(str::parse::<Offset>).collect(),
-        };
+        if let Some(cell) = self.text(Role::Positions) {
+            feature = feature.with_positions(positions(cell)?);
+        }
+        if let Some(size) = self.number(Role::MarkerSize)? {
+            feature = feature.with_marker(Marker::always(size));
+        }
+        if let Some(cell) = self.text(Role::ShortText) {
+            let texts = cell.split('|').map(str::trim).filter(|text| !text.is_empty()).take(ShortText::MOST);
+            feature = feature.with_short_texts(
+                (1..).zip(texts).map(|(k, text)| ShortText::new(text, ShortText::USUAL_SHARE.powi(k))),
+            );
+        }
+        let is_yes = |cell: &str| ["1", "true", "t", "yes", "y"].iter().any(|yes| yes.eq_ignore_ascii_case(cell));
         Ok(feature
+            .with_style(self.text(Role::Style).filter(|name| name.len() <= LONGEST_STYLE).unwrap_or_default())
+            .with_must_show(self.text(Role::MustShow).is_some_and(is_yes))
             .with_text(self.text(Role::Text).unwrap_or_default())
             .with_lowest_zoom(self.number(Role::LowestZoom)?)
             .with_font_size(self.number(Role::FontSize)?)
-            .with_marker(self.number(Role::MarkerSize)?.map(Marker::always))
-            .with_positions(self.text(Role::Positions).map(positions).transpose()?)
             .with_pin(self.text(Role::Pin).map(str::parse).transpose()?.map(|offset| Pin::new(offset, 0))))
     }
 }
@@ -84,17 +123,31 @@ impl<'a> Row<'a> {
         Cells { columns: &table.columns, decimal: table.decimal, cell: |column| self.cell(column).map(restore) }
     }
 
-    /// The row's feature. Without a column of ids, it is named by `number`.
-    pub fn feature(&self, table: &Table, number: usize) -> Result<Feature, String> {
+    /// What the row says, unless its geometry is empty. Without a column of ids, it is named by `number`.
+    pub fn item(&self, table: &Table, number: usize, options: &Options) -> Result<Option<Item>, String> {
         self.fits(&table.columns)?;
         let cells = self.cells(table);
         let id = match table.columns.of(Role::Id) {
             Some(_) => cells.text(Role::Id).unwrap_or_default().into(),
             None => smol_str::format_smolstr!("{number}"),
         };
-        let (point, properties) = (cells.point()?, table.columns.properties.iter());
+        let (feature, geometry) = if table.columns.of(Role::Geometry).is_none() && options.crs.is_none() {
+            (Some(Feature::new(id, 0.0, 0.0).at(cells.point()?)), None)
+        } else {
+            let (mut geometry, crs) = match cells.text(Role::Geometry) {
+                Some(cell) => {
+                    geometry::parse(cell).ok_or_else(|| cells.fault(Role::Geometry, "WKT or hexadecimal WKB"))?
+                }
+                None if table.columns.of(Role::Geometry).is_some() => return Ok(None),
+                None => cells.point().map(|at| (geo::Point::new(at.x, at.y).into(), Crs::Degrees))?,
+            };
+            crs.convert(&mut geometry, options)?;
+            (geometry::feature(id, &geometry, table.columns.geographic), Some(geometry))
+        };
+        let Some(feature) = feature else { return Ok(None) };
+        let properties = table.columns.properties.iter();
         let properties = properties.filter_map(|(k, name)| Some((name.clone(), typed(restore(self.cell(*k)?)))));
-        Ok(cells.describe(Feature::new(id, point.x, point.y))?.with_properties(properties))
+        Ok(Some(Item { feature: cells.describe(feature)?.with_properties(properties), time: cells.time()?, geometry }))
     }
 }
 
@@ -105,13 +158,79 @@ fn typed(cell: &str) -> Value {
     integer.or_else(number).unwrap_or_else(|| Value::Text(cell.into()))
 }
 
+/// Gives each property one type: text if any of its cells is, and else a fraction if any is.
+fn unify_types(features: &mut [Feature]) {
+    let rank = |value: &Value| match value {
+        Value::Integer(number) if number.unsigned_abs() > 1 << 53 => 0b1001,
+        Value::Integer(_) => 0b0001,
+        Value::Number(_) => 0b0010,
+        _ => 0b0100,
+    };
+    let mut kinds = std::collections::HashMap::<_, u8, foldhash::fast::RandomState>::default();
+    for (name, value) in features.iter().flat_map(Feature::properties) {
+        *kinds.entry(name.clone()).or_default() |= rank(value);
+    }
+    kinds.retain(|_, kinds| (*kinds & 0b0111).count_ones() > 1);
+    for feature in features.iter_mut().filter(|_| !kinds.is_empty()) {
+        let unified = |(name, value): &(crate::Id, Value)| {
+            let value = match (value, kinds.get(name)) {
+                (Value::Integer(number), Some(0b0011)) => Value::Number(*number as f64),
+                (Value::Integer(number), Some(_)) => Value::Text(number.to_string().into()),
+                (Value::Number(number), Some(kinds)) if *kinds != 0b0011 => Value::Text(number.to_string().into()),
+                _ => value.clone(),
+            };
+            (name.clone(), value)
+        };
+        *feature = feature.clone().with_properties(feature.properties().iter().map(unified));
+    }
+}
+
+/// Whether the points of a plane would make more sense as degrees: their labels are texts, and some ten times as wide as the map.
+fn looks_like_degrees(features: &[Feature]) -> bool {
+    let is_plausible = |feature: &Feature| {
+        feature.size().is_none() && feature.point().x.abs() <= 180.0 && feature.point().y.abs() <= 90.0
+    };
+    features.iter().all(is_plausible) && features.iter().any(|feature| feature.point().x.fract() != 0.0)
+}
+
 pub(super) fn read_table(text: &str, options: &Options, map: &mut Map) -> Result<(), Fault> {
     let table = Table::sniff(text, Kind::Table, options)?;
-    map.geographic = table.columns.geographic;
-    map.notes.extend(table.columns.note());
-    let mut number = 0;
+    let columns = &table.columns;
+    (map.geographic, map.has_ids) = (columns.geographic, columns.of(Role::Id).is_some());
+    map.notes.extend(columns.note());
+    // Weights such as 310.500 and 840 look like thousands, as long as no other fraction turns up.
+    let (mut number, mut empty, mut grouped, mut whole, mut fractions) = (0, 0, None, false, false);
     table.each_row(|row| {
         number += 1;
-        map.add(row.line, row.feature(&table, number), options).map(|()| true)
-    })
+        match row.cells(&table).text(Role::Weight).map(|cell| (cell, cell.split_once('.'))) {
+            Some((cell, Some(_))) if Decimal::shown_by(cell, false).is_none() => {
+                _ = grouped.get_or_insert_with(|| cell.to_owned())
+            }
+            Some((_, Some(_))) => fractions = true,
+            Some((_, None)) => whole = true,
+            None => {}
+        }
+        match row.item(&table, number, options).transpose() {
+            Some(item) => map.add(row.line, item, options)?,
+            None => empty += 1,
+        }
+        Ok(true)
+    })?;
+    unify_types(&mut map.features);
+    map.notes.extend((empty > 0).then(|| format!("{empty} without a geometry left out")));
+    if let Some(cell) =
+        grouped.filter(|_| whole && !fractions && options.decimal.is_none() && table.decimal == Decimal::Point)
+    {
+        let name = columns.name(Role::Weight);
+        map.notes.push(format!(
+            "warning: {name} {cell} was read as a fraction; if the point separates thousands, give --decimal comma"
+        ));
+    }
+    if !columns.geographic && options.geographic.is_none() && looks_like_degrees(&map.features) {
+        let (x, y) = (columns.name(Role::X), columns.name(Role::Y));
+        map.notes.push(format!(
+            "warning: {x} and {y} were read as a plane, but look like degrees: if they are, give --lon-column {x}"
+        ));
+    }
+    Ok(())
 }

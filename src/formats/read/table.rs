@@ -58,6 +58,15 @@ impl<'a> Table<'a> {
         let delimiters = options.delimiter.map_or(b",;\t|".to_vec(), |delimiter| vec![delimiter]);
         let mut readers: Vec<_> =
             delimiters.iter().map(|&delimiter| (delimiter, reader(text, delimiter).into_records())).collect();
+        if let Some(header) = &options.header {
+            let columns = Columns::find(header.split(',').map(|name| name.trim().into()).collect(), kind, options);
+            let first_widths = readers
+                .iter_mut()
+                .map(|(delimiter, rows)| (rows.next().and_then(Result::ok).map_or(0, |row| row.len()), *delimiter));
+            let (width, delimiter) = first_widths.max_by_key(|(width, _)| *width).unwrap_or((0, b','));
+            let columns = columns.map_err(|problem| Fault::whole(format!("--header: {problem}")))?.padded(width);
+            return Self { text, delimiter, head: 0, columns, decimal: Decimal::Point }.with_decimal(options);
+        }
         // If no row serves as the header, the widest is the likeliest to have been meant as one.
         let mut nearest = (0, Fault::whole("the file is empty"));
         for head in 1..=PREAMBLE {
@@ -69,9 +78,11 @@ impl<'a> Table<'a> {
                 let width = names.len();
                 match Columns::find(names, kind, options) {
                     Ok(columns) => {
-                        let table = Self { text, delimiter: *delimiter, head, columns, decimal: Decimal::Point };
-                        let decimal = options.decimal.map_or_else(|| table.find_decimal(), Ok)?;
-                        return Ok(Self { decimal, ..table });
+                        return Self { text, delimiter: *delimiter, head, columns, decimal: Decimal::Point }
+                            .with_decimal(options);
+                    }
+                    Err(_) if width > nearest.0 && head == 1 && is_data(&record) => {
+                        nearest = (usize::MAX, missing_header(&record))
                     }
                     Err(problem) if width > nearest.0 => nearest = (width, Fault::at(line_of(text, &record), problem)),
                     Err(_) => {}
@@ -79,6 +90,33 @@ impl<'a> Table<'a> {
             }
         }
         Err(nearest.1)
+    }
+
+    fn with_decimal(self, options: &Options) -> Result<Self, Fault> {
+        Ok(Self { decimal: options.decimal.map_or_else(|| self.find_decimal(), Ok)?, ..self })
+    }
+
+    /// Whether a row that spans lines is really several, joined by a quote in one and another in a later one. Either a quote
+    /// closes in the middle of a cell, or each line is a whole row by itself.
+    fn has_swallowed_rows(&self, raw: &str) -> bool {
+        let (raw, delimiter) = (raw.trim_matches(['\r', '\n']), char::from(self.delimiter));
+        let (mut is_quoted, mut at_start, mut characters) = (false, true, raw.chars().peekable());
+        while let Some(character) = characters.next() {
+            if character == '"' && (is_quoted || at_start) && !(is_quoted && characters.next_if_eq(&'"').is_some()) {
+                if is_quoted && characters.clone().find(|&next| next != ' ').is_some_and(|next| next != delimiter) {
+                    return true;
+                }
+                is_quoted = !is_quoted;
+            }
+            at_start = !is_quoted && character == delimiter;
+        }
+        let is_row = |line: &str| {
+            let cells: Vec<_> = line.split(delimiter).collect();
+            let is_number =
+                |role| self.columns.of(role).is_some_and(|k| cells[k].trim().replace(',', ".").parse::<f64>().is_ok());
+            cells.len() == self.columns.len() && is_number(Role::X) && is_number(Role::Y)
+        };
+        raw.lines().filter(|line| !line.is_empty()).all(is_row)
     }
 
     /// The first number that can be read in only one way decides for the whole file.
@@ -118,12 +156,32 @@ impl<'a> Table<'a> {
             {
                 return Err(Fault::at(row.line, "a quote is opened and never closed"));
             }
+            let raw = &self.text[start..reader.position().byte() as usize];
+            if number > self.head && record.as_slice().contains('\n') && self.has_swallowed_rows(raw) {
+                let problem = "a cell begins with a quote, which takes in the lines after it: put the cell in quotes, and double its own";
+                return Err(Fault::at(row.line, problem));
+            }
             if number > self.head && (0..record.len()).any(|k| row.cell(k).is_some()) && !visit(row)? {
                 break;
             }
         }
         Ok(())
     }
+}
+
+/// No header has two numbers with fractions.
+fn is_data(record: &StringRecord) -> bool {
+    record.iter().filter(|cell| cell.contains('.') && cell.trim().parse::<f64>().is_ok()).count() >= 2
+}
+
+fn missing_header(record: &StringRecord) -> Fault {
+    const GEONAMES: &str =
+        "id,name,ascii_name,other_names,lat,lon,class,code,country,countries,admin1,admin2,admin3,admin4,population";
+    let advice = match record.len() {
+        19 => format!("it looks like a GeoNames dump, for which give --header {GEONAMES}"),
+        _ => "name the columns in their order, such as --header id,name,lon,lat".into(),
+    };
+    Fault::at(1, format!("the header is missing, and this line is data: {advice}"))
 }
 
 /// The parser's position is that of the end of the row before, so line breaks may still follow it.

@@ -31,7 +31,7 @@ pub(crate) fn read_trace(bytes: Vec<u8>, options: &Options) -> Result<Trace, Fau
     let (mut batches, mut names) = (Vec::<TraceBatch>::new(), HashSet::new());
     table.each_row(|row| {
         let fault = |problem: String| Fault::at(row.line, problem);
-        let edit = edit(&row, &table).map_err(fault)?;
+        let edit = edit(&row, &table, options).map_err(fault)?;
         let name = row.cells(&table).text(Role::Batch).ok_or_else(|| fault("batch is empty".into()))?;
         match batches.last_mut().filter(|batch| batch.name == name) {
             Some(batch) => {
@@ -64,12 +64,12 @@ impl Trace {
     }
 }
 
-fn edit(row: &Row, table: &Table) -> Result<Edit, String> {
+fn edit(row: &Row, table: &Table, options: &Options) -> Result<Edit, String> {
     row.fits(&table.columns)?;
     let cells = row.cells(table);
     let id = cells.text(Role::Id).ok_or("id must not be empty")?.into();
     match cells.text(Role::Op).unwrap_or_default().to_ascii_lowercase().as_str() {
-        "upsert" => row.feature(table, 0).map(Edit::Upsert),
+        "upsert" => Ok(Edit::Upsert(row.item(table, 0, options)?.ok_or("the geometry is empty")?.feature)),
         "move" => Ok(Edit::Move(id, cells.point()?)),
         "weight" => Ok(Edit::SetWeight(id, cells.required(Role::Weight)?)),
         "delete" => Ok(Edit::Delete(id)),

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 use smol_str::SmolStr;
 
 use super::Labels;
-use crate::model::{Label, Positions, Record, Space, Value};
+use crate::model::{Label, Positions, Record, Sizing, Space, Value};
 
 pub(super) enum Cell<'a> {
     Empty,
@@ -37,7 +37,7 @@ const BOX: [(&str, Getter); 4] = [
     ("y1", |r| number(r.label().map(|label| label.rect.y1))),
 ];
 /// Columns that are written only if some feature has a value for them.
-const OPTIONAL: [(&str, Getter); 13] = [
+const OPTIONAL: [(&str, Getter); 15] = [
     ("text", |r| text(r.feature.text())),
     ("wrapped_text", |r| text(r.feature.wrapped_text().filter(|wrapped| Some(*wrapped) != r.feature.text()))),
     ("width", |r| number(r.feature.size().filter(|_| !r.feature.is_measured()).map(|size| size.width))),
@@ -51,7 +51,32 @@ const OPTIONAL: [(&str, Getter); 13] = [
     ("label_pin", |r| text(r.feature.pin().map(|pin| pin.offset.to_string()))),
     ("anchor", |r| number(r.label().filter(|_| !r.feature.more_anchors().is_empty()).map(|label| label.anchor))),
     ("more_anchors", |r| text(other_anchors(r))),
+    ("shown_text", |r| text(r.text().filter(|_| r.label().is_some_and(|label| label.text > 0)))),
+    ("overlapping", |r| number(r.label().filter(|label| label.is_overlapping()).map(|_| 1))),
 ];
+/// The same, unless a property of that name is written anyway. That is so if they were read from a column.
+const SHARED: [(&str, Getter); 3] = [
+    ("style", |r| text(r.feature.style().map(SmolStr::as_str))),
+    ("short_text", |r| text(short_texts(r))),
+    ("must_show", |r| number(r.feature.must_show().then_some(1))),
+];
+/// In the plane, and on a geographic map.
+const LEADER: [[(&str, Getter); 2]; 2] = [
+    [
+        ("leader_x", |r| number(r.leader(&Space::Plane).map(|end| end.x))),
+        ("leader_y", |r| number(r.leader(&Space::Plane).map(|end| end.y))),
+    ],
+    [
+        ("leader_x", |r| number(r.leader(&GLOBE).map(|end| end.x))),
+        ("leader_y", |r| number(r.leader(&GLOBE).map(|end| end.y))),
+    ],
+];
+const GLOBE: Space = Space::Zooms { min: 0, max: 0 };
+
+fn short_texts(record: &Record) -> Option<String> {
+    let given = record.feature.short_texts().iter().filter(|short| short.sizing != Sizing::Wrapped);
+    Some(given.map(|short| &*short.text).collect::<Vec<_>>().join("|")).filter(|texts| !texts.is_empty())
+}
 
 /// A file can name a model or list fixed positions, but not sliders of the user's own.
 fn positions(positions: &Positions) -> Option<String> {
@@ -86,9 +111,19 @@ impl Fields {
             _ => own.extend(point(["lon", "lat"]).chain([MIN_ZOOM]).chain(BOX)),
         }
         own.extend(labels.settings.has_fractions().then_some(FROM_ZOOM));
+        if labels.settings.has_leaders() {
+            own.extend(LEADER[usize::from(labels.settings.space.is_geographic())]);
+        }
         let is_used =
             |(_, get): &(&str, Getter)| labels.records.iter().any(|record| !matches!(get(record), Cell::Empty));
         own.extend(OPTIONAL.into_iter().filter(is_used));
+        let is_unsaid = |(name, get): &(&str, Getter)| {
+            let lacks_it = |record: &Record| {
+                record.feature.properties().iter().all(|(other, _)| !other.eq_ignore_ascii_case(name))
+            };
+            labels.records.iter().any(|record| !matches!(get(record), Cell::Empty) && lacks_it(record))
+        };
+        own.extend(SHARED.into_iter().filter(is_unsaid));
 
         let mut properties = IndexMap::<SmolStr, String>::new();
         for (name, _) in labels.records.iter().flat_map(|record| record.feature.properties()) {

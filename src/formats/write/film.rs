@@ -5,7 +5,7 @@ use std::{
     io::{self, Write},
 };
 
-use super::svg::{PAPER, Pen};
+use super::pen::{PAPER, Pen};
 use crate::formats::read::Pose;
 use crate::geometry::{Point, Rect};
 use crate::model::{Id, Inset, Record, Settings};

@@ -3,6 +3,8 @@
 mod fields;
 mod film;
 mod geojson;
+mod map_style;
+mod pen;
 mod pmtiles;
 pub(crate) mod svg;
 mod table;
@@ -15,10 +17,11 @@ use std::{
 
 pub(crate) use fields::json_value;
 pub(crate) use film::Film;
+pub(crate) use map_style::map_style;
 pub(crate) use svg::Picture;
 pub(crate) use table::Changes;
 
-use crate::model::{Record, Settings};
+use crate::model::{Record, Settings, Space};
 use crate::text::Fonts;
 
 /// A labeled map.
@@ -58,6 +61,30 @@ impl Format {
 }
 
 impl Labels<'_> {
+    /// What a file of this format leaves out, for the summary.
+    pub fn caveat(&self, format: Format, picture: Picture) -> Option<String> {
+        /// From this zoom on, a tile holds its points to within a pixel at zoom 16.
+        const EXACT_ZOOM: u8 = 12;
+        match (format, self.settings.space) {
+            (Format::Svg, Space::Zooms { max, .. }) => {
+                let zoom = picture.zoom_of(self)?;
+                let drawn =
+                    self.records.iter().filter(|record| record.label().is_some_and(|label| label.from_zoom() <= zoom));
+                Some(format!(
+                    "that is at zoom {max}, and the picture has {} at zoom {zoom} (see --at-zoom)",
+                    drawn.count()
+                ))
+            }
+            (Format::PmTiles, Space::Zooms { min, max }) if max < EXACT_ZOOM => {
+                let metres = 40_075_000.0 / f64::from(tile::EXTENT << max);
+                Some(format!(
+                    "warning: beyond zoom {max} points are up to {metres:.0} m off, which --zoom {min}..{EXACT_ZOOM} mends"
+                ))
+            }
+            _ => None,
+        }
+    }
+
     pub fn write(&self, format: Format, picture: Picture, out: &mut dyn Write) -> io::Result<()> {
         match format {
             Format::Csv => table::write(self, b',', out),

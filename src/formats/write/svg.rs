@@ -2,25 +2,16 @@
 
 use std::io::{self, Write};
 
-use base64::{Engine, prelude::BASE64_STANDARD};
-use unicode_bidi::{Direction, get_base_direction};
-
-use super::Labels;
-use crate::geometry::{Lens, Point, Rect};
-use crate::model::{Record, Settings, Space};
-use crate::text::{BASELINE, Fonts, LINE_HEIGHT, MARGIN};
+use super::{
+    Labels,
+    pen::{PAPER, Pen},
+};
+use crate::geometry::{Lens, Point, Rect, mercator};
+use crate::model::{Record, Space};
 
 /// The most pixels across at which a zoom still fits.
 const LARGEST: f64 = 2600.0;
 const BORDER: f64 = 12.0;
-/// A larger font is only named in the picture, and has to be installed where that is viewed.
-const EMBEDDED_BYTES: usize = 4 << 20;
-
-pub(super) const PAPER: &str = "#f7f5f0";
-pub(super) const STYLE: &str = "text{text-anchor:middle;fill:#434a54;white-space:pre;\
-stroke:#f7f5f0;stroke-width:3;stroke-linejoin:round;paint-order:stroke}.large{fill:#12161c}\
-.box{fill:#dbe5ef;fill-opacity:.8}.bare{fill:#2f6fb0;fill-opacity:.25;stroke:#2f6fb0;stroke-width:.5}\
-.shown{fill:#434a54}.hidden{fill:#a9afb8}.debug .hidden{fill:#e4572e}.debug text{stroke:none}";
 
 /// What a picture shows.
 #[derive(Clone, Copy, Debug, Default)]
@@ -38,15 +29,33 @@ impl Picture {
     pub fn zoom_of(&self, labels: &Labels) -> Option<f64> {
         let Space::Zooms { min, max } = labels.settings.space else { return None };
         let fits = |&level: &u8| {
-            let area = points_area(labels, Lens::globe(level.into(), 0.0));
+            let area = Chart::new(labels, Lens::globe(level.into(), 0.0)).area(labels);
             area.is_none_or(|area| area.width().max(area.height()) <= LARGEST)
         };
         Some(self.zoom.unwrap_or_else(|| (min..=max).rfind(fits).unwrap_or(min).into()))
     }
 }
 
-fn points_area(labels: &Labels, lens: Lens) -> Option<Rect> {
-    Rect::enclosing(labels.records.iter().map(|record| lens.project(record.anchor()).into()))
+/// From a session's coordinates to the map's, with a map across the date line in one piece.
+#[derive(Clone, Copy)]
+struct Chart {
+    lens: Lens,
+    west: f64,
+}
+
+impl Chart {
+    fn new(labels: &Labels, lens: Lens) -> Self {
+        Self { lens, west: mercator::west_edge(labels.records.iter().map(|record| record.anchor().x)) }
+    }
+
+    fn project(self, record: &Record) -> Point {
+        let Point { x, y } = record.anchor();
+        self.lens.project(Point::new(if self.lens == Lens::Plane { x } else { mercator::unwrapped(x, self.west) }, y))
+    }
+
+    fn area(self, labels: &Labels) -> Option<Rect> {
+        Rect::enclosing(labels.records.iter().map(|record| self.project(record).into()))
+    }
 }
 
 /// From the map's own units to the picture's.
@@ -77,13 +86,14 @@ impl Sheet {
 pub(super) fn write(labels: &Labels, picture: Picture, out: &mut dyn Write) -> io::Result<()> {
     let (settings, zoom) = (labels.settings, picture.zoom_of(labels));
     let lens = zoom.map_or(settings.space.lens(0), |zoom| Lens::globe(zoom, 0.0));
+    let chart = Chart::new(labels, lens);
     let rect_of = |record: &Record| {
         let label = record.label().filter(|label| zoom.is_none_or(|zoom| label.from_zoom() <= zoom))?;
-        Some(if lens == Lens::Plane { label.rect } else { label.rect.shifted(lens.project(record.anchor())) })
+        Some(if lens == Lens::Plane { label.rect } else { label.rect.shifted(chart.project(record)) })
     };
     let shown: Vec<_> = labels.records.iter().filter_map(|&record| Some((record, rect_of(record)?))).collect();
     let rects = || shown.iter().map(|(_, rect)| *rect);
-    let area = Rect::enclosing(rects().chain(points_area(labels, lens))).unwrap_or_default();
+    let area = Rect::enclosing(rects().chain(chart.area(labels))).unwrap_or_default();
     let sheet = Sheet::new(area, settings.space, rects().map(|rect| rect.height()).collect());
 
     let [width, height] = [area.width(), area.height()].map(|length| (length * sheet.scale + 2.0 * BORDER).ceil());
@@ -97,106 +107,28 @@ pub(super) fn write(labels: &Labels, picture: Picture, out: &mut dyn Write) -> i
     let drawn_zoom = zoom.unwrap_or(settings.space.zoom(0));
     let at = if lens == Lens::Plane { String::new() } else { format!(" at zoom {drawn_zoom}") };
     writeln!(out, "<title>{} of {} labels{at}</title>", shown.len(), labels.records.len())?;
-    writeln!(out, "<style>{}{STYLE}</style>", font_style(labels.fonts))?;
+    let mut pen = Pen::new(settings, labels.fonts, sheet.scale);
+    writeln!(out, "<style>{}</style>", pen.style(shown.iter().map(|(record, _)| *record)))?;
     writeln!(out, r#"<rect width="100%" height="100%" fill="{PAPER}"/>"#)?;
 
-    let dot = |out: &mut dyn Write, record: &Record, radius: f64| {
-        let at = sheet.place(lens.project(record.anchor()));
-        writeln!(out, r#"<circle cx="{:.1}" cy="{:.1}" r="{radius:.1}"/>"#, at.x, at.y)
-    };
-    let marker = |record: &Record| record.feature.marker().or(settings.marker).filter(|marker| marker.size > 0.0);
+    let place = |record: &Record| sheet.place(chart.project(record));
     writeln!(out, r#"<g class="hidden">"#)?;
     for record in labels.records.iter().filter(|record| rect_of(record).is_none()) {
         let is_drawn = record.feature.lowest_zoom().is_none_or(|lowest| lowest <= drawn_zoom);
-        match marker(record).filter(|marker| !marker.with_label && is_drawn) {
-            Some(marker) => dot(out, record, marker.size * sheet.scale / 2.0)?,
-            None if picture.shows_hidden || picture.is_debug => dot(out, record, 1.1)?,
-            None => {}
+        if is_drawn && settings.marker_of(&record.feature).is_some_and(|marker| marker.size > 0.0 && !marker.with_label)
+        {
+            pen.symbol(out, record, place(record))?;
+        } else if picture.shows_hidden || picture.is_debug {
+            writeln!(out, r#"<circle cx="{:.1}" cy="{:.1}" r="1.1"/>"#, place(record).x, place(record).y)?;
         }
     }
     writeln!(out, "</g>")?;
-    let mut ruler = labels.fonts.ruler();
     for (record, rect) in &shown {
-        let (rect, has_text) = (sheet.rect(rect), record.feature.text().is_some());
-        if picture.is_debug || !has_text {
-            write_box(out, if has_text { "box" } else { "bare" }, &rect)?;
-        }
-        write_text(out, record, &rect, settings, sheet.scale, &mut ruler)?;
+        pen.label(out, record, place(record), &sheet.rect(rect), picture.is_debug)?;
     }
     writeln!(out, r#"<g class="shown">"#)?;
     for (record, _) in &shown {
-        dot(out, record, marker(record).map_or(1.6, |marker| marker.size * sheet.scale / 2.0))?;
+        pen.symbol(out, record, place(record))?;
     }
     writeln!(out, "</g></svg>")
-}
-
-pub(super) fn write_box(out: &mut dyn Write, class: &str, rect: &Rect) -> io::Result<()> {
-    let (Rect { x0, y0, .. }, width, height) = (rect, rect.width(), rect.height());
-    writeln!(out, r#"<rect class="{class}" x="{x0:.1}" y="{y0:.1}" width="{width:.1}" height="{height:.1}"/>"#)
-}
-
-/// Writes a record's text into a box of the picture, whose units are `scale` times as fine as the map's.
-pub(super) fn write_text(
-    out: &mut dyn Write,
-    record: &Record,
-    rect: &Rect,
-    settings: &Settings,
-    scale: f64,
-    ruler: &mut impl FnMut(&str) -> f64,
-) -> io::Result<()> {
-    let feature = &record.feature;
-    let Some(text) = feature.wrapped_text() else { return Ok(()) };
-    let (lines, middle) = (text.lines().count() as f64, rect.centre());
-    let size = match feature.is_measured() {
-        true => settings.font_size_of(feature) * scale,
-        false => (rect.height() / lines / LINE_HEIGHT).min(rect.width() / (ruler(text) + MARGIN)),
-    };
-    let class = if size >= 1.2 * settings.font_size * scale { r#" class="large""# } else { "" };
-    let direction = if get_base_direction(text) == Direction::Rtl { r#" direction="rtl""# } else { "" };
-    for (k, line) in (0..).zip(text.lines()) {
-        let (x, y) = (middle.x, middle.y + ((f64::from(k) - (lines - 1.0) / 2.0) * LINE_HEIGHT + BASELINE) * size);
-        writeln!(
-            out,
-            r#"<text x="{x:.1}" y="{y:.1}" font-size="{size:.1}"{class}{direction}>{}</text>"#,
-            escaped(line)
-        )?;
-    }
-    Ok(())
-}
-
-/// The CSS that draws texts in the fonts that measured them.
-pub(super) fn font_style(fonts: &Fonts) -> String {
-    let (mut style, mut families) = (String::new(), Vec::new());
-    for (number, face) in fonts.faces().iter().enumerate() {
-        if !face.is_bundled() && face.file().len() <= EMBEDDED_BYTES {
-            let data = BASE64_STANDARD.encode(face.file());
-            style += &format!("@font-face{{font-family:font{number};src:url(data:font/ttf;base64,{data})}}");
-            families.push(format!("font{number}"));
-        }
-        let is_odd = |c: char| !c.is_alphanumeric() && !matches!(c, ' ' | '-');
-        families.extend(face.family().map(|name| format!("'{}'", name.replace(is_odd, ""))));
-    }
-    format!("{style}text{{font-family:{},Verdana,sans-serif}}", families.join(","))
-}
-
-/// Text as XML content. Characters that XML cannot hold become spaces.
-fn escaped(text: &str) -> String {
-    let text = text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ");
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
-}
-
-pub(super) struct Pen<'a>(&'a Settings, &'a Fonts);
-impl<'a> Pen<'a> {
-    pub fn new(s: &'a Settings, f: &'a Fonts, _: f64) -> Self {
-        Self(s, f)
-    }
-    pub fn style<'r>(&self, _: impl Iterator<Item = &'r Record>) -> String {
-        format!("{}{STYLE}", font_style(self.1))
-    }
-    pub fn label(&mut self, out: &mut dyn Write, record: &Record, _: Point, rect: &Rect, _: bool) -> io::Result<()> {
-        write_text(out, record, rect, self.0, 1.0, &mut self.1.ruler())
-    }
-    pub fn symbol(&self, out: &mut dyn Write, _: &Record, at: Point) -> io::Result<()> {
-        writeln!(out, r#"<circle class="shown" cx="{}" cy="{}" r="2"/>"#, at.x, at.y)
-    }
 }

@@ -1,39 +1,148 @@
-//! Mapbox vector tiles with one layer, `labels`.
+//! Mapbox vector tiles with two layers of points: `labels` and `points`.
 //!
 //! A tile has each label whose point or box lies in it, so a label on a border is in both tiles,
 //! the same in each. It serves up to the next whole zoom, so it also has the labels that appear on the way.
 
-use std::io::{self, Write};
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+};
 
 use mvt::{GeomEncoder, GeomType};
 use serde_json::json;
 
 use crate::geometry::{Point, Rect, mercator};
-use crate::model::{Record, Settings, Value};
+use crate::model::{Label, Record, Settings, Value};
 use crate::text::LINE_HEIGHT;
 
 /// A tile of 512 pixels resolves a sixteenth of a pixel.
-const EXTENT: u32 = 8192;
-const LAYER: &str = "labels";
-/// Only with continuous zoom.
-const FROM_ZOOM: &str = "from_zoom";
-const TEXTS: [&str; 2] = ["id", "text"];
-const NUMBERS: [&str; 14] = [
-    "min_zoom",
-    "x0",
-    "y0",
-    "x1",
-    "y1",
-    "width",
-    "height",
-    "offset_x",
-    "offset_y",
-    "font_size",
-    "text_dx",
-    "text_dy",
-    "weight",
-    "priority",
-];
+pub(super) const EXTENT: u32 = 8192;
+/// The most of the features' own properties that TileJSON lists.
+const MOST_LISTED: usize = 1000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Layer {
+    Labels,
+    /// Every point that is drawn, with its symbol.
+    Points,
+}
+
+/// What labeld says of a label or a point.
+#[derive(Clone, Copy)]
+enum Tag<'a> {
+    Text(Option<&'a str>),
+    Number(Option<f64>),
+}
+
+type Tags<'a> = Vec<(&'static str, Tag<'a>)>;
+
+fn numbers<'a>(all: impl IntoIterator<Item = (&'static str, f64)>) -> impl Iterator<Item = (&'static str, Tag<'a>)> {
+    all.into_iter().map(|(name, number)| (name, Tag::Number(Some(number))))
+}
+
+fn label_tags<'a>(record: &'a Record, label: &Label, settings: &Settings) -> Tags<'a> {
+    let (feature, rect) = (&record.feature, label.rect);
+    let lines = record.text().map_or(1, |text| text.lines().count().max(1));
+    let font_size = match feature.is_measured() {
+        true => settings.font_size_of(feature),
+        false => feature.font_size().unwrap_or(rect.height() / lines as f64 / LINE_HEIGHT),
+    };
+    let (middle, leader) = (rect.centre().times(1.0 / font_size), record.leader(&settings.space));
+    let mut tags = vec![("id", Tag::Text(Some(feature.id()))), ("text", Tag::Text(record.text()))];
+    tags.extend(numbers([
+        ("min_zoom", label.min_zoom.into()),
+        ("x0", rect.x0),
+        ("y0", rect.y0),
+        ("x1", rect.x1),
+        ("y1", rect.y1),
+        ("width", rect.width()),
+        ("height", rect.height()),
+        ("offset_x", label.offset.x),
+        ("offset_y", label.offset.y),
+        ("font_size", font_size),
+        ("text_dx", middle.x),
+        ("text_dy", -middle.y),
+        ("weight", feature.weight()),
+        ("priority", feature.priority().into()),
+    ]));
+    tags.extend(numbers(settings.has_fractions().then(|| ("from_zoom", label.from_zoom()))));
+    if settings.has_leaders() {
+        tags.extend([
+            ("leader_x", Tag::Number(leader.map(|end| end.x))),
+            ("leader_y", Tag::Number(leader.map(|end| end.y))),
+        ]);
+    }
+    tags.push(("label_overlapping", Tag::Number(label.is_overlapping().then_some(1.0))));
+    if !settings.styles.is_empty() {
+        tags.push(("label_style", Tag::Text(feature.style().map(|name| name.as_str()))));
+        tags.extend([("label_font", Tag::Text(feature.font())), ("label_color", Tag::Text(feature.color()))]);
+    }
+    tags
+}
+
+fn point_tags<'a>(record: &'a Record, from_zoom: f64, settings: &Settings) -> Tags<'a> {
+    let (feature, marker) = (&record.feature, settings.marker_of(&record.feature));
+    let bounds = marker.map(|marker| marker.bounds());
+    vec![
+        ("id", Tag::Text(Some(feature.id()))),
+        ("text", Tag::Text(feature.text())),
+        ("weight", Tag::Number(Some(feature.weight()))),
+        ("from_zoom", Tag::Number(Some(from_zoom))),
+        ("label_zoom", Tag::Number(record.label().map(Label::from_zoom))),
+        ("label_style", Tag::Text(feature.style().map(|name| name.as_str()))),
+        ("label_color", Tag::Text(feature.color())),
+        ("symbol", Tag::Text(marker.map(|marker| marker.shape.name()))),
+        ("symbol_width", Tag::Number(bounds.map(|bounds| bounds.width()))),
+        ("symbol_height", Tag::Number(bounds.map(|bounds| bounds.height()))),
+        ("symbol_dx", Tag::Number(marker.map(|marker| marker.offset.x))),
+        ("symbol_dy", Tag::Number(marker.map(|marker| -marker.offset.y))),
+    ]
+}
+
+/// The name under which a feature's own property is written beside these tags.
+fn own_name(name: &str, tags: &Tags) -> String {
+    let clashes = tags.iter().any(|(own, _)| name.trim_start_matches("source_") == *own);
+    if clashes { format!("source_{name}") } else { name.into() }
+}
+
+impl Layer {
+    pub const ALL: [Self; 2] = [Self::Labels, Self::Points];
+
+    fn name(self) -> &'static str {
+        ["labels", "points"][self as usize]
+    }
+
+    /// The zoom from which a record is in this layer, and the pixels around its point that it takes.
+    fn presence(self, record: &Record, settings: &Settings) -> Option<(f64, Rect)> {
+        let (label, marker) = (record.label(), settings.marker_of(&record.feature));
+        match (self, marker) {
+            (Self::Labels, _) => label.map(|label| (label.from_zoom(), label.rect)),
+            (Self::Points, Some(marker)) if marker.with_label => {
+                label.filter(|_| marker.size > 0.0).map(|label| (label.from_zoom(), marker.bounds()))
+            }
+            (Self::Points, _) => Some((
+                record.feature.lowest_zoom().unwrap_or(0.0),
+                marker.map(|marker| marker.bounds()).unwrap_or_default(),
+            )),
+        }
+    }
+
+    fn tags<'a>(self, record: &'a Record, from_zoom: f64, settings: &Settings) -> Tags<'a> {
+        match record.label().filter(|_| self == Self::Labels) {
+            Some(label) => label_tags(record, label, settings),
+            None => point_tags(record, from_zoom, settings),
+        }
+    }
+
+    /// A record's point at a zoom and what it covers, in tiles from the south-west.
+    fn cover(self, record: &Record, z: u8, settings: &Settings) -> Option<(Point, Rect, f64)> {
+        let (from_zoom, rect) =
+            self.presence(record, settings).filter(|(from_zoom, _)| *from_zoom < f64::from(z) + 1.0)?;
+        let unit = mercator::project(record.anchor());
+        let point = Point::new(unit.x.rem_euclid(1.0), unit.y.clamp(1e-15, 1.0 - 1e-15)).times(f64::from(1 << z));
+        Some((point, rect.times(1.0 / 512.0).union(&Rect::default()).shifted(point), from_zoom))
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct TileId {
@@ -54,18 +163,11 @@ impl TileId {
         Rect::new(x, y - 1.0, x + 1.0, y).times(1.0 / f64::from(1 << self.z))
     }
 
-    /// What a label and its point cover at a zoom, in tiles from the south-west.
-    fn cover(record: &Record, z: u8) -> Option<(Point, Rect)> {
-        let label = record.label().filter(|label| label.from_zoom() < f64::from(z) + 1.0)?;
-        let unit = mercator::project(record.anchor());
-        let point = Point::new(unit.x.rem_euclid(1.0), unit.y.clamp(1e-15, 1.0 - 1e-15)).times(f64::from(1 << z));
-        Some((point, label.rect.times(1.0 / 512.0).union(&Rect::default()).shifted(point)))
-    }
-
-    /// The tiles of one zoom that have a record's label.
-    pub fn holding(record: &Record, z: u8) -> impl Iterator<Item = Self> {
+    /// The tiles of one zoom that have something of a record.
+    pub fn holding(record: &Record, z: u8, settings: &Settings) -> impl Iterator<Item = Self> + use<> {
         let count = 1_i64 << z;
-        Self::cover(record, z).into_iter().flat_map(move |(_, cover)| {
+        let covers = Layer::ALL.into_iter().filter_map(|layer| Some(layer.cover(record, z, settings)?.1));
+        Rect::enclosing(covers).into_iter().flat_map(move |cover| {
             let columns = (cover.x0.floor() as i64..=cover.x1.floor() as i64).take(count as usize);
             let rows = (cover.y0.floor() as i64).max(0)..=(cover.y1.floor() as i64).min(count - 1);
             columns.flat_map(move |x| {
@@ -74,82 +176,87 @@ impl TileId {
         })
     }
 
-    /// The tile's bytes, which depend on nothing but the labels that it has among `records`.
+    /// The tile's bytes, which depend on nothing but what it has of `records`.
     pub fn encode(&self, mut records: Vec<&Record>, settings: &Settings) -> io::Result<Vec<u8>> {
         records.sort_unstable_by_key(|record| record.feature.id());
         let mut tile = mvt::Tile::new(EXTENT);
-        let mut layer = tile.create_layer(LAYER);
-        let count = f64::from(1 << self.z);
-        let area = self.area().times(count);
-        for record in records {
-            let Some(((point, cover), label)) = Self::cover(record, self.z).zip(record.label()) else { continue };
-            let meets =
-                |cover: Rect| cover.x0 < area.x1 && cover.x1 >= area.x0 && cover.y0 < area.y1 && cover.y1 >= area.y0;
-            let Some(turn) = [0.0, -count, count].into_iter().find(|&turn| meets(cover.shifted(Point::new(turn, 0.0))))
-            else {
-                continue;
-            };
-            let [x, y] = [point.x + turn - area.x0, area.y1 - point.y].map(|tiles| (tiles * f64::from(EXTENT)).floor());
-            let geometry = GeomEncoder::new(GeomType::Point)
-                .point(x, y)
-                .and_then(GeomEncoder::encode)
-                .map_err(io::Error::other)?;
-            let (mut out, feature, rect) = (layer.into_feature(geometry), &record.feature, label.rect);
-            out.add_tag_string("id", feature.id());
-            feature.wrapped_text().into_iter().for_each(|text| out.add_tag_string("text", text));
-            let lines = feature.wrapped_text().map_or(1, |text| text.lines().count().max(1));
-            let font_size = match feature.is_measured() {
-                true => settings.font_size_of(feature),
-                false => feature.font_size().unwrap_or(rect.height() / lines as f64 / LINE_HEIGHT),
-            };
-            let (middle, offset) = (rect.centre().times(1.0 / font_size), label.offset);
-            let (zoom, weight, priority) = (label.min_zoom.into(), feature.weight(), feature.priority().into());
-            let numbers = [
-                zoom,
-                rect.x0,
-                rect.y0,
-                rect.x1,
-                rect.y1,
-                rect.width(),
-                rect.height(),
-                offset.x,
-                offset.y,
-                font_size,
-                middle.x,
-                -middle.y,
-                weight,
-                priority,
-            ];
-            NUMBERS.into_iter().zip(numbers).for_each(|(name, number)| out.add_tag_double(name, number));
-            let fraction = settings.has_fractions().then_some(FROM_ZOOM);
-            fraction.into_iter().for_each(|name| out.add_tag_double(name, label.from_zoom()));
-            for (name, value) in feature.properties() {
-                let clashes =
-                    TEXTS.iter().chain(&NUMBERS).chain(&fraction).any(|own| name.trim_start_matches("source_") == *own);
-                let name = &if clashes { format!("source_{name}") } else { name.to_string() };
-                match value {
-                    Value::Null => {}
-                    Value::Bool(value) => out.add_tag_bool(name, *value),
-                    Value::Integer(value) => out.add_tag_sint(name, *value),
-                    Value::Number(value) => out.add_tag_double(name, *value),
-                    Value::Text(value) | Value::Json(value) => out.add_tag_string(name, value),
-                }
+        for kind in Layer::ALL {
+            let mut layer = tile.create_layer(kind.name());
+            for record in &records {
+                layer = self.add(layer, kind, record, settings).map_err(io::Error::other)?;
             }
-            layer = out.into_layer();
-        }
-        if layer.num_features() > 0 {
-            tile.add_layer(layer).map_err(io::Error::other)?;
+            if layer.num_features() > 0 {
+                tile.add_layer(layer).map_err(io::Error::other)?;
+            }
         }
         tile.to_bytes().map_err(io::Error::other)
     }
+
+    fn add(
+        &self,
+        layer: mvt::Layer,
+        kind: Layer,
+        record: &Record,
+        settings: &Settings,
+    ) -> Result<mvt::Layer, mvt::Error> {
+        let (count, Some((point, cover, from_zoom))) = (f64::from(1 << self.z), kind.cover(record, self.z, settings))
+        else {
+            return Ok(layer);
+        };
+        let area = self.area().times(count);
+        let meets =
+            |cover: Rect| cover.x0 < area.x1 && cover.x1 >= area.x0 && cover.y0 < area.y1 && cover.y1 >= area.y0;
+        let Some(turn) = [0.0, -count, count].into_iter().find(|&turn| meets(cover.shifted(Point::new(turn, 0.0))))
+        else {
+            return Ok(layer);
+        };
+        let [x, y] = [point.x + turn - area.x0, area.y1 - point.y].map(|tiles| (tiles * f64::from(EXTENT)).floor());
+        let mut out = layer.into_feature(GeomEncoder::new(GeomType::Point).point(x, y)?.encode()?);
+        let tags = kind.tags(record, from_zoom, settings);
+        for &(name, tag) in &tags {
+            match tag {
+                Tag::Text(text) => text.into_iter().for_each(|text| out.add_tag_string(name, text)),
+                Tag::Number(number) => number.into_iter().for_each(|number| out.add_tag_double(name, number)),
+            }
+        }
+        for (name, value) in record.feature.properties() {
+            let name = &own_name(name, &tags);
+            match value {
+                Value::Null => {}
+                Value::Bool(value) => out.add_tag_bool(name, *value),
+                Value::Integer(value) => out.add_tag_sint(name, *value),
+                Value::Number(value) => out.add_tag_double(name, *value),
+                Value::Text(value) | Value::Json(value) => out.add_tag_string(name, value),
+            }
+        }
+        Ok(out.into_layer())
+    }
 }
 
-/// TileJSON's `vector_layers`.
-pub(crate) fn vector_layers(settings: &Settings) -> serde_json::Value {
-    let numbers = NUMBERS.into_iter().chain(settings.has_fractions().then_some(FROM_ZOOM));
-    let kinds = TEXTS.map(|name| (name, "String")).into_iter().chain(numbers.map(|name| (name, "Number")));
-    let fields: serde_json::Map<_, _> = kinds.map(|(name, kind)| (name.into(), kind.into())).collect();
-    json!([{ "id": LAYER, "fields": fields }])
+/// TileJSON's `vector_layers`, with the properties of these records. One of mixed types counts as text.
+pub(crate) fn vector_layers<'a>(records: impl Iterator<Item = &'a Record>, settings: &Settings) -> serde_json::Value {
+    let mut properties = BTreeMap::new();
+    for (name, value) in records.flat_map(|record| record.feature.properties()) {
+        let kind = match value {
+            Value::Null => continue,
+            Value::Bool(_) => "Boolean",
+            Value::Integer(_) | Value::Number(_) => "Number",
+            Value::Text(_) | Value::Json(_) => "String",
+        };
+        if properties.len() < MOST_LISTED && name.len() <= 256 && *properties.entry(name).or_insert(kind) != kind {
+            properties.insert(name, "String");
+        }
+    }
+    let label = Label::new(Rect::default(), Rect::default(), Default::default(), 0);
+    let sample = Record::new(crate::Feature::new("", 0.0, 0.0), Some(label));
+    let describe = |layer: Layer| {
+        let tags = layer.tags(&sample, 0.0, settings);
+        let own =
+            tags.iter().map(|(name, tag)| (name.to_string(), if let Tag::Text(_) = tag { "String" } else { "Number" }));
+        let all = own.chain(properties.iter().map(|(name, kind)| (own_name(name, &tags), *kind)));
+        json!({ "id": layer.name(), "fields": all.map(|(name, kind)| (name, kind.into())).collect::<serde_json::Map<_, _>>() })
+    };
+    Layer::ALL.map(describe).into()
 }
 
 pub(crate) fn gzip(bytes: &[u8]) -> io::Result<Vec<u8>> {

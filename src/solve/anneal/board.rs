@@ -192,18 +192,23 @@ impl<'a> Board<'a> {
             for j in members((block, bits & shown[block as usize])) {
                 let Placement { rect, value, .. } = &placements[j];
                 let cost = if j == spared { IMMOVABLE } else { *value };
-                if rect.overlaps(kernel) || problem.excludes(i, j, rect) {
+                let bases = problem.bases.get(i).zip(problem.bases.get(j));
+                let minds_label = bases.is_none_or(|(own, other)| own.group.minds_labels(&other.group));
+                if (minds_label && rect.overlaps(kernel)) || problem.excludes(i, j, rect) {
                     (unavoidable, *cover) = (unavoidable + cost, j);
                     if unavoidable >= most {
                         return None;
                     }
                     continue;
                 }
-                if rect.overlaps(&problem.items[i].reach) {
+                if minds_label && rect.overlaps(&problem.items[i].reach) {
                     blockers.push(Barrier::new(rect, shift, cost));
                     owners.push((j as u32, false));
                 }
-                if let Some(marker) = &problem.footprint(j, rect).base.marker {
+                if let Some((own, other)) = bases
+                    && let Some(marker) = &other.marker
+                    && own.group.minds_symbols(&other.group)
+                {
                     blockers.push(Barrier::new(marker, shift, cost));
                     owners.push((j as u32, true));
                 }

@@ -4,7 +4,7 @@ use wide::f32x8;
 
 use super::{
     Appearance, Item, Problem,
-    meeting::{Extents, Link, extents, lead_of, links, marker_extent},
+    meeting::{Extents, Link, extents, lead_of, links, marker_extents},
 };
 
 /// A label is worth its weight times its lead less this, so that being shown at the highest zoom alone counts too.
@@ -65,7 +65,7 @@ impl Lanes {
 struct Label {
     state: State,
     extents: Extents<f32>,
-    marker: f32,
+    marker: Extents<f32>,
     weight: f32,
     /// What keeping the first choice adds to its worth.
     change_penalty: f32,
@@ -110,7 +110,7 @@ impl<'a> Board<'a> {
             Label {
                 state,
                 extents: extents(&item.shown.map_or(item.reach, |shown| shown.shape)),
-                marker: marker_extent(item),
+                marker: marker_extents(item),
                 weight: weight as f32,
                 change_penalty: if item.is_familiar { penalty.min(1e9) as f32 } else { 0.0 },
                 most_lead: item.choices.iter().map(|choice| lead_of(choice.scale)).fold(state.lead, f32::max),
@@ -153,7 +153,7 @@ impl<'a> Board<'a> {
     #[inline]
     fn meetings(&self, i: usize, lanes: &Lanes, link: &Link) -> f32x8 {
         let other = &self.labels[link.to];
-        let mut scales = link.partings(&lanes.extents, [self.labels[i].marker, other.marker], &other.extents);
+        let mut scales = link.partings(&lanes.extents, [&self.labels[i].marker, &other.marker], &other.extents);
         if self.problem.whole_zooms {
             const MANTISSA: u32 = (1 << 23) - 1;
             let next_power_of_two = |scale: f32| f32::from_bits((scale.to_bits() + MANTISSA) & !MANTISSA);

@@ -20,9 +20,11 @@ pub(super) fn extents(shape: &Rect) -> Extents<f32> {
     [[-shape.x0, shape.x1], [-shape.y0, shape.y1]].map(|ends| ends.map(|end| end as f32 - SHRINKAGE))
 }
 
-/// Half the side of an item's marker. Without one, so little that nothing meets it.
-pub(super) fn marker_extent(item: &Item) -> f32 {
-    item.base.marker.map_or(-1e9, |marker| marker.x1 as f32 - SHRINKAGE)
+/// So little that nothing meets it.
+const NOTHING: Extents<f32> = [[-1e9; 2]; 2];
+
+pub(super) fn marker_extents(item: &Item) -> Extents<f32> {
+    item.base.marker.as_ref().map_or(NOTHING, extents)
 }
 
 /// How early a scale is: one over its square root, so 1 at the highest zoom. A label that is never shown has the lead 0.
@@ -37,6 +39,8 @@ pub(super) struct Link {
     /// For each axis, the side on which the other lies, and one over the distance.
     sides: [u8; 2],
     nearness: [f32; 2],
+    /// Whether the two shapes count for each other, the first's marker for the other, and the other's for the first.
+    minds: [bool; 3],
     /// Until this scale the two are within the spacing or the repeat distance.
     excluded_until: f32,
     /// They cannot meet unless both have more lead than this.
@@ -47,9 +51,13 @@ impl Link {
     fn new(from: &Item, to: usize, other: &Item) -> Self {
         let apart = other.point.minus(from.point);
         let is_namesake = from.base.text.zip(other.base.text).filter(|(a, b)| a.hash == b.hash);
-        let distance = from.base.spacing.max(is_namesake.map_or(0.0, |(text, _)| text.repeat_distance));
+        let (own, others) = (&from.base.group, &other.base.group);
+        let minds = [own.minds_labels(others), others.minds_symbols(own), own.minds_symbols(others)];
+        let spacing = if minds[0] { from.base.spacing } else { 0.0 };
+        let distance = spacing.max(is_namesake.map_or(0.0, |(text, _)| text.repeat_distance));
         let mut link = Self {
             to,
+            minds,
             sides: [apart.x, apart.y].map(|along| u8::from(along >= 0.0)),
             nearness: [apart.x, apart.y].map(|along| (1.0 / along.abs() as f32).min(HUGE)),
             excluded_until: if distance > 0.0 { (distance / apart.x.hypot(apart.y)) as f32 } else { 0.0 },
@@ -72,7 +80,7 @@ impl Link {
 
     /// The scales at which eight shapes of the first item and its marker part from the other's footprint.
     #[inline]
-    pub fn partings(&self, own: &Extents<f32x8>, markers: [f32; 2], other: &Extents<f32>) -> f32x8 {
+    pub fn partings(&self, own: &Extents<f32x8>, markers: [&Extents<f32>; 2], other: &Extents<f32>) -> f32x8 {
         let from = |other: &Extents<f32>| {
             let along = |axis: usize| {
                 let side = usize::from(self.sides[axis] & 1);
@@ -80,9 +88,10 @@ impl Link {
             };
             along(0).fast_min(along(1))
         };
-        let [own_marker, other_marker] = markers.map(|extent| [[extent; 2]; 2]);
-        let excluded_until = self.excluded_until.max(self.parting(&own_marker, other)).max(1.0 / HUGE);
-        from(other).fast_max(from(&other_marker)).fast_max(f32x8::splat(excluded_until))
+        let minded = |k: usize, extents| if self.minds[k] { extents } else { &NOTHING };
+        let (shape, own_marker, other_marker) = (minded(0, other), minded(1, markers[0]), minded(2, markers[1]));
+        let excluded_until = self.excluded_until.max(self.parting(own_marker, other)).max(1.0 / HUGE);
+        from(shape).fast_max(from(other_marker)).fast_max(f32x8::splat(excluded_until))
     }
 }
 

@@ -7,11 +7,12 @@ use std::time::Duration;
 use super::{
     damaged,
     stored::{self, obstacle::Shape, property, refusal, removal::Reason, settings},
+    styling,
 };
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{
     Camera, Departure, Feature, Id, Invalid, Label, Marker, Obstacle, Offset, Pin, Positions, Record, Refusal, Segment,
-    Settings, SizeByWeight, Space, Tally, Totals, Typeset, Value,
+    Settings, SizeByWeight, Space, Style, Tally, Totals, Typeset, Value,
 };
 use crate::store::StoreError;
 
@@ -56,6 +57,11 @@ fn details(feature: &Feature) -> stored::Details {
         time_to_live: feature.time_to_live().map(Into::into),
         wrapped_text: feature.typeset().and_then(|typeset| typeset.wrapped.as_deref()).map(Into::into),
         is_estimated: feature.is_estimated(),
+        style: feature.style().map(ToString::to_string).unwrap_or_default(),
+        short_texts: feature.short_texts().iter().map(Into::into).collect(),
+        must_show: feature.must_show(),
+        font: feature.font().map(Into::into),
+        color: feature.color().map(Into::into),
     }
 }
 
@@ -71,11 +77,17 @@ impl TryFrom<stored::Record> for Record {
         if let Some(details) = stored.details {
             let pin = details.pin.map(|pin| Pin { order: pin.order, ..Pin::new(pin.offset.into(), pin.anchor) });
             let properties = details.properties.into_iter().map(|one| (one.key.into(), one.value.into()));
+            let look =
+                Style { font: details.font.map(Into::into), color: details.color.map(Into::into), ..Style::default() };
             feature = feature
                 .with_more_anchors(points(&details.more_anchors))
                 .with_positions(details.positions.map(Positions::try_from).transpose()?)
                 .with_properties(properties)
-                .with_marker(details.marker.map(Marker::from))
+                .with_marker(details.marker.map(Marker::try_from).transpose()?)
+                .with_style(&details.style)
+                .with_look((look != Style::default()).then(|| look.into()))
+                .with_short_texts(details.short_texts.into_iter().map(Into::into))
+                .with_must_show(details.must_show)
                 .with_pin(pin)
                 .with_lowest_zoom(details.lowest_zoom)
                 .with_font_size(details.font_size)
@@ -102,6 +114,9 @@ impl From<&Label> for stored::Label {
             anchor: label.anchor,
             min_zoom: label.min_zoom.into(),
             head_start: label.head_start.into(),
+            text: label.text.into(),
+            has_leader: label.has_leader,
+            clear_from: label.clear_from.into(),
         }
     }
 }
@@ -116,6 +131,9 @@ impl From<stored::Label> for Label {
             anchor: stored.anchor,
             min_zoom: zoom(stored.min_zoom),
             head_start: zoom(stored.head_start),
+            text: stored.text.try_into().unwrap_or(u8::MAX),
+            has_leader: stored.has_leader,
+            clear_from: stored.clear_from.try_into().unwrap_or(Self::NEVER),
         }
     }
 }
@@ -181,6 +199,10 @@ impl From<&Settings> for stored::Settings {
             continuous: given.continuous,
             gap_from_marker: given.gap_from_marker,
             hysteresis: given.hysteresis,
+            styles: given.styles.iter().map(|(name, style)| styling::stored_style(name, style)).collect(),
+            leader: given.leader,
+            wrap_share: given.wrap_share,
+            no_kerning: given.no_kerning,
             size_by_weight: given.size_by_weight.map(|SizeByWeight { largest, light, heavy }| stored::SizeByWeight {
                 largest,
                 light,
@@ -209,7 +231,7 @@ impl TryFrom<stored::Settings> for Settings {
             gap: stored.gap,
             padding: stored.padding,
             frame: stored.frame.map(Into::into),
-            marker: stored.marker.map(Into::into),
+            marker: stored.marker.map(Marker::try_from).transpose()?,
             repeat_distance: stored.repeat_distance,
             font_size: stored.font_size,
             max_text_width: stored.max_text_width,
@@ -223,6 +245,10 @@ impl TryFrom<stored::Settings> for Settings {
                 .size_by_weight
                 .map(|sizes| SizeByWeight::new(sizes.largest, sizes.light, sizes.heavy)),
             hysteresis: stored.hysteresis,
+            styles: stored.styles.into_iter().map(styling::style).collect::<Result<_, _>>()?,
+            leader: stored.leader,
+            wrap_share: stored.wrap_share,
+            no_kerning: stored.no_kerning,
             ..Self::default()
         })
     }
@@ -355,18 +381,6 @@ impl From<stored::Totals> for Totals {
             shown: Tally { count: stored.shown, sum: stored.shown_weight, error: stored.shown_weight_error },
             missing_sources: stored.missing_sources,
         }
-    }
-}
-
-impl From<Marker> for stored::Marker {
-    fn from(Marker { size, with_label }: Marker) -> Self {
-        Self { size, with_label }
-    }
-}
-
-impl From<stored::Marker> for Marker {
-    fn from(stored::Marker { size, with_label }: stored::Marker) -> Self {
-        Self { size, with_label }
     }
 }
 

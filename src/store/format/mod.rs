@@ -9,6 +9,7 @@ mod envelope;
 mod head;
 mod mapping;
 mod parts;
+mod styling;
 mod v1;
 
 #[allow(clippy::all, clippy::allow_attributes_without_reason, reason = "generated")]

@@ -404,7 +404,7 @@ fn totals([(features, weight, weight_error), (shown, shown_weight, shown_weight_
 }
 
 fn marker((size, with_label): Marker) -> stored::Marker {
-    stored::Marker { size, with_label }
+    stored::Marker { size, with_label, ..Default::default() }
 }
 
 fn pair([x, y]: Pair) -> stored::Pair {

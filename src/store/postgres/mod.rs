@@ -4,6 +4,7 @@ mod address;
 mod lease;
 mod link;
 mod schema;
+mod select;
 mod tls;
 mod url;
 
@@ -13,6 +14,7 @@ pub(crate) use address::Address;
 use lease::Lease;
 pub(crate) use lease::Node;
 use link::{Link, Parameters};
+pub(crate) use select::Table;
 pub(crate) use tls::crypto_provider;
 use tokio::{runtime::Handle, task::AbortHandle};
 use tokio_postgres::{Row, types::Type};

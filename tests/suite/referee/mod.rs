@@ -1,8 +1,10 @@
 //! Checks the invariants by a plain scan, with geometry of its own.
 
 mod room;
+mod styling;
 
-use labeld::{Engine, Feature, Obstacle, Offset, Point, Rect, Settings, Space, mercator};
+use labeld::{Engine, Feature, Label, Obstacle, Offset, Point, Rect, Settings, Space, mercator};
+use styling::*;
 
 /// A feature as it is on the screen.
 struct Figure<'a> {
@@ -12,6 +14,19 @@ struct Figure<'a> {
     label: Option<(Point, Rect, f64)>,
     /// The same for a label that appears at a higher zoom, with its rectangle measured from its anchor.
     later: Option<(Point, Rect, f64)>,
+    /// Its label as the record has it.
+    recorded: Option<&'a Label>,
+}
+
+impl Figure<'_> {
+    fn is_overlapping(&self) -> bool {
+        self.recorded.is_some_and(Label::is_overlapping)
+    }
+
+    fn line(&self) -> Option<[Point; 2]> {
+        let (at, rect, _) = self.label.filter(|_| self.recorded.is_some_and(|label| label.has_leader))?;
+        Some([at, Point::new(at.x.clamp(rect.x0, rect.x1), at.y.clamp(rect.y0, rect.y1))])
+    }
 }
 
 struct Screen<'a> {
@@ -44,6 +59,7 @@ pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
     for (zoom, is_level) in zooms {
         let screen = Screen::new(engine, obstacles, zoom);
         screen.check_disjoint();
+        screen.check_lines();
         if is_level {
             screen.check_maximal();
         }
@@ -54,22 +70,19 @@ pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
         (engine.totals().features(), engine.totals().shown()),
         (engine.records().count() as u64, shown().count() as u64)
     );
-    let weight: f64 = shown().map(|record| record.feature().weight()).sum();
+    let weight: f64 = shown()
+        .map(|record| record.feature().weight() * text_of(record.feature(), record.label().unwrap().text).1)
+        .sum();
     assert!((engine.totals().shown_weight() - weight).abs() <= 1e-9 * weight.max(1.0));
-}
-
-fn gap(feature: &Feature, settings: &Settings) -> f64 {
-    let marker = feature.marker().or(settings.marker).filter(|_| settings.gap_from_marker);
-    settings.gap + marker.map_or(0.0, |marker| marker.size / 2.0)
 }
 
 fn distance(rect: &Rect, point: Point) -> f64 {
     (rect.x0 - point.x).max(point.x - rect.x1).max(0.0).hypot((rect.y0 - point.y).max(point.y - rect.y1).max(0.0))
 }
 
-fn relative(feature: &Feature, offset: Offset, settings: &Settings) -> Rect {
-    let (size, gap) = (feature.size().unwrap(), gap(feature, settings));
-    let (x, y) = (gap - offset.x * (size.width + 2.0 * gap), gap - offset.y * (size.height + 2.0 * gap));
+fn relative(feature: &Feature, text: u8, offset: Offset, settings: &Settings) -> Rect {
+    let (size, hub) = (text_of(feature, text).0, hub(feature, settings));
+    let (x, y) = (hub.x1 - offset.x * (size.width + hub.width()), hub.y1 - offset.y * (size.height + hub.height()));
     Rect::new(x, y, x + size.width, y + size.height)
 }
 
@@ -78,16 +91,20 @@ fn check_attached(engine: &Engine) {
     for (record, label) in engine.records().filter_map(|record| Some((record, record.label()?))) {
         let (feature, Offset { x, y }) = (record.feature(), label.offset);
         let between = |value: f64, a: f64, b: f64| a.min(b) - 1e-9 <= value && value <= a.max(b) + 1e-9;
-        let segments = feature.positions().unwrap_or(&settings.positions).segments();
+        let segments = positions_of(feature, settings).segments();
         let is_allowed = segments
             .iter()
             .any(|segment| between(x, segment.from.x, segment.to.x) && between(y, segment.from.y, segment.to.y));
+        let away = distance(&relative(feature, label.text, label.offset, settings), Point::default());
+        let is_allowed =
+            if label.has_leader { away > 0.0 && away <= leader_of(feature, settings) + 1e-6 } else { is_allowed };
+        assert!(!label.is_overlapping() || insists(feature, settings), "{record:?} overlaps without having asked");
         assert!(
             feature.pin().map_or(is_allowed, |pin| (pin.offset, pin.anchor) == (label.offset, label.anchor)),
             "{record:?} is at no allowed position"
         );
         let origin = if settings.space.is_geographic() { Point::default() } else { record.anchor() };
-        let (wanted, rect) = (relative(feature, label.offset, settings).shifted(origin), label.rect);
+        let (wanted, rect) = (relative(feature, label.text, label.offset, settings).shifted(origin), label.rect);
         let error = [wanted.x0 - rect.x0, wanted.x1 - rect.x1].map(|d| d.abs() / wanted.width()).into_iter();
         let error = error
             .chain([wanted.y0 - rect.y0, wanted.y1 - rect.y1].map(|d| d.abs() / wanted.height()))
@@ -117,7 +134,7 @@ impl<'a> Screen<'a> {
             let label = label
                 .map(|label| (at, if slack > 0.0 { label.rect.shifted(at) } else { label.rect }, label.from_zoom()));
             let anchors = record.feature().anchors().map(|anchor| screen.project(anchor)).collect();
-            screen.figures.push(Figure { feature: record.feature(), anchors, label, later });
+            screen.figures.push(Figure { feature: record.feature(), anchors, label, later, recorded: record.label() });
         }
         screen
     }
@@ -165,17 +182,14 @@ impl<'a> Screen<'a> {
         feature.lowest_zoom().unwrap_or(0.0) <= zoom
     }
 
-    fn markers(&self, figure: &Figure) -> Vec<Rect> {
-        match figure
-            .feature
-            .marker()
-            .or(self.settings.marker)
-            .filter(|marker| marker.size > 0.0 && self.is_drawn(figure.feature))
-        {
-            Some(marker) if marker.with_label => figure.label.iter().map(|label| spot(label.0, marker.size)).collect(),
-            Some(marker) => figure.anchors.iter().map(|&anchor| spot(anchor, marker.size)).collect(),
-            None => Vec::new(),
-        }
+    /// Each with its point.
+    fn markers(&self, figure: &Figure) -> Vec<(Point, Rect)> {
+        let Some(marker) = marker_of(figure.feature, self.settings).filter(|_| self.is_drawn(figure.feature)) else {
+            return Vec::new();
+        };
+        let labelled = figure.label.filter(|_| !figure.is_overlapping()).map(|label| label.0);
+        let points = if marker.with_label { Vec::from_iter(labelled) } else { figure.anchors.clone() };
+        points.into_iter().map(|point| (point, marker.bounds().shifted(point))).collect()
     }
 
     fn repeats(&self, a: &Feature, at: Point, b: &Feature, there: Point, margin: f64) -> bool {
@@ -225,38 +239,90 @@ impl<'a> Screen<'a> {
         }
     }
 
+    fn is_above_range(&self, feature: &Feature) -> bool {
+        matches!(self.settings.space, Space::Zooms { max, .. } if feature.lowest_zoom() > Some(max.into()))
+    }
+
+    fn check_lines(&self) {
+        for (figure, line) in self.figures.iter().filter_map(|figure| Some((figure, figure.line()?))) {
+            let own = self
+                .markers(figure)
+                .into_iter()
+                .filter(|(point, _)| *point == line[0])
+                .fold(spot(line[0], 0.0), |all, (_, marker)| all.union(&marker));
+            for other in self.figures.iter().filter(|other| other.feature.id() != figure.feature.id()) {
+                let (id, name) = (figure.feature.id(), other.feature.id());
+                if minds_labels(figure.feature, other.feature, self.settings) && !other.is_overlapping() {
+                    assert!(
+                        other.label.is_none_or(|label| !passes_through(line, &label.1.grown(-1e-4, -1e-4))),
+                        "{id}'s line crosses {name}"
+                    );
+                    assert!(other.line().is_none_or(|other| !cross(line, other)), "the lines of {id} and {name} cross");
+                }
+                let is_crossed = |(_, marker): &(Point, Rect)| {
+                    !marker.meets(&own.grown(1e-6, 1e-6)) && passes_through(line, &marker.grown(-1e-4, -1e-4))
+                };
+                let minds_symbols = minds_symbols(figure.feature, other.feature, self.settings);
+                assert!(
+                    !minds_symbols || !self.markers(other).iter().any(is_crossed),
+                    "{id}'s line crosses the marker of {name}"
+                );
+            }
+        }
+    }
+
     fn check_disjoint(&self) {
-        let (zoom, padding) = (self.zoom, self.settings.padding);
-        let margin = padding / 2.0 - if padding > 0.0 { 1e-5 } else { self.slack };
+        let (zoom, settings) = (self.zoom, self.settings);
+        let margin_of = |figure: &Figure| {
+            let padding = padding_of(figure.feature, settings);
+            padding / 2.0 - if padding > 0.0 || settings.padding > 0.0 { 1e-5 } else { self.slack }
+        };
         for (i, figure) in self.figures.iter().enumerate() {
-            let Some((at, rect, _)) = figure.label else { continue };
+            let is_wanted = figure.feature.size().is_some()
+                && self.is_drawn(figure.feature)
+                && !self.is_above_range(figure.feature);
+            assert!(
+                figure.label.is_some() || !is_wanted || !insists(figure.feature, settings),
+                "{} must show",
+                figure.feature.id()
+            );
+            let Some((at, rect, _)) = figure.label.filter(|_| !figure.is_overlapping()) else { continue };
+            let margin = margin_of(figure);
             let (id, padded, inner) =
                 (figure.feature.id(), rect.grown(margin, margin), rect.grown(margin - 1e-4, margin - 1e-4));
             assert!(self.is_drawn(figure.feature), "{id} is shown below its lowest zoom");
             for other in self.figures.iter().enumerate().filter(|(j, _)| *j != i).map(|(_, other)| other) {
-                let name = other.feature.id();
+                let (name, minds_symbols) =
+                    (other.feature.id(), minds_symbols(figure.feature, other.feature, settings));
+                let other_label = other.label.filter(|_| !other.is_overlapping());
                 assert!(
-                    !self.markers(other).iter().any(|marker| marker.overlaps(&inner)),
+                    !minds_symbols || !self.markers(other).iter().any(|(_, marker)| marker.overlaps(&inner)),
                     "{id} covers the marker of {name} at zoom {zoom}"
                 );
                 let drawn = self
                     .markers(other)
                     .iter()
-                    .map(Rect::centre)
-                    .chain(other.label.map(|label| label.0))
+                    .map(|(point, _)| *point)
+                    .chain(other_label.map(|label| label.0))
                     .collect::<Vec<_>>();
                 let least = distance(&rect, at) + self.settings.clearance - 1e-4;
                 assert!(
-                    self.settings.clearance == 0.0 || drawn.iter().all(|&point| distance(&rect, point) >= least),
+                    self.settings.clearance == 0.0
+                        || !minds_symbols
+                        || figure.line().is_some()
+                        || drawn.iter().all(|&point| distance(&rect, point) >= least),
                     "{id} is too near to the point of {name} at zoom {zoom}"
                 );
-                let Some((there, other_rect, _)) = other.label else { continue };
+                let Some((there, other_rect, _)) = other_label else { continue };
+                let minds_label = minds_labels(figure.feature, other.feature, settings);
                 assert!(
-                    distance(&spot(at, 0.0), there) >= self.settings.spacing - 1e-4,
+                    !minds_label
+                        || figure.line().or(other.line()).is_some()
+                        || distance(&spot(at, 0.0), there) >= self.settings.spacing - 1e-4,
                     "{id} is within the spacing of {name} at zoom {zoom}"
                 );
                 assert!(
-                    !padded.overlaps(&other_rect.grown(margin, margin)),
+                    !minds_label || !padded.overlaps(&other_rect.grown(margin_of(other), margin_of(other))),
                     "{id} {rect:?} overlaps {name} {other_rect:?} at zoom {zoom}"
                 );
                 assert!(
@@ -274,7 +340,8 @@ impl<'a> Screen<'a> {
                     "{id} leaves the frame at zoom {zoom}"
                 );
                 assert!(
-                    !self.obstacles.iter().any(|obstacle| self.covers(obstacle, point)),
+                    !minds_obstacles(figure.feature, settings)
+                        || !self.obstacles.iter().any(|obstacle| self.covers(obstacle, point)),
                     "{id} covers an obstacle at zoom {zoom}"
                 );
             }

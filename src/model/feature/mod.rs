@@ -1,3 +1,5 @@
+mod check;
+
 use std::{
     sync::{Arc, LazyLock},
     time::Duration,
@@ -5,8 +7,8 @@ use std::{
 
 use smol_str::SmolStr;
 
-use super::{Invalid, MAX_ZOOM, Offset, Positions, Settings, Space, settings::check_time_to_live};
-use crate::geometry::{Point, Size, mercator};
+use super::{Invalid, Marker, Offset, Positions, Settings, ShortText, Sizing, Style};
+use crate::geometry::{Point, Size};
 
 /// The name of a feature or an obstacle within its session.
 pub type Id = SmolStr;
@@ -31,33 +33,6 @@ pub enum Value {
     Text(SmolStr),
     /// Anything else, such as an array or an object, as JSON text.
     Json(SmolStr),
-}
-
-/// A square symbol centred on a point, which no other feature's label covers.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-pub struct Marker {
-    /// The length of a side. At 0 there is no marker.
-    pub size: f64,
-    /// Whether it is drawn only together with its label, and otherwise takes no room.
-    pub with_label: bool,
-}
-
-impl Marker {
-    /// A marker that is drawn whether or not its label is.
-    pub const fn always(size: f64) -> Self {
-        Self { size, with_label: false }
-    }
-
-    /// A marker that comes and goes with its label.
-    pub const fn with_label(size: f64) -> Self {
-        Self { size, with_label: true }
-    }
-
-    pub(super) fn check(&self) -> Result<(), Invalid> {
-        Invalid::unless_length("marker.size", self.size)
-    }
 }
 
 /// The place where a label is held: it is always shown there, and others make room.
@@ -103,6 +78,15 @@ struct Details {
     font_size: Option<f64>,
     time_to_live: Option<Duration>,
     typeset: Option<Typeset>,
+    #[cfg_attr(feature = "daemon", serde(default))]
+    style: Option<Id>,
+    /// The style of that name, as the session has it.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    look: Option<Arc<Style>>,
+    #[cfg_attr(feature = "daemon", serde(default))]
+    short_texts: Option<Arc<[ShortText]>>,
+    #[cfg_attr(feature = "daemon", serde(default))]
+    must_show: bool,
 }
 
 /// The many features whose only detail is that their text was measured all point to one copy.
@@ -209,6 +193,39 @@ impl Feature {
         self.detail(|d| &mut d.time_to_live, time.into())
     }
 
+    /// Chooses one of the session's styles. An empty name is none, and so is one that the session lacks, for now.
+    pub fn with_style(self, name: &str) -> Self {
+        self.detail(|d| &mut d.style, (!name.is_empty()).then(|| name.into())).with_look(None)
+    }
+
+    /// Sets what the label may say where its whole text has no room.
+    pub fn with_short_texts(self, texts: impl IntoIterator<Item = ShortText>) -> Self {
+        let texts: Vec<_> = texts.into_iter().collect();
+        self.detail(|d| &mut d.short_texts, (!texts.is_empty()).then(|| texts.into()))
+    }
+
+    /// Has it labelled even where nothing is free.
+    pub fn with_must_show(self, must_show: bool) -> Self {
+        self.detail(|d| &mut d.must_show, must_show)
+    }
+
+    pub(crate) fn with_look(self, look: Option<Arc<Style>>) -> Self {
+        self.detail(|d| &mut d.look, look)
+    }
+
+    /// Whether it has the style that these settings have of its name.
+    pub(crate) fn is_dressed(&self, settings: &Settings) -> bool {
+        self.style().is_none_or(|name| self.look() == settings.styles.get(name).map(|style| &**style))
+    }
+
+    pub(crate) fn dressed(self, settings: &Settings) -> Self {
+        if self.is_dressed(settings) {
+            return self;
+        }
+        let look = self.style().and_then(|name| settings.styles.get(name)).cloned();
+        self.with_look(look)
+    }
+
     pub(crate) fn with_typeset(self, size: Size, typeset: Typeset) -> Self {
         if self.details.is_none() && Some(&typeset) == MEASURED.typeset.as_ref() {
             return Self { size: Some(size), details: Some(MEASURED.clone()), ..self };
@@ -223,6 +240,13 @@ impl Feature {
         let factor = settings.font_size_of(&feature) / old_font_size;
         if let Some(Size { width, height }) = feature.size.filter(|_| feature.is_measured() && factor.is_finite()) {
             feature.size = Some(Size { width: width * factor, height: height * factor });
+            let mut texts = feature.short_texts().to_vec();
+            for size in
+                texts.iter_mut().filter(|text| text.sizing != Sizing::Given).filter_map(|text| text.size.as_mut())
+            {
+                *size = Size { width: size.width * factor, height: size.height * factor };
+            }
+            feature = feature.with_short_texts(texts);
         }
         feature
     }
@@ -326,6 +350,49 @@ impl Feature {
         self.details.as_ref()?.time_to_live
     }
 
+    /// The name of its style.
+    pub fn style(&self) -> Option<&Id> {
+        self.details.as_ref()?.style.as_ref()
+    }
+
+    /// What the label may say where its whole text has no room.
+    pub fn short_texts(&self) -> &[ShortText] {
+        self.details.as_ref().and_then(|details| details.short_texts.as_deref()).unwrap_or_default()
+    }
+
+    /// Whether the feature itself asks to be labelled even where nothing is free.
+    pub fn must_show(&self) -> bool {
+        self.details.as_ref().is_some_and(|details| details.must_show)
+    }
+
+    /// The colour of its style.
+    pub fn color(&self) -> Option<&str> {
+        self.look()?.color.as_deref()
+    }
+
+    /// The face that its style measures texts in.
+    pub fn font(&self) -> Option<&str> {
+        self.look()?.font.as_deref()
+    }
+
+    pub(crate) fn look(&self) -> Option<&Style> {
+        self.details.as_ref()?.look.as_deref()
+    }
+
+    pub(crate) fn shared_look(&self) -> Option<&Arc<Style>> {
+        self.details.as_ref()?.look.as_ref()
+    }
+
+    /// Whether it or its style says that it must show.
+    pub(crate) fn insists(&self) -> bool {
+        self.must_show() || self.look().is_some_and(|style| style.must_show)
+    }
+
+    /// Its priority, or else its style's.
+    pub(crate) fn tier(&self) -> i32 {
+        self.look().filter(|_| self.priority == 0).map_or(self.priority, |style| style.priority)
+    }
+
     /// About what it takes in a store.
     pub(crate) fn bytes(&self) -> usize {
         60 + self.id.len()
@@ -335,39 +402,6 @@ impl Feature {
 
     pub(crate) fn typeset(&self) -> Option<&Typeset> {
         self.details.as_ref()?.typeset.as_ref()
-    }
-
-    /// Finds the first field that a session with these settings cannot use.
-    pub fn check(&self, settings: &Settings) -> Result<(), Invalid> {
-        check_id(&self.id)?;
-        settings.space.check_point(self.point).map_err(|fault| fault.within("point"))?;
-        for (i, &anchor) in self.more_anchors().iter().enumerate() {
-            settings.space.check_point(anchor).map_err(|fault| fault.within(format_args!("more_anchors[{i}]")))?;
-        }
-        Invalid::unless_in("weight", self.weight, 0.0, f64::MAX)?;
-        self.details.as_ref().map_or(Ok(()), |details| details.check(self.size.is_some()))?;
-        self.size.map_or(Ok(()), |size| self.check_size(size, settings))
-    }
-
-    fn check_size(&self, size: Size, settings: &Settings) -> Result<(), Invalid> {
-        /// At this ratio of size to coordinate, a millionth of the size is still some 16 ulps.
-        const FINEST: f64 = 1.0 / (1 << 28) as f64;
-        let space = settings.space;
-        let coordinate = match space {
-            Space::Screen(camera) => camera.size.width.max(camera.size.height),
-            Space::Zooms { .. } | Space::Camera(_) => mercator::world_size(space.zoom(*space.levels().end())),
-            Space::Plane => self.anchors().map(|point| point.x.abs().max(point.y.abs())).fold(0.0, f64::max),
-        };
-        let coordinate = coordinate + settings.gap + settings.padding;
-        for (field, length) in [("size.width", size.width), ("size.height", size.height)] {
-            Invalid::unless_positive(field, length)?;
-            if length < coordinate * FINEST {
-                let least = coordinate * FINEST;
-                let problem = format!("is too small for the precision of its coordinates: {length:e} < {least:.1e}");
-                return Err(Invalid::new(field, problem));
-            }
-        }
-        Ok(())
     }
 }
 
@@ -380,31 +414,10 @@ impl Details {
         let properties: usize = self.properties.iter().flat_map(|properties| properties.iter()).map(property).sum();
         let segments = if let Some(Positions::Custom(segments)) = &self.positions { segments.len() } else { 0 };
         let wrapped = self.typeset.as_ref().and_then(|typeset| typeset.wrapped.as_deref()).map_or(0, str::len);
-        properties + 24 * segments + size_of_val(self.more_anchors.as_slice()) + wrapped
-    }
-
-    fn check(&self, sized: bool) -> Result<(), Invalid> {
-        self.positions.iter().try_for_each(Positions::check)?;
-        self.marker.iter().try_for_each(Marker::check)?;
-        self.lowest_zoom.iter().try_for_each(|&zoom| Invalid::unless_in("lowest_zoom", zoom, 0.0, MAX_ZOOM.into()))?;
-        self.font_size.iter().try_for_each(|&size| Invalid::unless_positive("font_size", size))?;
-        check_time_to_live(self.time_to_live)?;
-        for (key, value) in self.properties.iter().flat_map(|properties| properties.iter()) {
-            let problem = match value {
-                Value::Number(number) if !number.is_finite() => "must be a finite number",
-                // Only the daemon writes it out again.
-                #[cfg(feature = "daemon")]
-                Value::Json(json) if serde_json::from_str::<serde::de::IgnoredAny>(json).is_err() => "must be JSON",
-                _ => continue,
-            };
-            return Err(Invalid::new(format!("properties[{key:?}]"), problem));
-        }
-        let Some(pin) = self.pin else { return Ok(()) };
-        if !sized {
-            return Err(Invalid::new("pin", "needs a label to hold, but the feature has neither size nor text"));
-        }
-        pin.offset.check().map_err(|fault| fault.within("pin.offset"))?;
-        Invalid::unless_in("pin.anchor_index", pin.anchor.into(), 0.0, self.more_anchors.len() as f64)
+        let short_texts: usize =
+            self.short_texts.iter().flat_map(|texts| texts.iter()).map(|short| 32 + short.text.len()).sum();
+        let style = self.style.as_ref().map_or(0, |name| 24 + name.len());
+        short_texts + style + properties + 24 * segments + size_of_val(self.more_anchors.as_slice()) + wrapped
     }
 }
 

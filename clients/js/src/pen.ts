@@ -1,0 +1,61 @@
+/** Draws one symbol, leader line or text. */
+import type { Point } from "./camera.js";
+import { type Feature, type Marker, Marker_Shape as Shape } from "./generated/labeld/v1/map_pb.js";
+import type { Box } from "./sprites.js";
+
+/** In ems, as the daemon measures: the distance between lines, and of a baseline below its line's middle. */
+export const LINE = 1.2;
+const BASELINE = 0.346;
+
+/** Each fills a square from -1 to 1, with y downward. */
+const OUTLINES: Partial<Record<Shape, string>> = {
+  [Shape.SQUARE]: "M-1 -1H1V1H-1z",
+  [Shape.DIAMOND]: "M0 -1L1 0L0 1L-1 0z",
+  [Shape.PIN]: "M0 1C-.3 .4 -1 .1 -1 -.35A1 .65 0 0 1 1 -.35C1 .1 .3 .4 0 1z",
+  [Shape.ARROW]: "M0 -1L.68 .73L0 .35L-.68 .73z",
+};
+const CIRCLE = "M-1 0A1 1 0 0 1 1 0A1 1 0 0 1 -1 0z";
+const paths = new Map<Shape, Path2D>();
+
+function heading(feature: Feature): number {
+  const kind = (feature.properties.heading ?? feature.properties.Heading)?.kind;
+  return kind?.case === "number" || kind?.case === "integer" ? Number(kind.value) : 0;
+}
+
+/** Lengths of the marker are `scale` pixels. Without a marker there is a small dot. */
+export function drawSymbol(
+  pen: CanvasRenderingContext2D,
+  at: Point,
+  feature: Feature,
+  marker: Marker | undefined,
+  scale: number,
+  bearing: number,
+): void {
+  const [shape, width] = [marker?.shape ?? Shape.CIRCLE, marker ? marker.size * scale : 3.2];
+  if (!paths.has(shape)) paths.set(shape, new Path2D(OUTLINES[shape] ?? CIRCLE));
+  pen.save();
+  pen.translate(at.x + (marker?.offset?.x ?? 0) * scale, at.y - (marker?.offset?.y ?? 0) * scale);
+  pen.scale(width / 2, (marker?.height === undefined ? width : marker.height * scale) / 2);
+  if (shape === Shape.ARROW) pen.rotate(((heading(feature) - bearing) * Math.PI) / 180);
+  pen.fill(paths.get(shape) ?? new Path2D());
+  pen.restore();
+}
+
+/** From a point to the nearest point of a box. */
+export function drawLeader(pen: CanvasRenderingContext2D, from: Point, box: Box): void {
+  pen.beginPath();
+  pen.moveTo(from.x, from.y);
+  pen.lineTo(Math.min(Math.max(from.x, box.x0), box.x1), Math.min(Math.max(from.y, box.y0), box.y1));
+  pen.stroke();
+}
+
+/** Centres lines of this size in a box, with a halo in the stroke's colour. */
+export function drawText(pen: CanvasRenderingContext2D, lines: string[], size: number, box: Box): void {
+  const [x, middle, width] = [(box.x0 + box.x1) / 2, (box.y0 + box.y1) / 2, box.x1 - box.x0];
+  for (const [k, line] of lines.entries()) {
+    const y = middle + ((k - (lines.length - 1) / 2) * LINE + BASELINE) * size;
+    pen.direction = /^\P{L}*[\p{sc=Hebrew}\p{sc=Arabic}]/u.test(line) ? "rtl" : "ltr";
+    pen.strokeText(line, x, y, width);
+    pen.fillText(line, x, y, width);
+  }
+}

@@ -1,0 +1,200 @@
+/** One screen on a daemon, which outlives connections and the daemon itself. */
+import { clone, create, type MessageInitShape } from "@bufbuild/protobuf";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { type Api, type Connection, connect, pause } from "./api.js";
+import type { Camera } from "./camera.js";
+import type { EditSchema } from "./generated/labeld/v1/change_pb.js";
+import {
+  type FeatureSchema,
+  type ObstacleSchema,
+  Preset,
+  ScreenSchema,
+  SettingsSchema,
+} from "./generated/labeld/v1/map_pb.js";
+import type { ExplainResponse } from "./generated/labeld/v1/service_pb.js";
+import { follow, Scene } from "./scene.js";
+
+/** Milliseconds: the least between two frames, and the most that a call may take. */
+const FRAME_TIME = 30;
+const TIMEOUT = 10_000;
+/** Trying again will not mend these. */
+const REFUSALS = [Code.InvalidArgument, Code.PermissionDenied, Code.Unauthenticated, Code.ResourceExhausted];
+
+type Edit = MessageInitShape<typeof EditSchema>;
+
+/** What a screen has apart from its sources. Ids have no slash. */
+export type Contents = {
+  features?: MessageInitShape<typeof FeatureSchema>[];
+  obstacles?: MessageInitShape<typeof ObstacleSchema>[];
+};
+
+export type Status = {
+  isLive: boolean;
+  /** Why it is not. The screen keeps trying. */
+  error?: ConnectError;
+  /** The sources that are deleted or not geographic now. */
+  missing: string[];
+};
+
+export type ScreenOptions = Connection & {
+  sources: string[];
+  camera: Camera;
+  /** They are laid over the `readable` preset, unless they have a `preset` of their own. */
+  settings?: MessageInitShape<typeof SettingsSchema> | undefined;
+  onChange?: ((scene: Scene) => void) | undefined;
+  /** The next attempt waits for it, so it may ask the user for a token. */
+  onStatus?: ((status: Status) => void | Promise<void>) | undefined;
+};
+
+function randomName(): string {
+  const bytes = crypto.getRandomValues(new Uint8Array(16));
+  return `screen/${Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("")}`;
+}
+
+export class Screen {
+  readonly scene = new Scene();
+  /** Whoever knows it and has the same token can use the screen. */
+  readonly name = randomName();
+  readonly api: Api;
+  private camera: Camera;
+  private contents: Contents = {};
+  /** The ids of the obstacles that the daemon may have. */
+  private readonly obstacles = new Set<string>();
+  private readonly unsent = { camera: false, contents: false };
+  private isOpen = false;
+  private isSending = false;
+  private answered = 0n;
+  private lastStatus = "";
+  private waiting: { resolve: () => void; reject: (error: ConnectError) => void }[] = [];
+  private readonly closing = new AbortController();
+
+  constructor(private readonly options: ScreenOptions) {
+    this.api = connect(options);
+    this.camera = options.camera;
+    void follow(this.api, this.scene, {
+      session: this.name,
+      viewport: { includeHidden: true },
+      signal: this.closing.signal,
+      prepare: () => this.open(),
+      onMessage: (isNews) => {
+        if (isNews) options.onChange?.(this.scene);
+        void this.report(undefined);
+        this.wake();
+      },
+      onError: (error) => {
+        // A source that is missing when the screen opens is as likely a wrong name as one that is yet to be made.
+        if (!this.isOpen && error.code === Code.NotFound) this.refuse(error);
+        this.isOpen = false;
+        return this.report(error);
+      },
+    });
+  }
+
+  setCamera(camera: Camera): void {
+    this.camera = camera;
+    this.unsent.camera = true;
+    void this.send();
+  }
+
+  /** Replaces the screen's own features and obstacles. */
+  set(contents: Contents): void {
+    this.contents = contents;
+    this.unsent.contents = true;
+    void this.send();
+  }
+
+  /** Waits until the scene shows the last camera and contents. It fails if the daemon refuses them or the screen. */
+  settled(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ resolve, reject });
+      this.wake();
+    });
+  }
+
+  /** What is in the way of a label. A source's feature has the id `SOURCE/ID`. */
+  explain(id: string): Promise<ExplainResponse> {
+    return this.api.explain({ session: this.name, id });
+  }
+
+  /** A screen that is not closed ends by itself, a minute after its last watcher has gone. */
+  async close(): Promise<void> {
+    this.closing.abort();
+    this.refuse(new ConnectError("the screen was closed", Code.Canceled));
+    await this.api.deleteSession({ session: this.name }, { timeoutMs: TIMEOUT }).catch(() => undefined);
+  }
+
+  private async open(): Promise<void> {
+    const settings = clone(SettingsSchema, create(SettingsSchema, this.options.settings));
+    settings.preset = this.options.settings?.preset ?? Preset.READABLE;
+    settings.sources = this.options.sources;
+    settings.space = { case: "screen", value: create(ScreenSchema, this.camera) };
+    try {
+      await this.api.createSession({ session: this.name, settings }, { timeoutMs: TIMEOUT });
+      this.answered = 0n;
+      this.scene.revision = -1n;
+      this.unsent.contents = Object.keys(this.contents).length > 0;
+    } catch (error) {
+      if (ConnectError.from(error).code !== Code.AlreadyExists) throw error;
+    }
+    this.isOpen = true;
+    void this.send();
+  }
+
+  /** Every batch says all that there is to say, so one that arrives twice does no harm. */
+  private takeEdits(): Edit[] {
+    const edits: Edit[] = [{ kind: { case: "setScreen", value: this.camera } }];
+    if (this.unsent.contents) {
+      const { features = [], obstacles = [] } = this.contents;
+      edits.push({ kind: { case: "clear", value: {} } });
+      for (const value of this.obstacles) edits.push({ kind: { case: "deleteObstacle", value } });
+      for (const value of features) edits.push({ kind: { case: "upsert", value } });
+      for (const value of obstacles) edits.push({ kind: { case: "upsertObstacle", value } });
+      for (const { id } of obstacles) this.obstacles.add(id ?? "");
+    }
+    Object.assign(this.unsent, { camera: false, contents: false });
+    return edits;
+  }
+
+  private async send(): Promise<void> {
+    if (this.isSending) return;
+    this.isSending = true;
+    const { signal } = this.closing;
+    while (this.isOpen && !signal.aborted && (this.unsent.camera || this.unsent.contents)) {
+      const [hasContents, began] = [this.unsent.contents, Date.now()];
+      try {
+        const request = { session: this.name, batch: { edits: this.takeEdits() } };
+        this.answered = (await this.api.apply(request, { signal, timeoutMs: TIMEOUT })).answer?.delta?.revision ?? 0n;
+      } catch (cause) {
+        const error = ConnectError.from(cause);
+        if (REFUSALS.includes(error.code)) {
+          await this.report(error);
+        } else {
+          Object.assign(this.unsent, { camera: true, contents: this.unsent.contents || hasContents });
+          await pause(1000, signal);
+        }
+      }
+      // Whoever waits for this frame wants no pause after it.
+      if (this.waiting.length === 0) await pause(began + FRAME_TIME - Date.now(), signal);
+    }
+    this.isSending = false;
+    this.wake();
+  }
+
+  private wake(): void {
+    const isBusy = !this.isOpen || this.isSending || this.unsent.camera || this.unsent.contents;
+    if (!isBusy && this.scene.revision >= this.answered) for (const { resolve } of this.waiting.splice(0)) resolve();
+  }
+
+  private refuse(error: ConnectError): void {
+    for (const { reject } of this.waiting.splice(0)) reject(error);
+  }
+
+  private async report(error: ConnectError | undefined): Promise<void> {
+    if (error && REFUSALS.includes(error.code)) this.refuse(error);
+    const missing = (this.scene.totals?.missingSources ?? []).flatMap((number) => this.options.sources[number] ?? []);
+    const summary = error ? "" : `live ${missing}`;
+    if (!error && summary === this.lastStatus) return;
+    this.lastStatus = summary;
+    await this.options.onStatus?.({ isLive: !error, error, missing });
+  }
+}

@@ -1,0 +1,94 @@
+"""The installed package against the real daemon, which LABELD names."""
+
+import os
+import subprocess
+import threading
+
+import geopandas
+import grpc
+import pytest
+import shapely
+
+import labeld
+
+TOKEN = "0123456789abcdef"
+GEOGRAPHIC = labeld.Settings(zooms=labeld.ZoomRange(min=8, max=8))
+
+
+class Daemon:
+    def __init__(self, directory):
+        self.directory, self.address = directory, "127.0.0.1:0"
+        (directory / "tokens").write_text(f"{TOKEN} write")
+        self.start()
+
+    def start(self):
+        command = [os.environ["LABELD"], "serve", "--listen", self.address, "--tokens", "tokens", "--log", "warn"]
+        self.process = subprocess.Popen(command, cwd=self.directory, stdout=subprocess.PIPE, text=True)
+        self.address = self.process.stdout.readline().split()[-1]
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    daemon = Daemon(tmp_path)
+    yield daemon
+    daemon.kill()
+
+
+@pytest.fixture
+def client(daemon):
+    with labeld.Client(daemon.address, token=TOKEN) as client:
+        yield client
+
+
+def point(key, x, **more):
+    return labeld.Feature(id=str(key), point=labeld.Point(x=x), text="Name", **more)
+
+
+def test_a_geodataframe_in_metres_is_labelled_in_degrees(client):
+    shapes = [shapely.Point(10, 50), shapely.box(20, 0, 22, 2), shapely.LineString([(30, 0), (40, 0)]), None]
+    columns = {"NAME": ["Town", "Lake", "Road", "Lost"], "people": [9.5, None, 3, 1], "code": ["01", "02", "03", "04"]}
+    session = client.session("map", GEOGRAPHIC)
+    session.upsert(geopandas.GeoDataFrame(columns, geometry=shapes, crs=4326).to_crs(3857), id="code", weight="people")
+    features = {key: label.feature for key, label in session.labels.items()}
+    summary = {key: (one.text, round(one.point.x), round(one.point.y), one.weight) for key, one in features.items()}
+    assert summary == {"01": ("Town", 10, 50, 9.5), "02": ("Lake", 21, 1, 1), "03": ("Road", 35, 0, 3)}
+    with pytest.raises(KeyError, match="population"):
+        session.upsert({"type": "Feature", "geometry": shapes[0].__geo_interface__}, weight="population")
+
+
+def test_a_batch_of_any_size_is_one_revision_and_a_refusal_names_its_field(client):
+    session = client.session("map", labeld.Settings())
+    assert session.labels == {}
+    cargo = {"cargo": labeld.v1.map_pb2.Value(text="x" * 10_000)}
+    session.upsert(point(k, 100 * k, properties=cargo) for k in range(2000))
+    assert (len(session.labels), session.revision) == (2000, 1)
+    with pytest.raises(labeld.Error) as refusal:
+        session.upsert([point(0, 0), point(1, 0, weight=-1)])
+    assert (refusal.value.code, refusal.value.field) == (grpc.StatusCode.INVALID_ARGUMENT, "edits[1].upsert.weight")
+    client.session("map").delete(["0"])
+    session.delete(["1"])
+    assert (len(session.labels), session.revision) == (1998, 3)
+
+
+def test_batches_and_a_watch_outlive_the_daemon(daemon, client):
+    writer, reader = client.session("map", labeld.Settings()), client.session("map")
+    deltas = reader.watch()
+    assert next(deltas).revision == 0
+    writer.upsert([point("A", 0)])
+    assert next(deltas).revision == 1
+    daemon.kill()
+    threading.Timer(0.5, daemon.start).start()
+    assert writer.move({"A": (7, 0)}).revision == 2
+    while reader.revision < 2:
+        next(deltas)
+    assert reader.labels == writer.labels and reader.labels["A"].anchor.x == 7
+    deltas.close()
+
+
+def test_a_wrong_token_is_not_tried_again(daemon):
+    with pytest.raises(labeld.Error, match="token"):
+        labeld.Client(daemon.address, token="wrong").session("map")

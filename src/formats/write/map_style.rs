@@ -1,0 +1,87 @@
+//! A MapLibre style that draws a session's tiles, with MapLibre's own collision detection off.
+
+use serde_json::{Value, json};
+
+use crate::model::Settings;
+use crate::text::Fonts;
+
+/// No label's middle is farther from its point than this, in ems.
+const FAR: i32 = 1000;
+/// MapLibre tests a filter only at whole zooms, but a layer's own range at any. So with continuous zoom, the labels that
+/// appear within each of so many parts of a zoom have a layer of their own.
+const PARTS: u32 = 4;
+
+/// A tile's property cannot be an array, so this builds `[text_dx, text_dy]` by interpolating between four corners.
+fn text_offset() -> Value {
+    let column = |x: i32| {
+        json!(["interpolate", ["linear"], ["get", "text_dy"], -FAR, ["literal", [x, -FAR]], FAR, ["literal", [x, FAR]]])
+    };
+    json!(["interpolate", ["linear"], ["get", "text_dx"], -FAR, column(-FAR), FAR, column(FAR)])
+}
+
+/// The zooms at which layers begin, each with the filter for what appears by then and not before.
+fn stages(settings: &Settings) -> Vec<(f64, Value)> {
+    let (min, max) = settings.space.levels().into_inner();
+    let from_zoom = json!(["coalesce", ["get", "from_zoom"], ["get", "min_zoom"]]);
+    if !settings.has_fractions() {
+        return vec![(min.into(), json!(["<=", from_zoom, ["zoom"]]))];
+    }
+    let zoom = |part: u32| f64::from(part) / f64::from(PARTS);
+    let later = (u32::from(min) * PARTS + 1..=u32::from(max) * PARTS)
+        .map(|part| (zoom(part), json!(["all", [">", from_zoom, zoom(part - 1)], ["<=", from_zoom, zoom(part)]])));
+    std::iter::once((min.into(), json!(["<=", from_zoom, min]))).chain(later).collect()
+}
+
+/// The source `labeld` has yet to get its `url`, and the faces their address before `/fonts`.
+pub(crate) fn map_style(name: &str, settings: &Settings, fonts: &Fonts) -> Value {
+    let usual: Vec<_> = fonts.faces().iter().map(|face| face.name.as_str()).collect();
+    let mut names: Vec<_> = settings.styles.values().filter_map(|style| style.font.as_deref()).collect();
+    names.sort_unstable();
+    names.dedup();
+    let mut font = json!(["literal", usual]);
+    if !names.is_empty() {
+        let cases = names.iter().flat_map(|&name| {
+            [name.into(), json!(["literal", std::iter::once(&name).chain(&usual).collect::<Vec<_>>()])]
+        });
+        font = ["match".into(), json!(["coalesce", ["get", "label_font"], ""])]
+            .into_iter()
+            .chain(cases)
+            .chain([font])
+            .collect();
+    }
+    let files = names.iter().chain(&usual).filter_map(|&name| {
+        let number = fonts.named().iter().rposition(|face| face.name == name)?;
+        Some((name.to_owned(), json!(format!("/fonts/{number}?{}", fonts.fingerprint()))))
+    });
+    let color = |usual: &str| json!(["coalesce", ["get", "label_color"], usual]);
+    let points = |(zoom, filter): &(f64, Value)| {
+        let radius = json!([
+            "/",
+            ["min", ["coalesce", ["get", "symbol_width"], 3], ["coalesce", ["get", "symbol_height"], 3]],
+            2
+        ]);
+        json!({
+            "id": format!("points-{zoom}"), "type": "circle", "source": "labeld", "source-layer": "points", "minzoom": zoom, "filter": filter,
+            "paint": { "circle-radius": radius, "circle-color": color("#7b838e") },
+        })
+    };
+    let labels = |(zoom, filter): &(f64, Value)| {
+        json!({
+            "id": format!("labels-{zoom}"), "type": "symbol", "source": "labeld", "source-layer": "labels", "minzoom": zoom, "filter": filter,
+            "layout": {
+                "text-field": ["get", "text"], "text-font": font, "text-size": ["get", "font_size"], "text-offset": text_offset(),
+                "text-max-width": FAR, "text-allow-overlap": true, "text-ignore-placement": true,
+            },
+            "paint": { "text-color": color("#23282f"), "text-halo-color": "#f7f5f0", "text-halo-width": 1 },
+        })
+    };
+    let (paper, stages) =
+        (json!({ "id": "paper", "type": "background", "paint": { "background-color": "#f7f5f0" } }), stages(settings));
+    json!({
+        "version": 8,
+        "name": name,
+        "font-faces": files.collect::<serde_json::Map<_, _>>(),
+        "sources": { "labeld": { "type": "vector" } },
+        "layers": std::iter::once(paper).chain(stages.iter().map(points)).chain(stages.iter().map(labels)).collect::<Value>(),
+    })
+}

@@ -1,0 +1,183 @@
+//! Draws texts, symbols and leader lines in SVG.
+
+use std::{
+    collections::BTreeSet,
+    io::{self, Write},
+};
+
+use base64::{Engine, prelude::BASE64_STANDARD};
+use unicode_bidi::{Direction, get_base_direction};
+
+use crate::geometry::{Point, Rect};
+use crate::model::{Feature, Record, Settings, Shape, Value};
+use crate::text::{BASELINE, Face, Fonts, LINE_HEIGHT, MARGIN};
+
+/// A larger font is only named in the picture, and has to be installed where that is viewed.
+const EMBEDDED_BYTES: usize = 4 << 20;
+
+pub(super) const PAPER: &str = "#f7f5f0";
+const STYLE: &str = "svg{fill:#434a54}text{text-anchor:middle;white-space:pre;\
+stroke:#f7f5f0;stroke-width:3;stroke-linejoin:round;paint-order:stroke}.large{fill:#12161c}\
+.box{fill:#dbe5ef;fill-opacity:.8}.bare{fill:#2f6fb0;fill-opacity:.25;stroke:#2f6fb0;stroke-width:.5}\
+.hidden{fill:#a9afb8}.debug .hidden{fill:#e4572e}.debug text{stroke:none}line{stroke:#7b838e;stroke-width:.8}";
+
+pub(super) struct Pen<'a> {
+    settings: &'a Settings,
+    fonts: &'a Fonts,
+    /// The picture's units are so many times as fine as the map's.
+    scale: f64,
+    ruler: Box<dyn FnMut(&str) -> f64 + 'a>,
+    /// The faces that styles name, each of which has the class `f` and its number.
+    named: Vec<String>,
+}
+
+impl<'a> Pen<'a> {
+    pub fn new(settings: &'a Settings, fonts: &'a Fonts, scale: f64) -> Self {
+        Self { settings, fonts, scale, ruler: Box::new(fonts.ruler()), named: Vec::new() }
+    }
+
+    /// The CSS that draws the texts of these records in the fonts that measured them.
+    pub fn style<'r>(&mut self, records: impl Iterator<Item = &'r Record>) -> String {
+        let (mut css, fonts) = (String::new(), self.fonts);
+        let usual: Vec<_> =
+            (0..).zip(fonts.faces()).map(|(number, face)| families(face, &format!("font{number}"), &mut css)).collect();
+        let usual = format!("{},Verdana,sans-serif", usual.join(","));
+        css += &format!("text{{font-family:{usual}}}");
+        self.named = records
+            .filter_map(|record| record.feature.font())
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .map(Into::into)
+            .collect();
+        for (number, name) in self.named.iter().enumerate() {
+            let font = match fonts.face(name) {
+                Some(face) => {
+                    let (own, slant) = (families(face, &format!("named{number}"), &mut css), slant(face));
+                    format!("font-family:{own},{usual};font-weight:{};font-style:{slant}", face.weight)
+                }
+                None => format!("font-family:{},{usual}", quoted(name)),
+            };
+            css += &format!(".f{number}{{{font}}}");
+        }
+        css + STYLE
+    }
+
+    /// Draws a record's label into a box of the picture. Its anchor is `at`.
+    pub fn label(
+        &mut self,
+        out: &mut dyn Write,
+        record: &Record,
+        at: Point,
+        rect: &Rect,
+        shows_box: bool,
+    ) -> io::Result<()> {
+        let feature = &record.feature;
+        if record.label().is_some_and(|label| label.has_leader) {
+            let (end, color) = (rect.nearest(at), colored("stroke", feature));
+            writeln!(out, r#"<line x1="{:.1}" y1="{:.1}" x2="{:.1}" y2="{:.1}"{color}/>"#, at.x, at.y, end.x, end.y)?;
+        }
+        if shows_box || record.text().is_none() {
+            let (Rect { x0, y0, .. }, width, height) = (rect, rect.width(), rect.height());
+            let class = if record.text().is_some() { "box" } else { "bare" };
+            writeln!(
+                out,
+                r#"<rect class="{class}" x="{x0:.1}" y="{y0:.1}" width="{width:.1}" height="{height:.1}"/>"#
+            )?;
+        }
+        let Some(text) = record.text() else { return Ok(()) };
+        let (lines, middle) = (text.lines().count() as f64, rect.centre());
+        let size = match feature.is_measured() {
+            true => self.settings.font_size_of(feature) * self.scale,
+            false => (rect.height() / lines / LINE_HEIGHT).min(rect.width() / ((self.ruler)(text) + MARGIN)),
+        };
+        let font =
+            self.named.iter().position(|name| Some(name.as_str()) == feature.font()).map(|number| format!("f{number}"));
+        let large = (size >= 1.2 * self.settings.font_size * self.scale).then(|| "large".to_owned());
+        let classes: Vec<_> = large.into_iter().chain(font).collect();
+        let class = if classes.is_empty() { String::new() } else { format!(r#" class="{}""#, classes.join(" ")) };
+        let direction = if get_base_direction(text) == Direction::Rtl { r#" direction="rtl""# } else { "" };
+        let color = colored("fill", feature);
+        for (k, line) in (0..).zip(text.lines()) {
+            let (x, y) = (middle.x, middle.y + ((f64::from(k) - (lines - 1.0) / 2.0) * LINE_HEIGHT + BASELINE) * size);
+            writeln!(
+                out,
+                r#"<text x="{x:.1}" y="{y:.1}" font-size="{size:.1}"{class}{direction}{color}>{}</text>"#,
+                escaped(line)
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Draws a record's marker, or without one a small dot, unless its label is centred on that.
+    pub fn symbol(&self, out: &mut dyn Write, record: &Record, at: Point) -> io::Result<()> {
+        let (feature, color) = (&record.feature, colored("fill", &record.feature));
+        let marker = self.settings.marker_of(feature);
+        let Some(marker) = marker.filter(|marker| marker.size > 0.0) else {
+            let is_covered = record.label().is_some_and(|label| label.offset == crate::Offset::CENTER);
+            let is_unwanted = marker.is_some_and(|marker| marker.with_label);
+            return if is_covered || is_unwanted {
+                Ok(())
+            } else {
+                writeln!(out, r#"<circle cx="{:.1}" cy="{:.1}" r="1.6"{color}/>"#, at.x, at.y)
+            };
+        };
+        let bounds = marker.bounds().times(self.scale);
+        let (x, y, rx, ry) =
+            (at.x + bounds.centre().x, at.y - bounds.centre().y, bounds.width() / 2.0, bounds.height() / 2.0);
+        // Outlines fill a square from -1 to 1, with y downward.
+        let (outline, degrees) = match marker.shape {
+            Shape::Circle if rx == ry => {
+                return writeln!(out, r#"<circle cx="{x:.1}" cy="{y:.1}" r="{rx:.1}"{color}/>"#);
+            }
+            Shape::Circle => ("M-1 0A1 1 0 0 1 1 0A1 1 0 0 1 -1 0z", 0.0),
+            Shape::Square => ("M-1 -1H1V1H-1z", 0.0),
+            Shape::Diamond => ("M0 -1L1 0L0 1L-1 0z", 0.0),
+            Shape::Pin => ("M0 1C-.3 .4 -1 .1 -1 -.35A1 .65 0 0 1 1 -.35C1 .1 .3 .4 0 1z", 0.0),
+            Shape::Arrow => ("M0 -1L.68 .73L0 .35L-.68 .73z", heading(feature)),
+        };
+        writeln!(
+            out,
+            r#"<path d="{outline}" transform="translate({x:.1} {y:.1}) scale({rx:.2} {ry:.2}) rotate({degrees:.0})"{color}/>"#
+        )
+    }
+}
+
+fn heading(feature: &Feature) -> f64 {
+    match feature.properties().iter().find(|(name, _)| name.eq_ignore_ascii_case("heading")) {
+        Some((_, Value::Number(degrees))) => degrees % 360.0,
+        Some((_, Value::Integer(degrees))) => (degrees % 360) as f64,
+        _ => 0.0,
+    }
+}
+
+fn colored(paint: &str, feature: &Feature) -> String {
+    let digits = feature.color().map(|color| color.replace(|c: char| !c.is_ascii_hexdigit(), ""));
+    digits.map(|digits| format!(r#" style="{paint}:#{digits}""#)).unwrap_or_default()
+}
+
+fn slant(face: &Face) -> &'static str {
+    if face.is_italic { "italic" } else { "normal" }
+}
+
+/// The CSS families that draw a face. If it can, it adds the face itself to `css`, under an alias.
+fn families(face: &Face, alias: &str, css: &mut String) -> String {
+    let file = face.file();
+    if face.is_bundled() || file.len() > EMBEDDED_BYTES {
+        return quoted(&face.family);
+    }
+    let (data, weight, slant) = (BASE64_STANDARD.encode(file), face.weight, slant(face));
+    *css += &format!(
+        "@font-face{{font-family:{alias};font-weight:{weight};font-style:{slant};src:url(data:font/ttf;base64,{data})}}"
+    );
+    format!("{alias},{}", quoted(&face.family))
+}
+
+fn quoted(family: &str) -> String {
+    format!("'{}'", family.replace(|c: char| !c.is_alphanumeric() && !matches!(c, ' ' | '-'), ""))
+}
+
+/// Text as XML content. Characters that XML cannot hold become spaces.
+fn escaped(text: &str) -> String {
+    let text = text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ");
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}

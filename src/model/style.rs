@@ -1,0 +1,107 @@
+use std::{collections::BTreeMap, sync::Arc};
+
+use smol_str::SmolStr;
+
+use super::{Id, Invalid, Marker, Positions, short_text::check_share};
+
+/// A session's styles, by name.
+pub type Styles = BTreeMap<Id, Arc<Style>>;
+
+/// The most styles in a session, and names in a list.
+const MOST: usize = 64;
+
+/// How one kind of feature is labelled. What is unset here is as the session has it, and a feature's own fields come first.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Style {
+    /// The name of a face, such as `DejaVu Sans Bold`. The usual fonts stand in for the characters that it lacks.
+    pub font: Option<SmolStr>,
+    /// The length of an em.
+    pub font_size: Option<f64>,
+    /// The width at which texts wrap.
+    pub max_text_width: Option<f64>,
+    /// The share of its weight that a text is worth if it is broken into two lines to find room.
+    pub wrap_share: Option<f64>,
+    /// The distance between the symbol's edge and the label.
+    pub gap: Option<f64>,
+    /// Its labels keep half of this from everything.
+    pub padding: Option<f64>,
+    /// Where its labels may lie.
+    pub positions: Option<Positions>,
+    /// The symbol.
+    pub marker: Option<Marker>,
+    /// The tier of its features whose priority is 0.
+    pub priority: i32,
+    /// For renderers, such as `#1d5fa8`.
+    pub color: Option<SmolStr>,
+    /// How far from its point a label may stand, on a leader line.
+    pub leader: Option<f64>,
+    /// Whether its features are labelled even where nothing is free.
+    pub must_show: bool,
+    /// What its labels may overlap.
+    pub ignores: Ignores,
+}
+
+/// What the labels of a style do not keep clear of. In each list, `*` stands for all.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Ignores {
+    /// The labels of these styles, which then ignore this style's too. An empty name stands for features without a style.
+    pub labels: Vec<Id>,
+    /// The symbols of these styles.
+    pub symbols: Vec<Id>,
+    /// The obstacles with these ids. One that ends in `*` stands for all that begin so.
+    pub obstacles: Vec<Id>,
+}
+
+impl Ignores {
+    pub(crate) fn has_obstacle(&self, id: &str) -> bool {
+        self.obstacles
+            .iter()
+            .any(|name| name == id || name.strip_suffix('*').is_some_and(|start| id.starts_with(start)))
+    }
+}
+
+impl Style {
+    /// Whether texts have the same sizes in this style as in `other`.
+    pub(crate) fn same_typography(&self, other: &Self) -> bool {
+        (&self.font, self.font_size, self.max_text_width, self.wrap_share)
+            == (&other.font, other.font_size, other.max_text_width, other.wrap_share)
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        for (field, length) in [("font_size", self.font_size), ("max_text_width", self.max_text_width)] {
+            length.iter().try_for_each(|&length| Invalid::unless_positive(field, length))?;
+        }
+        for (field, length) in [("gap", self.gap), ("padding", self.padding), ("leader", self.leader)] {
+            length.iter().try_for_each(|&length| Invalid::unless_length(field, length))?;
+        }
+        self.wrap_share.iter().try_for_each(|&share| check_share("wrap_share", share))?;
+        self.positions.iter().try_for_each(Positions::check)?;
+        self.marker.iter().try_for_each(Marker::check)?;
+        let is_color =
+            |digits: &str| [3, 6, 8].contains(&digits.len()) && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
+        if self.color.as_ref().is_some_and(|color| !color.strip_prefix('#').is_some_and(is_color)) {
+            return Err(Invalid::new("color", "must be # and 3, 6 or 8 hexadecimal digits"));
+        }
+        let Ignores { labels, symbols, obstacles } = &self.ignores;
+        if [labels, symbols, obstacles].iter().any(|names| names.len() > MOST) {
+            return Err(Invalid::new("ignores", format!("must have at most {MOST} names in each list")));
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn check_styles(styles: &Styles) -> Result<(), Invalid> {
+    if styles.len() > MOST {
+        return Err(Invalid::new("styles", format!("must be at most {MOST}, not {}", styles.len())));
+    }
+    for (name, style) in styles {
+        let is_named = !name.is_empty() && name != "*";
+        let checked = if is_named { style.check() } else { Err(Invalid::new("", "needs another name")) };
+        checked.map_err(|fault| fault.within(format_args!("styles[{name:?}]")))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,103 @@
+//! Breaks a feature's texts into lines, and gives them their sizes.
+
+use std::borrow::Cow;
+
+use unicode_linebreak::linebreaks;
+
+use super::{LINE_HEIGHT, MARGIN, shaping::Shaper};
+use crate::geometry::Size;
+use crate::model::{Feature, Settings, ShortText, Sizing, Typeset};
+
+fn has_text_to_measure(feature: &Feature) -> bool {
+    (feature.size().is_none() || feature.is_measured()) && feature.text().is_some_and(|text| !text.trim().is_empty())
+}
+
+pub(crate) fn needs_measuring(feature: &Feature) -> bool {
+    has_text_to_measure(feature) || feature.short_texts().iter().any(|short| short.sizing != Sizing::Given)
+}
+
+pub(super) fn typeset(shaper: &mut Shaper, mut feature: Feature, settings: &Settings) -> Feature {
+    let font_size = settings.font_size_of(&feature);
+    // A font size that is no size is refused by name when the feature is checked.
+    if font_size.is_nan() || font_size <= 0.0 {
+        return feature;
+    }
+    let style = feature.look();
+    let mut short_texts: Vec<_> =
+        feature.short_texts().iter().filter(|short| short.sizing != Sizing::Wrapped).cloned().collect();
+    // Where the label has a size of its own, its short texts are in proportion to that.
+    let mut ems = Size { width: font_size, height: font_size };
+    if let Some(text) = feature.text().filter(|_| has_text_to_measure(&feature)) {
+        // Lines break alike at every weight, so that a change of weight only scales a label.
+        let breaking_size = feature.font_size().or_else(|| style?.font_size).unwrap_or(settings.font_size);
+        let widest = style.and_then(|style| style.max_text_width).or(settings.max_text_width);
+        let limit = widest.map(|width| width / breaking_size - 2.0 * MARGIN);
+        let lines: Vec<_> = paragraphs(text).flat_map(|paragraph| wrap(shaper, paragraph, limit)).collect();
+        if let Some(share) =
+            style.and_then(|style| style.wrap_share).or(settings.wrap_share).filter(|_| lines.len() == 1)
+        {
+            let wrapped = in_two_lines(shaper, text).map(|text| ShortText::new(&text, share));
+            short_texts.extend(wrapped.map(|short| ShortText { sizing: Sizing::Wrapped, ..short }));
+        }
+        let (size, estimated) = measure(shaper, &lines, ems);
+        let wrapped = (lines != [text]).then(|| lines.join("\n")).filter(|wrapped| wrapped != text).map(Into::into);
+        feature = feature.with_typeset(size, Typeset { wrapped, estimated });
+    } else if let Some((size, text)) = feature.size().zip(feature.text()) {
+        let (whole, _) = measure(shaper, &paragraphs(text).collect::<Vec<_>>(), Size { width: 1.0, height: 1.0 });
+        ems = Size { width: size.width / whole.width, height: size.height / whole.height };
+    }
+    if short_texts.is_empty() && feature.short_texts().is_empty() {
+        return feature;
+    }
+    for short in short_texts.iter_mut().filter(|short| short.sizing != Sizing::Given) {
+        short.size = Some(measure(shaper, &paragraphs(&short.text).collect::<Vec<_>>(), ems).0);
+    }
+    feature.with_short_texts(short_texts)
+}
+
+fn paragraphs(text: &str) -> impl Iterator<Item = &str> {
+    text.lines().flat_map(|line| line.split(['\r', '\u{2028}', '\u{2029}']))
+}
+
+/// The size of some lines, and whether it rests on an estimate.
+fn measure(shaper: &mut Shaper, lines: &[impl AsRef<str>], em: Size) -> (Size, bool) {
+    let (mut widest, mut overhang, mut estimated) = (0.0_f64, 0.0_f64, false);
+    for line in lines.iter().map(|line| shaper.measure(line.as_ref())) {
+        widest = widest.max(line.ems);
+        overhang = overhang.max(line.overhang);
+        estimated |= line.estimated;
+    }
+    // The box grows on both sides, so the lines stay in its middle.
+    let height = (lines.len() as f64 * LINE_HEIGHT + 2.0 * overhang) * em.height;
+    (Size { width: (widest + 2.0 * MARGIN) * em.width, height }, estimated)
+}
+
+/// The text with a break where it makes the longer line shortest, if it has a place to break.
+fn in_two_lines(shaper: &mut Shaper, text: &str) -> Option<String> {
+    /// A long text is broken among its first few words.
+    const MOST_BREAKS: usize = 16;
+    let breaks = linebreaks(text).map(|(at, _)| at).filter(|&at| at < text.len()).take(MOST_BREAKS);
+    let widths = breaks.map(|at| (shaper.measure(&broken(&text[..at])).ems.max(shaper.measure(&text[at..]).ems), at));
+    let (_, at) = widths.min_by(|a, b| a.0.total_cmp(&b.0))?;
+    Some(format!("{}\n{}", broken(&text[..at]), &text[at..]))
+}
+
+/// Fills lines up to `limit` ems. A word that is wider than that gets a line of its own.
+fn wrap<'a>(shaper: &mut Shaper, paragraph: &'a str, limit: Option<f64>) -> Vec<Cow<'a, str>> {
+    let Some(limit) = limit else { return vec![paragraph.into()] };
+    let (mut lines, mut start, mut last_break) = (Vec::new(), 0, 0);
+    for (end, _) in linebreaks(paragraph) {
+        if last_break > start && shaper.measure(&broken(&paragraph[start..end])).ems > limit {
+            lines.push(broken(&paragraph[start..last_break]));
+            start = last_break;
+        }
+        last_break = end;
+    }
+    lines.push(paragraph[start..].into());
+    lines
+}
+
+/// A line as it is drawn before a break: a soft hyphen becomes a hyphen, and spaces go.
+fn broken(line: &str) -> Cow<'_, str> {
+    line.strip_suffix('\u{ad}').map_or(line.trim_end().into(), |word| format!("{word}-").into())
+}

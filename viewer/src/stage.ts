@@ -1,0 +1,110 @@
+/** One session on the map, with labeld's labels or MapLibre's own. */
+import { create } from "@bufbuild/protobuf";
+import { type Fonts, Labeld, map as model, Overlay, type service } from "labeld";
+import type { Map as MapLibreMap } from "maplibre-gl";
+import { api, connection } from "./api";
+import { setVisible } from "./basemap";
+import type { Chart } from "./chart";
+import { Ground, type Listener } from "./ground";
+import { element, showFigures } from "./page";
+
+/** In pixels, for a session that has no length of its own. */
+const LEADER = 60;
+
+export type Choices = { isMapLibre: boolean; hasLeaders: boolean };
+
+/** What the viewer's cards cover, in pixels. */
+function panels(): model.Rect[] {
+  const cards = [
+    element("top", HTMLElement),
+    element("bottom", HTMLElement),
+    ...document.querySelectorAll(".maplibregl-ctrl-group"),
+  ];
+  return cards
+    .map((card) => card.getBoundingClientRect())
+    .map(({ left, top, right, bottom }) => create(model.RectSchema, { x0: left, y0: top, x1: right, y1: bottom }));
+}
+
+export class Stage {
+  readonly ground: Ground;
+  /** A geographic session is seen through a screen. A plane has no camera, so its own labels are drawn. */
+  private control: Labeld | undefined;
+  private planeOverlay: Overlay | undefined;
+  private isMapLibre = false;
+
+  constructor(
+    private readonly map: MapLibreMap,
+    readonly chart: Chart,
+    readonly session: string,
+    private readonly settings: model.Settings,
+    fonts: Fonts,
+    private readonly listener: Omit<Listener, "changed">,
+  ) {
+    this.planeOverlay = chart.isPlane ? new Overlay(map, fonts, {}, chart) : undefined;
+    if (this.planeOverlay) this.planeOverlay.stylesMayOverlap = true;
+    this.ground = new Ground(map, chart, session, {
+      ...listener,
+      changed: () => this.planeOverlay?.show(this.ground.scene),
+    });
+  }
+
+  get overlay(): Overlay | undefined {
+    return this.planeOverlay ?? this.control?.overlay;
+  }
+
+  /** What the overlay and Explain call a feature of the session. */
+  labelId(id: string): string {
+    return this.chart.isPlane ? id : `${this.session}/${id}`;
+  }
+
+  featureId(labelId: string): string {
+    return this.chart.isPlane ? labelId : labelId.slice(this.session.length + 1);
+  }
+
+  isLabelled(id: string): boolean {
+    return (this.control?.screen ?? this.ground).scene.labels.has(this.labelId(id));
+  }
+
+  explain(id: string): Promise<service.ExplainResponse> {
+    return this.control?.screen?.explain(this.labelId(id)) ?? api.explain({ session: this.session, id });
+  }
+
+  choose({ isMapLibre, hasLeaders }: Choices): void {
+    if (this.control) this.map.removeControl(this.control);
+    [this.control, this.isMapLibre] = [undefined, isMapLibre];
+    setVisible(this.map, ["own-names", "own-points"], isMapLibre);
+    if (this.planeOverlay) this.planeOverlay.canvas.hidden = isMapLibre;
+    if (isMapLibre || this.chart.isPlane) return;
+    const leader = hasLeaders ? this.settings.leader || LEADER : 0;
+    this.control = new Labeld({
+      ...connection,
+      sources: [this.session],
+      settings: { ...this.settings, leader, panels: panels(), timeToLive: undefined },
+      onStatus: ({ error }) => error && this.listener.failed(error),
+    });
+    this.map.addControl(this.control);
+  }
+
+  /** Counts the names in view against the points in view. */
+  count(): void {
+    const named = new Set(
+      this.isMapLibre
+        ? this.map.queryRenderedFeatures({ layers: ["own-names"] }).map(({ properties }) => String(properties.id))
+        : this.overlay?.drawn.map(({ id }) => this.featureId(id)),
+    );
+    const figures = { features: 0, shown: 0, weight: 0, shownWeight: 0 };
+    for (const [{ id, weight = 1 }] of this.ground.inView()) {
+      figures.features += 1;
+      figures.weight += weight;
+      figures.shown += Number(named.has(id));
+      figures.shownWeight += named.has(id) ? weight : 0;
+    }
+    showFigures(figures);
+  }
+
+  close(): void {
+    if (this.control) this.map.removeControl(this.control);
+    this.planeOverlay?.remove();
+    this.ground.stop();
+  }
+}
