@@ -26,3 +26,7 @@ groups:
         expr: rate(labeld_resyncs_total[5m]) > 1
         for: 10m
         annotations: { summary: "Watchers of {{ $labels.instance }} keep needing new snapshots" }
+      - alert: LabeldNodesHaveOtherFonts
+        expr: labeld_nodes_with_other_fonts > 0
+        for: 10m
+        annotations: { summary: "{{ $labels.instance }} measures texts in other fonts than another node does" }

@@ -51,7 +51,8 @@ fn polygons_lines_and_metres_are_labelled_from_geojson_wkt_and_ewkb() {
         "",
     );
     assert!((1.3..1.9).contains(&place_of(&rows[0])[1]) && rows.len() == 2, "{rows:?}");
-    assert_eq!((place_of(&rows[1]), rows[1]["more_anchors"].split('|').count()), ([25.0, 0.0], 4));
+    assert!([21.0, 23.0, 25.0, 27.0, 29.0].map(|x| [x, 0.0]).contains(&place_of(&rows[1])), "{rows:?}");
+    assert_eq!(rows[1]["more_anchors"].split('|').count(), 4);
 
     let metres = |crs: &str| {
         let feature = r#"{"type":"Feature","properties":{"name":"A"},"geometry":{"type":"Point","coordinates":[1113194.9,6446275.8]}}"#;

@@ -97,7 +97,7 @@ fn geojson_lines_come_from_standard_input_with_their_properties() {
             r#"{"type":"MultiPoint","coordinates":[[1,2],[3,4]]}"#,
             r#"{"name":"Road","lanes":2,"tags":["a"],"x0":"mine"}"#,
         ),
-        ("2", r#"{"type":"LineString","coordinates":[[1,2],[3,4]]}"#, "null"),
+        ("2", "null", "null"),
     ]);
     shell.write("in.ndjson", lines.join("\n"));
     let output = shell
@@ -110,7 +110,7 @@ fn geojson_lines_come_from_standard_input_with_their_properties() {
         (&properties["lanes"], &properties["tags"][0], &properties["source_x0"]),
         (&2.into(), &"a".into(), &"mine".into())
     );
-    assert!(String::from_utf8(output.stderr).unwrap().contains("point geometry"));
+    assert!(String::from_utf8(output.stderr).unwrap().contains("1 without a geometry"));
 }
 
 #[test]

@@ -35,6 +35,8 @@ const DRIFT_SHARE: usize = 16;
 const TRIES_PER_ROOM: usize = 4;
 /// For each effort, how often a new label tries.
 const ROUNDS: [usize; 3] = [1, 4, 24];
+/// Up to this many new labels get twice the rounds, which takes no time to speak of.
+const FEW: usize = 64;
 
 /// Where chains are played: a layer, or a screen's frame.
 pub(super) trait Canvas {
@@ -94,7 +96,9 @@ fn next_move(
     rng: &mut Rng,
 ) -> Option<(Place, Vec<Slot>)> {
     let (site, anchors) = (canvas.site(slot)?, canvas.anchors(slot));
+    // Back beside the point, it may wall the pile in again. So now and then it looks for a line first.
     if !spared.is_empty()
+        && (site.leader() == 0.0 || rng.u8(..3) > 0)
         && let Some((_, place)) =
             favourite(anchors.iter().filter_map(|&anchor| canvas.candidate(slot, anchor)), None, |_| true)
     {
@@ -166,7 +170,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
     let is_fresh = !draft.layer().has_makeshifts();
     slots.extend(drifted.iter().take(if is_fresh { usize::MAX } else { DRIFT_TRIES + drifted.len() / DRIFT_SHARE }));
     slots.extend(&new);
-    for _ in 0..ROUNDS[settings.effort as usize] {
+    for _ in 0..ROUNDS[settings.effort as usize] * if new.len() <= FEW { 2 } else { 1 } {
         draft.sort_by_rank(&mut slots);
         slots.dedup();
         for slot in slots {

@@ -146,11 +146,12 @@ impl Changes {
             let Some(entry) = entry else { continue };
             self.listings[usize::from(is_new)].extend(listings(band_of(entry, self.steps), slot, entry, rules));
             for (anchor, bounds) in entry.site.mark_bounds(rules) {
-                let kind = (entry.lowest / ZOOM * ZOOM, (bounds.x1.to_bits() >> 52) as u16);
+                let farthest = bounds.x1.max(bounds.y1).max(-bounds.x0).max(-bounds.y0);
+                let kind = (entry.lowest / ZOOM * ZOOM, (farthest.to_bits() >> 52) as u16);
                 let (update, extent) = self.marks.entry(kind).or_default();
                 let list = if is_new { &mut update.new } else { &mut update.gone };
                 list.push((entry.points[anchor as usize].into(), (slot, anchor)));
-                *extent = extent.max(bounds.x1);
+                *extent = extent.max(farthest);
             }
         }
     }

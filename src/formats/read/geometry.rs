@@ -16,7 +16,7 @@ use crate::model::{Feature, Id, Marker, Obstacle, Offset};
 
 /// The equator in the metres of EPSG:3857.
 const EQUATOR: f64 = TAU * 6_378_137.0;
-/// Where along a line its anchors lie, the best first.
+/// Where along a line its anchors lie.
 const STATIONS: [f64; 5] = [0.5, 0.3, 0.7, 0.1, 0.9];
 /// Collections inside collections deeper than this would overflow the parsers' stacks.
 const DEEPEST: usize = 32;
