@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use labeld::{
-    Edit, Rect, Settings, Viewport,
+    Edit, Feature, Point, Preset, Rect, Settings, Space, Viewport,
     client::{Client, Lifetime, Session},
 };
 
@@ -140,4 +140,31 @@ pub async fn endurance() {
             memory(&stored, "VmRSS")
         );
     }
+}
+
+/// 10,000 vehicles in a city of about 20 by 20 kilometres, each at ten metres a second.
+pub async fn fleet() {
+    let (shell, mut rng) = (Shell::new(), fastrand::Rng::with_seed(1));
+    let daemon = shell.serve("--memory");
+    let mut settings = Preset::Readable.over(Settings::default());
+    settings.space = Space::Zooms { min: 10, max: 16 };
+    let session = connect(&daemon).await.session("fleet");
+    session.create(&settings, Lifetime::Stored).await.unwrap();
+    let vehicle = |_| (Point::new(13.2 + 0.3 * rng.f64(), 52.4 + 0.18 * rng.f64()), std::f64::consts::TAU * rng.f64());
+    let vehicles: Vec<_> = (0..10_000).map(vehicle).collect();
+    let upsert = |(k, (start, _)): (usize, &(Point, f64))| {
+        let feature = Feature::new(k.to_string(), start.x, start.y).with_text(format!("Van {k}"));
+        Edit::Upsert(feature.with_weight(rng.u8(1..=10).into()))
+    };
+    let (loading, _) = send(&session, vec![vehicles.iter().enumerate().map(upsert).collect()]).await;
+    let moves_at = |second: u8| {
+        let driven = f64::from(second);
+        let moved = |(k, (start, heading)): (usize, &(Point, f64))| {
+            let to = Point::new(start.x + 1.5e-4 * driven * heading.cos(), start.y + 9e-5 * driven * heading.sin());
+            Edit::Move(k.to_string().into(), to)
+        };
+        vehicles.iter().enumerate().map(moved).collect()
+    };
+    let (seconds, _) = send(&session, (1..=10).map(moves_at).collect()).await;
+    println!("loaded in {loading:.2} s, then {:.0} moves a second", 100_000.0 / seconds);
 }

@@ -28,7 +28,7 @@ fn rows(name: &str) -> Vec<csv::StringRecord> {
 
 fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let sections: [(&str, &dyn Fn()); 12] = [
+    let sections: [(&str, &dyn Fn()); 13] = [
         ("efforts", &search::efforts),
         ("traces", &search::traces),
         ("threads", &search::threads),
@@ -38,6 +38,7 @@ fn main() {
         ("latency", &|| runtime.block_on(daemon::latency())),
         ("fanout", &|| runtime.block_on(daemon::fanout())),
         ("endurance", &|| runtime.block_on(daemon::endurance())),
+        ("fleet", &|| runtime.block_on(daemon::fleet())),
         ("screens", &|| runtime.block_on(screens::all())),
         ("papers", &papers::both),
         ("cluster", &|| runtime.block_on(cluster::compare())),

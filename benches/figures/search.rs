@@ -58,9 +58,9 @@ pub fn zooms() {
     };
     let cities: Vec<_> =
         rows("world-cities.csv.gz").iter().map(|row| fonts.measure(city(row), &Settings::default())).collect();
-    let per_edit = |min, max| {
+    let per_edit = |min, max, continuous| {
         let (mut settings, mut rng) = (Settings::default(), fastrand::Rng::with_seed(1));
-        settings.space = Space::Zooms { min, max };
+        (settings.space, settings.continuous) = (Space::Zooms { min, max }, continuous);
         let mut engine = Engine::new(settings).unwrap();
         engine.apply(cities.iter().cloned().map(Edit::Upsert)).unwrap();
         let edit = |_| {
@@ -74,11 +74,13 @@ pub fn zooms() {
         };
         timed(|| (0..3000).for_each(edit)).0 / 3000.0 * 1e6
     };
-    let (range, busiest) = (per_edit(2, 12), (2..=12).map(|zoom| per_edit(zoom, zoom)).fold(0.0, f64::max));
+    let (range, busiest) =
+        (per_edit(2, 12, false), (2..=12).map(|zoom| per_edit(zoom, zoom, false)).fold(0.0, f64::max));
     println!(
         "an edit over zooms 2 to 12: {range:.0} µs, {:.1} times the {busiest:.0} µs of the busiest single zoom",
         range / busiest
     );
+    println!("the same with continuous zoom: {:.0} µs", per_edit(2, 12, true));
 }
 
 pub fn solvers() {

@@ -64,34 +64,40 @@ struct Budget {
     margin: f64,
     sweeps: f64,
     kicks: usize,
+    patience: usize,
+    heat: f64,
 }
 
 impl Budget {
     /// Looking farther finds small gains, which are only worth a change without stability.
     fn of(settings: &Settings) -> Self {
         match settings.effort {
-            Effort::Fast => Self { radius: 0.0, focus: 6, margin: 0.25, sweeps: 1.0, kicks: 4 },
+            Effort::Fast => Self { radius: 0.0, focus: 6, margin: 0.25, sweeps: 1.0, kicks: 4, patience: 0, heat: 0.0 },
             Effort::Normal if settings.stability > 0.0 => {
-                Self { radius: 0.0, focus: 10, margin: 0.5, sweeps: 4.0, kicks: 16 }
+                Self { radius: 0.0, focus: 10, margin: 0.5, sweeps: 24.0, kicks: 8, patience: 40, heat: 0.2 }
             }
-            Effort::Normal => Self { radius: 0.5, focus: 24, margin: 0.75, sweeps: 5.0, kicks: 32 },
-            Effort::Thorough => Self { radius: 1.0, focus: 64, margin: 1.0, sweeps: 20.0, kicks: 300 },
+            Effort::Normal => {
+                Self { radius: 0.5, focus: 24, margin: 0.75, sweeps: 20.0, kicks: 32, patience: 60, heat: 0.3 }
+            }
+            Effort::Thorough => {
+                Self { radius: 1.0, focus: 64, margin: 1.0, sweeps: 30.0, kicks: 200, patience: 200, heat: 0.3 }
+            }
         }
     }
 }
 
 /// A plan that takes only gains. Even without stability a change costs a trifle, so that nothing moves for no gain at all.
-fn cold_plan(settings: &Settings, sweeps: f64, most_kicks: usize) -> Plan {
+fn cold_plan(settings: &Settings, sweeps: f64) -> Plan {
     let change_penalty = (CHANGE_PENALTY * settings.stability).max(1e-6);
     let precedence = settings.precedence.unwrap_or(f64::INFINITY);
-    Plan { sweeps, most_kicks, heat: [0.0; 2], change_penalty, precedence, seed: 0 }
+    Plan { sweeps, most_kicks: usize::MAX, patience: 0, heat: [0.0; 2], change_penalty, precedence, seed: 0 }
 }
 
 /// The passes over a large region of a layer, of whose sites `share` are disturbed.
 pub(super) fn passes(layer: &Layer, effort: Effort, share: f64) -> Vec<Plan> {
     let (count, sweeps) = PASSES[effort as usize];
     let sweeps = share * sweeps * (SMALL_MAP / layer.population() as f64).clamp(1.0, 3.0) / f64::from(count);
-    let plan = cold_plan(&layer.rules().settings, sweeps, usize::MAX);
+    let plan = cold_plan(&layer.rules().settings, sweeps);
     let heat = |pass: u32| HOT * (COLD / HOT).powf(f64::from(pass) / f64::from(count));
     (0..count).map(|pass| Plan { heat: [heat(pass), heat(pass + 1)], seed: u64::from(pass) << 32, ..plan }).collect()
 }
@@ -138,7 +144,7 @@ pub(super) fn for_displaced(layer: &Layer, slots: &[Slot]) -> Vec<Region> {
     let mut regions = Vec::new();
     let mut add = |zone: Rect, spots: &[(Rect, Key)]| {
         let hidden = Choice::Only(spots.iter().map(|(_, key)| *key).collect());
-        regions.push(Region { zone, hidden, plans: vec![cold_plan(&layer.rules().settings, 0.0, 0)] });
+        regions.push(Region { zone, hidden, plans: vec![cold_plan(&layer.rules().settings, 0.0)] });
     };
     let standings = [Standing::Shown, Standing::Inherited];
     let density = Density { layer, standings: &standings, least: MERGED_DISPLACED, most_sites: LABELS_PER_DISPLACED };
@@ -282,6 +288,7 @@ fn around_one(layer: &Layer, spot: &Rect) -> Option<Region> {
             zone = zone.union(&reach);
         }
     });
-    let plans = vec![cold_plan(&rules.settings, budget.sweeps, budget.kicks)];
+    let Budget { sweeps, kicks, patience, heat, .. } = budget;
+    let plans = vec![Plan { most_kicks: kicks, patience, heat: [heat; 2], ..cold_plan(&rules.settings, sweeps) }];
     Some(Region { zone, hidden: Choice::Best { focus, most: 3 * budget.focus }, plans })
 }

@@ -34,9 +34,9 @@ impl Shell {
         std::fs::read_to_string(self.path().join(name)).unwrap()
     }
 
-    /// In `line`, `@` stands for the project's directory.
+    /// In `line`, `@` stands for the project's directory. The variable `LABELD` may name another build to run.
     pub fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_labeld"));
+        let mut command = Command::new(std::env::var_os("LABELD").unwrap_or(env!("CARGO_BIN_EXE_labeld").into()));
         let word = |word: &str| {
             word.strip_prefix('@').map_or(word.into(), |rest| format!("{}{rest}", env!("CARGO_MANIFEST_DIR")))
         };

@@ -81,8 +81,15 @@ impl Ranges {
         let (neighbours, most_kicks) = REPAIRS[effort as usize];
         for slot in seeds {
             let seed = seed.wrapping_add(slot.into());
-            let plan =
-                Plan { sweeps: 20.0, most_kicks, heat: [0.0; 2], change_penalty, precedence: f64::INFINITY, seed };
+            let plan = Plan {
+                sweeps: 20.0,
+                most_kicks,
+                patience: 0,
+                heat: [0.0; 2],
+                change_penalty,
+                precedence: f64::INFINITY,
+                seed,
+            };
             self.search_among(self.with_neighbours(slot, neighbours), &plan);
         }
     }
@@ -93,6 +100,7 @@ impl Ranges {
         (0..count).map(move |pass| Plan {
             sweeps,
             most_kicks: usize::MAX,
+            patience: 0,
             heat: [heat(pass), heat(pass + 1)],
             change_penalty,
             precedence: f64::INFINITY,

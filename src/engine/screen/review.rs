@@ -124,6 +124,7 @@ impl Frame<'_> {
         let plan = Plan {
             sweeps,
             most_kicks: usize::MAX,
+            patience: 0,
             heat: [0.0; 2],
             change_penalty: if is_first { 0.0 } else { (CHANGE_PENALTY * settings.stability).max(1e-6) },
             precedence: settings.precedence.unwrap_or(f64::INFINITY),

@@ -36,8 +36,11 @@ const SMALL_TIER: f64 = 1.0 / 256.0;
 pub(crate) struct Plan {
     /// How often each hidden item in focus gets kicked.
     pub sweeps: f64,
-    /// A bound on all kicks, which keeps a repair short however dense the map.
+    /// The search ends after this many kicks, which keeps a repair short however dense the map.
     pub most_kicks: usize,
+    /// But each gain is followed by this many more. Labels that have just changed may change again at no cost, so one gain
+    /// often leads to another.
+    pub patience: usize,
     /// The first and last temperature, as shares of the kicked label's weight.
     pub heat: [f64; 2],
     /// What a visible change costs, as a share of a typical weight nearby.
@@ -137,37 +140,47 @@ impl Search<'_> {
             self.board.set_worth(i, worth, change_penalty);
             self.board.set_open(i, true);
         }
-        self.sweep(&focus);
+        let has_gained = self.sweep(&focus);
         // A repair also fights for the labels that the sweep has just pushed out.
         focus.extend(tier.iter().filter(|&&i| !items[i].is_focus && was_evicted(&self.board, i)));
         let is_small = (tier.len() as f64) < SMALL_TIER * items.len() as f64;
-        self.anneal(&focus, if is_small { Plan { heat: [0.0; 2], ..self.plan } } else { self.plan });
+        let Plan { most_kicks, patience, heat, .. } = self.plan;
+        let most_kicks = if has_gained { most_kicks.max(patience) } else { most_kicks };
+        self.anneal(&focus, Plan { most_kicks, heat: if is_small { [0.0; 2] } else { heat }, ..self.plan });
     }
 
     /// Takes the hidden labels from left to right, and packs each against those before it. That wastes
-    /// far less room than taking the heaviest first; weight still decides, by eviction.
-    fn sweep(&mut self, focus: &[usize]) {
+    /// far less room than taking the heaviest first; weight still decides, by eviction. Returns whether that has gained.
+    fn sweep(&mut self, focus: &[usize]) -> bool {
         let items = &self.problem.items;
         let mut order: Vec<_> = focus.iter().copied().filter(|&i| !self.board.is_shown(i)).collect();
         order.sort_by_cached_key(|&i| (ordered(items[i].reach.x1), ordered(-items[i].weight)));
         for &i in &order {
             self.chain.hold_back(i);
         }
+        let mut has_gained = false;
         for i in order {
             if self.is_cancelled() {
-                return;
+                break;
             }
             self.chain.let_in(i);
             self.board.begin();
             let criteria = Criteria { floor: -SWEEP_RISK * self.board.worth(i), ..Criteria::LOW };
             if let Some(offer) = self.board.offer(i, criteria) {
                 self.chain.run(&mut self.board, i, offer.rect, Acceptance { tolerance: 0.0, packs_low: true });
+                has_gained |= self.has_gained(i);
             }
         }
+        has_gained
+    }
+
+    /// Whether the last chain, which began with `i`, has won more than rounding.
+    fn has_gained(&self, i: usize) -> bool {
+        self.board.gain > 1e-4 * self.board.worth(i)
     }
 
     fn anneal(&mut self, focus: &[usize], plan: Plan) {
-        let Plan { sweeps, most_kicks, heat: [hot, cold], .. } = plan;
+        let Plan { sweeps, mut most_kicks, patience, heat: [hot, cold], .. } = plan;
         let visits = (sweeps * focus.len() as f64) as usize;
         let cooling = if hot > 0.0 { (cold / hot).powf(1.0 / visits as f64) } else { 1.0 };
         let (mut heat, mut kicks, start) = (hot, 0, self.chain.rng.usize(..focus.len()));
@@ -183,6 +196,9 @@ impl Search<'_> {
             if !self.board.is_shown(i) {
                 self.kick(i, heat);
                 kicks += 1;
+                if self.has_gained(i) {
+                    most_kicks = most_kicks.max(kicks + patience);
+                }
                 if kicks >= most_kicks || self.is_cancelled() {
                     break;
                 }

@@ -53,6 +53,7 @@ pub(super) fn solve(task: Task) -> Solution {
     let plan = anneal::Plan {
         sweeps,
         most_kicks: usize::MAX,
+        patience: 0,
         heat: [0.3, 0.04],
         change_penalty: 0.0,
         precedence: f64::INFINITY,
