@@ -22,7 +22,12 @@ def main(address: str) -> None:
     with labeld.Client(address) as client:
         fleet = client.session("fleet", labeld.Settings(zooms=labeld.ZoomRange(min=11, max=14), gap=3))
         fleet.upsert(
-            {"type": "Feature", "id": van, "geometry": {"type": "Point", "coordinates": position(van, 0)}, "properties": {"name": f"Van {van}"}}
+            {
+                "type": "Feature",
+                "id": van,
+                "geometry": {"type": "Point", "coordinates": position(van, 0)},
+                "properties": {"name": f"Van {van}"},
+            }
             for van in range(VANS)
         )
         for tick in range(1, TICKS):

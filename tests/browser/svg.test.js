@@ -12,11 +12,12 @@ function fits() {
   return [...document.querySelectorAll(".box")].map((rect) => {
     const [box, text] = [rect.getBBox(), rect.nextElementSibling];
     const { fontSize, fontFamily } = getComputedStyle(text);
-    pen.font = `${fontSize} ${fontFamily}`;
+    // At small sizes the browser gives the extents of hinted glyphs, in whole pixels.
+    pen.font = `${10 * Number.parseFloat(fontSize)}px ${fontFamily}`;
     const ink = pen.measureText(text.textContent);
     const [baseline, width] = [Number(text.getAttribute("y")), text.getComputedTextLength()];
-    const above = box.y - (baseline - ink.actualBoundingBoxAscent);
-    const below = baseline + ink.actualBoundingBoxDescent - (box.y + box.height);
+    const above = box.y - (baseline - ink.actualBoundingBoxAscent / 10);
+    const below = baseline + ink.actualBoundingBoxDescent / 10 - (box.y + box.height);
     return { text: text.textContent, excess: Math.max(above, below, width - box.width), share: width / box.width };
   });
 }

@@ -41,7 +41,9 @@ class Client:
         patience: float = 60,
     ) -> None:
         self._channels = [
-            grpc.secure_channel(address, credentials, OPTIONS) if credentials else grpc.insecure_channel(address, OPTIONS)
+            grpc.secure_channel(address, credentials, OPTIONS)
+            if credentials
+            else grpc.insecure_channel(address, OPTIONS)
             for address in ([addresses] if isinstance(addresses, str) else addresses)
         ]
         self.stub = LabelServiceStub(self._channels[0])

@@ -62,7 +62,11 @@ def _anchors(geometry: Json | None) -> list[Point]:
         import shapely.ops
     except ImportError as error:
         raise ImportError(f"a {geometry['type']} needs shapely: pip install 'labeld[shapes]'") from error
-    parts = [part for part in shapely.get_parts(shapely.get_parts(shapely.geometry.shape(dict(geometry)))) if not part.is_empty]
+    parts = [
+        part
+        for part in shapely.get_parts(shapely.get_parts(shapely.geometry.shape(dict(geometry))))
+        if not part.is_empty
+    ]
     if not parts:
         return []
     largest = max(parts, key=lambda part: (part.area, part.length))
@@ -78,7 +82,11 @@ def _anchors(geometry: Json | None) -> list[Point]:
 def _feature(item: Json, number: int, anchors: list[Point], columns: Columns, style: str) -> Feature:
     given = item.get("properties") or {}
     # pandas says NaN for a missing value.
-    properties = {str(name): value for name, value in given.items() if value is not None and not (isinstance(value, float) and math.isnan(value))}
+    properties = {
+        str(name): value
+        for name, value in given.items()
+        if value is not None and not (isinstance(value, float) and math.isnan(value))
+    }
 
     def role(chosen: str | None, *usual: str) -> object:
         if chosen is None:

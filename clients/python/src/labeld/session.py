@@ -10,7 +10,14 @@ from labeld.client import Client, Error
 from labeld.features import Columns, features_of
 from labeld.v1.change_pb2 import Answer, Batch, Delta, Edit, Writer
 from labeld.v1.map_pb2 import Label, Point, Settings
-from labeld.v1.service_pb2 import CreateSessionRequest, GetSessionRequest, QueryRequest, StreamRequest, WatchRequest, WatchResponse
+from labeld.v1.service_pb2 import (
+    CreateSessionRequest,
+    GetSessionRequest,
+    QueryRequest,
+    StreamRequest,
+    WatchRequest,
+    WatchResponse,
+)
 
 # The bytes of edits in one message.
 PART_BYTES = 1 << 20
@@ -29,7 +36,11 @@ class Session:
         self._revision: int | None = None
         if settings is not None:
             try:
-                client.retry(lambda: client.stub.CreateSession(CreateSessionRequest(session=name, settings=settings), metadata=client.metadata))
+                client.retry(
+                    lambda: client.stub.CreateSession(
+                        CreateSessionRequest(session=name, settings=settings), metadata=client.metadata
+                    )
+                )
             except Error as error:
                 if error.code != grpc.StatusCode.ALREADY_EXISTS:
                     raise
@@ -51,7 +62,9 @@ class Session:
     def refresh(self) -> int:
         """Fetches the labels as they are now, and returns their revision."""
         client, request = self._client, QueryRequest(session=self.name)
-        delta = client.retry(lambda: _joined(reply.delta for reply in client.stub.Query(request, metadata=client.metadata)))
+        delta = client.retry(
+            lambda: _joined(reply.delta for reply in client.stub.Query(request, metadata=client.metadata))
+        )
         self._labels.clear()
         self._absorb(delta)
         return delta.revision
@@ -66,9 +79,11 @@ class Session:
         style: str = "",
         replace: bool = False,
     ) -> Delta:
-        """Adds or replaces features. `id`, `text` and `weight` name properties; `replace` removes all other features."""
+        """Adds or replaces features. `id`, `text` and `weight` name properties; `replace` removes the rest."""
         features = features_of(data, Columns(id, text, weight), style, in_degrees=not self.settings.HasField("plane"))
-        return self.apply([*([Edit(clear=Empty())] if replace else []), *(Edit(upsert=feature) for feature in features)])
+        return self.apply(
+            [*([Edit(clear=Empty())] if replace else []), *(Edit(upsert=feature) for feature in features)]
+        )
 
     def move(self, points: Mapping[str, tuple[float, float]]) -> Delta:
         return self.apply(Edit(move=Edit.Move(id=key, point=Point(x=x, y=y))) for key, (x, y) in points.items())
@@ -79,7 +94,7 @@ class Session:
     def apply(self, edits: Iterable[Edit]) -> Delta:
         """Applies edits as one batch, exactly once, and returns its delta."""
         parts, attempts = _parts(edits), 0
-        # Until the answer is in, it is open whether the daemon has seen this number. If none comes, a new writer goes on.
+        # Without an answer, nobody knows whether the daemon has seen this number. A new writer then goes on.
         writer, self._writer = self._writer, Writer(id=uuid.uuid4().hex)
         writer.sequence += 1
 
@@ -109,7 +124,9 @@ class Session:
 
         def receive() -> list[WatchResponse]:
             nonlocal replies
-            stream = replies or client.stub.Watch(WatchRequest(session=self.name, resume_token=token), metadata=client.metadata)
+            stream = replies or client.stub.Watch(
+                WatchRequest(session=self.name, resume_token=token), metadata=client.metadata
+            )
             replies, chunks = None, []
             for reply in stream:
                 chunks.append(reply)
