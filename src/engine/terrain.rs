@@ -80,7 +80,7 @@ impl Outline {
         };
         match &self.index {
             Some(index) => {
-                index.visit(&Rect::new(point.x, point.y, f64::MAX, point.y), |k| test(&self.edges[k as usize]))
+                index.visit(&Rect::new(point.x, point.y, f64::MAX, point.y), |k| test(&self.edges[k as usize]));
             }
             None => self.edges.iter().for_each(test),
         }

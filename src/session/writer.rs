@@ -37,11 +37,13 @@ pub(crate) struct Answer {
     _unread: Option<Unread>,
 }
 
+type Action = Box<dyn FnOnce(&mut Writer, &Session) + Send>;
+
 /// What waits in a mailbox.
 pub(super) enum Mail {
     Request(Request),
     /// Runs on the writer, when nothing waits for a commit.
-    BetweenCommits(Box<dyn FnOnce(&mut Writer, &Session) + Send>),
+    BetweenCommits(Action),
 }
 
 pub(super) struct Request {

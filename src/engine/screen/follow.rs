@@ -9,7 +9,7 @@ const GLIDE: f64 = 1.95;
 /// A label begins to glide this many seconds before something would reach it.
 const WARNING: f64 = 0.3;
 /// It jumps only to a place that stays free for this many seconds, or it would soon jump again.
-const JUMP_FORESIGHT: f64 = 0.5;
+const JUMP_FORESIGHT: f64 = 0.3;
 
 /// At stability 1, a label of this many times the median weight is worth a jump that may not last.
 const HEAVY: f64 = 2.0;

@@ -27,7 +27,7 @@ use crate::geometry::{Lens, Perspective, Point, Rect};
 use crate::model::{Obstacle, Obstacles, Records, ScreenCamera, Settings, Slot, Space};
 
 /// The milliseconds between reviews while the camera moves.
-const REVIEW_TIME: u64 = 500;
+const REVIEW_TIME: u64 = 300;
 /// A camera that has not changed for this many milliseconds is taken to stand still.
 const MOTION_TIME: u64 = 400;
 /// For this many milliseconds after its rest, a label that went away still needs room to spare.
@@ -227,7 +227,7 @@ impl Screen {
                     let located = self.refresh(&mut figure, scenery).then(|| self.locate(figure.point, &frame.view));
                     match located.flatten() {
                         Some([pixel, velocity]) => {
-                            _ = frame.add(Figure { pixel, velocity, has_glided: false, ..figure })
+                            _ = frame.add(Figure { pixel, velocity, has_glided: false, ..figure });
                         }
                         None => left.push(figure),
                     }

@@ -60,9 +60,9 @@ impl Engine {
         let known: Vec<_> = self.records.iter().map(|(slot, record)| (slot, record.feature.id().clone())).collect();
         for (slot, id) in known {
             if is_borrowed(&id) {
-                self.write(&id, NetEffect::Gone(Departure::Hidden))
+                self.write(&id, NetEffect::Gone(Departure::Hidden));
             } else {
-                self.relabel(slot, None)
+                self.relabel(slot, None);
             }
         }
     }

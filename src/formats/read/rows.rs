@@ -204,7 +204,7 @@ pub(super) fn read_table(text: &str, options: &Options, map: &mut Map) -> Result
         number += 1;
         match row.cells(&table).text(Role::Weight).map(|cell| (cell, cell.split_once('.'))) {
             Some((cell, Some(_))) if Decimal::shown_by(cell, false).is_none() => {
-                _ = grouped.get_or_insert_with(|| cell.to_owned())
+                _ = grouped.get_or_insert_with(|| cell.to_owned());
             }
             Some((_, Some(_))) => fractions = true,
             Some((_, None)) => whole = true,

@@ -82,7 +82,7 @@ impl<'a> Table<'a> {
                             .with_decimal(options);
                     }
                     Err(_) if width > nearest.0 && head == 1 && is_data(&record) => {
-                        nearest = (usize::MAX, missing_header(&record))
+                        nearest = (usize::MAX, missing_header(&record));
                     }
                     Err(problem) if width > nearest.0 => nearest = (width, Fault::at(line_of(text, &record), problem)),
                     Err(_) => {}

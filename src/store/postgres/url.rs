@@ -36,7 +36,7 @@ impl Url {
                 ("sslmode", "verify-ca" | "verify-full") | ("sslrootcert", "system") => requires_tls = true,
                 ("sslmode", "allow") => kept.push("sslmode=prefer"),
                 ("sslrootcert", file) if is_url => {
-                    authority_file = Some(percent_decode_str(file).decode_utf8_lossy().into())
+                    authority_file = Some(percent_decode_str(file).decode_utf8_lossy().into());
                 }
                 ("sslrootcert", file) => authority_file = Some(file.trim_matches('\'').into()),
                 // Only a server that takes writes is ever used.

@@ -115,7 +115,7 @@ impl Map {
             match answer {
                 Ok(answer) => self.history.lock().acknowledge(unanswered[0].clone(), answer.applied.report.clone()),
                 Err(Error::Refused(Refusal::UnknownFeature { .. })) => {
-                    assert!(matches!(unanswered[0].1[0], Edit::Clear))
+                    assert!(matches!(unanswered[0].1[0], Edit::Clear));
                 }
                 Err(error) => return Err(error).inspect_err(assert_passes),
             }
