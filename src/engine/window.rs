@@ -18,6 +18,9 @@ use crate::solve::{Item, Labeling, Previous, Problem};
 /// For each effort, how many hidden labels of a pile take part. The lighter ones hardly ever win.
 pub(super) const PILE_DEPTH: [usize; 3] = [3, 6, 16];
 
+/// The share of its weight that a label puts at stake in a window, if it would find a place outside it.
+const REFUGEE_STAKE: f64 = 0.25;
+
 /// A site's anchor, and the shift that brings it into the zone from across the date line.
 pub(super) type Member = (Key, Point);
 
@@ -142,7 +145,9 @@ impl Window {
                 Choice::Best { focus, .. } => focus.binary_search(&slot).is_ok(),
                 Choice::Only(_) => site.place.is_none(),
             };
-            let (weight, tier) = (site.weight_at(anchor), site.tier());
+            let is_small = matches!(hidden, Choice::Best { .. });
+            let stake = if is_small && is_free && has_refuge(layer, slot, site, &zone) { REFUGEE_STAKE } else { 1.0 };
+            let (weight, tier) = (stake * site.weight_at(anchor), site.tier());
             problem.push(Item { reach, weight, tier, shown, previous, is_focus, tracks: 0..0 }, &tracks);
             keys.push((key, spare));
             if !is_plain {
@@ -170,6 +175,13 @@ impl Window {
         }
         moves
     }
+}
+
+/// Whether a shown label has room at another of its points, beyond the zone. Settling takes it there if it is evicted.
+fn has_refuge(layer: &Layer, slot: Slot, site: &Site, zone: &Rect) -> bool {
+    let is_beyond = |&anchor: &u32| !site.reach(anchor, layer.rules()).meets(zone);
+    let has_room = |anchor| !Candidate::new(layer, (slot, anchor), site).room(|_| true).is_empty();
+    site.place.is_some() && site.points().len() > 1 && site.points().filter(is_beyond).any(has_room)
 }
 
 fn is_off_lines(candidate: Candidate<&Layer>, shape: &Rect) -> bool {

@@ -8,8 +8,8 @@ mod prospect;
 use std::cmp::Reverse;
 
 use fastrand::Rng;
-pub(super) use prospect::has_clear_line;
 use prospect::prospect;
+pub(super) use prospect::{Layout, has_clear_line};
 
 use super::{
     draft::{Draft, Move, Origin},
@@ -21,7 +21,7 @@ use super::{
 use crate::geometry::Rect;
 use crate::model::Slot;
 
-/// The moves in a chain, and how many of them may evict.
+/// The moves in a chain, and how many of them may evict in a loose layout.
 const MOVES: usize = 8;
 const EVICTING_MOVES: usize = 3;
 /// What the first move may evict, and a later one, in multiples of the moving label's weight.
@@ -35,7 +35,7 @@ const DRIFT_SHARE: usize = 16;
 const TRIES_PER_ROOM: usize = 4;
 /// For each effort, how often a new label tries.
 const ROUNDS: [usize; 3] = [1, 4, 24];
-/// Up to this many new labels get twice the rounds, which takes no time to speak of.
+/// Up to this many new labels get as many rounds again in stacks, which takes no time to speak of.
 const FEW: usize = 64;
 
 /// Where chains are played: a layer, or a screen's frame.
@@ -48,7 +48,7 @@ pub(super) trait Canvas {
 }
 
 /// Tries to show a hidden label on a leader line. Returns whether that has changed anything.
-pub(super) fn lead(canvas: &mut impl Canvas, slot: Slot, stability: f64, rng: &mut Rng) -> bool {
+pub(super) fn lead(canvas: &mut impl Canvas, slot: Slot, stability: f64, layout: Layout, rng: &mut Rng) -> bool {
     let Some(first) = canvas.site(slot).filter(|site| site.place.is_none() && site.leader() > 0.0) else {
         return false;
     };
@@ -64,8 +64,12 @@ pub(super) fn lead(canvas: &mut impl Canvas, slot: Slot, stability: f64, rng: &m
     while placed.len() < MOVES
         && let Some(mover) = waiting.pop()
     {
-        let risk = if placed.len() < EVICTING_MOVES { RISKS[usize::from(mover != slot)] } else { 0.5 };
-        let Some((place, rivals)) = next_move(canvas, mover, risk, &placed, rng) else { continue };
+        let risk = match layout {
+            Layout::Stacked(_) => RISKS[0],
+            Layout::Loose if placed.len() < EVICTING_MOVES => RISKS[usize::from(mover != slot)],
+            Layout::Loose => 0.5,
+        };
+        let Some((place, rivals)) = next_move(canvas, mover, risk, layout, &placed, rng) else { continue };
         for rival in rivals {
             let Some(site) = canvas.site(rival) else { continue };
             gain -= value(site) + CHANGE_PENALTY * stability;
@@ -92,13 +96,14 @@ fn next_move(
     canvas: &impl Canvas,
     slot: Slot,
     risk: f64,
+    layout: Layout,
     spared: &[Slot],
     rng: &mut Rng,
 ) -> Option<(Place, Vec<Slot>)> {
     let (site, anchors) = (canvas.site(slot)?, canvas.anchors(slot));
     // Back beside the point, it may wall the pile in again. So now and then it looks for a line first.
     if !spared.is_empty()
-        && (site.leader() == 0.0 || rng.u8(..3) > 0)
+        && (site.leader() == 0.0 || layout == Layout::Loose && rng.u8(..3) > 0)
         && let Some((_, place)) =
             favourite(anchors.iter().filter_map(|&anchor| canvas.candidate(slot, anchor)), None, |_| true)
     {
@@ -112,7 +117,8 @@ fn next_move(
         _ => 1.0,
     };
     let points = anchors.iter().filter(|&anchor| site.points().contains(anchor) && site.leader() > 0.0);
-    let prospects = points.filter_map(|&point| prospect(canvas.candidate(slot, point | LEADER)?, risk, rng, cost_of));
+    let prospects =
+        points.filter_map(|&point| prospect(canvas.candidate(slot, point | LEADER)?, risk, layout, rng, cost_of));
     let best = prospects.min_by(|a, b| a.cost.total_cmp(&b.cost))?;
     let may_go = |&other: &Slot| canvas.site(other).is_some_and(|rival| cost_of(other, rival).is_finite());
     best.rivals.iter().all(may_go).then(|| (best.place, best.rivals.to_vec()))
@@ -170,7 +176,8 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
     let is_fresh = !draft.layer().has_makeshifts();
     slots.extend(drifted.iter().take(if is_fresh { usize::MAX } else { DRIFT_TRIES + drifted.len() / DRIFT_SHARE }));
     slots.extend(&new);
-    for _ in 0..ROUNDS[settings.effort as usize] * if new.len() <= FEW { 2 } else { 1 } {
+    let rounds = ROUNDS[settings.effort as usize];
+    for round in 0..if new.len() <= FEW { 2 * rounds } else { rounds } {
         draft.sort_by_rank(&mut slots);
         slots.dedup();
         for slot in slots {
@@ -179,7 +186,8 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
             }
             // Labels that nobody has seen yet may move for nothing.
             let is_new = matches!(draft.notes.origins.get(slot), Some(Origin::New)) && new.len() > 1;
-            lead(draft, slot, if is_new { 0.0 } else { settings.stability }, &mut rng);
+            let layout = if round < rounds { Layout::Loose } else { Layout::stacked(&mut rng) };
+            lead(draft, slot, if is_new { 0.0 } else { settings.stability }, layout, &mut rng);
         }
         slots = new.clone();
     }

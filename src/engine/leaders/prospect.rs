@@ -18,6 +18,21 @@ const COLUMNS: [f64; 6] = [0.0, 0.18, 0.36, 0.55, 0.75, 0.95];
 /// The most rows above the point. Rows are half a label apart, or a little more, so that every second one is free.
 const ROWS: f64 = 10.0;
 
+/// Which places the labels of a chain may take.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::engine) enum Layout {
+    /// Any. The shortest lines win, but their labels wall a pile in.
+    Loose,
+    /// Only the two columns at this share of the longest line. There no label of a pile bars another's line.
+    Stacked(f64),
+}
+
+impl Layout {
+    pub fn stacked(rng: &mut Rng) -> Self {
+        Self::Stacked(COLUMNS[rng.usize(1..=2)])
+    }
+}
+
 /// What one shown label puts in the way.
 struct Neighbour {
     slot: Slot,
@@ -88,15 +103,18 @@ pub(in crate::engine) fn has_clear_line<'a>(candidate: Candidate<'a, impl Surrou
 }
 
 /// The boxes that a label may take on a line, measured from its point, the nearer ones first on the whole.
-fn samples(site: &Site, margin: f64) -> impl Iterator<Item = Rect> {
+fn samples(site: &Site, margin: f64, layout: Layout) -> impl Iterator<Item = Rect> {
     let (size, longest) = (site.size, site.leader());
     let step = (0.501 * (size.height + 2.0 * margin)).max(longest / ROWS);
     let rows = (longest / step) as i32 + 1;
     let at = move |x: f64, y: f64| Rect::new(x, y, x + size.width, y + size.height);
     (0..=2 * rows).flat_map(move |k| {
         let y = f64::from(if k % 2 == 1 { (k + 1) / 2 } else { -k / 2 }) * step - size.height / 2.0;
-        let sides = COLUMNS.into_iter().flat_map(move |share| [share * longest, -share * longest - size.width]);
-        std::iter::once(-size.width / 2.0).chain(sides).map(move |x| at(x, y))
+        let shares =
+            COLUMNS.into_iter().filter(move |&share| [Layout::Loose, Layout::Stacked(share)].contains(&layout));
+        let sides = shares.flat_map(move |share| [share * longest, -share * longest - size.width]);
+        let middle = (layout == Layout::Loose).then_some(-size.width / 2.0);
+        middle.into_iter().chain(sides).map(move |x| at(x, y))
     })
 }
 
@@ -112,6 +130,7 @@ pub(super) struct Prospect {
 pub(super) fn prospect<'a>(
     candidate: Candidate<'a, impl Surroundings<'a>>,
     most: f64,
+    layout: Layout,
     rng: &mut Rng,
     cost_of: impl Fn(Slot, &Site) -> f64,
 ) -> Option<Prospect> {
@@ -137,7 +156,7 @@ pub(super) fn prospect<'a>(
     neighbours.iter_mut().for_each(|other| other.site_cost *= 1.0 + 0.3 * rng.f64());
 
     let (mut best, mut steps) = (None::<Prospect>, 0);
-    for rect in samples(site, margin) {
+    for rect in samples(site, margin, layout) {
         let end = rect.nearest(Point::default());
         let length = (end.x * end.x + end.y * end.y).sqrt();
         let (limit, mut cost) = (best.as_ref().map_or(most, |best| best.cost), least + 1.0 - site.share_at(length));

@@ -6,7 +6,7 @@ use super::{frame::Frame, review::FORESIGHT};
 use crate::engine::{
     entitlement::upgrade,
     forced::least_covering,
-    leaders::{Canvas, lead},
+    leaders::{Canvas, Layout, lead},
     room::{Candidate, Surroundings},
     site::{Place, Site},
 };
@@ -49,7 +49,8 @@ impl Frame<'_> {
                 && self.figures[number].site.leader() > 0.0
                 && self.shown().all(|other| self.figures[other].feature() != feature)
             {
-                lead(self, number as Slot, settings.stability, &mut rng);
+                let layout = if is_review && rng.bool() { Layout::stacked(&mut rng) } else { Layout::Loose };
+                lead(self, number as Slot, settings.stability, layout, &mut rng);
                 tries += 1;
             }
         }
