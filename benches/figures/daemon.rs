@@ -153,7 +153,7 @@ pub async fn fleet() {
     let vehicle = |_| (Point::new(13.2 + 0.3 * rng.f64(), 52.4 + 0.18 * rng.f64()), std::f64::consts::TAU * rng.f64());
     let vehicles: Vec<_> = (0..10_000).map(vehicle).collect();
     let upsert = |(k, (start, _)): (usize, &(Point, f64))| {
-        let feature = Feature::new(k.to_string(), start.x, start.y).with_text(format!("Van {k}"));
+        let feature = Feature::new(k.to_string(), start.x, start.y).with_text(&format!("Van {k}"));
         Edit::Upsert(feature.with_weight(rng.u8(1..=10).into()))
     };
     let (loading, _) = send(&session, vec![vehicles.iter().enumerate().map(upsert).collect()]).await;
