@@ -8,7 +8,7 @@
 use std::{ops::Range, sync::Arc};
 
 use super::ledger::Ledger;
-use crate::model::{Delta, Obstacles, Record, Records, Settings};
+use crate::model::{Delta, Obstacles, Record, Records, Settings, Slot};
 use crate::store::{
     APPEND_BYTES, Append, StoreError,
     format::{Encoder, Extent, Head, Lap, Ticket, Verdict, backup},
@@ -87,7 +87,7 @@ impl Log {
         }
         let stride = if self.needs_rewriting { usize::MAX } else { STRIDE_BYTES.max(2 * encoder.bytes()) };
         let ends_lap = match &mut extent.lap {
-            Some(lap) => rewrite(lap, records, obstacles, stride, &mut encoder)?,
+            Some(lap) => rewrite(lap, records, obstacles, &changed_slots(batches), stride, &mut encoder)?,
             None => false,
         };
         let named_settings = encoder.finish()?;
@@ -118,11 +118,20 @@ fn turnover(batches: &[Logged]) -> (usize, usize) {
     (added, removed)
 }
 
-/// Takes a lap further by about `stride` bytes. Returns whether that ends it.
+/// The slots that the batches write, sorted.
+fn changed_slots(batches: &[Logged]) -> Vec<Slot> {
+    let changes = batches.iter().filter_map(|batch| batch.delta).flat_map(|delta| &delta.changes);
+    let mut slots: Vec<_> = changes.map(|change| change.slot).collect();
+    slots.sort_unstable();
+    slots
+}
+
+/// Takes a lap further by about `stride` bytes, past the slots that are `written` in it already. Returns whether that ends it.
 fn rewrite(
     lap: &mut Lap,
     records: &Records,
     obstacles: &Obstacles,
+    written: &[Slot],
     stride: usize,
     encoder: &mut Encoder<impl FnMut(Vec<u8>) -> Result<(), StoreError>>,
 ) -> Result<bool, StoreError> {
@@ -131,7 +140,7 @@ fn rewrite(
         if encoder.bytes() >= limit {
             return Ok(false);
         }
-        if let Some(record) = records.get(lap.next_slot) {
+        if let Some(record) = records.get(lap.next_slot).filter(|_| written.binary_search(&lap.next_slot).is_err()) {
             encoder.record(lap.next_slot, record)?;
         }
         lap.next_slot += 1;
@@ -203,7 +212,7 @@ pub(super) fn backup_file(
         Ok(())
     });
     ledger.write(&mut encoder, false)?;
-    rewrite(&mut Lap::default(), records, obstacles, usize::MAX, &mut encoder)?;
+    rewrite(&mut Lap::default(), records, obstacles, &[], usize::MAX, &mut encoder)?;
     encoder.finish()?;
     Ok(backup::write(head, parts))
 }

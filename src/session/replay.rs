@@ -78,7 +78,11 @@ struct Replay {
 
 impl Replay {
     fn new(head: &Head, new_slots: Option<HashMap<Slot, Slot>>) -> Self {
-        let (contents, decoder) = (Contents::empty(head), Decoder::new(head.settings.clone()));
+        let (mut contents, decoder) = (Contents::empty(head), Decoder::new(head.settings.clone()));
+        // A backup's head may claim any number, so only a store's is believed.
+        if new_slots.is_none() {
+            contents.state.records.reserve(head.totals.features() as usize);
+        }
         Self { contents, decoder, expected: head.log.parts.clone(), new_slots }
     }
 

@@ -6,7 +6,7 @@ use crate::engine::{
     projection::Projection,
     site::{Place, Rules, Site},
 };
-use crate::geometry::Point;
+use crate::geometry::{Point, Rect};
 use crate::model::{Label, Offset, Record, Settings};
 
 /// A zoom, in hundredths.
@@ -86,6 +86,8 @@ pub(super) struct Entry {
     pub showing: Option<Showing>,
     /// At the label's first step.
     pub scale: f64,
+    /// Around all that the label takes where it stands. Every neighbour asks for it.
+    pub bounds: Rect,
     /// Whether the batch in progress has brought it.
     pub is_new: bool,
 }
@@ -108,13 +110,15 @@ impl Entry {
             offset: label.offset,
             first: steps.not_before(label.from_zoom()).max(lowest).min(steps.max),
         });
-        let mut entry = Self { site, points, lowest, showing: None, scale: 1.0, is_new: false };
+        let mut entry =
+            Self { site, points, lowest, showing: None, scale: 1.0, bounds: Rect::default(), is_new: false };
         entry.show(showing, rules, steps);
         Some(entry)
     }
 
     pub fn show(&mut self, showing: Option<Showing>, rules: &Rules, steps: Steps) {
         self.site.place = showing.map(|showing| self.place(showing, rules));
+        self.bounds = self.site.place.map_or(Rect::default(), |place| self.site.bounds(&place));
         self.scale = showing.map_or(1.0, |showing| steps.scale(showing.first));
         self.showing = showing;
     }

@@ -28,10 +28,9 @@ pub(super) struct Claim {
 impl Claim {
     pub fn of_label(entry: &Entry) -> Option<Self> {
         let place = entry.site.place?;
-        let around = entry.site.bounds(&place);
         Some(Self {
             ground: entry.points[place.anchor as usize].into(),
-            around,
+            around: entry.bounds,
             scale: entry.scale,
             text: entry.site.text(),
         })

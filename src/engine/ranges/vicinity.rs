@@ -56,9 +56,9 @@ impl<'a> Vicinity<'a> {
         let mut neighbour = |key: Key, shift: Point| {
             steps += 1;
             let entry = ranges.entry(key.0).filter(|_| key.0 != slot)?;
-            let own = entry.showing.filter(|showing| showing.anchor == key.1).and(Claim::of_label(entry))?;
+            entry.showing.filter(|showing| showing.anchor == key.1)?;
             let apart = entry.points[key.1 as usize].plus(shift).minus(point);
-            Some(Neighbour { key, entry, shift, apart, scale: entry.scale, bounds: own.around })
+            Some(Neighbour { key, entry, shift, apart, scale: entry.scale, bounds: entry.bounds })
         };
         let (mut neighbours, mut namesakes) = (Vec::with_capacity(32), Vec::new());
         let is_in_reach = |other: &Neighbour| other.bounds.shifted(other.position(claim.scale)).meets(&claim.around);

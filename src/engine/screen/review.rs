@@ -5,7 +5,6 @@ use std::{collections::HashSet, sync::atomic::AtomicBool};
 use super::frame::Frame;
 use crate::engine::entitlement::entitlement;
 use crate::geometry::{Point, Rect, Track, Tracks, z_curve};
-use crate::model::Effort;
 use crate::solve::{
     Item, Previous, Problem,
     anneal::{self, Plan},
@@ -120,7 +119,7 @@ impl Frame<'_> {
         let along = z_curve(&mut members.iter().map(|one| self.figures[one.number].pixel));
         members.sort_by_cached_key(|one| (along(self.figures[one.number].pixel), self.figures[one.number].name));
         let problem = self.problem(&members);
-        let sweeps = SEARCHES[if is_first { Effort::Fast } else { settings.effort } as usize].1;
+        let sweeps = SEARCHES[settings.effort as usize].1;
         let plan = Plan {
             sweeps,
             most_kicks: usize::MAX,
