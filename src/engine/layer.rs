@@ -12,7 +12,7 @@ use super::{
     site::{Place, Rules, Site, Standing},
     terrain::{Terrain, TerrainView},
 };
-use crate::geometry::{Index, Point, Rect, Span, merge_piles};
+use crate::geometry::{Index, Point, Rect, Span, Update, merge_piles};
 use crate::model::Slot;
 use crate::solve::{Namesakes, Text};
 
@@ -137,12 +137,12 @@ impl Layer {
         let [hidden, shown, inherited] = &mut self.groups;
         let entries = to_hidden.len() + to_shown.len() + to_inherited.len() + marks.len();
         let first = || {
-            to_hidden.apply(&mut hidden.reaches);
-            marks.apply(&mut self.marks);
+            hidden.reaches.update(to_hidden);
+            self.marks.update(marks);
         };
         let second = || {
-            to_shown.apply(&mut shown.reaches);
-            to_inherited.apply(&mut inherited.reaches);
+            shown.reaches.update(to_shown);
+            inherited.reaches.update(to_inherited);
         };
         if entries >= MANY {
             rayon::join(first, second);
@@ -303,32 +303,13 @@ impl<'a> Surroundings<'a> for &'a Layer {
     }
 }
 
-/// What an index is to lose and to gain.
-#[derive(Default)]
-pub(super) struct Update {
-    pub gone: Vec<(Rect, Key)>,
-    pub new: Vec<(Rect, Key)>,
-}
-
-impl Update {
-    fn len(&self) -> usize {
-        self.gone.len() + self.new.len()
-    }
-
-    pub fn apply(self, index: &mut Index<Key>) {
-        if self.len() > 0 {
-            index.update(self.gone, self.new);
-        }
-    }
-}
-
 pub(super) struct Editor<'a> {
     rules: &'a Rules,
     sites: &'a mut Vec<Option<Site>>,
     groups: &'a mut [Group; 3],
     height_exponents: &'a mut u64,
-    reaches: [Update; 3],
-    marks: Update,
+    reaches: [Update<Key>; 3],
+    marks: Update<Key>,
 }
 
 impl Editor<'_> {
@@ -344,11 +325,12 @@ impl Editor<'_> {
         let pair = old.as_ref().zip(new.as_ref());
         let stays = pair.is_some_and(|(old, new)| old.point == new.point && old.is_like(new));
         if !stays {
-            let entries = |site: &Site| {
-                site.mark_bounds(self.rules).map(|(anchor, area)| (area, (slot, anchor))).collect::<Vec<_>>()
-            };
-            self.marks.gone.extend(old.iter().flat_map(entries));
-            self.marks.new.extend(new.iter().flat_map(entries));
+            for (anchor, area) in old.iter().flat_map(|old| old.mark_bounds(self.rules)) {
+                self.marks.remove(&area, (slot, anchor));
+            }
+            for (anchor, area) in new.iter().flat_map(|new| new.mark_bounds(self.rules)) {
+                self.marks.insert(&area, (slot, anchor));
+            }
         }
         let listing = |site: &Site| (site.standing(), site.anchors_in_play());
         if !(stays && pair.is_some_and(|(old, new)| listing(old) == listing(new))) {
@@ -383,7 +365,7 @@ impl Editor<'_> {
         group.leadable += usize::from(site.leader() > 0.0);
         *self.height_exponents += site.size.height.to_bits() >> 52;
         for anchor in site.anchors_in_play() {
-            self.reaches[standing as usize].new.push((site.reach(anchor, self.rules), (slot, anchor)));
+            self.reaches[standing as usize].insert(&site.reach(anchor, self.rules), (slot, anchor));
             if let Some(text) = site.text() {
                 group.namesakes.insert(text, site.point(anchor), (slot, anchor));
             }
@@ -398,7 +380,7 @@ impl Editor<'_> {
         group.leadable -= usize::from(site.leader() > 0.0);
         *self.height_exponents -= site.size.height.to_bits() >> 52;
         for anchor in site.anchors_in_play() {
-            self.reaches[standing as usize].gone.push((site.reach(anchor, self.rules), (slot, anchor)));
+            self.reaches[standing as usize].remove(&site.reach(anchor, self.rules), (slot, anchor));
             if let Some(text) = site.text() {
                 group.namesakes.remove(text, site.point(anchor), (slot, anchor));
             }

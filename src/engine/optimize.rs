@@ -267,7 +267,7 @@ impl Engine {
     fn adopt_on(&mut self, layer: usize, moves: Vec<Move>, free: Vec<Slot>, options: &SolverOptions) {
         let moved: Vec<_> = moves.iter().map(|step| step.slot).collect();
         let (edits, mut draft) = (moved.len(), Draft::new(&mut self.layers[layer], &mut self.notes, &self.stop, 0));
-        commit(&mut draft, moves);
+        commit(&mut draft, vec![moves]);
         // Edits may have come between, and taken the room.
         displace(&mut draft, moved);
         for &slot in &free {

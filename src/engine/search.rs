@@ -39,18 +39,18 @@ pub(super) fn search(draft: &mut Draft, regions: Vec<Region>) {
                 let seed = draft.seed.wrapping_add(plan.seed).wrapping_add(number as u64);
                 solve_region(draft, &regions[number], Plan { seed, ..*plan })
             };
-            let moves =
-                if wave.len() < MANY { wave.iter().map(solve).collect() } else { wave.par_iter().map(solve).collect() };
-            commit(draft, joined(moves));
+            let moves = if wave.len() < MANY {
+                wave.iter().flat_map(solve).collect()
+            } else {
+                wave.par_iter().flat_map_iter(solve).collect()
+            };
+            commit(draft, moves);
         }
     }
 }
 
-fn joined(mut parts: Vec<Vec<Move>>) -> Vec<Move> {
-    if parts.len() == 1 { parts.swap_remove(0) } else { parts.concat() }
-}
-
-fn solve_region(draft: &Draft, region: &Region, plan: Plan) -> Vec<Move> {
+/// The moves of each window.
+fn solve_region(draft: &Draft, region: &Region, plan: Plan) -> Vec<Vec<Move>> {
     let layer = draft.layer();
     let is_shown = |&slot: &Slot| layer.site(slot).is_some_and(|site| site.place.is_some());
     if draft.is_stopped() || matches!(&region.hidden, Choice::Best { focus, .. } if focus.iter().all(is_shown)) {
@@ -74,21 +74,22 @@ fn solve_region(draft: &Draft, region: &Region, plan: Plan) -> Vec<Move> {
     };
     let (zone, members) = (region.zone, members(layer, &region.zone, &region.hidden));
     if let Choice::Best { .. } = region.hidden {
-        return solve_tile((0, Tile { zone, members }));
+        return vec![solve_tile((0, Tile { zone, members }))];
     }
-    joined(tiles(layer, zone, members, plan.seed).into_par_iter().with_max_len(1).enumerate().map(solve_tile).collect())
+    tiles(layer, zone, members, plan.seed).into_par_iter().with_max_len(1).enumerate().map(solve_tile).collect()
 }
 
 /// Carries out the moves of windows that were solved side by side. Their shapes cannot overlap. But two
 /// windows may have shown one feature at different anchors, or one text twice.
-pub(super) fn commit(draft: &mut Draft, mut moves: Vec<Move>) {
+pub(super) fn commit(draft: &mut Draft, mut windows: Vec<Vec<Move>>) {
     let layer = draft.layer();
     let has_links =
         |step: &Move| layer.site(step.slot).is_some_and(|site| site.anchors().len() > 1 || site.text().is_some());
-    let mut linked: Vec<_> = moves.extract_if(.., |step| has_links(step)).collect();
+    let mut linked: Vec<_> =
+        windows.iter_mut().flat_map(|moves| moves.extract_if(.., |step| has_links(step))).collect();
     linked.sort_by_key(|step| (step.slot, step.to.is_none()));
     linked.dedup_by_key(|step| step.slot);
-    draft.commit(moves.into_iter().chain(linked.iter().copied()));
+    draft.commit(windows.into_iter().flatten().chain(linked.iter().copied()));
 
     let layer = draft.layer();
     let is_excluded = |step: &Move| {

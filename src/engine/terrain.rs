@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, ops::ControlFlow};
 
-use crate::geometry::{Edge, Index, Lens, Perspective, Point, Rect, Track};
+use crate::geometry::{Edge, Index, Lens, Perspective, Point, Rect, Track, Update};
 use crate::model::{Id, Obstacle};
 use crate::solve::Group;
 
@@ -145,24 +145,24 @@ impl Terrain {
             let edges = (0..).zip(&outline.edges).map(|(k, edge)| (edge.bounds(), (number, Some(k))));
             edges.chain(outline.area.map(|area| (area, (number, None)))).collect()
         };
-        let (mut reshaping, mut gone, mut new) = (Reshaping::default(), Vec::new(), Vec::new());
+        let (mut reshaping, mut update) = (Reshaping::default(), Update::default());
         let old = self.numbers.remove(id).and_then(|number| self.outlines.remove_entry(&number));
         if let Some((number, old)) = &old {
-            gone = entries(*number, old);
+            entries(*number, old).iter().for_each(|(rect, key)| update.remove(rect, *key));
             reshaping.left = old.cover(label_height);
         }
         if let Some(obstacle) = obstacle {
             let outline = Outline::new(Some(id.clone()), obstacle, &self.lens);
             let next = self.outlines.last_key_value().map_or(0, |last| last.0.wrapping_add(1));
             let number = (next..=u32::MAX).chain(0..).find(|n| !self.outlines.contains_key(n)).unwrap_or(next);
-            new = entries(number, &outline);
+            entries(number, &outline).iter().for_each(|(rect, key)| update.insert(rect, *key));
             self.widest = self.widest.max(outline.edges.first().map_or(0.0, |edge| edge.radius));
             reshaping.taken = outline.cover(label_height);
             reshaping.is_drift = old.is_some_and(|(_, old)| old.is_near(&outline, label_height));
             self.numbers.insert(id.clone(), number);
             self.outlines.insert(number, outline);
         }
-        self.index.update(gone, new);
+        self.index.update(update);
         reshaping
     }
 

@@ -8,8 +8,8 @@ use super::Rect;
 type Bounds = AABB<[f32; 2]>;
 
 fn bounds(rect: &Rect) -> Bounds {
-    // The limit keeps the areas that the tree computes finite.
-    let narrow = |value: f64| value.clamp(-1e18, 1e18) as f32;
+    // The limit keeps the areas that the tree computes finite. The sum makes both zeros one, so equal boxes sort together.
+    let narrow = |value: f64| value.clamp(-1e18, 1e18) as f32 + 0.0;
     // What overlaps a kernel whose edges are the wrong way round holds all of it, so one corner will do.
     let (x1, y1) = (rect.x1.max(rect.x0), rect.y1.max(rect.y0));
     AABB::from_corners([narrow(rect.x0), narrow(rect.y0)], [narrow(x1), narrow(y1)])
@@ -73,29 +73,30 @@ impl<K: Copy + Ord> Index<K> {
         self.tree.remove(&Entry { bounds: bounds(rect), key });
     }
 
-    /// Removes the entries `gone`, then inserts `new`; by a rebuild where that is quicker.
-    pub fn update(&mut self, mut gone: Vec<(Rect, K)>, new: Vec<(Rect, K)>) {
+    /// Makes all removals, then all insertions; by a rebuild where that is quicker.
+    pub fn update(&mut self, Update { mut gone, mut new }: Update<K>) {
         if gone.len() + new.len() > 64 + self.tree.size() / 3 {
-            if gone.len() == self.tree.size() {
-                *self = Self::default();
-                gone.clear();
+            if gone.len() < self.tree.size() {
+                gone.sort_unstable_by_key(|entry| entry.key);
+                let stays = |entry: &Entry<K>| gone.binary_search_by_key(&entry.key, |gone| gone.key).is_err();
+                new.extend(std::mem::take(self).tree.into_iter().filter(stays));
             }
-            gone.sort_unstable_by_key(|entry| entry.1);
-            let stays = |entry: &Entry<K>| gone.binary_search_by_key(&entry.key, |gone| gone.1).is_err();
-            let mut entries: Vec<_> = std::mem::take(self).tree.into_iter().filter(stays).collect();
-            entries.extend(new.into_iter().map(|(rect, key)| Entry { bounds: bounds(&rect), key }));
-            self.tree = RTree::bulk_load_with_params(entries);
+            // Memory is at its fullest while the new tree is built.
+            drop((gone, std::mem::take(self)));
+            self.tree = RTree::bulk_load_with_params(new);
             return;
         }
         // Finding one among identical boxes is a linear search, so each pile is searched once.
-        gone.sort_unstable_by_key(|(rect, key)| ([rect.x0, rect.y0, rect.x1, rect.y1].map(f64::to_bits), *key));
-        for pile in gone.chunk_by(|a, b| a.0 == b.0) {
+        gone.sort_unstable_by_key(|Entry { bounds, key }| {
+            ([bounds.lower(), bounds.upper()].map(|corner| corner.map(f32::to_bits)), *key)
+        });
+        for pile in gone.chunk_by(|a, b| a.bounds == b.bounds) {
             match pile {
-                [(rect, key)] => self.remove(rect, *key),
-                _ => self.tree.drain_with_selection_function(Pile(bounds(&pile[0].0), pile)).for_each(drop),
+                [entry] => _ = self.tree.remove(entry),
+                _ => self.tree.drain_with_selection_function(Pile(pile)).for_each(drop),
             }
         }
-        new.iter().for_each(|(rect, key)| self.insert(rect, *key));
+        new.into_iter().for_each(|entry| self.tree.insert(entry));
     }
 
     pub fn visit(&self, area: &Rect, mut visit: impl FnMut(K)) {
@@ -115,15 +116,41 @@ impl<K: Copy + Ord> Index<K> {
     }
 }
 
+/// What an index is to lose and to gain.
+pub(crate) struct Update<K> {
+    gone: Vec<Entry<K>>,
+    new: Vec<Entry<K>>,
+}
+
+impl<K> Default for Update<K> {
+    fn default() -> Self {
+        Self { gone: Vec::new(), new: Vec::new() }
+    }
+}
+
+impl<K> Update<K> {
+    pub fn len(&self) -> usize {
+        self.gone.len() + self.new.len()
+    }
+
+    pub fn insert(&mut self, rect: &Rect, key: K) {
+        self.new.push(Entry { bounds: bounds(rect), key });
+    }
+
+    pub fn remove(&mut self, rect: &Rect, key: K) {
+        self.gone.push(Entry { bounds: bounds(rect), key });
+    }
+}
+
 /// Selects entries with one box, given in the order of their keys.
-struct Pile<'a, K>(Bounds, &'a [(Rect, K)]);
+struct Pile<'a, K>(&'a [Entry<K>]);
 
 impl<K: Copy + Ord> SelectionFunction<Entry<K>> for Pile<'_, K> {
     fn should_unpack_parent(&self, parent: &Bounds) -> bool {
-        parent.contains_envelope(&self.0)
+        parent.contains_envelope(&self.0[0].bounds)
     }
 
     fn should_unpack_leaf(&self, leaf: &Entry<K>) -> bool {
-        self.1.binary_search_by_key(&leaf.key, |entry| entry.1).is_ok()
+        self.0.binary_search_by_key(&leaf.key, |entry| entry.key).is_ok()
     }
 }

@@ -11,7 +11,7 @@ mod rect;
 mod track;
 
 pub(crate) use curve::z_curve;
-pub(crate) use index::Index;
+pub(crate) use index::{Index, Update};
 pub(crate) use lens::Lens;
 pub(crate) use outline::Edge;
 pub(crate) use perspective::Perspective;

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::engine::{Scenery, Snapshot, Survey};
-use crate::geometry::Index;
+use crate::geometry::{Index, Update};
 use crate::model::{Delta, Entry, Invalid, Record, Report, Scope, Slot, Viewport};
 
 pub(super) struct View {
@@ -42,9 +42,12 @@ impl View {
             let entry = |record: Option<&Record>, slot| Some((Scope::bounds(record?, &state.settings.space), slot));
             let pairs =
                 delta.changes.iter().map(|change| [change.before(), change.after()].map(|r| entry(r, change.slot)));
-            let (gone, new): (Vec<_>, Vec<_>) =
-                pairs.filter(|[old, new]| old != new).map(|[old, new]| (old, new)).unzip();
-            index.update(gone.into_iter().flatten().collect(), new.into_iter().flatten().collect());
+            let mut update = Update::default();
+            for [old, new] in pairs.filter(|[old, new]| old != new) {
+                old.inspect(|(bounds, slot)| update.remove(bounds, *slot));
+                new.inspect(|(bounds, slot)| update.insert(bounds, *slot));
+            }
+            index.update(update);
         }
         state.records.reserve(delta.totals.features() as usize);
         delta.changes.iter().for_each(|change| _ = state.records.set(change.slot, change.after.clone()));

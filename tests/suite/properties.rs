@@ -142,10 +142,10 @@ impl Game {
                     }
                     Extra::Hysteresis => settings.hysteresis = Some(self.rng.f64() * 3.0),
                     Extra::Styles | Extra::Groups => {
-                        settings.styles = ["a", "b"].map(|name| (name.into(), self.style().into())).into()
+                        settings.styles = ["a", "b"].map(|name| (name.into(), self.style().into())).into();
                     }
                     Extra::Leaders if !matches!(settings.space, Space::Zooms { .. }) => {
-                        settings.leader = 20.0 + self.rng.f64() * 40.0
+                        settings.leader = 20.0 + self.rng.f64() * 40.0;
                     }
                     _ => {}
                 }

@@ -90,7 +90,7 @@ impl Map<'_> {
                     Trait::Spacing => settings.spacing = 30.0,
                     Trait::Precedence => settings.precedence = Some(2.0),
                     Trait::Continuous => {
-                        (settings.space, settings.continuous) = (Space::Zooms { min: 6, max: 12 }, true)
+                        (settings.space, settings.continuous) = (Space::Zooms { min: 6, max: 12 }, true);
                     }
                     _ => {}
                 }

@@ -189,7 +189,7 @@ async fn a_style_is_measured_in_its_face_which_the_daemon_serves() {
     let (server, client) = daemon(|_| {}).await;
     let in_font = |font: &str| {
         with(|settings: &mut Settings| {
-            settings.styles = [styled("town", |style| style.font = Some(font.into()))].into()
+            settings.styles = [styled("town", |style| style.font = Some(font.into()))].into();
         })
     };
     let mut map = session(&client, "map", |_| {}).await;

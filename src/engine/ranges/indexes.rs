@@ -6,11 +6,8 @@
 use std::{collections::BTreeMap, ops::ControlFlow};
 
 use super::entry::{Entry, Step, Steps, ZOOM};
-use crate::engine::{
-    layer::{Key, Update},
-    site::Rules,
-};
-use crate::geometry::{Index, Lens, Point, Rect};
+use crate::engine::{layer::Key, site::Rules};
+use crate::geometry::{Index, Lens, Point, Rect, Update};
 use crate::model::Slot;
 use crate::solve::{Namesakes, Text};
 
@@ -121,7 +118,7 @@ pub(super) struct Changes {
     steps: Steps,
     /// Those that go, and those that come.
     listings: [Vec<Listing>; 2],
-    marks: BTreeMap<MarkKind, (Update, f64)>,
+    marks: BTreeMap<MarkKind, (Update<Key>, f64)>,
 }
 
 fn band_of(entry: &Entry, steps: Steps) -> Option<usize> {
@@ -148,8 +145,8 @@ impl Changes {
                 let farthest = bounds.x1.max(bounds.y1).max(-bounds.x0).max(-bounds.y0);
                 let kind = (entry.lowest / ZOOM * ZOOM, (farthest.to_bits() >> 52) as u16);
                 let (update, extent) = self.marks.entry(kind).or_default();
-                let list = if is_new { &mut update.new } else { &mut update.gone };
-                list.push((entry.points[anchor as usize].into(), (slot, anchor)));
+                let change = if is_new { Update::insert } else { Update::remove };
+                change(update, &entry.points[anchor as usize].into(), (slot, anchor));
                 *extent = extent.max(farthest);
             }
         }
@@ -170,17 +167,17 @@ impl Indexes {
     pub fn update(&mut self, Changes { listings: [gone, new], marks, .. }: Changes) {
         let mut updates: Vec<_> = self.bands.iter().map(|_| Update::default()).collect();
         for listing in gone {
-            updates[listing.band].gone.push((self.unlist(&listing), listing.key));
+            updates[listing.band].remove(&self.unlist(&listing), listing.key);
         }
         for listing in new {
-            updates[listing.band].new.push((self.list(&listing), listing.key));
+            updates[listing.band].insert(&self.list(&listing), listing.key);
         }
         for (update, band) in updates.into_iter().zip(&mut self.bands) {
-            update.apply(&mut band.reaches);
+            band.reaches.update(update);
         }
         for (kind, (update, extent)) in marks {
             let marks = self.marks.entry(kind).or_default();
-            update.apply(&mut marks.points);
+            marks.points.update(update);
             marks.extent = marks.extent.max(extent);
         }
     }
