@@ -12,9 +12,9 @@ const WARNING: f64 = 0.3;
 const JUMP_FORESIGHT: f64 = 0.3;
 
 /// At stability 1, a label of this many times the median weight is worth a jump that may not last.
-const HEAVY: f64 = 2.0;
+const HEAVY: f64 = 1.5;
 /// A label that has only just appeared counts this many times its weight.
-const YOUTH: f64 = 3.0;
+const YOUTH: f64 = 2.0;
 
 /// The position on `tracks` that is at most a glide from `from`, and comes nearest to `goal`.
 fn glide(tracks: &[Track], from: &Rect, goal: &Rect) -> Option<Rect> {

@@ -15,7 +15,7 @@ const CHANGE_PENALTY: f64 = 0.3;
 /// While the camera moves, a label appears only at a place that will be free this many seconds from now.
 pub(super) const FORESIGHT: f64 = 0.6;
 /// For each effort: the hidden labels that take part in the search, to each that is shown; and the sweeps.
-const SEARCHES: [(f64, f64); 3] = [(0.5, 0.0), (1.0, 4.0), (3.0, 20.0)];
+const SEARCHES: [(f64, f64); 3] = [(0.5, 0.0), (1.0, 2.0), (3.0, 20.0)];
 
 pub(super) enum Claim {
     Granted,
