@@ -15,7 +15,7 @@ use crate::store::{
 };
 
 /// A lap starts once the log is twice as large as what is live, and this much more.
-const SLACK_BYTES: usize = 1 << 18;
+pub(super) const SLACK_BYTES: usize = 1 << 18;
 /// A commit rewrites twice as much as it adds, and at least this much.
 const STRIDE_BYTES: usize = 8 << 10;
 /// The most parts that one append removes.

@@ -93,6 +93,10 @@ impl Ranges {
 
     fn replace(&mut self, slot: Slot, new: Option<Entry>) -> Option<Entry> {
         if self.entries.len() <= slot as usize {
+            // Entries are large, so the list grows by a quarter rather than doubling.
+            if self.entries.capacity() <= slot as usize {
+                self.entries.reserve_exact(slot as usize + slot as usize / 4 + 1 - self.entries.len());
+            }
             self.entries.resize_with(slot as usize + 1, || None);
         }
         std::mem::replace(&mut self.entries[slot as usize], new)

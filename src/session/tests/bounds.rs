@@ -69,9 +69,11 @@ async fn a_lap_goes_on_after_each_load() {
     let all = |y: f64| (0..1500).map(move |k| laden(k.to_string(), f64::from(k) * 100.0, y, 200));
     let bench = Bench::with(all(0.0)).await;
     let live = bench.log_bytes();
+    assert!(live < 1500 * 400, "{live} bytes: the first commit has written its records twice");
     for step in 1..=400 {
         bench.reload().await;
         bench.apply(all(step.into()).take(20), None).await;
-        assert!(bench.log_bytes() <= 4 * live, "step {step}: {} against {live}", bench.log_bytes());
+        let most = 4 * live + crate::session::log::SLACK_BYTES;
+        assert!(bench.log_bytes() <= most, "step {step}: {} against {live}", bench.log_bytes());
     }
 }
