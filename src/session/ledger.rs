@@ -21,6 +21,8 @@ const WHOLE_CHANGES: usize = 1 << 15;
 const WHOLE_BYTES: usize = 16 << 20;
 /// Past this many bytes with refusals and truncated answers, the oldest are forgotten.
 const ALL_BYTES: usize = 32 << 20;
+/// A larger answer is not packed. The next batch would pay for the copy, and small batches reserve no memory.
+const PACKED_BYTES: usize = 1 << 19;
 
 /// A screen's answers are soon out of date, and there may be a hundred thousand screens.
 const SCREEN_BOUNDS: Bounds = Bounds { window: 64, writers: 16, whole_changes: 64 };
@@ -38,12 +40,63 @@ impl Default for Bounds {
     }
 }
 
+/// A verdict in the form in which it is kept.
+#[derive(Clone, Debug)]
+enum Held {
+    Packed(PackedVerdict),
+    /// As it was given, so it shares its records with the session. `bytes` is about what a log takes for it.
+    Shared {
+        verdict: Verdict,
+        bytes: usize,
+    },
+}
+
+impl Held {
+    fn bytes(&self) -> usize {
+        match self {
+            Self::Packed(packed) => packed.bytes(),
+            Self::Shared { bytes, .. } => *bytes,
+        }
+    }
+
+    fn recall(&self) -> Result<Verdict, StoreError> {
+        match self {
+            Self::Packed(packed) => packed.unpack(),
+            Self::Shared { verdict, .. } => Ok(verdict.clone()),
+        }
+    }
+
+    fn truncated(&self) -> Result<Self, StoreError> {
+        match self {
+            Self::Packed(packed) => packed.truncated().map(Self::Packed),
+            Self::Shared { verdict, .. } => Ok(Self::bare(verdict)),
+        }
+    }
+
+    /// A verdict with only its revision and totals.
+    fn bare(verdict: &Verdict) -> Self {
+        let truncated = verdict.clone().map(|applied| Arc::new(applied.truncated()));
+        Self::Packed(PackedVerdict::new(&truncated))
+    }
+
+    fn write(
+        &self,
+        ticket: &Ticket,
+        encoder: &mut Encoder<impl FnMut(Vec<u8>) -> Result<(), StoreError>>,
+    ) -> Result<(), StoreError> {
+        match self {
+            Self::Packed(packed) => encoder.packed_answer(ticket, packed),
+            Self::Shared { verdict, .. } => encoder.answer(ticket, verdict),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 struct Kept {
     /// How many answers the session had given by then.
     age: u64,
     changes: usize,
-    verdict: PackedVerdict,
+    verdict: Held,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -58,7 +111,7 @@ struct Account {
     bare: usize,
 }
 
-/// What the packed answers add up to.
+/// What the kept answers add up to.
 #[derive(Clone, Debug, Default)]
 struct Sums {
     changes: usize,
@@ -95,12 +148,16 @@ impl Newest {
     }
 
     /// What is kept of it once another has been given.
-    fn packed(&self, age: u64) -> Kept {
-        if self.changes() <= WHOLE_CHANGES && self.bytes <= WHOLE_BYTES {
-            return Kept { age, changes: self.changes(), verdict: PackedVerdict::new(&self.verdict) };
+    fn kept(&self, age: u64) -> Kept {
+        if self.changes() > WHOLE_CHANGES || self.bytes > WHOLE_BYTES {
+            return Kept { age, changes: 0, verdict: Held::bare(&self.verdict) };
         }
-        let truncated = self.verdict.clone().map(|applied| Arc::new(applied.truncated()));
-        Kept { age, changes: 0, verdict: PackedVerdict::new(&truncated) }
+        let verdict = if self.bytes > PACKED_BYTES {
+            Held::Shared { verdict: self.verdict.clone(), bytes: self.bytes }
+        } else {
+            Held::Packed(PackedVerdict::new(&self.verdict))
+        };
+        Kept { age, changes: self.changes(), verdict }
     }
 }
 
@@ -142,14 +199,14 @@ impl Ledger {
             let place = sequence.checked_sub(account.first)?;
             account.answers.get(usize::try_from(place).ok()?)
         });
-        Ok(kept.ok_or(Error::Forgotten(*sequence))?.verdict.unpack()?)
+        Ok(kept.ok_or(Error::Forgotten(*sequence))?.verdict.recall()?)
     }
 
     pub fn enter(&mut self, ticket: Ticket, verdict: Verdict) {
         if let Some(previous) = self.newest.take()
             && let Some(account) = self.accounts.get_mut(&previous.ticket.0)
         {
-            let kept = previous.packed(self.answered);
+            let kept = previous.kept(self.answered);
             self.sums.add(&kept);
             account.answers.push_back(kept);
         }
@@ -230,11 +287,11 @@ impl Ledger {
         }
         all.sort_unstable_by_key(|(_, _, kept)| kept.age);
         for (writer, sequence, kept) in all {
-            encoder.packed_answer(&(writer.clone(), sequence), &kept.verdict)?;
+            kept.verdict.write(&(writer.clone(), sequence), encoder)?;
         }
         match &self.newest {
             None => Ok(()),
-            Some(newest) if is_followed => encoder.packed_answer(&newest.ticket, &newest.packed(self.answered).verdict),
+            Some(newest) if is_followed => newest.kept(self.answered).verdict.write(&newest.ticket, encoder),
             Some(newest) => encoder.answer(&newest.ticket, &newest.verdict),
         }
     }

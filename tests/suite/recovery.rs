@@ -165,7 +165,10 @@ async fn near_its_memory_limit_the_daemon_unloads_sessions_and_then_refuses_grow
     assert!(
         refusals.iter().all(|error| error.kind() == ErrorKind::Limit && error.to_string().contains("--max-memory"))
     );
-    client.session("ephemeral-0").apply([move_to("0", 1.0, 1.0)]).await.unwrap();
+    // Small edits go on. Each makes its session put the large answer before it aside, which must take no memory.
+    for k in 0..4 {
+        client.session(&format!("ephemeral-{k}")).apply([move_to("0", 1.0, 1.0)]).await.unwrap();
+    }
     for k in 0..3 {
         client.session(&format!("ephemeral-{k}")).delete().await.unwrap();
     }

@@ -48,9 +48,14 @@ async fn large_answers_do_not_make_the_log_grow_without_end() {
         bench.apply(moves(number), Some(number)).await;
         assert!(number % 10 != 0 || bench.log_bytes() < 128 << 20, "batch {number}: {}", bench.log_bytes());
     }
-    bench.reload().await;
-    let again = bench.apply(moves(250), Some(250)).await;
-    assert!(again.repeated && again.applied.report.entries.len() == 40);
+    for _ in 0..2 {
+        for (number, entries) in [(250, 40), (249, 40), (200, 0)] {
+            let again = bench.apply(moves(number), Some(number)).await;
+            assert!(again.repeated && again.applied.truncated == (entries == 0), "batch {number}");
+            assert_eq!((again.applied.report.revision, again.applied.report.entries.len()), (number + 1, entries));
+        }
+        bench.reload().await;
+    }
     assert_eq!(bench.apply(moves(251), Some(251)).await.applied.report.revision, 252);
 }
 
