@@ -117,15 +117,15 @@ impl Window {
             let shown = site.place.filter(|place| place.anchor == anchor).map(|place| place.shape.shifted(shift));
             let (base, mut reach) = (site.base(slot, anchor).shifted(shift), site.reach(anchor, rules).shifted(shift));
             if spare > 0.0 {
-                tracks = tracks.iter().map(|track| track.grown(spare)).collect();
+                tracks.iter_mut().for_each(|track| *track = track.grown(spare));
                 reach = reach.grown(spare, spare);
             }
             if !fits(&reach) {
-                tracks = tracks
-                    .iter()
-                    .filter_map(|track| track.inside(&zone))
-                    .filter(|track| fits(&track.sweep()))
-                    .collect();
+                tracks.retain(|track| {
+                    let inside = track.inside(&zone).filter(|inside| fits(&inside.sweep()));
+                    *track = inside.unwrap_or(*track);
+                    inside.is_some()
+                });
                 reach =
                     Rect::enclosing(tracks.iter().map(Track::sweep).chain(shown).chain(base.bounds())).unwrap_or(reach);
             }

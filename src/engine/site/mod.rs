@@ -254,6 +254,7 @@ impl Site {
         }
     }
 
+    #[inline]
     pub fn point(&self, anchor: u32) -> Point {
         let further =
             self.split(anchor).0.checked_sub(1).and_then(|k| self.extra.as_ref()?.more_anchors.get(k as usize));

@@ -3,18 +3,62 @@
 use smallvec::SmallVec;
 
 use super::{Extra, LEADER, Place, Rules, Site, extreme_offsets};
-use crate::geometry::{Axis, Lens, Point, Rect, Track, Tracks};
+use crate::geometry::{Axis, Lens, Point, Rect, Size, Track, Tracks};
 use crate::model::{Offset, Positions, Segment};
 
+/// All that turns an offset into a shape at one anchor.
+struct Mould {
+    point: Point,
+    hub: Rect,
+    /// How far the label moves from an offset of 0 to one of 1.
+    travel: Size,
+    margin: f64,
+    is_hull: bool,
+}
+
+impl Mould {
+    #[inline]
+    fn relative(&self, offset: Offset) -> Rect {
+        let (hub, Size { width, height }) = (self.hub, self.travel);
+        let (x1, y1) = ((1.0 - offset.x) * width + hub.x0, (1.0 - offset.y) * height + hub.y0);
+        Rect::new(hub.x1 - offset.x * width, hub.y1 - offset.y * height, x1, y1)
+    }
+
+    #[inline]
+    fn shape(&self, offset: Offset) -> Rect {
+        let padded = self.relative(offset).grown(self.margin, self.margin);
+        let shape = if self.is_hull { padded.union(&Rect::default()) } else { padded };
+        shape.shifted(self.point)
+    }
+
+    #[inline]
+    fn track(&self, segment: &Segment) -> Track {
+        let (from, to) = (segment.from, segment.to);
+        // A larger offset puts the label lower.
+        let (first, last) = if from.x + from.y >= to.x + to.y { (from, to) } else { (to, from) };
+        let axis = if from.y == to.y { Axis::X } else { Axis::Y };
+        Track::between(axis, self.shape(first), self.shape(last))
+    }
+}
+
 impl Site {
+    #[inline]
+    fn mould(&self, anchor: u32, rules: &Rules) -> Mould {
+        let (hub, (size, _)) = (self.hub(rules), self.text_at(anchor));
+        let travel = Size { width: size.width + hub.width(), height: size.height + hub.height() };
+        Mould { point: self.point(anchor), hub, travel, margin: self.margin(rules), is_hull: rules.uses_hulls }
+    }
+
     /// The label's shapes at the two extremes of its offsets. Every position lies between them.
+    #[inline]
     fn extreme_shapes(&self, anchor: u32, rules: &Rules) -> [Rect; 2] {
         let offsets = match self.extra.as_deref() {
             Some(Extra { pin: Some(pin), .. }) => [pin.offset; 2],
             Some(Extra { positions: Some(own), .. }) => extreme_offsets(own),
             _ => rules.extreme_offsets,
         };
-        offsets.map(|offset| self.shape(anchor, offset, rules))
+        let mould = self.mould(anchor, rules);
+        [mould.shape(offsets[0]), mould.shape(offsets[1])]
     }
 
     /// A box around all positions at an anchor, the marker and half the spacing. That of a makeshift also has
@@ -102,31 +146,25 @@ impl Site {
     }
 
     pub fn tracks(&self, anchor: u32, rules: &Rules) -> Tracks {
-        self.segments(anchor, rules).iter().map(|segment| self.track(anchor, segment, rules)).collect()
+        let (mould, mut tracks) = (self.mould(anchor, rules), Tracks::new());
+        for segment in self.segments(anchor, rules).iter() {
+            tracks.push(mould.track(segment));
+        }
+        tracks
     }
 
     pub fn track(&self, anchor: u32, segment: &Segment, rules: &Rules) -> Track {
-        let (from, to) = (segment.from, segment.to);
-        // A larger offset puts the label lower.
-        let (first, last) = if from.x + from.y >= to.x + to.y { (from, to) } else { (to, from) };
-        let axis = if from.y == to.y { Axis::X } else { Axis::Y };
-        Track::between(axis, self.shape(anchor, first, rules), self.shape(anchor, last, rules))
+        self.mould(anchor, rules).track(segment)
     }
 
     /// The label's box, measured from its point. An edge through the point is 0 exactly.
     #[inline]
     pub fn relative(&self, anchor: u32, offset: Offset, rules: &Rules) -> Rect {
-        let (hub, (size, _)) = (self.hub(rules), self.text_at(anchor));
-        let (width, height) = (size.width + hub.width(), size.height + hub.height());
-        let (x1, y1) = ((1.0 - offset.x) * width + hub.x0, (1.0 - offset.y) * height + hub.y0);
-        Rect::new(hub.x1 - offset.x * width, hub.y1 - offset.y * height, x1, y1)
+        self.mould(anchor, rules).relative(offset)
     }
 
     pub fn shape(&self, anchor: u32, offset: Offset, rules: &Rules) -> Rect {
-        let margin = self.margin(rules);
-        let padded = self.relative(anchor, offset, rules).grown(margin, margin);
-        let shape = if rules.uses_hulls { padded.union(&Rect::default()) } else { padded };
-        shape.shifted(self.point(anchor))
+        self.mould(anchor, rules).shape(offset)
     }
 
     /// The allowed offset that gives a shape.
@@ -136,8 +174,9 @@ impl Site {
             let (width, height) = (self.size.width + hub.width(), self.size.height + hub.height());
             return Offset::new((origin.x0 - place.shape.x0) / width, (origin.y0 - place.shape.y0) / height);
         }
+        let mould = self.mould(place.anchor, rules);
         let fit = |segment: &Segment| {
-            let track = self.track(place.anchor, segment, rules);
+            let track = mould.track(segment);
             let rect = track.nearest(&place.shape);
             let slid = (rect.span(track.axis).lo - track.first.lo) / (track.last.lo - track.first.lo);
             let between = |a: f64, b: f64| if slid < 1.0 { a.max(b) - (a - b).abs() * slid } else { a.min(b) };

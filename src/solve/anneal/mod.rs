@@ -184,18 +184,20 @@ impl Search<'_> {
         let visits = (sweeps * focus.len() as f64) as usize;
         let cooling = if hot > 0.0 { (cold / hot).powf(1.0 / visits as f64) } else { 1.0 };
         let (mut heat, mut kicks, start) = (hot, 0, self.chain.rng.usize(..focus.len()));
-        let mut best = plan.is_long().then(|| self.board.labeling());
+        let (mut best, mut has_moved) = (plan.is_long().then(|| self.board.labeling()), false);
         // Going through the items in their spatial order keeps the work in the cache.
         for &i in focus.iter().cycle().skip(start).take(visits) {
             heat *= cooling;
             if let Some(best) = &mut best
                 && i == focus[start]
+                && std::mem::take(&mut has_moved)
             {
                 splice(best, &mut self.board);
             }
             if !self.board.is_shown(i) {
                 self.kick(i, heat);
                 kicks += 1;
+                has_moved |= !self.board.log.is_empty();
                 if self.has_gained(i) {
                     most_kicks = most_kicks.max(kicks + patience);
                 }
@@ -205,7 +207,9 @@ impl Search<'_> {
             }
         }
         if let Some(mut best) = best {
-            splice(&mut best, &mut self.board);
+            if has_moved {
+                splice(&mut best, &mut self.board);
+            }
             self.board.adopt(best);
         }
     }

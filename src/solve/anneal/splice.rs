@@ -26,10 +26,15 @@ pub(super) trait Current {
 
 /// Takes into `best` those parts of the current labeling that are at least as good.
 pub(super) fn splice<C: Current>(best: &mut [C::Place], current: &mut C) {
-    let changed: Vec<_> = (0..best.len()).filter(|&i| best[i] != current.place_of(i)).collect();
-    let is_shown = |label: &(usize, C::Place)| label.1 != C::HIDDEN;
-    let old: Vec<_> = changed.iter().map(|&i| (i, best[i])).filter(is_shown).collect();
-    let new: Vec<_> = changed.iter().map(|&i| (i, current.place_of(i))).filter(is_shown).collect();
+    let (mut old, mut new) = (Vec::with_capacity(16), Vec::with_capacity(16));
+    for (i, before) in best.iter_mut().enumerate() {
+        let now = current.place_of(i);
+        if *before != now {
+            old.extend((*before != C::HIDDEN).then_some((i, *before)));
+            new.extend((now != C::HIDDEN).then_some((i, now)));
+            *before = C::HIDDEN;
+        }
+    }
     let mut network = Network::new(old.iter().chain(&new).map(|&(i, place)| current.worth_at(i, place)), old.len());
     let mut nodes = vec![None; best.len()];
     for (node, &(j, _)) in (old.len()..).zip(&new) {
@@ -43,9 +48,6 @@ pub(super) fn splice<C: Current>(best: &mut [C::Place], current: &mut C) {
         };
         current.rivals(i, place, &mut forbid);
         forbid(i);
-    }
-    for i in changed {
-        best[i] = C::HIDDEN;
     }
     for ((i, place), is_taken) in old.into_iter().chain(new).zip(network.solve()) {
         if is_taken {
