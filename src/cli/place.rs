@@ -54,7 +54,10 @@ impl Place {
 /// Whether a quarter of the names find no room at the lowest zoom, while nothing makes it clear whose each name is.
 fn is_crowded(engine: &Engine) -> bool {
     let lowest = *engine.settings().space.levels().start();
-    let named = || engine.records().filter(|record| record.feature().text().is_some());
-    let waiting = named().filter(|record| record.label().is_none_or(|label| label.min_zoom > lowest)).count();
-    engine.settings().clearance == 0.0 && waiting > 10 && 4 * waiting > named().count()
+    let (mut named, mut waiting) = (0_usize, 0);
+    for record in engine.records().filter(|record| record.feature().text().is_some()) {
+        named += 1;
+        waiting += usize::from(record.label().is_none_or(|label| label.min_zoom > lowest));
+    }
+    engine.settings().clearance == 0.0 && waiting > 10 && 4 * waiting > named
 }

@@ -17,6 +17,7 @@ mod forced;
 mod journal;
 mod layer;
 mod leaders;
+mod leeway;
 mod optimize;
 mod preference;
 mod projection;

@@ -36,6 +36,8 @@ const MANY: usize = 512;
 /// What a visible change costs at stability 1, as a share of the median weight in its window. Twice this saves
 /// a quarter of the changes, and costs about a percent of the weight.
 const CHANGE_PENALTY: f64 = 0.2;
+/// While points drift, what a change wins does not last, so it has to win this many times as much.
+const MOTION_PENALTY: f64 = 1.2;
 /// For each effort, the passes over a large region and the sweeps in all of them together. Each doubling
 /// of the sweeps wins about a third of the weight that is still to be had.
 const PASSES: [(u32, f64); 3] = [(1, 0.25), (3, 14.0), (12, 800.0)];
@@ -52,6 +54,14 @@ pub(super) struct Region {
     pub hidden: Choice,
     /// One for each pass. Their seeds are added to the draft's.
     pub plans: Vec<Plan>,
+}
+
+impl Region {
+    pub fn allow_for_motion(&mut self) {
+        for plan in &mut self.plans {
+            plan.change_penalty *= MOTION_PENALTY;
+        }
+    }
 }
 
 /// How far the search around one spot looks.
@@ -90,7 +100,7 @@ impl Budget {
 fn cold_plan(settings: &Settings, sweeps: f64) -> Plan {
     let change_penalty = (CHANGE_PENALTY * settings.stability).max(1e-6);
     let precedence = settings.precedence.unwrap_or(f64::INFINITY);
-    Plan { sweeps, most_kicks: usize::MAX, patience: 0, heat: [0.0; 2], change_penalty, precedence, seed: 0 }
+    Plan { change_penalty, precedence, ..Plan::cold(sweeps, 0) }
 }
 
 /// The passes over a large region of a layer, of whose sites `share` are disturbed.

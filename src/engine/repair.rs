@@ -10,8 +10,9 @@ use super::{
     draft::Draft,
     layer::Layer,
     leaders,
+    leeway::give_leeway,
     preference::{PreviousPlace, move_to_favourites},
-    regions,
+    regions::{self, Region},
     room::stop_if,
     search::search,
     settle::{settle, show_entitled},
@@ -34,7 +35,7 @@ pub(super) fn repair(draft: &mut Draft, mut disturbance: Disturbance, edits_belo
     let is_blank = draft.layer().count(Standing::Shown) == 0;
     let suspects = disturbance.suspects(draft);
     displace(draft, suspects);
-    let Disturbance { mut abrupt, drift, turned, relieved } = disturbance;
+    let Disturbance { mut abrupt, drift, turned, relieved, is_in_motion } = disturbance;
     let edits = edits_below + abrupt.suspects.len() + abrupt.hidden.len() + abrupt.vacated.len();
 
     let evicted = place_pins(draft, [&abrupt, &drift, &turned]);
@@ -46,6 +47,12 @@ pub(super) fn repair(draft: &mut Draft, mut disturbance: Disturbance, edits_belo
     let (drift_spots, displaced) = ration(draft, drift, SPOTS_PER_EDIT * edits_below);
     spots.extend(drift_spots);
 
+    let search = |draft: &mut Draft, mut regions: Vec<Region>| {
+        if is_in_motion {
+            regions.iter_mut().for_each(Region::allow_for_motion);
+        }
+        search(draft, regions);
+    };
     search(draft, regions::for_displaced(draft.layer(), &displaced));
     let (large, small) = regions::merge(draft.layer(), spots, is_blank);
     search(draft, large);
@@ -53,6 +60,10 @@ pub(super) fn repair(draft: &mut Draft, mut disturbance: Disturbance, edits_belo
 
     move_to_favourites(draft, draft.notes.origins.slots().collect(), PreviousPlace::Counts);
     settle(draft);
+    if is_in_motion && draft.layer().rules().settings.stability > 0.0 {
+        give_leeway(draft);
+        settle(draft);
+    }
     if !relieved.is_empty() {
         move_to_favourites(draft, relieved, PreviousPlace::IsIgnored);
         settle(draft);

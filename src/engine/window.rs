@@ -99,6 +99,12 @@ impl Window {
         let (mut problem, mut keys) = (Problem::default(), Vec::with_capacity(participants.len()));
         problem.items.reserve(participants.len());
         problem.tracks.reserve(4 * participants.len());
+        // The anchors of a site often follow one another, and then its refuge is looked for once.
+        let mut last_refuge: Option<(Slot, bool)> = None;
+        let mut has_refuge = |slot: Slot, site: &Site| {
+            let known = last_refuge.filter(|(last, _)| *last == slot);
+            last_refuge.insert(known.unwrap_or_else(|| (slot, has_refuge(layer, slot, site, &zone)))).1
+        };
         // The date line's other side belongs to other windows.
         let fits = |rect: &Rect| zone.contains(rect) && !rules.lens.crosses_date_line(rect);
         for Participant { key: key @ (slot, anchor), site, shift } in participants {
@@ -146,7 +152,7 @@ impl Window {
                 Choice::Only(_) => site.place.is_none(),
             };
             let is_small = matches!(hidden, Choice::Best { .. });
-            let stake = if is_small && is_free && has_refuge(layer, slot, site, &zone) { REFUGEE_STAKE } else { 1.0 };
+            let stake = if is_small && is_free && has_refuge(slot, site) { REFUGEE_STAKE } else { 1.0 };
             let (weight, tier) = (stake * site.weight_at(anchor), site.tier());
             problem.push(Item { reach, weight, tier, shown, previous, is_focus, tracks: 0..0 }, &tracks);
             keys.push((key, spare));

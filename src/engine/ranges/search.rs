@@ -81,15 +81,7 @@ impl Ranges {
         let (neighbours, most_kicks) = REPAIRS[effort as usize];
         for slot in seeds {
             let seed = seed.wrapping_add(slot.into());
-            let plan = Plan {
-                sweeps: 20.0,
-                most_kicks,
-                patience: 0,
-                heat: [0.0; 2],
-                change_penalty,
-                precedence: f64::INFINITY,
-                seed,
-            };
+            let plan = Plan { most_kicks, change_penalty, ..Plan::cold(20.0, seed) };
             self.search_among(self.with_neighbours(slot, neighbours), &plan);
         }
     }
@@ -98,13 +90,9 @@ impl Ranges {
         let (count, sweeps) = PASSES[effort as usize];
         let heat = move |pass: u32| HOT * f64::from(count.saturating_sub(pass + 1)) / f64::from(count);
         (0..count).map(move |pass| Plan {
-            sweeps,
-            most_kicks: usize::MAX,
-            patience: 0,
             heat: [heat(pass), heat(pass + 1)],
             change_penalty,
-            precedence: f64::INFINITY,
-            seed: seed.wrapping_add(pass.into()),
+            ..Plan::cold(sweeps, seed.wrapping_add(pass.into()))
         })
     }
 

@@ -121,13 +121,9 @@ impl Frame<'_> {
         let problem = self.problem(&members);
         let sweeps = SEARCHES[settings.effort as usize].1;
         let plan = Plan {
-            sweeps,
-            most_kicks: usize::MAX,
-            patience: 0,
-            heat: [0.0; 2],
             change_penalty: if is_first { 0.0 } else { (CHANGE_PENALTY * settings.stability).max(1e-6) },
             precedence: settings.precedence.unwrap_or(f64::INFINITY),
-            seed,
+            ..Plan::cold(sweeps, seed)
         };
         let (labeling, steps) = anneal::solve(&problem, &plan, stop);
         self.work.update(|work| work + steps);

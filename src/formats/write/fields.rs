@@ -3,6 +3,7 @@
 use std::{borrow::Cow, collections::HashSet};
 
 use indexmap::IndexMap;
+use rayon::prelude::*;
 use serde_json::value::RawValue;
 use smol_str::SmolStr;
 
@@ -95,6 +96,24 @@ fn other_anchors(record: &Record) -> Option<String> {
     (!record.feature.more_anchors().is_empty()).then(|| others.collect::<Vec<_>>().join("|"))
 }
 
+/// The columns for which some record that `counts` has a value. It goes over the records once, since they do not fit a cache.
+fn needed(
+    columns: &[(&'static str, Getter)],
+    records: &[&Record],
+    counts: impl Fn(&Record, &str) -> bool + Sync,
+) -> impl Iterator<Item = (&'static str, Getter)> {
+    let add = |mut found: u32, record: &&Record| {
+        for (k, (name, get)) in columns.iter().enumerate() {
+            if found & 1 << k == 0 && !matches!(get(record), Cell::Empty) && counts(record, name) {
+                found |= 1 << k;
+            }
+        }
+        found
+    };
+    let found = records.par_chunks(1 << 12).map(|part| part.iter().fold(0, add)).reduce(|| 0, |a, b| a | b);
+    columns.iter().enumerate().filter(move |(k, _)| found & 1 << k != 0).map(|(_, column)| *column)
+}
+
 pub(super) struct Fields {
     pub own: Vec<(&'static str, Getter)>,
     /// Each property's name, and the name under which it is written.
@@ -114,16 +133,11 @@ impl Fields {
         if labels.settings.has_leaders() {
             own.extend(LEADER[usize::from(labels.settings.space.is_geographic())]);
         }
-        let is_used =
-            |(_, get): &(&str, Getter)| labels.records.iter().any(|record| !matches!(get(record), Cell::Empty));
-        own.extend(OPTIONAL.into_iter().filter(is_used));
-        let is_unsaid = |(name, get): &(&str, Getter)| {
-            let lacks_it = |record: &Record| {
-                record.feature.properties().iter().all(|(other, _)| !other.eq_ignore_ascii_case(name))
-            };
-            labels.records.iter().any(|record| !matches!(get(record), Cell::Empty) && lacks_it(record))
+        own.extend(needed(&OPTIONAL, &labels.records, |_, _| true));
+        let lacks_property = |record: &Record, name: &str| {
+            record.feature.properties().iter().all(|(other, _)| !other.eq_ignore_ascii_case(name))
         };
-        own.extend(SHARED.into_iter().filter(is_unsaid));
+        own.extend(needed(&SHARED, &labels.records, lacks_property));
 
         let mut properties = IndexMap::<SmolStr, String>::new();
         for (name, _) in labels.records.iter().flat_map(|record| record.feature.properties()) {

@@ -7,6 +7,7 @@ use serde_json::to_writer;
 use super::{
     Labels,
     fields::{Cell, Fields, json_value},
+    number::Plain,
 };
 
 pub(super) fn write(labels: &Labels, as_collection: bool, out: &mut dyn Write) -> io::Result<()> {
@@ -18,7 +19,12 @@ pub(super) fn write(labels: &Labels, as_collection: bool, out: &mut dyn Write) -
         let point = record.anchor();
         out.write_all(br#"{"type":"Feature","id":"#)?;
         to_writer(&mut *out, record.feature.id())?;
-        write!(out, r#","geometry":{{"type":"Point","coordinates":[{},{}]}},"properties":{{"#, point.x, point.y)?;
+        write!(
+            out,
+            r#","geometry":{{"type":"Point","coordinates":[{},{}]}},"properties":{{"#,
+            Plain(point.x),
+            Plain(point.y)
+        )?;
         let own = fields.own.iter().map(|(name, get)| (*name, get(record)));
         let properties = record
             .feature
@@ -31,7 +37,7 @@ pub(super) fn write(labels: &Labels, as_collection: bool, out: &mut dyn Write) -
             out.write_all(b":")?;
             match cell {
                 Cell::Empty => out.write_all(b"null")?,
-                Cell::Number(number) => write!(out, "{number}")?,
+                Cell::Number(number) => write!(out, "{}", Plain(number))?,
                 Cell::Text(text) => to_writer(&mut *out, &text)?,
                 Cell::Property(value) => out.write_all(json_value(value).get().as_bytes())?,
             }

@@ -4,6 +4,7 @@ mod fields;
 mod film;
 mod geojson;
 mod map_style;
+mod number;
 mod pen;
 mod pmtiles;
 pub(crate) mod svg;

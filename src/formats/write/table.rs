@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::{
     Labels,
     fields::{Cell, Fields},
+    number::Plain,
 };
 use crate::formats::spreadsheet::defuse;
 use crate::geometry::Rect;
@@ -35,7 +36,9 @@ pub(super) fn write(labels: &Labels, delimiter: u8, out: &mut dyn Write) -> io::
                 scratch.clear();
                 let _ = match cell {
                     Cell::Empty | Cell::Property(Value::Null) => Ok(()),
-                    Cell::Number(number) | Cell::Property(&Value::Number(number)) => write!(scratch, "{number}"),
+                    Cell::Number(number) | Cell::Property(&Value::Number(number)) => {
+                        write!(scratch, "{}", Plain(number))
+                    }
                     Cell::Property(Value::Integer(number)) => write!(scratch, "{number}"),
                     Cell::Property(Value::Bool(value)) => write!(scratch, "{value}"),
                     Cell::Property(Value::Text(text) | Value::Json(text)) => scratch.write_str(&defuse(text)),
@@ -67,7 +70,7 @@ impl<W: Write> Changes<W> {
     }
 
     pub fn write(&mut self, batch: &str, id: &str, rect: Option<Rect>) -> io::Result<()> {
-        let edges = rect.map(|r| [r.x0, r.y0, r.x1, r.y1].map(|edge| edge.to_string())).unwrap_or_default();
+        let edges = rect.map(|r| [r.x0, r.y0, r.x1, r.y1].map(|edge| Plain(edge).to_string())).unwrap_or_default();
         let names = [defuse(batch), defuse(id)];
         Ok(self.0.write_record(names.iter().map(|name| name.as_bytes()).chain(edges.iter().map(String::as_bytes)))?)
     }

@@ -51,6 +51,12 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// A plan that takes only gains, whatever they change.
+    pub fn cold(sweeps: f64, seed: u64) -> Self {
+        let (most_kicks, precedence) = (usize::MAX, f64::INFINITY);
+        Self { sweeps, most_kicks, patience: 0, heat: [0.0; 2], change_penalty: 0.0, precedence, seed }
+    }
+
     /// Whether it anneals for long enough to pay for splicing, or for lists of conflicts.
     fn is_long(&self) -> bool {
         self.sweeps >= 2.0 && self.heat[0] > 0.0

@@ -50,15 +50,7 @@ struct Search<'a> {
 pub(super) fn solve(task: Task) -> Solution {
     let problem = task.problem;
     let sweeps = (task.budget as f64 / 400.0 / problem.items.len().max(1) as f64).clamp(20.0, 2000.0);
-    let plan = anneal::Plan {
-        sweeps,
-        most_kicks: usize::MAX,
-        patience: 0,
-        heat: [0.3, 0.04],
-        change_penalty: 0.0,
-        precedence: f64::INFINITY,
-        seed: task.seed,
-    };
+    let plan = anneal::Plan { heat: [0.3, 0.04], ..anneal::Plan::cold(sweeps, task.seed) };
     improve(task, anneal::solve(problem, &plan, task.cancel).0)
 }
 
