@@ -35,8 +35,8 @@ pub(super) struct Disturbance {
     pub turned: Disturbed,
     /// The labels around the room that obstacles have left.
     pub relieved: Vec<Slot>,
-    /// Whether some point has drifted, and so is likely to go on.
-    pub is_in_motion: bool,
+    /// How many points have drifted.
+    pub drifted_points: usize,
 }
 
 /// Why a feature is carried onto a layer.
@@ -101,7 +101,7 @@ impl Disturbance {
                     _ if cause == Cause::Camera && rules.settings.stability >= 1.0 => &mut self.turned,
                     _ if cause == Cause::Camera => &mut self.drift,
                     Some((old, new)) if has_drifted(old, new, label_height) => {
-                        self.is_in_motion |= old.point != new.point;
+                        self.drifted_points += usize::from(old.point != new.point);
                         &mut self.drift
                     }
                     _ => &mut self.abrupt,

@@ -35,7 +35,9 @@ pub(super) fn repair(draft: &mut Draft, mut disturbance: Disturbance, edits_belo
     let is_blank = draft.layer().count(Standing::Shown) == 0;
     let suspects = disturbance.suspects(draft);
     displace(draft, suspects);
-    let Disturbance { mut abrupt, drift, turned, relieved, is_in_motion } = disturbance;
+    let Disturbance { mut abrupt, drift, turned, relieved, drifted_points } = disturbance;
+    // One point that is nudged may have been corrected. Several are likely to go on moving.
+    let is_in_motion = drifted_points > 1;
     let edits = edits_below + abrupt.suspects.len() + abrupt.hidden.len() + abrupt.vacated.len();
 
     let evicted = place_pins(draft, [&abrupt, &drift, &turned]);
