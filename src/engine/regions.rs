@@ -3,7 +3,7 @@
 //! Where spots are about as many as sites, they make one large region, which is annealed in several passes.
 //! A whole map is the case of one such region. Every other spot gets a small region and a few kicks.
 
-use std::{cmp::Reverse, collections::HashMap};
+use std::collections::HashMap;
 
 use rayon::prelude::*;
 
@@ -12,7 +12,7 @@ use super::{
     room::stop_if,
     site::Standing,
     tiling::{NARROWEST, TILE_SITES},
-    window::{Choice, PILE_DEPTH},
+    window::{Choice, PILE_DEPTH, best_hidden},
 };
 use crate::geometry::{Axis, Point, Rect, Size, pile_of, z_curve};
 use crate::model::{Effort, Settings, Slot};
@@ -265,19 +265,10 @@ pub(super) fn focus_area(layer: &Layer, spot: &Rect) -> Rect {
 }
 
 fn around_one(layer: &Layer, spot: &Rect) -> Option<Region> {
-    let (rules, budget, mut hidden) = (layer.rules(), Budget::of(&layer.rules().settings), Vec::new());
-    layer.each_near(Standing::Hidden, &focus_area(layer, spot), |key, site, shift| {
-        if shift == Point::default() && !site.is_held() {
-            hidden.push((Reverse(site.rank()), key));
-        }
-    });
-    if hidden.len() > budget.focus {
-        hidden.select_nth_unstable(budget.focus);
-        hidden.truncate(budget.focus);
-    }
+    let (rules, budget) = (layer.rules(), Budget::of(&layer.rules().settings));
     let is_outsize = |reach: &Rect| reach.width() > OUTSIZE * spot.width() && reach.height() > OUTSIZE * spot.height();
-    let (mut zone, mut focus, mut largest) = (*spot, Vec::with_capacity(hidden.len()), Size::default());
-    for (_, (slot, anchor)) in hidden {
+    let (mut zone, mut focus, mut largest) = (*spot, Vec::new(), Size::default());
+    for (slot, anchor) in best_hidden(layer, &focus_area(layer, spot), budget.focus, |site| !site.is_held()) {
         let reach = layer.site(slot)?.reach(anchor, rules);
         if !is_outsize(&reach) {
             zone = zone.union(&reach);

@@ -48,17 +48,48 @@ pub(super) fn members(layer: &Layer, zone: &Rect, hidden: &Choice) -> Vec<Member
             }
         });
     }
-    if let Choice::Only(keys) = hidden {
-        let still_hidden = keys.iter().filter(|key| layer.standing(key.0) == Some(Standing::Hidden));
-        members.extend(still_hidden.map(|&key| (key, Point::default())));
-    } else {
-        layer.each_near(Standing::Hidden, zone, |key, _, shift| {
+    match hidden {
+        Choice::All { .. } => layer.each_near(Standing::Hidden, zone, |key, _, shift| {
             if shift == Point::default() {
                 members.push((key, shift));
             }
-        });
+        }),
+        Choice::Best { most, .. } => {
+            members.extend(best_hidden(layer, zone, *most, |_| true).map(|key| (key, Point::default())));
+        }
+        Choice::Only(keys) => {
+            let still_hidden = keys.iter().filter(|key| layer.standing(key.0) == Some(Standing::Hidden));
+            members.extend(still_hidden.map(|&key| (key, Point::default())));
+        }
     }
     members
+}
+
+/// Of the hidden labels that `count` and whose reach meets an area, the `most` highest in rank, in any order.
+pub(super) fn best_hidden(
+    layer: &Layer,
+    area: &Rect,
+    most: usize,
+    counts: impl Fn(&Site) -> bool,
+) -> impl Iterator<Item = Key> {
+    // A city may hide thousands, so the list is cut down whenever it has doubled, and what ranks below the cut stays out.
+    let (mut best, mut cut) = (Vec::new(), None);
+    let cut_down = |best: &mut Vec<_>| {
+        let first_left_out = (best.len() > most).then(|| *best.select_nth_unstable(most).1);
+        best.truncate(most);
+        first_left_out
+    };
+    layer.each_near(Standing::Hidden, area, |key, site, shift| {
+        let entry = (Reverse(site.rank()), key);
+        if shift == Point::default() && cut.is_none_or(|cut| entry < cut) && counts(site) {
+            best.push(entry);
+            if best.len() > 2 * most {
+                cut = cut_down(&mut best);
+            }
+        }
+    });
+    cut_down(&mut best);
+    best.into_iter().map(|(_, key)| key)
 }
 
 #[derive(Clone, Copy)]
@@ -196,7 +227,7 @@ fn is_off_lines(candidate: Candidate<&Layer>, shape: &Rect) -> bool {
     !tracks.is_empty()
 }
 
-/// The members without surplus hidden ones, and with all that they are linked to, along a Z curve.
+/// The members with their piles thinned, and with all that they are linked to, along a Z curve.
 fn participants<'a>(layer: &'a Layer, members: Vec<Member>, choice: &Choice) -> Vec<Participant<'a>> {
     let (mut all, mut hidden) = (Vec::with_capacity(members.len()), Vec::new());
     for (key @ (slot, _), shift) in members {
@@ -209,13 +240,10 @@ fn participants<'a>(layer: &'a Layer, members: Vec<Member>, choice: &Choice) -> 
             all.push(Participant { key, site, shift });
         }
     }
-    match *choice {
-        Choice::Best { most, .. } if hidden.len() > most => {
-            hidden.select_nth_unstable_by_key(most, |one| (Reverse(one.site.rank()), one.key));
-            hidden.truncate(most);
-        }
-        Choice::All { pile_depth } if hidden.len() / 4 > pile_depth => thin_piles(&mut hidden, pile_depth),
-        _ => {}
+    if let Choice::All { pile_depth } = *choice
+        && hidden.len() / 4 > pile_depth
+    {
+        thin_piles(&mut hidden, pile_depth);
     }
     all.append(&mut hidden);
     add_namesakes(layer, &mut all);

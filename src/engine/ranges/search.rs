@@ -2,6 +2,8 @@
 
 use std::{cmp::Reverse, sync::atomic::AtomicBool};
 
+use rayon::prelude::*;
+
 use super::{
     Ranges,
     entry::{Entry, Step, ZOOM},
@@ -25,6 +27,8 @@ const MOST_SAMPLES: f64 = 8.0;
 const PILE_DEPTH: usize = 4;
 /// The labels that may move in one window of a whole map.
 const TILE_LABELS: usize = 4096;
+/// The most tiles that are solved side by side. It is not the number of threads, on which no result may depend.
+const WAVE_TILES: usize = 8;
 /// All labels are searched if there are at most so many to each seed.
 const LABELS_PER_SEED: usize = 4;
 /// For each effort: the passes over a whole map, and the sweeps in each.
@@ -72,8 +76,11 @@ impl Ranges {
         let change_penalty = (CHANGE_PENALTY * self.rules.settings.stability).max(1e-3);
         if seeds.len() > 8 && seeds.len() * LABELS_PER_SEED >= self.indexes.population {
             for (pass, plan) in Self::passes(effort, change_penalty, seed).enumerate() {
-                for tile in self.tiles(self.slots().collect(), TILE_LABELS, pass) {
-                    self.search_among(tile, &plan);
+                let tiles = self.tiles(self.slots().collect(), TILE_LABELS, pass);
+                // Tiles that follow each other share a seam, so every second one waits for the next wave.
+                for group in tiles.chunks(2 * WAVE_TILES) {
+                    self.search_side_by_side(group.iter().step_by(2).cloned().collect(), &plan);
+                    self.search_side_by_side(group.iter().skip(1).step_by(2).cloned().collect(), &plan);
                 }
             }
             return;
@@ -82,7 +89,7 @@ impl Ranges {
         for slot in seeds {
             let seed = seed.wrapping_add(slot.into());
             let plan = Plan { most_kicks, change_penalty, ..Plan::cold(20.0, seed) };
-            self.search_among(self.with_neighbours(slot, neighbours), &plan);
+            self.commit(self.search_among(self.with_neighbours(slot, neighbours), &plan));
         }
     }
 
@@ -122,13 +129,19 @@ impl Ranges {
         slots
     }
 
-    fn search_among(&mut self, slots: Vec<Slot>, plan: &Plan) {
+    /// Where the moves of two windows conflict, committing them delays one label.
+    fn search_side_by_side(&mut self, windows: Vec<Vec<Slot>>, plan: &Plan) {
+        let moves = windows.into_par_iter().flat_map_iter(|slots| self.search_among(slots, plan)).collect();
+        self.commit(moves);
+    }
+
+    fn search_among(&self, slots: Vec<Slot>, plan: &Plan) -> Vec<Move> {
         if slots.is_empty() || self.is_stopped() {
-            return;
+            return Vec::new();
         }
         let (moves, steps) = self.window(slots).solve(plan, &self.stop);
         self.count_work(steps);
-        self.commit(moves);
+        moves
     }
 
     pub fn commit(&mut self, moves: Vec<Move>) {
