@@ -81,16 +81,17 @@ pub async fn latency() {
     let daemon = shell.serve("--memory");
     let client = connect(&daemon).await;
     let (mut session, _) = load(&client, "map", &mut crowd).await;
-    let mut micros = [Vec::new(), Vec::new()];
+    let mut micros = [Vec::new(), Vec::new(), Vec::new()];
     for _ in 0..10_000 {
         let began = Instant::now();
         client.is_serving().await.unwrap();
         let checked = began.elapsed();
-        session.apply(crowd.moves(1)).await.unwrap();
+        let answer = session.apply(crowd.moves(1)).await.unwrap();
         micros[0].push(checked.as_micros());
         micros[1].push((began.elapsed() - checked).as_micros());
+        micros[2].push(answer.repair_time.as_micros());
     }
-    for (what, mut micros) in ["a health check", "one edit by Apply"].into_iter().zip(micros) {
+    for (what, mut micros) in ["a health check", "one edit by Apply", "its repair"].into_iter().zip(micros) {
         micros.sort_unstable();
         println!("{what}: p50 {} µs, p99 {} µs", micros[5000], micros[9900]);
     }

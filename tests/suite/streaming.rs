@@ -179,6 +179,21 @@ fn touching_labels_that_move_together_keep_their_offsets() {
 }
 
 #[test]
+fn a_label_that_drift_has_pushed_aside_has_room_for_the_next_step() {
+    let mut map = engine_in(Model::OneSliderHorizontal);
+    let held = |id, x| only(point(id, x, 0.0), &[Offset::UP_RIGHT]);
+    map.apply(upserts([held("left", -56.0), point("middle", 0.0, 0.0), held("right", 41.0)])).unwrap();
+    assert_eq!(offset(&map, "middle"), Offset::UP_RIGHT);
+
+    map.apply([move_to("left", -55.0, 0.0), move_to("right", 36.0, 0.0)]).unwrap();
+    let rect = map.get("middle").unwrap().label().unwrap().rect;
+    assert_eq!((rect.x0, rect.x1), (-9.5, 30.5), "halfway between -15 and 36");
+    let delta = map.apply([move_to("left", -51.0, 0.0), move_to("right", 32.0, 0.0)]).unwrap();
+    assert_eq!(changed(&delta), ["left", "right"]);
+    check(&map);
+}
+
+#[test]
 fn a_bad_edit_names_its_field_and_refuses_the_whole_batch() {
     let good = || point("B", 0.0, 0.0);
     let bad = [

@@ -291,6 +291,7 @@ fn styles_go_through_files_pictures_and_a_restart() {
     ] {
         shell.write("bad.json", styles);
         shell.fails("place towns.csv --styles bad.json", words);
+        assert!(!shell.run("place towns.csv --styles bad.json").err.contains("towns.csv"));
     }
 }
 

@@ -40,7 +40,8 @@ export async function createMap(families: string[]): Promise<MapLibreMap> {
           id: "wakes",
           type: "line",
           source: "wakes",
-          paint: { "line-color": "#14508c", "line-opacity": 0.2, "line-width": 1.5 },
+          // Dotted, so that nobody takes one for a leader line.
+          paint: { "line-color": "#14508c", "line-opacity": 0.3, "line-width": 1.5, "line-dasharray": [1, 2] },
         },
         {
           id: "points",

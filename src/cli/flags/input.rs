@@ -161,6 +161,7 @@ pub(crate) fn bytes_of(path: &Path) -> Result<Vec<u8>> {
 
 /// The settings for a file: those of the session that it goes into, or ones that suit it, under the flags.
 fn settings_for<'a>(
+    name: &str,
     flags: &SettingFlags,
     existing: Option<&Settings>,
     geographic: bool,
@@ -176,7 +177,7 @@ fn settings_for<'a>(
     let settings = flags.over(&existing.cloned().unwrap_or_else(suiting), &mut features.map(Feature::weight))?;
     ensure!(
         settings.space.is_geographic() || !geographic,
-        "it has longitudes and latitudes, but the session is a plane: --plane takes them as they are"
+        "{name}: it has longitudes and latitudes, but the session is a plane: --plane takes them as they are"
     );
     Ok(settings)
 }
@@ -259,7 +260,7 @@ impl Input {
         if let Some(style) = &self.style {
             map.features = map.features.into_iter().map(|feature| feature.with_style(style)).collect();
         }
-        let settings = settings_for(flags, existing, map.geographic, map.features.iter()).context(name.clone())?;
+        let settings = settings_for(&name, flags, existing, map.geographic, map.features.iter())?;
         fonts.measure_each(&mut map.features, |feature| Some(feature), &settings);
         map.check(&settings, options).context(name.clone())?;
 
@@ -304,7 +305,7 @@ impl Input {
         }
         let edits = trace.batches.iter().flat_map(|batch| &batch.edits);
         let features = edits.filter_map(|edit| if let Edit::Upsert(feature) = edit { Some(feature) } else { None });
-        let settings = settings_for(flags, existing, trace.geographic, features).with_context(|| name_of(path))?;
+        let settings = settings_for(&name_of(path), flags, existing, trace.geographic, features)?;
         trace.check(&settings).with_context(|| name_of(path))?;
         if let Some(first) = trace.batches.first_mut() {
             first.edits.extend(self.obstacles(&settings)?);
