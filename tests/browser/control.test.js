@@ -50,7 +50,7 @@ test("ships move with their names on a turned and tilted map, and outlive the da
     await page.waitForTimeout(100);
   }
 
-  daemon.child.kill("SIGKILL");
+  await daemon.kill();
   await place.start("serve", "--listen", daemon.address, ...flags);
   place.write("buoy.csv", "id,name,lon,lat,priority\nbuoy,A new buoy,-74.04,40.67,5\n");
   daemon.run("load", "buoy.csv", "--session", "towns");

@@ -18,11 +18,20 @@ export function workplace(t) {
   });
   const run = (...words) => execFileSync(binary, words, { cwd, encoding: "utf8", stdio: "pipe", maxBuffer: 1 << 28 });
   const start = async (...words) => {
-    const child = spawn(binary, words, { cwd, stdio: ["ignore", "pipe", "ignore"] });
+    const child = spawn(binary, words, { cwd, stdio: ["ignore", "pipe", "pipe"] });
     children.push(child);
-    const [line] = await once(createInterface(child.stdout), "line", { signal: AbortSignal.timeout(120_000) });
+    const [closed, log] = [once(child, "close"), []];
+    child.stderr.on("data", (text) => log.push(text));
+    const announced = once(createInterface(child.stdout), "line", { signal: AbortSignal.timeout(120_000) });
+    const [line] = await Promise.race([announced, closed.then(() => [])]);
+    if (line === undefined) throw new Error(`labeld ${words.join(" ")} did not start: ${log.join("")}`);
+    // Its port and its store are free only once it has gone.
+    const kill = async () => {
+      child.kill("SIGKILL");
+      await closed;
+    };
     const address = line.replace("listening on ", "");
-    return { child, address, url: `http://${address}`, run: (...words) => run(...words, "--server", address) };
+    return { kill, address, url: `http://${address}`, run: (...words) => run(...words, "--server", address) };
   };
   return {
     run,

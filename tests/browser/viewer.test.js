@@ -87,7 +87,7 @@ test("a lost connection shows, and the watch resumes", async (t) => {
   const { place, daemon } = await withMap(t);
   const { page, texts } = await view(t, `${daemon.url}/#map/0/0/0`);
   await until(async () => (await page.textContent("#link")) === "live");
-  daemon.child.kill("SIGKILL");
+  await daemon.kill();
   await until(async () => (await page.textContent("#link")) === "reconnecting");
   await place.start("serve", "--listen", daemon.address);
   place.write("more.csv", "id,x,y,text\nD,-200,100,Later\n");
