@@ -1,4 +1,4 @@
-//! Prints numbers as `{}` does, in half the time. On a large map that is a tenth of a fast run.
+//! Prints numbers as `{}` does, but with `zmij`, since printing them is a large part of writing a map.
 
 use std::fmt::{self, Display, Formatter};
 
