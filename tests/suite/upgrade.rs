@@ -8,12 +8,12 @@ use crate::{postgres::*, process::Shell, transcript::*};
 
 const FORMATS: [u32; 2] = [1, 2];
 
-fn fixture(format: u32, name: &str) -> PathBuf {
-    [env!("CARGO_MANIFEST_DIR"), "tests/stores", &format.to_string(), name].iter().collect()
+fn fixture(folder: impl ToString, name: &str) -> PathBuf {
+    [env!("CARGO_MANIFEST_DIR"), "tests/stores", &folder.to_string(), name].iter().collect()
 }
 
-fn unpacked(format: u32, name: &str) -> Vec<u8> {
-    let (packed, mut bytes) = (std::fs::File::open(fixture(format, name)).unwrap(), Vec::new());
+fn unpacked(folder: impl ToString, name: &str) -> Vec<u8> {
+    let (packed, mut bytes) = (std::fs::File::open(fixture(folder, name)).unwrap(), Vec::new());
     std::io::copy(&mut flate2::read::GzDecoder::new(packed), &mut bytes).unwrap();
     bytes
 }
@@ -50,6 +50,28 @@ async fn the_store_and_the_backup_of_each_format_open() {
         std::fs::create_dir(shell.path().join("labeld-data")).unwrap();
         shell.write("labeld-data/labeld.redb", unpacked(format, "labeld.redb.gz"));
         check_towns(&shell, "", format).await;
+    }
+}
+
+#[test]
+fn every_kind_of_session_that_release_2_stored_opens_with_no_label_moved() {
+    let shell = Shell::new();
+    std::fs::create_dir(shell.path().join("labeld-data")).unwrap();
+    shell.write("labeld-data/labeld.redb", unpacked("release-2", "labeld.redb.gz"));
+    let daemon = shell.serve("");
+    let run = |line: &str| shell.ok(&format!("{line} --server {}", daemon.address)).out;
+    run("restore @/tests/stores/release-2/continuous.backup --session copy");
+    let sessions = ["plane", "camera", "levels", "continuous"].map(|name| (name, name));
+    for (session, file) in sessions.into_iter().chain([("copy", "continuous")]) {
+        let expected = std::fs::read_to_string(fixture("release-2", &format!("{file}.csv"))).unwrap();
+        assert_eq!(run(&format!("export --session {session}")), expected, "{session}");
+
+        // An edit far from the others leaves them where they are.
+        let header = if session == "plane" { "id,name,x,y\nnew,New,9000,0" } else { "id,name,lon,lat\nnew,New,-90,0" };
+        shell.write("far.csv", header);
+        run(&format!("load far.csv --session {session}"));
+        let after = run(&format!("export --session {session}"));
+        assert!(after.lines().filter(|row| !row.starts_with("new,")).eq(expected.lines()), "{session}");
     }
 }
 
