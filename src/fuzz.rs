@@ -66,7 +66,7 @@ pub fn stored(bytes: &[u8]) {
     let head = Head { settings: Arc::new(Settings { effort: Effort::Fast, ..Settings::default() }), ..Head::default() };
     for file in [bytes.to_vec(), format::backup::write(head, vec![format::seal(bytes)])] {
         let Ok((_, contents)) = read_backup(&file) else { continue };
-        let mut engine = Engine::restore(contents.state);
+        let mut engine = Engine::restore(contents.state, None);
         let nudges: Vec<_> = engine
             .records()
             .map(|record| Edit::Upsert(Feature::new("new", 0.0, 0.0).at(record.anchor()).with_size(9.0, 9.0)))

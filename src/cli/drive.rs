@@ -132,6 +132,7 @@ impl Drive {
         load::send(&places, self.input.obstacles(&settings)?, features, &file, &lines).await?;
         let (screen, space) = (client.session(&format!("screen/{name}")), Space::Screen(first.camera));
         let settings = Settings { space, sources: vec![name.into()], max_labels: self.max_labels, ..settings };
+        self.settings.warn_of_unused(&settings);
         screen.create(&settings, lifetime).await?;
         Ok((screen, settings))
     }

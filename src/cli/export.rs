@@ -42,7 +42,7 @@ pub(super) async fn export(
     let settings = all.settings.unwrap_or_default();
     let records = all.labels.into_iter().chain(all.hidden.into_iter().map(|feature| Record::new(feature, None)));
     let records: Vec<_> =
-        records.map(|record| Record { feature: record.feature.dressed(&settings), ..record }).collect();
+        records.map(|record| Record { feature: record.feature.styled(&settings), ..record }).collect();
     Ok((
         all.totals,
         write(&Labels { records: records.iter().collect(), settings: &settings, fonts: &Fonts::default() })?,

@@ -34,6 +34,8 @@ impl Place {
         notes.extend(report::estimated(features.iter().filter(|feature| feature.is_estimated()).count()));
         progress.set_message(format!("placing {}", report::count(features.len(), "label")));
         fonts.check(&settings)?;
+        self.settings.warn_of_unused(&settings);
+        self.settings.warn_of_flags_for_edits();
         let obstacles = self.input.obstacles(&settings)?;
         let (engine, outcome) = self.solver.solve(self.solver.solver, settings, features, obstacles)?;
         drop(progress);

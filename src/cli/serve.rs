@@ -116,6 +116,10 @@ impl Serve {
         if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
             tracing::warn!(%error, "the limit on open files cannot be raised");
         }
+        // Work that is too small for a session's own pool of threads goes to the common one.
+        if let Some(threads) = self.threads {
+            rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global()?;
+        }
         let mut stop = std::pin::pin!(stop_signal()?);
         let server = tokio::select! {
             server = Server::start(self.config()?) => server?,

@@ -111,7 +111,7 @@ fn facts(SessionInfo { name, settings, lifetime, revision, totals, .. }: Session
         ("clearance", settings.clearance.to_string()),
         ("spacing", settings.spacing.to_string()),
         ("precedence", or_none(settings.precedence.map(|ratio| ratio.to_string()))),
-        ("hysteresis", settings.spare().to_string()),
+        ("hysteresis", settings.hysteresis_length().to_string()),
         ("sources", or_none(Some(settings.sources.join(",")).filter(|names| !names.is_empty()))),
         ("continuous", settings.continuous.to_string()),
         ("font size", settings.font_size.to_string()),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Error, Lifetime};
-use crate::model::{Departure, Feature, Id, Obstacle, Outcome, Record, Settings, Totals};
+use crate::model::{Departure, Feature, Id, Obstacle, Outcome, Record, Settings, Totals, UnusedSetting};
 use crate::session::Limits;
 use crate::wire::{
     decode,
@@ -27,6 +27,8 @@ pub struct SessionInfo {
     pub totals: Totals,
     /// Why it cannot be read, if it is known to be damaged. It can then only be deleted or restored.
     pub damage: Option<String>,
+    /// The settings that have no effect in this kind of session.
+    pub unused_settings: Vec<UnusedSetting>,
 }
 
 impl SessionInfo {
@@ -39,6 +41,11 @@ impl SessionInfo {
                 revision: given.revision,
                 totals: given.totals.unwrap_or_default().into(),
                 damage: Some(given.damage).filter(|cause| !cause.is_empty()),
+                unused_settings: given
+                    .unused_settings
+                    .into_iter()
+                    .map(|pb::UnusedSetting { field, reason }| UnusedSetting { field, reason })
+                    .collect(),
             })
         };
         required("session", session).and_then(read).map_err(Error::garbled)

@@ -12,7 +12,7 @@ thread_local! {
 }
 
 /// Runs a job of `size` edits, on `threads` threads if it is large.
-pub(super) fn run<T: Send>(threads: Option<NonZeroUsize>, size: usize, job: impl FnOnce() -> T + Send) -> T {
+pub(crate) fn run<T: Send>(threads: Option<NonZeroUsize>, size: usize, job: impl FnOnce() -> T + Send) -> T {
     if size < SMALL {
         return job();
     }

@@ -117,6 +117,7 @@ impl<K: Copy + Ord> Index<K> {
 }
 
 /// What an index is to lose and to gain.
+#[derive(Debug)]
 pub(crate) struct Update<K> {
     gone: Vec<Entry<K>>,
     new: Vec<Entry<K>>,

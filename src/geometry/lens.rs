@@ -4,6 +4,8 @@ use super::{Point, Rect, mercator};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Lens {
     Plane,
+    /// The pixels of a screen, into which a camera has put the points already.
+    Screen,
     /// Web Mercator in pixels. `east` leads once round the world, so it holds both zoom and bearing.
     Globe {
         east: Point,
@@ -19,7 +21,7 @@ impl Lens {
 
     pub fn project(&self, place: Point) -> Point {
         match *self {
-            Self::Plane => place,
+            Self::Plane | Self::Screen => place,
             Self::Globe { east } => {
                 let unit = mercator::project(place);
                 east.times(unit.x).plus(Point::new(-east.y, east.x).times(unit.y))
@@ -30,7 +32,7 @@ impl Lens {
     /// The shifts that lead to the copies of the world, beginning with no shift.
     pub fn shifts(&self) -> impl Iterator<Item = Point> + use<> {
         let (east, turns): (_, &[f64]) = match *self {
-            Self::Plane => (Point::default(), &[0.0]),
+            Self::Plane | Self::Screen => (Point::default(), &[0.0]),
             Self::Globe { east } => (east, &[0.0, -1.0, 1.0, -2.0, 2.0]),
         };
         turns.iter().map(move |&turns| east.times(turns))

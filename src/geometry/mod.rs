@@ -15,7 +15,7 @@ pub(crate) use index::{Index, Update};
 pub(crate) use lens::Lens;
 pub(crate) use outline::Edge;
 pub(crate) use perspective::Perspective;
-pub(crate) use pile::{merge_piles, pile_of};
+pub(crate) use pile::pile_of;
 pub(crate) use rect::{Axis, Span};
 pub use rect::{Point, Rect, Size};
 pub(crate) use track::{Track, Tracks, cut};

@@ -64,6 +64,12 @@ impl Perspective {
         (CLIP[0]..=FARTHEST).contains(&self.depth(ground.y)).then(|| self.on_screen(ground))
     }
 
+    /// The same, if that is in the part of the screen that counts.
+    #[inline]
+    pub fn pixel_in_view(&self, unit: Point) -> Option<Point> {
+        self.project(unit).filter(|&pixel| self.area.meets(&pixel.into()))
+    }
+
     /// The part of a line that lies before the eye, as it is drawn.
     pub fn project_line(&self, ends: [Point; 2]) -> Option<[Point; 2]> {
         let [a, b] = ends.map(|end| self.ground(end));

@@ -95,6 +95,8 @@ pub struct Rect {
 }
 
 impl Rect {
+    pub(crate) const EVERYWHERE: Self = Self::new(f64::MIN, f64::MIN, f64::MAX, f64::MAX);
+
     /// The rectangle with these edges.
     pub const fn new(x0: f64, y0: f64, x1: f64, y1: f64) -> Self {
         Self { x0, y0, x1, y1 }
@@ -168,6 +170,10 @@ impl Rect {
         Self::new(self.x0.max(other.x0), self.y0.max(other.y0), self.x1.min(other.x1), self.y1.min(other.y1))
     }
 
+    pub(crate) fn area(&self) -> f64 {
+        self.width().max(0.0) * self.height().max(0.0)
+    }
+
     pub(crate) fn times(&self, factor: f64) -> Self {
         Self::new(self.x0 * factor, self.y0 * factor, self.x1 * factor, self.y1 * factor)
     }
@@ -197,8 +203,8 @@ impl Rect {
         x.max(y).max((self.x1 - other.x1).abs()).max((self.y1 - other.y1).abs())
     }
 
-    /// The rectangle with one edge drawn back to clear `other`, if that takes no more than `slack`.
-    pub(crate) fn trimmed(&self, other: &Self, slack: f64) -> Option<Self> {
+    /// The rectangle with one edge drawn back to clear `other`, if that takes no more than `tolerance`.
+    pub(crate) fn trimmed(&self, other: &Self, tolerance: f64) -> Option<Self> {
         [
             Self { x0: other.x1, ..*self },
             Self { x1: other.x0, ..*self },
@@ -206,7 +212,7 @@ impl Rect {
             Self { y1: other.y0, ..*self },
         ]
         .into_iter()
-        .find(|trimmed| trimmed.deviation(self) <= slack)
+        .find(|trimmed| trimmed.deviation(self) <= tolerance)
     }
 }
 

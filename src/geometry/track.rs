@@ -1,6 +1,6 @@
 use smallvec::SmallVec;
 
-use super::{Axis, Point, Rect, Span};
+use super::{Axis, Rect, Span};
 
 /// The positions of a rectangle that slides along one axis. A fixed position has `first == last`.
 ///
@@ -41,10 +41,6 @@ impl Track {
         let grown = |span: Span| Span::new(span.lo - margin, span.hi + margin);
         let (first, last, across) = (grown(self.first), grown(self.last), grown(self.across));
         Self { first, last, across, length: self.length + 2.0 * margin, ..*self }
-    }
-
-    pub fn shifted(&self, by: Point) -> Self {
-        Self::between(self.axis, self.first_rect().shifted(by), self.last_rect().shifted(by))
     }
 
     pub fn is_fixed(&self) -> bool {

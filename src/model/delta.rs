@@ -134,6 +134,8 @@ pub struct Totals {
     /// A bit for each source of a screen.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub(crate) missing_sources: u32,
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub(crate) omitted_symbols: u64,
 }
 
 impl Totals {
@@ -163,16 +165,21 @@ impl Totals {
         (0..u32::BITS).filter(move |source| bits >> source & 1 != 0)
     }
 
+    /// On a screen, how many symbols that are always drawn lie in view, but are past the limit for their source.
+    pub fn omitted_symbols(&self) -> u64 {
+        self.omitted_symbols
+    }
+
     /// The totals with these numbers and weights, each of all features and of the shown.
     pub(crate) fn new(counts: [u64; 2], weights: [f64; 2]) -> Self {
         let [all, shown] = [0, 1].map(|k| Tally { count: counts[k], sum: weights[k], error: 0.0 });
-        Self { all, shown, missing_sources: 0 }
+        Self { all, shown, missing_sources: 0, omitted_symbols: 0 }
     }
 
     /// The same figures, without the rounding errors that only further sums need.
     pub(crate) fn rounded(&self) -> Self {
         let rounded = Self::new([self.features(), self.shown()], [self.weight(), self.shown_weight()]);
-        Self { missing_sources: self.missing_sources, ..rounded }
+        Self { missing_sources: self.missing_sources, omitted_symbols: self.omitted_symbols, ..rounded }
     }
 
     pub(crate) fn replace(&mut self, before: Option<&Record>, after: Option<&Record>) {

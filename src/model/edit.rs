@@ -57,10 +57,12 @@ pub struct Batch {
     pub time: u64,
     /// Lets a daemon skip the batch if it only moves a screen's camera, and a later camera is already waiting.
     pub skippable: bool,
+    /// Has a daemon's answer list the features without a label too. On a screen those are the symbols that are always drawn.
+    pub include_hidden: bool,
 }
 
 impl<I: IntoIterator<Item = Edit>> From<I> for Batch {
     fn from(edits: I) -> Self {
-        Self { edits: edits.into_iter().collect(), expected_revision: None, time: 0, skippable: false }
+        Self { edits: edits.into_iter().collect(), ..Self::default() }
     }
 }

@@ -58,7 +58,7 @@ impl Label {
         Self { min_zoom: min_zoom as u8, head_start: (min_zoom * 100 - step) as u8, ..self }
     }
 
-    fn looks_like(&self, other: &Self) -> bool {
+    pub(crate) fn looks_like(&self, other: &Self) -> bool {
         let look = |label: &Self| {
             (label.rect, label.anchor, label.first_step(), label.text, label.has_leader, label.is_overlapping())
         };

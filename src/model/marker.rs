@@ -86,6 +86,10 @@ impl Marker {
         Rect::from(self.offset).grown(self.size / 2.0, self.height.unwrap_or(self.size) / 2.0)
     }
 
+    pub(crate) fn is_always_drawn(self) -> bool {
+        self.size > 0.0 && !self.with_label
+    }
+
     pub(super) fn check(&self) -> Result<(), Invalid> {
         Invalid::unless_length("marker.size", self.size)?;
         self.height.iter().try_for_each(|&height| Invalid::unless_positive("marker.height", height))?;

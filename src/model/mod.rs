@@ -18,6 +18,7 @@ mod short_text;
 mod solver;
 mod space;
 mod style;
+mod unused;
 mod viewport;
 
 pub(crate) use delta::Tally;
@@ -42,5 +43,6 @@ pub(crate) use short_text::Sizing;
 pub use solver::{Guarantee, Outcome, Solver, SolverOptions};
 pub use space::{Camera, MAX_ZOOM, Space};
 pub use style::{Ignores, Style, Styles};
+pub use unused::UnusedSetting;
 pub use viewport::Viewport;
 pub(crate) use viewport::{Scope, Sight};

@@ -22,8 +22,8 @@ impl Entry {
         }
     }
 
-    pub fn shown(&self) -> Option<&Arc<Record>> {
-        if let Self::Shown(record) = self { Some(record) } else { None }
+    pub fn record(&self) -> Option<&Arc<Record>> {
+        if let Self::Shown(record) | Self::Hidden(record) = self { Some(record) } else { None }
     }
 
     fn bytes(&self) -> usize {
@@ -46,9 +46,9 @@ pub(crate) struct Report {
 }
 
 impl Report {
-    /// What a reader of all shown labels learns from a delta. `settings` are those after it.
-    pub fn whole(delta: &Delta, settings: Arc<Settings>) -> Self {
-        let scope = Scope::new(&Viewport::default(), settings.space);
+    /// What a reader of the whole session learns from a delta. `settings` are those after it.
+    pub fn whole(delta: &Delta, settings: Arc<Settings>, include_hidden: bool) -> Self {
+        let scope = Scope::new(&Viewport { include_hidden, ..Viewport::default() }, settings.space);
         Self::of(delta, &[], settings, [&scope, &scope])
     }
 

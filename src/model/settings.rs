@@ -258,7 +258,7 @@ impl Settings {
     }
 
     /// The room that a label needs to spare when it returns.
-    pub(crate) fn spare(&self) -> f64 {
+    pub(crate) fn hysteresis_length(&self) -> f64 {
         self.hysteresis.unwrap_or(if self.space.is_screen() { 2.0 } else { 0.0 })
     }
 
@@ -273,12 +273,12 @@ impl Settings {
     /// The size at which a feature's text is measured.
     pub fn font_size_of(&self, feature: &Feature) -> f64 {
         let by_weight = || Some(self.size_by_weight?.font_size(self.font_size, feature.weight()));
-        feature.font_size().or_else(|| feature.look()?.font_size).or_else(by_weight).unwrap_or(self.font_size)
+        feature.font_size().or_else(|| feature.resolved_style()?.font_size).or_else(by_weight).unwrap_or(self.font_size)
     }
 
     /// The symbol on a feature's point: its own, its style's or the session's.
     pub fn marker_of(&self, feature: &Feature) -> Option<Marker> {
-        feature.marker().or_else(|| feature.look()?.marker).or(self.marker)
+        feature.marker().or_else(|| feature.resolved_style()?.marker).or(self.marker)
     }
 
     pub(crate) fn has_leaders(&self) -> bool {
@@ -298,7 +298,9 @@ impl Settings {
     /// Whether some label that may be hidden under `old` is entitled to a place under these.
     pub(crate) fn entitles_more_than(&self, old: &Self) -> bool {
         let ratio = |settings: &Self| settings.precedence.unwrap_or(f64::INFINITY);
-        (self.is_fair() && !old.is_fair()) || ratio(self) < ratio(old) || self.spare() < old.spare()
+        (self.is_fair() && !old.is_fair())
+            || ratio(self) < ratio(old)
+            || self.hysteresis_length() < old.hysteresis_length()
     }
 
     /// Whether a label may be hidden only behind at least half its weight.

@@ -84,7 +84,7 @@ impl Space {
             Self::Plane => Lens::Plane,
             Self::Zooms { .. } => Lens::globe(level.into(), 0.0),
             Self::Camera(camera) => Lens::globe(camera.zoom, camera.bearing),
-            Self::Screen(camera) => Lens::globe(camera.zoom, camera.bearing),
+            Self::Screen(_) => Lens::Screen,
         }
     }
 

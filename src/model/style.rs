@@ -52,15 +52,19 @@ pub struct Ignores {
     pub labels: Vec<Id>,
     /// The symbols of these styles.
     pub symbols: Vec<Id>,
-    /// The obstacles with these ids. One that ends in `*` stands for all that begin so.
+    /// The obstacles with these ids. One that ends in `*` stands for all that begin so. On a screen, `SOURCE/ID` names
+    /// that of one source.
     pub obstacles: Vec<Id>,
 }
 
 impl Ignores {
-    pub(crate) fn has_obstacle(&self, id: &str) -> bool {
-        self.obstacles
-            .iter()
-            .any(|name| name == id || name.strip_suffix('*').is_some_and(|start| id.starts_with(start)))
+    /// An obstacle of a screen's source may also be named `SOURCE/ID`.
+    pub(crate) fn has_obstacle(&self, source: Option<&str>, id: &str) -> bool {
+        let matches = |name: &str| name == id || name.strip_suffix('*').is_some_and(|start| id.starts_with(start));
+        self.obstacles.iter().any(|name| {
+            let within_source = source.and_then(|source| name.strip_prefix(source)?.strip_prefix('/'));
+            matches(name) || within_source.is_some_and(matches)
+        })
     }
 }
 

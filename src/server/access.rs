@@ -14,7 +14,7 @@ use http::header::AUTHORIZATION;
 use subtle::ConstantTimeEq;
 use tonic::{Status, metadata::AsciiMetadataValue};
 
-use super::{StartError, web::refusal};
+use super::{StartError, failure::refusal};
 use crate::session::Screen;
 
 /// A shorter token could be guessed.

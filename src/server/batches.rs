@@ -51,6 +51,7 @@ impl Draft {
                 batch.expected_revision = part.expected_revision.or(batch.expected_revision);
                 batch.time = part.time.map_or(batch.time, |time| time.saturating_add(1));
                 batch.skippable |= part.skippable;
+                batch.include_hidden |= part.include_hidden;
                 decode::extend(&mut batch.edits, part.edits, &limits).map(|()| batch)
             });
             Ok(Self { batch, writer: part.writer.or(self.writer), bytes })

@@ -29,7 +29,7 @@ use tonic::{
 };
 use tower::ServiceExt;
 
-use super::{Cluster, Daemon, StartError, Tls, fonts, replies::trailers, tiles, web::refusal};
+use super::{Cluster, Daemon, StartError, Tls, failure::refusal, fonts, replies::trailers, tiles};
 use crate::session::Error;
 use crate::store::{
     Store, StoreError,

@@ -12,7 +12,7 @@ use http::header;
 use serde_json::json;
 use tonic::Status;
 
-use super::{Daemon, web::failure};
+use super::{Daemon, failure::failure};
 use crate::text::Face;
 
 /// By this header of `/fonts`, nodes tell whether they have the same.

@@ -15,6 +15,7 @@ mod batches;
 mod cluster;
 mod config;
 mod deadline;
+mod failure;
 mod fonts;
 mod health;
 mod origin;

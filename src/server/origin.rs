@@ -11,7 +11,7 @@ use http::{HeaderName, Method, Uri, header, uri::Authority};
 use tonic::Status;
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
-use super::{StartError, web::refusal};
+use super::{StartError, failure::refusal};
 
 /// Where clients reach the daemon through a proxy.
 #[derive(Clone)]

@@ -52,7 +52,9 @@ impl Service {
 }
 
 fn describe(session: &Session) -> Option<pb::Session> {
-    Some(encode::session(&session.name, &session.head()))
+    let head = session.head();
+    let unused_settings = head.settings.unused(&session.settings_of_sources()).into_iter().map(Into::into).collect();
+    Some(pb::Session { unused_settings, ..encode::session(&session.name, &head) })
 }
 
 fn watch_replies(event: Event, session: Arc<Session>) -> impl Stream<Item = Result<pb::WatchResponse, Status>> {

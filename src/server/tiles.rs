@@ -18,7 +18,8 @@ use tonic::Status;
 use super::{
     Daemon,
     access::{Access, Grant},
-    origin, web,
+    failure::failure,
+    origin,
 };
 use crate::formats::write::{
     map_style,
@@ -39,12 +40,9 @@ pub(super) struct Base {
 }
 
 pub(super) fn routes() -> Router<Arc<Daemon>> {
-    let index =
-        |State(daemon), Path(file), request| async move { index(daemon, file, request).await.map_err(web::failure) };
-    let tile =
-        |State(daemon), Path(path), request| async move { tile(daemon, path, request).await.map_err(web::failure) };
-    let style =
-        |State(daemon), Path(name), request| async move { style(daemon, name, request).await.map_err(web::failure) };
+    let index = |State(daemon), Path(file), request| async move { index(daemon, file, request).await.map_err(failure) };
+    let tile = |State(daemon), Path(path), request| async move { tile(daemon, path, request).await.map_err(failure) };
+    let style = |State(daemon), Path(name), request| async move { style(daemon, name, request).await.map_err(failure) };
     Router::new()
         .route("/tiles/{session}", get(index))
         .route("/tiles/{session}/style.json", get(style))
@@ -82,7 +80,7 @@ pub(super) async fn locate(State(base): State<Base>, request: Request, next: Nex
     }
     let (mut head, body) = response.into_parts();
     let Ok(bytes) = axum::body::to_bytes(body, INDEX_BYTES).await else {
-        return web::failure(Status::unavailable("the session's node did not answer: try again"));
+        return failure(Status::unavailable("the session's node did not answer: try again"));
     };
     head.headers.remove(header::CONTENT_LENGTH);
     // The answer to HEAD has no body.

@@ -1,4 +1,4 @@
-//! What is served over plain HTTP apart from tiles: the viewer, metrics, and errors.
+//! What is served over plain HTTP apart from tiles: the viewer and metrics.
 
 use std::sync::Arc;
 
@@ -8,10 +8,10 @@ use axum::{
     response::{IntoResponse, Response},
     routing::get,
 };
-use http::{HeaderMap, HeaderValue, StatusCode, header};
-use tonic::{Code, Status};
+use http::{HeaderMap, header};
+use tonic::Status;
 
-use super::Daemon;
+use super::{Daemon, failure::refusal};
 
 const POLICY: &str =
     "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
@@ -54,33 +54,4 @@ pub(super) async fn metrics(State(daemon): State<Arc<Daemon>>) -> impl IntoRespo
 
 pub(super) async fn unknown(headers: HeaderMap) -> Response {
     refusal(&headers, Status::unimplemented("there is no such route"))
-}
-
-/// A status, in the protocol of the request that has these headers.
-pub(super) fn refusal(headers: &HeaderMap, status: Status) -> Response {
-    let Some(kind) = headers.get(header::CONTENT_TYPE).filter(|kind| kind.as_bytes().starts_with(b"application/grpc"))
-    else {
-        return failure(status);
-    };
-    let mut response: Response = status.into_http();
-    response.headers_mut().insert(header::CONTENT_TYPE, kind.clone());
-    response
-}
-
-/// A status as an HTTP error in plain text.
-pub(super) fn failure(status: Status) -> Response {
-    let code = match status.code() {
-        Code::InvalidArgument | Code::FailedPrecondition => StatusCode::BAD_REQUEST,
-        Code::Unauthenticated => StatusCode::UNAUTHORIZED,
-        Code::PermissionDenied => StatusCode::FORBIDDEN,
-        Code::NotFound | Code::Unimplemented => StatusCode::NOT_FOUND,
-        Code::Unavailable | Code::ResourceExhausted => StatusCode::SERVICE_UNAVAILABLE,
-        _ => StatusCode::INTERNAL_SERVER_ERROR,
-    };
-    let mut response =
-        (code, [(header::X_CONTENT_TYPE_OPTIONS, "nosniff")], format!("{}\n", status.message())).into_response();
-    if code == StatusCode::UNAUTHORIZED {
-        response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
-    }
-    response
 }

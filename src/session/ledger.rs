@@ -85,7 +85,7 @@ impl Held {
         encoder: &mut Encoder<impl FnMut(Vec<u8>) -> Result<(), StoreError>>,
     ) -> Result<(), StoreError> {
         match self {
-            Self::Packed(packed) => encoder.packed_answer(ticket, packed),
+            Self::Packed(packed) => packed.write(ticket, encoder),
             Self::Shared { verdict, .. } => encoder.answer(ticket, verdict),
         }
     }

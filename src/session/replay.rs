@@ -98,9 +98,11 @@ impl Replay {
                         let next = new_slots.len() as Slot;
                         slot = *new_slots.entry(slot).or_insert(next);
                     }
-                    if let Some(record) = record.as_mut().filter(|record| !record.feature.is_dressed(&state.settings)) {
+                    if let Some(record) =
+                        record.as_mut().filter(|record| !record.feature.has_current_style(&state.settings))
+                    {
                         let record = Arc::make_mut(record);
-                        record.feature = record.feature.clone().dressed(&state.settings);
+                        record.feature = record.feature.clone().styled(&state.settings);
                     }
                     state.records.set(slot, record);
                 }

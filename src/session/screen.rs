@@ -37,12 +37,19 @@ pub(crate) struct Screen {
     seats: [Seat; 2],
 }
 
+/// The last time that a client gave with a batch.
+#[derive(Clone, Copy)]
+struct GivenTime {
+    on_its_clock: u64,
+    on_the_screen: u64,
+    at: Instant,
+}
+
 #[derive(Default)]
 struct State {
-    /// In milliseconds since the screen was opened.
+    /// That of the last frame, in milliseconds since the screen was opened.
     time: u64,
-    /// The first time that the client gave, and the screen's time then.
-    client_clock: Option<(u64, u64)>,
+    last_given: Option<GivenTime>,
     /// The ground whose edits the sources report, in Web Mercator's unit square.
     ground: Option<Rect>,
     /// What has changed since the last answer.
@@ -72,16 +79,19 @@ impl Screen {
         self.is_stale.store(true, Ordering::SeqCst);
     }
 
-    /// The screen's time for a batch that gives this one, or 0 for none.
+    /// The screen's time for a batch that gives this one, or 0 for none. Between given times, the daemon's clock runs on.
     pub(super) fn time(&self, given: u64) -> u64 {
         let mut state = self.state.lock();
-        if given > 0 {
-            let now = state.time;
-            let (first, then) = *state.client_clock.get_or_insert((given, now));
-            // The cap leaves room for the sums that rests and reviews need.
-            state.time = now.max(then + given.saturating_sub(first).min(u64::MAX / 4));
+        let since = |start: Instant| start.elapsed().as_millis() as u64;
+        if given == 0 {
+            return state.last_given.map_or_else(|| since(self.opened), |last| last.on_the_screen + since(last.at));
         }
-        if state.client_clock.is_some() { state.time } else { self.opened.elapsed().as_millis() as u64 }
+        let passed = |last: GivenTime| last.on_the_screen.saturating_add(given.saturating_sub(last.on_its_clock));
+        // The cap leaves room for the sums that rests and reviews need.
+        let on_the_screen = state.last_given.map_or(0, passed).max(state.time).min(u64::MAX / 4);
+        let on_its_clock = state.last_given.map_or(given, |last| last.on_its_clock.max(given));
+        state.last_given = Some(GivenTime { on_its_clock, on_the_screen, at: Instant::now() });
+        on_the_screen
     }
 
     /// Returns whether a source has changed since the last frame.
@@ -139,6 +149,11 @@ impl Drop for Screen {
 }
 
 impl Session {
+    /// For a screen, the settings of each source that is there.
+    pub fn settings_of_sources(&self) -> Vec<Option<Settings>> {
+        self.screen.iter().flat_map(|screen| &screen.sources).map(|source| source.settings()).collect()
+    }
+
     /// Brings a screen up to date for a reader.
     pub(super) async fn refresh(self: &Arc<Self>) -> Result<(), Error> {
         if self.screen.as_ref().is_some_and(Screen::is_behind) {

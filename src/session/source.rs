@@ -16,9 +16,9 @@ use super::{
     Session,
     replica::{Replica, Tidings},
 };
-use crate::engine::{self, Scenery};
+use crate::engine::{self, SourceView};
 use crate::geometry::{Index, Point, Rect, mercator};
-use crate::model::{Delta, Id};
+use crate::model::{Delta, Id, Settings};
 use crate::text::Fonts;
 
 /// No frame takes this long, so an earlier edit cannot have slipped past one.
@@ -51,11 +51,11 @@ impl fmt::Debug for Source {
 }
 
 impl engine::Source for Source {
-    fn read(&self, reader: &mut dyn FnMut(Scenery)) {
+    fn read(&self, reader: &mut dyn FnMut(SourceView)) {
         match &*self.supply.read() {
             Supply::Missing => {}
-            Supply::Local(session) => session.view.read().scenery().into_iter().for_each(reader),
-            Supply::Replica(replica) => replica.view.scenery().into_iter().for_each(reader),
+            Supply::Local(session) => session.view.read().source_view().into_iter().for_each(reader),
+            Supply::Replica(replica) => replica.view.source_view().into_iter().for_each(reader),
         }
     }
 }
@@ -66,16 +66,24 @@ impl Source {
         Self { name, supply: RwLock::new(Supply::Missing), audience: Mutex::default() }
     }
 
-    /// Whether screens can read it. This makes its survey, so that no frame has to.
+    /// Whether screens can read it. This makes its index, so that no frame has to.
     pub fn is_readable(&self) -> bool {
         let mut is_readable = false;
         engine::Source::read(self, &mut |_| is_readable = true);
         is_readable
     }
 
+    pub fn settings(&self) -> Option<Settings> {
+        match &*self.supply.read() {
+            Supply::Missing => None,
+            Supply::Local(session) => Some((*session.head().settings).clone()),
+            Supply::Replica(replica) => Some((*replica.view.state.settings).clone()),
+        }
+    }
+
     pub fn attach(self: &Arc<Self>, session: Arc<Session>) {
         session.feed.lock().source = Arc::downgrade(self);
-        session.view.read().scenery();
+        session.view.read().source_view();
         self.replace(Supply::Local(session));
     }
 
@@ -89,7 +97,7 @@ impl Source {
             tidings.measure(None, fonts);
             let mut replica = Box::<Replica>::default();
             replica.advance(tidings);
-            replica.view.scenery();
+            replica.view.source_view();
             return self.replace(Supply::Replica(replica));
         }
         let settings = match &*self.supply.read() {
@@ -152,12 +160,12 @@ impl Audience {
 }
 
 impl Drop for Source {
-    /// The survey would otherwise be kept up for nobody.
+    /// The index for screens would otherwise be kept up for nobody.
     fn drop(&mut self) {
         if let Supply::Local(session) = self.supply.get_mut()
             && let Some(mut view) = session.view.try_write()
         {
-            view.survey.take();
+            view.source_index.take();
         }
     }
 }

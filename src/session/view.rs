@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::engine::{Scenery, Snapshot, Survey};
+use crate::engine::{Snapshot, SourceIndex, SourceView};
 use crate::geometry::{Index, Update};
 use crate::model::{Delta, Entry, Invalid, Record, Report, Scope, Slot, Viewport};
 
@@ -11,19 +11,19 @@ pub(super) struct View {
     /// Built when a reader first asks for an area, so that other sessions do not pay for it.
     index: OnceLock<Index<Slot>>,
     /// The same for screens.
-    pub survey: OnceLock<Survey>,
+    pub source_index: OnceLock<SourceIndex>,
 }
 
 impl View {
     pub fn new(state: Snapshot) -> Self {
-        Self { state, index: OnceLock::new(), survey: OnceLock::new() }
+        Self { state, index: OnceLock::new(), source_index: OnceLock::new() }
     }
 
     /// What screens read, if the session is geographic.
-    pub fn scenery(&self) -> Option<Scenery<'_>> {
+    pub fn source_view(&self) -> Option<SourceView<'_>> {
         let Snapshot { settings, records, obstacles, .. } = &self.state;
-        let survey = || self.survey.get_or_init(|| Survey::new(records, obstacles, None));
-        settings.space.is_geographic().then(|| Scenery { settings, records, survey: survey() })
+        let source_index = || self.source_index.get_or_init(|| SourceIndex::new(records, obstacles, None));
+        settings.space.is_geographic().then(|| SourceView { settings, records, index: source_index() })
     }
 
     pub fn advance(&mut self, delta: &Delta) {
@@ -34,9 +34,9 @@ impl View {
         if delta.has_new_settings() {
             self.index.take();
         }
-        match self.survey.get_mut() {
-            Some(survey) if state.settings.space.is_geographic() => survey.advance(delta),
-            _ => _ = self.survey.take(),
+        match self.source_index.get_mut() {
+            Some(source_index) if state.settings.space.is_geographic() => source_index.advance(delta),
+            _ => _ = self.source_index.take(),
         }
         if let Some(index) = self.index.get_mut() {
             let entry = |record: Option<&Record>, slot| Some((Scope::bounds(record?, &state.settings.space), slot));

@@ -6,7 +6,7 @@ use super::{
     Session,
     memory::{self, Reservation},
 };
-use crate::engine::Engine;
+use crate::engine::{Engine, threads};
 use crate::model::{Batch, Delta, Edit, Feature, Refusal, Report, Settings, Style};
 use crate::store::format::Applied;
 use crate::text::needs_measuring;
@@ -64,6 +64,7 @@ impl Work {
         let (mut estimated_sizes, now) = (0, || session.time());
         let (is_answered, skipped) = (matches!(self, Self::Batch(_)), matches!(self, Self::Skip));
         let is_frame = matches!(self, Self::Batch(Ok(_)) | Self::Refresh);
+        let include_hidden = matches!(&self, Self::Batch(Ok(batch)) if batch.include_hidden);
         let screen = session.screen.as_ref();
         let was_stale = screen.filter(|_| is_frame).is_some_and(|screen| screen.begin_frame());
         let delta = match self {
@@ -96,7 +97,11 @@ impl Work {
         };
         let owed = screen.zip(delta.as_ref()).and_then(|(screen, delta)| screen.end_frame(engine, delta, is_answered));
         let unchanged = Delta { revision: engine.revision(), totals: engine.totals(), ..Delta::default() };
-        let report = Report::whole(owed.as_ref().or(delta.as_ref()).unwrap_or(&unchanged), engine.shared_settings());
+        let report = Report::whole(
+            owed.as_ref().or(delta.as_ref()).unwrap_or(&unchanged),
+            engine.shared_settings(),
+            include_hidden,
+        );
         let applied = Applied { report, truncated: false, repair_time: began.elapsed(), estimated_sizes, skipped };
         Ok(Done { delta: delta.map(Arc::new), applied: Arc::new(applied) })
     }
@@ -109,7 +114,7 @@ fn change_of_settings(settings: Settings, engine: &Engine, session: &Session) ->
     if is_all || settings.styles != engine.settings().styles {
         let is_restyled = |feature: &Feature| {
             let new = feature.style().and_then(|name| settings.styles.get(name));
-            !feature.look().unwrap_or(&plain).same_typography(new.map_or(&plain, |style| style))
+            !feature.resolved_style().unwrap_or(&plain).same_typography(new.map_or(&plain, |style| style))
         };
         let features = engine.own_records().map(|record| record.feature());
         edits.extend(
@@ -126,7 +131,9 @@ fn change_of_settings(settings: Settings, engine: &Engine, session: &Session) ->
 /// Measures in portions, so that closing the session stops it soon.
 fn measure(edits: &mut [Edit], settings: &Settings, session: &Session) {
     for portion in edits.chunks_mut(1 << 15).take_while(|_| !session.closed.is_cancelled()) {
-        session.context.fonts.measure_all(portion, settings);
+        threads::run(session.context.threads, portion.len() / 128, || {
+            session.context.fonts.measure_all(portion, settings)
+        });
     }
 }
 

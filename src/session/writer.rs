@@ -118,8 +118,7 @@ pub(super) struct Writer {
 
 fn engine_for(state: Snapshot, session: &Session) -> Engine {
     let limits = &session.context.limits;
-    let mut engine = Engine::restore(state);
-    engine.set_threads(session.context.threads);
+    let mut engine = Engine::restore(state, session.context.threads);
     engine.stop = session.stop.clone();
     engine.capacity =
         Capacity { features: limits.features, obstacles: limits.obstacles, obstacle_bytes: limits.obstacle_bytes };

@@ -1,4 +1,4 @@
-//! What a shown label keeps clear, and the one rule for whether two labels conflict.
+//! What a shown label keeps clear, and whether the boxes and points of two labels conflict.
 //!
 //! ```text
 //!      +--------------+
@@ -10,7 +10,8 @@
 //! ```
 //!
 //! Clearance is a larger marker: every drawn point has one, wide enough that no other label comes too near.
-//! A style may ignore labels or markers. Leader lines are no part of this: the engine cuts them out of the tracks.
+//! A style may ignore labels or markers. The engine adds leader lines in `engine/label/conflict.rs`, and cuts them out
+//! of the tracks before a solver sees them.
 
 use std::{
     hash::{DefaultHasher, Hash, Hasher},
@@ -22,16 +23,24 @@ use harfrust::unicode::{Decomposed, combining_class, decompose};
 use crate::geometry::{Point, Rect};
 use crate::model::{Id, Style};
 
-/// A text that must not be repeated nearby.
+/// What a label says, as far as it must not be repeated nearby.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Text {
-    pub hash: u64,
+    /// The hash of the feature's whole text.
+    pub whole: u64,
+    /// The hash of the text that is drawn, which may be a short one.
+    pub drawn: u64,
     pub repeat_distance: f64,
 }
 
 impl Text {
-    /// Texts that Unicode calls canonically equivalent are the same, as "é" is to "e" with an accent after it.
     pub fn new(text: &str, repeat_distance: f64) -> Self {
+        let hash = Self::hash(text);
+        Self { whole: hash, drawn: hash, repeat_distance }
+    }
+
+    /// Texts that Unicode calls canonically equivalent are the same, as "é" is to "e" with an accent after it.
+    pub fn hash(text: &str) -> u64 {
         let mut code_points = Vec::with_capacity(text.len());
         for character in text.chars() {
             push_decomposed(character.into(), &mut code_points);
@@ -41,7 +50,16 @@ impl Text {
         }
         let mut hasher = DefaultHasher::new();
         code_points.hash(&mut hasher);
-        Self { hash: hasher.finish(), repeat_distance }
+        hasher.finish()
+    }
+
+    pub fn hashes(self) -> impl Iterator<Item = u64> + Clone {
+        std::iter::once(self.whole).chain((self.drawn != self.whole).then_some(self.drawn))
+    }
+
+    #[inline]
+    pub fn repeats(self, other: Self) -> bool {
+        self.hashes().any(|hash| hash == other.whole || hash == other.drawn)
     }
 }
 
@@ -58,10 +76,13 @@ fn push_decomposed(code_point: u32, all: &mut Vec<u32>) {
 
 /// The style of a feature, as far as it decides what the feature collides with.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Group {
+pub(crate) struct CollisionGroup {
     name: u64,
     /// Unset if the style ignores nothing.
     ignores: Option<Arc<Style>>,
+    /// How much farther than usual its labels keep from other markers. With clearance, a label that may lie far from its
+    /// own point needs that.
+    pub marker_margin: f64,
 }
 
 fn hash_of(name: &str) -> u64 {
@@ -69,11 +90,12 @@ fn hash_of(name: &str) -> u64 {
     if name.is_empty() { 0 } else { foldhash::quality::FixedState::default().hash_one(name) }
 }
 
-impl Group {
-    pub const NONE: Self = Self { name: 0, ignores: None };
+impl CollisionGroup {
+    pub const NONE: Self = Self { name: 0, ignores: None, marker_margin: 0.0 };
 
     pub fn new(name: &str, style: Option<&Arc<Style>>) -> Self {
-        Self { name: hash_of(name), ignores: style.filter(|style| style.ignores != Default::default()).cloned() }
+        let ignores = style.filter(|style| style.ignores != Default::default()).cloned();
+        Self { name: hash_of(name), ignores, marker_margin: 0.0 }
     }
 
     pub fn ignores_any(&self) -> bool {
@@ -97,8 +119,9 @@ impl Group {
         self.ignores.as_ref().is_none_or(|style| !other.is_among(&style.ignores.symbols))
     }
 
-    pub fn minds_obstacle(&self, id: &str) -> bool {
-        self.ignores.as_ref().is_none_or(|style| !style.ignores.has_obstacle(id))
+    /// On a screen, `source` is the session that has the obstacle.
+    pub fn minds_obstacle(&self, source: Option<&str>, id: &str) -> bool {
+        self.ignores.as_ref().is_none_or(|style| !style.ignores.has_obstacle(source, id))
     }
 }
 
@@ -112,16 +135,22 @@ pub(crate) struct Base {
     /// The feature, if it has other anchors too.
     pub feature: Option<u32>,
     pub spacing: f64,
-    pub group: Group,
+    pub group: CollisionGroup,
 }
 
 impl Base {
-    pub const PLAIN: Self =
-        Self { point: Point::new(0.0, 0.0), marker: None, text: None, feature: None, spacing: 0.0, group: Group::NONE };
+    pub const PLAIN: Self = Self {
+        point: Point::new(0.0, 0.0),
+        marker: None,
+        text: None,
+        feature: None,
+        spacing: 0.0,
+        group: CollisionGroup::NONE,
+    };
 
     /// Whether nothing but the label's shape can be in a conflict.
     pub fn is_plain(&self) -> bool {
-        !self.has_side_effects() && self.feature.is_none() && self.group == Group::NONE
+        !self.has_side_effects() && self.feature.is_none() && self.group == CollisionGroup::NONE
     }
 
     /// Whether it takes anything from other features.
@@ -137,6 +166,13 @@ impl Base {
         }
         let around = Rect::around(self.point, self.spacing / 2.0);
         Some(self.marker.map_or(around, |marker| marker.union(&around)))
+    }
+
+    /// The box around its point that the shapes of a group stay out of.
+    #[inline]
+    pub fn marker_for(&self, other: &CollisionGroup) -> Option<Rect> {
+        let marker = self.marker.filter(|_| other.minds_symbols(&self.group))?;
+        Some(marker.grown(other.marker_margin, other.marker_margin))
     }
 
     #[inline]
@@ -166,28 +202,20 @@ pub(crate) struct Footprint<'a> {
 }
 
 impl Footprint<'_> {
-    /// A box around all of it but the repeat distance.
-    #[inline]
-    pub fn bounds(self) -> Rect {
-        self.base.bounds().map_or(*self.shape, |bounds| bounds.union(self.shape))
-    }
-
     /// The areas that the shapes of a group stay out of.
     #[inline]
-    pub fn areas(self, other: &Group) -> impl Iterator<Item = (Conflict, Rect)> + use<> {
+    pub fn areas(self, other: &CollisionGroup) -> impl Iterator<Item = (Conflict, Rect)> + use<> {
         let shape = other.minds_labels(&self.base.group).then_some((Conflict::Shape, *self.shape));
-        let marker = self.base.marker.filter(|_| other.minds_symbols(&self.base.group));
-        shape.into_iter().chain(marker.map(|marker| (Conflict::Marker, marker)))
+        shape.into_iter().chain(self.base.marker_for(other).map(|marker| (Conflict::Marker, marker)))
     }
 
     /// The conflicts that leave a label at `other` no position at all.
     #[inline]
     pub fn exclusions(self, other: &Base) -> impl Iterator<Item = Conflict> {
         let Self { shape, base } = self;
-        let covers_marker =
-            other.marker.is_some_and(|marker| marker.overlaps(shape)) && base.group.minds_symbols(&other.group);
+        let covers_marker = other.marker_for(&base.group).is_some_and(|marker| marker.overlaps(shape));
         let repeats = base.text.zip(other.text).is_some_and(|(text, other_text)| {
-            text.hash == other_text.hash && base.point.distance(other.point) < text.repeat_distance
+            text.repeats(other_text) && base.point.distance(other.point) < text.repeat_distance
         });
         let is_same_feature = base.feature.is_some() && base.feature == other.feature;
         let (dx, dy) = (base.point.x - other.point.x, base.point.y - other.point.y);

@@ -19,20 +19,26 @@ fn cell(text: Text, coordinate: f64) -> i64 {
 
 impl<K: Copy + Ord> Namesakes<K> {
     pub fn insert(&mut self, text: Text, point: Point, key: K) {
-        self.entries.insert((text.hash, cell(text, point.x), cell(text, point.y), Some(key)));
+        for hash in text.hashes() {
+            self.entries.insert((hash, cell(text, point.x), cell(text, point.y), Some(key)));
+        }
     }
 
     pub fn remove(&mut self, text: Text, point: Point, key: K) {
-        self.entries.remove(&(text.hash, cell(text, point.x), cell(text, point.y), Some(key)));
+        for hash in text.hashes() {
+            self.entries.remove(&(hash, cell(text, point.x), cell(text, point.y), Some(key)));
+        }
     }
 
-    /// The keys of this text within its repeat distance of `point`, and perhaps a few more.
+    /// The keys of this text within its repeat distance of `point`, and perhaps a few more. One may come twice.
     pub fn near(&self, text: Text, point: Point) -> impl Iterator<Item = K> {
         let cells =
             |middle: f64| [middle - text.repeat_distance, middle + text.repeat_distance].map(|end| cell(text, end));
         let ([left, right], [bottom, top]) = (cells(point.x), cells(point.y));
-        let column = move |x| self.entries.range((text.hash, x, bottom, None)..(text.hash, x, top + 1, None));
-        (left..=right).flat_map(column).filter_map(|entry| entry.3)
+        let column = move |hash, x| self.entries.range((hash, x, bottom, None)..(hash, x, top + 1, None));
+        text.hashes()
+            .flat_map(move |hash| (left..=right).flat_map(move |x| column(hash, x)))
+            .filter_map(|entry| entry.3)
     }
 }
 

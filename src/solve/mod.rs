@@ -23,7 +23,7 @@ mod tests;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-pub(crate) use footprint::{Base, Conflict, Footprint, Group, Text};
+pub(crate) use footprint::{Base, CollisionGroup, Conflict, Footprint, Text};
 use ground::Ground;
 pub(crate) use links::Namesakes;
 pub(crate) use problem::{Item, Labeling, Previous, Problem, is_loss, ordered};

@@ -118,11 +118,11 @@ impl Fonts {
         let measure = |items: &mut [T]| {
             let mut shapers = BTreeMap::new();
             for feature in items.iter_mut().filter_map(feature_of) {
-                if !feature.is_dressed(settings) {
-                    *feature = feature.clone().dressed(settings);
+                if !feature.has_current_style(settings) {
+                    *feature = feature.clone().styled(settings);
                 }
                 if needs_measuring(feature) {
-                    let font = feature.look().and_then(|style| style.font.clone());
+                    let font = feature.resolved_style().and_then(|style| style.font.clone());
                     let shaper = shapers
                         .entry(font)
                         .or_insert_with_key(|font| self.shaper(font.as_deref(), settings.no_kerning));

@@ -22,7 +22,7 @@ pub(super) fn typeset(shaper: &mut Shaper, mut feature: Feature, settings: &Sett
     if font_size.is_nan() || font_size <= 0.0 {
         return feature;
     }
-    let style = feature.look();
+    let style = feature.resolved_style();
     let mut short_texts: Vec<_> =
         feature.short_texts().iter().filter(|short| short.sizing != Sizing::Wrapped).cloned().collect();
     // Where the label has a size of its own, its short texts are in proportion to that.

@@ -71,7 +71,7 @@ pub(crate) fn solver_options(request: &pb::OptimizeRequest) -> Decoded<SolverOpt
 pub(crate) fn reported_feature(given: pb::Feature, font: &str) -> Decoded<Feature> {
     let [font, color] = [font, &given.color].map(|name| (!name.is_empty()).then(|| name.into()));
     let look = font.as_ref().or(color.as_ref()).is_some().then(|| Style { font, color, ..Style::default() }.into());
-    Ok(decode_map::feature(given, &Limits::NONE)?.with_look(look))
+    Ok(decode_map::feature(given, &Limits::NONE)?.with_resolved_style(look))
 }
 
 pub(crate) fn record(given: pb::Label) -> Decoded<Record> {
@@ -135,7 +135,11 @@ impl From<pb::Viewport> for Viewport {
 impl From<pb::Totals> for Totals {
     fn from(totals: pb::Totals) -> Self {
         let missing_sources = totals.missing_sources.iter().fold(0, |bits, source| bits | 1 << (source % u32::BITS));
-        Self { missing_sources, ..Self::new([totals.features, totals.shown], [totals.weight, totals.shown_weight]) }
+        Self {
+            missing_sources,
+            omitted_symbols: totals.omitted_symbols,
+            ..Self::new([totals.features, totals.shown], [totals.weight, totals.shown_weight])
+        }
     }
 }
 

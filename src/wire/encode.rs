@@ -6,7 +6,7 @@ use super::{
 };
 use crate::model::{
     Batch, Blocker, Departure, Edit, Explanation, Guarantee, Label, Outcome, Position, Record, Settings, SolverOptions,
-    Totals, Viewport,
+    Totals, UnusedSetting, Viewport,
 };
 use crate::session::Restart;
 use crate::store::format::{Head, Lifetime};
@@ -35,8 +35,8 @@ impl From<&Edit> for pb::Edit {
 
 /// A batch, or a part of one, with these of its edits.
 pub(crate) fn batch(batch: &Batch, edits: Vec<pb::Edit>, writer: Option<pb::Writer>) -> pb::Batch {
-    let Batch { expected_revision, time, skippable, .. } = *batch;
-    pb::Batch { edits, expected_revision, writer, time: (time > 0).then_some(time), skippable }
+    let Batch { expected_revision, time, skippable, include_hidden, .. } = *batch;
+    pb::Batch { edits, expected_revision, writer, time: (time > 0).then_some(time), skippable, include_hidden }
 }
 
 pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::Label {
@@ -76,6 +76,13 @@ pub(crate) fn session(name: &str, head: &Head) -> pb::Session {
         revision: head.revision,
         totals: Some(head.totals.into()),
         damage: String::new(),
+        unused_settings: head.settings.unused(&[]).into_iter().map(Into::into).collect(),
+    }
+}
+
+impl From<UnusedSetting> for pb::UnusedSetting {
+    fn from(UnusedSetting { field, reason }: UnusedSetting) -> Self {
+        Self { field, reason }
     }
 }
 
@@ -106,6 +113,7 @@ impl From<Totals> for pb::Totals {
             weight: totals.weight(),
             shown_weight: totals.shown_weight(),
             missing_sources: totals.missing_sources().collect(),
+            omitted_symbols: totals.omitted_symbols(),
         }
     }
 }

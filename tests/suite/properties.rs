@@ -1,20 +1,33 @@
 //! Seeded random edits, with every invariant checked after every batch.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Duration};
 
 use fastrand::Rng;
 use labeld::{
-    Camera, Delta, Edit, Effort, Engine, Feature, Id, Marker, Model, Obstacle, Offset, Pin, Point, Positions, Rect,
-    Refusal, Segment, Settings, ShortText, Solver, SolverOptions, Space, Style, mercator,
+    Batch, Camera, Change, Delta, Edit, Effort, Engine, Feature, Id, Marker, Model, Obstacle, Offset, Pin, Point,
+    Positions, Record, Rect, Refusal, ScreenCamera, Segment, Settings, ShortText, Size, Solver, SolverOptions, Space,
+    Style, mercator,
 };
 
-use crate::{referee::check_among, transcript::with};
+use crate::{
+    referee::{check_among, check_higher_tiers_stay, check_hysteresis, is_required},
+    transcript::with,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    Plane,
+    Camera,
+    WholeZooms,
+    Continuous,
+    Screen,
+}
+
+const KINDS: [Kind; 5] = [Kind::Plane, Kind::Camera, Kind::WholeZooms, Kind::Continuous, Kind::Screen];
 
 /// What a game may use beyond plain features.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Extra {
-    Zooms,
-    Camera,
     Gap,
     Padding,
     Frame,
@@ -28,8 +41,6 @@ enum Extra {
     Clearance,
     Spacing,
     Precedence,
-    /// A zoom range with continuous zoom.
-    Continuous,
     Hysteresis,
     Styles,
     /// Of any size and offset.
@@ -39,28 +50,37 @@ enum Extra {
     ShortTexts,
     Leaders,
     MustShow,
+    /// These are only for screens.
+    Cap,
+    Panels,
+    Rest,
 }
 
 const EXTRAS: [Extra; 23] = {
     use Extra::*;
     [
-        Zooms, Camera, Gap, Padding, Frame, Markers, Obstacles, Pins, Repeats, Anchors, Solvers, Updates, Clearance,
-        Spacing, Precedence, Continuous, Hysteresis, Styles, Symbols, Groups, ShortTexts, Leaders, MustShow,
+        Gap, Padding, Frame, Markers, Obstacles, Pins, Repeats, Anchors, Solvers, Updates, Clearance, Spacing,
+        Precedence, Hysteresis, Styles, Symbols, Groups, ShortTexts, Leaders, MustShow, Cap, Panels, Rest,
     ]
 };
 
 struct Game {
     rng: Rng,
+    kind: Kind,
     extras: Vec<Extra>,
     engine: Engine,
     obstacles: BTreeMap<Id, Obstacle>,
     /// The labels as a client has them that only ever saw deltas.
     mirror: BTreeMap<String, (Feature, Rect, f64)>,
+    /// In milliseconds.
+    time: u64,
+    /// On a screen, when each label went that has gone since the camera last moved.
+    went: BTreeMap<String, u64>,
 }
 
 impl Game {
     fn has(&self, extra: Extra) -> bool {
-        self.extras.contains(&extra) || (extra == Extra::Zooms && self.extras.contains(&Extra::Continuous))
+        self.extras.contains(&extra)
     }
 
     fn sometimes(&mut self, extra: Extra, one_in: u8) -> bool {
@@ -71,7 +91,7 @@ impl Game {
     fn place(&self, x: f64, y: f64) -> Point {
         let unit =
             Point::new(((x - 100.0) / mercator::world_size(6.0)).rem_euclid(1.0), 0.6 + y / mercator::world_size(6.0));
-        if self.has(Extra::Zooms) || self.has(Extra::Camera) { mercator::unproject(unit) } else { Point::new(x, y) }
+        if self.kind == Kind::Plane { Point::new(x, y) } else { mercator::unproject(unit) }
     }
 
     fn area(&self, x0: f64, y0: f64, x1: f64, y1: f64) -> Rect {
@@ -119,15 +139,37 @@ impl Game {
         Camera::new(5.5 + self.rng.f64(), self.rng.f64() * 360.0)
     }
 
+    /// It sees most of the map.
+    fn screen(&mut self) -> ScreenCamera {
+        let mut camera =
+            ScreenCamera::new(self.place(100.0, 60.0), 5.7 + self.rng.f64(), Size { width: 260.0, height: 200.0 });
+        (camera.bearing, camera.pitch) = (self.rng.f64() * 360.0, self.rng.f64() * 40.0);
+        camera.inset.top = self.rng.u8(..20).into();
+        camera
+    }
+
+    /// Mostly a step that a viewer can follow.
+    fn next_screen(&mut self, mut camera: ScreenCamera) -> ScreenCamera {
+        camera.zoom += (self.rng.f64() - 0.5) * 0.05;
+        camera.bearing += self.rng.f64() * 3.0;
+        if self.rng.u8(..10) == 0 { self.screen() } else { camera }
+    }
+
     fn settings(&mut self, model: Model) -> Settings {
         with(|settings: &mut Settings| {
             (settings.positions, settings.seed) = (model.into(), self.rng.u64(..));
             settings.stability = [0.0, 1.0, 5.0][self.rng.usize(..3)];
             settings.effort = [Effort::Fast, Effort::Normal][self.rng.usize(..2)];
+            settings.space = match self.kind {
+                Kind::Plane => Space::Plane,
+                Kind::Camera => Space::Camera(self.camera()),
+                Kind::WholeZooms | Kind::Continuous => Space::Zooms { min: self.rng.u8(4..6), max: self.rng.u8(6..8) },
+                Kind::Screen => Space::Screen(self.screen()),
+            };
+            settings.continuous = self.kind == Kind::Continuous && !self.sometimes(Extra::Updates, 3);
+            let is_screen = self.kind == Kind::Screen;
             for extra in self.extras.clone() {
                 match extra {
-                    Extra::Zooms => settings.space = Space::Zooms { min: self.rng.u8(4..6), max: self.rng.u8(6..8) },
-                    Extra::Camera => settings.space = Space::Camera(self.camera()),
                     Extra::Gap => settings.gap = self.rng.u8(1..5).into(),
                     Extra::Padding => settings.padding = 0.1 + self.rng.f64() * 3.0,
                     Extra::Frame => settings.frame = Some(self.area(-20.0, -10.0, 190.0, 130.0)),
@@ -136,10 +178,6 @@ impl Game {
                     Extra::Clearance => settings.clearance = 0.5 + self.rng.f64() * 3.0,
                     Extra::Spacing => settings.spacing = 5.0 + self.rng.f64() * 35.0,
                     Extra::Precedence => settings.precedence = Some([1.0, 1.5, 2.0, 4.0][self.rng.usize(..4)]),
-                    Extra::Continuous => {
-                        settings.space = Space::Zooms { min: self.rng.u8(4..6), max: self.rng.u8(6..8) };
-                        settings.continuous = !self.sometimes(Extra::Updates, 3);
-                    }
                     Extra::Hysteresis => settings.hysteresis = Some(self.rng.f64() * 3.0),
                     Extra::Styles | Extra::Groups => {
                         settings.styles = ["a", "b"].map(|name| (name.into(), self.style().into())).into();
@@ -147,6 +185,9 @@ impl Game {
                     Extra::Leaders if !matches!(settings.space, Space::Zooms { .. }) => {
                         settings.leader = 20.0 + self.rng.f64() * 40.0;
                     }
+                    Extra::Cap if is_screen => settings.max_labels = Some(self.rng.u32(..30)),
+                    Extra::Panels if is_screen => settings.panels = vec![Rect::new(150.0, 20.0, 300.0, 70.0)],
+                    Extra::Rest if is_screen => settings.rest = Some(Duration::from_millis(self.rng.u64(..3) * 1500)),
                     _ => {}
                 }
             }
@@ -175,7 +216,7 @@ impl Game {
             self.sometimes(Extra::Markers, 3).then(|| self.marker())
         };
         let short_texts = [
-            ShortText::new("in\ntwo", 0.8).with_size(0.6 * width, 2.0 * height),
+            ShortText::new(&format!("{id} in\ntwo"), 0.8).with_size(0.6 * width, 2.0 * height),
             ShortText::new("St", 0.4).with_size(0.3 * width, height),
         ];
         Feature::new(id, 0.0, 0.0)
@@ -198,10 +239,7 @@ impl Game {
                 0
             }))
             .with_must_show(self.sometimes(Extra::MustShow, 8))
-            .with_lowest_zoom(
-                (self.sometimes(Extra::Zooms, 6) || self.sometimes(Extra::Camera, 8))
-                    .then(|| 4.0 + self.rng.f64() * 3.0),
-            )
+            .with_lowest_zoom((self.kind != Kind::Plane && self.rng.u8(..7) == 0).then(|| 4.0 + self.rng.f64() * 3.0))
     }
 
     fn obstacle(&mut self) -> Obstacle {
@@ -227,10 +265,12 @@ impl Game {
             let id = self.rng.u8(..3).to_string().into();
             return if self.rng.bool() { Edit::UpsertObstacle(id, self.obstacle()) } else { Edit::DeleteObstacle(id) };
         }
+        match self.engine.settings().space {
+            Space::Camera(_) if self.rng.u8(..8) == 0 => return Edit::SetCamera(self.camera()),
+            Space::Screen(camera) if self.rng.u8(..4) == 0 => return Edit::SetScreen(self.next_screen(camera)),
+            _ => {}
+        }
         match self.rng.u8(..10) {
-            _ if self.sometimes(Extra::Camera, 8) && matches!(self.engine.settings().space, Space::Camera(_)) => {
-                Edit::SetCamera(self.camera())
-            }
             _ if is_known && self.sometimes(Extra::Pins, 6) => match self.rng.u8(..3) {
                 0 => Edit::Pin(id, None),
                 1 => Edit::Pin(id, Some(Pin::new(Offset::new(self.rng.f64(), 0.0), 0))),
@@ -252,11 +292,84 @@ impl Game {
         }
     }
 
+    fn apply(&mut self, edits: Vec<Edit>) -> Result<Delta, Refusal> {
+        let is_new_view = edits.iter().any(|edit| matches!(edit, Edit::SetScreen(_) | Edit::SetSettings(_)));
+        let delta = self.engine.apply(with(|batch: &mut Batch| (batch.edits, batch.time) = (edits, self.time)))?;
+        self.follow(&delta);
+        if is_new_view {
+            self.went.clear();
+        } else {
+            check_hysteresis(&self.engine, &delta, |id| self.kind != Kind::Screen || self.went.contains_key(id));
+            self.check_rests(&delta);
+        }
+        Ok(delta)
+    }
+
+    /// On a screen, a label that went stays away for the rest, unless it is pinned or must show.
+    fn check_rests(&mut self, delta: &Delta) {
+        let settings = self.engine.settings();
+        let rest = settings.rest.map_or(1000, |rest| rest.as_millis() as u64);
+        for change in delta.features().filter(|_| self.kind == Kind::Screen) {
+            let (went, [before, after]) = (self.went.remove(change.id()), [change.before(), change.after()]);
+            let is_ordinary = |record: &Record| record.feature().pin().is_none() && !is_required(record, settings);
+            if after.is_some_and(|record| record.label().is_some() && is_ordinary(record)) {
+                assert!(went.is_none_or(|went| self.time >= went + rest), "{} has had no rest", change.id());
+            } else if change.departure().is_some() && before.map(Record::feature) == after.map(Record::feature) {
+                self.went.insert(change.id().into(), self.time);
+            }
+        }
+    }
+
+    fn check_traffic(&self, edits: &[Edit], before: &[Record], delta: &Delta) {
+        let mut edited = Vec::new();
+        for edit in edits {
+            let id = match edit {
+                Edit::Upsert(feature) => feature.id(),
+                Edit::Move(id, _) | Edit::SetWeight(id, _) | Edit::Delete(id) => id,
+                _ => return,
+            };
+            edited.extend(
+                before
+                    .iter()
+                    .find(|record| record.feature().id() == id)
+                    .into_iter()
+                    .chain(self.engine.get(id))
+                    .cloned(),
+            );
+        }
+        check_higher_tiers_stay(&self.engine, delta, &edited);
+    }
+
+    /// *At rest:* a screen is done within two seconds and a rest. After that a batch that changes nothing changes no label,
+    /// and neither does one that has a screen look at all its labels again.
+    fn come_to_rest(&mut self) {
+        let deadline = self.time + 2000 + self.engine.settings().rest.map_or(1000, |rest| rest.as_millis() as u64);
+        while let Some(due) = self.engine.next_review() {
+            assert!(due > self.time && due <= deadline, "the screen has not come to rest");
+            self.time = due;
+            self.apply(Vec::new()).unwrap();
+            self.check();
+        }
+        self.time += 20_000;
+        let unseen = Feature::new("unseen", 0.0, 0.0).at(self.place(100.0, 60.0));
+        let pokes = [vec![Edit::Upsert(unseen.with_marker(Marker::always(0.0)))], vec![Edit::Delete("unseen".into())]];
+        for edits in pokes.into_iter().filter(|_| self.kind == Kind::Screen).chain([Vec::new()]).collect::<Vec<_>>() {
+            let delta = self.apply(edits).unwrap();
+            let labels = |change: &Change| [change.before(), change.after()].map(|record| record?.label().copied());
+            let changes: Vec<_> = delta.labels().map(|change| (change.id(), labels(change))).collect();
+            assert!(changes.is_empty(), "these are not at rest: {changes:?}");
+        }
+    }
+
     fn turn(&mut self, edits: Vec<Edit>) {
         let before: Vec<_> = self.engine.records().cloned().collect();
-        match self.engine.apply(edits.clone()) {
+        let was_at_rest = self.engine.next_review().is_none();
+        self.time += 100;
+        match self.apply(edits.clone()) {
             Ok(delta) => {
-                self.follow(&delta);
+                if was_at_rest && self.kind == Kind::Screen {
+                    self.check_traffic(&edits, &before, &delta);
+                }
                 for edit in edits {
                     match edit {
                         Edit::UpsertObstacle(id, obstacle) => _ = self.obstacles.insert(id, obstacle),
@@ -271,16 +384,20 @@ impl Game {
             }
         }
         self.check();
-        if self.sometimes(Extra::Solvers, 4) {
+        if self.rng.bool() {
+            self.come_to_rest();
+        }
+        if self.kind != Kind::Screen && self.sometimes(Extra::Solvers, 4) {
             let any = Solver::ALL[self.rng.usize(..Solver::ALL.len())];
-            let solver = if self.sometimes(Extra::Continuous, 2) { Solver::Anneal } else { any };
+            let solver = if self.kind == Kind::Continuous && self.rng.bool() { Solver::Anneal } else { any };
             let options = with(|options: &mut SolverOptions| {
                 (options.solver, options.effort, options.budget) = (solver, Effort::Fast, Some(50_000));
                 (options.replace, options.spread) = (self.rng.bool(), self.rng.bool());
             });
             let deltas = self.engine.optimize(options).map(|(deltas, _)| deltas);
             let settings = self.engine.settings();
-            let looks_ahead = self.has(Extra::Zooms) && (settings.continuous || settings.precedence.is_some());
+            let looks_ahead =
+                matches!(settings.space, Space::Zooms { .. }) && (settings.continuous || settings.precedence.is_some());
             assert!(
                 deltas.is_ok()
                     || solver == Solver::Force
@@ -306,11 +423,14 @@ impl Game {
 }
 
 /// Returns how many labels were hidden at the end.
-fn play(seed: u64, model: Model, extras: Vec<Extra>) -> u64 {
-    println!("seed {seed}, {model}, {extras:?}");
+fn play(seed: u64, kind: Kind, model: Model, extras: Vec<Extra>) -> u64 {
+    println!("seed {seed}, {kind:?}, {model}, {extras:?}");
     let mut game = Game {
         rng: Rng::with_seed(seed),
+        kind,
         extras,
+        time: 0,
+        went: BTreeMap::new(),
         engine: Engine::new(Settings::default()).unwrap(),
         obstacles: BTreeMap::new(),
         mirror: BTreeMap::new(),
@@ -337,24 +457,48 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 #[test]
 fn every_model_keeps_the_invariants() {
     for &model in Model::ALL {
-        assert!(seeds(4).map(|seed| play(seed, model, Vec::new())).sum::<u64>() > 10);
+        assert!(seeds(5).map(|seed| play(seed, KINDS[seed as usize % 5], model, Vec::new())).sum::<u64>() > 10);
     }
 }
 
 #[test]
 fn each_setting_alone_keeps_the_invariants() {
     for extra in EXTRAS {
-        assert!(
-            seeds(6).map(|seed| play(seed, Model::ALL[[9, 3, 4][seed as usize % 3]], vec![extra])).sum::<u64>() > 0
-        );
+        let game = |seed| play(seed, KINDS[seed as usize % 5], Model::ALL[[9, 3, 4][seed as usize % 3]], vec![extra]);
+        assert!(seeds(5).map(game).sum::<u64>() > 0);
     }
 }
 
-#[test]
-fn settings_together_keep_the_invariants() {
+fn play_with_random_settings(kind: Kind) {
     let game = |seed| {
         let mut rng = Rng::with_seed(seed);
-        play(seed, Model::ALL[rng.usize(..Model::ALL.len())], EXTRAS.into_iter().filter(|_| rng.u8(..3) == 0).collect())
+        let model = Model::ALL[rng.usize(..Model::ALL.len())];
+        play(seed, kind, model, EXTRAS.into_iter().filter(|_| rng.u8(..3) == 0).collect())
     };
-    assert!(seeds(150).map(game).sum::<u64>() > 100);
+    assert!(seeds(30).map(game).sum::<u64>() > 30);
+}
+
+#[test]
+fn settings_together_keep_the_invariants_in_the_plane() {
+    play_with_random_settings(Kind::Plane);
+}
+
+#[test]
+fn settings_together_keep_the_invariants_under_a_camera() {
+    play_with_random_settings(Kind::Camera);
+}
+
+#[test]
+fn settings_together_keep_the_invariants_by_whole_zooms() {
+    play_with_random_settings(Kind::WholeZooms);
+}
+
+#[test]
+fn settings_together_keep_the_invariants_with_continuous_zoom() {
+    play_with_random_settings(Kind::Continuous);
+}
+
+#[test]
+fn settings_together_keep_the_invariants_on_a_screen() {
+    play_with_random_settings(Kind::Screen);
 }

@@ -11,7 +11,7 @@ import {
   ScreenSchema,
   SettingsSchema,
 } from "./generated/labeld/v1/map_pb.js";
-import type { ExplainResponse } from "./generated/labeld/v1/service_pb.js";
+import type { ExplainResponse, UnusedSetting } from "./generated/labeld/v1/service_pb.js";
 import { follow, Scene } from "./scene.js";
 
 /** Milliseconds: the least between two frames, and the most that a call may take. */
@@ -56,6 +56,8 @@ export class Screen {
   /** Whoever knows it and has the same token can use the screen. */
   readonly name = randomName();
   readonly api: Api;
+  /** The settings that have no effect on this screen, as the daemon said when it opened. */
+  unusedSettings: UnusedSetting[] = [];
   private camera: Camera;
   private contents: Contents = {};
   /** The ids of the obstacles that the daemon may have. */
@@ -129,7 +131,8 @@ export class Screen {
     settings.sources = this.options.sources;
     settings.space = { case: "screen", value: create(ScreenSchema, this.camera) };
     try {
-      await this.api.createSession({ session: this.name, settings }, { timeoutMs: TIMEOUT });
+      const { session } = await this.api.createSession({ session: this.name, settings }, { timeoutMs: TIMEOUT });
+      this.warnOfUnused(session?.unusedSettings ?? []);
       this.answered = 0n;
       this.scene.revision = -1n;
       this.unsent.contents = Object.keys(this.contents).length > 0;
@@ -138,6 +141,19 @@ export class Screen {
     }
     this.isOpen = true;
     void this.send();
+  }
+
+  /** Warns once of each that the page or a source has set. What the preset brings suits every kind of session. */
+  private warnOfUnused(unused: UnusedSetting[]): void {
+    const given = Object.keys(this.options.settings ?? {}).map((name) => name.toLowerCase());
+    for (const { field, reason } of unused) {
+      const name = field.replace(/\..*/s, "").replaceAll("_", "");
+      const isKnown = this.unusedSettings.some((known) => known.field === field);
+      if (!isKnown && (name.startsWith("sources[") || given.includes(name))) {
+        console.warn(`labeld: the setting ${field} ${reason}`);
+      }
+    }
+    this.unusedSettings = unused;
   }
 
   /** Every batch says all that there is to say, so one that arrives twice does no harm. */

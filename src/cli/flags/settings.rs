@@ -4,6 +4,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use clap::builder::BoolishValueParser;
 
 use super::{read, rect, seconds, zoom};
+use crate::cli::report;
 use crate::client::{ErrorKind, Lifetime, Session};
 use crate::formats::read::read_styles;
 use crate::geometry::Rect;
@@ -188,6 +189,27 @@ impl SettingFlags {
         Ok(settings)
     }
 
+    /// Warns of the settings that these flags ask for in vain. The preset suits every kind of session, and so is no cause.
+    pub fn warn_of_unused(&self, settings: &Settings) {
+        for unused in
+            settings.unused(&[]).iter().filter(|unused| unused.field != "continuous" || self.continuous.is_some())
+        {
+            report::say(format_args!("warning: {unused}"));
+        }
+    }
+
+    /// The same for a map that is labelled once, and never edited.
+    pub fn warn_of_flags_for_edits(&self) {
+        let given = [
+            ("stability", self.stability.is_some()),
+            ("hysteresis", self.hysteresis.is_some()),
+            ("time-to-live", self.time_to_live.is_some()),
+        ];
+        for (flag, _) in given.into_iter().filter(|(_, is_given)| *is_given) {
+            report::say(format_args!("warning: --{flag} has no effect on a map that is never edited"));
+        }
+    }
+
     /// A session that has a range of weights keeps it, so that loading another file resizes no label.
     fn size_by_weight(
         &self,
@@ -213,6 +235,9 @@ impl SettingFlags {
 
     /// Makes the session with `settings`, or gives them to the one that exists.
     pub async fn prepare(&self, session: &Session, existing: Option<Settings>, settings: &Settings) -> Result<()> {
+        if existing.as_ref() != Some(settings) {
+            self.warn_of_unused(settings);
+        }
         let (existing, settings) = match existing {
             Some(existing) => (existing, settings.clone()),
             None => match session.create(settings, Lifetime::Stored).await {

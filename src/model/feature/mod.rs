@@ -81,8 +81,8 @@ struct Details {
     #[cfg_attr(feature = "daemon", serde(default))]
     style: Option<Id>,
     /// The style of that name, as the session has it.
-    #[cfg_attr(feature = "daemon", serde(default))]
-    look: Option<Arc<Style>>,
+    #[cfg_attr(feature = "daemon", serde(default, rename = "look"))]
+    resolved_style: Option<Arc<Style>>,
     #[cfg_attr(feature = "daemon", serde(default))]
     short_texts: Option<Arc<[ShortText]>>,
     #[cfg_attr(feature = "daemon", serde(default))]
@@ -195,7 +195,7 @@ impl Feature {
 
     /// Chooses one of the session's styles. An empty name is none, and so is one that the session lacks, for now.
     pub fn with_style(self, name: &str) -> Self {
-        self.detail(|d| &mut d.style, (!name.is_empty()).then(|| name.into())).with_look(None)
+        self.detail(|d| &mut d.style, (!name.is_empty()).then(|| name.into())).with_resolved_style(None)
     }
 
     /// Sets what the label may say where its whole text has no room.
@@ -209,21 +209,21 @@ impl Feature {
         self.detail(|d| &mut d.must_show, must_show)
     }
 
-    pub(crate) fn with_look(self, look: Option<Arc<Style>>) -> Self {
-        self.detail(|d| &mut d.look, look)
+    pub(crate) fn with_resolved_style(self, style: Option<Arc<Style>>) -> Self {
+        self.detail(|d| &mut d.resolved_style, style)
     }
 
     /// Whether it has the style that these settings have of its name.
-    pub(crate) fn is_dressed(&self, settings: &Settings) -> bool {
-        self.style().is_none_or(|name| self.look() == settings.styles.get(name).map(|style| &**style))
+    pub(crate) fn has_current_style(&self, settings: &Settings) -> bool {
+        self.style().is_none_or(|name| self.resolved_style() == settings.styles.get(name).map(|style| &**style))
     }
 
-    pub(crate) fn dressed(self, settings: &Settings) -> Self {
-        if self.is_dressed(settings) {
+    pub(crate) fn styled(self, settings: &Settings) -> Self {
+        if self.has_current_style(settings) {
             return self;
         }
-        let look = self.style().and_then(|name| settings.styles.get(name)).cloned();
-        self.with_look(look)
+        let style = self.style().and_then(|name| settings.styles.get(name)).cloned();
+        self.with_resolved_style(style)
     }
 
     pub(crate) fn with_typeset(self, size: Size, typeset: Typeset) -> Self {
@@ -367,30 +367,30 @@ impl Feature {
 
     /// The colour of its style.
     pub fn color(&self) -> Option<&str> {
-        self.look()?.color.as_deref()
+        self.resolved_style()?.color.as_deref()
     }
 
     /// The face that its style measures texts in.
     pub fn font(&self) -> Option<&str> {
-        self.look()?.font.as_deref()
+        self.resolved_style()?.font.as_deref()
     }
 
-    pub(crate) fn look(&self) -> Option<&Style> {
-        self.details.as_ref()?.look.as_deref()
+    pub(crate) fn resolved_style(&self) -> Option<&Style> {
+        self.details.as_ref()?.resolved_style.as_deref()
     }
 
-    pub(crate) fn shared_look(&self) -> Option<&Arc<Style>> {
-        self.details.as_ref()?.look.as_ref()
+    pub(crate) fn shared_style(&self) -> Option<&Arc<Style>> {
+        self.details.as_ref()?.resolved_style.as_ref()
     }
 
     /// Whether it or its style says that it must show.
-    pub(crate) fn insists(&self) -> bool {
-        self.must_show() || self.look().is_some_and(|style| style.must_show)
+    pub(crate) fn is_must_show(&self) -> bool {
+        self.must_show() || self.resolved_style().is_some_and(|style| style.must_show)
     }
 
     /// Its priority, or else its style's.
     pub(crate) fn tier(&self) -> i32 {
-        self.look().filter(|_| self.priority == 0).map_or(self.priority, |style| style.priority)
+        self.resolved_style().filter(|_| self.priority == 0).map_or(self.priority, |style| style.priority)
     }
 
     /// About what it takes in a store.

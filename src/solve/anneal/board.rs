@@ -164,14 +164,14 @@ impl<'a> Board<'a> {
         }
         let gain = worth - f64::from(least) + strength.min(0.0) * (1.0 + UPRIGHT_PULL);
         if let (Previous::At(previous), None) = (problem.items[i].previous, only) {
-            let gain_there = worth + change_penalty - self.cost_of(&previous);
+            let gain_there = worth + change_penalty - self.cost_of(i, &previous);
             if gain_there >= gain {
                 return (gain_there > floor).then_some(Offer { rect: previous, gain: gain_there });
             }
         }
         let track = &tracks[track];
         (gain > floor).then(|| {
-            let touched = (touched >= 0.0).then(|| self.rect_of(self.owners[touched as usize]).span(track.axis));
+            let touched = (touched >= 0.0).then(|| self.rect_of(i, self.owners[touched as usize]).span(track.axis));
             let rect = match packs_low {
                 true => track.starting_at(touched.map_or(f64::NEG_INFINITY, |span| span.hi)),
                 false => track.ending_at(touched.map_or(f64::INFINITY, |span| span.lo)),
@@ -206,10 +206,9 @@ impl<'a> Board<'a> {
                     owners.push((j as u32, false));
                 }
                 if let Some((own, other)) = bases
-                    && let Some(marker) = &other.marker
-                    && own.group.minds_symbols(&other.group)
+                    && let Some(marker) = other.marker_for(&own.group)
                 {
-                    blockers.push(Barrier::new(marker, shift, cost));
+                    blockers.push(Barrier::new(&marker, shift, cost));
                     owners.push((j as u32, true));
                 }
             }
@@ -217,13 +216,15 @@ impl<'a> Board<'a> {
         Some(unavoidable)
     }
 
-    fn rect_of(&self, (j, is_marker): (u32, bool)) -> &Rect {
-        let footprint = self.problem.footprint(j as usize, &self.placements[j as usize].rect);
-        footprint.base.marker.as_ref().filter(|_| is_marker).unwrap_or(footprint.shape)
+    /// The rectangle of one of the blockers of `i`.
+    #[inline]
+    fn rect_of(&self, i: usize, (j, is_marker): (u32, bool)) -> Rect {
+        let marker = || self.problem.base(j as usize).marker_for(&self.problem.base(i).group);
+        is_marker.then(marker).flatten().unwrap_or(self.placements[j as usize].rect)
     }
 
-    fn cost_of(&self, rect: &Rect) -> f64 {
-        let hit = self.owners.iter().zip(&self.blockers).filter(|(owner, _)| self.rect_of(**owner).overlaps(rect));
+    fn cost_of(&self, i: usize, rect: &Rect) -> f64 {
+        let hit = self.owners.iter().zip(&self.blockers).filter(|(owner, _)| self.rect_of(i, **owner).overlaps(rect));
         hit.map(|(_, blocker)| f64::from(blocker.cost)).sum()
     }
 

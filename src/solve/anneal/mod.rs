@@ -47,14 +47,27 @@ pub(crate) struct Plan {
     pub change_penalty: f64,
     /// A label is not hidden for one that is this many times lighter. It may be infinite.
     pub precedence: f64,
+    /// Whether labels stay where they are for those of lower tiers. Otherwise they may step aside.
+    pub holds_higher_tiers: bool,
+    /// In a zoom range, the share of a label's worth that a chain has to gain.
+    pub least_gain: f64,
     pub seed: u64,
 }
 
 impl Plan {
     /// A plan that takes only gains, whatever they change.
     pub fn cold(sweeps: f64, seed: u64) -> Self {
-        let (most_kicks, precedence) = (usize::MAX, f64::INFINITY);
-        Self { sweeps, most_kicks, patience: 0, heat: [0.0; 2], change_penalty: 0.0, precedence, seed }
+        Self {
+            sweeps,
+            most_kicks: usize::MAX,
+            patience: 0,
+            heat: [0.0; 2],
+            change_penalty: 0.0,
+            precedence: f64::INFINITY,
+            holds_higher_tiers: false,
+            least_gain: 0.0,
+            seed,
+        }
     }
 
     /// Whether it anneals for long enough to pay for splicing, or for lists of conflicts.
@@ -108,7 +121,7 @@ impl Search<'_> {
             if number + 1 < tiers.len() {
                 for &i in tier {
                     self.board.set_worth(i, IMMOVABLE, change_penalty);
-                    self.board.set_open(i, self.board.is_shown(i));
+                    self.board.set_open(i, self.board.is_shown(i) && !self.plan.holds_higher_tiers);
                 }
             }
         }

@@ -66,6 +66,8 @@ struct Label {
     state: State,
     extents: Extents<f32>,
     marker: Extents<f32>,
+    /// How much farther than usual it keeps from other markers.
+    marker_margin: f32,
     weight: f32,
     /// What keeping the first choice adds to its worth.
     change_penalty: f32,
@@ -75,6 +77,11 @@ struct Label {
 }
 
 impl Label {
+    #[inline]
+    fn marker_for(&self, other: &Self) -> Extents<f32> {
+        self.marker.map(|ends| ends.map(|end| end + other.marker_margin))
+    }
+
     fn worth(&self) -> f64 {
         let State { choice, lead } = self.state;
         let bonus = if choice == 0 { self.change_penalty } else { 0.0 };
@@ -111,6 +118,7 @@ impl<'a> Board<'a> {
                 state,
                 extents: extents(&item.shown.map_or(item.reach, |shown| shown.shape)),
                 marker: marker_extents(item),
+                marker_margin: item.base.group.marker_margin as f32,
                 weight: weight as f32,
                 change_penalty: if item.is_familiar { penalty.min(1e9) as f32 } else { 0.0 },
                 most_lead: item.choices.iter().map(|choice| lead_of(choice.scale)).fold(state.lead, f32::max),
@@ -152,8 +160,9 @@ impl<'a> Board<'a> {
     /// The leads above which eight choices of `i` meet a neighbour.
     #[inline]
     fn meetings(&self, i: usize, lanes: &Lanes, link: &Link) -> f32x8 {
-        let other = &self.labels[link.to];
-        let mut scales = link.partings(&lanes.extents, [&self.labels[i].marker, &other.marker], &other.extents);
+        let (own, other) = (&self.labels[i], &self.labels[link.to]);
+        let mut scales =
+            link.partings(&lanes.extents, [&own.marker_for(other), &other.marker_for(own)], &other.extents);
         if self.problem.whole_zooms {
             const MANTISSA: u32 = (1 << 23) - 1;
             let next_power_of_two = |scale: f32| f32::from_bits((scale.to_bits() + MANTISSA) & !MANTISSA);

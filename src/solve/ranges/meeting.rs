@@ -1,5 +1,7 @@
 //! The last scale at which two labels meet.
 //!
+//! This is the rule of `footprint.rs`, solved for the scale. It only proposes: the engine checks each result by the rule itself.
+//!
 //! A shape holds its own point. So as the points move apart, two shapes part once and for good: as soon as the points'
 //! distance along one axis exceeds what the shapes reach towards each other.
 
@@ -7,6 +9,7 @@ use wide::f32x8;
 
 use super::{Item, Problem};
 use crate::geometry::{Index, Rect};
+use crate::solve::{Base, Text};
 
 /// Shapes are taken as this much smaller, so that labels which touch do not seem to overlap.
 const SHRINKAGE: f32 = 5e-4;
@@ -41,7 +44,7 @@ pub(super) struct Link {
     nearness: [f32; 2],
     /// Whether the two shapes count for each other, the first's marker for the other, and the other's for the first.
     minds: [bool; 3],
-    /// Until this scale the two are within the spacing or the repeat distance.
+    /// Until this scale the two are within the spacing or the repeat distance. Items of one feature always exclude each other.
     excluded_until: f32,
     /// They cannot meet unless both have more lead than this.
     pub safe_lead: f32,
@@ -50,17 +53,24 @@ pub(super) struct Link {
 impl Link {
     fn new(from: &Item, to: usize, other: &Item) -> Self {
         let apart = other.point.minus(from.point);
-        let is_namesake = from.base.text.zip(other.base.text).filter(|(a, b)| a.hash == b.hash);
+        let is_namesake = from.base.text.zip(other.base.text).filter(|(a, b)| a.repeats(*b));
         let (own, others) = (&from.base.group, &other.base.group);
         let minds = [own.minds_labels(others), others.minds_symbols(own), own.minds_symbols(others)];
-        let spacing = if minds[0] { from.base.spacing } else { 0.0 };
+        let spacing = if minds[0] { from.base.spacing.max(other.base.spacing) } else { 0.0 };
         let distance = spacing.max(is_namesake.map_or(0.0, |(text, _)| text.repeat_distance));
+        let excluded_until = if from.base.feature.is_some() && from.base.feature == other.base.feature {
+            HUGE
+        } else if distance > 0.0 {
+            (distance / apart.x.hypot(apart.y)) as f32
+        } else {
+            0.0
+        };
         let mut link = Self {
             to,
             minds,
             sides: [apart.x, apart.y].map(|along| u8::from(along >= 0.0)),
             nearness: [apart.x, apart.y].map(|along| (1.0 / along.abs() as f32).min(HUGE)),
-            excluded_until: if distance > 0.0 { (distance / apart.x.hypot(apart.y)) as f32 } else { 0.0 },
+            excluded_until,
             safe_lead: 0.0,
         };
         let scale = link.parting(&extents(&from.reach), &extents(&other.reach)).max(link.excluded_until);
@@ -99,14 +109,19 @@ impl Link {
 pub(super) fn links(Problem { items, .. }: &Problem, most_leads: &[f32]) -> Vec<Vec<Link>> {
     let ground = |i: usize| items[i].reach.times(f64::from(most_leads[i]).powi(2)).shifted(items[i].point);
     let index: Index<usize> = (0..items.len()).map(|i| (ground(i), i)).collect();
-    let mut by_text: Vec<_> = (0..items.len()).filter_map(|i| Some((items[i].base.text?.hash, i))).collect();
-    by_text.sort_unstable();
+    // Items can also meet from afar if they share a text or a feature.
+    let ties = |i: usize| {
+        let Base { text, feature, .. } = items[i].base;
+        text.into_iter().flat_map(Text::hashes).chain(feature.map(u64::from))
+    };
+    let mut by_tie: Vec<_> = (0..items.len()).flat_map(|i| ties(i).map(move |tie| (tie, i))).collect();
+    by_tie.sort_unstable();
     let links_of = |i: usize| {
         let mut near = Vec::new();
         index.visit(&ground(i), |j| near.push(j));
-        if let Some(text) = items[i].base.text {
-            let namesakes = by_text[by_text.partition_point(|entry| entry.0 < text.hash)..].iter();
-            near.extend(namesakes.take_while(|entry| entry.0 == text.hash).map(|entry| entry.1));
+        for tie in ties(i) {
+            let tied = by_tie[by_tie.partition_point(|entry| entry.0 < tie)..].iter();
+            near.extend(tied.take_while(|entry| entry.0 == tie).map(|entry| entry.1));
         }
         near.sort_unstable();
         near.dedup();

@@ -31,7 +31,7 @@ pub(crate) struct Appearance {
     pub scale: f64,
 }
 
-/// One anchor of one feature.
+/// One feature, at one anchor and with one text.
 pub(crate) struct Item {
     /// In pixels at the scale 1. All else is measured from it, in pixels of the screen.
     pub point: Point,
@@ -55,13 +55,12 @@ pub(crate) struct Problem {
 /// Returns the items that have changed, and the number of steps taken. The arithmetic is in single precision, so
 /// labels may overlap by a thousandth of a pixel.
 pub(crate) fn solve(problem: &Problem, plan: &Plan, cancel: &AtomicBool) -> (Vec<(usize, Option<Appearance>)>, u64) {
-    let (delayed, vacated, candidates) = Default::default();
     let mut search = Search {
         board: Board::new(problem, plan.change_penalty),
         rng: Rng::with_seed(plan.seed),
-        delayed,
-        vacated,
-        candidates,
+        delayed: Vec::new(),
+        vacated: Vec::new(),
+        candidates: Vec::new(),
         tried: vec![0; problem.items.len()],
         chain: 0,
     };
@@ -96,7 +95,7 @@ impl Search<'_> {
                     if kicks == plan.most_kicks || cancel.load(Ordering::Relaxed) {
                         return;
                     }
-                    self.kick(i, heat);
+                    self.kick(i, heat, plan.least_gain);
                     kicks += 1;
                 }
             }
@@ -104,11 +103,11 @@ impl Search<'_> {
     }
 
     /// Gives a label another shape or an earlier zoom, at a fraction of what that costs the others, who may yet make way.
-    fn kick(&mut self, i: usize, heat: f64) {
+    fn kick(&mut self, i: usize, heat: f64, least_gain: f64) {
         let only = (self.rng.f64() < RANDOM_SHAPES).then(|| self.rng.usize(..self.board.choices(i)));
         let criteria = Criteria { only, spared: usize::MAX, share_of_cost: self.rng.f32() };
         if let Some(offer) = self.board.offer(i, criteria).filter(|offer| offer.state != self.board.state(i)) {
-            let tolerance = -heat * self.board.stake(i) * (1.0 - self.rng.f64()).ln();
+            let tolerance = self.board.stake(i) * (-heat * (1.0 - self.rng.f64()).ln() - least_gain);
             self.run_chain(i, offer, tolerance);
         }
     }

@@ -85,7 +85,7 @@ impl TryFrom<stored::Record> for Record {
                 .with_properties(properties)
                 .with_marker(details.marker.map(Marker::try_from).transpose()?)
                 .with_style(&details.style)
-                .with_look((look != Style::default()).then(|| look.into()))
+                .with_resolved_style((look != Style::default()).then(|| look.into()))
                 .with_short_texts(details.short_texts.into_iter().map(Into::into))
                 .with_must_show(details.must_show)
                 .with_pin(pin)
@@ -361,7 +361,7 @@ impl TryFrom<stored::Refusal> for Refusal {
 }
 
 impl From<Totals> for stored::Totals {
-    fn from(Totals { all, shown, missing_sources }: Totals) -> Self {
+    fn from(Totals { all, shown, missing_sources, omitted_symbols }: Totals) -> Self {
         Self {
             features: all.count,
             weight: all.sum,
@@ -370,6 +370,7 @@ impl From<Totals> for stored::Totals {
             shown_weight: shown.sum,
             shown_weight_error: shown.error,
             missing_sources,
+            omitted_symbols,
         }
     }
 }
@@ -380,6 +381,7 @@ impl From<stored::Totals> for Totals {
             all: Tally { count: stored.features, sum: stored.weight, error: stored.weight_error },
             shown: Tally { count: stored.shown, sum: stored.shown_weight, error: stored.shown_weight_error },
             missing_sources: stored.missing_sources,
+            omitted_symbols: stored.omitted_symbols,
         }
     }
 }

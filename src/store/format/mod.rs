@@ -8,6 +8,7 @@ pub(crate) mod backup;
 mod envelope;
 mod head;
 mod mapping;
+mod packed;
 mod parts;
 mod styling;
 mod v1;
@@ -17,11 +18,12 @@ mod stored {
     include!(concat!(env!("OUT_DIR"), "/labeld.stored.rs"));
 }
 
-pub(crate) use answer::{Applied, PackedVerdict, Ticket, Verdict};
+pub(crate) use answer::{Applied, Ticket, Verdict};
 #[cfg(any(test, fuzzing))]
 pub(crate) use envelope::seal;
 pub use head::Lifetime;
 pub(crate) use head::{Extent, Head, Lap};
+pub(crate) use packed::PackedVerdict;
 pub(crate) use parts::{Decoder, Encoder, Step};
 
 use super::StoreError;

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use super::{
-    Applied, PackedVerdict, Ticket, Verdict,
+    Applied, Ticket, Verdict,
     answer::{outcome, reported},
     damaged,
     envelope::{Content, decode_whole, seal, unseal},
@@ -70,14 +70,14 @@ impl<E: FnMut(Vec<u8>) -> Result<(), StoreError>> Encoder<E> {
             let is_reported = answer.is_some();
             self.step(Kind::Obstacle(stored::Obstacle { takes_effect: true, is_reported, ..obstacle }))?;
         }
-        // A report lists its labels in the order of the delta's changes.
-        let mut shown = entries.iter().filter_map(Entry::shown).peekable();
+        // A report lists its records in the order of the delta's changes.
+        let mut listed = entries.iter().filter_map(Entry::record).peekable();
         for change in delta.iter().flat_map(|delta| &delta.changes) {
             let Some(record) = &change.after else {
                 self.step(Kind::Vacancy(change.slot))?;
                 continue;
             };
-            let is_reported = shown.next_if(|next| Arc::ptr_eq(next, record)).is_some();
+            let is_reported = listed.next_if(|next| Arc::ptr_eq(next, record)).is_some();
             self.step(Kind::Record(stored::Record { slot: Some(change.slot), is_reported, ..record.as_ref().into() }))?;
         }
         for removal in entries.iter().filter(|entry| matches!(entry, Entry::Removed(_))) {
@@ -95,10 +95,15 @@ impl<E: FnMut(Vec<u8>) -> Result<(), StoreError>> Encoder<E> {
         self.end_answer(ticket)
     }
 
-    /// The same, for one that is packed already.
-    pub fn packed_answer(&mut self, ticket: &Ticket, verdict: &PackedVerdict) -> Result<(), StoreError> {
-        self.name_settings(verdict.settings.as_ref())?;
-        self.open.extend_from_slice(&verdict.steps);
+    /// The same, for one whose steps are encoded already. It may depend on `settings`.
+    pub(super) fn encoded_answer(
+        &mut self,
+        ticket: &Ticket,
+        steps: &[u8],
+        settings: Option<&Arc<Settings>>,
+    ) -> Result<(), StoreError> {
+        self.name_settings(settings)?;
+        self.open.extend_from_slice(steps);
         self.end_answer(ticket)
     }
 
@@ -179,7 +184,8 @@ impl Decoder {
                 let (slot, is_reported) = (stored.slot, stored.is_reported);
                 let record = Arc::new(Record::try_from(stored)?);
                 if is_reported {
-                    self.entries.push(Entry::Shown(record.clone()));
+                    let entry = if record.label.is_some() { Entry::Shown } else { Entry::Hidden };
+                    self.entries.push(entry(record.clone()));
                 }
                 return Ok(slot.map(|slot| Step::Record(slot, Some(record))));
             }

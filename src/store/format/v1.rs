@@ -236,7 +236,8 @@ impl Reader {
                     if takes_effect {
                         steps.extend(effects(&delta));
                     }
-                    let report = model::Report::whole(&delta, delta.settings.as_ref().unwrap_or(settings).clone());
+                    let report =
+                        model::Report::whole(&delta, delta.settings.as_ref().unwrap_or(settings).clone(), false);
                     Ok(Arc::new(current::Applied { report, truncated, repair_time, estimated_sizes, skipped: false }))
                 }
             };
@@ -399,7 +400,7 @@ fn refusal(given: Refusal) -> model::Refusal {
 }
 
 fn totals([(features, weight, weight_error), (shown, shown_weight, shown_weight_error)]: Totals) -> model::Totals {
-    stored::Totals { missing_sources: 0, features, weight, weight_error, shown, shown_weight, shown_weight_error }
+    stored::Totals { features, weight, weight_error, shown, shown_weight, shown_weight_error, ..Default::default() }
         .into()
 }
 

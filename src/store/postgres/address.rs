@@ -8,7 +8,7 @@ use tokio_postgres::{Client, Config};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::{
-    link::{describe, may_pass},
+    error::{describe, may_pass},
     url::Url,
 };
 use crate::store::StoreError;

@@ -1,6 +1,6 @@
 //! A few connections to PostgreSQL, which are made when they are needed.
 
-use std::{error::Error, io, time::Duration};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::{sync::Semaphore, time::timeout};
@@ -10,7 +10,10 @@ use tokio_postgres::{
     types::{ToSql, Type},
 };
 
-use super::address::{Address, Connection};
+use super::{
+    address::{Address, Connection},
+    error::describe,
+};
 use crate::store::StoreError;
 
 pub(super) type Parameters<'a> = &'a [(&'a (dyn ToSql + Sync), Type)];
@@ -65,18 +68,4 @@ impl Link {
         idle.retain(|connection| self.address.is_usable(connection));
         idle.pop()
     }
-}
-
-pub(super) fn describe(error: &tokio_postgres::Error) -> String {
-    error.source().map_or_else(|| error.to_string(), ToString::to_string)
-}
-
-/// Whether an error is of a kind that passes by itself, unlike a wrong password or certificate.
-pub(super) fn may_pass(error: &tokio_postgres::Error) -> bool {
-    if let Some(state) = error.code() {
-        // Connection exceptions, deadlocks, lack of resources, and a server that is starting or stopping.
-        return ["08", "40", "53", "57"].iter().any(|class| state.code().starts_with(class));
-    }
-    let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
-    error.is_closed() || cause.is_some_and(|cause| cause.kind() != io::ErrorKind::InvalidData)
 }

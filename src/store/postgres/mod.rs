@@ -1,6 +1,7 @@
 //! The store of a cluster. PostgreSQL does the durability, the ownership and the coordination.
 
 mod address;
+mod error;
 mod lease;
 mod link;
 mod schema;

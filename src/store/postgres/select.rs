@@ -2,7 +2,7 @@
 
 use futures_util::TryStreamExt;
 
-use super::{Address, link::describe};
+use super::{Address, error::describe};
 use crate::store::StoreError;
 
 /// The result of a query.

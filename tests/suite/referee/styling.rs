@@ -12,7 +12,7 @@ pub fn marker_of(feature: &Feature, settings: &Settings) -> Option<Marker> {
 }
 
 /// The box that a label goes round.
-pub fn hub(feature: &Feature, settings: &Settings) -> Rect {
+pub fn gap_box(feature: &Feature, settings: &Settings) -> Rect {
     let style = style_of(feature, settings);
     let gap = style.and_then(|style| style.gap).unwrap_or(settings.gap);
     let marker = marker_of(feature, settings).filter(|_| settings.gap_from_marker || style.is_some());
@@ -42,7 +42,7 @@ pub fn tier_of(feature: &Feature, settings: &Settings) -> i32 {
     }
 }
 
-pub fn insists(feature: &Feature, settings: &Settings) -> bool {
+pub fn must_show(feature: &Feature, settings: &Settings) -> bool {
     feature.must_show() || style_of(feature, settings).is_some_and(|style| style.must_show)
 }
 

@@ -1,54 +1,16 @@
-"""The connection, and trying again."""
+"""Where a program begins."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, TypeVar
-
-import grpc
-
+from labeld.connection import OPTIONS, Connection, Error, T
+from labeld.session import Session
 from labeld.v1.map_pb2 import Settings
-from labeld.v1.service_pb2_grpc import LabelServiceStub
 
-if TYPE_CHECKING:
-    from labeld.session import Session
-
-T = TypeVar("T")
-
-# gRPC would otherwise wait up to two minutes before it tries a lost daemon again.
-OPTIONS = [("grpc.max_reconnect_backoff_ms", 1000), ("grpc.initial_reconnect_backoff_ms", 200)]
+__all__ = ["OPTIONS", "Client", "Error", "T"]
 
 
-class Error(Exception):
-    """A call or a batch that the daemon has refused, or a daemon that stayed away."""
-
-    def __init__(self, code: grpc.StatusCode, message: str, field: str = "") -> None:
-        super().__init__(message)
-        self.code = code
-        self.field = field
-
-
-class Client:
+class Client(Connection):
     """A daemon, or the nodes of a cluster, which are tried in turn."""
-
-    def __init__(
-        self,
-        addresses: str | Sequence[str] = "127.0.0.1:50051",
-        *,
-        token: str | None = None,
-        credentials: grpc.ChannelCredentials | None = None,
-        patience: float = 60,
-    ) -> None:
-        self._channels = [
-            grpc.secure_channel(address, credentials, OPTIONS)
-            if credentials
-            else grpc.insecure_channel(address, OPTIONS)
-            for address in ([addresses] if isinstance(addresses, str) else addresses)
-        ]
-        self.stub = LabelServiceStub(self._channels[0])
-        self.metadata: tuple[tuple[str, str], ...] = (("authorization", f"Bearer {token}"),) if token else ()
-        self.patience = patience
 
     def __enter__(self) -> Client:
         return self
@@ -56,27 +18,6 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def close(self) -> None:
-        for channel in self._channels:
-            channel.close()
-
     def session(self, name: str, settings: Settings | None = None) -> Session:
         """Makes the session with these settings, unless it is there. One that is keeps its own."""
-        from labeld.session import Session
-
         return Session(self, name, settings)
-
-    def retry(self, call: Callable[[], T]) -> T:
-        """Runs a call until it gets an answer. It has to be one that may arrive twice."""
-        deadline, pause = None, 0.05
-        while True:
-            try:
-                return call()
-            except grpc.RpcError as error:
-                deadline = deadline or time.monotonic() + self.patience
-                if error.code() != grpc.StatusCode.UNAVAILABLE or time.monotonic() >= deadline:
-                    raise Error(error.code(), error.details() or "") from error
-            self._channels.append(self._channels.pop(0))
-            self.stub = LabelServiceStub(self._channels[0])
-            time.sleep(pause)
-            pause = min(2 * pause, 1)

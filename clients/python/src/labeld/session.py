@@ -1,12 +1,14 @@
 """One session: its batches and its labels."""
 
+import re
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 
 import grpc
 from google.protobuf.empty_pb2 import Empty
 
-from labeld.client import Client, Error
+from labeld.connection import Connection, Error
 from labeld.features import Columns, features_of
 from labeld.v1.change_pb2 import Answer, Batch, Delta, Edit, Writer
 from labeld.v1.map_pb2 import Label, Point, Settings
@@ -27,7 +29,7 @@ CODES = {code.value[0]: code for code in grpc.StatusCode}
 class Session:
     """Get one from `Client.session`."""
 
-    def __init__(self, client: Client, name: str, settings: Settings | None) -> None:
+    def __init__(self, client: Connection, name: str, settings: Settings | None) -> None:
         self._client = client
         self.name = name
         self._writer = Writer(id=uuid.uuid4().hex)
@@ -46,6 +48,11 @@ class Session:
                     raise
         reply = client.retry(lambda: client.stub.GetSession(GetSessionRequest(session=name), metadata=client.metadata))
         self.settings = reply.session.settings
+        # What a preset brings suits every kind of session, so only the settings that were given count.
+        given = {field.name for field, _ in settings.ListFields()} if settings is not None else set()
+        for unused in reply.session.unused_settings:
+            if re.split(r"[.\[]", unused.field)[0] in given:
+                warnings.warn(f"the setting {unused.field} {unused.reason}", stacklevel=3)
 
     @property
     def labels(self) -> Mapping[str, Label]:

@@ -1,0 +1,139 @@
+//! Repairs each space of a session in turn, and writes its labels into the records. In a range of whole zooms, each
+//! inherits the labels of those below.
+
+use std::sync::atomic::Ordering;
+
+use super::{ObstacleChanges, Touched};
+use crate::engine::{
+    Engine,
+    explain::pin_blocker,
+    label::{Projection, Steps},
+    repair::{Cause, Disturbance, Draft, SiteChange, repair},
+    slot_map::SlotMap,
+};
+use crate::model::{Label, Record, Records, Refusal, Slot, Space};
+
+/// What a batch did to the settings.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::engine) enum SettingsChange {
+    /// Nothing that bears on which labelings are allowed.
+    Harmless,
+    /// Hidden labels may be entitled to more.
+    Entitlement,
+    /// The spaces are new, and labels move only if they have to.
+    Camera,
+    /// The spaces are new.
+    Geometry,
+}
+
+/// The label that a feature had before the batch in progress.
+pub(in crate::engine) fn label_before(records: &Records, journal: &SlotMap<Touched>, slot: Slot) -> Option<Label> {
+    journal.get(slot).map_or(records.get(slot), |touched| touched.before.as_ref())?.label().copied()
+}
+
+impl Engine {
+    /// Carries the journal's features and the `obstacles` into the spaces from `first` on, and repairs around them.
+    pub(in crate::engine) fn cascade(
+        &mut self,
+        first: usize,
+        obstacles: &ObstacleChanges,
+        change: SettingsChange,
+        mut edits_below: usize,
+    ) {
+        for index in first..self.spaces.len() {
+            let seed = self.seed(index);
+            let Self { spaces, notes, records, journal, stop, .. } = self;
+            let (mut draft, mut disturbance) =
+                (Draft::new(&mut *spaces[index], notes, stop, seed), Disturbance::default());
+            let rules = draft.rules().clone();
+            let site_change = |slot: Slot| {
+                let record = records.get(slot).map(|record| &**record);
+                let is_same = |before: &Record| record.is_some_and(|now| now.feature == before.feature);
+                let cause = match journal.get(slot).map(|touched| &touched.before) {
+                    Some(None) => Cause::Inserted,
+                    Some(Some(before)) if change == SettingsChange::Camera && is_same(before) => Cause::Camera,
+                    None if change == SettingsChange::Camera => Cause::Camera,
+                    _ => Cause::Changed,
+                };
+                let was_shown =
+                    record.and_then(Record::placed).is_some_and(|label| label.min_zoom <= rules.steps.level());
+                let site = record.and_then(|record| Projection(&rules).site(record));
+                (!stop.load(Ordering::Relaxed)).then_some(SiteChange { slot, site, cause, was_shown })
+            };
+            if matches!(change, SettingsChange::Camera | SettingsChange::Geometry) {
+                disturbance.carry_sites(&mut draft, records.iter().map(|(slot, _)| slot).map_while(site_change));
+            } else {
+                for (id, obstacle) in obstacles.iter().take_while(|_| !stop.load(Ordering::Relaxed)) {
+                    let layer = draft.space.layer_mut();
+                    let reshaping = layer.terrain.set(id, obstacle.as_deref(), layer.label_height());
+                    disturbance.carry_obstacle(&mut draft, reshaping);
+                }
+                disturbance.carry_sites(&mut draft, journal.slots().map_while(site_change));
+            }
+            if change == SettingsChange::Entitlement {
+                records.iter().for_each(|(slot, _)| draft.notes.recheck(slot));
+            }
+            edits_below = repair(&mut draft, disturbance, &|slot| label_before(records, journal, slot), edits_below);
+            if draft.is_stopped() {
+                return;
+            }
+            self.write_back(index);
+        }
+    }
+
+    pub(in crate::engine) fn seed(&self, space: usize) -> u64 {
+        let mix = |seed: u64, number: u64| fastrand::Rng::with_seed(seed ^ number).u64(..);
+        mix(mix(mix(self.settings.seed, 0), self.revision), space as u64)
+    }
+
+    /// Writes what has changed in a space into the records.
+    pub(in crate::engine) fn write_back(&mut self, index: usize) {
+        for (slot, origin) in self.notes.origins.take() {
+            let (Some(record), layer) = (self.records.get(slot), self.spaces[index].layer()) else { continue };
+            let label = match origin.label(layer, slot, record.label()) {
+                Some(label) if record.feature.is_must_show() => Some(self.shown_from_lowest_zoom(record, label)),
+                Some(label) => Some(label),
+                // The label keeps its offset for the next zoom to try.
+                None => record
+                    .placed()
+                    .filter(|_| !layer.rules.is_highest())
+                    .map(|old| Label { min_zoom: old.min_zoom.max(layer.rules.steps.level() + 1), ..old }),
+            };
+            self.relabel(slot, label);
+        }
+    }
+
+    /// A label that must show is shown wherever its feature is drawn, and overlaps until it has room.
+    fn shown_from_lowest_zoom(&self, record: &Record, label: Label) -> Label {
+        let Space::Zooms { min, max } = self.settings.space else { return label };
+        let lowest =
+            Steps::new(min, max, self.settings.continuous).not_before(record.feature.lowest_zoom().unwrap_or(0.0));
+        let waits = label.first_step() > lowest && !label.is_overlapping();
+        Label { clear_from: if waits { label.first_step() } else { label.clear_from }, ..label.with_first_step(lowest) }
+    }
+
+    /// Refuses the batch in progress if it leaves a pin without its place.
+    pub(super) fn check_pins(&self, change: SettingsChange) -> Result<(), Refusal> {
+        let all = 0..if change == SettingsChange::Geometry { self.records.end() } else { 0 };
+        let mut slots = self.journal.slots().chain(all).take_while(|_| change != SettingsChange::Camera);
+        slots.find_map(|slot| self.pin_conflict(slot)).map_or(Ok(()), Err)
+    }
+
+    fn pin_conflict(&self, slot: Slot) -> Option<Refusal> {
+        let feature = &self.records.get(slot)?.feature;
+        let pin = feature.pin()?;
+        let space = self.spaces.iter().find(|space| space.layer().site(slot).is_some_and(|site| site.wants_label()))?;
+        space.layer().site(slot).filter(|site| site.is_waiting())?;
+        // A pin that the camera has hidden may stay so.
+        let was_hidden = |before: &Record| before.placed().is_none() && before.feature.pin() == Some(pin);
+        let was_hidden = self.journal.get(slot).is_none_or(|touched| touched.before.as_deref().is_some_and(was_hidden));
+        if was_hidden && matches!(self.settings.space, Space::Camera(_)) {
+            return None;
+        }
+        let other = pin_blocker(&**space, slot, &|slot| self.id_of(slot), |_| true);
+        Some(Refusal::PinConflict {
+            pin: feature.id().clone(),
+            other: other.unwrap_or("a label of a lower zoom".into()),
+        })
+    }
+}

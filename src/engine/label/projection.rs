@@ -1,0 +1,184 @@
+//! Between the records of a session and the sites of one layer.
+
+use std::f64::consts::SQRT_2;
+
+use super::{
+    rules::Rules,
+    site::{Extra, Fallbacks, Place, ShortText, Site, Variant},
+    steps::{Step, ZOOM},
+};
+use crate::geometry::{Lens, Point, Rect};
+use crate::model::{Feature, Label, Marker, Offset, Positions, Record};
+use crate::solve::{CollisionGroup, Text};
+
+/// The longest leader line in label sizes, which keeps offsets within their bounds.
+const LONGEST_LEADER: f64 = 90.0;
+
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct Projection<'a>(pub &'a Rules);
+
+impl Projection<'_> {
+    /// The site of a record, with its label at the record's offset if that is still allowed. Unset if the feature has no
+    /// bearing on this layer.
+    pub fn site(self, record: &Record) -> Option<Site> {
+        let Self(rules) = self;
+        let marker = rules.settings.marker_of(&record.feature);
+        let mut site = self.hidden_site(&record.feature, marker, |_, place| self.point(place))?;
+        if let Some(label) = record.placed()
+            && let Some(place) = self.place(&site, &label)
+        {
+            site.is_inherited = place.from < rules.steps.min;
+            site.place = (site.is_inherited || site.allows(place.variant, label.offset, rules)).then_some(place);
+        }
+        Some(site)
+    }
+
+    /// The same with the label exactly as it was stored. Its edges may be copies of its neighbours'.
+    pub fn stored_site(self, record: &Record) -> Option<Site> {
+        let mut site = self.site(record)?;
+        if let Some(label) = record.placed().filter(|_| !site.is_inherited)
+            && let Some(place) = self.place(&site, &label)
+        {
+            // An earlier release may have given the label another margin.
+            let is_current = place.shape.deviation(&label.shape) <= 4.0 * site.tolerance(self.0);
+            site.place = Some(if is_current { Place { shape: label.shape, ..place } } else { place });
+        }
+        Some(site)
+    }
+
+    /// Where a label stands, unless it appears above this layer or the site lacks its anchor or its text.
+    pub fn place(self, site: &Site, label: &Label) -> Option<Place> {
+        let (Self(rules), variant) = (self, Variant::of(label));
+        let from = if !rules.has_active_ranges {
+            Step::from(label.min_zoom) * ZOOM
+        } else if variant.text > 0 {
+            rules.steps.max
+        } else {
+            rules.steps.not_before(label.from_zoom()).max(site.lowest).min(rules.steps.max)
+        };
+        (from <= rules.steps.max && site.has(variant)).then(|| site.place_at(variant, label.offset, from, rules))
+    }
+
+    /// `locate` is given the number and the coordinates of each anchor.
+    pub fn hidden_site(
+        self,
+        feature: &Feature,
+        marker: Option<Marker>,
+        locate: impl Fn(usize, Point) -> Point,
+    ) -> Option<Site> {
+        let Self(rules @ Rules { settings, steps, .. }) = self;
+        let (style, lowest_zoom) = (feature.resolved_style(), feature.lowest_zoom().unwrap_or(0.0));
+        let is_ever_labelled = lowest_zoom <= settings.space.zoom(*settings.space.levels().end());
+        // Above a zoom range a feature gets no label, but a marker that is always drawn still appears.
+        let lowest = if rules.uses_hulls { steps.not_before(lowest_zoom) } else { is_ever_labelled.then_some(0)? };
+        let text = feature.text().filter(|_| settings.repeat_distance > 0.0);
+        let symbol = marker.filter(|marker| marker.size > 0.0).map(|marker| marker.bounds());
+        let padding = style.and_then(|style| style.padding);
+        let extra = Extra {
+            more_anchors: (1..).zip(feature.more_anchors()).map(|(number, &anchor)| locate(number, anchor)).collect(),
+            positions: feature.positions().or_else(|| style?.positions.as_ref()).cloned(),
+            text: text.map(|text| Text::new(text, settings.repeat_distance)),
+            symbol,
+            marker: self.marker(symbol),
+            is_always_drawn: marker.is_some_and(Marker::is_always_drawn),
+            group: feature
+                .style()
+                .map_or(CollisionGroup::NONE, |name| CollisionGroup::new(name, feature.shared_style())),
+            fallbacks: self.fallbacks(feature).map(Box::new),
+            added_gap: style.and_then(|style| style.gap).map_or(0.0, |gap| gap - settings.gap),
+            added_margin: padding.map_or(0.0, |padding| (padding - settings.padding) / 2.0),
+            is_gap_from_symbol: symbol.is_some() && (settings.gap_from_marker || style.is_some()),
+            spacing: settings.spacing,
+            pin: feature.pin().filter(|_| is_ever_labelled),
+            must_show: feature.is_must_show(),
+            is_later: lowest > steps.max,
+        };
+        let mut site = Site {
+            location: locate(0, feature.point()),
+            size: feature.size().unwrap_or_default(),
+            weight: feature.weight(),
+            priority: feature.tier(),
+            lowest,
+            is_inherited: false,
+            is_centred: rules.has_active_ranges,
+            place: None,
+            extra: (extra != Extra::default()).then(|| Box::new(extra)),
+        };
+        if settings.clearance > 0.0 {
+            let excess = self.excess_distance(&site);
+            let extra = site.extra.get_or_insert_default();
+            extra.group.marker_margin = (excess - extra.added_margin).max(0.0);
+        }
+        (site.wants_label() || site.mark_bounds(rules).next().is_some()).then_some(site)
+    }
+
+    /// A label keeps its text at all higher zooms. So in a zoom range, a short text is only for the highest.
+    fn fallbacks(self, feature: &Feature) -> Option<Fallbacks> {
+        let (settings, size) = (&self.0.settings, feature.size().filter(|_| feature.pin().is_none())?);
+        let leader = feature.resolved_style().and_then(|style| style.leader).unwrap_or(settings.leader);
+        if leader == 0.0 && (feature.short_texts().is_empty() || !self.0.is_highest()) {
+            return None;
+        }
+        let hash = |text: &str| if settings.repeat_distance > 0.0 { Text::hash(text) } else { 0 };
+        let short_texts = feature.short_texts().iter().map_while(|short| {
+            // A size that was given may come without a text, which then repeats no other.
+            let text = if short.text.is_empty() { feature.text().unwrap_or_default() } else { &short.text };
+            Some(ShortText { size: short.size?, share: short.share, hash: hash(text) })
+        });
+        let leader = leader.min(LONGEST_LEADER * size.width.min(size.height));
+        Some(Fallbacks { short_texts: short_texts.collect(), leader })
+    }
+
+    /// How far from its point a label lies at a corner, unless it has a marker or positions of its own.
+    fn usual_distance(self) -> f64 {
+        let settings = &self.0.settings;
+        let marker = settings.marker.filter(|_| settings.gap_from_marker);
+        (settings.gap + marker.map_or(0.0, |marker| marker.size / 2.0)) * SQRT_2
+    }
+
+    /// How much farther than that this label may lie. It keeps that much farther from other points.
+    fn excess_distance(self, site: &Site) -> f64 {
+        let Self(rules) = self;
+        let distance = |variant, offset| site.relative(variant, offset, rules).distance(Point::default());
+        let farthest = match (site.pin(), site.positions(rules)) {
+            (Some(pin), _) => distance(Variant::at(0), pin.offset),
+            (None, Positions::Model(_)) => {
+                let Rect { x0, y0, x1, y1 } = site.gap_box(rules);
+                x0.abs().max(x1.abs()).hypot(y0.abs().max(y1.abs()))
+            }
+            (None, own) => {
+                let ends = own.segments().iter().flat_map(|segment| [segment.from, segment.to]);
+                ends.flat_map(|end| site.variants_at(0).map(move |variant| distance(variant, end))).fold(0.0, f64::max)
+            }
+        };
+        let excess = farthest - self.usual_distance();
+        if excess > site.tolerance(rules) { excess } else { 0.0 }
+    }
+
+    /// The box that the shapes of other labels stay out of. In a zoom range it holds the point, as a shape does.
+    fn marker(self, symbol: Option<Rect>) -> Option<Rect> {
+        let settings = &self.0.settings;
+        if settings.clearance == 0.0 {
+            return symbol.map(|symbol| if self.0.uses_hulls { symbol.union(&Rect::default()) } else { symbol });
+        }
+        let least = self.usual_distance() + settings.clearance - settings.padding / 2.0;
+        Some(symbol.unwrap_or_default().union(&Rect::around(Point::default(), least.max(0.0))))
+    }
+
+    fn point(self, mut place: Point) -> Point {
+        if self.0.lens != Lens::Plane && !(-180.0..180.0).contains(&place.x) {
+            place.x = (place.x + 180.0).rem_euclid(360.0) - 180.0;
+        }
+        self.0.lens.project(place)
+    }
+
+    /// A site's label, as a record has it.
+    pub fn label(self, site: &Site, place: &Place, offset: Offset) -> Label {
+        let (margin, Variant { text, anchor, has_leader }) = (site.margin(self.0), place.variant);
+        let rect = match self.0.lens {
+            Lens::Plane => place.shape.grown(-margin, -margin),
+            Lens::Screen | Lens::Globe { .. } => site.relative(place.variant, offset, self.0),
+        };
+        Label { text, has_leader, ..Label::new(rect, place.shape, offset, anchor) }.with_first_step(place.from)
+    }
+}

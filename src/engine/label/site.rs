@@ -1,0 +1,320 @@
+//! A feature as one layer sees it.
+
+use std::ops::Range;
+
+use super::steps::Step;
+use crate::geometry::{Point, Rect, Size};
+use crate::model::{Feature, Label, Pin, Positions, Slot};
+use crate::solve::{Base, CollisionGroup, Text};
+
+/// The share of its weight that a label loses at the end of the longest leader line.
+const LEADER_COST: f64 = 0.15;
+
+/// One anchor of one site.
+pub(in crate::engine) type Key = (Slot, u32);
+
+/// A tier, and the bits of a weight. The greater ranks higher.
+pub(in crate::engine) type Rank = (i64, u64);
+
+/// Pins rank by age, and above every priority.
+fn tier(pin: Option<Pin>, priority: i32) -> i64 {
+    pin.map_or(priority.into(), |pin| i64::MAX - 1 - pin.order as i64)
+}
+
+pub(in crate::engine) fn rank_of(feature: &Feature) -> Rank {
+    (tier(feature.pin(), feature.tier()), feature.weight().abs().to_bits())
+}
+
+/// One way of labelling a site.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::engine) struct Variant {
+    /// 0 for the whole text, and 1 for the first of the short texts.
+    pub text: u8,
+    pub anchor: u32,
+    pub has_leader: bool,
+}
+
+impl Variant {
+    /// The whole text, beside an anchor.
+    pub fn at(anchor: u32) -> Self {
+        Self { text: 0, anchor, has_leader: false }
+    }
+
+    pub fn of(label: &Label) -> Self {
+        Self { text: label.text, anchor: label.anchor, has_leader: label.has_leader }
+    }
+}
+
+/// Where a label stands on a layer, and from which zoom on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::engine) struct Place {
+    /// The label with its padding, and in a zoom range its point.
+    pub shape: Rect,
+    pub variant: Variant,
+    pub from: Step,
+}
+
+impl Place {
+    /// Whether the two differ at most in when the label appears.
+    pub fn is_at(&self, other: &Self) -> bool {
+        (self.variant, self.shape) == (other.variant, other.shape)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::engine) enum Standing {
+    /// It wants a label, and has none.
+    Hidden,
+    /// The layer of a lower zoom has placed its label.
+    Inherited,
+    /// This layer has.
+    Shown,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct ShortText {
+    pub size: Size,
+    /// The share of the weight that it is worth.
+    pub share: f64,
+    /// Only if there is a repeat distance.
+    pub hash: u64,
+}
+
+/// What a label may do where it has no room.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Fallbacks {
+    pub short_texts: Vec<ShortText>,
+    /// The longest leader line, or 0.
+    pub leader: f64,
+}
+
+/// What a plain site lacks. Boxes are measured from the point.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Extra {
+    pub more_anchors: Vec<Point>,
+    pub positions: Option<Positions>,
+    /// Only if there is a repeat distance.
+    pub text: Option<Text>,
+    /// The box of what is drawn.
+    pub symbol: Option<Rect>,
+    /// What other labels stay out of. With clearance, that is more than the symbol.
+    pub marker: Option<Rect>,
+    pub is_always_drawn: bool,
+    pub group: CollisionGroup,
+    pub fallbacks: Option<Box<Fallbacks>>,
+    /// What its style adds to the session's gap, and to half its padding.
+    pub added_gap: f64,
+    pub added_margin: f64,
+    pub is_gap_from_symbol: bool,
+    pub spacing: f64,
+    pub pin: Option<Pin>,
+    pub must_show: bool,
+    /// Whether the feature is drawn only from a zoom above the layer's.
+    pub is_later: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::engine) struct Site {
+    pub(super) location: Point,
+    /// Zero if the feature has no label.
+    pub size: Size,
+    pub weight: f64,
+    pub(super) priority: i32,
+    /// The step from which the feature is drawn.
+    pub lowest: Step,
+    pub is_inherited: bool,
+    /// With active ranges, shapes are measured from their anchor, so that they are the same at all zooms.
+    pub(super) is_centred: bool,
+    pub place: Option<Place>,
+    pub(super) extra: Option<Box<Extra>>,
+}
+
+impl Site {
+    pub fn is_plain(&self) -> bool {
+        self.extra.is_none()
+    }
+
+    pub fn is_later(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.is_later)
+    }
+
+    pub fn wants_label(&self) -> bool {
+        self.size.width > 0.0 && !self.is_later()
+    }
+
+    pub fn must_show(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.must_show)
+    }
+
+    pub fn pin(&self) -> Option<Pin> {
+        self.extra.as_ref()?.pin
+    }
+
+    /// A site that only has marks has none.
+    pub fn standing(&self) -> Option<Standing> {
+        match self.place {
+            Some(_) if self.is_inherited => Some(Standing::Inherited),
+            Some(_) => Some(Standing::Shown),
+            None => self.wants_label().then_some(Standing::Hidden),
+        }
+    }
+
+    /// Whether its label is missing at some zoom at which the feature is drawn.
+    pub fn is_waiting(&self) -> bool {
+        self.wants_label() && self.place.is_none_or(|place| place.from > self.lowest)
+    }
+
+    pub fn has_leader(&self) -> bool {
+        self.place.is_some_and(|place| place.variant.has_leader)
+    }
+
+    /// Whether its label has a short text or a leader line.
+    pub fn uses_fallback(&self) -> bool {
+        self.place.is_some_and(|place| place.variant.has_leader || place.variant.text > 0)
+    }
+
+    /// Whether room that is freed nearby could do it any good.
+    pub fn could_improve(&self) -> bool {
+        !self.is_inherited && (self.is_waiting() || self.uses_fallback())
+    }
+
+    /// Whether the search leaves the label alone.
+    pub fn is_held(&self) -> bool {
+        self.is_inherited || self.pin().is_some()
+    }
+
+    /// Inherited labels rank above all others.
+    pub fn tier(&self) -> i64 {
+        if self.is_inherited { i64::MAX } else { tier(self.pin(), self.priority) }
+    }
+
+    pub fn rank(&self) -> Rank {
+        (self.tier(), self.weight.abs().to_bits())
+    }
+
+    pub fn anchors(&self) -> Range<u32> {
+        0..1 + self.extra.as_ref().map_or(0, |extra| extra.more_anchors.len() as u32)
+    }
+
+    /// Where an anchor lies on the layer.
+    #[inline]
+    pub fn location(&self, anchor: u32) -> Point {
+        let further = anchor.checked_sub(1).and_then(|k| self.extra.as_ref()?.more_anchors.get(k as usize));
+        further.copied().unwrap_or(self.location)
+    }
+
+    /// Where an anchor lies in the coordinates of the site's shapes.
+    #[inline]
+    pub fn point(&self, anchor: u32) -> Point {
+        if self.is_centred { Point::default() } else { self.location(anchor) }
+    }
+
+    /// Moves its anchors, and hides its label.
+    pub fn relocate(&mut self, locations: &[Point]) {
+        (self.location, self.place) = (locations[0], None);
+        if let Some(extra) = &mut self.extra {
+            extra.more_anchors.copy_from_slice(&locations[1..]);
+        }
+    }
+
+    pub(super) fn short_texts(&self) -> &[ShortText] {
+        self.extra.as_ref().and_then(|extra| extra.fallbacks.as_ref()).map_or(&[], |fallbacks| &fallbacks.short_texts)
+    }
+
+    fn short_text(&self, variant: Variant) -> Option<&ShortText> {
+        let index = variant.text.checked_sub(1)?;
+        self.short_texts().get(usize::from(index))
+    }
+
+    /// Each text beside one anchor.
+    pub fn variants_at(&self, anchor: u32) -> impl Iterator<Item = Variant> + Clone + use<> {
+        (0..1 + self.short_texts().len() as u8).map(move |text| Variant { text, anchor, has_leader: false })
+    }
+
+    /// Each text beside each anchor.
+    pub fn variants(&self) -> impl Iterator<Item = Variant> + Clone {
+        self.anchors().flat_map(|anchor| self.variants_at(anchor))
+    }
+
+    pub fn has_variants(&self) -> bool {
+        self.anchors().len() > 1 || !self.short_texts().is_empty()
+    }
+
+    #[inline]
+    pub fn size_of(&self, variant: Variant) -> Size {
+        self.short_text(variant).map_or(self.size, |short| short.size)
+    }
+
+    /// The share of the weight that a variant's text is worth.
+    pub fn share_of(&self, variant: Variant) -> f64 {
+        self.short_text(variant).map_or(1.0, |short| short.share)
+    }
+
+    pub fn weight_of(&self, variant: Variant) -> f64 {
+        self.weight * self.share_of(variant)
+    }
+
+    /// Unset if texts may repeat.
+    pub fn text_of(&self, variant: Variant) -> Option<Text> {
+        let text = self.extra.as_ref()?.text?;
+        Some(Text { drawn: self.short_text(variant).map_or(text.whole, |short| short.hash), ..text })
+    }
+
+    /// All that its label might say.
+    pub fn texts(&self) -> impl Iterator<Item = Text> {
+        self.variants_at(0).map_while(|variant| self.text_of(variant))
+    }
+
+    /// The longest leader line that it may have, or 0.
+    pub fn leader(&self) -> f64 {
+        self.extra.as_ref().and_then(|extra| extra.fallbacks.as_ref()).map_or(0.0, |fallbacks| fallbacks.leader)
+    }
+
+    /// The share of its weight that is left to a label on a leader line of this length.
+    pub fn share_on_leader(&self, length: f64) -> f64 {
+        if length > 0.0 { 1.0 - LEADER_COST * length / self.leader() } else { 1.0 }
+    }
+
+    /// What its label is worth where it stands, or while it is hidden at best.
+    #[inline]
+    pub fn worth(&self) -> f64 {
+        let Some(Place { shape, variant, .. }) = self.place.filter(|_| !self.is_plain()) else { return self.weight };
+        let away = if variant.has_leader { shape.distance(self.point(variant.anchor)) } else { 0.0 };
+        self.weight_of(variant) * self.share_on_leader(away)
+    }
+
+    /// The box of what is drawn on an anchor's point.
+    pub fn symbol(&self, anchor: u32) -> Option<Rect> {
+        Some(self.extra.as_ref()?.symbol?.shifted(self.point(anchor)))
+    }
+
+    pub fn has_symbol_always_drawn(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.is_always_drawn)
+    }
+
+    pub fn group(&self) -> &CollisionGroup {
+        static NONE: CollisionGroup = CollisionGroup::NONE;
+        self.extra.as_ref().map_or(&NONE, |extra| &extra.group)
+    }
+
+    /// Whether the two differ in nothing but their first anchors, their weights and their labels' places.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (self.size, self.priority, self.lowest, &self.extra) == (other.size, other.priority, other.lowest, &other.extra)
+    }
+
+    /// What a variant keeps clear whichever position it takes.
+    #[inline]
+    pub fn base(&self, slot: Slot, variant: Variant) -> Base {
+        let point = self.point(variant.anchor);
+        let Some(extra) = &self.extra else { return Base { point, ..Base::PLAIN } };
+        Base {
+            point,
+            marker: extra.marker.filter(|_| !extra.is_always_drawn).map(|marker| marker.shifted(point)),
+            text: self.text_of(variant),
+            feature: self.has_variants().then_some(slot),
+            // A leader line says whose name it is, however near the next point.
+            spacing: if variant.has_leader { 0.0 } else { extra.spacing },
+            group: extra.group.clone(),
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! A space while a batch changes it.
+//!
+//! Every change goes through the draft, which so knows where each label was before, and which labels may since have
+//! got room.
+
+use std::{
+    cmp::Reverse,
+    sync::atomic::{AtomicBool, Ordering},
+};
+
+use rayon::prelude::*;
+
+use crate::engine::{
+    label::{Place, Projection, Rules, Site, Standing},
+    room::{Influence, LabelSpace, Layer, Margins},
+    slot_map::SlotMap,
+};
+use crate::geometry::z_curve;
+use crate::model::{Label, Slot};
+
+/// From this many sites on, it pays to find the few that need work on several threads, and to visit
+/// them in spatial order, which keeps the indexes in the cache.
+pub(super) const MANY: usize = 512;
+
+/// Where a label stood when the batch began.
+#[derive(Clone, Debug)]
+pub(in crate::engine) enum Origin {
+    New,
+    /// Its old position is no longer allowed.
+    Open,
+    Hidden,
+    At(Box<Place>),
+}
+
+impl Origin {
+    /// The label that a site has at the end of a batch. `old` is the one from before, whose offset it keeps if it can.
+    pub fn label(&self, layer: &Layer, slot: Slot, old: Option<&Label>) -> Option<Label> {
+        let (site, rules) = (layer.site(slot)?, &layer.rules);
+        let (place, tolerance) = (site.place.or(layer.forced(slot).copied())?, site.tolerance(rules));
+        let has_stayed = matches!(self, Self::At(previous)
+            if previous.variant == place.variant && previous.shape.deviation(&place.shape) <= tolerance / 4.0);
+        // A label that has glided counts as having stayed, but has another offset.
+        let most_deviation = if has_stayed { 4.0 * tolerance } else { tolerance / 4.0 };
+        let gives_shape = |&offset: &_| {
+            site.shape(place.variant, offset, rules).deviation(&place.shape) <= most_deviation
+                && (has_stayed || site.allows(place.variant, offset, rules))
+        };
+        let offset = old.map(|old| old.offset).filter(gives_shape).unwrap_or_else(|| site.offset(&place, rules));
+        let label = Projection(rules).label(site, &place, offset);
+        Some(if site.place.is_some() { label } else { Label { clear_from: Label::NEVER, ..label } })
+    }
+}
+
+/// What a draft remembers. An engine keeps one, so that its room is not allocated for each batch.
+#[derive(Debug, Default)]
+pub(in crate::engine) struct Notes {
+    pub origins: SlotMap<Origin>,
+    /// The sites to look at when the layer is next settled. `true` says that the place which the label had when it
+    /// was last settled is in `freed`.
+    pub(super) unsettled: SlotMap<bool>,
+    pub(super) freed: Vec<Influence>,
+    /// The labels that must show, and whose surroundings have changed.
+    pub(super) to_force: Vec<Slot>,
+}
+
+impl Notes {
+    /// Has the site looked at when the layer is settled.
+    pub fn recheck(&mut self, slot: Slot) {
+        self.unsettled.insert_if_absent(slot, || false);
+    }
+}
+
+/// A label that is to be shown, moved, delayed or hidden.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::engine) struct Move {
+    pub slot: Slot,
+    pub to: Option<Place>,
+}
+
+pub(in crate::engine) struct Draft<'a> {
+    pub space: &'a mut dyn LabelSpace,
+    pub notes: &'a mut Notes,
+    /// Once this is set, every step returns soon, and the layer is fit only to be dropped.
+    pub stop: &'a AtomicBool,
+    pub seed: u64,
+    /// While labels are being settled, each place that one has may keep another hidden.
+    pub(super) is_settling: bool,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(space: &'a mut dyn LabelSpace, notes: &'a mut Notes, stop: &'a AtomicBool, seed: u64) -> Self {
+        Self { space, notes, stop, seed, is_settling: false }
+    }
+
+    pub fn layer(&self) -> &Layer {
+        self.space.layer()
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.layer().rules
+    }
+
+    pub fn site(&self, slot: Slot) -> Option<&Site> {
+        self.layer().site(slot)
+    }
+
+    pub fn is_hidden(&self, slot: Slot) -> bool {
+        self.layer().standing(slot) == Some(Standing::Hidden)
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    pub fn set(&mut self, slot: Slot, to: Option<Place>) {
+        self.commit([Move { slot, to }]);
+    }
+
+    /// Carries out moves, of which each site has at most one.
+    pub fn commit(&mut self, moves: impl IntoIterator<Item = Move>) {
+        let Self { space, notes, is_settling, .. } = self;
+        space.layer_mut().edit(|editor| {
+            for Move { slot, to } in moves {
+                let Some(site) = editor.site(slot).filter(|site| site.place != to) else { continue };
+                notes
+                    .origins
+                    .insert_if_absent(slot, || site.place.map_or(Origin::Hidden, |place| Origin::At(place.into())));
+                let is_only_earlier =
+                    site.place.zip(to).is_some_and(|(old, new)| old.is_at(&new) && new.from < old.from);
+                if !(is_only_earlier && *is_settling) {
+                    if *is_settling || notes.unsettled.get(slot) != Some(&true) {
+                        notes.freed.extend(Influence::of_label(site, editor.rules()));
+                    }
+                    notes.unsettled.insert(slot, !*is_settling);
+                }
+                editor.set_place(slot, to);
+            }
+        });
+    }
+
+    /// Moves a label by so little that it counts as having stayed.
+    pub(super) fn nudge(&mut self, slot: Slot, place: Place) {
+        self.set(slot, Some(place));
+        self.notes.origins.insert(slot, Origin::At(place.into()));
+    }
+
+    /// The place to which a label returns at no cost.
+    pub(super) fn previous_place(&self, slot: Slot) -> Option<&Place> {
+        match self.notes.origins.get(slot) {
+            Some(Origin::At(place)) => Some(place),
+            Some(Origin::New | Origin::Open | Origin::Hidden) => None,
+            None => self.site(slot)?.place.as_ref(),
+        }
+    }
+
+    pub(super) fn is_new(&self, slot: Slot) -> bool {
+        matches!(self.notes.origins.get(slot), Some(Origin::New))
+    }
+
+    /// What a label needs in any place but the one that it has. Unset if it may take none for now. Pins and labels that
+    /// must show need nothing, and never wait.
+    pub(super) fn margins(&self, slot: Slot) -> Option<Margins> {
+        let site = self.site(slot)?;
+        if site.pin().is_some() || site.must_show() {
+            return Some(Margins::default());
+        }
+        self.space.margins(slot, self.is_new(slot))
+    }
+
+    /// Higher tiers first, then the heavier.
+    pub(super) fn sort_by_rank(&self, slots: &mut [Slot]) {
+        slots.sort_by_cached_key(|&slot| (Reverse(self.site(slot).map(Site::rank)), slot));
+    }
+
+    /// At least those of `slots` that pass the test. Many come in spatial order. With active ranges most would pass,
+    /// and a screen keeps to one thread.
+    pub(super) fn narrow_down(&self, mut slots: Vec<Slot>, test: impl Fn(Slot) -> bool + Sync) -> Vec<Slot> {
+        if slots.len() < MANY || self.rules().has_active_ranges || self.rules().settings.space.is_screen() {
+            return slots;
+        }
+        let point = |&slot: &Slot| self.site(slot).map(|site| site.location(0));
+        let along = z_curve(&mut slots.iter().filter_map(point));
+        slots.par_sort_by_cached_key(|slot| (point(slot).map_or(0, |point| (along(point) >> 32) as u32), *slot));
+        slots.into_par_iter().filter(|&slot| !self.is_stopped() && test(slot)).collect()
+    }
+}

@@ -1,0 +1,107 @@
+//! Searches regions. Those that do not meet, and the tiles of a large one, are solved side by side.
+
+use rayon::prelude::*;
+
+use super::{
+    range_window::RangeWindow,
+    regions::{Region, Scope},
+    tiling::{Tile, tiles},
+    waves::waves,
+    window::{Choice, History, Window, members},
+};
+use crate::engine::{
+    label::Variant,
+    repair::{
+        displace::displace,
+        draft::{Draft, Move, Origin},
+    },
+};
+use crate::model::Slot;
+use crate::solve::{
+    Previous,
+    anneal::{self, Plan},
+};
+
+/// From this many small regions on, threads gain more than it costs to wake them.
+const MANY: usize = 16;
+
+/// Searches regions of a flat layer, in waves of which no two zones meet.
+pub(super) fn run(draft: &mut Draft, regions: &[Region]) {
+    let zones: Vec<_> = regions.iter().filter_map(Region::zone).collect();
+    if regions.len() < MANY || draft.rules().settings.space.is_screen() {
+        return (0..regions.len()).for_each(|number| run_wave(draft, regions, &[number]));
+    }
+    waves(&zones).iter().for_each(|wave| run_wave(draft, regions, wave));
+}
+
+/// Searches the regions with these numbers side by side, pass by pass.
+pub(super) fn run_wave(draft: &mut Draft, regions: &[Region], wave: &[usize]) {
+    for pass in 0..wave.iter().map(|&number| regions[number].plans.len()).max().unwrap_or(0) {
+        let solve = |&number: &usize| {
+            let Some(plan) = regions[number].plans.get(pass).filter(|_| !draft.is_stopped()) else { return Vec::new() };
+            let seed = draft.seed.wrapping_add(plan.seed).wrapping_add(number as u64);
+            solve(draft, &regions[number].scope, Plan { seed, ..*plan })
+        };
+        let least = if draft.rules().has_active_ranges { 2 } else { MANY };
+        let moves = if wave.len() < least {
+            wave.iter().flat_map(solve).collect()
+        } else {
+            wave.par_iter().flat_map_iter(solve).collect()
+        };
+        commit(draft, moves);
+    }
+}
+
+fn history(draft: &Draft, slot: Slot, variant: Variant) -> History {
+    let previous = match (draft.previous_place(slot), draft.notes.origins.get(slot)) {
+        (Some(place), _) if place.variant == variant => Previous::At(place.shape),
+        (None, None | Some(Origin::Hidden)) => Previous::Hidden,
+        _ => Previous::Open,
+    };
+    History { previous, margins: draft.margins(slot) }
+}
+
+/// The moves of each window.
+fn solve(draft: &Draft, scope: &Scope, plan: Plan) -> Vec<Vec<Move>> {
+    let (layer, history) = (draft.layer(), |slot, variant| history(draft, slot, variant));
+    let (zone, hidden) = match scope {
+        Scope::Zone(zone, hidden) => (*zone, hidden),
+        Scope::Labels(slots) => {
+            let (moves, steps) = RangeWindow::new(draft.space, slots, history).solve(&plan, draft.stop);
+            layer.count_work(steps);
+            return vec![moves];
+        }
+    };
+    if matches!(hidden, Choice::Best { focus, .. } if !focus.iter().any(|&slot| draft.is_hidden(slot))) {
+        return Vec::new();
+    }
+    let solve_tile = |(number, Tile { zone, members }): (usize, Tile)| {
+        if draft.is_stopped() {
+            return Vec::new();
+        }
+        let window = Window::new(draft.space, zone, members, hidden, history);
+        let plan = Plan { seed: plan.seed.wrapping_add(number as u64), ..plan };
+        let (labeling, steps) = anneal::solve(&window.problem, &plan, draft.stop);
+        layer.count_work(steps);
+        window.moves(&labeling)
+    };
+    let members = members(layer, &zone, hidden);
+    if matches!(hidden, Choice::Best { .. }) || layer.rules.settings.space.is_screen() {
+        return vec![solve_tile((0, Tile { zone, members }))];
+    }
+    tiles(layer, zone, members, plan.seed).into_par_iter().with_max_len(1).enumerate().map(solve_tile).collect()
+}
+
+/// Carries out the moves of windows that were solved side by side. On a flat layer their shapes cannot overlap, but two
+/// windows may have shown one feature at different anchors, or one text twice. With active ranges any two may conflict.
+pub(in crate::engine::repair) fn commit(draft: &mut Draft, mut windows: Vec<Vec<Move>>) {
+    let may_conflict = |step: &mut Move| {
+        let is_linked = draft.site(step.slot).is_some_and(|site| site.has_variants() || site.texts().next().is_some());
+        is_linked || draft.rules().has_active_ranges
+    };
+    let mut linked: Vec<_> = windows.iter_mut().flat_map(|moves| moves.extract_if(.., &may_conflict)).collect();
+    linked.sort_by_key(|step| (step.slot, step.to.is_none()));
+    linked.dedup_by_key(|step| step.slot);
+    draft.commit(windows.into_iter().flatten().chain(linked.iter().copied()));
+    displace(draft, linked.iter().map(|step| step.slot).collect());
+}

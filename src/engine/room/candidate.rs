@@ -1,0 +1,319 @@
+//! Where a label has room, and what is in its way.
+
+use std::ops::{
+    ControlFlow::{Break, Continue},
+    Range,
+};
+
+use super::space::{Candidate, Flow, LabelSpace, Margins, Neighbour};
+use crate::engine::label::{Barrier, Place, Rules, Site, Standing, Step, Variant, bars_line, exclusions};
+use crate::geometry::{Edge, Point, Rect, Span, Track, Tracks, cut};
+use crate::model::Slot;
+use crate::solve::{Base, Conflict};
+
+/// Past this many things in the way, as in a pile or around a huge label, it is quicker to ask track by track.
+const CROWD: u32 = 32;
+
+pub(in crate::engine) fn stop_if(is_enough: bool) -> Flow {
+    if is_enough { Break(()) } else { Continue(()) }
+}
+
+/// A site with what is near it, from some step on.
+pub(in crate::engine) struct Vicinity<'a> {
+    space: &'a dyn LabelSpace,
+    slot: Slot,
+    site: &'a Site,
+    margins: Margins,
+    pub neighbours: Vec<Neighbour>,
+}
+
+impl<'a> Vicinity<'a> {
+    pub fn new(space: &'a dyn LabelSpace, slot: Slot, site: &'a Site, anchors: Range<u32>, from: Step) -> Self {
+        Self { space, slot, site, margins: Margins::default(), neighbours: space.gather(slot, site, anchors, from) }
+    }
+
+    /// For asking about the anchor that a label has.
+    pub fn of_place(space: &'a dyn LabelSpace, slot: Slot, site: &'a Site, place: &Place) -> Self {
+        Self::new(space, slot, site, place.variant.anchor..place.variant.anchor + 1, place.from)
+    }
+
+    pub fn with_margins(self, margins: Margins) -> Self {
+        Self { margins, ..self }
+    }
+
+    pub fn candidate(&self, variant: Variant, from: Step) -> Candidate<'_> {
+        let Self { space, slot, site, margins, ref neighbours } = *self;
+        let [start, end] = [0, 1].map(|next| neighbours.partition_point(|other| other.near < variant.anchor + next));
+        let (layer, neighbours) = (space.layer(), &neighbours[start..end]);
+        Candidate { space, layer, slot, site, variant, from, scale: layer.rules.steps.scale(from), margins, neighbours }
+    }
+
+    pub fn at(&self, place: &Place) -> Candidate<'_> {
+        self.candidate(place.variant, place.from)
+    }
+
+    /// Each text beside each anchor. A label keeps its text at all higher zooms, so a short one is only for the highest.
+    pub fn candidates(&self, from: Step) -> impl Iterator<Item = Candidate<'_>> + Clone {
+        let is_highest = from == self.space.layer().rules.steps.max;
+        let variants = self.site.variants().filter(move |variant| variant.text == 0 || is_highest);
+        variants.map(move |variant| self.candidate(variant, from))
+    }
+}
+
+/// A shown label that is in a candidate's way.
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct Obstruction<'a> {
+    pub slot: Slot,
+    pub site: &'a Site,
+    pub conflict: Conflict,
+    /// With neither of these, it takes every position.
+    pub area: Option<Rect>,
+    pub line: Option<Edge>,
+}
+
+impl Obstruction<'_> {
+    /// The stretch of a track's axis that it takes.
+    pub fn blocks(&self, track: &Track) -> Option<Span> {
+        match (self.area, self.line) {
+            (Some(area), _) => track.blocked_by(&area),
+            (None, Some(line)) => line.blocks(track),
+            (None, None) => Some(Span::new(f64::NEG_INFINITY, f64::INFINITY)),
+        }
+    }
+}
+
+impl<'a> Candidate<'a> {
+    pub fn rules(&self) -> &'a Rules {
+        &self.layer.rules
+    }
+
+    pub fn tolerance(&self) -> f64 {
+        self.site.tolerance(self.rules())
+    }
+
+    pub fn place(&self, shape: Rect) -> Place {
+        Place { shape, variant: self.variant, from: self.from }
+    }
+
+    #[inline]
+    fn widened(&self, area: &Rect) -> Rect {
+        area.grown(self.margins.hysteresis, self.margins.hysteresis)
+    }
+
+    /// What it keeps clear whichever position it takes, with the hysteresis.
+    pub fn base(&self) -> Base {
+        let base = self.site.base(self.slot, self.variant);
+        let spacing = if base.spacing > 0.0 { base.spacing + self.margins.hysteresis } else { 0.0 };
+        Base { marker: base.marker.map(|marker| self.widened(&marker)), spacing, ..base }
+    }
+
+    /// Its positions, without what the terrain and the marks take.
+    pub fn tracks(&self) -> Tracks {
+        if self.layer.has_marks()
+            && self.marks(&self.site.kernel(self.variant, self.rules()), |_, _, _| Break(())).is_break()
+        {
+            return Tracks::new();
+        }
+        self.off_terrain(self.site.tracks(self.variant, self.rules()))
+    }
+
+    /// Whether the terrain and the marks leave a shape alone, but for rounding.
+    pub fn is_clear(&self, shape: &Rect) -> bool {
+        let inner = shape.grown(-self.tolerance(), -self.tolerance());
+        !self.off_terrain(Tracks::from_slice(&[Track::fixed(inner)])).is_empty()
+    }
+
+    /// Whether nothing is in the way of a shape, but for rounding, if only the labels that `stand` count.
+    pub fn is_free(&self, shape: &Rect, stands: impl Fn(&Site) -> bool) -> bool {
+        let inner = shape.grown(-self.tolerance(), -self.tolerance());
+        self.obstructions(&inner, |other| stop_if(stands(other.site))).is_continue()
+            && self.is_clear(shape)
+            && self.has_clear_line(shape)
+    }
+
+    fn off_terrain(&self, mut tracks: Tracks) -> Tracks {
+        if self.layer.has_marks() {
+            carve(&mut tracks, |area, take| self.marks(area, |_, _, mark| take(mark)));
+        }
+        if let Some(area) = self.space.area(self)
+            && !tracks.iter().all(|track| area.contains(&track.sweep()))
+        {
+            tracks = tracks.iter().filter_map(|track| track.inside(&area)).collect();
+        }
+        self.space.terrains(self, &mut |view| {
+            let view = view.for_group(self.site.group());
+            if view.terrain.is_empty() {
+                return;
+            }
+            let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep)) else { return };
+            let mut steps = 0;
+            let _ = view.edges(&self.widened(&area), &mut steps, |_, edge| {
+                let edge = Edge { radius: edge.radius + self.margins.hysteresis, ..edge };
+                cut(&mut tracks, |track| edge.blocks(track));
+                stop_if(tracks.is_empty())
+            });
+            tracks.retain(|track| view.swallows(track, &mut steps).is_none());
+            self.layer.count_work(steps);
+        });
+        tracks
+    }
+
+    /// Its positions that are free, if only the labels that `stand` count.
+    pub fn room(&self, stands: impl Fn(&Site) -> bool) -> Tracks {
+        // On a dense map, one label takes all positions of most that are hidden.
+        let kernel = self.site.kernel(self.variant, self.rules());
+        if self.obstructions(&kernel, |other| stop_if(stands(other.site))).is_break() {
+            return Tracks::new();
+        }
+        let mut tracks = self.tracks();
+        carve(&mut tracks, |area, take| {
+            self.overlaps(area, |other| other.area.filter(|_| stands(other.site)).map_or(Continue(()), &mut *take))
+        });
+        self.cut_lines(&mut tracks, stands);
+        tracks
+    }
+
+    /// Takes from `tracks` what the leader lines of the labels that `stand` rule out.
+    pub fn cut_lines(&self, tracks: &mut Tracks, stands: impl Fn(&Site) -> bool) {
+        if self.layer.counts(Standing::Shown).with_leader == 0 {
+            return;
+        }
+        let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep)) else { return };
+        let _ = self.obstructions(&area, |other| {
+            if other.conflict == Conflict::Leader && stands(other.site) {
+                cut(tracks, |track| other.blocks(track));
+            }
+            stop_if(tracks.is_empty())
+        });
+    }
+
+    /// Visits all that the shown labels put in the way of positions that sweep `area`. Some may come twice.
+    pub fn obstructions(&self, area: &Rect, mut visit: impl FnMut(Obstruction<'a>) -> Flow) -> Flow {
+        self.overlaps(area, &mut visit)?;
+        self.exclusions(visit)
+    }
+
+    /// Visits the shown labels that may keep clear some part of an area, each with what it puts in this one's way.
+    #[inline]
+    pub fn barriers(&self, area: &Rect, mut visit: impl FnMut(Slot, &'a Site, Barrier) -> Flow) -> Flow {
+        let margin = self.margins.hysteresis + self.site.group().marker_margin;
+        self.space.labels_near(self, &area.grown(margin, margin), &mut |slot, other, shift| match Barrier::between(
+            self.site,
+            self.variant,
+            other,
+            shift,
+            self.rules(),
+        ) {
+            Some(barrier) if slot != self.slot => visit(slot, other, barrier),
+            _ => Continue(()),
+        })
+    }
+
+    #[inline]
+    fn overlaps(&self, area: &Rect, mut visit: impl FnMut(Obstruction<'a>) -> Flow) -> Flow {
+        self.barriers(area, |slot, site, Barrier { shape, marker, line, .. }| {
+            for (conflict, taken) in [(Conflict::Shape, shape), (Conflict::Marker, marker)] {
+                if let Some(taken) = taken.map(|taken| self.widened(&taken)).filter(|taken| taken.overlaps(area)) {
+                    visit(Obstruction { slot, site, conflict, area: Some(taken), line: None })?;
+                }
+            }
+            let Some(line) = line.map(|line| Edge { radius: self.margins.hysteresis, ..line }) else {
+                return Continue(());
+            };
+            let reach = line.radius - self.tolerance();
+            if line.enters(&area.grown(reach, reach)) {
+                visit(Obstruction { slot, site, conflict: Conflict::Leader, area: None, line: Some(line) })?;
+            }
+            Continue(())
+        })
+    }
+
+    /// Visits the labels that take every position: those over its marker, within the spacing, or of its text.
+    pub fn exclusions(&self, mut visit: impl FnMut(Obstruction<'a>) -> Flow) -> Flow {
+        if self.site.is_plain() {
+            return Continue(());
+        }
+        let base = self.base();
+        let mut judge = |slot: Slot, site: &'a Site, shift: Point| {
+            if slot == self.slot {
+                return Continue(());
+            }
+            exclusions((self.site, self.variant.anchor, &base), (slot, site, shift), self.rules(), |conflict| {
+                visit(Obstruction { slot, site, conflict, area: None, line: None })
+            })
+        };
+        if let Some(bounds) = base.bounds() {
+            self.space.labels_near(self, &self.widened(&bounds), &mut judge)?;
+        }
+        base.text.map_or(Continue(()), |text| self.space.labels_named(self, text, &mut judge))
+    }
+
+    /// Visits the marks of other sites that overlap `area`.
+    pub fn marks(&self, area: &Rect, mut visit: impl FnMut(Slot, &Site, Rect) -> Flow) -> Flow {
+        let (group, hysteresis) = (self.site.group(), self.margins.hysteresis);
+        let margin = hysteresis + group.marker_margin;
+        self.space.marks_near(self, &area.grown(margin, margin), &mut |(slot, anchor), owner, shift| {
+            let is_later_pin = owner.is_later() && owner.pin().is_some();
+            if slot == self.slot || !(is_later_pin || group.minds_symbols(owner.group())) {
+                return Continue(());
+            }
+            let marks = owner.marks(anchor, self.rules()).into_iter().flatten();
+            let marks = marks.map(|mark| mark.shifted(shift).grown(margin, margin));
+            marks.filter(|mark| mark.overlaps(area)).try_for_each(|mark| visit(slot, owner, mark))
+        })
+    }
+
+    /// The symbols in an area that are always drawn, and that its leader line has to pass by.
+    pub fn symbols_in(&self, area: &Rect) -> Vec<Rect> {
+        let mut symbols = Vec::new();
+        let _ = self.space.marks_near(self, area, &mut |(slot, anchor), owner, shift| {
+            let symbol = owner.symbol(anchor).filter(|_| slot != self.slot).map(|symbol| symbol.shifted(shift));
+            symbols.extend(symbol.filter(|symbol| bars_line(symbol, owner, self.site, self.variant.anchor)));
+            Continue(())
+        });
+        symbols
+    }
+
+    /// Whether the leader line to a shape, if there is one, crosses no label, symbol or other line.
+    pub fn has_clear_line(&self, shape: &Rect) -> bool {
+        let Some(line) = self.site.line(&self.place(*shape), self.rules()) else { return true };
+        self.barriers(&line.bounds(), |_, _, other| stop_if(other.bars_line(&line, self.tolerance()))).is_continue()
+            && !self.symbols_in(&line.bounds()).iter().any(|symbol| line.enters(symbol))
+    }
+
+    /// The labels that showing it at `shape` would evict.
+    pub fn rivals(&self, shape: &Rect) -> Vec<Slot> {
+        let mut rivals = Vec::new();
+        let _ = self.obstructions(shape, |other| {
+            rivals.push(other.slot);
+            Continue(())
+        });
+        rivals.sort_unstable();
+        rivals.dedup();
+        rivals
+    }
+}
+
+/// Cuts out of `tracks` the rectangles that `search` finds in an area, without looking at all of a crowd.
+fn carve(tracks: &mut Tracks, search: impl Fn(&Rect, &mut dyn FnMut(Rect) -> Flow) -> Flow) {
+    let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep)) else { return };
+    let mut seen = 0;
+    let flow = search(&area, &mut |taken| {
+        cut(tracks, |track| track.blocked_by(&taken));
+        seen += 1;
+        stop_if(tracks.is_empty() || seen == CROWD)
+    });
+    // Each search ends as soon as it has cut its track, and the next looks only at what is left.
+    let mut whole = 0;
+    while flow.is_break()
+        && let Some(&track) = tracks.get(whole)
+    {
+        let cutting = search(&track.sweep(), &mut |taken| {
+            cut(tracks, |track| track.blocked_by(&taken));
+            stop_if(tracks.get(whole) != Some(&track))
+        });
+        if cutting.is_continue() {
+            whole += 1;
+        }
+    }
+}

@@ -1,0 +1,408 @@
+//! The sites of one space, and their indexes.
+//!
+//! Sites change only through an [`Editor`], which cannot search. So every search sees every change.
+
+use std::{
+    collections::BTreeMap,
+    ops::{ControlFlow, Range},
+    sync::atomic::{AtomicU64, Ordering},
+};
+
+use rayon::prelude::*;
+
+use super::{influence::Influence, marks::Marks, terrain::Terrain};
+use crate::engine::label::{Key, Place, Rules, Site, Standing, Step, ZOOM};
+use crate::geometry::{Index, Point, Rect, Update};
+use crate::model::Slot;
+use crate::solve::{Namesakes, Text};
+
+/// From this many index entries on, threads gain more than it costs to wake them.
+const MANY: usize = 512;
+
+/// The hidden labels, the inherited ones, or the shown ones of one zoom. Each has its own indexes, so that a pile of
+/// hidden labels does not slow the search for blockers. With active ranges, a label covers less ground the later it
+/// appears, and only so many appear at each zoom. So a search finds a few in each band, however many the map has.
+#[derive(Debug, Default)]
+struct Band {
+    /// Where its zoom begins.
+    from: Step,
+    /// They hold reaches, so that a label can slide without touching them.
+    reaches: Index<Key>,
+    pending: Update<Key>,
+    namesakes: Namesakes<Key>,
+}
+
+/// How many sites of one standing there are.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::engine) struct Counts {
+    pub all: usize,
+    pub could_improve: usize,
+    pub with_leader: usize,
+    pub may_have_leader: usize,
+    pub must_show: usize,
+}
+
+/// Where a site is indexed.
+#[derive(PartialEq)]
+struct Listing {
+    standing: Standing,
+    band: usize,
+    anchors: Range<u32>,
+    could_improve: bool,
+    /// The text of a label that has a leader line.
+    on_leader: Option<u8>,
+}
+
+impl Listing {
+    fn of(site: &Site, rules: &Rules) -> Option<Self> {
+        let (standing, steps) = (site.standing()?, rules.steps);
+        let zoom = match site.place {
+            Some(place) if standing == Standing::Shown => {
+                (steps.deadline(Some(place.from), site.lowest) - steps.min) / ZOOM
+            }
+            _ => 0,
+        };
+        let anchors = match site.place {
+            Some(Place { variant, .. }) if !site.is_waiting() => variant.anchor..variant.anchor + 1,
+            _ => site.anchors(),
+        };
+        let on_leader = site.place.filter(|_| site.has_leader()).map(|place| place.variant.text);
+        let band = standing as usize + usize::from(zoom);
+        Some(Self { standing, band, anchors, could_improve: site.could_improve(), on_leader })
+    }
+}
+
+#[derive(Debug)]
+pub(in crate::engine) struct Layer {
+    /// New rules must give every site the reach that it has now.
+    pub rules: Rules,
+    pub terrain: Terrain,
+    sites: Vec<Option<Site>>,
+    bands: Vec<Band>,
+    counts: [Counts; 3],
+    marks: Marks,
+    /// Where the labels lie that must show and have no room, and the ground that each covers. To the rest of the
+    /// repair they are hidden.
+    forced: BTreeMap<Slot, (Place, Rect)>,
+    forced_index: Index<Slot>,
+    /// The sum of the binary exponents of the labels' heights.
+    height_exponents: u64,
+    work: AtomicU64,
+}
+
+impl Layer {
+    pub fn new(rules: Rules, terrain: Terrain) -> Self {
+        let steps = rules.steps;
+        let zooms = [steps.max; 2].into_iter().chain((steps.min..=steps.max).step_by(ZOOM.into()));
+        Self {
+            rules,
+            terrain,
+            sites: Vec::new(),
+            bands: zooms.map(|from| Band { from, ..Band::default() }).collect(),
+            counts: Default::default(),
+            marks: Marks::default(),
+            forced: BTreeMap::new(),
+            forced_index: Index::default(),
+            height_exponents: 0,
+            work: AtomicU64::new(0),
+        }
+    }
+
+    pub fn site(&self, slot: Slot) -> Option<&Site> {
+        self.sites.get(slot as usize)?.as_ref()
+    }
+
+    pub fn standing(&self, slot: Slot) -> Option<Standing> {
+        self.site(slot)?.standing()
+    }
+
+    pub fn sites(&self) -> impl Iterator<Item = (Slot, &Site)> {
+        (0..).zip(&self.sites).filter_map(|(slot, site)| Some((slot, site.as_ref()?)))
+    }
+
+    pub fn into_sites(self) -> Vec<Option<Site>> {
+        self.sites
+    }
+
+    pub fn counts(&self, standing: Standing) -> Counts {
+        self.counts[standing as usize]
+    }
+
+    /// The number of sites that want a label.
+    pub fn population(&self) -> usize {
+        self.counts.iter().map(|counts| counts.all).sum()
+    }
+
+    pub fn has_marks(&self) -> bool {
+        !self.marks.is_empty()
+    }
+
+    /// About the height of a typical label. It is a power of two.
+    pub fn label_height(&self) -> f64 {
+        f64::from_bits((self.height_exponents / self.population().max(1) as u64) << 52)
+    }
+
+    pub fn count_work(&self, steps: u64) {
+        self.work.fetch_add(steps, Ordering::Relaxed);
+    }
+
+    pub fn take_work(&mut self) -> u64 {
+        std::mem::take(self.work.get_mut())
+    }
+
+    /// Changes sites, each at most once, and then brings the indexes up to date in one go.
+    pub fn edit(&mut self, change: impl FnOnce(&mut Editor)) {
+        change(&mut Editor(self));
+        let Self { bands, marks, work, .. } = self;
+        let entries = bands.iter().map(|band| band.pending.len()).sum::<usize>() + marks.pending();
+        let flush = |band: &mut Band| {
+            if band.pending.len() > 0 {
+                band.reaches.update(std::mem::take(&mut band.pending));
+            }
+        };
+        if entries >= MANY && !self.rules.settings.space.is_screen() {
+            rayon::join(|| bands.par_iter_mut().for_each(flush), || marks.flush());
+        } else if entries > 0 {
+            bands.iter_mut().for_each(flush);
+            marks.flush();
+        }
+        *work.get_mut() += entries as u64;
+    }
+
+    fn bands(&self, standing: Standing) -> impl Iterator<Item = &Band> {
+        let end = if standing == Standing::Shown { self.bands.len() } else { standing as usize + 1 };
+        self.bands[standing as usize..end].iter().filter(|band| !band.reaches.is_empty())
+    }
+
+    /// Visits the sites of a standing whose reach may meet an influence, each with the shift that brings it there from
+    /// across the date line.
+    #[inline]
+    pub fn near<'a>(
+        &'a self,
+        standing: Standing,
+        influence: &Influence,
+        mut visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        self.bands(standing).try_for_each(|band| {
+            let (area, mut steps) = (influence.cover(self.rules.steps.scale(band.from)), 1);
+            let flow = self.rules.lens.shifts().try_for_each(|shift| {
+                band.reaches.try_visit(&area.shifted(shift.times(-1.0)), |key| {
+                    steps += 1;
+                    self.site(key.0).map_or(ControlFlow::Continue(()), |site| visit(key, site, shift))
+                })
+            });
+            self.count_work(steps);
+            flow
+        })
+    }
+
+    /// The same, to the end.
+    #[inline]
+    pub fn each_near<'a>(
+        &'a self,
+        standing: Standing,
+        influence: &Influence,
+        mut visit: impl FnMut(Key, &'a Site, Point),
+    ) {
+        let _ = self.near(standing, influence, |key, site, shift| {
+            visit(key, site, shift);
+            ControlFlow::Continue(())
+        });
+    }
+
+    /// The sites of a standing that may repeat a text at `point`, each with its shift. One may come twice.
+    pub fn namesakes(&self, standing: Standing, text: Text, point: Point) -> impl Iterator<Item = (Key, &Site, Point)> {
+        self.bands(standing).flat_map(move |band| {
+            let (lens, text) = (self.rules.lens, on_the_ground(text, band, &self.rules));
+            let wraps = lens.crosses_date_line(&Rect::around(point, text.repeat_distance));
+            lens.shifts().filter(move |&shift| wraps || shift == Point::default()).flat_map(move |shift| {
+                band.namesakes.near(text, point.minus(shift)).filter_map(move |key| {
+                    self.count_work(1);
+                    Some((key, self.site(key.0)?, shift))
+                })
+            })
+        })
+    }
+
+    /// Visits the anchors whose marks may meet an area of a site's shapes. Each is shifted to where it stands relative
+    /// to the site, at `scale` or else when it is first drawn.
+    pub fn marks_near<'a>(
+        &'a self,
+        (site, anchor): (&Site, u32),
+        area: &Rect,
+        scale: f64,
+        mut visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let mut steps = 1;
+        let flow = self.marks.near((site, anchor), area, scale, &self.rules, |key, shift| {
+            steps += 1;
+            let Some(owner) = self.site(key.0) else { return ControlFlow::Continue(()) };
+            let scale = scale.max(self.rules.steps.scale(owner.lowest));
+            visit(key, owner, self.shift_between((site, anchor), (owner, key.1), shift, scale))
+        });
+        self.count_work(steps);
+        flow
+    }
+
+    /// What brings the shapes of `other` into the coordinates of those of `own`, at a scale.
+    #[inline]
+    fn shift_between(&self, own: (&Site, u32), other: (&Site, u32), across_date_line: Point, scale: f64) -> Point {
+        let apart = other.0.location(other.1).plus(across_date_line).minus(own.0.location(own.1));
+        if self.rules.has_active_ranges { apart.times(scale) } else { across_date_line.plus(apart.times(scale - 1.0)) }
+    }
+
+    /// Adds to `slots`, which are of one standing, the others of it that `influences` may concern. They end up sorted.
+    pub fn add_influenced(&self, standing: Standing, influences: &[Influence], slots: &mut Vec<Slot>) {
+        let (rules, count) = (&self.rules, self.counts(standing).all);
+        let tidy = |slots: &mut Vec<Slot>| {
+            slots.sort_unstable();
+            slots.dedup();
+            slots.len() == count
+        };
+        if tidy(slots) {
+            return;
+        }
+        for (text, point) in influences.iter().filter_map(|influence| influence.text) {
+            slots.extend(self.namesakes(standing, text, point).map(|((slot, _), _, _)| slot));
+        }
+        // A label's box and its marker both keep the hysteresis.
+        let margin = 2.0 * rules.settings.hysteresis_length();
+        let widened = influences.iter().map(|influence| influence.grown(margin)).collect();
+        for influence in Influence::merge_piles(widened, self.label_height()) {
+            self.each_near(standing, &influence, |(slot, anchor), site, shift| {
+                let is_reached = || {
+                    let deadline = rules.steps.deadline(site.place.map(|place| place.from), site.lowest);
+                    let seen = influence.seen_from(site.location(anchor).plus(shift), rules.steps.scale(deadline));
+                    seen.meets(&site.reach(anchor, rules))
+                };
+                if !rules.has_active_ranges || is_reached() {
+                    slots.push(slot);
+                }
+            });
+            if slots.len() > 4 * count && tidy(slots) {
+                return;
+            }
+        }
+        tidy(slots);
+    }
+
+    pub fn forced(&self, slot: Slot) -> Option<&Place> {
+        self.forced.get(&slot).map(|(place, _)| place)
+    }
+
+    pub fn set_forced(&mut self, slot: Slot, place: Option<Place>) {
+        if let Some((_, ground)) = self.forced.remove(&slot) {
+            self.forced_index.remove(&ground, slot);
+        }
+        if let Some((site, place)) = self.site(slot).zip(place) {
+            let ground = Influence::of_place(site, &place, &self.rules).cover(1.0);
+            self.forced_index.insert(&ground, slot);
+            self.forced.insert(slot, (place, ground));
+        }
+    }
+
+    /// Visits the forced labels that may meet an area of a site's shapes at the highest zoom, each with its shape there.
+    pub fn forced_near(
+        &self,
+        (site, anchor): (&Site, u32),
+        area: Rect,
+        mut visit: impl FnMut(Slot, &Site, Rect) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let ground = Influence::of_area(site, anchor, area, self.rules.steps.max, &self.rules).cover(1.0);
+        self.rules.lens.shifts().try_for_each(|shift| {
+            self.forced_index.try_visit(&ground.shifted(shift.times(-1.0)), |slot| {
+                let Some((other, place)) = self.site(slot).zip(self.forced(slot)) else {
+                    return ControlFlow::Continue(());
+                };
+                let shift = self.shift_between((site, anchor), (other, place.variant.anchor), shift, 1.0);
+                visit(slot, other, place.shape.shifted(shift))
+            })
+        })
+    }
+}
+
+/// With the repeat distance as a length on the layer.
+fn on_the_ground(text: Text, band: &Band, rules: &Rules) -> Text {
+    Text { repeat_distance: text.repeat_distance / rules.steps.scale(band.from), ..text }
+}
+
+pub(in crate::engine) struct Editor<'a>(&'a mut Layer);
+
+impl Editor<'_> {
+    pub fn rules(&self) -> &Rules {
+        &self.0.rules
+    }
+
+    pub fn site(&self, slot: Slot) -> Option<&Site> {
+        self.0.site(slot)
+    }
+
+    /// Returns where the old site's label was forced, if it was. The new one's is not.
+    pub fn replace(&mut self, slot: Slot, new: Option<Site>) -> Option<Influence> {
+        let Layer { sites, marks, rules, forced, forced_index, .. } = self.0;
+        if sites.len() <= slot as usize {
+            sites.resize(slot as usize + 1, None);
+        }
+        let old = sites[slot as usize].take();
+        let was_forced = forced.remove(&slot).map(|(_, ground)| {
+            forced_index.remove(&ground, slot);
+            Influence::of_ground(ground)
+        });
+        let pair = old.as_ref().zip(new.as_ref());
+        let stays = pair.is_some_and(|(old, new)| old.location(0) == new.location(0) && old.is_like(new));
+        if !stays {
+            old.iter().for_each(|old| marks.change(slot, old, rules, Update::remove));
+            new.iter().for_each(|new| marks.change(slot, new, rules, Update::insert));
+        }
+        if !(stays && pair.is_some_and(|(old, new)| Listing::of(old, rules) == Listing::of(new, rules))) {
+            old.iter().for_each(|old| self.list(slot, old, false));
+            new.iter().for_each(|new| self.list(slot, new, true));
+        }
+        self.0.sites[slot as usize] = new;
+        was_forced
+    }
+
+    /// Shows, moves, delays or hides a label.
+    pub fn set_place(&mut self, slot: Slot, place: Option<Place>) {
+        let Some(mut site) = self.0.sites[slot as usize].take() else { return };
+        let (old_listing, old_place) = (Listing::of(&site, self.rules()), std::mem::replace(&mut site.place, place));
+        if Listing::of(&site, self.rules()) != old_listing {
+            site.place = old_place;
+            self.list(slot, &site, false);
+            site.place = place;
+            self.list(slot, &site, true);
+        }
+        self.0.sites[slot as usize] = Some(site);
+    }
+
+    /// Enters a site into the indexes and the counts, or takes it out.
+    fn list(&mut self, slot: Slot, site: &Site, comes: bool) {
+        let Layer { bands, counts, rules, height_exponents, .. } = self.0;
+        let Some(listing) = Listing::of(site, rules) else { return };
+        let (band, counts) = (&mut bands[listing.band], &mut counts[listing.standing as usize]);
+        for (count, applies) in [
+            (&mut counts.all, true),
+            (&mut counts.could_improve, listing.could_improve),
+            (&mut counts.with_leader, site.has_leader()),
+            (&mut counts.may_have_leader, site.leader() > 0.0),
+            (&mut counts.must_show, site.must_show()),
+        ] {
+            *count = if comes { *count + usize::from(applies) } else { *count - usize::from(applies) };
+        }
+        let exponent = site.size.height.to_bits() >> 52;
+        *height_exponents = if comes { *height_exponents + exponent } else { *height_exponents - exponent };
+        for anchor in listing.anchors {
+            let (key, ground) = ((slot, anchor), Influence::of_reach(site, anchor, band.from, rules));
+            let ground = ground.cover(rules.steps.scale(band.from));
+            if comes {
+                band.pending.insert(&ground, key)
+            } else {
+                band.pending.remove(&ground, key)
+            }
+            for text in site.texts() {
+                let (text, point) = (on_the_ground(text, band, rules), site.location(anchor));
+                if comes { band.namesakes.insert(text, point, key) } else { band.namesakes.remove(text, point, key) }
+            }
+        }
+    }
+}

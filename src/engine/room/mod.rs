@@ -1,0 +1,16 @@
+//! Where a label is free, and what it is entitled to.
+
+mod candidate;
+mod entitlement;
+mod influence;
+mod layer;
+mod marks;
+mod space;
+mod terrain;
+
+pub(super) use candidate::{Vicinity, stop_if};
+pub(super) use entitlement::{entitlement, favourite, offer, upgrade};
+pub(super) use influence::Influence;
+pub(super) use layer::Layer;
+pub(super) use space::{Candidate, Flow, LabelSpace, Margins, Neighbour, Visit};
+pub(super) use terrain::{Outline, Reshaping, Terrain, TerrainView};

@@ -1,0 +1,300 @@
+//! Fills a frame from the sources, and afterwards keeps what it draws.
+
+use std::{collections::HashMap, sync::atomic::AtomicBool};
+
+use super::{
+    camera::Camera,
+    feature::{Identity, Refresh, ScreenFeature, identity},
+    frame::{Admission, FORESIGHT, Frame},
+    source_index::SourceView,
+};
+use crate::engine::{
+    label::{Rules, Site, Standing},
+    repair::{Cause, Disturbance, Draft, Notes, SiteChange},
+    room::{Influence, Layer, Reshaping, Terrain, stop_if},
+};
+use crate::model::{Departure, Label, Marker, Slot, is_borrowed};
+
+/// At stability 1, a label of this many times the median weight is worth a jump that may not last.
+const HEAVY: f64 = 1.5;
+
+type ByIdentity<T> = HashMap<Identity, T, foldhash::fast::RandomState>;
+
+/// What a screen remembers of a label that is hidden.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Hidden {
+    fingerprint: u64,
+    /// When it went, if it has been shown.
+    went: Option<u64>,
+}
+
+/// The labels that are resting, and those that were hidden in view at the last review.
+pub(super) type Memory = ByIdentity<Hidden>;
+
+/// What the engine's records have to learn about a feature.
+pub(in crate::engine) enum Drawn {
+    As(ScreenFeature),
+    NoLonger(ScreenFeature, Departure),
+}
+
+/// What a frame leaves behind.
+pub(super) struct Outcome {
+    pub drawn: Vec<(ScreenFeature, Site)>,
+    pub memory: Memory,
+    pub changes: Vec<Drawn>,
+    pub has_label_come_or_gone: bool,
+    pub omitted_symbols: u64,
+    pub work: u64,
+}
+
+pub(super) struct FrameBuilder<'a> {
+    pub frame: Frame,
+    camera: &'a Camera,
+    /// Whether every feature is disturbed, and whether every site has to be made again.
+    pub has_moved: bool,
+    pub is_restyled: bool,
+    memory: Memory,
+    /// What the last frame drew, until its source has been read.
+    unread: Vec<(ScreenFeature, Site)>,
+    slots: ByIdentity<Slot>,
+    /// For each slot: whether the last frame drew it, and whether its symbol is within the limit.
+    was_drawn: Vec<bool>,
+    is_unthinned: Vec<bool>,
+    /// The sites that are yet to be carried onto the layer, and those that the edited ones had.
+    changes: Vec<SiteChange>,
+    old_sites: Vec<(Slot, Site)>,
+    has_new_obstacles: bool,
+    left: Vec<(ScreenFeature, Departure)>,
+    /// The features that this review has met.
+    sampled: Vec<Identity>,
+    omitted_symbols: u64,
+}
+
+impl<'a> FrameBuilder<'a> {
+    pub fn new(
+        rules: &Rules,
+        camera: &'a Camera,
+        time: u64,
+        memory: Memory,
+        drawn: Vec<(ScreenFeature, Site)>,
+    ) -> Self {
+        let mut weights: Vec<_> =
+            drawn.iter().filter(|(_, site)| site.place.is_some()).map(|(_, site)| site.weight).collect();
+        weights.sort_unstable_by(f64::total_cmp);
+        let frame = Frame {
+            layer: Layer::new(rules.clone(), Terrain::of_panels(camera.panels.iter().copied())),
+            features: Vec::with_capacity(drawn.len()),
+            admissions: Vec::new(),
+            terrains: Vec::new(),
+            view: camera.view,
+            is_moving: camera.moving_until().is_some(),
+            time,
+            heavy: HEAVY * rules.settings.stability * weights.get(weights.len() / 2).unwrap_or(&0.0),
+        };
+        Self {
+            frame,
+            camera,
+            has_moved: false,
+            is_restyled: false,
+            memory,
+            unread: drawn,
+            slots: ByIdentity::default(),
+            was_drawn: Vec::new(),
+            is_unthinned: Vec::new(),
+            changes: Vec::new(),
+            old_sites: Vec::new(),
+            has_new_obstacles: false,
+            left: Vec::new(),
+            sampled: Vec::new(),
+            omitted_symbols: 0,
+        }
+    }
+
+    fn add(&mut self, feature: ScreenFeature, site: Option<Site>, cause: Cause, was_drawn: bool) -> Slot {
+        let slot = self.frame.features.len() as Slot;
+        self.slots.extend(site.is_some().then_some((feature.identity, slot)));
+        self.changes.push(SiteChange { slot, site, cause, was_shown: feature.label.is_some() });
+        self.frame.features.push(feature);
+        self.frame.admissions.push(Admission::Waits);
+        self.was_drawn.push(was_drawn);
+        self.is_unthinned.push(false);
+        slot
+    }
+
+    /// Takes what the last frame drew of a source, and what is drawn however crowded it is. `version` is the source's then.
+    pub fn take_drawn(&mut self, source: usize, view: SourceView, version: u64) {
+        if !view.index.terrain.is_empty() {
+            self.frame.terrains.push((source, view.index.terrain.clone()));
+        }
+        self.has_new_obstacles |= view.index.has_obstacle_change(version, &self.camera.view.footprint());
+        for (mut feature, old_site) in
+            self.unread.extract_if(.., |(feature, _)| feature.source == source).collect::<Vec<_>>()
+        {
+            let refresh =
+                if version == view.index.version && !self.is_restyled { Refresh::Same } else { feature.refresh(view) };
+            let (cause, reused, replaced) = match refresh {
+                Refresh::Deleted => {
+                    self.leave(feature, Some(old_site), Departure::Deleted);
+                    continue;
+                }
+                Refresh::Same if self.has_moved => (Cause::Camera, Some(old_site).filter(|_| !self.is_restyled), None),
+                Refresh::Same => (Cause::Unchanged, Some(old_site), None),
+                Refresh::Edited if self.has_moved => (Cause::Camera, None, None),
+                Refresh::Edited => (Cause::Changed, None, Some(old_site)),
+            };
+            match feature.site(reused, self.camera, &self.frame.layer.rules) {
+                Some(site) => {
+                    let slot = self.add(feature, Some(site), cause, true);
+                    self.old_sites.extend(replaced.map(|site| (slot, site)));
+                }
+                None if feature.is_in_view(self.camera) => self.leave(feature, replaced, Departure::Hidden),
+                None => self.leave(feature, replaced, Departure::LeftViewport),
+            }
+        }
+        let settings = &self.frame.layer.rules.settings;
+        let is_always_drawn = view.settings.marker.or(settings.marker).is_some_and(Marker::is_always_drawn);
+        let (entries, omitted) = view.index.unthinned(&self.camera.view, settings.space.zoom(0), is_always_drawn);
+        self.omitted_symbols += omitted as u64;
+        for entry in entries {
+            if let Some(slot) = self.take_one(source, view, entry.key.0) {
+                self.is_unthinned[slot as usize] = true;
+            }
+        }
+    }
+
+    /// On a still screen, the room that a feature had is searched.
+    fn leave(&mut self, feature: ScreenFeature, site: Option<Site>, departure: Departure) {
+        if let Some(site) = site.filter(|_| !self.has_moved) {
+            let slot = self.add(feature.clone(), None, Cause::Changed, false);
+            self.old_sites.push((slot, site));
+        }
+        self.left.push((feature, departure));
+    }
+
+    /// Takes a feature of a source, unless the frame has it. Returns its slot here, if it is drawn at all under this camera.
+    pub fn take_one(&mut self, source: usize, view: SourceView, slot: Slot) -> Option<Slot> {
+        let record = view.records.get(slot).filter(|record| source > 0 || !is_borrowed(record.feature.id()))?;
+        if let Some(&slot) = self.slots.get(&identity(source, &record.feature)) {
+            return Some(slot);
+        }
+        let mut feature = ScreenFeature::new(source, slot, record, view.settings);
+        let site = feature.site(None, self.camera, &self.frame.layer.rules)?;
+        let cause = match self.memory.get(&feature.identity) {
+            _ if self.has_moved => Cause::Camera,
+            Some(hidden) if hidden.fingerprint == feature.fingerprint() => Cause::Unchanged,
+            Some(_) => Cause::Changed,
+            None => Cause::Inserted,
+        };
+        Some(self.add(feature, Some(site), cause, false))
+    }
+
+    /// Takes the features in view that rank high enough for a name, and admits those whose labels may appear.
+    pub fn take_sample(&mut self, source: usize, view: SourceView) {
+        let (camera, zoom) = (self.camera, self.frame.layer.rules.settings.space.zoom(0));
+        let steps = view.index.sample(&camera.view, zoom, |entry, pixel| {
+            let Some(identity) = view.records.get(entry.key.0).map(|record| identity(source, &record.feature)) else {
+                return;
+            };
+            self.sampled.push(identity);
+            // While the camera moves, a label is not worth a look if it would soon leave, or lies under a higher one.
+            let is_hopeless = || {
+                let ahead = pixel.plus(camera.velocity(entry.point, pixel).times(FORESIGHT));
+                let is_under = |_, other: &Site, _| {
+                    stop_if(
+                        other.rank() > entry.rank
+                            && other.place.is_some_and(|place| place.shape.overlaps(&pixel.into())),
+                    )
+                };
+                !camera.view.area.meets(&ahead.into())
+                    || self.frame.layer.near(Standing::Shown, &Influence::of_ground(pixel.into()), is_under).is_break()
+            };
+            if self.is_resting(identity) || (self.frame.is_moving && is_hopeless()) {
+                return;
+            }
+            // Under a camera that has moved, a label that was never shown comes for the first time.
+            let returns = self.memory.get(&identity).is_some_and(|hidden| hidden.went.is_some() || !self.has_moved);
+            if let Some(slot) = self.take_one(source, view, entry.key.0) {
+                self.frame.admissions[slot as usize] = if returns { Admission::Returns } else { Admission::New };
+            }
+        });
+        self.frame.layer.count_work(steps);
+    }
+
+    pub fn is_resting(&self, identity: Identity) -> bool {
+        let went = self.memory.get(&identity).and_then(|hidden| hidden.went);
+        went.is_some_and(|went| self.frame.time < went + self.frame.layer.rules.settings.rest_millis())
+    }
+
+    /// Puts the features that have been taken onto the layer, and adds what they disturb.
+    pub fn carry(&mut self, notes: &mut Notes, stop: &AtomicBool, disturbance: &mut Disturbance) {
+        // What was not read belongs to a source that has gone.
+        for (feature, site) in std::mem::take(&mut self.unread) {
+            self.leave(feature, Some(site), Departure::Deleted);
+        }
+        self.frame
+            .layer
+            .edit(|editor| self.old_sites.drain(..).for_each(|(slot, site)| _ = editor.replace(slot, Some(site))));
+        disturbance.carry_sites(&mut Draft::new(&mut self.frame, notes, stop, 0), self.changes.drain(..));
+    }
+
+    /// Has all labels looked at if an obstacle in view has changed.
+    pub fn carry_obstacles(&mut self, notes: &mut Notes, stop: &AtomicBool, disturbance: &mut Disturbance) {
+        if self.has_new_obstacles {
+            let change = Reshaping { left: vec![self.frame.view.area], taken: Vec::new(), is_drift: false };
+            disturbance.carry_obstacle(&mut Draft::new(&mut self.frame, notes, stop, 0), change);
+        }
+    }
+
+    /// `has_jumped` says that the camera has, so that labels which went need no rest.
+    pub fn finish(mut self, notes: &Notes, is_review: bool, has_jumped: bool) -> Outcome {
+        if is_review {
+            self.sampled.sort_unstable();
+            let (time, rest) = (self.frame.time, self.frame.layer.rules.settings.rest_millis());
+            self.memory.retain(|identity, hidden| {
+                hidden.went.is_some_and(|went| time < went + rest) || self.sampled.binary_search(identity).is_ok()
+            });
+        }
+        let Self { frame: Frame { mut layer, features, admissions, is_moving, time, .. }, mut memory, .. } = self;
+        let (mut drawn, mut changes, mut has_label_come_or_gone) = (Vec::new(), Vec::new(), false);
+        for (feature, departure) in self.left {
+            if feature.label.is_some() && departure != Departure::Deleted && !has_jumped {
+                memory.insert(feature.identity, Hidden { fingerprint: feature.fingerprint(), went: Some(time) });
+                has_label_come_or_gone = true;
+            }
+            changes.push(Drawn::NoLonger(feature, departure));
+        }
+        let label = |(slot, feature): (Slot, &ScreenFeature)| match notes.origins.get(slot) {
+            // Where a label lies in pixels changes with each frame, and is nothing to keep.
+            Some(origin) => {
+                origin.label(&layer, slot, feature.label.as_ref()).map(|label| Label { shape: label.rect, ..label })
+            }
+            None => feature.label,
+        };
+        let (labels, work): (Vec<_>, _) = ((0..).zip(&features).map(label).collect(), layer.take_work());
+        for (slot, (mut feature, site)) in features.into_iter().zip(layer.into_sites()).enumerate() {
+            let (Some(site), label) = (site, labels[slot]) else { continue };
+            let has_come_or_gone = label.is_some() != feature.label.is_some();
+            has_label_come_or_gone |= has_come_or_gone;
+            if label.is_some() {
+                feature.since = if has_come_or_gone { time } else { feature.since };
+                memory.remove(&feature.identity);
+            } else if has_come_or_gone || (!is_moving && admissions[slot] != Admission::Waits) {
+                let went = memory.get(&feature.identity).and_then(|hidden| hidden.went);
+                let went = if has_come_or_gone && !has_jumped { Some(time) } else { went };
+                memory.insert(feature.identity, Hidden { fingerprint: feature.fingerprint(), went });
+            }
+            let is_same = label.zip(feature.label).map_or(!has_come_or_gone, |(new, old)| new.looks_like(&old));
+            feature.label = label;
+            if label.is_some() || (self.is_unthinned[slot] && site.has_symbol_always_drawn()) {
+                if !(is_same && feature.is_reported) {
+                    feature.is_reported = true;
+                    changes.push(Drawn::As(feature.clone()));
+                }
+                drawn.push((feature, site));
+            } else if self.was_drawn[slot] {
+                changes.push(Drawn::NoLonger(feature, Departure::Hidden));
+            }
+        }
+        Outcome { drawn, memory, changes, has_label_come_or_gone, omitted_symbols: self.omitted_symbols, work }
+    }
+}

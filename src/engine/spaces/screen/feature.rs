@@ -1,0 +1,164 @@
+//! A feature as a screen has it.
+
+use std::{hash::BuildHasher, sync::Arc};
+
+use smallvec::SmallVec;
+
+use super::{
+    camera::Camera,
+    source_index::{SourceView, unit_point},
+};
+use crate::engine::label::{Projection, Rules, Site, Variant};
+use crate::geometry::Point;
+use crate::model::{Feature, Id, Label, Marker, Offset, Record, Settings, Slot};
+
+/// Where an anchor is put that is out of view. No label has room there.
+const NOWHERE: Point = Point::new(-1e7, -1e7);
+
+/// A hash of a feature's source and id. Unlike its slot, that never passes to another feature.
+pub(super) type Identity = u64;
+
+pub(super) fn identity(source: usize, feature: &Feature) -> Identity {
+    foldhash::quality::FixedState::default().hash_one((source, feature.id()))
+}
+
+/// What a source's settings say about one of its features.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct FromSource {
+    /// The size at which the source measured the text.
+    font_size: Option<f64>,
+    marker: Option<Marker>,
+}
+
+impl FromSource {
+    fn of(feature: &Feature, source: &Settings) -> Self {
+        let font_size = if feature.is_measured() { Some(source.font_size_of(feature)) } else { feature.font_size() };
+        Self { font_size, marker: source.marker_of(feature) }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::engine) struct ScreenFeature {
+    /// 0 is the screen itself.
+    pub(super) source: usize,
+    pub(super) identity: Identity,
+    /// The source's.
+    slot: Slot,
+    pub(super) record: Arc<Record>,
+    from_source: FromSource,
+    /// Its anchors, in Web Mercator's unit square.
+    points: SmallVec<[Point; 1]>,
+    pub(super) velocity: Point,
+    /// What a viewer sees, and since when in milliseconds.
+    pub label: Option<Label>,
+    pub(super) since: u64,
+    /// Whether the engine's records have it as it is.
+    pub(super) is_reported: bool,
+}
+
+/// What a source's edits have done to a feature.
+pub(super) enum Refresh {
+    Same,
+    Edited,
+    Deleted,
+}
+
+impl ScreenFeature {
+    pub(super) fn new(source: usize, slot: Slot, record: &Arc<Record>, settings: &Settings) -> Self {
+        Self {
+            source,
+            identity: identity(source, &record.feature),
+            slot,
+            record: record.clone(),
+            from_source: FromSource::of(&record.feature, settings),
+            points: record.feature.anchors().map(unit_point).collect(),
+            velocity: Point::default(),
+            label: None,
+            since: 0,
+            is_reported: false,
+        }
+    }
+
+    pub(super) fn refresh(&mut self, source: SourceView) -> Refresh {
+        let old = &self.record;
+        let is_same_id = |record: &&Arc<Record>| Arc::ptr_eq(record, old) || record.feature.id() == old.feature.id();
+        let in_place = source.records.get(self.slot).filter(is_same_id).map(|record| (self.slot, record));
+        // A source that has moved to another node has its features in other slots.
+        let Some((slot, record)) = in_place.or_else(|| source.records.find(old.feature.id())) else {
+            return Refresh::Deleted;
+        };
+        let is_same = Arc::ptr_eq(record, old) || record.feature == old.feature;
+        if is_same && self.from_source == FromSource::of(&record.feature, source.settings) {
+            (self.slot, self.record) = (slot, record.clone());
+            return Refresh::Same;
+        }
+        *self = Self { label: self.label, since: self.since, ..Self::new(self.source, slot, record, source.settings) };
+        Refresh::Edited
+    }
+
+    pub(super) fn is_in_view(&self, camera: &Camera) -> bool {
+        self.points.iter().any(|&point| camera.view.pixel_in_view(point).is_some())
+    }
+
+    /// Its site under a camera, unless it is not drawn there. The one from the last frame is used again if there is one.
+    pub(super) fn site(&mut self, old: Option<Site>, camera: &Camera, rules: &Rules) -> Option<Site> {
+        let (feature, settings) = (&self.record.feature, &rules.settings);
+        let pixels: SmallVec<[_; 1]> =
+            self.points.iter().map(|&point| camera.pixel(point).unwrap_or(NOWHERE)).collect();
+        let labelled = self.label.map(|label| label.anchor as usize).filter(|&anchor| anchor < pixels.len());
+        let anchor = labelled.into_iter().chain(0..pixels.len()).find(|&anchor| pixels[anchor] != NOWHERE)?;
+        self.velocity = camera.velocity(self.points[anchor], pixels[anchor]);
+        let mut site = match old.filter(|_| feature.lowest_zoom().is_none_or(|lowest| lowest <= settings.space.zoom(0)))
+        {
+            Some(mut site) => {
+                site.relocate(&pixels);
+                site
+            }
+            None => {
+                Projection(rules).hidden_site(feature, self.from_source.marker.or(settings.marker), |k, _| pixels[k])?
+            }
+        };
+        if let Some(label) = self.label.filter(|label| !label.is_overlapping()) {
+            let variant = Variant::of(&label);
+            let offset = nearest_allowed(&site, variant, label.offset, rules);
+            site.place = offset.map(|offset| site.place_at(variant, offset, 0, rules));
+        }
+        Some(site)
+    }
+
+    /// Differs if the feature has changed in a way that bears on its chances.
+    pub(super) fn fingerprint(&self) -> u64 {
+        let feature = &self.record.feature;
+        let size = feature.size().unwrap_or_default();
+        let numbers =
+            [self.points[0].x, self.points[0].y, size.width, size.height, feature.weight(), feature.tier().into()];
+        foldhash::quality::FixedState::default().hash_one(numbers.map(f64::to_bits))
+    }
+
+    pub fn is_own(&self) -> bool {
+        self.source == 0
+    }
+
+    /// Its id on the screen.
+    pub fn id(&self, settings: &Settings) -> Id {
+        match self.source.checked_sub(1) {
+            Some(source) => smol_str::format_smolstr!("{}/{}", settings.sources[source], self.record.feature.id()),
+            None => self.record.feature.id().clone(),
+        }
+    }
+
+    /// A source's feature as the screen reports it, with what the source's settings say about it.
+    pub fn borrowed(&self, settings: &Settings) -> Feature {
+        let feature = self.record.feature.clone().with_id(self.id(settings));
+        feature.with_font_size(self.from_source.font_size).with_marker(self.from_source.marker).with_time_to_live(None)
+    }
+}
+
+fn nearest_allowed(site: &Site, variant: Variant, offset: Offset, rules: &Rules) -> Option<Offset> {
+    if site.allows(variant, offset, rules) {
+        return Some(offset);
+    }
+    let away = |other: &Offset| (other.x - offset.x).hypot(other.y - offset.y);
+    let nearest = site.segments(variant, rules).into_iter().map(|segment| segment.nearest(offset));
+    nearest.min_by(|a, b| away(a).total_cmp(&away(b))).filter(|_| site.has(variant))
+}

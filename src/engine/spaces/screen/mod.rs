@@ -1,0 +1,198 @@
+//! Labels what one camera sees of some sessions.
+//!
+//! A screen keeps only the features that it draws. For each frame it puts them on a new layer, and the usual repair keeps
+//! them clear of each other. In a *review*, it also adds the best of what else is in view, from each source's index.
+//!
+//! Only a change leads to a search: of the camera, the settings or a source. Once those stand still there is one more
+//! review, when the last label has had its rest. That review only settles, so afterwards no label is entitled to anything
+//! that it does not have, and there is nothing left to do.
+
+mod builder;
+mod camera;
+mod feature;
+mod frame;
+mod quadtree;
+mod source_index;
+
+use std::sync::{Arc, atomic::AtomicBool};
+
+pub(in crate::engine) use builder::Drawn;
+use builder::{FrameBuilder, Memory};
+use camera::{Camera, Change};
+use feature::ScreenFeature;
+pub(in crate::engine) use frame::Frame;
+pub(crate) use source_index::{Source, SourceIndex, SourceView};
+
+use crate::engine::{
+    label::{Rules, Site},
+    repair::{Disturbance, Draft, Notes, repair},
+};
+use crate::model::{Label, Obstacles, Records, Settings, Slot};
+
+/// The milliseconds between reviews while the camera moves.
+const REVIEW_TIME: u64 = 300;
+
+/// What a frame is made from.
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct FrameInput<'a> {
+    pub settings: &'a Arc<Settings>,
+    /// The screen's own.
+    pub records: &'a Records,
+    pub time: u64,
+    /// Whether its own features have changed in a way that does not wait for the next review.
+    pub is_edited: bool,
+    pub seed: u64,
+    pub stop: &'a AtomicBool,
+}
+
+/// All that lasts from one frame to the next.
+#[derive(Clone, Debug)]
+pub(in crate::engine) struct State {
+    rules: Rules,
+    camera: Camera,
+    /// The labels that are shown, and the symbols that are always drawn.
+    drawn: Vec<(ScreenFeature, Site)>,
+    memory: Memory,
+    /// The version of each source in the last frame, or 0 if it was missing.
+    versions: Vec<u64>,
+    /// In milliseconds: the last frame, the last review, and when a label last came or went.
+    pub time: u64,
+    reviewed: u64,
+    last_change: u64,
+    /// Whether the camera has moved since the last review.
+    is_review_owed: bool,
+    /// When a frame would have something to do although nothing else has changed.
+    pub due: Option<u64>,
+    pub omitted_symbols: u64,
+}
+
+#[derive(Debug)]
+pub(in crate::engine) struct Screen {
+    /// Of the screen's own features and obstacles.
+    pub index: SourceIndex,
+    pub sources: Vec<Arc<dyn Source>>,
+    pub state: State,
+}
+
+impl Screen {
+    pub fn new(settings: &Arc<Settings>, records: &Records, obstacles: &Obstacles) -> Self {
+        let state = State {
+            rules: Rules::new(settings, 0),
+            camera: Camera::new(settings),
+            drawn: Vec::new(),
+            memory: Memory::default(),
+            versions: Vec::new(),
+            time: 0,
+            reviewed: 0,
+            last_change: 0,
+            is_review_owed: false,
+            due: Some(0),
+            omitted_symbols: 0,
+        };
+        Self { index: SourceIndex::new(records, obstacles, settings.frame), sources: Vec::new(), state }
+    }
+
+    pub fn has_made_a_frame(&self) -> bool {
+        !self.state.versions.is_empty()
+    }
+
+    pub fn shows_own_pin(&self) -> bool {
+        self.state.drawn.iter().any(|(feature, site)| feature.is_own() && site.pin().is_some())
+    }
+
+    /// A bit for each source that could not be read.
+    pub fn missing_sources(&self) -> u32 {
+        let missing = self.state.versions.iter().skip(1).zip(0..).filter(|(version, _)| **version == 0);
+        missing.map(|(_, number)| 1 << number).sum()
+    }
+
+    /// Reads the screen's own features, which are source 0, and then each source that is there.
+    fn read(&self, records: &Records, mut reader: impl FnMut(usize, SourceView)) {
+        reader(0, SourceView { settings: &self.state.rules.settings, records, index: &self.index });
+        for (number, source) in (1..).zip(&self.sources) {
+            source.read(&mut |view| reader(number, view));
+        }
+    }
+
+    /// Makes the next frame, and lets `inspect` see it. Returns what has changed, and the steps taken.
+    pub fn advance(&mut self, input: FrameInput, inspect: impl FnOnce(&Frame)) -> (Vec<Drawn>, u64) {
+        let state = &mut self.state;
+        let is_restyled = !input.settings.differs_only_in_camera(&state.rules.settings);
+        (state.rules, state.time) = (Rules::new(input.settings, 0), input.time.max(state.time));
+        let camera_change = state.camera.follow(input.settings, state.time);
+        let has_moved = camera_change != Change::None || is_restyled;
+        state.is_review_owed |= has_moved;
+        if camera_change == Change::Jumped {
+            state.memory = Memory::default();
+        }
+
+        let mut versions = vec![0; input.settings.sources.len() + 1];
+        self.read(input.records, |source, view| versions[source] = view.index.version);
+        let state = &mut self.state;
+        let is_moving = state.camera.moving_until().is_some();
+        let is_disturbed = state.is_review_owed || versions != state.versions;
+        let is_review = if is_moving {
+            input.is_edited || is_restyled || state.time >= state.reviewed + REVIEW_TIME
+        } else {
+            is_disturbed || state.due.is_some_and(|due| due <= state.time)
+        };
+        if !is_review && !has_moved && versions == state.versions {
+            return (Vec::new(), 0);
+        }
+
+        let (drawn, memory) = (std::mem::take(&mut state.drawn), std::mem::take(&mut state.memory));
+        let state = &self.state;
+        let mut builder = FrameBuilder::new(&state.rules, &state.camera, state.time, memory, drawn);
+        (builder.has_moved, builder.is_restyled) = (has_moved || (is_review && state.is_review_owed), is_restyled);
+        let (mut notes, mut disturbance) = (Notes::default(), Disturbance::default());
+        self.read(input.records, |source, view| {
+            builder.take_drawn(source, view, state.versions.get(source).copied().unwrap_or(0));
+        });
+        builder.carry(&mut notes, input.stop, &mut disturbance);
+        if is_review {
+            self.read(input.records, |source, view| builder.take_sample(source, view));
+            builder.carry(&mut notes, input.stop, &mut disturbance);
+        }
+        builder.carry_obstacles(&mut notes, input.stop, &mut disturbance);
+        let previous: Vec<Option<Label>> = builder.frame.features.iter().map(|feature| feature.label).collect();
+        let mut draft = Draft::new(&mut builder.frame, &mut notes, input.stop, input.seed);
+        repair(&mut draft, disturbance, &|slot: Slot| previous[slot as usize], 0);
+        inspect(&builder.frame);
+
+        let outcome = builder.finish(&notes, is_review, camera_change == Change::Jumped);
+        let state = &mut self.state;
+        (state.drawn, state.memory, state.versions) = (outcome.drawn, outcome.memory, versions);
+        state.omitted_symbols = outcome.omitted_symbols;
+        if outcome.has_label_come_or_gone {
+            state.last_change = state.time;
+        }
+        if is_review {
+            (state.reviewed, state.is_review_owed) = (state.time, is_moving);
+        }
+        let rested = state.last_change + input.settings.rest_millis();
+        state.due = match state.camera.moving_until() {
+            Some(stop) => Some(stop.min(state.reviewed + REVIEW_TIME)),
+            None => (is_disturbed && rested > state.time).then_some(rested),
+        };
+        (outcome.changes, outcome.work)
+    }
+
+    /// The last frame again, with one more feature on it. Returns that feature's slot there, if it is in view, and whether
+    /// its label is resting. Unset if there is no such feature.
+    pub fn frame_with(&self, records: &Records, source: usize, id: &str) -> Option<(Frame, Option<Slot>, bool)> {
+        let state = &self.state;
+        let mut builder =
+            FrameBuilder::new(&state.rules, &state.camera, state.time, state.memory.clone(), state.drawn.clone());
+        let mut found = None;
+        self.read(records, |number, view| {
+            builder.take_drawn(number, view, view.index.version);
+            if let Some((slot, _)) = view.records.find(id).filter(|_| number == source) {
+                found = Some(builder.take_one(source, view, slot));
+            }
+        });
+        builder.carry(&mut Notes::default(), &AtomicBool::new(false), &mut Disturbance::default());
+        let slot = found?;
+        let is_resting = slot.is_some_and(|slot| builder.is_resting(builder.frame.features[slot as usize].identity));
+        Some((builder.frame, slot, is_resting))
+    }
+}
