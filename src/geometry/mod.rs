@@ -1,5 +1,6 @@
 //! Rectangles, the tracks that they slide on, outlines, Web Mercator and a spatial index.
 
+mod boxes;
 mod curve;
 mod index;
 mod lens;

@@ -34,12 +34,13 @@ fn yields_to(site: &Site, place: &Place) -> impl Fn(&Site) -> bool + Copy + use<
 }
 
 /// Slides those of `suspects` that are in a conflict, or soon will be, a little way out of it. The lowest in rank go first.
-pub(super) fn glide(draft: &mut Draft, suspects: &[Slot]) {
+/// Returns those that may still be in one.
+pub(super) fn glide(draft: &mut Draft, suspects: Vec<Slot>) -> Vec<Slot> {
     let (most, warning) = draft.space.glide();
     if most == 0.0 {
-        return;
+        return suspects;
     }
-    let mut pressed = draft.narrow_down(suspects.to_vec(), |slot| is_pressed(draft, slot, warning));
+    let mut pressed = draft.narrow_down(suspects.clone(), |slot| is_pressed(draft, slot, warning));
     pressed.retain(|&slot| is_pressed(draft, slot, warning));
     draft.sort_by_rank(&mut pressed);
     pressed.reverse();
@@ -50,6 +51,8 @@ pub(super) fn glide(draft: &mut Draft, suspects: &[Slot]) {
             step.inspect(|&place| draft.nudge(slot, place)).is_none()
         });
     }
+    // On a screen every label is a suspect, so each conflict has a party that was pressed and could not glide.
+    if draft.rules().settings.space.is_screen() { pressed } else { suspects }
 }
 
 fn is_pressed(draft: &Draft, slot: Slot, foresight: f64) -> bool {

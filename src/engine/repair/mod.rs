@@ -32,7 +32,7 @@ pub(super) fn repair(
 ) -> usize {
     let is_blank = draft.layer().counts(Standing::Shown).all == 0;
     let suspects = disturbance.suspects(draft);
-    displace::glide(draft, &suspects);
+    let suspects = displace::glide(draft, suspects);
     let gave_way = displace::displace(draft, suspects);
     let abrupt = &disturbance.abrupt;
     let edits = edits_below + abrupt.suspects.len() + abrupt.hidden.len() + abrupt.vacated.len();

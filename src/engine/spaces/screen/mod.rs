@@ -92,6 +92,14 @@ impl Screen {
         Self { index: SourceIndex::new(records, obstacles, settings.frame), sources: Vec::new(), state }
     }
 
+    /// Takes a new index of the screen's own features, which is in itself no reason to look at them again.
+    pub fn replace_index(&mut self, index: SourceIndex) {
+        if let Some(version) = self.state.versions.first_mut() {
+            *version = index.version;
+        }
+        self.index = index;
+    }
+
     pub fn has_made_a_frame(&self) -> bool {
         !self.state.versions.is_empty()
     }
