@@ -118,7 +118,7 @@ impl Serve {
         }
         // Work that is too small for a session's own pool of threads goes to the common one.
         if let Some(threads) = self.threads {
-            rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global()?;
+            crate::engine::threads::pool_of(threads.get()).build_global()?;
         }
         let mut stop = std::pin::pin!(stop_signal()?);
         let server = tokio::select! {

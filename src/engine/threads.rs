@@ -11,6 +11,11 @@ thread_local! {
     static POOL: RefCell<Option<(usize, ThreadPool)>> = const { RefCell::new(None) };
 }
 
+/// At 0 it has a thread for each core. Tools such as `top` show the names.
+pub(crate) fn pool_of(count: usize) -> ThreadPoolBuilder {
+    ThreadPoolBuilder::new().num_threads(count).thread_name(|number| format!("search-{number}"))
+}
+
 /// Runs a job of `size` edits, on `threads` threads if it is large.
 pub(crate) fn run<T: Send>(threads: Option<NonZeroUsize>, size: usize, job: impl FnOnce() -> T + Send) -> T {
     if size < SMALL {
@@ -18,7 +23,7 @@ pub(crate) fn run<T: Send>(threads: Option<NonZeroUsize>, size: usize, job: impl
     }
     let count = threads.map_or(0, NonZeroUsize::get);
     let kept = POOL.take().filter(|kept| kept.0 == count).map(|kept| kept.1);
-    let Some(pool) = kept.or_else(|| ThreadPoolBuilder::new().num_threads(count).build().ok()) else { return job() };
+    let Some(pool) = kept.or_else(|| pool_of(count).build().ok()) else { return job() };
     let result = pool.install(job);
     POOL.set(Some((count, pool)));
     result

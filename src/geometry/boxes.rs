@@ -50,7 +50,13 @@ impl<K: Copy + PartialEq> Boxes<K> {
     }
 
     pub fn remove(&mut self, edges: Edges, key: K) {
-        let is_it = |place: usize| if self.keys[place] == key && self.edges(place) == edges { ControlFlow::Break(place) } else { ControlFlow::Continue(()) };
+        let is_it = |place: usize| {
+            if self.keys[place] == key && self.edges(place) == edges {
+                ControlFlow::Break(place)
+            } else {
+                ControlFlow::Continue(())
+            }
+        };
         let ControlFlow::Break(place) = self.try_places(edges, is_it) else { return };
         let last = self.len() - 1;
         self.set_edges(place, self.edges(last));

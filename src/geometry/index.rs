@@ -13,12 +13,13 @@ const FEW: usize = 768;
 /// Single precision halves the tree. Rounding is monotone, so boxes that meet still do.
 type Bounds = AABB<[f32; 2]>;
 
+#[inline]
 fn bounds(rect: &Rect) -> Bounds {
     // The limit keeps the areas that the tree computes finite. The sum makes both zeros one, so equal boxes sort together.
     let narrow = |value: f64| value.clamp(-1e18, 1e18) as f32 + 0.0;
     // What overlaps a kernel whose edges are the wrong way round holds all of it, so one corner will do.
     let (x1, y1) = (rect.x1.max(rect.x0), rect.y1.max(rect.y0));
-    AABB::from_corners([narrow(rect.x0), narrow(rect.y0)], [narrow(x1), narrow(y1)])
+    AABB::from_bounds([narrow(rect.x0), narrow(rect.y0)], [narrow(x1), narrow(y1)])
 }
 
 fn edges(bounds: &Bounds) -> Edges {

@@ -10,20 +10,10 @@ use labeld::{
 };
 
 use crate::{
+    kinds::{KINDS, Kind},
     referee::{check_among, check_higher_tiers_stay, check_hysteresis, is_required},
     transcript::with,
 };
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Kind {
-    Plane,
-    Camera,
-    WholeZooms,
-    Continuous,
-    Screen,
-}
-
-const KINDS: [Kind; 5] = [Kind::Plane, Kind::Camera, Kind::WholeZooms, Kind::Continuous, Kind::Screen];
 
 /// What a game may use beyond plain features.
 #[derive(Clone, Copy, Debug, PartialEq)]

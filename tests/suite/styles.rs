@@ -1,4 +1,4 @@
-//! Styles, symbols, collision groups, and the ways out for a crowded label.
+//! Styles, symbols, collision groups, and the fallbacks for a crowded label.
 
 use labeld::{
     Blocker, Edit, Engine, Feature, Fonts, Marker, Model, Obstacle, Offset, Pin, Point, Rect, Settings, ShortText,

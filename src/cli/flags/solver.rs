@@ -28,10 +28,7 @@ pub(crate) struct SolverFlags {
 impl SolverFlags {
     /// Holds reading and writing to the number of threads too.
     pub fn limit_threads(&self) -> Result<()> {
-        Ok(self
-            .threads
-            .iter()
-            .try_for_each(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global())?)
+        Ok(self.threads.iter().try_for_each(|threads| crate::engine::threads::pool_of(threads.get()).build_global())?)
     }
 
     /// What has to run after the features are in, if anything.

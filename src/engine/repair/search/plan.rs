@@ -48,7 +48,7 @@ const RANGE_REPAIRS: [(usize, usize); 3] = [(4, 3), (8, 10), (24, 150)];
 const LEAST_GAIN: f64 = 0.05;
 
 /// For each effort: the hidden labels that take part in the search of a screen, to each that is shown; and the sweeps.
-const SCREEN_SEARCHES: [(f64, f64); 3] = [(0.5, 0.0), (1.0, 2.0), (3.0, 20.0)];
+const SCREEN_SEARCHES: [(f64, f64); 3] = [(0.5, 0.0), (1.0, 1.0), (3.0, 20.0)];
 /// A change costs this many times as much on a screen, where a viewer sees each one.
 const SCREEN_PENALTY: f64 = 1.5;
 

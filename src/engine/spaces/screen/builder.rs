@@ -16,7 +16,7 @@ use crate::engine::{
 use crate::model::{Departure, Label, Marker, Slot, is_borrowed};
 
 /// At stability 1, a label of this many times the median weight is worth a jump that may not last.
-const HEAVY: f64 = 1.5;
+const HEAVY: f64 = 3.0;
 
 type ByIdentity<T> = HashMap<Identity, T, foldhash::fast::RandomState>;
 

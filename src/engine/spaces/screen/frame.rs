@@ -17,7 +17,7 @@ const WARNING: f64 = 0.3;
 /// It jumps only to a place that stays free for this many seconds, or it would soon jump again.
 const JUMP_FORESIGHT: f64 = 0.3;
 /// A label appears only at a place that stays free for this many seconds.
-pub(super) const FORESIGHT: f64 = 0.6;
+pub(super) const FORESIGHT: f64 = 0.8;
 /// Looking ahead, a label meets only what is within this many pixels now.
 const FARTHEST_DRIFT: f64 = 16.0;
 /// A label that has been shown for less than the rest counts this many times its weight, as its going would be a flicker.
