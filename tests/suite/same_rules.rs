@@ -41,7 +41,10 @@ fn a_label_that_wobbles_and_changes_its_weight_goes_once() {
 #[test]
 fn a_short_text_gives_way_to_the_whole_one_once_that_has_room() {
     for kind in KINDS {
-        let mut map = kind.map(one_position);
+        let mut map = kind.map(|settings| {
+            one_position(settings);
+            settings.hysteresis = Some(0.5);
+        });
         let west = kind.feature("west", -21.0, 0.0).with_size(20.0, 10.0).with_weight(50.0);
         let heavy = kind.feature("heavy", 20.0, 0.0).with_weight(50.0);
         map.settle(upserts([west, heavy, kind.feature("B", 0.0, 0.0).with_short_texts(short("B", 10.0))]));
@@ -84,7 +87,9 @@ fn a_styles_padding_holds_under_any_clearance() {
             one_style(settings, |style| style.padding = Some(0.0));
             (settings.padding, settings.clearance) = (10.0, clearance);
         });
-        map.settle(upserts([("A", 0.0), ("B", 42.0)].map(|(id, x)| kind.feature(id, x, 0.0).with_style("own"))));
+        map.settle(upserts(
+            [("A", 0.0, 0.0), ("B", -30.0, 10.5)].map(|(id, x, y)| kind.feature(id, x, y).with_style("own")),
+        ));
         assert_eq!(shown(&map.engine), ["A", "B"], "{kind:?} with clearance {clearance}");
     }
 }

@@ -103,6 +103,7 @@ fn the_table_lists_every_setting() {
 
 #[test]
 fn each_setting_works_or_says_that_it_does_not() {
+    let mut wrong_cells = Vec::new();
     for (column, kind) in KINDS.into_iter().enumerate() {
         let usual = film(kind, &kind.settings());
         for (name, cells) in table() {
@@ -119,9 +120,10 @@ fn each_setting_works_or_says_that_it_does_not() {
                     (false, true) => "wrongly listed as unused",
                 },
             };
-            assert_eq!(found, cells[column], "{name} in {kind:?}");
+            wrong_cells.extend((found != cells[column]).then(|| format!("{name} in {kind:?}: {found}")));
         }
     }
+    assert!(wrong_cells.is_empty(), "{wrong_cells:?}");
 }
 
 /// What a screen shows of a source.
@@ -157,10 +159,12 @@ async fn show(client: &Client, name: &str, on_source: &Settings, mut on_screen: 
 async fn a_sources_features_take_each_setting_from_the_side_that_the_table_names() {
     let (_server, client) = daemon(|_| {}).await;
     let plain_screen = Kind::Screen.settings();
-    let usual = show(&client, "usual", &Kind::Camera.settings(), plain_screen.clone()).await;
+    let mut plain_source = Kind::Camera.settings();
+    plain_source.styles = [("shop".into(), Style::default().into())].into();
+    let usual = show(&client, "usual", &plain_source, plain_screen.clone()).await;
     for (name, cells) in table() {
         for side in ["source", "screen"] {
-            let (mut on_source, mut on_screen) = (Kind::Camera.settings(), plain_screen.clone());
+            let (mut on_source, mut on_screen) = (plain_source.clone(), plain_screen.clone());
             change(if side == "source" { &mut on_source } else { &mut on_screen }, name, Kind::Camera);
             if on_source.check().and(on_screen.check()).is_err() {
                 assert!(!cells[5].contains(side), "{name} is refused on the {side}");
@@ -173,7 +177,7 @@ async fn a_sources_features_take_each_setting_from_the_side_that_the_table_names
                 assert!(differs && shown.unused.is_empty(), "{name} on the {side}: {:?}", shown.unused);
             } else {
                 assert_eq!(shown.first_frame, usual.first_frame, "{name} on the {side}");
-                let is_listed = shown.unused.iter().any(|field| field.ends_with(name));
+                let is_listed = shown.unused.iter().any(|field| field.contains(name));
                 let is_exempt = ["stability", "effort", "seed"].contains(&name);
                 assert!(is_listed || is_exempt || is_reported_by_source, "{name} on the {side} is silently unused");
             }

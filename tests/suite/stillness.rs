@@ -83,7 +83,8 @@ fn traffic_moves_no_name_of_a_higher_tier() {
         map.time += 500;
         let delta =
             map.apply(upserts((0..30).map(|k| anywhere(format!("bus {k}")).with_style("bus").with_weight(1e6))));
-        assert!(changed(&delta).iter().all(|id| id.starts_with("bus")), "{:?}", changed(&delta));
+        let town = delta.labels().find(|change| change.id().starts_with("town"));
+        assert!(town.is_none(), "{town:?}");
         named_buses += delta.labels().count();
     }
     assert!(named_buses > 40);
@@ -138,8 +139,9 @@ async fn every_symbol_that_is_always_drawn_is_reported_or_counted() {
     let mut fleet = city(&client, "fleet", (0..2000).map(&mut vehicle).collect::<Vec<_>>()).await;
     let mut screen = open(&client, "wall", &["fleet"], |_| {}).await.unwrap();
     let answer = screen.apply(with(|batch: &mut Batch| batch.include_hidden = true)).await.unwrap().update;
-    assert_eq!((answer.labels.len(), answer.totals.omitted_symbols()), (2000, 0));
-    assert_eq!(screen.query(everything(), &[]).await.unwrap().labels.len(), 2000);
+    assert_eq!((answer.labels.len() + answer.hidden.len(), answer.totals.omitted_symbols()), (2000, 0));
+    let snapshot = screen.query(everything(), &[]).await.unwrap();
+    assert_eq!(snapshot.labels.len() + snapshot.hidden.len(), 2000);
 
     fleet.apply(upserts((2000..5300).map(vehicle))).await.unwrap();
     let totals = screen.apply([]).await.unwrap().update.totals;

@@ -44,15 +44,17 @@ pub(super) fn glide(draft: &mut Draft, suspects: Vec<Slot>) -> Vec<Slot> {
     pressed.retain(|&slot| is_pressed(draft, slot, warning));
     draft.sort_by_rank(&mut pressed);
     pressed.reverse();
+    let mut unmoved = pressed.clone();
     // One that has no room at first may have some once the others have moved.
     for foresight in [warning, 0.0] {
-        pressed.retain(|&slot| {
+        unmoved.retain(|&slot| {
             let step = if draft.is_stopped() { None } else { step_aside(draft, slot, most, foresight) };
             step.inspect(|&place| draft.nudge(slot, place)).is_none()
         });
     }
-    // On a screen every label is a suspect, so each conflict has a party that was pressed and could not glide.
-    if draft.rules().settings.space.is_screen() { pressed } else { suspects }
+    // If every label is a suspect, as under a camera that moves, each conflict has a party that was pressed.
+    let shown_suspects = suspects.iter().filter(|&&slot| shown(draft, slot).is_some()).count();
+    if warning > 0.0 && shown_suspects == draft.layer().counts(Standing::Shown).all { pressed } else { suspects }
 }
 
 fn is_pressed(draft: &Draft, slot: Slot, foresight: f64) -> bool {

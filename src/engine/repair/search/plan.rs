@@ -162,9 +162,14 @@ fn search_screen(draft: &mut Draft, disturbance: &Disturbance, occasion: Occasio
     }
     let plan = regions::cold_plan(&layer.rules, sweeps);
     let plan = Plan { change_penalty: if is_blank { 0.0 } else { plan.change_penalty * SCREEN_PENALTY }, ..plan };
-    let keys = focus.iter().filter_map(|&slot| Some(layer.site(slot)?.anchors().map(move |anchor| (slot, anchor))));
-    let scope = Scope::Zone(Rect::EVERYWHERE, Choice::Only(keys.flatten().collect()));
-    run(draft, &[Region { scope, plans: vec![plan] }]);
+    // In one window with a higher tier, a lower one could push that aside.
+    let tier = |slot: Slot| layer.site(slot).map(Site::tier);
+    let region = |slots: &[Slot]| {
+        let keys = slots.iter().filter_map(|&slot| Some(layer.site(slot)?.anchors().map(move |anchor| (slot, anchor))));
+        Region { scope: Scope::Zone(Rect::EVERYWHERE, Choice::Only(keys.flatten().collect())), plans: vec![plan] }
+    };
+    let regions: Vec<_> = focus.chunk_by(|&a, &b| tier(a) == tier(b)).map(region).collect();
+    run(draft, &regions);
 }
 
 /// This search starts from the greedy labeling. A whole map is searched longer, and hotter.
