@@ -13,6 +13,7 @@ WORKDIR /var/lib/labeld
 VOLUME /var/lib/labeld
 # Beyond loopback it needs LABELD_TOKENS, or client certificates, or LABELD_INSECURE=true.
 ENV LABELD_LISTEN=0.0.0.0:50051
+ENV LABELD_MAX_MEMORY=auto
 EXPOSE 50051
 HEALTHCHECK CMD ["labeld", "health"]
 ENTRYPOINT ["labeld"]

@@ -2,6 +2,7 @@
 x-node: &node
   build: { context: .., dockerfile: deploy/Dockerfile }
   restart: unless-stopped
+  mem_limit: ${NODE_MEMORY:-2g}
   stop_grace_period: 15s
   depends_on:
     postgres: { condition: service_healthy }

@@ -29,6 +29,8 @@ mod geometry;
 mod model;
 mod solve;
 mod text;
+#[cfg(feature = "daemon")]
+mod tls;
 
 #[cfg(feature = "daemon")]
 #[doc(hidden)]

@@ -1,12 +1,14 @@
 //! The subcommands. Data goes to standard output; progress, summaries and logs to standard error.
 
 mod bench;
+mod cgroup;
 mod compare;
 mod demo;
 mod drive;
 mod explain;
 mod export;
 mod flags;
+mod health;
 mod load;
 mod place;
 mod replay;
@@ -83,7 +85,7 @@ enum Command {
     #[command(after_help = "Example:\n  labeld restore towns.backup --session towns")]
     Restore(sessions::Restore),
     /// Succeed if the daemon is serving
-    Health(sessions::Health),
+    Health(health::Health),
     /// Put a daemon under load, and report throughput and latency
     #[command(after_help = "Example:\n  labeld bench --sessions 100 --rate 1000 --batch-size 10 --watchers 100")]
     Bench(bench::Bench),

@@ -26,9 +26,10 @@ pub(super) struct Serve {
     /// Keep sessions in memory only
     #[arg(long)]
     memory: bool,
-    /// Stay under this much memory, such as 4GiB, by unloading unused sessions and then refusing growth
-    #[arg(long, value_name = "SIZE")]
-    max_memory: Option<ByteSize>,
+    /// Stay under this much memory, such as 4GiB, by unloading unused sessions and then refusing growth. `auto` takes
+    /// nine tenths of the container's or the service's limit
+    #[arg(long, value_name = "SIZE", value_parser = max_memory)]
+    max_memory: Option<MaxMemory>,
     #[command(flatten)]
     fonts: FontFiles,
     /// The threads that one large batch may use [default: one for each core]
@@ -103,6 +104,30 @@ struct ClusterFlags {
     postgres_wait: Duration,
 }
 
+#[derive(Clone, Copy)]
+enum MaxMemory {
+    Auto,
+    Size(ByteSize),
+}
+
+fn max_memory(text: &str) -> Result<MaxMemory, String> {
+    if text == "auto" { Ok(MaxMemory::Auto) } else { text.parse().map(MaxMemory::Size) }
+}
+
+impl MaxMemory {
+    fn bytes(self) -> Option<u64> {
+        if let Self::Size(size) = self {
+            return Some(size.as_u64());
+        }
+        let bytes = super::cgroup::memory_limit("/".as_ref()).map(|limit| limit / 10 * 9);
+        match bytes {
+            Some(bytes) => tracing::info!("staying under {} of memory", ByteSize(bytes)),
+            None => tracing::warn!("--max-memory is auto, but the control group has no limit, so the daemon has none"),
+        }
+        bytes
+    }
+}
+
 impl Serve {
     pub async fn run(self) -> Result<()> {
         let logs = tracing_subscriber::fmt()
@@ -153,7 +178,10 @@ impl Serve {
             storage,
             fonts: self.fonts.load()?,
             limits: self.limits,
-            max_memory: self.max_memory.map(|size| usize::try_from(size.as_u64()).unwrap_or(usize::MAX)),
+            max_memory: self
+                .max_memory
+                .and_then(MaxMemory::bytes)
+                .map(|bytes| usize::try_from(bytes).unwrap_or(usize::MAX)),
             threads: self.threads,
             tls: identity.map(|(certificate, key)| Tls { certificate, key, client_authority, peer_authority }),
             tokens: security.tokens.map(tokens).transpose()?,

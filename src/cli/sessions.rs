@@ -1,11 +1,11 @@
-//! An operator's commands: sessions, backups and health.
+//! An operator's commands: sessions and backups.
 
 use std::{
     io::{self, Write},
     path::PathBuf,
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::{
     flags::{Connection, Sink, read},
@@ -183,18 +183,5 @@ impl Restore {
             report::shown(info.totals)
         ));
         Ok(())
-    }
-}
-
-#[derive(clap::Args)]
-pub(super) struct Health {
-    #[command(flatten)]
-    connection: Connection,
-}
-
-impl Health {
-    pub async fn run(self) -> Result<()> {
-        ensure!(self.connection.connect().await?.is_serving().await?, "the daemon is not serving");
-        Ok(writeln!(io::stdout(), "serving")?)
     }
 }

@@ -115,6 +115,8 @@ pub struct Answer {
     pub estimated_sizes: u32,
     /// Whether the batch was skippable, and a later camera had overtaken it.
     pub skipped: bool,
+    /// With [`Batch::skip_unknown`](crate::Batch::skip_unknown), the ids whose edits were skipped, up to 10,000.
+    pub unknown_ids: Vec<Id>,
 }
 
 impl Answer {
@@ -122,6 +124,7 @@ impl Answer {
     pub(super) fn absorb(&mut self, chunk: pb::Answer) -> Result<bool, Error> {
         (self.truncated, self.repeated, self.estimated_sizes, self.skipped) =
             (chunk.truncated, chunk.repeated, chunk.estimated_sizes, chunk.skipped);
+        self.unknown_ids.extend(chunk.unknown_ids.into_iter().map(Id::from));
         self.repair_time = chunk.repair_time.and_then(|time| time.try_into().ok()).unwrap_or_default();
         self.update.absorb(chunk.delta.unwrap_or_default())
     }

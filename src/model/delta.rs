@@ -89,9 +89,16 @@ pub struct Delta {
     #[cfg_attr(feature = "daemon", serde(default))]
     pub(crate) is_frame: bool,
     pub(crate) totals: Totals,
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub(crate) unknown_ids: Vec<Id>,
 }
 
 impl Delta {
+    /// With [`Batch::skip_unknown`](crate::Batch::skip_unknown), the ids whose edits were skipped, up to 10,000.
+    pub fn unknown_ids(&self) -> &[Id] {
+        &self.unknown_ids
+    }
+
     /// The revision that the batch took.
     pub fn revision(&self) -> u64 {
         self.revision

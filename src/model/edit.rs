@@ -59,6 +59,8 @@ pub struct Batch {
     pub skippable: bool,
     /// Has a daemon's answer list the features without a label too. On a screen those are the symbols that are always drawn.
     pub include_hidden: bool,
+    /// Skips the edits of ids that are not there, such as those that have expired, and lists them in the delta.
+    pub skip_unknown: bool,
 }
 
 impl<I: IntoIterator<Item = Edit>> From<I> for Batch {

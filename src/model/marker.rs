@@ -17,7 +17,7 @@ pub enum Shape {
     Diamond,
     /// A drop with its tip in the middle of the lower edge.
     Pin,
-    /// An arrowhead. It points north, or to the degrees in the feature's property `heading`.
+    /// An arrowhead. It points to the degrees in the feature's property `heading`. Without one, or with 511, it is a dot.
     Arrow,
 }
 

@@ -15,7 +15,8 @@ use subtle::ConstantTimeEq;
 use tonic::{Status, metadata::AsciiMetadataValue};
 
 use super::{StartError, failure::refusal};
-use crate::session::Screen;
+use crate::model::Refusal;
+use crate::session::{Screen, Seat};
 
 /// A shorter token could be guessed.
 const SHORTEST: usize = 16;
@@ -35,6 +36,9 @@ pub(super) struct Grant {
     pub prefix: Arc<str>,
     /// Counts the screens that the token has open.
     pub screens: Arc<AtomicUsize>,
+    /// The same for its streams and its watchers.
+    pub streams: Arc<AtomicUsize>,
+    pub watchers: Arc<AtomicUsize>,
     /// The header that shows the token to another node. It is marked as sensitive, so it is never printed.
     pub credential: Option<AsciiMetadataValue>,
 }
@@ -50,6 +54,14 @@ impl Grant {
 
     pub fn is_for_everything(&self) -> bool {
         self.may_write() && self.prefix.is_empty()
+    }
+
+    /// Takes one of a daemon's `most` streams or watchers. A token that is not for everything may have half of them.
+    pub fn take_share(&self, own: &Arc<AtomicUsize>, flag: &str, most: usize) -> Result<Seat, Refusal> {
+        let max = if self.is_for_everything() { usize::MAX } else { most.div_ceil(2) };
+        let refusal =
+            || Refusal::Limit { limit: flag.into(), what: "of these for one token, which may have half".into(), max };
+        Seat::take(own, |count| if count > max { Err(refusal()) } else { Ok(()) })
     }
 
     /// A token may do anything with the screens that it has opened.
@@ -108,7 +120,7 @@ impl FromStr for Tokens {
             }
             let mut credential = format!("Bearer {token}").parse::<AsciiMetadataValue>().ok();
             credential.iter_mut().for_each(|credential| credential.set_sensitive(true));
-            tokens.push((token.into(), Grant { access, prefix: prefix.into(), screens: Arc::default(), credential }));
+            tokens.push((token.into(), Grant { access, prefix: prefix.into(), credential, ..Grant::default() }));
         }
         if tokens.is_empty() { Err(StartError("there is no token in it".into())) } else { Ok(Self(tokens.into())) }
     }

@@ -52,6 +52,7 @@ impl Draft {
                 batch.time = part.time.map_or(batch.time, |time| time.saturating_add(1));
                 batch.skippable |= part.skippable;
                 batch.include_hidden |= part.include_hidden;
+                batch.skip_unknown |= part.skip_unknown;
                 decode::extend(&mut batch.edits, part.edits, &limits).map(|()| batch)
             });
             Ok(Self { batch, writer: part.writer.or(self.writer), bytes })
@@ -90,7 +91,7 @@ pub(super) fn stream(
     daemon: Arc<Daemon>,
     grant: Grant,
     requests: Streaming<pb::StreamRequest>,
-    seat: Seat,
+    seats: [Seat; 2],
 ) -> Replies<pb::StreamResponse> {
     let (queue, awaited) = mpsc::channel(WINDOW);
     let reader = daemon.clone();
@@ -124,7 +125,7 @@ pub(super) fn stream(
         };
         stream::iter([only]).right_stream()
     });
-    until_error(replies, seat)
+    until_error(replies, seats)
 }
 
 async fn read(

@@ -8,23 +8,32 @@ use axum::{
     response::{IntoResponse, Response},
     routing::get,
 };
-use http::header;
+use bytes::Bytes;
+use dashmap::DashMap;
+use http::{header, request::Parts};
 use serde_json::json;
+use tokio::sync::OnceCell;
 use tonic::Status;
 
-use super::{Daemon, failure::failure};
-use crate::text::Face;
+use super::{Daemon, failure::failure, headers::accepts_gzip};
+use crate::formats::write::tile::gzip;
+use crate::session::{Error, blocking};
+use crate::text::{Face, FileId};
 
 /// By this header of `/fonts`, nodes tell whether they have the same.
 pub(super) const FINGERPRINT: &str = "labeld-fonts";
 
+/// The one copy of each file that all downloads share: as it is, and gzipped.
+#[derive(Default)]
+pub(super) struct Files(DashMap<(FileId, bool), Arc<OnceCell<Bytes>>>);
+
 pub(super) fn routes() -> Router<Arc<Daemon>> {
     let count = |State(daemon): State<Arc<Daemon>>| async move { daemon.fonts().faces().len().to_string() };
-    let usual = |State(daemon): State<Arc<Daemon>>, Path(number): Path<usize>| async move {
-        file(daemon.fonts().faces().get(number))
+    let usual = |State(daemon): State<Arc<Daemon>>, Path(number): Path<usize>, request: Parts| async move {
+        file(&daemon, daemon.fonts().faces().get(number), &request).await.map_err(failure)
     };
-    let named = |State(daemon): State<Arc<Daemon>>, Path(number): Path<usize>| async move {
-        file(daemon.fonts().named().get(number))
+    let named = |State(daemon): State<Arc<Daemon>>, Path(number): Path<usize>, request: Parts| async move {
+        file(&daemon, daemon.fonts().named().get(number), &request).await.map_err(failure)
     };
     Router::new()
         .route("/fonts", get(list))
@@ -44,12 +53,20 @@ async fn list(State(daemon): State<Arc<Daemon>>) -> Response {
     (headers, list.to_string()).into_response()
 }
 
-fn file(face: Option<&Face>) -> Response {
-    match face {
-        Some(face) => {
-            ([(header::CONTENT_TYPE, "font/ttf"), (header::CACHE_CONTROL, "max-age=3600")], face.file().into_owned())
-                .into_response()
-        }
-        None => failure(Status::not_found("there is no such font")),
-    }
+async fn file(daemon: &Daemon, face: Option<&Face>, request: &Parts) -> Result<Response, Status> {
+    let face = face.ok_or_else(|| Status::not_found("there is no such font"))?;
+    let is_gzipped = accepts_gzip(&request.headers);
+    let shared = daemon.font_files.0.entry((face.file_id(), is_gzipped)).or_default().clone();
+    let face = face.clone();
+    let make = move || {
+        let file = face.file();
+        Ok(Bytes::from(if is_gzipped { gzip(&file).map_err(|_| Error::Panicked)? } else { file.into_owned() }))
+    };
+    let bytes = shared.get_or_try_init(|| blocking(make)).await?.clone();
+    // Other fonts would have another fingerprint, and so another URL.
+    let is_immutable = request.uri.query() == Some(&daemon.fonts().fingerprint());
+    let caching = if is_immutable { "public, max-age=31536000, immutable" } else { "max-age=3600" };
+    let headers =
+        [(header::CONTENT_TYPE, "font/ttf"), (header::CACHE_CONTROL, caching), (header::VARY, "accept-encoding")];
+    Ok((headers, is_gzipped.then_some([(header::CONTENT_ENCODING, "gzip")]), bytes).into_response())
 }

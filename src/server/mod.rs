@@ -12,11 +12,13 @@
 
 mod access;
 mod batches;
+mod buffers;
 mod cluster;
 mod config;
 mod deadline;
 mod failure;
 mod fonts;
+mod headers;
 mod health;
 mod origin;
 mod replies;
@@ -40,7 +42,9 @@ use transport::Transport;
 
 use crate::model::Refusal;
 pub use crate::session::Limits;
-use crate::session::{Context, Error, Memory, Metrics, Need, Registry, Session, blocking, is_screen_name};
+use crate::session::{
+    Context, Error, Holding, Memory, Metrics, Need, Registry, Reservation, Session, blocking, is_screen_name,
+};
 use crate::store::{Embedded, Store};
 
 /// How often features are expired, idle sessions ended and health brought up to date.
@@ -53,6 +57,7 @@ struct Daemon {
     registry: Arc<Registry>,
     peers: Option<Peers>,
     sources: screens::Sources,
+    font_files: fonts::Files,
     is_serving: watch::Sender<bool>,
     stopping: CancellationToken,
 }
@@ -90,16 +95,26 @@ impl Daemon {
         if so_far + piece < SMALL_BYTES {
             return Ok(());
         }
-        self.check_growth(Need::working(piece.max(SMALL_BYTES))).await
+        self.reserve(Need::working(piece.max(SMALL_BYTES))).await.map(drop)
     }
 
-    async fn check_growth(&self, need: Need) -> Result<(), Refusal> {
+    async fn reserve(&self, need: Need) -> Result<Reservation, Refusal> {
         if self.registry.context.memory.is_none() {
-            return Ok(());
+            return Ok(Reservation::default());
         }
         let registry = self.registry.clone();
-        let check = move || registry.reserve(|| need).map(drop);
-        tokio::task::spawn_blocking(check).await.unwrap_or(Ok(()))
+        tokio::task::spawn_blocking(move || registry.reserve(|| need)).await.unwrap_or(Ok(Reservation::default()))
+    }
+
+    /// Waits until a reader may take so much memory.
+    async fn admit(&self, bytes: usize) -> Result<Holding, Error> {
+        let Some(memory) = &self.registry.context.memory else { return Ok(Holding::default()) };
+        Ok(memory.readers.admit(bytes).await?)
+    }
+
+    /// Counts memory that a reader has.
+    fn hold(&self, bytes: usize) -> Holding {
+        self.registry.context.memory.as_ref().map(|memory| memory.readers.hold(bytes)).unwrap_or_default()
     }
 
     /// Keeps house until the daemon stops, then lets the accepted batches finish.
@@ -190,6 +205,7 @@ async fn open(config: &Config, peers: Option<Peers>) -> Result<Daemon, StartErro
         registry,
         peers,
         sources: Default::default(),
+        font_files: Default::default(),
         is_serving: watch::Sender::new(true),
         stopping: CancellationToken::new(),
     })

@@ -8,16 +8,14 @@ use http_body::Frame;
 use http_body_util::{BodyExt, StreamBody};
 use tonic::Status;
 
-use crate::session::Seat;
-
 pub(super) type Replies<T> = stream::BoxStream<'static, Result<T, Status>>;
 
-/// Ends a stream after its first error, and holds its seat until then.
-pub(super) fn until_error<T: Send + 'static>(
+/// Ends a stream after its first error, and holds its seats until then.
+pub(super) fn until_error<T: Send + 'static, S: Send + 'static>(
     replies: impl Stream<Item = Result<T, Status>> + Send + 'static,
-    seat: Seat,
+    seat: S,
 ) -> Replies<T> {
-    let step = |state: Option<(Replies<T>, Seat)>| async {
+    let step = |state: Option<(Replies<T>, S)>| async {
         let (mut replies, seat) = state?;
         let reply = replies.next().await?;
         let state = reply.is_ok().then_some((replies, seat));

@@ -5,7 +5,7 @@ use std::{net::SocketAddr, sync::Arc};
 use axum::{
     Router,
     extract::{Request, State},
-    middleware::{Next, from_fn, from_fn_with_state, map_response},
+    middleware::{Next, from_fn, from_fn_with_state, map_request_with_state, map_response},
     response::Response,
     routing::get,
 };
@@ -14,7 +14,7 @@ use tonic::{Code, Status, server::NamedService};
 use tonic_health::pb::health_server::HealthServer;
 
 use super::{
-    Config, Daemon, StartError, access, cluster, deadline,
+    Config, Daemon, StartError, access, buffers, cluster, deadline,
     health::Health,
     origin::{self, PublicUrl},
     replies::cut_short,
@@ -46,7 +46,9 @@ pub(super) fn all(
     let reflection = mount(reflection().build_v1().map_err(broken)?)
         .merge(mount(reflection().build_v1alpha().map_err(broken)?))
         .route_layer(from_fn_with_state(daemon.clone(), end_at_stop));
-    let grpc = routed(mount(labels))
+    let counted = from_fn_with_state(daemon.clone(), buffers::count_responses);
+    let grpc = routed(mount(labels).route_layer(map_request_with_state(daemon.clone(), buffers::count_requests)))
+        .route_layer(counted.clone())
         .merge(reflection)
         .route_layer(authenticated.clone())
         .merge(mount(HealthServer::new(Health(daemon.clone()))))
@@ -58,6 +60,7 @@ pub(super) fn all(
     let base =
         tiles::Base { public_url: public_url.as_ref().map(|url| url.base.clone()), is_tls: config.tls.is_some() };
     let http = routed(tiles::routes().with_state(daemon.clone()))
+        .route_layer(counted)
         .route_layer(from_fn_with_state(base, tiles::locate))
         .route("/metrics", get(web::metrics).with_state(daemon.clone()))
         .route_layer(authenticated)

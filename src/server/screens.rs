@@ -172,7 +172,7 @@ impl Keeper {
             };
             if let Some(chunk) = chunk {
                 let features = chunk.labels.len() + chunk.hidden.len();
-                self.daemon.check_growth(Need::of_replica(if is_snapshot { features } else { 0 })).await?;
+                self.daemon.reserve(Need::of_replica(if is_snapshot { features } else { 0 })).await?;
                 if !update.absorb(chunk).map_err(|error| Status::data_loss(error.to_string()))? {
                     continue;
                 }

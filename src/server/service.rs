@@ -12,7 +12,7 @@ use super::{
     replies::{Replies, until_error},
     screens,
 };
-use crate::model::Invalid;
+use crate::model::{Invalid, Report};
 use crate::session::{Error, Event, Listed, Seat, Session, Work, is_screen_name};
 use crate::wire::{
     chunks::{self, CHUNK},
@@ -46,8 +46,17 @@ impl Service {
         self.daemon.open(&Grant::of(request.extensions()), access, name(request.get_ref())).await
     }
 
-    fn stream_seat(&self) -> Result<Seat, Status> {
-        Ok(Seat::take(&self.streams, |count| self.daemon.limits().streams(count))?)
+    /// One of the daemon's streams, and one of the token's.
+    fn stream_seats<T>(&self, request: &Request<T>) -> Result<[Seat; 2], Status> {
+        let (grant, limits) = (Grant::of(request.extensions()), self.daemon.limits());
+        let share = grant.take_share(&grant.streams, "max-streams", limits.streams)?;
+        Ok([Seat::take(&self.streams, |count| limits.streams(count))?, share])
+    }
+
+    fn watcher_seats<T>(&self, request: &Request<T>) -> Result<[Seat; 2], Status> {
+        let (grant, limits) = (Grant::of(request.extensions()), self.daemon.limits());
+        let share = grant.take_share(&grant.watchers, "max-watchers", limits.watchers)?;
+        Ok([Seat::take(&self.watchers, |count| limits.watchers(count))?, share])
     }
 }
 
@@ -57,7 +66,17 @@ fn describe(session: &Session) -> Option<pb::Session> {
     Some(pb::Session { unused_settings, ..encode::session(&session.name, &head) })
 }
 
-fn watch_replies(event: Event, session: Arc<Session>) -> impl Stream<Item = Result<pb::WatchResponse, Status>> {
+/// The chunks of a report, which counts as a reader's memory until the last of them is made.
+fn held_chunks(report: Report, daemon: &Daemon) -> impl Iterator<Item = pb::Delta> + Send + use<> {
+    let held = daemon.hold(CHUNK.report_bytes(report.entries.capacity()));
+    chunks::deltas(report, CHUNK).inspect(move |_| _ = &held)
+}
+
+fn watch_replies(
+    event: Event,
+    session: Arc<Session>,
+    daemon: &Daemon,
+) -> impl Stream<Item = Result<pb::WatchResponse, Status>> + use<> {
     use pb::watch_response::{self as watch, snapshot::Reason};
     let reply = move |event, revision, is_last: bool| {
         let resume_token = if is_last { session.token(revision).to_string() } else { String::new() };
@@ -79,7 +98,7 @@ fn watch_replies(event: Event, session: Arc<Session>) -> impl Stream<Item = Resu
         };
         reply(event, revision, is_last)
     };
-    stream::iter(chunks::deltas(report, CHUNK).map(chunk)).right_stream()
+    stream::iter(held_chunks(report, daemon).map(chunk)).right_stream()
 }
 
 #[tonic::async_trait]
@@ -159,38 +178,45 @@ impl pb::label_service_server::LabelService for Service {
     type StreamStream = Replies<pb::StreamResponse>;
 
     async fn stream(&self, request: Request<Streaming<pb::StreamRequest>>) -> Reply<Self::StreamStream> {
-        let grant = Grant::of(request.extensions());
-        Ok(Response::new(batches::stream(self.daemon.clone(), grant, request.into_inner(), self.stream_seat()?)))
+        let (grant, seats) = (Grant::of(request.extensions()), self.stream_seats(&request)?);
+        Ok(Response::new(batches::stream(self.daemon.clone(), grant, request.into_inner(), seats)))
     }
 
     type WatchStream = Replies<pb::WatchResponse>;
 
     async fn watch(&self, request: Request<pb::WatchRequest>) -> Reply<Self::WatchStream> {
         let session = self.open(&request, Access::Read, |request| &request.session).await?;
-        let seat = Seat::take(&self.watchers, |count| self.daemon.limits().watchers(count))?;
+        let seats = self.watcher_seats(&request)?;
         let pb::WatchRequest { viewport, resume_token, .. } = request.into_inner();
         let resume = (!resume_token.is_empty())
             .then(|| resume_token.parse())
             .transpose()
             .map_err(|fault: Invalid| Error::from(fault))?;
+        let mut admitted =
+            Some(self.daemon.admit(CHUNK.report_bytes(session.head().totals.features() as usize)).await?);
         let watcher = session.watch(viewport.unwrap_or_default().into(), resume).await?;
         let events = stream::try_unfold(watcher, |mut watcher| async {
             Ok::<_, Status>(Some((watcher.next().await?, watcher)))
         });
-        Ok(Response::new(until_error(
-            events.map_ok(move |event| watch_replies(event, session.clone())).try_flatten(),
-            seat,
-        )))
+        let daemon = self.daemon.clone();
+        let replies = move |event| {
+            // From the first event on, each is counted for what it takes.
+            let _admitted = admitted.take();
+            watch_replies(event, session.clone(), &daemon)
+        };
+        Ok(Response::new(until_error(events.map_ok(replies).try_flatten(), seats)))
     }
 
     type QueryStream = Replies<pb::QueryResponse>;
 
     async fn query(&self, request: Request<pb::QueryRequest>) -> Reply<Self::QueryStream> {
         let (session, seat) =
-            (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
+            (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seats(&request)?);
         let pb::QueryRequest { viewport, ids, .. } = request.into_inner();
+        let entries = if ids.is_empty() { session.head().totals.features() as usize } else { ids.len() };
+        let _admitted = self.daemon.admit(CHUNK.report_bytes(entries)).await?;
         let report = session.query(viewport.unwrap_or_default().into(), ids).await?;
-        let replies = chunks::deltas(report, CHUNK).map(|delta| Ok(pb::QueryResponse { delta: Some(delta) }));
+        let replies = held_chunks(report, &self.daemon).map(|delta| Ok(pb::QueryResponse { delta: Some(delta) }));
         Ok(Response::new(until_error(stream::iter(replies), seat)))
     }
 
@@ -224,9 +250,13 @@ impl pb::label_service_server::LabelService for Service {
 
     async fn backup_session(&self, request: Request<pb::BackupSessionRequest>) -> Reply<Self::BackupSessionStream> {
         let (session, seat) =
-            (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seat()?);
+            (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seats(&request)?);
+        // Its size is not known yet, but no backup is begun while readers have more than their share.
+        self.daemon.admit(CHUNK.bytes).await?;
         let file = session.backup().await?;
+        let held = self.daemon.hold(file.len());
         let piece = move |start: usize| {
+            let _held = &held;
             file.get(start..).filter(|rest| !rest.is_empty()).map(|rest| rest[..rest.len().min(CHUNK.bytes)].to_vec())
         };
         let pieces = (0..).step_by(CHUNK.bytes).map_while(piece).map(|data| Ok(pb::BackupSessionResponse { data }));
@@ -237,7 +267,8 @@ impl pb::label_service_server::LabelService for Service {
         &self,
         request: Request<Streaming<pb::RestoreSessionRequest>>,
     ) -> Reply<pb::RestoreSessionResponse> {
-        let (grant, _seat, mut pieces) = (Grant::of(request.extensions()), self.stream_seat()?, request.into_inner());
+        let (grant, _seat, mut pieces) =
+            (Grant::of(request.extensions()), self.stream_seats(&request)?, request.into_inner());
         let pb::RestoreSessionRequest { session, data: mut file } = pieces.message().await?.unwrap_or_default();
         grant.allow(Access::Write, &session)?;
         while let Some(piece) = self.daemon.unless_stopping(pieces.message()).await?? {

@@ -19,6 +19,7 @@ use super::{
     Daemon,
     access::{Access, Grant},
     failure::failure,
+    headers::{accepts_gzip, listed},
     origin,
 };
 use crate::formats::write::{
@@ -27,10 +28,14 @@ use crate::formats::write::{
 };
 use crate::geometry::{Point, Rect, mercator};
 use crate::model::{MAX_ZOOM, Space};
-use crate::session::{Error, Session, blocking};
+use crate::session::{Error, Holding, Session, blocking};
 
 /// Far more than any TileJSON has.
 const INDEX_BYTES: usize = 1 << 20;
+
+/// What a record takes in a list; and in a tile that is being made, apart from its text and its properties.
+const LISTED_BYTES: usize = 16;
+const ENCODED_BYTES: usize = 900;
 
 /// What the URLs of tiles start with.
 #[derive(Clone)]
@@ -118,7 +123,9 @@ async fn index(daemon: Arc<Daemon>, file: String, request: Request) -> Result<Re
     let name = file.strip_suffix(".json").ok_or_else(|| Status::not_found("expected /tiles/SESSION.json"))?;
     let grant = Grant::of(request.extensions());
     let session = open(&daemon, grant, name).await?;
+    let held = daemon.admit(session.head().totals.features() as usize * LISTED_BYTES).await?;
     let (layers, settings) = blocking(move || {
+        let _held = held;
         let (records, settings) = session.records_in(None);
         Ok((tile::vector_layers(records.iter().map(|record| &**record), &settings), settings))
     })
@@ -163,11 +170,27 @@ async fn tile(
     let id = file.strip_suffix(".mvt").and_then(|y| TileId::new(z, x, y.parse().ok()?));
     let id = id.ok_or_else(|| Status::not_found("there is no such tile"))?;
     let session = open(&daemon, Grant::of(&request.extensions), &name).await?;
+    let held = admit_tile(&daemon, &session, id).await?;
     let respond = move || {
+        let _held = held;
         let (records, settings) = session.records_in(Some(degrees(id)));
         respond(id.encode(records.iter().map(|record| &**record).collect(), &settings)?, &request.headers)
     };
     Ok(blocking(move || respond().map_err(|_| Error::Panicked)).await?)
+}
+
+/// Waits until there is memory to make a tile. That goes by its records, which have to be listed first.
+async fn admit_tile(daemon: &Daemon, session: &Arc<Session>, id: TileId) -> Result<Holding, Error> {
+    if daemon.registry.context.memory.is_none() {
+        return Ok(Holding::default());
+    }
+    let (listing, session) =
+        (daemon.admit(session.head().totals.features() as usize * LISTED_BYTES).await?, session.clone());
+    let bytes = blocking(move || {
+        let (_listing, (records, _)) = (listing, session.records_in(Some(degrees(id))));
+        Ok(records.iter().map(|record| ENCODED_BYTES + 3 * record.bytes()).sum())
+    });
+    daemon.admit(bytes.await?).await
 }
 
 /// A tile and the margin from which a symbol may reach into it.
@@ -180,31 +203,19 @@ fn degrees(id: TileId) -> Rect {
 }
 
 fn respond(bytes: Vec<u8>, request: &HeaderMap) -> std::io::Result<Response> {
-    let listed = |name| {
-        request
-            .get_all(name)
-            .into_iter()
-            .filter_map(|value| value.to_str().ok())
-            .flat_map(|list| list.split(','))
-            .map(str::trim)
-    };
     let mut hasher = DefaultHasher::new();
     hasher.write(&bytes);
     // Weak, because it stands for the tile with and without gzip.
     let tag = format!("W/\"{:016x}\"", hasher.finish());
     let is_known =
-        listed(header::IF_NONE_MATCH).any(|known| known == "*" || known.trim_start_matches("W/") == &tag[2..]);
-    let takes_gzip = listed(header::ACCEPT_ENCODING).any(|coding| {
-        let (name, quality) = coding.split_once(';').unwrap_or((coding, ""));
-        name.trim() == "gzip" && quality.trim().trim_start_matches("q=").parse() != Ok(0.0)
-    });
+        listed(request, header::IF_NONE_MATCH).any(|known| known == "*" || known.trim_start_matches("W/") == &tag[2..]);
     let headers = [
         (header::ETAG, tag.as_str()),
         (header::CACHE_CONTROL, "no-cache"),
         (header::VARY, "accept-encoding"),
         (header::CONTENT_TYPE, "application/vnd.mapbox-vector-tile"),
     ];
-    Ok(match (is_known, takes_gzip) {
+    Ok(match (is_known, accepts_gzip(request)) {
         (true, _) => (StatusCode::NOT_MODIFIED, headers).into_response(),
         (false, true) => (headers, [(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))], tile::gzip(&bytes)?)
             .into_response(),

@@ -102,7 +102,7 @@ impl Transport {
 }
 
 fn acceptor(tls: &Tls) -> Result<TlsAcceptor, Box<dyn Error>> {
-    let provider = crate::store::postgres::crypto_provider();
+    let provider = crate::tls::crypto_provider();
     let builder = ServerConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions()?;
     let builder = match &tls.client_authority {
         Some(pem) => {

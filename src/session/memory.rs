@@ -8,13 +8,14 @@ use std::sync::{
     atomic::{AtomicUsize, Ordering},
 };
 
+use super::readers::{READERS_SHARE, Readers};
 use crate::engine::Engine;
-use crate::model::{Edit, Refusal, Settings};
+use crate::model::{Edit, Feature, Refusal, Settings, Space};
 
-/// Above this share of the limit, sessions that nobody is using are unloaded.
+/// Above this share of the limit, sessions that nobody is using are unloaded, and screens may not grow.
 const CROWDED: f64 = 0.75;
-/// Nothing may grow past this share. The rest is for edits to what is there already, and for readers.
-const FULL: f64 = 0.85;
+/// No session may grow past this share. The rest is for edits to what is there already, and for readers.
+const FULL: f64 = 1.0 - READERS_SHARE;
 /// Above this share, sessions give up the deltas that they keep for retries and for watchers that resume.
 const OVERFULL: f64 = 0.92;
 /// Less working memory than this is never refused, so that small edits go on whatever happens.
@@ -23,6 +24,10 @@ const TRIFLE: usize = 1 << 20;
 /// The most that a feature takes, apart from what it brings itself, and what each zoom level adds to that.
 const FEATURE_BYTES: usize = 300;
 const LEVEL_BYTES: usize = 200;
+/// What a marker adds on each level.
+const MARKER_BYTES: usize = 400;
+/// What a screen takes for each pixel, if it is full of labels.
+const PIXEL_BYTES: f64 = 0.6;
 /// What an edit takes while it is being applied.
 const EDIT_BYTES: usize = 400;
 /// An obstacle's edges and their index take this many times its vertices, on each level.
@@ -34,20 +39,26 @@ pub(crate) struct Need {
     /// What stays in use afterwards.
     pub growth: usize,
     pub working: usize,
+    /// A screen only reads, so it is refused before any writer is.
+    pub is_for_screen: bool,
 }
 
 impl Need {
     pub fn growth(growth: usize) -> Self {
-        Self { growth, working: 0 }
+        Self { growth, ..Self::default() }
     }
 
     pub fn working(working: usize) -> Self {
-        Self { growth: 0, working }
+        Self { working, ..Self::default() }
     }
 
     /// For a whole session, whose records take `bytes` in a store.
     pub fn of_session(features: u64, bytes: usize, settings: &Settings) -> Self {
         Self::growth((features as usize).saturating_mul(feature_bytes(settings)).saturating_add(bytes).max(1))
+    }
+
+    pub fn of_screen(settings: &Settings) -> Self {
+        Self { growth: screen_bytes(&settings.space), working: 0, is_for_screen: true }
     }
 
     pub fn of_replica(features: usize) -> Self {
@@ -60,29 +71,54 @@ impl Need {
     }
 }
 
+/// Active ranges take about as much as three levels, however long the range.
+fn levels(settings: &Settings) -> usize {
+    if settings.has_active_ranges() { 3 } else { settings.space.levels().len() }
+}
+
+/// Whether features have a marker that they do not bring themselves.
+fn has_markers(settings: &Settings) -> bool {
+    settings.marker.is_some() || settings.styles.values().any(|style| style.marker.is_some())
+}
+
 fn feature_bytes(settings: &Settings) -> usize {
-    // Active ranges take about as much as three levels, however long the range.
-    FEATURE_BYTES + LEVEL_BYTES * if settings.has_active_ranges() { 3 } else { settings.space.levels().len() }
+    FEATURE_BYTES + levels(settings) * (LEVEL_BYTES + if has_markers(settings) { MARKER_BYTES } else { 0 })
+}
+
+/// What a feature takes beyond that.
+fn own_bytes(feature: &Feature, settings: &Settings) -> usize {
+    let has_own_marker = feature.marker().is_some() && !has_markers(settings);
+    feature.bytes() + if has_own_marker { levels(settings) * MARKER_BYTES } else { 0 }
+}
+
+fn screen_bytes(space: &Space) -> usize {
+    match space {
+        Space::Screen(camera) => ((camera.size.width * camera.size.height * PIXEL_BYTES) as u32) as usize,
+        _ => 0,
+    }
 }
 
 /// Edits that only take things away need nothing, so that there is always a way out.
 pub(super) fn need_of_edits(edits: &[Edit], engine: &Engine) -> Need {
     let (settings, features) = (engine.settings(), engine.totals().features() as usize);
-    let mut need = Need::default();
+    let (mut need, usual_bytes) =
+        (Need { is_for_screen: settings.space.is_screen(), ..Need::default() }, feature_bytes(settings));
+    let enlargement = |space: &Space| screen_bytes(space).saturating_sub(screen_bytes(&settings.space));
     for edit in edits {
         match edit {
-            Edit::Delete(_) | Edit::Clear | Edit::DeleteObstacle(_) | Edit::Expire | Edit::SetScreen(_) => continue,
+            Edit::Delete(_) | Edit::Clear | Edit::DeleteObstacle(_) | Edit::Expire => continue,
+            Edit::SetScreen(camera) => need.growth = need.growth.max(enlargement(&Space::Screen(*camera))),
             Edit::Upsert(feature) => match engine.get(feature.id()) {
                 // Less than this is no more than another name.
                 Some(old) => need.growth += feature.bytes().saturating_sub(old.feature().bytes() + 64),
-                None => need.growth += feature_bytes(settings) + feature.bytes(),
+                None => need.growth += usual_bytes + own_bytes(feature, settings),
             },
             Edit::UpsertObstacle(id, obstacle) => {
                 let old = engine.obstacles().get(id).map_or(0, |old| old.bytes());
                 need.growth += obstacle.bytes().saturating_sub(old) * OBSTACLE_FACTOR * settings.space.levels().len();
             }
             Edit::SetSettings(new) => {
-                need.growth += features * feature_bytes(new).saturating_sub(feature_bytes(settings));
+                need.growth += features * feature_bytes(new).saturating_sub(usual_bytes) + enlargement(&new.space);
                 need.working += features * EDIT_BYTES;
             }
             Edit::SetCamera(_) => need.working = need.working.max(features * EDIT_BYTES),
@@ -96,6 +132,7 @@ pub(super) fn need_of_edits(edits: &[Edit], engine: &Engine) -> Need {
 pub(crate) struct Memory {
     most: usize,
     reserved: Arc<AtomicUsize>,
+    pub readers: Arc<Readers>,
 }
 
 /// Memory that is spoken for, until this is dropped.
@@ -112,7 +149,7 @@ impl Drop for Reservation {
 
 impl Memory {
     pub fn new(most: usize) -> Self {
-        Self { most, reserved: Arc::default() }
+        Self { most, reserved: Arc::default(), readers: Arc::new(Readers::new(most)) }
     }
 
     pub(super) fn try_reserve(&self, need: Need) -> Result<Reservation, Refusal> {
@@ -122,7 +159,10 @@ impl Memory {
         let bytes = need.growth.saturating_add(need.working).min(self.most);
         let used = resident() + self.reserved.fetch_add(bytes, Ordering::Relaxed);
         let reservation = Reservation(Some((self.reserved.clone(), bytes)));
-        if used + bytes > self.most || (need.growth > 0 && used.saturating_add(need.growth) > self.share(FULL)) {
+        // What readers hold within their share is no reason to refuse a writer.
+        let used = used.saturating_sub(self.readers.held().min(self.share(READERS_SHARE)));
+        let room = self.share(if need.is_for_screen { CROWDED } else { FULL });
+        if used + bytes > self.most || (need.growth > 0 && used.saturating_add(need.growth) > room) {
             let what = "bytes of memory in use, and this would take the daemon too near to that".into();
             return Err(Refusal::Limit { limit: "max-memory".into(), what, max: self.most });
         }

@@ -12,6 +12,7 @@ mod log;
 mod memory;
 mod metrics;
 mod optimize;
+mod readers;
 mod registry;
 mod replay;
 mod replica;
@@ -43,6 +44,7 @@ pub(crate) use line::Line;
 pub(crate) use memory::{Memory, Need, Reservation};
 pub(crate) use metrics::Metrics;
 use parking_lot::{Mutex, RwLock};
+pub(crate) use readers::Holding;
 pub(crate) use registry::{Context, Listed, Registry, check_name};
 use replay::Contents;
 #[cfg(any(test, fuzzing))]

@@ -19,8 +19,6 @@ use crate::store::format::{Head, Lifetime};
 
 /// A screen lives on the node that is asked, and no store knows of it. Its name says so.
 pub(super) const PREFIX: &str = "screen/";
-/// About what a phone's screen takes.
-const SCREEN_BYTES: usize = 200 << 10;
 
 pub(crate) fn is_screen_name(name: &str) -> bool {
     name.starts_with(PREFIX)
@@ -183,7 +181,7 @@ impl Registry {
     ) -> Result<Arc<Session>, Error> {
         let head = Head { incarnation: unique_number(), lifetime, settings: Arc::new(settings), ..Head::default() };
         self.locked(name, move |registry, name| {
-            let _reserved = registry.reserve(|| Need::growth(SCREEN_BYTES))?;
+            let _reserved = registry.reserve(|| Need::of_screen(&head.settings))?;
             if registry.loaded(name).is_some() {
                 return Err(Error::Exists(name.into()));
             }

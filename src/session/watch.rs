@@ -71,6 +71,8 @@ pub(crate) struct Watcher {
     /// The settings as of the last event.
     settings: Arc<Settings>,
     first: Option<Event>,
+    /// Whether it has yet to say anything. It does so at once, even if all that it has missed lies outside its viewport.
+    is_new: bool,
 }
 
 impl Session {
@@ -113,11 +115,12 @@ impl Watcher {
         let number = session.feed.lock().subscribe(viewport, wake.clone(), queue);
         drop(view);
         session.context.metrics.watchers.inc();
-        Ok(Self { session, viewport, number, wake, settings, first })
+        Ok(Self { session, viewport, number, wake, settings, first, is_new: true })
     }
 
     pub async fn next(&mut self) -> Result<Event, Error> {
-        let deadline = tokio::time::Instant::now() + QUIET;
+        let deadline =
+            tokio::time::Instant::now() + if std::mem::take(&mut self.is_new) { Duration::ZERO } else { QUIET };
         loop {
             self.session.check_lease()?;
             if let Some(first) = self.first.take() {
@@ -142,6 +145,7 @@ impl Watcher {
                 (None, None) => {
                     let (session, viewport) = (self.session.clone(), self.viewport);
                     *self = blocking(move || Self::start(session, viewport, Err(Restart::TooSlow))).await?;
+                    self.is_new = false;
                 }
                 (Some(None), None) if tokio::time::Instant::now() >= deadline => return Ok(progress),
                 (Some(None), None) => _ = tokio::time::timeout_at(deadline, self.wake.notified()).await,

@@ -67,7 +67,7 @@ impl Work {
         let include_hidden = matches!(&self, Self::Batch(Ok(batch)) if batch.include_hidden);
         let screen = session.screen.as_ref();
         let was_stale = screen.filter(|_| is_frame).is_some_and(|screen| screen.begin_frame());
-        let delta = match self {
+        let mut delta = match self {
             Self::Call(call) => call(engine),
             Self::Skip => Some(engine.skip()),
             Self::Refresh if !was_stale && engine.next_review().is_none_or(|due| due > now()) => None,
@@ -102,7 +102,9 @@ impl Work {
             engine.shared_settings(),
             include_hidden,
         );
-        let applied = Applied { report, truncated: false, repair_time: began.elapsed(), estimated_sizes, skipped };
+        let unknown_ids = delta.as_mut().map(|delta| std::mem::take(&mut delta.unknown_ids)).unwrap_or_default();
+        let applied =
+            Applied { report, truncated: false, repair_time: began.elapsed(), estimated_sizes, skipped, unknown_ids };
         Ok(Done { delta: delta.map(Arc::new), applied: Arc::new(applied) })
     }
 }

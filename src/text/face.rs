@@ -19,6 +19,10 @@ pub(super) enum Role {
 
 type File = Arc<dyn AsRef<[u8]> + Send + Sync>;
 
+/// The same for faces that have the same [`Face::file`], such as the weights of a variable font.
+#[cfg(feature = "daemon")]
+pub(crate) type FileId = (usize, u32);
+
 /// A font at one weight, and the file that it came from.
 #[derive(Clone)]
 pub(crate) struct Face {
@@ -93,6 +97,11 @@ impl Face {
             .then(|| extracted(file, self.index as usize))
             .flatten()
             .map_or(file.into(), Cow::Owned)
+    }
+
+    #[cfg(feature = "daemon")]
+    pub fn file_id(&self) -> FileId {
+        ((*self.file).as_ref().as_ptr().addr(), self.index)
     }
 
     /// Tells it from other faces of its name.

@@ -10,6 +10,8 @@ use std::{
 };
 
 pub(crate) use face::Face;
+#[cfg(feature = "daemon")]
+pub(crate) use face::FileId;
 use rayon::prelude::*;
 use shaping::Shaper;
 pub(crate) use typeset::needs_measuring;
@@ -28,11 +30,17 @@ pub(crate) const MARGIN: f64 = 0.15;
 /// A font file that cannot be read.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct NotAFont;
+pub struct NotAFont {
+    is_web_font: bool,
+}
 
 impl std::fmt::Display for NotAFont {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("not a TrueType or OpenType font")
+        f.write_str("not a TrueType or OpenType font")?;
+        if self.is_web_font {
+            f.write_str(", but a WOFF or WOFF2 one: unpack it with `fonttools ttLib -o FONT.ttf FILE`")?;
+        }
+        Ok(())
     }
 }
 
@@ -73,8 +81,9 @@ impl Fonts {
 
     /// Adds the faces in a file, which are used only by the styles that name them.
     pub fn add_for_styles(&mut self, file: Vec<u8>) -> Result<(), NotAFont> {
+        let is_web_font = file.starts_with(b"wOF");
         let faces = Face::all_in(Arc::new(file));
-        faces.first().ok_or(NotAFont)?;
+        faces.first().ok_or(NotAFont { is_web_font })?;
         self.named.extend(faces);
         Ok(())
     }

@@ -82,14 +82,21 @@ fn in_two_lines(shaper: &mut Shaper, text: &str) -> Option<String> {
     Some(format!("{}\n{}", broken(&text[..at]), &text[at..]))
 }
 
-/// Fills lines up to `limit` ems. A word that is wider than that gets a line of its own.
+/// Fills lines up to `limit` ems. A word that is wider than that gets a line of its own. One with a hyphen stays whole
+/// if a line can hold it.
 fn wrap<'a>(shaper: &mut Shaper, paragraph: &'a str, limit: Option<f64>) -> Vec<Cow<'a, str>> {
     let Some(limit) = limit else { return vec![paragraph.into()] };
     let (mut lines, mut start, mut last_break) = (Vec::new(), 0, 0);
     for (end, _) in linebreaks(paragraph) {
         if last_break > start && shaper.measure(&broken(&paragraph[start..end])).ems > limit {
-            lines.push(broken(&paragraph[start..last_break]));
-            start = last_break;
+            let word = paragraph[start..last_break].rfind(' ').map_or(start, |space| start + space + 1);
+            let word_end = paragraph[last_break..].find(' ').map_or(paragraph.len(), |space| last_break + space);
+            let stays_whole = word > start
+                && paragraph[..last_break].ends_with('-')
+                && shaper.measure(&paragraph[word..word_end]).ems <= limit;
+            let cut = if stays_whole { word } else { last_break };
+            lines.push(broken(&paragraph[start..cut]));
+            start = cut;
         }
         last_break = end;
     }

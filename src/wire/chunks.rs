@@ -27,6 +27,14 @@ pub(crate) struct Room {
     entries: usize,
 }
 
+impl Room {
+    /// About the memory that a report of so many entries takes while it is sent, with the buffer that its chunks go through.
+    pub fn report_bytes(self, entries: usize) -> usize {
+        const ENCODED_BYTES: usize = 300;
+        entries * size_of::<Entry>() + entries.min(self.entries) * ENCODED_BYTES
+    }
+}
+
 /// One chunk or more, the last without `more`.
 pub(crate) fn deltas(report: Report, room: Room) -> impl Iterator<Item = pb::Delta> + Send {
     let mut chunker = Chunker::new(room);
@@ -34,7 +42,8 @@ pub(crate) fn deltas(report: Report, room: Room) -> impl Iterator<Item = pb::Del
 }
 
 pub(crate) fn answers(answer: Answer, room: Room) -> impl Iterator<Item = pb::Answer> + Send {
-    let mut chunker = Chunker::new(room);
+    let (mut chunker, mut unknown_ids) =
+        (Chunker::new(room), answer.applied.unknown_ids.iter().map(ToString::to_string).collect());
     std::iter::from_fn(move || {
         // All of the answer moves in here, so that it counts as unread until its last chunk.
         let answer = &answer;
@@ -46,6 +55,7 @@ pub(crate) fn answers(answer: Answer, room: Room) -> impl Iterator<Item = pb::An
             repair_time: Some(encode_map::duration(applied.repair_time)),
             estimated_sizes: applied.estimated_sizes,
             skipped: applied.skipped,
+            unknown_ids: std::mem::take(&mut unknown_ids),
         })
     })
 }

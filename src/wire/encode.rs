@@ -35,8 +35,16 @@ impl From<&Edit> for pb::Edit {
 
 /// A batch, or a part of one, with these of its edits.
 pub(crate) fn batch(batch: &Batch, edits: Vec<pb::Edit>, writer: Option<pb::Writer>) -> pb::Batch {
-    let Batch { expected_revision, time, skippable, include_hidden, .. } = *batch;
-    pb::Batch { edits, expected_revision, writer, time: (time > 0).then_some(time), skippable, include_hidden }
+    let Batch { expected_revision, time, skippable, include_hidden, skip_unknown, .. } = *batch;
+    pb::Batch {
+        edits,
+        expected_revision,
+        writer,
+        time: (time > 0).then_some(time),
+        skippable,
+        include_hidden,
+        skip_unknown,
+    }
 }
 
 pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::Label {

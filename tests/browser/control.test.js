@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { resolve } from "node:path";
 import { test } from "node:test";
 import { project, Screen } from "labeld/core";
-import { example, ORIGIN, until, workplace } from "./harness.js";
+import { blankTabs, example, ORIGIN, until, workplace } from "./harness.js";
 
 const [CITIES, SHIPS, STYLES] = ["world-cities.csv.gz", "harbor-ships.csv.gz", "harbor-styles.json"].map((name) =>
   resolve("data", name),
@@ -105,4 +105,66 @@ test("the daemon projects as MapLibre does, across the date line and with the ho
     });
     assert.deepEqual(overlaps(boxes), []);
   }
+});
+
+const CAMERA = { center: { x: 10, y: 50 }, zoom: 8, size: { width: 400, height: 400 } };
+
+test("twenty screens in two tabs follow a session over plain HTTP", async (t) => {
+  const place = workplace(t);
+  const daemon = await place.serve("--memory", "--allow-origin", ORIGIN);
+  const put = (name) => {
+    place.write("towns.csv", `id,name,lon,lat\n1,${name},10,50\n`);
+    daemon.run("load", "towns.csv", "--session", "towns", "--zoom", "8");
+  };
+  put("Old");
+  const tabs = await blankTabs(t, 2);
+  for (const tab of tabs) {
+    await tab.evaluate(
+      async ({ server, camera }) => {
+        const { Screen } = await import("/clients/js/dist/labeld.bundle.js");
+        window.screens = Array.from({ length: 10 }, () => new Screen({ server, sources: ["towns"], camera }));
+        for (const screen of screens) screen.setCamera({ ...camera, zoom: 9 });
+        await Promise.all(screens.map((screen) => screen.settled()));
+      },
+      { server: daemon.url, camera: CAMERA },
+    );
+  }
+  put("New");
+  for (const tab of tabs) {
+    await until(() => tab.evaluate(() => screens.every(({ scene }) => scene.labels.get("towns/1")?.text === "New")));
+  }
+});
+
+test("a screen loses nothing to a refused camera, repeats no old ids, and is not live while its calls hang", async (t) => {
+  const daemon = await workplace(t).serve("--memory");
+  const statuses = [];
+  const screen = new Screen({ server: daemon.url, sources: [], camera: CAMERA, onStatus: (status) => void statuses.push(status) });
+  t.after(() => screen.close());
+  await screen.settled();
+  const [apply, sizes] = [screen.api.apply, []];
+  screen.api.apply = (request, options) => sizes.push(request.batch.edits.length) && apply(request, options);
+
+  // While this one is on its way, the next camera and the contents wait for one batch.
+  screen.setCamera(CAMERA);
+  screen.setCamera({ ...CAMERA, inset: { left: 900 } });
+  screen.set({ features: [{ id: "car", point: CAMERA.center, text: "Car" }] });
+  await until(() => screen.scene.labels.has("car"));
+  assert.ok(statuses.some(({ error }) => error?.message.includes("inset")));
+
+  for (let number = 0; number < 10; number++) {
+    const points = [CAMERA.center, { x: 11, y: 50 }];
+    screen.set({ obstacles: [{ id: `route-${number}`, shape: { case: "line", value: { points, width: 2 } } }] });
+    await screen.settled();
+  }
+  assert.equal(sizes.at(-1), 3);
+
+  let release;
+  const held = new Promise((resolve) => {
+    release = resolve;
+  });
+  screen.api.apply = (request, options) => held.then(() => apply(request, options));
+  screen.setCamera(CAMERA);
+  await until(() => statuses.at(-1).error?.message.includes("does not answer"));
+  release();
+  await until(() => statuses.at(-1).isLive);
 });

@@ -51,7 +51,8 @@ export async function browse(t, options = {}) {
     args,
     chromiumSandbox: false,
   });
-  const page = await browser.newPage({ viewport: { width: 1200, height: 720 }, ...options });
+  const context = await browser.newContext({ viewport: { width: 1200, height: 720 }, ...options });
+  const page = await context.newPage();
   const faults = [];
   page.on("pageerror", (error) => faults.push(error.message));
   page.on("dialog", (dialog) => faults.push(`a dialog: ${dialog.message()}`));
@@ -69,11 +70,26 @@ export async function browse(t, options = {}) {
 /** A page that is served from the project's files, as if from this origin. */
 export const ORIGIN = "http://127.0.0.1:8000";
 
-export async function example(t, path) {
+async function atOrigin(t) {
   const page = await browse(t, { permissions: ["local-network-access"] });
   await page
     .context()
     .route(`${ORIGIN}/**`, (route) => route.fulfill({ path: `.${new URL(route.request().url()).pathname}` }));
+  return page;
+}
+
+/** Empty pages of that origin, which share the browser's connections. */
+export async function blankTabs(t, count) {
+  const tabs = [await atOrigin(t)];
+  const context = tabs[0].context();
+  await context.route(`${ORIGIN}/blank`, (route) => route.fulfill({ contentType: "text/html", body: "" }));
+  while (tabs.length < count) tabs.push(await context.newPage());
+  for (const tab of tabs) await tab.goto(`${ORIGIN}/blank`);
+  return tabs;
+}
+
+export async function example(t, path) {
+  const page = await atOrigin(t);
   await page.goto(`${ORIGIN}/examples/${path}`);
   return page;
 }

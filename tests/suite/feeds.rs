@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// Each feature as `TEXT@LONGITUDE`, in order. There are none while there is no session.
-async fn contents(session: &Session) -> Vec<String> {
+pub async fn contents(session: &Session) -> Vec<String> {
     let all = session.query(everything(), &[]).await.unwrap_or_default();
     let features = all.labels.iter().map(labeld::Record::feature).chain(&all.hidden);
     let mut features: Vec<_> =

@@ -3,7 +3,7 @@
 use crate::process::{Shell, fetch};
 
 /// The rows that `place` writes for a file, each by its columns, and its summary.
-fn placed(content: impl AsRef<[u8]>, flags: &str) -> (Vec<std::collections::HashMap<String, String>>, String) {
+pub fn placed(content: impl AsRef<[u8]>, flags: &str) -> (Vec<std::collections::HashMap<String, String>>, String) {
     let shell = Shell::new();
     shell.write("in", content);
     let ran = shell.ok(&format!("place in {flags}"));
@@ -11,13 +11,13 @@ fn placed(content: impl AsRef<[u8]>, flags: &str) -> (Vec<std::collections::Hash
 }
 
 #[track_caller]
-fn refused(name: &str, content: impl AsRef<[u8]>, words: &[&str]) {
+pub fn refused(name: &str, content: impl AsRef<[u8]>, words: &[&str]) {
     let shell = Shell::new();
     shell.write(name, content);
     shell.fails(&format!("place {name}"), words);
 }
 
-fn place_of(row: &std::collections::HashMap<String, String>) -> [f64; 2] {
+pub fn place_of(row: &std::collections::HashMap<String, String>) -> [f64; 2] {
     ["lon", "lat"].map(|name| (row[name].parse::<f64>().unwrap() * 100.0).round() / 100.0)
 }
 

@@ -208,3 +208,21 @@ fn tls_checks_the_daemon_and_mutual_tls_the_client() {
     shell.fails(&format!("{command} --tls-cert daemon.pem --tls-key daemon.key"), &["no daemon answers"]);
     shell.fails("serve --memory --listen 127.0.0.1:0 --tls-cert daemon.key --tls-key daemon.pem", &["TLS"]);
 }
+
+#[test]
+fn the_health_check_needs_only_the_daemons_own_environment() {
+    let shell = Shell::new();
+    certify(&shell, "daemon");
+    for tls in [&[][..], &[("LABELD_TLS_CERT", "daemon.pem"), ("LABELD_TLS_KEY", "daemon.key")]] {
+        let command = |line: &str, listen: &str| {
+            let mut command = shell.command(line);
+            command.envs(tls.iter().copied()).env("LABELD_LISTEN", listen);
+            command
+        };
+        let mut daemon = shell.launch(command("serve --memory", "127.0.0.1:0")).ready(&shell);
+        let listen = daemon.address.replace("127.0.0.1", "0.0.0.0");
+        assert_eq!(command("health", &listen).output().unwrap().stdout, b"serving\n");
+        daemon.kill();
+        assert!(!command("health --patience 0.1", &listen).output().unwrap().status.success());
+    }
+}

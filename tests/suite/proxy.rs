@@ -4,6 +4,10 @@ use std::{
     io::Read,
     net::{TcpListener, TcpStream},
     process::{Command, Stdio},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
 };
 
 use labeld::{Space, client::Client};
@@ -39,9 +43,21 @@ async fn the_nginx_file_passes_tiles_grpc_and_a_live_grpc_web_watch() {
     certify(&shell, "proxy");
     let outer = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
     let daemon = shell.serve(&format!("--memory --public-url https://{outer}"));
+    // A relay counts the connections that reach the daemon.
+    let (relay, connections) =
+        (tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap(), Arc::new(AtomicUsize::new(0)));
+    let (inner, target, counter) =
+        (relay.local_addr().unwrap().to_string(), daemon.address.clone(), connections.clone());
+    tokio::spawn(async move {
+        while let Ok((mut near, _)) = relay.accept().await {
+            counter.fetch_add(1, Ordering::Relaxed);
+            let mut far = tokio::net::TcpStream::connect(&target).await.unwrap();
+            tokio::spawn(async move { tokio::io::copy_bidirectional(&mut near, &mut far).await });
+        }
+    });
     let site = include_str!("../../deploy/nginx.conf")
         .replace("listen 443", &format!("listen {outer}"))
-        .replace("127.0.0.1:50051", &daemon.address)
+        .replace("127.0.0.1:50051", &inner)
         .replace("/etc/labeld/cert.pem", "proxy.pem")
         .replace("/etc/labeld/key.pem", "proxy.key");
     let temporary =
@@ -77,6 +93,11 @@ async fn the_nginx_file_passes_tiles_grpc_and_a_live_grpc_web_watch() {
     assert!(curl("/").output().unwrap().status.success());
     let index = String::from_utf8(curl("/tiles/map.json").output().unwrap().stdout).unwrap();
     assert!(index.contains(&format!("https://{outer}/tiles/map/")), "{index}");
+    for _ in 0..20 {
+        assert!(curl("/tiles/map.json").output().unwrap().status.success());
+        map.info().await.unwrap();
+    }
+    assert!(connections.load(Ordering::Relaxed) <= 4, "{connections:?}");
 
     shell.write("request", framed(&pb::WatchRequest { session: "map".into(), ..Default::default() }));
     let mut watch = curl("/labeld.v1.LabelService/Watch");

@@ -24,7 +24,7 @@ async function failed(error: ConnectError): Promise<void> {
   const isRefusal = [Code.NotFound, Code.PermissionDenied, Code.InvalidArgument, Code.ResourceExhausted].includes(
     error.code,
   );
-  showLink(isRefusal ? error.rawMessage : "reconnecting");
+  showLink(isRefusal || error.code === Code.DeadlineExceeded ? error.rawMessage : "reconnecting");
 }
 
 function choose(): void {

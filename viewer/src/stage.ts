@@ -31,6 +31,8 @@ export class Stage {
   private control: Labeld | undefined;
   private planeOverlay: Overlay | undefined;
   private isMapLibre = false;
+  /** The page is live only while both the session's watch and the screen are. */
+  private isScreenFailing = false;
 
   constructor(
     private readonly map: MapLibreMap,
@@ -43,7 +45,8 @@ export class Stage {
     this.planeOverlay = chart.isPlane ? new Overlay(map, fonts, {}, chart) : undefined;
     if (this.planeOverlay) this.planeOverlay.stylesMayOverlap = true;
     this.ground = new Ground(map, chart, session, {
-      ...listener,
+      failed: listener.failed,
+      live: () => void (this.isScreenFailing || listener.live()),
       changed: () => this.planeOverlay?.show(this.ground.scene),
     });
   }
@@ -71,7 +74,7 @@ export class Stage {
 
   choose({ isMapLibre, hasLeaders }: Choices): void {
     if (this.control) this.map.removeControl(this.control);
-    [this.control, this.isMapLibre] = [undefined, isMapLibre];
+    [this.control, this.isMapLibre, this.isScreenFailing] = [undefined, isMapLibre, false];
     setVisible(this.map, ["own-names", "own-points"], isMapLibre);
     if (this.planeOverlay) this.planeOverlay.canvas.hidden = isMapLibre;
     if (isMapLibre || this.chart.isPlane) return;
@@ -80,7 +83,12 @@ export class Stage {
       ...connection,
       sources: [this.session],
       settings: { ...this.settings, leader, panels: panels(), timeToLive: undefined },
-      onStatus: ({ error }) => error && this.listener.failed(error),
+      onStatus: ({ error }) => {
+        const wasFailing = this.isScreenFailing;
+        this.isScreenFailing = error !== undefined;
+        if (error) return this.listener.failed(error);
+        return void (wasFailing && this.listener.live());
+      },
     });
     this.map.addControl(this.control);
   }

@@ -12,13 +12,22 @@ export type Connection = {
   token?: string | (() => string | undefined) | undefined;
 };
 
+const servers = new WeakMap<Api, string>();
+
+/** The address that `connect` was given. */
+export function serverOf(api: Api): string | undefined {
+  return servers.get(api);
+}
+
 export function connect({ server, token }: Connection): Api {
   const authorize: Interceptor = (next) => (request) => {
     const bearer = typeof token === "function" ? token() : token;
     if (bearer) request.header.set("authorization", `Bearer ${bearer}`);
     return next(request);
   };
-  return createClient(LabelService, createGrpcWebTransport({ baseUrl: server, interceptors: [authorize] }));
+  const api = createClient(LabelService, createGrpcWebTransport({ baseUrl: server, interceptors: [authorize] }));
+  servers.set(api, server);
+  return api;
 }
 
 /** Ends early if `signal` is aborted. */

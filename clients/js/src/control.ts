@@ -7,17 +7,26 @@ import { Screen, type ScreenOptions, type Status } from "./screen.js";
 
 export type LabeldOptions = Omit<ScreenOptions, "camera"> & Look;
 
+/** Shrinks the padding of two opposite sides so that it leaves a pixel between them. */
+function fitting(first: number, second: number, length: number): [number, number] {
+  const share = Math.min(1, (length - 1) / Math.max(first + second, 1));
+  return [first * share, second * share];
+}
+
 function cameraOf(map: MapLibreMap): Camera {
   const [{ lng, lat }, { clientWidth, clientHeight }] = [map.getCenter(), map.getCanvas()];
   const size = { width: Math.max(clientWidth, 1), height: Math.max(clientHeight, 1) };
   const pitch = Math.min(map.getPitch(), 85);
+  const padding = map.getPadding();
+  const [left, right] = fitting(padding.left ?? 0, padding.right ?? 0, size.width);
+  const [top, bottom] = fitting(padding.top ?? 0, padding.bottom ?? 0, size.height);
   return {
     center: { x: lng, y: lat },
     zoom: map.getZoom(),
     bearing: map.getBearing(),
     pitch,
     size,
-    inset: { ...map.getPadding() },
+    inset: { top, right, bottom, left },
   };
 }
 

@@ -17,9 +17,13 @@ const OUTLINES: Partial<Record<Shape, string>> = {
 const CIRCLE = "M-1 0A1 1 0 0 1 1 0A1 1 0 0 1 -1 0z";
 const paths = new Map<Shape, Path2D>();
 
-function heading(feature: Feature): number {
+/** What a ship's transponder sends for "not available". */
+const NO_HEADING = 511;
+
+function headingOf(feature: Feature): number | undefined {
   const kind = (feature.properties.heading ?? feature.properties.Heading)?.kind;
-  return kind?.case === "number" || kind?.case === "integer" ? Number(kind.value) : 0;
+  const degrees = kind?.case === "number" || kind?.case === "integer" ? Number(kind.value) : undefined;
+  return degrees === NO_HEADING ? undefined : degrees;
 }
 
 /** Lengths of the marker are `scale` pixels. Without a marker there is a small dot. */
@@ -31,12 +35,16 @@ export function drawSymbol(
   scale: number,
   bearing: number,
 ): void {
-  const [shape, width] = [marker?.shape ?? Shape.CIRCLE, marker ? marker.size * scale : 3.2];
+  const heading = marker?.shape === Shape.ARROW ? headingOf(feature) : 0;
+  // An arrow with no direction is a dot.
+  const shape = heading === undefined ? Shape.CIRCLE : (marker?.shape ?? Shape.CIRCLE);
+  const width = marker ? marker.size * scale : 3.2;
   if (!paths.has(shape)) paths.set(shape, new Path2D(OUTLINES[shape] ?? CIRCLE));
   pen.save();
   pen.translate(at.x + (marker?.offset?.x ?? 0) * scale, at.y - (marker?.offset?.y ?? 0) * scale);
   pen.scale(width / 2, (marker?.height === undefined ? width : marker.height * scale) / 2);
-  if (shape === Shape.ARROW) pen.rotate(((heading(feature) - bearing) * Math.PI) / 180);
+  if (heading === undefined) pen.scale(0.6, 0.6);
+  else if (shape === Shape.ARROW) pen.rotate(((heading - bearing) * Math.PI) / 180);
   pen.fill(paths.get(shape) ?? new Path2D());
   pen.restore();
 }

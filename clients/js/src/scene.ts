@@ -1,13 +1,16 @@
 /** What a watch has told, and the watch that keeps it so. */
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { type Api, pause } from "./api.js";
+import { type Api, pause, serverOf } from "./api.js";
+import { reserveConnection, unanswered } from "./connections.js";
 import type { Delta, Totals, ViewportSchema } from "./generated/labeld/v1/change_pb.js";
 import type { Feature, Label, Marker, Obstacle, Settings } from "./generated/labeld/v1/map_pb.js";
 
 /** Milliseconds. A daemon says something every five seconds, so a longer silence is a dead connection. */
 const SILENCE = 15_000;
 const PAUSE = 1000;
+/** A watch that takes turns hangs up after this much silence or this much time, and asks again after a pause. */
+const TURN = { silence: 20, longest: 250, pause: 300 };
 
 export class Scene {
   readonly labels = new Map<string, Label>();
@@ -57,10 +60,12 @@ export type Following = {
   session: string;
   viewport?: MessageInitShape<typeof ViewportSchema>;
   signal: AbortSignal;
-  /** Runs before each attempt to watch. */
+  /** Runs before the first attempt to watch, and again after each error. */
   prepare?: () => Promise<void>;
   /** Runs after each message. `isNews` says whether the scene has taken in a snapshot or a delta with anything in it. */
   onMessage: (isNews: boolean) => void;
+  /** Whether news is known to be waiting, so that a watch that takes turns should not pause. */
+  isBehind?: () => boolean;
   /** The next attempt waits for it. */
   onError: (error: ConnectError) => void | Promise<void>;
 };
@@ -72,15 +77,20 @@ function isEmpty({ labels, removed, hidden, obstacles, removedObstacles, setting
 /** Keeps a scene equal to a session until the signal is aborted, and resumes whenever the connection breaks. */
 export async function follow(api: Api, scene: Scene, following: Following): Promise<void> {
   const { session, viewport, signal } = following;
-  let resumeToken = "";
+  const server = serverOf(api);
+  let [resumeToken, isPrepared] = ["", false];
   while (!signal.aborted) {
+    const release = server === undefined ? () => undefined : await reserveConnection(server);
+    let [hasCaughtUp, turnEnds]: [boolean, number | undefined] = [false, undefined];
     const attempt = new AbortController();
     const stop = (): void => attempt.abort();
     signal.addEventListener("abort", stop);
     let timer = setTimeout(stop, SILENCE);
     let chunks: Delta[] = [];
     try {
-      await following.prepare?.();
+      if (signal.aborted) return;
+      if (!isPrepared) await following.prepare?.();
+      isPrepared = true;
       for await (const reply of api.watch({ session, viewport, resumeToken }, { signal: attempt.signal })) {
         if (signal.aborted) return;
         clearTimeout(timer);
@@ -88,6 +98,7 @@ export async function follow(api: Api, scene: Scene, following: Following): Prom
         const { event } = reply;
         const chunk = event.case === "snapshot" ? event.value.delta : event.case === "delta" ? event.value : undefined;
         if (chunk) chunks.push(chunk);
+        hasCaughtUp = !chunk?.more && !release;
         if (chunk?.more) continue;
         scene.apply(chunks, event.case === "snapshot");
         if (event.case === "progress")
@@ -95,12 +106,26 @@ export async function follow(api: Api, scene: Scene, following: Following): Prom
         const isNews = !chunks.every(isEmpty);
         [chunks, resumeToken] = [[], reply.resumeToken];
         following.onMessage(isNews);
+        if (release) continue;
+        turnEnds ??= Date.now() + TURN.longest;
+        clearTimeout(timer);
+        timer = setTimeout(stop, TURN.silence);
+        if (Date.now() > turnEnds) stop();
       }
       throw new ConnectError("the watch ended", Code.Unavailable);
     } catch (error) {
-      if (!signal.aborted) await following.onError(ConnectError.from(error));
+      if (hasCaughtUp && attempt.signal.aborted) {
+        const next = Date.now() + TURN.pause;
+        while (Date.now() < next && !signal.aborted && !following.isBehind?.()) await pause(TURN.silence, signal);
+        continue;
+      }
+      isPrepared = false;
+      const isSilent = attempt.signal.aborted || ConnectError.from(error).code === Code.DeadlineExceeded;
+      if (!signal.aborted)
+        await following.onError(isSilent && server !== undefined ? unanswered(server) : ConnectError.from(error));
       await pause(PAUSE, signal);
     } finally {
+      release?.();
       clearTimeout(timer);
       signal.removeEventListener("abort", stop);
     }

@@ -3,6 +3,7 @@ import { clone, create, type MessageInitShape } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { type Api, type Connection, connect, pause } from "./api.js";
 import type { Camera } from "./camera.js";
+import { unanswered } from "./connections.js";
 import type { EditSchema } from "./generated/labeld/v1/change_pb.js";
 import {
   type FeatureSchema,
@@ -14,8 +15,9 @@ import {
 import type { ExplainResponse, UnusedSetting } from "./generated/labeld/v1/service_pb.js";
 import { follow, Scene } from "./scene.js";
 
-/** Milliseconds: the least between two frames, and the most that a call may take. */
+/** Milliseconds: the least between two frames, when a call counts as hanging, and the most that it may take. */
 const FRAME_TIME = 30;
+const HANGING = 4000;
 const TIMEOUT = 10_000;
 /** Trying again will not mend these. */
 const REFUSALS = [Code.InvalidArgument, Code.PermissionDenied, Code.Unauthenticated, Code.ResourceExhausted];
@@ -61,10 +63,12 @@ export class Screen {
   private camera: Camera;
   private contents: Contents = {};
   /** The ids of the obstacles that the daemon may have. */
-  private readonly obstacles = new Set<string>();
+  private obstacles = new Set<string>();
   private readonly unsent = { camera: false, contents: false };
   private isOpen = false;
   private isSending = false;
+  /** Whether the last call hangs, or has failed on the way. */
+  private isCutOff = false;
   private answered = 0n;
   private lastStatus = "";
   private waiting: { resolve: () => void; reject: (error: ConnectError) => void }[] = [];
@@ -80,9 +84,10 @@ export class Screen {
       prepare: () => this.open(),
       onMessage: (isNews) => {
         if (isNews) options.onChange?.(this.scene);
-        void this.report(undefined);
+        if (!this.isCutOff) void this.report(undefined);
         this.wake();
       },
+      isBehind: () => this.scene.revision < this.answered,
       onError: (error) => {
         // A source that is missing when the screen opens is as likely a wrong name as one that is yet to be made.
         if (!this.isOpen && error.code === Code.NotFound) this.refuse(error);
@@ -156,9 +161,9 @@ export class Screen {
     this.unusedSettings = unused;
   }
 
-  /** Every batch says all that there is to say, so one that arrives twice does no harm. */
+  /** A batch has the whole camera, the whole contents or both, so one that arrives twice does no harm. */
   private takeEdits(): Edit[] {
-    const edits: Edit[] = [{ kind: { case: "setScreen", value: this.camera } }];
+    const edits: Edit[] = this.unsent.camera ? [{ kind: { case: "setScreen", value: this.camera } }] : [];
     if (this.unsent.contents) {
       const { features = [], obstacles = [] } = this.contents;
       edits.push({ kind: { case: "clear", value: {} } });
@@ -176,24 +181,46 @@ export class Screen {
     this.isSending = true;
     const { signal } = this.closing;
     while (this.isOpen && !signal.aborted && (this.unsent.camera || this.unsent.contents)) {
-      const [hasContents, began] = [this.unsent.contents, Date.now()];
-      try {
-        const request = { session: this.name, batch: { edits: this.takeEdits() } };
-        this.answered = (await this.api.apply(request, { signal, timeoutMs: TIMEOUT })).answer?.delta?.revision ?? 0n;
-      } catch (cause) {
-        const error = ConnectError.from(cause);
-        if (REFUSALS.includes(error.code)) {
-          await this.report(error);
-        } else {
-          Object.assign(this.unsent, { camera: true, contents: this.unsent.contents || hasContents });
-          await pause(1000, signal);
-        }
-      }
+      const began = Date.now();
+      await this.sendBatch();
       // Whoever waits for this frame wants no pause after it.
       if (this.waiting.length === 0) await pause(began + FRAME_TIME - Date.now(), signal);
     }
     this.isSending = false;
     this.wake();
+  }
+
+  private async sendBatch(): Promise<void> {
+    const [{ signal }, sent, { obstacles = [] }] = [this.closing, { ...this.unsent }, this.contents];
+    const hanging = setTimeout(() => void this.cutOff(unanswered(this.options.server)), HANGING);
+    const request = { session: this.name, batch: { edits: this.takeEdits() } };
+    try {
+      const reply = await this.api.apply(request, { signal, timeoutMs: TIMEOUT }).finally(() => clearTimeout(hanging));
+      this.answered = reply.answer?.delta?.revision ?? 0n;
+      if (sent.contents) this.obstacles = new Set(obstacles.map(({ id }) => id ?? ""));
+      if (this.isCutOff) void this.report(undefined);
+      this.isCutOff = false;
+    } catch (cause) {
+      const error = ConnectError.from(cause);
+      if (signal.aborted) return;
+      if (REFUSALS.includes(error.code) && error.code !== Code.Unauthenticated) {
+        // The camera may be what was refused, so the contents get a batch of their own.
+        this.unsent.contents ||= sent.contents && sent.camera;
+        this.isCutOff = false;
+        return this.report(error);
+      }
+      this.unsent.camera ||= sent.camera;
+      this.unsent.contents ||= sent.contents;
+      // A screen that is gone is opened again by its watch.
+      if (error.code !== Code.NotFound)
+        await this.cutOff(error.code === Code.DeadlineExceeded ? unanswered(this.options.server) : error);
+      await pause(1000, signal);
+    }
+  }
+
+  private cutOff(error: ConnectError): Promise<void> {
+    this.isCutOff = true;
+    return this.report(error);
   }
 
   private wake(): void {

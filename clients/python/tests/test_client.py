@@ -1,11 +1,14 @@
 """The installed package against the real daemon, which LABELD names."""
 
+import multiprocessing
 import os
+import signal
 import subprocess
 import threading
 
 import geopandas
 import grpc
+import pandas
 import pytest
 import shapely
 
@@ -92,3 +95,78 @@ def test_batches_and_a_watch_outlive_the_daemon(daemon, client):
 def test_a_wrong_token_is_not_tried_again(daemon):
     with pytest.raises(labeld.Error, match="token"):
         labeld.Client(daemon.address, token="wrong").session("map")
+
+
+def test_forked_children_each_write(client):
+    session = client.session("map", labeld.Settings())
+    session.upsert([point("parent", 0)])
+    children = [
+        multiprocessing.get_context("fork").Process(target=session.upsert, args=([point(k, 500 * k)],), daemon=True)
+        for k in (1, 2, 3)
+    ]
+    for child in children:
+        child.start()
+        child.join(60)
+    assert [child.exitcode for child in children] == [0, 0, 0]
+    session.refresh()
+    assert set(session.labels) == {"parent", "1", "2", "3"}
+
+
+def test_a_table_is_read_as_the_command_line_reads_a_file(daemon, client, tmp_path):
+    shapes = [shapely.Point(10, 50), shapely.Polygon([(177, -17), (-179, -17), (-179, -15), (177, -15)])]
+    columns = {"id": [1.0, 2.0], "name": ["Town", "Isle"], "population": [-99, 5], "priority": [2, None]}
+    table = geopandas.GeoDataFrame(columns, geometry=shapes, crs=4326)
+    session = client.session("python", GEOGRAPHIC)
+    session.upsert(table)
+    table.astype({"id": int}).to_csv(tmp_path / "table.csv", index=False)
+    flags = ["--session", "file", "--zoom", "8", "--server", daemon.address, "--token", TOKEN]
+    subprocess.run([os.environ["LABELD"], "load", tmp_path / "table.csv", *flags], check=True)
+
+    def summary(labels):
+        features = {key: label.feature for key, label in labels.items()}
+        return {
+            key: (
+                one.text,
+                one.weight,
+                one.priority,
+                round(one.point.y, 1),
+                one.point.x > 177,
+                one.positions,
+                one.marker,
+            )
+            for key, one in features.items()
+        }
+
+    assert summary(session.labels) == summary(client.session("file").labels) and len(session.labels) == 2
+    nameless = table.drop(columns="id")
+    with pytest.raises(ValueError, match="same id '0'"):
+        session.upsert(pandas.concat([nameless, nameless]))
+    with pytest.raises(ValueError, match="feature 2 is empty"):
+        session.upsert(table.assign(id=[1, None]))
+    with pytest.warns(UserWarning, match="plain property"):
+        session.upsert(table.assign(priority="forward"))
+    with pytest.raises(ValueError, match="forward"):
+        session.upsert(table.assign(priority="forward"), priority="priority")
+
+
+def test_a_silent_node_is_left_for_another(daemon, tmp_path):
+    (tmp_path / "other").mkdir()
+    other = Daemon(tmp_path / "other")
+    try:
+        with labeld.Client([daemon.address, other.address], token=TOKEN, patience=4) as client:
+            client.session("map", labeld.Settings())
+            daemon.process.send_signal(signal.SIGSTOP)
+            assert client.session("next", labeld.Settings()).revision == 0
+            other.process.send_signal(signal.SIGSTOP)
+            with pytest.raises(labeld.Error):
+                client.session("next")
+    finally:
+        other.kill()
+
+
+def test_unknown_ids_can_be_skipped_and_an_unused_setting_gets_a_warning(client):
+    with pytest.warns(UserWarning, match="continuous"):
+        session = client.session("map", labeld.Settings(continuous=True))
+    session.upsert([point("A", 0)])
+    session.move({"A": (7, 0), "gone": (1, 1)}, skip_unknown=True)
+    assert (session.labels["A"].anchor.x, session.unknown_ids) == (7, ["gone"])

@@ -5,6 +5,7 @@ use anyhow::Result;
 use super::{read, seconds};
 use crate::client::{Client, Options};
 use crate::server::{Config, Server};
+use crate::tls::Identity;
 
 const DEFAULT: &str = "127.0.0.1:50051";
 
@@ -48,6 +49,12 @@ impl Connection {
         Ok((Client::connect([server.address().to_string()]).await?, Some(server)))
     }
 
+    /// The certificate and its key.
+    pub fn identity(&self) -> Result<Option<Identity>> {
+        let [certificate, key] = [&self.tls_cert, &self.tls_key].map(|path| path.as_deref().map(read).transpose());
+        Ok(certificate?.zip(key?))
+    }
+
     /// Tries the addresses in turn, starting with the one of this number.
     pub async fn connect_from(&self, first: usize) -> Result<Client> {
         let file = |path: &Option<PathBuf>| path.as_deref().map(read).transpose();
@@ -56,7 +63,7 @@ impl Connection {
                 .map(|bytes| String::from_utf8_lossy(&bytes).into())
                 .or_else(|| self.token.clone()),
             authority: file(&self.tls_ca)?,
-            identity: file(&self.tls_cert)?.zip(file(&self.tls_key)?),
+            identity: self.identity()?,
             patience: self.patience,
         };
         let mut addresses = if self.server.is_empty() { vec![DEFAULT.into()] } else { self.server.clone() };

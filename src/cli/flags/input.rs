@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::{SettingFlags, read, zoom};
 use crate::cli::report::count;
-use crate::formats::read::{Crs, Decimal, Options, Role, Trace, read_map, read_trace};
+use crate::formats::read::{Crs, Decimal, Fault, Options, Report, Role, Trace, read_map, read_trace};
 use crate::model::{Edit, Feature, Id, Obstacle, Settings, Space};
 use crate::text::Fonts;
 
@@ -99,7 +99,7 @@ pub(crate) struct Input {
     decimal: Option<Decimal>,
     /// Go on without the rows that are bad, and count them
     #[arg(long)]
-    skip_bad_rows: bool,
+    pub skip_bad_rows: bool,
     /// The most bytes that a gzipped file may unpack to
     #[arg(long, value_name = "N", default_value_t = Options::default().max_bytes)]
     max_input_bytes: u64,
@@ -138,8 +138,14 @@ pub(crate) struct Source {
     pub settings: Settings,
     pub features: Vec<Feature>,
     pub lines: Vec<u64>,
-    /// In a feed, each feature's time in seconds, if it has a column of them.
-    pub times: Vec<f64>,
+    /// In a feed, one for each feature.
+    pub reports: Vec<Report>,
+    /// The number of rows that were left out for want of a position.
+    pub without_position: usize,
+    /// The number of bad rows that were skipped, and the first.
+    pub skipped: Option<(usize, Fault)>,
+    /// Whether there is a column of pins.
+    pub has_pins: bool,
     /// Whether the features have ids of their own.
     pub has_ids: bool,
     /// For the summary.
@@ -269,10 +275,17 @@ impl Input {
             notes.push(format!("zoom {min}..{max} picked to suit the data"));
         }
         notes.extend(
-            map.skipped.map(|(number, first)| format!("{} skipped, the first at {first}", count(number, "bad row"))),
+            map.skipped
+                .as_ref()
+                .filter(|_| !options.is_feed)
+                .map(|(number, first)| format!("{} skipped, the first at {first}", count(*number, "bad row"))),
         );
         let bare = map.features.iter().filter(|feature| feature.size().is_none()).count();
-        let advice = if bare == map.features.len() { " (--text-column names the column with the texts)" } else { "" };
+        let advice = if bare == map.features.len() {
+            format!(" (--text-column names the column with the texts: {})", map.column_list)
+        } else {
+            String::new()
+        };
         notes.extend(
             (bare > 0 && !options.is_feed)
                 .then(|| format!("{} with neither text nor size{advice}", count(bare, "feature"))),
@@ -288,7 +301,10 @@ impl Input {
             settings,
             features: map.features,
             lines: map.lines,
-            times: map.times,
+            reports: map.reports,
+            without_position: map.without_position,
+            skipped: map.skipped,
+            has_pins: map.has_pins,
             has_ids: map.has_ids,
             notes,
         })

@@ -2,6 +2,9 @@
 
 mod database;
 mod feed;
+mod fleet;
+mod tail;
+mod warnings;
 
 use std::{
     collections::{HashMap, HashSet},
@@ -17,12 +20,13 @@ use super::{
     report,
 };
 use crate::client::{self, Answer, Session};
+use crate::formats::read::DateOrder;
 use crate::model::{Edit, Feature, Id, Settings, Viewport};
 use crate::text::Fonts;
 
 #[derive(clap::Args)]
 pub(super) struct Load {
-    /// CSV, TSV, GeoJSON or newline-delimited GeoJSON, gzipped or not; `-` for standard input; or a postgres:// URL
+    /// CSV, TSV, GeoJSON, JSON records or lines of either, gzipped or not; `-` for standard input; or a postgres:// URL
     file: PathBuf,
     /// The session's name
     #[arg(long, value_name = "NAME")]
@@ -36,6 +40,9 @@ pub(super) struct Load {
     /// Play a log of positions at the times in this column: seconds, or dates such as 2024-01-31T12:00:00Z
     #[arg(long, value_name = "NAME", conflicts_with_all = ["replace", "query"])]
     time_column: Option<String>,
+    /// How to read a date such as 01/02/2026 in that column
+    #[arg(long, value_name = "ORDER", requires = "time_column")]
+    date_order: Option<DateOrder>,
     /// How many times faster than life it plays
     #[arg(long, value_name = "X", value_parser = flags::positive, default_value = "1", requires = "time_column")]
     speed: f64,
@@ -45,6 +52,9 @@ pub(super) struct Load {
     /// Run the query again this often, and keep the session equal to it
     #[arg(long, value_name = "SECONDS", value_parser = flags::seconds, requires = "query")]
     every: Option<Duration>,
+    /// Cancel the query after this long [default: never the first time; then 30, or ten times what the first took]
+    #[arg(long, value_name = "SECONDS", value_parser = flags::seconds, requires = "query")]
+    query_timeout: Option<Duration>,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -107,7 +117,9 @@ impl Load {
         } else {
             let progress = report::progress("reading", None);
             let source = match &self.query {
-                Some(query) => self.select(query, existing.as_ref()).await?,
+                Some(query) => {
+                    self.select(query, existing.as_ref(), self.query_timeout.unwrap_or(Duration::MAX)).await?
+                }
                 None => self.input.map(&self.file, &self.settings, existing.as_ref(), &Fonts::default())?,
             };
             progress.set_message(format!("placing {}", report::count(source.features.len(), "label")));
@@ -121,23 +133,26 @@ impl Load {
         }
         report::summary(totals, began.elapsed(), &notes);
         match self.query.as_ref().zip(self.every) {
-            Some((query, every)) => self.keep_equal(&session, query, every).await,
+            Some((query, every)) => self.keep_equal(&session, query, every, began.elapsed()).await,
             None => Ok(()),
         }
     }
 
     /// Returns the notes for the summary.
     async fn merge(&self, session: &Session, existing: Option<Settings>, source: Source) -> Result<Vec<String>> {
-        let Source { name, settings, features, lines, mut notes, .. } = source;
+        let Source { name, settings, mut features, lines, mut notes, has_ids, .. } = source;
         let options = self.solver.options(self.solver.solver, settings.effort);
         options.iter().try_for_each(|options| {
             options.check().and(crate::solve::check_model(options.solver, settings.positions.slides()))
         })?;
         let mut first = self.input.obstacles(&settings)?;
         let replaces = existing.is_some() && (self.replace || self.every.is_some());
+        let needs_contents = replaces || existing.is_some() && (!has_ids || self.input.style.is_some());
         self.settings.prepare(session, existing, &settings).await?;
+        let present = if needs_contents { contents(session).await? } else { HashMap::new() };
+        notes.extend(self.keep_apart(&mut features, has_ids, &present));
         if replaces {
-            let removals = self.removals(&contents(session).await?, &features);
+            let removals = self.removals(&present, &features);
             notes.push(format!("{} removed", report::count(removals.len(), "feature")));
             // Clearing also takes what others have added meanwhile, and every pin that the file lacks.
             first.extend(if self.input.style.is_some() { removals } else { vec![Edit::Clear] });
@@ -148,6 +163,31 @@ impl Load {
             notes.push(self.solver.describe(&session.optimize(options, |_| {}).await?));
         }
         Ok(notes)
+    }
+
+    /// Two files without ids would number their features alike. With `--style` the later one's ids begin with its style.
+    /// Returns a note on that, or a warning about the features that are replaced by chance.
+    fn keep_apart(&self, features: &mut [Feature], has_ids: bool, present: &HashMap<Id, Feature>) -> Option<String> {
+        let replaced = || features.iter().filter_map(|feature| present.get(feature.id()));
+        let Some(style) = &self.input.style else {
+            let number = replaced().count();
+            return (!has_ids && !self.replace && number > 0).then(|| {
+                let number = report::count(number, "feature");
+                format!("warning: the file has no ids, so its rows replaced {number} with the same numbers (--style keeps files apart)")
+            });
+        };
+        let of_other_styles = replaced().filter(|old| old.style().is_none_or(|own| own != style)).count();
+        let prefixed = |id: &Id| Id::from(format!("{style}-{id}"));
+        if !has_ids && (of_other_styles > 0 || features.iter().any(|new| present.contains_key(&prefixed(new.id())))) {
+            features.iter_mut().for_each(|feature| *feature = feature.clone().with_id(prefixed(feature.id())));
+            return Some(format!("the file has no ids, so they are {style}-1 and so on"));
+        }
+        (of_other_styles > 0).then(|| {
+            format!(
+                "warning: {} of another style had the same ids, and were replaced",
+                report::count(of_other_styles, "feature")
+            )
+        })
     }
 
     /// Deletes those of a session's features that are not among `wanted`, and have the style of `--style` if it is given.

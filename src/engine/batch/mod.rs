@@ -60,7 +60,7 @@ impl Engine {
         }
         let is_frame = self.screen.is_some()
             && staged.settings.as_ref().is_some_and(|new| new.differs_only_in_camera(&old_settings));
-        Ok(Delta { obstacles, settings: staged.settings, is_frame, ..self.conclude() })
+        Ok(Delta { obstacles, settings: staged.settings, is_frame, unknown_ids: staged.unknown_ids, ..self.conclude() })
     }
 
     /// Slots that a batch empties are not used again before the next, so a slot changes at most once.

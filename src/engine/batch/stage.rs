@@ -19,12 +19,16 @@ pub(super) enum NetEffect {
     Gone(Departure),
 }
 
+/// So many of the longest ids still fit in one message.
+const MOST_UNKNOWN_IDS: usize = 10_000;
+
 #[derive(Default)]
 pub(super) struct Staged {
     pub features: Ordered<NetEffect>,
     pub obstacles: Ordered<Option<Arc<Obstacle>>>,
     pub settings: Option<Arc<Settings>>,
     pub time: u64,
+    pub unknown_ids: Vec<Id>,
 }
 
 struct Stage<'a> {
@@ -46,7 +50,14 @@ pub(super) fn stage(engine: &Engine, batch: Batch) -> Result<Staged, Refusal> {
         if engine.stop.load(Ordering::Relaxed) {
             return Ok(Staged::default());
         }
-        stage.edit(number, edit)?;
+        match stage.edit(number, edit) {
+            Err(Refusal::UnknownFeature { id, .. }) if batch.skip_unknown => {
+                if stage.staged.unknown_ids.len() < MOST_UNKNOWN_IDS {
+                    stage.staged.unknown_ids.push(id);
+                }
+            }
+            other => other?,
+        }
     }
     stage.finish()
 }

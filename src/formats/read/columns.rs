@@ -78,6 +78,23 @@ const RESULTS: [&str; 12] = [
 ];
 /// Columns that have a role, and come through as properties too.
 const SHARED: [Role; 4] = [Role::Style, Role::ShortText, Role::MustShow, Role::Time];
+/// What the texts are called in other languages, and in lists of places.
+const OTHER_TEXTS: [&str; 14] = [
+    "nom",
+    "nombre",
+    "nome",
+    "naam",
+    "nimi",
+    "navn",
+    "namn",
+    "nazwa",
+    "nazev",
+    "bezeichnung",
+    "place",
+    "city",
+    "town",
+    "ort",
+];
 /// What names the moving things in a feed that has no column `id`.
 const FEED_IDS: [&str; 6] = ["mmsi", "vehicle_id", "icao24", "device_id", "track_id", "trip_id"];
 
@@ -108,7 +125,8 @@ fn normal(name: &str) -> String {
 /// Fills the roles that no usual name has, from names such as `stop_lat`, `latitude_deg` and `VesselName`. A geometry is
 /// used only where there are no coordinates, or it is asked for.
 fn guess(roles: &mut [Option<usize>; NAMES.len()], normals: &[String], kind: Kind, options: &Options) {
-    let is_chosen = |role: Role| options.columns.iter().any(|chosen| chosen.0 == role);
+    let is_chosen = |role: Role| options.chooses(role);
+    let first_of = |names: &[&str]| names.iter().find_map(|wanted| normals.iter().position(|name| name == wanted));
     let shortest = |fits: &dyn Fn(&str) -> bool| {
         (0..normals.len()).filter(|&k| fits(&normals[k])).min_by_key(|&k| normals[k].len())
     };
@@ -124,12 +142,17 @@ fn guess(roles: &mut [Option<usize>; NAMES.len()], normals: &[String], kind: Kin
     }
     let has_sizes = roles[Role::Width as usize].is_some() && roles[Role::Height as usize].is_some();
     if roles[Role::Text as usize].is_none() && !is_chosen(Role::Text) && !has_sizes {
-        roles[Role::Text as usize] =
-            with_word(&["name"]).or_else(|| shortest(&|name| name.ends_with("name") && name != "filename"));
+        roles[Role::Text as usize] = with_word(&["name"])
+            .or_else(|| shortest(&|name| name.ends_with("name") && name != "filename"))
+            .or_else(|| first_of(&OTHER_TEXTS).filter(|_| !options.is_feed));
     }
     if roles[Role::Id as usize].is_none() && !is_chosen(Role::Id) && options.is_feed {
-        roles[Role::Id as usize] = FEED_IDS.iter().find_map(|id| normals.iter().position(|name| name == id));
+        roles[Role::Id as usize] = first_of(&FEED_IDS);
     }
+}
+
+fn list(names: &[SmolStr]) -> String {
+    format!("the columns are {}", names.iter().take(24).map(|n| format!("{n:.40?}")).collect::<Vec<_>>().join(", "))
 }
 
 impl Columns {
@@ -138,12 +161,7 @@ impl Columns {
         let position = |name: &str| {
             names.iter().position(|n| n == name).or_else(|| normals.iter().position(|n| *n == normal(name)))
         };
-        let list = || {
-            format!(
-                "the columns are {}",
-                names.iter().take(24).map(|n| format!("{n:.40?}")).collect::<Vec<_>>().join(", ")
-            )
-        };
+        let list = || list(&names);
         let has_plane = position("x").is_some() && position("y").is_some();
         let mut roles = [None; NAMES.len()];
         for (role, usual) in NAMES {
@@ -162,8 +180,10 @@ impl Columns {
             };
         }
         guess(&mut roles, &normals, kind, options);
-        let mut needed =
-            vec![(Role::X, "x or lon (--x-column names another)"), (Role::Y, "y or lat (--y-column names another)")];
+        let mut needed = vec![
+            (Role::X, "x or lon (--lon-column names the one with longitudes, or --x-column that of a plane)"),
+            (Role::Y, "y or lat (--lat-column names the one with latitudes, or --y-column that of a plane)"),
+        ];
         match kind {
             Kind::Table if roles[Role::Geometry as usize].is_some() => needed.clear(),
             Kind::Table => {}
@@ -215,6 +235,10 @@ impl Columns {
     pub fn padded(mut self, width: usize) -> Self {
         self.names.resize(width.max(self.names.len()), SmolStr::default());
         self
+    }
+
+    pub fn list(&self) -> String {
+        list(&self.names)
     }
 
     pub fn len(&self) -> usize {

@@ -19,6 +19,12 @@ fn refusal(format: &str, path: &str, layer: &str) -> Result<(), Fault> {
     Err(Fault::whole(format!("this is {format}, which comes in through GDAL: {}", conversion(&path, layer))))
 }
 
+/// TopoJSON names no system, so GDAL has none to convert from.
+pub(super) fn topojson(path: &str) -> Fault {
+    let command = conversion(path, "").replace("-t_srs", "-a_srs");
+    Fault::whole(format!("this is TopoJSON, which comes in through GDAL: {command}"))
+}
+
 pub(super) fn check_bytes(bytes: &[u8], path: &str) -> Result<(), Fault> {
     let format = match bytes {
         [0, 0, 0x27, 0x0a, ..] => "a shapefile",

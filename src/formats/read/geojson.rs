@@ -1,23 +1,25 @@
-//! Reads GeoJSON, whole or one object to a line.
+//! Reads GeoJSON, or plain records such as `{"name": "Ulm", "lon": 10, "lat": 48}`: whole, in an array, or one to a line.
 //!
 //! Values stay raw text until they are needed, which keeps long ids exact and tells on which line
 //! a feature stands.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, collections::HashSet};
 
 use geo::{Coord, CoordsIter, Geometry, LineString, MultiLineString, MultiPoint, MultiPolygon, Polygon};
 use indexmap::{IndexMap, IndexSet};
 use serde_json::value::RawValue;
-use smol_str::SmolStr;
+use smol_str::{SmolStr, format_smolstr};
 
 use super::{
     Crs, Decimal, Fault, Item, Map, Options, Role,
     columns::{Columns, Kind},
+    foreign, guesses,
     rows::Cells,
 };
 use crate::model::Value;
 
 const DEEPEST: u8 = 16;
+const NO_TYPE: &str = "a GeoJSON object needs a \"type\"";
 
 type Object<'a> = IndexMap<SmolStr, &'a RawValue>;
 
@@ -27,6 +29,8 @@ struct Parsed<'a> {
     geometry: Option<Geometry>,
     crs: Option<Crs>,
     properties: Object<'a>,
+    /// Whether it is no GeoJSON, so that its place is among its properties.
+    is_record: bool,
 }
 
 pub(super) fn read(text: &str, options: &Options, map: &mut Map) -> Result<(), Fault> {
@@ -41,42 +45,64 @@ pub(super) fn read(text: &str, options: &Options, map: &mut Map) -> Result<(), F
     }
     let parsed = || entries.iter().filter_map(|(_, entry)| entry.as_ref().ok());
     let names: IndexSet<_> = parsed().flat_map(|entry| entry.properties.keys().cloned()).collect();
-    let columns = Columns::find(names.iter().cloned().collect(), Kind::GeoJson, options).map_err(Fault::whole)?;
-    let no_points = parsed().filter(|entry| entry.geometry.is_none()).count();
-    map.geographic = columns.geographic;
-    map.has_ids = columns.of(Role::Id).is_some() || parsed().all(|entry| entry.id.is_some());
-    map.notes.extend(columns.note());
-    map.notes.extend((no_points > 0).then(|| format!("{no_points} without a geometry left out")));
-    let prefers_column = options.columns.iter().any(|chosen| chosen.0 == Role::Id);
-    let kept: std::collections::HashSet<_> = columns.properties.iter().map(|(k, _)| &names[*k]).collect();
+    let are_records = parsed().next().is_some() && parsed().all(|entry| entry.is_record);
+    let columns = match are_records {
+        true => Columns::find(names.iter().cloned().collect(), Kind::Table, options)
+            .map_err(|problem| format!("{NO_TYPE}. As a plain record, {problem}")),
+        false => Columns::find(names.iter().cloned().collect(), Kind::GeoJson, options),
+    };
+    let columns = columns.map_err(Fault::whole)?;
+    map.take_columns(&columns);
+    map.has_ids |= parsed().all(|entry| entry.id.is_some());
+    let own_id = |entry: &Parsed| -> Option<SmolStr> {
+        let in_column = || {
+            plain(entry.properties.get(&names[columns.of(Role::Id)?])?).filter(|id| !id.is_empty()).map(SmolStr::from)
+        };
+        entry.id.as_deref().filter(|_| !options.chooses(Role::Id)).map(SmolStr::from).or_else(in_column)
+    };
+    let lacks_ids = parsed().any(|entry| own_id(entry).is_none());
+    let taken_ids: HashSet<_> = parsed().filter(|_| lacks_ids).filter_map(own_id).collect();
+    let kept: HashSet<_> = columns.properties.iter().map(|(k, _)| &names[*k]).collect();
     for (number, (line, entry)) in (1..).zip(entries) {
-        let feature = |Parsed { id, geometry, crs, properties }: Parsed| {
+        let item = |entry: Parsed| {
+            let id = own_id(&entry).unwrap_or_else(|| free_id(number, &taken_ids));
+            let Parsed { geometry, crs, properties, is_record, .. } = entry;
             let role_texts = columns.used().filter_map(|k| Some((k, plain(properties.get(&names[k])?)?)));
             let texts: Vec<_> = role_texts.collect();
             let cell = |column| {
                 texts.iter().find(|(k, _)| *k == column).map(|(_, text)| text.as_ref()).filter(|text| !text.is_empty())
             };
             let cells = Cells { columns: &columns, decimal: Decimal::Point, cell };
-            let id = id.as_deref().filter(|_| !prefers_column).or(cells.text(Role::Id));
-            let id = id.map_or_else(|| smol_str::format_smolstr!("{number}"), SmolStr::from);
-            let mut geometry = geometry.ok_or("the geometry is empty")?;
-            crs.unwrap_or_default().convert(&mut geometry, options)?;
-            let feature = super::geometry::feature(id, &geometry, columns.geographic).ok_or("the geometry is empty")?;
-            let is_other_id =
-                |name: &SmolStr| name == "id" && cells.text(Role::Id).is_some_and(|own| own != feature.id());
+            let geometry = match is_record {
+                true if !are_records => return Err(NO_TYPE.into()),
+                true => cells.geometry(options)?,
+                false => geometry.map(|geometry| (geometry, crs.unwrap_or_default())),
+            };
+            map.correction = geometry.as_ref().and_then(|_| guesses::misfit(&cells, options));
+            let is_other_id = |name: &SmolStr| name == "id" && cells.text(Role::Id).is_some_and(|own| own != id);
             let properties = properties.iter().filter(|(name, _)| kept.contains(name) || is_other_id(name));
             let properties: Vec<_> = properties.map(|(name, raw)| (name.clone(), value(raw))).collect();
-            Ok(Item {
-                feature: cells.describe(feature)?.with_properties(properties),
-                time: cells.time()?,
-                geometry: Some(geometry),
-            })
+            Ok(cells
+                .item(id, geometry, options)?
+                .map(|item| Item { feature: item.feature.with_properties(properties), ..item }))
         };
-        if !entry.as_ref().is_ok_and(|entry| entry.geometry.is_none()) {
-            map.add(line, entry.and_then(feature), options)?;
+        let item = entry.and_then(item);
+        if map.correction.is_some() {
+            return Ok(());
         }
+        map.add(line, item, options)?;
     }
+    map.correction = guesses::better_text(&columns, map, options);
     Ok(())
+}
+
+/// For a feature without an id: its number in the file, unless another feature has that for its own id.
+fn free_id(number: usize, taken: &HashSet<SmolStr>) -> SmolStr {
+    let mut id = format_smolstr!("{number}");
+    while taken.contains(&id) {
+        id = format_smolstr!("#{id}");
+    }
+    id
 }
 
 type Entry<'a> = (usize, Result<Parsed<'a>, String>);
@@ -105,6 +131,11 @@ fn objects<'a>(text: &'a str, options: &Options, map: &mut Map) -> Result<Vec<En
         };
         from = start(raw) + raw.get().len();
         match typed_object(raw) {
+            Ok((kind, _)) if kind == "Topology" => return Err(foreign::topojson(&options.path)),
+            Err(_) if raw.get().starts_with('[') => {
+                let members: Vec<&RawValue> = serde_json::from_str(raw.get()).unwrap_or_default();
+                entries.extend(members.into_iter().map(|raw| (start(raw), lone(raw))));
+            }
             Ok((kind, object)) if kind == "FeatureCollection" => {
                 let fault = || Fault::at(line_at(start(raw)), "a FeatureCollection needs an array \"features\"");
                 let features: Vec<&RawValue> =
@@ -116,19 +147,34 @@ fn objects<'a>(text: &'a str, options: &Options, map: &mut Map) -> Result<Vec<En
                 );
             }
             Ok((kind, object)) if kind == "Feature" => entries.push((start(raw), feature((kind, object)))),
-            _ => entries.push((
-                start(raw),
-                located(raw).map(|(geometry, crs)| Parsed { id: None, geometry, crs, properties: Object::new() }),
-            )),
+            _ => entries.push((start(raw), lone(raw))),
         }
     }
     Ok(entries)
 }
 
+/// A feature, a geometry or a record outside a collection.
+fn lone(raw: &RawValue) -> Result<Parsed<'_>, String> {
+    let object: Object = serde_json::from_str(raw.get()).map_err(|_| "expected a GeoJSON object, in braces")?;
+    // A record may have a type of its own, such as "bus".
+    let is_geometry = object.contains_key("coordinates") || object.contains_key("geometries");
+    match object.get("type").and_then(|raw| plain(raw)).as_deref() {
+        Some(kind @ ("Feature" | "FeatureCollection")) => feature((kind.into(), object)),
+        Some(_) if is_geometry => located(raw).map(|(geometry, crs)| Parsed {
+            id: None,
+            geometry,
+            crs,
+            properties: Object::new(),
+            is_record: false,
+        }),
+        _ => Ok(Parsed { id: None, geometry: None, crs: None, properties: object, is_record: true }),
+    }
+}
+
 fn typed_object(raw: &RawValue) -> Result<(String, Object<'_>), String> {
     let object: Object = serde_json::from_str(raw.get()).map_err(|_| "expected a GeoJSON object, in braces")?;
     let kind = object.get("type").and_then(|raw| serde_json::from_str(raw.get()).ok());
-    Ok((kind.ok_or("a GeoJSON object needs a \"type\"")?, object))
+    Ok((kind.ok_or(NO_TYPE)?, object))
 }
 
 fn feature((kind, object): (String, Object)) -> Result<Parsed, String> {
@@ -149,6 +195,7 @@ fn feature((kind, object): (String, Object)) -> Result<Parsed, String> {
         geometry,
         crs: crs.or_else(|| crs_of(&object)),
         properties: properties.transpose()?.unwrap_or_default(),
+        is_record: false,
     })
 }
 

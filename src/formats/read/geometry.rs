@@ -3,12 +3,10 @@
 use std::f64::consts::TAU;
 
 use geo::{
-    Area, BoundingRect, Coord, CoordsIter, Euclidean, Geometry, InterpolateLine, Length, LineString, MapCoords,
-    MapCoordsInPlace, Polygon,
+    Area, BoundingRect, ChamberlainDuquetteArea, Coord, CoordsIter, Euclidean, Geometry, Haversine, InterpolateLine,
+    Length, LineString, MapCoords, MapCoordsInPlace, Polygon,
 };
-use geo_traits::to_geo::ToGeoGeometry;
 use smol_str::format_smolstr;
-use wkt::TryFromWkt;
 
 use super::{Options, foreign::conversion};
 use crate::geometry::{Point, mercator};
@@ -18,8 +16,8 @@ use crate::model::{Feature, Id, Marker, Obstacle, Offset};
 const EQUATOR: f64 = TAU * 6_378_137.0;
 /// Where along a line its anchors lie.
 const STATIONS: [f64; 5] = [0.5, 0.3, 0.7, 0.1, 0.9];
-/// Collections inside collections deeper than this would overflow the parsers' stacks.
-const DEEPEST: usize = 32;
+/// An edge that spans more degrees of longitude than this, but not the whole world, goes across the date line.
+const LONGEST_EDGE: f64 = 300.0;
 
 /// What coordinates are.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -50,8 +48,14 @@ impl Crs {
                 Coord { x: place.x, y: place.y }
             }),
             // Many systems are degrees on another datum, which lies within metres.
-            Self::Other(name) if geometry.coords_iter().any(|at| at.x.abs() > 360.0 || at.y.abs() > 90.0) => {
-                let advice = conversion(&options.path, "");
+            Self::Other(name)
+                if has_own_meridian(name)
+                    || geometry.coords_iter().any(|at| at.x.abs() > 360.0 || at.y.abs() > 90.0) =>
+            {
+                let advice = match options.is_query {
+                    true => "select ST_Transform(geom, 4326) in place of geom".into(),
+                    false => conversion(&options.path, ""),
+                };
                 return Err(format!(
                     "the coordinates are in {name}. Take them as they are with --plane, or convert them: {advice}"
                 ));
@@ -62,57 +66,24 @@ impl Crs {
     }
 }
 
-/// Reads WKT, EWKT, or WKB or EWKB in hexadecimal digits. An empty geometry is a collection of none.
-pub(super) fn parse(cell: &str) -> Option<(Geometry, Crs)> {
-    let digits = cell.strip_prefix("\\x").unwrap_or(cell);
-    if digits.bytes().all(|digit| digit.is_ascii_hexdigit()) {
-        let byte = |at: usize| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
-        return parse_binary(&(0..digits.len()).step_by(2).map(byte).collect::<Option<Vec<_>>>()?);
-    }
-    let (srid, text) = cell.strip_prefix("SRID=").and_then(|rest| rest.split_once(';')).unwrap_or(("0", cell));
-    let depths = text.bytes().scan(0_usize, |depth, byte| {
-        *depth = (*depth + usize::from(byte == b'(')).saturating_sub((byte == b')').into());
-        Some(*depth)
-    });
-    (depths.max()? <= DEEPEST)
-        .then(|| Geometry::try_from_wkt_str(text).ok())?
-        .map(|geometry| (geometry, Crs::named(srid)))
+/// Whether a system counts its longitudes from Paris, Ferro, Rome or the like, and some in grads.
+fn has_own_meridian(name: &str) -> bool {
+    matches!(name.strip_prefix("EPSG:").and_then(|code| code.parse().ok()), Some(4801..=4824 | 4901..=4904_u32))
 }
 
-fn parse_binary(bytes: &[u8]) -> Option<(Geometry, Crs)> {
-    const HAS_SRID: u32 = 1 << 29;
-    let word = |at: usize| {
-        let four = *bytes.get(at..)?.first_chunk()?;
-        Some(if bytes[0] == 0 { u32::from_be_bytes(four) } else { u32::from_le_bytes(four) })
-    };
-    let srid = if word(1)? & HAS_SRID != 0 { word(5)? } else { 0 };
-    is_whole(bytes, DEEPEST)?;
-    let geometry = wkb::reader::read_wkb(bytes).ok()?.try_to_geometry();
-    Some((geometry.unwrap_or(Geometry::GeometryCollection(Default::default())), Crs::named(&srid.to_string())))
-}
-
-/// The bytes after the geometry that `bytes` begin with, if its counts fit in them. The reader allocates by the counts.
-fn is_whole(bytes: &[u8], depth: usize) -> Option<&[u8]> {
-    let (&order, mut rest) = bytes.split_first().filter(|(order, _)| **order <= 1)?;
-    let word = |rest: &mut &[u8]| {
-        let four = *rest.split_off(..4)?.first_chunk()?;
-        Some(if order == 0 { u32::from_be_bytes(four) } else { u32::from_le_bytes(four) } as usize)
-    };
-    let code = word(&mut rest)?;
-    let further_axes = (code >> 30).count_ones() as usize + [0, 1, 1, 2].get((code & 0xffff) / 1000)?;
-    rest = rest.get(4 * (code >> 29 & 1)..)?;
-    let (kind, vertex) = ((code & 0xffff) % 1000, 8 * (2 + further_axes));
-    for _ in 0..if kind <= 2 { 1 } else { word(&mut rest)? } {
-        rest = match kind {
-            1 => rest.get(vertex..)?,
-            2 | 3 => {
-                let vertices = word(&mut rest)?;
-                rest.get(vertices.checked_mul(vertex)?..)?
-            }
-            _ => is_whole(rest, depth.checked_sub(1)?)?,
-        };
+/// Lets the longitudes of a path across the date line run on past 180. A ring round a pole stays as it is.
+fn unwrap_longitudes(path: &mut LineString) {
+    let (mut unwrapped, mut shift) = (path.clone(), 0.0);
+    for (edge, end) in path.lines().zip(unwrapped.0.iter_mut().skip(1)) {
+        let crosses_from_edge_to_edge = edge.start.x.abs() == 180.0 && edge.end.x.abs() == 180.0;
+        if edge.dx().abs() > LONGEST_EDGE && !crosses_from_edge_to_edge {
+            shift -= 360.0 * edge.dx().signum();
+        }
+        end.x += shift;
     }
-    Some(rest)
+    if shift == 0.0 || !path.is_closed() {
+        *path = unwrapped;
+    }
 }
 
 /// The parts of a geometry, by their dimension.
@@ -138,41 +109,65 @@ impl Parts {
         }
         parts
     }
+
+    /// Makes each part across the date line one piece. Returns whether there was any.
+    fn unwrap_longitudes(&mut self) -> bool {
+        let before = (self.lines.clone(), self.polygons.clone());
+        self.lines.iter_mut().for_each(unwrap_longitudes);
+        for polygon in &mut self.polygons {
+            polygon.exterior_mut(unwrap_longitudes);
+            let Some(bounds) = polygon.exterior().bounding_rect() else { continue };
+            polygon.interiors_mut(|holes| {
+                for hole in holes {
+                    unwrap_longitudes(hole);
+                    let turns = hole.0.first().map_or(0.0, |first| ((bounds.center().x - first.x) / 360.0).round());
+                    hole.0.iter_mut().for_each(|at| at.x += 360.0 * turns);
+                }
+            });
+        }
+        (&self.lines, &self.polygons) != (&before.0, &before.1)
+    }
 }
 
 /// A feature at the geometry, unless that is empty. The largest polygon gets its name in the middle of the widest circle
 /// that fits inside, and the longest line gets anchors along it.
 pub(super) fn feature(id: Id, geometry: &Geometry, in_degrees: bool) -> Option<Feature> {
-    let Parts { mut points, lines, polygons } = Parts::of(geometry);
-    // Distances are those on the map.
+    if let Geometry::Point(at) = geometry {
+        return Some(Feature::new(id, at.x(), at.y()));
+    }
+    let mut parts = Parts::of(geometry);
+    let crosses_date_line = in_degrees && parts.unwrap_longitudes();
+    let Parts { mut points, lines, polygons } = parts;
+    // Parts are compared by their true size. Within a part, distances are those on the map.
+    let area = |polygon: &Polygon| {
+        if in_degrees { polygon.chamberlain_duquette_unsigned_area() } else { polygon.unsigned_area() }
+    };
+    let length = |line: &LineString| if in_degrees { Haversine.length(line) } else { Euclidean.length(line) };
     let flat = |at: Coord| {
         let unit = mercator::project(Point::new(at.x, at.y));
         if in_degrees { Coord { x: unit.x, y: unit.y } } else { at }
     };
     let back = |at: geo::Point| {
-        if in_degrees { mercator::unproject(Point::new(at.x(), at.y())) } else { Point::new(at.x(), at.y()) }
+        let x = if crosses_date_line { at.x().rem_euclid(1.0) } else { at.x() };
+        if in_degrees { mercator::unproject(Point::new(x, at.y())) } else { Point::new(x, at.y()) }
     };
     let is_finite = geometry.coords_iter().all(|at| at.x.abs() < 1e15 && at.y.abs() < 1e15);
-    let polygons = polygons.iter().filter(|_| is_finite).map(|polygon| polygon.map_coords(flat));
-    let largest = polygons.max_by(|a, b| a.unsigned_area().total_cmp(&b.unsigned_area()));
-    let inside = largest.as_ref().and_then(|polygon| {
+    let largest = polygons.iter().filter(|_| is_finite).max_by(|a, b| area(a).total_cmp(&area(b)));
+    let inside = largest.and_then(|polygon| {
+        let polygon = &polygon.map_coords(flat);
         let bounds = polygon.bounding_rect()?;
         // The search starts from square cells, of which a sliver would have millions.
         let (short, long) = (bounds.width().min(bounds.height()), bounds.width().max(bounds.height()));
         (short > 1e-4 * long).then(|| polylabel::polylabel(polygon, &(short / 100.0)).ok())?
     });
-    let lines = lines
-        .iter()
-        .filter(|_| is_finite)
-        .map(|line| line.map_coords(flat))
-        .chain(largest.map(|polygon| polygon.into_inner().0));
+    let lines = lines.iter().filter(|_| is_finite).chain(largest.map(Polygon::exterior));
     if let Some(middle) = inside {
         let positions = [Offset::CENTER, Offset::UP, Offset::DOWN].into_iter().collect::<crate::Positions>();
         return Some(
             Feature::new(id, 0.0, 0.0).at(back(middle)).with_positions(positions).with_marker(Marker::with_label(0.0)),
         );
     }
-    if let Some(line) = lines.max_by(|a, b| Euclidean.length(a).total_cmp(&Euclidean.length(b))) {
+    if let Some(line) = lines.max_by(|a, b| length(a).total_cmp(&length(b))).map(|line| line.map_coords(flat)) {
         points =
             STATIONS.iter().filter_map(|&share| Euclidean.point_at_ratio_from_start(&line, share)).map(back).collect();
         points.dedup();

@@ -5,23 +5,30 @@ mod decode;
 mod foreign;
 mod geojson;
 mod geometry;
+mod guesses;
 mod numbers;
 mod rows;
 mod styles;
 mod table;
+mod times;
 mod trace;
 mod track;
+mod types;
+mod well_known;
 
 use std::hash::BuildHasher;
 
 pub(crate) use columns::Role;
 pub(crate) use geometry::Crs;
+use guesses::Correction;
 use hashbrown::{HashTable, hash_table::Entry};
 pub(crate) use numbers::Decimal;
 pub(crate) use styles::read_styles;
+pub(crate) use times::DateOrder;
 pub(crate) use trace::{Trace, read_trace};
 pub(crate) use track::{Pose, read_track};
 
+use crate::geometry::Point;
 use crate::model::{Feature, Id, Invalid, Obstacle, Settings, Space};
 
 /// How to read a file. What is unset is found out.
@@ -47,12 +54,26 @@ pub(crate) struct Options {
     pub obstacle_width: Option<f64>,
     /// For advice that names the file.
     pub path: String,
+    /// Whether the table is a query's result, for advice in SQL.
+    pub is_query: bool,
+    /// The columns that a database declares to be of these types.
+    pub booleans: Vec<String>,
+    pub texts: Vec<String>,
+    pub date_order: Option<DateOrder>,
+}
+
+impl Options {
+    /// Whether a role's column is named, and not found by its usual names.
+    fn chooses(&self, role: Role) -> bool {
+        self.columns.iter().any(|chosen| chosen.0 == role)
+    }
 }
 
 impl Default for Options {
     fn default() -> Self {
         let (encoding, delimiter, decimal, columns, geographic, skip_bad_rows) = Default::default();
         let (header, crs, is_feed, obstacle_width, path) = Default::default();
+        let (is_query, booleans, texts, date_order) = Default::default();
         Self {
             encoding,
             delimiter,
@@ -66,6 +87,10 @@ impl Default for Options {
             is_feed,
             obstacle_width,
             path,
+            is_query,
+            booleans,
+            texts,
+            date_order,
         }
     }
 }
@@ -91,8 +116,17 @@ impl Fault {
 /// What one row or GeoJSON feature says.
 struct Item {
     feature: Feature,
-    time: Option<f64>,
-    geometry: Option<geo::Geometry>,
+    report: Report,
+    geometry: geo::Geometry,
+}
+
+/// What a row of a feed says besides its feature.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Report {
+    /// In seconds, if there is a column of times.
+    pub time: Option<f64>,
+    /// Whether it says nothing about the label, and only where the feature is.
+    pub is_position_only: bool,
 }
 
 /// The features of a file.
@@ -101,34 +135,52 @@ pub(crate) struct Map {
     pub features: Vec<Feature>,
     /// The line of each feature.
     pub lines: Vec<u64>,
-    /// In a feed with a column of times, the time of each in seconds.
-    pub times: Vec<f64>,
+    /// In a feed, one for each feature.
+    pub reports: Vec<Report>,
     pub obstacles: Vec<(Id, Obstacle)>,
     pub geographic: bool,
     /// Whether some column gave the ids, and not the order of the rows.
     pub has_ids: bool,
+    /// Whether there is a column of pins.
+    pub has_pins: bool,
+    /// The names of all columns, as a phrase.
+    pub column_list: String,
+    /// The rows that were left out because they say nowhere.
+    pub without_position: usize,
     /// What was found out or left out, for the summary.
     pub notes: Vec<String>,
     /// The rows that were skipped: their number, and the first.
     pub skipped: Option<(usize, Fault)>,
+    correction: Option<Correction>,
     ids: HashTable<u32>,
     hasher: foldhash::fast::RandomState,
 }
 
-/// Reads a table, GeoJSON or newline-delimited GeoJSON, gzipped or not.
+/// Reads a table, GeoJSON or JSON records, gzipped or not.
 pub(crate) fn read_map(bytes: Vec<u8>, options: &Options) -> Result<Map, Fault> {
-    let mut map = Map::default();
-    let text = decode::text(bytes, options, &mut map.notes)?;
+    let (mut notes, mut corrected) = (Vec::new(), options.clone());
+    let text = decode::text(bytes, options, &mut notes)?;
     foreign::check_text(&text, &options.path)?;
-    match text.trim_start().starts_with(['{', '[', '\u{1e}']) {
-        true => geojson::read(&text, options, &mut map)?,
-        false => rows::read_table(&text, options, &mut map).map_err(|fault| preamble(&text).unwrap_or(fault))?,
+    // Each correction names a role that had been guessed, so there are only a few.
+    let mut map = loop {
+        let mut map = Map { notes: notes.clone(), ..Map::default() };
+        let outcome = match text.trim_start().starts_with(['{', '[', '\u{1e}']) {
+            true => geojson::read(&text, &corrected, &mut map),
+            false => rows::read_table(&text, &corrected, &mut map).map_err(|fault| preamble(&text).unwrap_or(fault)),
+        };
+        let Some(correction) = map.correction.take() else { break outcome.map(|()| map)? };
+        corrected.columns.extend(correction.columns);
+        notes.push(correction.note);
+    };
+    map.notes.extend(guesses::tiny_sizes(&map, options));
+    if map.without_position > 0 && !options.is_feed {
+        map.notes.push(format!("{} without a geometry left out", map.without_position));
     }
     if map.ends_in_total()
         && let Some(line) = map.lines.pop()
     {
         map.features.pop();
-        map.times.pop();
+        map.reports.pop();
         map.reject(Fault::at(line, "this row is the total of those above it"), options)?;
     }
     map.ids = HashTable::new();
@@ -143,6 +195,12 @@ fn preamble(text: &str) -> Option<Fault> {
 }
 
 impl Map {
+    fn take_columns(&mut self, columns: &columns::Columns) {
+        (self.geographic, self.column_list) = (columns.geographic, columns.list());
+        (self.has_ids, self.has_pins) = (columns.of(Role::Id).is_some(), columns.of(Role::Pin).is_some());
+        self.notes.extend(columns.note());
+    }
+
     /// Whether the last row is a spreadsheet's line of sums, by its name and by its numbers.
     fn ends_in_total(&self) -> bool {
         let Some((last, others)) = self.features.split_last().filter(|(_, others)| others.len() > 1) else {
@@ -156,16 +214,22 @@ impl Map {
             && is_sum(|f| f.point().y)
     }
 
-    fn add(&mut self, line: u64, item: Result<Item, String>, options: &Options) -> Result<(), Fault> {
-        let problem = match item {
-            Ok(Item { feature, time, .. }) if options.is_feed => {
-                self.features.push(feature);
-                self.lines.push(line);
-                self.times.extend(time);
+    fn add(&mut self, line: u64, item: Result<Option<Item>, String>, options: &Options) -> Result<(), Fault> {
+        // This is how AIS says that it has no position.
+        let is_nowhere = |at: Point| options.is_feed && self.geographic && (at.x == 181.0 || at.y == 91.0);
+        let problem = match item.map(|item| item.filter(|item| !is_nowhere(item.feature.point()))) {
+            Ok(None) => {
+                self.without_position += 1;
                 return Ok(());
             }
-            Ok(Item { feature, geometry, .. }) => {
-                if let Some((geometry, width)) = geometry.zip(options.obstacle_width) {
+            Ok(Some(Item { feature, report, .. })) if options.is_feed => {
+                self.features.push(feature);
+                self.lines.push(line);
+                self.reports.push(report);
+                return Ok(());
+            }
+            Ok(Some(Item { feature, geometry, .. })) => {
+                if let Some(width) = options.obstacle_width {
                     self.obstacles.extend(geometry::obstacles(feature.id(), &geometry, width));
                 }
                 let Self { features, ids, hasher, .. } = self;
@@ -210,8 +274,8 @@ impl Map {
                 Ok(()) => {
                     self.features.swap(kept, k);
                     self.lines.swap(kept, k);
-                    if !self.times.is_empty() {
-                        self.times.swap(kept, k);
+                    if !self.reports.is_empty() {
+                        self.reports.swap(kept, k);
                     }
                     kept += 1;
                 }
@@ -231,7 +295,7 @@ impl Map {
         }
         self.features.truncate(kept);
         self.lines.truncate(kept);
-        self.times.truncate(kept);
+        self.reports.truncate(kept);
         Ok(())
     }
 }

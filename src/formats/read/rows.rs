@@ -1,14 +1,18 @@
 //! From the cells of a row, or the properties of a GeoJSON feature, to a feature.
 
+use geo::Geometry;
+
 use super::{
-    Crs, Decimal, Fault, Item, Map, Options, Role,
+    Crs, Decimal, Fault, Item, Map, Options, Report, Role,
     columns::{Columns, Kind},
-    geometry,
+    geometry, guesses,
     table::{Row, Table},
+    times, types,
+    well_known::{self, Unreadable},
 };
 use crate::formats::spreadsheet::restore;
 use crate::geometry::Point;
-use crate::model::{Feature, Marker, Model, Offset, Pin, Positions, ShortText, Value};
+use crate::model::{Feature, Id, Marker, Model, Offset, Pin, Positions, ShortText};
 
 /// A column `style` with more than this is something else, such as the pens and brushes that GDAL writes.
 const LONGEST_STYLE: usize = 64;
@@ -54,37 +58,56 @@ impl<'a, F: Fn(usize) -> Option<&'a str>> Cells<'a, F> {
         Ok(Point::new(self.required(Role::X)?, self.required(Role::Y)?))
     }
 
-    /// In seconds. A number beyond the year 5000 is taken for milliseconds.
-    pub fn time(&self) -> Result<Option<f64>, String> {
-        let read = |_| {
+    pub fn priority(&self) -> Result<Option<i32>, String> {
+        let hint = "a whole number (--priority-column none ignores the column)";
+        let whole = |cell| self.decimal.parse(cell).filter(|&number| f64::from(number as i32) == number);
+        self.text(Role::Priority)
+            .map(|cell| Ok(whole(cell).ok_or_else(|| self.fault(Role::Priority, hint))? as i32))
+            .transpose()
+    }
+
+    fn report(&self, options: &Options) -> Result<Report, String> {
+        let time = |_| {
             let cell = self.text(Role::Time).unwrap_or_default();
-            let number = self
-                .decimal
-                .parse(cell)
-                .filter(|number| number.is_finite())
-                .map(|number| if number > 1e11 { number / 1e3 } else { number });
-            let date = || {
-                cell.parse::<prost_types::Timestamp>()
-                    .ok()
-                    .map(|time| time.seconds as f64 + f64::from(time.nanos) / 1e9)
-            };
-            number.or_else(date).ok_or_else(|| self.fault(Role::Time, "seconds, nor a time like 2024-01-31T12:00:00Z"))
+            times::seconds(cell, self.decimal, options.date_order).map_err(|wanted| self.fault(Role::Time, wanted))
         };
-        self.columns.of(Role::Time).map(read).transpose()
+        let locating = [Role::Id, Role::X, Role::Y, Role::Geometry, Role::Time].map(|role| self.columns.of(role));
+        let is_position_only = self.columns.used().all(|k| locating.contains(&Some(k)) || (self.cell)(k).is_none());
+        Ok(Report { time: self.columns.of(Role::Time).map(time).transpose()?, is_position_only })
+    }
+
+    /// The geometry in its column, or the point in its two, unless there is none.
+    pub fn geometry(&self, options: &Options) -> Result<Option<(Geometry, Crs)>, String> {
+        if self.columns.of(Role::Geometry).is_none() {
+            if options.is_feed && (self.text(Role::X).is_none() || self.text(Role::Y).is_none()) {
+                return Ok(None);
+            }
+            return self.point().map(|at| Some((geo::Point::new(at.x, at.y).into(), Crs::Degrees)));
+        }
+        self.text(Role::Geometry).map(well_known::parse).transpose().map_err(|unreadable| match unreadable {
+            Unreadable::Malformed => self.fault(Role::Geometry, "WKT or hexadecimal WKB"),
+            Unreadable::Unsupported { kind, conversion } => format!(
+                "{} is a {kind}, which is not read: convert it with PostGIS's {conversion}",
+                self.columns.name(Role::Geometry)
+            ),
+        })
+    }
+
+    /// The feature at a geometry, without its properties, unless the geometry is empty.
+    pub fn item(&self, id: Id, geometry: Option<(Geometry, Crs)>, options: &Options) -> Result<Option<Item>, String> {
+        let Some((mut geometry, crs)) = geometry else { return Ok(None) };
+        crs.convert(&mut geometry, options)?;
+        let Some(feature) = geometry::feature(id, &geometry, self.columns.geographic) else { return Ok(None) };
+        Ok(Some(Item { feature: self.describe(feature)?, report: self.report(options)?, geometry }))
     }
 
     /// Adds what the cells say to a feature that has its id and its point.
-    pub fn describe(&self, mut feature: Feature) -> Result<Feature, String> {
+    fn describe(&self, mut feature: Feature) -> Result<Feature, String> {
         if self.text(Role::Width).or(self.text(Role::Height)).is_some() {
             feature = feature.with_size(self.required(Role::Width)?, self.required(Role::Height)?);
         }
         if let Some(weight) = self.number(Role::Weight)? {
             feature = feature.with_weight(if self.columns.is_population && weight < 0.0 { 0.0 } else { weight });
-        }
-        if let Some(cell) = self.text(Role::Priority) {
-            let whole = self.decimal.parse(cell).filter(|&number| f64::from(number as i32) == number);
-            let hint = "a whole number (--priority-column none ignores the column)";
-            feature = feature.with_priority(whole.ok_or_else(|| self.fault(Role::Priority, hint))? as i32);
         }
         if let Some(cell) = self.text(Role::MoreAnchors) {
             let point = |pair: &str| {
@@ -109,6 +132,7 @@ impl<'a, F: Fn(usize) -> Option<&'a str>> Cells<'a, F> {
         }
         let is_yes = |cell: &str| ["1", "true", "t", "yes", "y"].iter().any(|yes| yes.eq_ignore_ascii_case(cell));
         Ok(feature
+            .with_priority(self.priority()?.unwrap_or(0))
             .with_style(self.text(Role::Style).filter(|name| name.len() <= LONGEST_STYLE).unwrap_or_default())
             .with_must_show(self.text(Role::MustShow).is_some_and(is_yes))
             .with_text(self.text(Role::Text).unwrap_or_default())
@@ -131,57 +155,13 @@ impl<'a> Row<'a> {
             Some(_) => cells.text(Role::Id).unwrap_or_default().into(),
             None => smol_str::format_smolstr!("{number}"),
         };
-        let (feature, geometry) = if table.columns.of(Role::Geometry).is_none() && options.crs.is_none() {
-            (Some(Feature::new(id, 0.0, 0.0).at(cells.point()?)), None)
-        } else {
-            let (mut geometry, crs) = match cells.text(Role::Geometry) {
-                Some(cell) => {
-                    geometry::parse(cell).ok_or_else(|| cells.fault(Role::Geometry, "WKT or hexadecimal WKB"))?
-                }
-                None if table.columns.of(Role::Geometry).is_some() => return Ok(None),
-                None => cells.point().map(|at| (geo::Point::new(at.x, at.y).into(), Crs::Degrees))?,
-            };
-            crs.convert(&mut geometry, options)?;
-            (geometry::feature(id, &geometry, table.columns.geographic), Some(geometry))
-        };
-        let Some(feature) = feature else { return Ok(None) };
-        let properties = table.columns.properties.iter();
-        let properties = properties.filter_map(|(k, name)| Some((name.clone(), typed(restore(self.cell(*k)?)))));
-        Ok(Some(Item { feature: cells.describe(feature)?.with_properties(properties), time: cells.time()?, geometry }))
-    }
-}
-
-/// A cell is a number only if it would be written back the same, so `007` stays text.
-fn typed(cell: &str) -> Value {
-    let integer = cell.parse().ok().filter(|number: &i64| number.to_string() == cell).map(Value::Integer);
-    let number = || cell.parse().ok().filter(|n: &f64| n.is_finite() && n.to_string() == cell).map(Value::Number);
-    integer.or_else(number).unwrap_or_else(|| Value::Text(cell.into()))
-}
-
-/// Gives each property one type: text if any of its cells is, and else a fraction if any is.
-fn unify_types(features: &mut [Feature]) {
-    let rank = |value: &Value| match value {
-        Value::Integer(number) if number.unsigned_abs() > 1 << 53 => 0b1001,
-        Value::Integer(_) => 0b0001,
-        Value::Number(_) => 0b0010,
-        _ => 0b0100,
-    };
-    let mut kinds = std::collections::HashMap::<_, u8, foldhash::fast::RandomState>::default();
-    for (name, value) in features.iter().flat_map(Feature::properties) {
-        *kinds.entry(name.clone()).or_default() |= rank(value);
-    }
-    kinds.retain(|_, kinds| (*kinds & 0b0111).count_ones() > 1);
-    for feature in features.iter_mut().filter(|_| !kinds.is_empty()) {
-        let unified = |(name, value): &(crate::Id, Value)| {
-            let value = match (value, kinds.get(name)) {
-                (Value::Integer(number), Some(0b0011)) => Value::Number(*number as f64),
-                (Value::Integer(number), Some(_)) => Value::Text(number.to_string().into()),
-                (Value::Number(number), Some(kinds)) if *kinds != 0b0011 => Value::Text(number.to_string().into()),
-                _ => value.clone(),
-            };
-            (name.clone(), value)
-        };
-        *feature = feature.clone().with_properties(feature.properties().iter().map(unified));
+        let Some(item) = cells.item(id, cells.geometry(options)?, options)? else { return Ok(None) };
+        let property =
+            |(k, name): &(usize, Id)| Some((name.clone(), types::typed(name, restore(self.cell(*k)?), options)));
+        Ok(Some(Item {
+            feature: item.feature.with_properties(table.columns.properties.iter().filter_map(property)),
+            ..item
+        }))
     }
 }
 
@@ -196,10 +176,9 @@ fn looks_like_degrees(features: &[Feature]) -> bool {
 pub(super) fn read_table(text: &str, options: &Options, map: &mut Map) -> Result<(), Fault> {
     let table = Table::sniff(text, Kind::Table, options)?;
     let columns = &table.columns;
-    (map.geographic, map.has_ids) = (columns.geographic, columns.of(Role::Id).is_some());
-    map.notes.extend(columns.note());
+    map.take_columns(columns);
     // Weights such as 310.500 and 840 look like thousands, as long as no other fraction turns up.
-    let (mut number, mut empty, mut grouped, mut whole, mut fractions) = (0, 0, None, false, false);
+    let (mut number, mut grouped, mut whole, mut fractions) = (0, None, false, false);
     table.each_row(|row| {
         number += 1;
         match row.cells(&table).text(Role::Weight).map(|cell| (cell, cell.split_once('.'))) {
@@ -210,14 +189,15 @@ pub(super) fn read_table(text: &str, options: &Options, map: &mut Map) -> Result
             Some((_, None)) => whole = true,
             None => {}
         }
-        match row.item(&table, number, options).transpose() {
-            Some(item) => map.add(row.line, item, options)?,
-            None => empty += 1,
+        let item = row.item(&table, number, options);
+        if row.fits(columns).is_ok() {
+            map.correction = guesses::misfit(&row.cells(&table), options);
         }
-        Ok(true)
+        map.add(row.line, item, options)?;
+        Ok(map.correction.is_none())
     })?;
-    unify_types(&mut map.features);
-    map.notes.extend((empty > 0).then(|| format!("{empty} without a geometry left out")));
+    map.correction = map.correction.take().or_else(|| guesses::better_text(columns, map, options));
+    types::unify(&mut map.features, table.decimal, options);
     if let Some(cell) =
         grouped.filter(|_| whole && !fractions && options.decimal.is_none() && table.decimal == Decimal::Point)
     {

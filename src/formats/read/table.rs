@@ -169,9 +169,15 @@ impl<'a> Table<'a> {
     }
 }
 
-/// No header has two numbers with fractions.
+/// No header has two numbers that have fractions or could be degrees.
 fn is_data(record: &StringRecord) -> bool {
-    record.iter().filter(|cell| cell.contains('.') && cell.trim().parse::<f64>().is_ok()).count() >= 2
+    let is_coordinate = |cell: &&str| {
+        cell.trim()
+            .replace(',', ".")
+            .parse::<f64>()
+            .is_ok_and(|number| cell.contains(['.', ',']) || number.abs() <= 180.0)
+    };
+    record.iter().filter(is_coordinate).count() >= 2
 }
 
 fn missing_header(record: &StringRecord) -> Fault {

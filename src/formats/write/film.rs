@@ -101,6 +101,7 @@ impl<'a> Film<'a> {
             if let Some(label) = record.label() {
                 let rect = Rect::new(label.rect.x0, -label.rect.y1, label.rect.x1, -label.rect.y0);
                 pen.label(out, record, Point::default(), &rect, false)?;
+                pen.bearing = self.track[first.max(poster)].camera.bearing;
                 pen.symbol(out, record, Point::default())?;
             }
             writeln!(out, "</g>")?;

@@ -26,6 +26,8 @@ pub(super) struct Pen<'a> {
     fonts: &'a Fonts,
     /// The picture's units are so many times as fine as the map's.
     scale: f64,
+    /// The compass direction that is up.
+    pub bearing: f64,
     ruler: Box<dyn FnMut(&str) -> f64 + 'a>,
     /// The faces that styles name, each of which has the class `f` and its number.
     named: Vec<String>,
@@ -33,7 +35,8 @@ pub(super) struct Pen<'a> {
 
 impl<'a> Pen<'a> {
     pub fn new(settings: &'a Settings, fonts: &'a Fonts, scale: f64) -> Self {
-        Self { settings, fonts, scale, ruler: Box::new(fonts.ruler()), named: Vec::new() }
+        let bearing = if let crate::Space::Camera(camera) = settings.space { camera.bearing } else { 0.0 };
+        Self { settings, fonts, scale, bearing, ruler: Box::new(fonts.ruler()), named: Vec::new() }
     }
 
     /// The CSS that draws the texts of these records in the fonts that measured them.
@@ -133,7 +136,10 @@ impl<'a> Pen<'a> {
             Shape::Square => ("M-1 -1H1V1H-1z", 0.0),
             Shape::Diamond => ("M0 -1L1 0L0 1L-1 0z", 0.0),
             Shape::Pin => ("M0 1C-.3 .4 -1 .1 -1 -.35A1 .65 0 0 1 1 -.35C1 .1 .3 .4 0 1z", 0.0),
-            Shape::Arrow => ("M0 -1L.68 .73L0 .35L-.68 .73z", heading(feature)),
+            Shape::Arrow => match heading(feature) {
+                Some(degrees) => ("M0 -1L.68 .73L0 .35L-.68 .73z", (degrees - self.bearing) % 360.0),
+                None => ("M-.6 0A.6 .6 0 0 1 .6 0A.6 .6 0 0 1 -.6 0z", 0.0),
+            },
         };
         writeln!(
             out,
@@ -142,12 +148,15 @@ impl<'a> Pen<'a> {
     }
 }
 
-fn heading(feature: &Feature) -> f64 {
-    match feature.properties().iter().find(|(name, _)| name.eq_ignore_ascii_case("heading")) {
-        Some((_, Value::Number(degrees))) => degrees % 360.0,
-        Some((_, Value::Integer(degrees))) => (degrees % 360) as f64,
-        _ => 0.0,
-    }
+fn heading(feature: &Feature) -> Option<f64> {
+    /// What a ship's transponder sends for "not available".
+    const NO_HEADING: f64 = 511.0;
+    let degrees = match feature.properties().iter().find(|(name, _)| name.eq_ignore_ascii_case("heading")) {
+        Some((_, Value::Number(degrees))) => *degrees,
+        Some((_, Value::Integer(degrees))) => *degrees as f64,
+        _ => return None,
+    };
+    (degrees != NO_HEADING).then_some(degrees)
 }
 
 fn colored(paint: &str, feature: &Feature) -> String {

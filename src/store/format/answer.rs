@@ -24,6 +24,7 @@ pub(crate) struct Applied {
     pub estimated_sizes: u32,
     /// Whether a later camera had overtaken it.
     pub skipped: bool,
+    pub unknown_ids: Vec<Id>,
 }
 
 impl Applied {
@@ -32,7 +33,8 @@ impl Applied {
         let Report { revision, totals, ref settings, has_new_settings, ref entries } = self.report;
         let report =
             Report { revision, totals, settings: settings.clone(), has_new_settings: false, entries: Vec::new() };
-        Self { report, truncated: self.truncated || has_new_settings || !entries.is_empty(), ..*self }
+        let truncated = self.truncated || has_new_settings || !entries.is_empty() || !self.unknown_ids.is_empty();
+        Self { report, truncated, unknown_ids: Vec::new(), ..*self }
     }
 }
 
@@ -48,6 +50,7 @@ pub(super) fn outcome(verdict: &Verdict) -> Kind {
             repair_nanoseconds: applied.repair_time.as_nanos() as u64,
             estimated_sizes: applied.estimated_sizes,
             skipped: applied.skipped,
+            unknown_ids: applied.unknown_ids.iter().map(ToString::to_string).collect(),
         }),
     }
 }

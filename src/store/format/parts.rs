@@ -227,6 +227,7 @@ impl Decoder {
                 repair_time,
                 estimated_sizes: applied.estimated_sizes,
                 skipped: applied.skipped,
+                unknown_ids: applied.unknown_ids.iter().map(Into::into).collect(),
             })
         }))
     }

@@ -238,7 +238,14 @@ impl Reader {
                     }
                     let report =
                         model::Report::whole(&delta, delta.settings.as_ref().unwrap_or(settings).clone(), false);
-                    Ok(Arc::new(current::Applied { report, truncated, repair_time, estimated_sizes, skipped: false }))
+                    Ok(Arc::new(current::Applied {
+                        report,
+                        truncated,
+                        repair_time,
+                        estimated_sizes,
+                        skipped: false,
+                        unknown_ids: Vec::new(),
+                    }))
                 }
             };
             steps.push(current::Step::Answer((ticket.0.into(), ticket.1), verdict));
@@ -253,6 +260,7 @@ impl Reader {
         }
         Ok(model::Delta {
             is_frame: false,
+            unknown_ids: Vec::new(),
             revision: given.revision,
             changes,
             obstacles: given.obstacles.into_iter().map(|(id, shape)| (id.into(), shape.map(obstacle))).collect(),

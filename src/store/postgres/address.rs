@@ -1,19 +1,19 @@
-//! Finds the server that takes writes, among those that a URL names.
+//! Finds a server that suits, among those that a URL names.
 
 use std::{sync::Arc, time::Duration};
 
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use tokio::{sync::watch, task::AbortHandle, time::timeout};
-use tokio_postgres::{Client, Config};
+use tokio_postgres::{Client, Config, config::SslMode};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::{
     error::{describe, may_pass},
-    url::Url,
+    servers::{Purpose, Servers},
 };
 use crate::store::StoreError;
 
-const CONNECT_TIME: Duration = Duration::from_secs(2);
+const CANCEL_TIME: Duration = Duration::from_secs(2);
 /// The server that is in use is tried this much earlier than the others.
 const HEAD_START: Duration = Duration::from_millis(200);
 
@@ -22,24 +22,24 @@ const HEAD_START: Duration = Duration::from_millis(200);
 pub(crate) struct Address {
     servers: Arc<[Config]>,
     tls: MakeRustlsConnect,
+    connect_time: Duration,
+    /// What may explain a failure to connect.
+    warning: Option<Arc<str>>,
     /// The server that all of this node's connections go to.
     current: watch::Sender<usize>,
 }
 
 impl Address {
-    /// An `authority` makes TLS required.
+    /// For the store of a cluster. An `authority` makes TLS required.
     pub fn new(url: &str, authority: Option<&[u8]>) -> Result<Self, String> {
-        let mut url = Url::parse(url)?;
-        let read = |file: &String| std::fs::read(file).map_err(|error| format!("sslrootcert={file}: {error}"));
-        let authority = match authority {
-            Some(pem) => Some(pem.to_vec()),
-            None => url.authority_file.as_ref().map(read).transpose()?,
-        };
-        if authority.is_some() {
-            url.require_tls();
-        }
-        let tls = super::tls::config(url.requires_tls(), authority.as_deref()).map_err(|error| error.to_string())?;
-        Ok(Self { servers: url.servers()?.into(), tls: MakeRustlsConnect::new(tls), current: watch::Sender::new(0) })
+        Self::for_purpose(url, authority, Purpose::Store)
+    }
+
+    pub fn for_purpose(url: &str, authority: Option<&[u8]>, purpose: Purpose) -> Result<Self, String> {
+        let Servers { configs, tls, connect_time, warning } =
+            Servers::new(url, authority, purpose, &|name| std::env::var(name).ok())?;
+        let (tls, current) = (MakeRustlsConnect::new(tls), watch::Sender::new(0));
+        Ok(Self { servers: configs.into(), tls, connect_time, warning: warning.map(Into::into), current })
     }
 
     pub(super) async fn connect(&self) -> Result<Connection, StoreError> {
@@ -71,8 +71,26 @@ impl Address {
     }
 
     async fn connect_to(&self, server: usize) -> Result<Connection, StoreError> {
-        let cannot = |cause: &str| format!("cannot connect to PostgreSQL: {cause}");
-        match timeout(CONNECT_TIME, self.servers[server].connect(self.tls.clone())).await {
+        let cannot = |cause: &str| {
+            let is_untrusted = ["UnknownIssuer", "CaUsedAsEndEntity"].iter().any(|word| cause.contains(word));
+            let trust = "sslrootcert=FILE names its authority, or the certificate itself";
+            let advice = if is_untrusted { Some(trust) } else { self.warning.as_deref() };
+            format!(
+                "cannot connect to PostgreSQL: {cause}{}",
+                advice.map(|advice| format!(" ({advice})")).unwrap_or_default()
+            )
+        };
+        let config = &self.servers[server];
+        let connect = async {
+            match config.connect(self.tls.clone()).await {
+                // Like libpq, it tries again without TLS if that is only preferred.
+                Err(error) if config.get_ssl_mode() == SslMode::Prefer && !may_pass(&error) => {
+                    config.clone().ssl_mode(SslMode::Disable).connect(self.tls.clone()).await.map_err(|_| error)
+                }
+                result => result,
+            }
+        };
+        match timeout(self.connect_time, connect).await {
             Ok(Ok((client, driver))) => Ok(Connection { client, server, driver: tokio::spawn(driver).abort_handle() }),
             Ok(Err(error)) if may_pass(&error) => Err(StoreError::Away(cannot(&describe(&error)))),
             Ok(Err(error)) => Err(StoreError::Failed(cannot(&describe(&error)))),
@@ -93,9 +111,9 @@ impl Address {
     pub(super) fn cancel(&self, connection: Connection) {
         let tls = self.tls.clone();
         tokio::spawn(async move {
-            let _ = timeout(CONNECT_TIME, connection.client.cancel_token().cancel_query(tls)).await;
+            let _ = timeout(CANCEL_TIME, connection.client.cancel_token().cancel_query(tls)).await;
             // A pooler passes the request on only while the connection that it concerns is open.
-            let _ = timeout(CONNECT_TIME, connection.client.check_connection()).await;
+            let _ = timeout(CANCEL_TIME, connection.client.check_connection()).await;
         });
     }
 }

@@ -6,4 +6,6 @@ ALTER TABLE labeld.nodes ADD format integer NOT NULL;
 -- An ephemeral session ends with its owner's lease.
 ALTER TABLE labeld.sessions ADD is_ephemeral boolean NOT NULL DEFAULT false;
 
+-- A table that has no key cannot otherwise be updated in a database that publishes all its tables.
+ALTER TABLE labeld.meta REPLICA IDENTITY FULL;
 UPDATE labeld.meta SET format = 2;

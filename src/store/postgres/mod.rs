@@ -4,10 +4,11 @@ mod address;
 mod error;
 mod lease;
 mod link;
+mod parameters;
+mod password_file;
 mod schema;
 mod select;
-mod tls;
-mod url;
+mod servers;
 
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
@@ -16,7 +17,7 @@ use lease::Lease;
 pub(crate) use lease::Node;
 use link::{Link, Parameters};
 pub(crate) use select::Table;
-pub(crate) use tls::crypto_provider;
+pub(crate) use servers::Purpose;
 use tokio::{runtime::Handle, task::AbortHandle};
 use tokio_postgres::{Row, types::Type};
 

@@ -1,5 +1,6 @@
 """One session: its batches and its labels."""
 
+import os
 import re
 import uuid
 import warnings
@@ -33,6 +34,9 @@ class Session:
         self._client = client
         self.name = name
         self._writer = Writer(id=uuid.uuid4().hex)
+        self._process = os.getpid()
+        # The ids that the last batch has skipped.
+        self.unknown_ids: list[str] = []
         self._labels: dict[str, Label] = {}
         # Unset while the labels are not known.
         self._revision: int | None = None
@@ -83,24 +87,34 @@ class Session:
         id: str | None = None,
         text: str | None = None,
         weight: str | None = None,
+        priority: str | None = None,
         style: str = "",
         replace: bool = False,
     ) -> Delta:
-        """Adds or replaces features. `id`, `text` and `weight` name properties; `replace` removes the rest."""
-        features = features_of(data, Columns(id, text, weight), style, in_degrees=not self.settings.HasField("plane"))
+        """Adds or replaces features. `id` to `priority` name properties; `replace` removes the rest."""
+        features = features_of(
+            data, Columns(id, text, weight, priority), style, in_degrees=not self.settings.HasField("plane")
+        )
         return self.apply(
             [*([Edit(clear=Empty())] if replace else []), *(Edit(upsert=feature) for feature in features)]
         )
 
-    def move(self, points: Mapping[str, tuple[float, float]]) -> Delta:
-        return self.apply(Edit(move=Edit.Move(id=key, point=Point(x=x, y=y))) for key, (x, y) in points.items())
+    def move(self, points: Mapping[str, tuple[float, float]], *, skip_unknown: bool = False) -> Delta:
+        moves = (Edit(move=Edit.Move(id=key, point=Point(x=x, y=y))) for key, (x, y) in points.items())
+        return self.apply(moves, skip_unknown=skip_unknown)
 
     def delete(self, ids: Iterable[str]) -> Delta:
         return self.apply(Edit(delete=key) for key in ([ids] if isinstance(ids, str) else ids))
 
-    def apply(self, edits: Iterable[Edit]) -> Delta:
-        """Applies edits as one batch, exactly once, and returns its delta."""
+    def apply(self, edits: Iterable[Edit], *, skip_unknown: bool = False) -> Delta:
+        """Applies edits as one batch, exactly once, and returns its delta.
+
+        With `skip_unknown`, edits of ids that are not there are left out, and `unknown_ids` lists them.
+        """
         parts, attempts = _parts(edits), 0
+        # Under its parent's name, the batches of a forked process would be taken for repeats.
+        if self._process != os.getpid():
+            self._writer, self._process = Writer(id=uuid.uuid4().hex), os.getpid()
         # Without an answer, nobody knows whether the daemon has seen this number. A new writer then goes on.
         writer, self._writer = self._writer, Writer(id=uuid.uuid4().hex)
         writer.sequence += 1
@@ -108,16 +122,16 @@ class Session:
         def send() -> Answer:
             nonlocal attempts
             attempts += 1
-            return self._send(parts, writer)
+            return self._send(parts, writer, skip_unknown)
 
         try:
             answer = self._client.retry(send)
         except Error as error:
             # The session has forgotten this writer, and so has not applied the batch.
             if error.code == grpc.StatusCode.OUT_OF_RANGE and attempts == 1 and writer.sequence > 1:
-                return self.apply(edit for part in parts for edit in part)
+                return self.apply((edit for part in parts for edit in part), skip_unknown=skip_unknown)
             raise
-        self._writer = writer
+        self._writer, self.unknown_ids = writer, list(answer.unknown_ids)
         if answer.truncated or self._revision != answer.delta.revision - 1:
             self._revision = None
         else:
@@ -161,9 +175,13 @@ class Session:
             if replies is not None:
                 replies.cancel()
 
-    def _send(self, parts: list[list[Edit]], writer: Writer) -> Answer:
+    def _send(self, parts: list[list[Edit]], writer: Writer, skip_unknown: bool) -> Answer:
         requests = (
-            StreamRequest(session=self.name, batch=Batch(edits=part, writer=writer), more=number < len(parts))
+            StreamRequest(
+                session=self.name,
+                batch=Batch(edits=part, writer=writer, skip_unknown=skip_unknown),
+                more=number < len(parts),
+            )
             for number, part in enumerate(parts, start=1)
         )
         answer = Answer()
