@@ -138,7 +138,12 @@ test("twenty screens in two tabs follow a session over plain HTTP", async (t) =>
 test("a screen loses nothing to a refused camera, repeats no old ids, and is not live while its calls hang", async (t) => {
   const daemon = await workplace(t).serve("--memory");
   const statuses = [];
-  const screen = new Screen({ server: daemon.url, sources: [], camera: CAMERA, onStatus: (status) => void statuses.push(status) });
+  const screen = new Screen({
+    server: daemon.url,
+    sources: [],
+    camera: CAMERA,
+    onStatus: (status) => void statuses.push(status),
+  });
   t.after(() => screen.close());
   await screen.settled();
   const [apply, sizes] = [screen.api.apply, []];
