@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use labeld::{
-    Edit, Feature, Point, Preset, Rect, Settings, Space, Viewport,
+    Camera, Edit, Effort, Feature, Marker, Point, Preset, Rect, ScreenCamera, Settings, Size, Space, Viewport,
     client::{Client, Lifetime, Session},
 };
 
@@ -143,14 +143,79 @@ pub async fn endurance() {
     }
 }
 
-/// 10,000 vehicles in a city of about 20 by 20 kilometres, each at ten metres a second.
+pub async fn bytes_for_each_feature() {
+    let (one_zoom, zooms) = (Space::Camera(Camera::new(14.0, 0.0)), Space::Zooms { min: 10, max: 14 });
+    let mut dots = Settings::default();
+    dots.marker = Some(Marker::with_label(4.0));
+    for (what, mut settings, space) in [
+        ("bare rectangles", Settings::default(), one_zoom),
+        ("texts, a style and dots", dots.clone(), one_zoom),
+        ("the same over five zooms", dots, zooms),
+        ("the same with the preset", Preset::Readable.over(Settings::default()), zooms),
+    ] {
+        let (shell, mut rng, is_named) = (Shell::new(), fastrand::Rng::with_seed(1), settings.marker.is_some());
+        let daemon = shell.serve("--memory");
+        (settings.space, settings.effort, settings.styles) =
+            (space, Effort::Fast, [("place".into(), Default::default())].into());
+        let mut session = connect(&daemon).await.session("map");
+        session.create(&settings, Lifetime::Stored).await.unwrap();
+        let mut upsert = |k: u32| {
+            let feature =
+                Feature::new(k.to_string(), 0.68 * rng.f64(), 0.68 * rng.f64()).with_weight(1.0 / (1.0 - rng.f64()));
+            Edit::Upsert(if is_named {
+                feature.with_text(&format!("Place {k}")).with_style("place")
+            } else {
+                feature.with_size(40.0, 10.0)
+            })
+        };
+        let mut resident = Vec::new();
+        for batch in 0..50 {
+            session.apply((2000 * batch..2000 * (batch + 1)).map(&mut upsert)).await.unwrap();
+            resident.push(memory(&daemon, "VmRSS"));
+        }
+        println!("{what}: {:.0} bytes a feature", (resident[49] - resident[4]) * 1e6 / 90_000.0);
+    }
+}
+
+/// A fleet that labels itself and one that is only a source, and a million features in either kind of session.
+pub async fn sources() {
+    for source_only in [false, true] {
+        let (shell, mut rng, mut settings) = (Shell::new(), fastrand::Rng::with_seed(1), Settings::default());
+        let daemon = shell.serve("");
+        (settings.space, settings.source_only) = (Space::Camera(Camera::new(14.0, 0.0)), source_only);
+        let session = connect(&daemon).await.session("map");
+        session.create(&settings, Lifetime::Stored).await.unwrap();
+        let upsert =
+            |k: u32| Edit::Upsert(Feature::new(k.to_string(), 1.2 * rng.f64(), 1.2 * rng.f64()).with_size(50.0, 12.0));
+        let (seconds, _) = send(&session, vec![(0..1_000_000).map(upsert).collect()]).await;
+        println!(
+            "source_only {source_only}: a million features in {seconds:.1} s, at most {:.0} MB",
+            memory(&daemon, "VmHWM")
+        );
+        drive_fleet(source_only).await;
+    }
+}
+
 pub async fn fleet() {
+    drive_fleet(false).await;
+}
+
+/// 10,000 vehicles in a city of about 20 by 20 kilometres, each at ten metres a second. A screen looks at a source.
+async fn drive_fleet(source_only: bool) {
     let (shell, mut rng) = (Shell::new(), fastrand::Rng::with_seed(1));
     let daemon = shell.serve("--memory");
     let mut settings = Preset::Readable.over(Settings::default());
-    settings.space = Space::Zooms { min: 10, max: 16 };
+    (settings.space, settings.source_only) = (Space::Zooms { min: 10, max: 16 }, source_only);
     let session = connect(&daemon).await.session("fleet");
     session.create(&settings, Lifetime::Stored).await.unwrap();
+    if source_only {
+        let (camera, mut screen) = (
+            ScreenCamera::new(Point::new(13.3, 52.5), 14.0, Size { width: 900.0, height: 600.0 }),
+            Settings::default(),
+        );
+        (screen.space, screen.sources) = (Space::Screen(camera), vec!["fleet".into()]);
+        connect(&daemon).await.session("screen/wall").create(&screen, Lifetime::Ephemeral(None)).await.unwrap();
+    }
     let vehicle = |_| (Point::new(13.2 + 0.3 * rng.f64(), 52.4 + 0.18 * rng.f64()), std::f64::consts::TAU * rng.f64());
     let vehicles: Vec<_> = (0..10_000).map(vehicle).collect();
     let upsert = |(k, (start, _)): (usize, &(Point, f64))| {

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a benchmark fails by panicking")]
 
 mod cluster;
+mod costs;
 mod crowd;
 mod daemon;
 mod papers;
@@ -28,7 +29,7 @@ fn rows(name: &str) -> Vec<csv::StringRecord> {
 
 fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let sections: [(&str, &dyn Fn()); 13] = [
+    let sections: [(&str, &dyn Fn()); 16] = [
         ("efforts", &search::efforts),
         ("traces", &search::traces),
         ("threads", &search::threads),
@@ -40,6 +41,9 @@ fn main() {
         ("endurance", &|| runtime.block_on(daemon::endurance())),
         ("fleet", &|| runtime.block_on(daemon::fleet())),
         ("screens", &|| runtime.block_on(screens::all())),
+        ("sources", &|| runtime.block_on(daemon::sources())),
+        ("memory", &|| runtime.block_on(daemon::bytes_for_each_feature())),
+        ("extremes", &costs::all),
         ("papers", &papers::both),
         ("cluster", &|| runtime.block_on(cluster::compare())),
     ];

@@ -43,8 +43,7 @@ pub(super) async fn export(
     let records = all.labels.into_iter().chain(all.hidden.into_iter().map(|feature| Record::new(feature, None)));
     let records: Vec<_> =
         records.map(|record| Record { feature: record.feature.styled(&settings), ..record }).collect();
-    Ok((
-        all.totals,
-        write(&Labels { records: records.iter().collect(), settings: &settings, fonts: &Fonts::default() })?,
-    ))
+    let caveat = write(&Labels { records: records.iter().collect(), settings: &settings, fonts: &Fonts::default() })?;
+    let only_features = "warning: the session is only a source, so these are its features without labels";
+    Ok((all.totals, if settings.source_only { Some(only_features.into()) } else { caveat }))
 }

@@ -1,6 +1,6 @@
 use std::{path::PathBuf, time::Instant};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::{
     flags::{FontFiles, Input, Output, SettingFlags, SolverFlags, Source},
@@ -33,6 +33,7 @@ impl Place {
         let Source { settings, features, mut notes, .. } = self.input.map(&self.file, &self.settings, None, &fonts)?;
         notes.extend(report::estimated(features.iter().filter(|feature| feature.is_estimated()).count()));
         progress.set_message(format!("placing {}", report::count(features.len(), "label")));
+        ensure!(!settings.source_only, "--source-only is for a session that screens read: give it to labeld load");
         fonts.check(&settings)?;
         self.settings.warn_of_unused(&settings);
         self.settings.warn_of_flags_for_edits();

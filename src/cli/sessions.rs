@@ -133,6 +133,7 @@ fn facts(SessionInfo { name, settings, lifetime, revision, totals, .. }: Session
         ),
         ("leader", settings.leader.to_string()),
         ("wrap share", or_none(settings.wrap_share.map(|share| share.to_string()))),
+        ("source only", settings.source_only.to_string()),
         ("kerning", (!settings.no_kerning).to_string()),
         ("seed", settings.seed.to_string()),
     ]

@@ -120,11 +120,7 @@ fn blockers(candidate: &Candidate, track: &Track, id: Names, stands: impl Fn(&Si
             (Some(id), None) => Blocker::Obstacle(id.clone()),
             (Some(id), Some(source)) => Blocker::Obstacle(format!("{source}/{id}").into()),
         };
-        let _ = view.edges(&area, &mut 0, |outline, edge| {
-            blockers.extend(edge.blocks(track).map(|_| named(outline)));
-            Continue(())
-        });
-        blockers.extend(view.swallows(track, &mut 0).map(named));
+        blockers.extend(view.blockers(track).into_iter().map(named));
     });
     if candidate.space.area(candidate).is_some_and(|bounds| !bounds.contains(&area)) {
         blockers.push(Blocker::Frame);

@@ -95,6 +95,7 @@ impl Engine {
 
     pub(crate) fn optimizer(&self, options: SolverOptions) -> Result<Optimizer, Invalid> {
         options.check()?;
+        self.settings.check_has_labels()?;
         let space = self.settings.space;
         options
             .region

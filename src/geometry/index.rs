@@ -1,153 +1,93 @@
 use std::ops::ControlFlow;
 
-use rstar::{AABB, Envelope, RStarInsertionStrategy, RTree, RTreeObject, RTreeParams, SelectionFunction};
-
 use super::{
     Rect,
-    boxes::{Boxes, Edges},
+    rtree::{Edges, Tree, union},
 };
 
-/// Up to this many entries are kept in a plain list.
-const FEW: usize = 768;
-
 /// Single precision halves the tree. Rounding is monotone, so boxes that meet still do.
-type Bounds = AABB<[f32; 2]>;
-
 #[inline]
-fn bounds(rect: &Rect) -> Bounds {
+fn edges(rect: &Rect) -> Edges {
     // The limit keeps the areas that the tree computes finite. The sum makes both zeros one, so equal boxes sort together.
     let narrow = |value: f64| value.clamp(-1e18, 1e18) as f32 + 0.0;
     // What overlaps a kernel whose edges are the wrong way round holds all of it, so one corner will do.
-    let (x1, y1) = (rect.x1.max(rect.x0), rect.y1.max(rect.y0));
-    AABB::from_bounds([narrow(rect.x0), narrow(rect.y0)], [narrow(x1), narrow(y1)])
-}
-
-fn edges(bounds: &Bounds) -> Edges {
-    let ([x0, y0], [x1, y1]) = (bounds.lower(), bounds.upper());
-    [x0, y0, x1, y1]
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Entry<K> {
-    bounds: Bounds,
-    key: K,
-}
-
-impl<K> RTreeObject for Entry<K> {
-    type Envelope = Bounds;
-
-    fn envelope(&self) -> Bounds {
-        self.bounds
-    }
-}
-
-#[derive(Clone, Debug)]
-struct Shape;
-
-impl RTreeParams for Shape {
-    const MIN_SIZE: usize = 4;
-    const MAX_SIZE: usize = 12;
-    /// Reinsertion makes a tidier tree, but costs a live map more than its queries gain.
-    const REINSERTION_COUNT: usize = 0;
-    type DefaultInsertionStrategy = RStarInsertionStrategy;
+    [rect.x0, rect.y0, rect.x1.max(rect.x0), rect.y1.max(rect.y0)].map(narrow)
 }
 
 /// Keys by their boxes. A query finds every key whose box meets the area, and perhaps a few more, in
 /// an order that depends on the index's history: callers test exactly, and sort where order matters.
 #[derive(Clone, Debug)]
-pub(crate) struct Index<K>(Entries<K>);
-
-#[derive(Clone, Debug)]
-enum Entries<K> {
-    List(Boxes<K>),
-    Tree(RTree<Entry<K>, Shape>),
+pub(crate) struct Index<K> {
+    /// With a box around all that it has held since it was built. Unset while it is empty.
+    tree: Option<(Edges, Tree<K>)>,
+    len: usize,
 }
 
 impl<K> Default for Index<K> {
     fn default() -> Self {
-        Self(Entries::List(Boxes::default()))
+        Self { tree: None, len: 0 }
     }
 }
 
 impl<K: Copy + Ord> FromIterator<(Rect, K)> for Index<K> {
     fn from_iter<I: IntoIterator<Item = (Rect, K)>>(entries: I) -> Self {
-        Self::of(entries.into_iter().map(|(rect, key)| Entry { bounds: bounds(&rect), key }).collect())
+        Self::of(entries.into_iter().map(|(rect, key)| (edges(&rect), key)).collect())
     }
 }
 
 impl<K: Copy + Ord> Index<K> {
-    fn of(entries: Vec<Entry<K>>) -> Self {
-        if entries.len() > FEW {
-            return Self(Entries::Tree(RTree::bulk_load_with_params(entries)));
-        }
-        let mut list = Boxes::default();
-        entries.iter().for_each(|entry| list.insert(edges(&entry.bounds), entry.key));
-        Self(Entries::List(list))
-    }
-
-    /// Empties it, and adds to `entries` those that stay.
-    fn drain_into(&mut self, entries: &mut Vec<Entry<K>>, stays: impl Fn(&Entry<K>) -> bool) {
-        let entry = |([x0, y0, x1, y1], key): (Edges, K)| Entry { bounds: AABB::from_corners([x0, y0], [x1, y1]), key };
-        match std::mem::take(self).0 {
-            Entries::List(list) => entries.extend(list.iter().map(entry).filter(stays)),
-            Entries::Tree(tree) => entries.extend(tree.into_iter().filter(stays)),
-        }
-    }
-
-    fn len(&self) -> usize {
-        match &self.0 {
-            Entries::List(list) => list.len(),
-            Entries::Tree(tree) => tree.size(),
-        }
+    fn of(mut entries: Vec<(Edges, K)>) -> Self {
+        let tree = (!entries.is_empty()).then(|| Tree::packed(&mut entries));
+        Self { tree: tree.map(|tree| (tree.envelope(), tree)), len: entries.len() }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.len() == 0
+        self.len == 0
     }
 
     pub fn insert(&mut self, rect: &Rect, key: K) {
-        self.insert_entry(Entry { bounds: bounds(rect), key });
+        self.insert_entry((edges(rect), key));
     }
 
-    fn insert_entry(&mut self, entry: Entry<K>) {
-        match &mut self.0 {
-            Entries::List(list) if list.len() < FEW => list.insert(edges(&entry.bounds), entry.key),
-            Entries::List(_) => {
-                let mut entries = vec![entry];
-                self.drain_into(&mut entries, |_| true);
-                *self = Self::of(entries);
-            }
-            Entries::Tree(tree) => tree.insert(entry),
-        }
+    fn insert_entry(&mut self, (edges, key): (Edges, K)) {
+        let (envelope, tree) = self.tree.get_or_insert_with(|| (edges, Tree::packed(&mut [])));
+        tree.insert(edges, key);
+        *envelope = union(*envelope, edges);
+        self.len += 1;
     }
 
     pub fn remove(&mut self, rect: &Rect, key: K) {
-        self.remove_pile(&[Entry { bounds: bounds(rect), key }]);
+        self.remove_pile(&[(edges(rect), key)]);
     }
 
-    /// Finding one among identical boxes is a linear search, so each pile is searched once.
-    fn remove_pile(&mut self, pile: &[Entry<K>]) {
-        match (&mut self.0, pile) {
-            (Entries::List(list), _) => pile.iter().for_each(|entry| list.remove(edges(&entry.bounds), entry.key)),
-            (Entries::Tree(tree), [entry]) => _ = tree.remove(entry),
-            (Entries::Tree(tree), _) => tree.drain_with_selection_function(Pile(pile)).for_each(drop),
+    /// Removes entries with one box, which are in the order of their keys. Finding one among identical boxes is a linear
+    /// search, so each pile is searched once.
+    fn remove_pile(&mut self, pile: &[(Edges, K)]) {
+        if let Some((_, tree)) = &mut self.tree {
+            self.len -=
+                tree.remove(pile[0].0, pile.len(), &|key| pile.binary_search_by_key(&key, |entry| entry.1).is_ok());
         }
+        self.tree.take_if(|_| self.len == 0);
     }
 
     /// Makes all removals, then all insertions; by a rebuild where that is quicker.
     pub fn update(&mut self, Update { mut gone, mut new }: Update<K>) {
-        if gone.len() + new.len() > 64 + self.len() / 3 {
-            if gone.len() < self.len() {
-                gone.sort_unstable_by_key(|entry| entry.key);
-                self.drain_into(&mut new, |entry| gone.binary_search_by_key(&entry.key, |gone| gone.key).is_err());
+        if gone.len() + new.len() > 16 + self.len / 3 {
+            if let Some((_, tree)) = self.tree.take().filter(|_| gone.len() < self.len) {
+                let mut old = Vec::with_capacity(self.len + new.len());
+                tree.drain_into(&mut old);
+                gone.sort_unstable_by_key(|entry| entry.1);
+                old.retain(|entry| gone.binary_search_by_key(&entry.1, |gone| gone.1).is_err());
+                old.append(&mut new);
+                new = old;
             }
             // Memory is at its fullest while the new tree is built.
-            drop((gone, std::mem::take(self)));
+            drop(gone);
             *self = Self::of(new);
             return;
         }
-        gone.sort_unstable_by_key(|Entry { bounds, key }| (edges(bounds).map(f32::to_bits), *key));
-        gone.chunk_by(|a, b| a.bounds == b.bounds).for_each(|pile| self.remove_pile(pile));
+        gone.sort_unstable_by_key(|(edges, key)| (edges.map(f32::to_bits), *key));
+        gone.chunk_by(|a, b| a.0 == b.0).for_each(|pile| self.remove_pile(pile));
         new.into_iter().for_each(|entry| self.insert_entry(entry));
     }
 
@@ -160,12 +100,13 @@ impl<K: Copy + Ord> Index<K> {
 
     #[inline]
     pub fn try_visit(&self, area: &Rect, mut visit: impl FnMut(K) -> ControlFlow<()>) -> ControlFlow<()> {
-        let area = bounds(area);
-        match &self.0 {
-            Entries::List(list) => list.try_visit(edges(&area), visit),
+        let area @ [x0, y0, x1, y1] = edges(area);
+        match &self.tree {
             // Most searches of the world's other copies end here.
-            Entries::Tree(tree) if !tree.root().envelope().intersects(&area) => ControlFlow::Continue(()),
-            Entries::Tree(tree) => tree.locate_in_envelope_intersecting_int(area, |entry| visit(entry.key)),
+            Some(([left, bottom, right, top], tree)) if x0 <= *right && y0 <= *top && x1 >= *left && y1 >= *bottom => {
+                tree.try_visit(area, &mut visit)
+            }
+            _ => ControlFlow::Continue(()),
         }
     }
 }
@@ -173,8 +114,8 @@ impl<K: Copy + Ord> Index<K> {
 /// What an index is to lose and to gain.
 #[derive(Debug)]
 pub(crate) struct Update<K> {
-    gone: Vec<Entry<K>>,
-    new: Vec<Entry<K>>,
+    gone: Vec<(Edges, K)>,
+    new: Vec<(Edges, K)>,
 }
 
 impl<K> Default for Update<K> {
@@ -189,24 +130,11 @@ impl<K> Update<K> {
     }
 
     pub fn insert(&mut self, rect: &Rect, key: K) {
-        self.new.push(Entry { bounds: bounds(rect), key });
+        self.new.push((edges(rect), key));
     }
 
     pub fn remove(&mut self, rect: &Rect, key: K) {
-        self.gone.push(Entry { bounds: bounds(rect), key });
-    }
-}
-
-/// Selects entries with one box, given in the order of their keys.
-struct Pile<'a, K>(&'a [Entry<K>]);
-
-impl<K: Copy + Ord> SelectionFunction<Entry<K>> for Pile<'_, K> {
-    fn should_unpack_parent(&self, parent: &Bounds) -> bool {
-        parent.contains_envelope(&self.0[0].bounds)
-    }
-
-    fn should_unpack_leaf(&self, leaf: &Entry<K>) -> bool {
-        self.0.binary_search_by_key(&leaf.key, |entry| entry.key).is_ok()
+        self.gone.push((edges(rect), key));
     }
 }
 
@@ -215,26 +143,32 @@ mod tests {
     use super::*;
 
     #[test]
-    fn it_finds_what_a_scan_finds_as_a_list_and_as_a_tree() {
+    fn it_finds_what_a_scan_finds_while_it_grows_and_shrinks() {
         let (mut rng, mut index, mut all) = (fastrand::Rng::with_seed(1), Index::default(), Vec::new());
-        let mut rect = || {
-            let [x, y, width, height] = [40, 40, 6, 6].map(|most| f64::from(rng.u8(..most)));
+        let rect = |rng: &mut fastrand::Rng| {
+            // Every fourth lies in one pile.
+            let most = if rng.u8(..4) == 0 { [1; 4] } else { [90, 90, 6, 6] };
+            let [x, y, width, height] = most.map(|most| f64::from(rng.u8(..most)));
             Rect::new(x, y, x + width, y + height)
         };
-        for key in 0..3 * FEW {
-            all.push((rect(), key));
-            index.insert(&all[all.len() - 1].0, key);
-            if key % 3 == 2 {
-                let (gone, key) = all.swap_remove(key * 7 % all.len());
-                index.remove(&gone, key);
+        for round in 0..1200 {
+            let (mut update, size) = (Update::default(), if round % 150 == 20 { 400 } else { 12 });
+            let (arrivals, departures) = if round < 600 { (size, size / 3) } else { (size / 6, size) };
+            for _ in 0..departures.min(all.len()) {
+                let (gone, key) = all.swap_remove(rng.usize(..all.len()));
+                update.remove(&gone, key);
             }
-            let (area, mut found) = (rect(), Vec::new());
+            for number in 0..arrivals {
+                all.push((rect(&mut rng), (round, number)));
+                update.insert(&all[all.len() - 1].0, (round, number));
+            }
+            index.update(update);
+            let (area, mut found) = (rect(&mut rng), Vec::new());
             index.visit(&area, |key| found.push(key));
             let mut scan: Vec<_> = all.iter().filter(|(other, _)| other.meets(&area)).map(|(_, key)| *key).collect();
             found.sort_unstable();
             scan.sort_unstable();
-            assert_eq!(found, scan);
+            assert_eq!((found, index.len), (scan, all.len()));
         }
-        assert!(matches!(index.0, Entries::Tree(_)));
     }
 }

@@ -1,20 +1,22 @@
 //! Rectangles, the tracks that they slide on, outlines, Web Mercator and a spatial index.
 
-mod boxes;
 mod curve;
 mod index;
 mod lens;
 pub mod mercator;
 mod outline;
+mod path;
 mod perspective;
 mod pile;
 mod rect;
+mod rtree;
 mod track;
 
 pub(crate) use curve::z_curve;
 pub(crate) use index::{Index, Update};
 pub(crate) use lens::Lens;
 pub(crate) use outline::Edge;
+pub(crate) use path::{Path, Run};
 pub(crate) use perspective::Perspective;
 pub(crate) use pile::pile_of;
 pub(crate) use rect::{Axis, Span};

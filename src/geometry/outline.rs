@@ -17,6 +17,15 @@ impl Edge {
         Self { from: self.from.plus(by), to: self.to.plus(by), radius: self.radius }
     }
 
+    /// From a point to its middle line.
+    pub fn distance(&self, point: Point) -> f64 {
+        let (along, apart) = (self.to.minus(self.from), point.minus(self.from));
+        let share =
+            (apart.x * along.x + apart.y * along.y) / (along.x * along.x + along.y * along.y).max(f64::MIN_POSITIVE);
+        let Point { x, y } = apart.minus(along.times(share.clamp(0.0, 1.0)));
+        (x * x + y * y).sqrt()
+    }
+
     /// How far to the left of it a point lies, times its length.
     #[inline]
     fn side(&self, point: Point) -> f64 {

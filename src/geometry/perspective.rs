@@ -1,6 +1,6 @@
 //! MapLibre's camera: from Web Mercator's unit square to the pixels of a screen, with y upward from its lower edge.
 
-use super::{Point, Rect, mercator};
+use super::{Edge, Point, Rect, mercator};
 
 /// How far the eye is from the middle of the map, in heights of the screen.
 const EYE: f64 = 1.5;
@@ -82,6 +82,18 @@ impl Perspective {
             limit => a.plus(b.minus(a).times((limit - depth_a) / (depth_b - depth_a))),
         };
         Some([clipped(a, depth_a), clipped(b, depth_b)].map(|end| self.on_screen(end)))
+    }
+
+    /// A thick line in pixels that holds one on the ground as it is drawn. Unset unless all of that is before the eye.
+    pub fn project_thick_line(&self, line: &Edge) -> Option<Edge> {
+        let (ends, radius) = ([line.from, line.to].map(|end| self.ground(end)), line.radius * self.world);
+        let (near, far) =
+            (self.depth(ends[0].y.min(ends[1].y) - radius), self.depth(ends[0].y.max(ends[1].y) + radius));
+        // A step on the ground is drawn at most so many times as long. Off the middle, a step ahead also leads inward.
+        let aside = ends[0].x.abs().max(ends[1].x.abs()) + radius;
+        let stretch = 1.0 / near + (aside * self.lean / self.eye + (self.rise - near).max(0.0)) / (near * near);
+        let [from, to] = ends.map(|end| self.on_screen(end));
+        (near >= CLIP[0] && far <= CLIP[1]).then_some(Edge { from, to, radius: radius * stretch })
     }
 
     /// How far ahead the ground under a row of pixels is, but no farther than at a depth.

@@ -161,6 +161,9 @@ pub struct Settings {
     /// Whether texts are measured without kerning and ligatures, which is how MapLibre draws the texts of tiles.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub no_kerning: bool,
+    /// Whether the session only keeps its features for screens to label, and places nothing itself.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub source_only: bool,
 }
 
 impl Default for Settings {
@@ -195,6 +198,7 @@ impl Default for Settings {
             leader: 0.0,
             wrap_share: None,
             no_kerning: false,
+            source_only: false,
         }
     }
 }
@@ -228,8 +232,20 @@ impl Settings {
                            use it at a single zoom, or on a screen of this session";
             return Err(Invalid::new("leader", problem));
         }
+        if self.source_only && (self.space.is_screen() || !self.space.is_geographic()) {
+            return Err(Invalid::new(
+                "source_only",
+                "needs a camera or a zoom range, as every source of a screen does",
+            ));
+        }
         self.check_screen()?;
         check_time_to_live(self.time_to_live)
+    }
+
+    /// Refuses a request for labels if the session places none.
+    pub(crate) fn check_has_labels(&self) -> Result<(), Invalid> {
+        let problem = "is set, so this session places no labels: open a screen on it, or ask for its features with include_hidden";
+        if self.source_only { Err(Invalid::new("settings.source_only", problem)) } else { Ok(()) }
     }
 
     fn check_screen(&self) -> Result<(), Invalid> {
@@ -317,7 +333,7 @@ impl Settings {
     /// Whether labels that are valid under these settings are valid under `other`.
     pub(crate) fn same_geometry(&self, other: &Self) -> bool {
         let lengths = |s: &Self| [s.gap, s.padding, s.repeat_distance, s.clearance, s.spacing, s.leader];
-        let switches = |s: &Self| [s.gap_from_marker, s.has_fractions(), s.has_active_ranges()];
+        let switches = |s: &Self| [s.gap_from_marker, s.has_fractions(), s.has_active_ranges(), s.source_only];
         (self.space, &self.positions, self.frame, self.marker, lengths(self), switches(self))
             == (other.space, &other.positions, other.frame, other.marker, lengths(other), switches(other))
     }

@@ -34,8 +34,17 @@ impl Settings {
     pub fn unused(&self, sources: &[Option<Self>]) -> Vec<UnusedSetting> {
         let mut unused = Vec::new();
         let mut add = |field: String, reason: String| unused.push(UnusedSetting { field, reason });
-        if self.continuous && !matches!(self.space, Space::Zooms { min, max } if min < max) {
+        if self.continuous && !self.source_only && !matches!(self.space, Space::Zooms { min, max } if min < max) {
             add("continuous".into(), "has no effect without a range of zooms".into());
+        }
+        if self.source_only {
+            let placing = set_otherwise!(
+                self, Self::default(), positions preferred stability effort seed gap padding frame repeat_distance clearance spacing
+                precedence continuous gap_from_marker hysteresis leader
+            );
+            for field in placing {
+                add(field.into(), "has no effect in a session that is only a source: set it on the screen".into());
+            }
         }
         for (number, (name, source)) in self.sources.iter().zip(sources).enumerate() {
             let Some(source) = source else { continue };

@@ -109,6 +109,9 @@ pub(super) async fn locate(State(base): State<Base>, request: Request, next: Nex
 async fn open(daemon: &Daemon, grant: Grant, name: &str) -> Result<Arc<Session>, Status> {
     let session = daemon.open(&grant, Access::Read, name).await?;
     let problem = match session.head().settings.space {
+        _ if session.head().settings.source_only => {
+            "a session that is only a source has no labels, and so no tiles: open a screen on it"
+        }
         Space::Plane | Space::Screen(_) => "only a session in longitude and latitude has tiles, and no screen does",
         Space::Camera(camera) if camera.bearing % 360.0 != 0.0 => {
             "the session's camera is turned, and its labels would overlap in tiles, which have north up: open a screen on it"

@@ -73,7 +73,11 @@ impl Need {
 
 /// Active ranges take about as much as three levels, however long the range.
 fn levels(settings: &Settings) -> usize {
-    if settings.has_active_ranges() { 3 } else { settings.space.levels().len() }
+    match settings {
+        _ if settings.source_only => 0,
+        _ if settings.has_active_ranges() => 3,
+        _ => settings.space.levels().len(),
+    }
 }
 
 /// Whether features have a marker that they do not bring themselves.

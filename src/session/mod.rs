@@ -197,6 +197,7 @@ impl Session {
 
     pub async fn explain(self: &Arc<Self>, id: Id, zoom: Option<f64>) -> Result<Explanation, Error> {
         zoom.iter().try_for_each(|&zoom| Invalid::unless_in("zoom", zoom, 0.0, 30.0))?;
+        self.head().settings.check_has_labels()?;
         self.refresh().await?;
         self.call(move |engine| (engine.explain(&id, zoom).ok_or(Error::NoFeature(id)), None)).await?
     }

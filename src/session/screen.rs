@@ -123,7 +123,9 @@ impl Screen {
     fn follow(&self, ground: &mut Option<Rect>, settings: &Settings) {
         let Space::Screen(camera) = settings.space else { return };
         let seen = camera.perspective().footprint();
-        if ground.is_none_or(|ground| !ground.contains(&seen) || ground.width() > 3.0 * seen.width()) {
+        // A wide line may reach into the view from outside.
+        let with_surroundings = seen.grown(seen.width() / 16.0, seen.height() / 16.0);
+        if ground.is_none_or(|ground| !ground.contains(&with_surroundings) || ground.width() > 3.0 * seen.width()) {
             let wider = seen.grown(seen.width() / 4.0, seen.height() / 4.0);
             let old = ground.replace(wider);
             self.sources.iter().for_each(|source| source.listen(&self.is_stale, old, Some(wider)));

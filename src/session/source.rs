@@ -15,6 +15,7 @@ use parking_lot::{Mutex, RwLock};
 use super::{
     Session,
     replica::{Replica, Tidings},
+    view::View,
 };
 use crate::engine::{self, SourceView};
 use crate::geometry::{Index, Point, Rect, mercator};
@@ -36,6 +37,8 @@ struct Audience {
     grounds: Index<usize>,
     flags: HashMap<usize, Arc<AtomicBool>>,
     last_edit: Option<Instant>,
+    /// The version of the source's index up to which they have heard of its obstacles.
+    obstacles_announced: u64,
 }
 
 pub(crate) struct Source {
@@ -83,7 +86,7 @@ impl Source {
 
     pub fn attach(self: &Arc<Self>, session: Arc<Session>) {
         session.feed.lock().source = Arc::downgrade(self);
-        session.view.read().source_view();
+        View::index_for_screens(&session.view);
         self.replace(Supply::Local(session));
     }
 
@@ -105,14 +108,20 @@ impl Source {
             Supply::Missing | Supply::Local(_) => return,
         };
         tidings.measure(Some(&settings), fonts);
-        let Supply::Replica(replica) = &mut *self.supply.write() else { return };
-        self.announce(&replica.advance(tidings));
+        let delta = match &mut *self.supply.write() {
+            Supply::Replica(replica) => replica.advance(tidings),
+            Supply::Missing | Supply::Local(_) => return,
+        };
+        self.announce(&delta);
     }
 
     fn replace(&self, supply: Supply) {
         let old = std::mem::replace(&mut *self.supply.write(), supply);
         if !matches!((&old, &*self.supply.read()), (Supply::Missing, Supply::Missing)) {
-            self.audience.lock().stir_all();
+            let (_, version) = self.obstacle_changes(u64::MAX);
+            let mut audience = self.audience.lock();
+            audience.obstacles_announced = version;
+            audience.stir_all();
         }
     }
 
@@ -131,11 +140,27 @@ impl Source {
         self.audience.lock().last_edit.is_some_and(|time| time.elapsed() < RECENT)
     }
 
+    /// The ground on which obstacles have changed after a version of the index, and its present version.
+    fn obstacle_changes(&self, after: u64) -> (Vec<Rect>, u64) {
+        let mut changes = (Vec::new(), 0);
+        engine::Source::read(self, &mut |view| {
+            changes = (view.index.obstacle_changes(after).collect(), view.index.version)
+        });
+        changes
+    }
+
     /// Tells the screens that a delta may concern. Where the source puts its own labels is nothing to them.
     pub(super) fn announce(&self, delta: &Delta) {
+        if !delta.obstacles.is_empty() {
+            let announced = self.audience.lock().obstacles_announced;
+            let (grounds, version) = self.obstacle_changes(announced);
+            let mut audience = self.audience.lock();
+            audience.obstacles_announced = version;
+            grounds.iter().for_each(|ground| audience.stir(ground));
+        }
         let mut audience = self.audience.lock();
         // Past this many changes, telling all screens costs less than finding out which.
-        if delta.settings.is_some() || !delta.obstacles.is_empty() || delta.changes.len() > 64 * audience.flags.len() {
+        if delta.settings.is_some() || delta.changes.len() > 64 * audience.flags.len() {
             return audience.stir_all();
         }
         audience.last_edit = Some(Instant::now());
@@ -144,8 +169,7 @@ impl Source {
             for place in old.into_iter().chain(new).filter(|_| old != new).flat_map(|feature| feature.anchors()) {
                 let unit = mercator::project(place);
                 for turns in [-1.0, 0.0, 1.0] {
-                    let point = Point::new(unit.x.rem_euclid(1.0) + turns, unit.y);
-                    audience.grounds.visit(&point.into(), |key| audience.flags[&key].store(true, Ordering::SeqCst));
+                    audience.stir(&Point::new(unit.x.rem_euclid(1.0) + turns, unit.y).into());
                 }
             }
         }
@@ -153,6 +177,10 @@ impl Source {
 }
 
 impl Audience {
+    fn stir(&self, ground: &Rect) {
+        self.grounds.visit(ground, |key| self.flags[&key].store(true, Ordering::SeqCst));
+    }
+
     fn stir_all(&mut self) {
         self.last_edit = Some(Instant::now());
         self.flags.values().for_each(|flag| flag.store(true, Ordering::SeqCst));
@@ -162,10 +190,10 @@ impl Audience {
 impl Drop for Source {
     /// The index for screens would otherwise be kept up for nobody.
     fn drop(&mut self) {
-        if let Supply::Local(session) = self.supply.get_mut()
-            && let Some(mut view) = session.view.try_write()
-        {
-            view.source_index.take();
+        if let Supply::Local(session) = self.supply.get_mut() {
+            // It is freed only once the lock has been given back.
+            let index = session.view.try_write().and_then(|mut view| view.source_index.take());
+            drop(index);
         }
     }
 }

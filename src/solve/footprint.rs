@@ -77,7 +77,8 @@ fn push_decomposed(code_point: u32, all: &mut Vec<u32>) {
 /// The style of a feature, as far as it decides what the feature collides with.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct CollisionGroup {
-    name: u64,
+    /// The hash of the style's name.
+    pub name: u64,
     /// Unset if the style ignores nothing.
     ignores: Option<Arc<Style>>,
     /// How much farther than usual its labels keep from other markers. With clearance, a label that may lie far from its

@@ -295,6 +295,7 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
         leader: given.leader,
         wrap_share: given.wrap_share,
         no_kerning: given.no_kerning,
+        source_only: given.source_only,
     };
     settings.check()?;
     Ok(settings)
@@ -349,7 +350,8 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
             styles,
             leader,
             wrap_share,
-            no_kerning
+            no_kerning,
+            source_only
         );
     }
     settings(merged, limits).within("settings")

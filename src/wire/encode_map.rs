@@ -220,6 +220,7 @@ impl From<&Settings> for pb::Settings {
             leader: settings.leader,
             wrap_share: settings.wrap_share,
             no_kerning: settings.no_kerning,
+            source_only: settings.source_only,
         }
     }
 }

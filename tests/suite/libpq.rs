@@ -56,8 +56,10 @@ async fn certificates_that_the_manual_makes_are_checked_as_psql_does() {
     let (shell, (_, name)) = (Shell::new(), new_database().await);
     let daemon = shell.serve("--memory");
     let script = "openssl req -new -x509 -nodes -out own.crt -keyout own.key -subj /CN=localhost &&
+        openssl req -new -x509 -nodes -out root.crt -keyout root.key -subj /CN=root &&
+        cat own.crt root.crt > roots.crt &&
         openssl req -new -nodes -out old.csr -keyout old.key -subj /CN=localhost &&
-        openssl x509 -req -in old.csr -CA own.crt -CAkey own.key -CAcreateserial -out old.crt";
+        openssl x509 -req -in old.csr -CA root.crt -CAkey root.key -CAcreateserial -out old.crt";
     run(Command::new("sh").args(["-c", script]).current_dir(shell.path())).unwrap();
     let connects = |host: &str, parameters: &str| {
         let url = format!(
@@ -80,9 +82,9 @@ async fn certificates_that_the_manual_makes_are_checked_as_psql_does() {
         serve(certificate);
         let outcomes = [
             connects("localhost", "sslmode=prefer"),
-            connects("localhost", "sslmode=verify-full&sslrootcert=own.crt"),
-            connects("127.0.0.1", "sslmode=verify-ca&sslrootcert=own.crt"),
-            connects("127.0.0.1", "sslmode=verify-full&sslrootcert=own.crt"),
+            connects("localhost", "sslmode=verify-full&sslrootcert=roots.crt"),
+            connects("127.0.0.1", "sslmode=verify-ca&sslrootcert=roots.crt"),
+            connects("127.0.0.1", "sslmode=verify-full&sslrootcert=roots.crt"),
             connects("localhost", &format!("sslmode=verify-ca&sslrootcert={}", setting("TEST_POSTGRES_CA"))),
         ];
         serve("none");

@@ -40,17 +40,19 @@ enum Extra {
     ShortTexts,
     Leaders,
     MustShow,
+    /// The session stops placing labels, and begins again.
+    SourceOnly,
     /// These are only for screens.
     Cap,
     Panels,
     Rest,
 }
 
-const EXTRAS: [Extra; 23] = {
+const EXTRAS: [Extra; 24] = {
     use Extra::*;
     [
         Gap, Padding, Frame, Markers, Obstacles, Pins, Repeats, Anchors, Solvers, Updates, Clearance, Spacing,
-        Precedence, Hysteresis, Styles, Symbols, Groups, ShortTexts, Leaders, MustShow, Cap, Panels, Rest,
+        Precedence, Hysteresis, Styles, Symbols, Groups, ShortTexts, Leaders, MustShow, SourceOnly, Cap, Panels, Rest,
     ]
 };
 
@@ -234,7 +236,14 @@ impl Game {
 
     fn obstacle(&mut self) -> Obstacle {
         let (x, y) = (self.rng.f64() * 180.0, self.rng.f64() * 100.0);
-        match self.rng.u8(..3) {
+        let (round, phase) = (self.rng.bool(), self.rng.f64() * 6.0);
+        let on_arc = |k: u8| {
+            self.place(x + 30.0 * (phase + f64::from(k) / 8.0).cos(), y + 20.0 * (phase + f64::from(k) / 8.0).sin())
+        };
+        let arc: Vec<_> = (0..40).map(on_arc).collect();
+        match self.rng.u8(..4) {
+            3 if round => Obstacle::Polygon(vec![arc]),
+            3 => Obstacle::Line { points: arc, width: 3.0 },
             0 => Obstacle::Rect(self.area(x, y, x + 30.0, y + 20.0)),
             1 => Obstacle::Line {
                 points: vec![self.place(x, y), self.place(x + 50.0, y + 30.0), self.place(x + 20.0, y + 60.0)],
@@ -259,6 +268,11 @@ impl Game {
             Space::Camera(_) if self.rng.u8(..8) == 0 => return Edit::SetCamera(self.camera()),
             Space::Screen(camera) if self.rng.u8(..4) == 0 => return Edit::SetScreen(self.next_screen(camera)),
             _ => {}
+        }
+        if !matches!(self.kind, Kind::Plane | Kind::Screen) && self.sometimes(Extra::SourceOnly, 20) {
+            let mut settings = self.engine.settings().clone();
+            settings.source_only = !settings.source_only;
+            return Edit::SetSettings(settings.into());
         }
         match self.rng.u8(..10) {
             _ if is_known && self.sometimes(Extra::Pins, 6) => match self.rng.u8(..3) {
@@ -390,6 +404,7 @@ impl Game {
                 matches!(settings.space, Space::Zooms { .. }) && (settings.continuous || settings.precedence.is_some());
             assert!(
                 deltas.is_ok()
+                    || settings.source_only
                     || solver == Solver::Force
                     || (looks_ahead && (solver != Solver::Anneal || options.spread))
             );

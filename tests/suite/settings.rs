@@ -67,7 +67,7 @@ fn shops(kind: Kind, step: u64) -> Vec<Edit> {
             .with_text(&format!("Tavern AV{}", k % 40))
             .with_weight(rng.u8(1..10).into())
             .with_marker((k % 5 == 0).then_some(Marker::with_label(4.0)))
-            .with_style("shop")
+            .with_style(if k % 2 == 0 { "shop" } else { "" })
     }))
 }
 
@@ -96,8 +96,9 @@ fn film(kind: Kind, settings: &Settings) -> Vec<Vec<String>> {
 #[test]
 fn the_table_lists_every_setting() {
     let settings = serde_json::to_value(Settings::default()).unwrap();
-    let is_listed =
-        |name: &&String| ["space", "sources"].contains(&name.as_str()) || table().iter().any(|row| row.0 == *name);
+    let is_listed = |name: &&String| {
+        ["space", "sources", "source_only"].contains(&name.as_str()) || table().iter().any(|row| row.0 == *name)
+    };
     assert_eq!(settings.as_object().unwrap().keys().find(|name| !is_listed(name)), None);
 }
 

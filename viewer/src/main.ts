@@ -33,17 +33,19 @@ function choose(): void {
   stage?.choose({ isMapLibre, hasLeaders: leaders.checked });
 }
 
-/** The first chunk of a session's labels, at its lowest zoom. */
+/** The first chunk of a session's labels at its lowest zoom, or of the features of one that is only a source. */
 async function sample(session: string): Promise<change.Delta | undefined> {
-  const space = (await api.getSession({ session })).session?.settings?.space;
-  const [stop, viewport] = [new AbortController(), { zoom: space?.case === "zooms" ? space.value.min : undefined }];
+  const settings = (await api.getSession({ session })).session?.settings;
+  const space = settings?.space;
+  const viewport = { zoom: space?.case === "zooms" ? space.value.min : undefined, includeHidden: settings?.sourceOnly };
+  const stop = new AbortController();
   const first = await api.query({ session, viewport }, { signal: stop.signal })[Symbol.asyncIterator]().next();
   stop.abort();
   return first.value?.delta;
 }
 
 /** Looks at a zoom and a place, with a bearing and a pitch, or else at where the first labels are. */
-function frame(chart: Chart, { labels, settings }: change.Delta, [zoom, x, y, bearing = 0, pitch = 0]: number[]): void {
+function frame(chart: Chart, { labels, hidden, settings }: change.Delta, [zoom, x, y, bearing = 0, pitch = 0]: number[]): void {
   if (zoom !== undefined && x !== undefined && y !== undefined && Number.isFinite(zoom + x + y + bearing + pitch)) {
     map.jumpTo({
       zoom: zoom - chart.zoomShift,
@@ -55,6 +57,7 @@ function frame(chart: Chart, { labels, settings }: change.Delta, [zoom, x, y, be
   }
   const bounds = new LngLatBounds();
   for (const { anchor } of labels) if (anchor) bounds.extend(chart.place(anchor));
+  for (const { point } of hidden) if (point) bounds.extend(chart.place(point));
   const space = settings?.space;
   if (!bounds.isEmpty()) map.fitBounds(bounds, { padding: 40, maxZoom: chart.isPlane ? 12 : 16, animate: false });
   if (space?.case === "zooms") map.setZoom(Math.max(map.getZoom(), space.value.min));

@@ -82,7 +82,7 @@ export class Stage {
     this.control = new Labeld({
       ...connection,
       sources: [this.session],
-      settings: { ...this.settings, leader, panels: panels(), timeToLive: undefined },
+      settings: { ...this.settings, leader, panels: panels(), timeToLive: undefined, sourceOnly: false },
       onStatus: ({ error }) => {
         const wasFailing = this.isScreenFailing;
         this.isScreenFailing = error !== undefined;

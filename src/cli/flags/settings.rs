@@ -95,6 +95,10 @@ pub(crate) struct SettingFlags {
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
     no_kerning: Option<bool>,
+    /// Have a session only keep its features for screens, and place no labels itself
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    source_only: Option<bool>,
     /// In a session, remove a feature this long after its last edit
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     time_to_live: Option<Duration>,
@@ -138,7 +142,7 @@ fn differences(old: &Settings, new: &Settings) -> Vec<&'static str> {
     let names = compared! {
         space positions preferred stability effort seed gap padding frame marker repeat_distance font_size max_text_width
         time_to_live clearance spacing precedence continuous gap_from_marker size_by_weight hysteresis sources panels
-        max_labels rest styles leader wrap_share no_kerning
+        max_labels rest styles leader wrap_share no_kerning source_only
     };
     names.into_iter().flatten().collect()
 }
@@ -183,6 +187,7 @@ impl SettingFlags {
             leader: self.leader.unwrap_or(base.leader),
             wrap_share: self.wrap_share.or(base.wrap_share),
             no_kerning: self.no_kerning.unwrap_or(base.no_kerning),
+            source_only: self.source_only.unwrap_or(base.source_only),
             ..base
         };
         settings.check().map_err(|fault| anyhow!("the setting {fault}"))?;

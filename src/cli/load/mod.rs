@@ -125,7 +125,8 @@ impl Load {
             progress.set_message(format!("placing {}", report::count(source.features.len(), "label")));
             self.merge(&session, existing, source).await?
         };
-        let mut totals = session.info().await?.totals;
+        let client::SessionInfo { mut totals, settings, .. } = session.info().await?;
+        notes.extend(settings.source_only.then(|| "the session is only a source, and screens label it".into()));
         if let Some(write) = write {
             let caveat;
             (totals, caveat) = export(&session, write).await?;

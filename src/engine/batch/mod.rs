@@ -112,6 +112,9 @@ impl Engine {
             };
         }
         self.empty_spaces();
+        if settings.source_only {
+            (0..self.records.end()).for_each(|slot| self.relabel(slot, None));
+        }
         let levels = settings.space.levels();
         let stray = self.records.iter().filter_map(|(slot, record)| Some((slot, record.placed()?)));
         for (slot, label) in stray.filter(|(_, label)| !levels.contains(&label.min_zoom)).collect::<Vec<_>>() {

@@ -66,7 +66,7 @@ impl Engine {
     }
 
     pub(super) fn reindex_screen(&mut self) {
-        let index = SourceIndex::new(&self.without_borrowed(), &self.obstacles, self.settings.frame);
+        let index = SourceIndex::new(self.without_borrowed().iter(), &self.obstacles, self.settings.frame);
         if let Some(screen) = &mut self.screen {
             screen.replace_index(index);
         }

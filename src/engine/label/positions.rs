@@ -177,7 +177,7 @@ impl Site {
 
     pub fn has(&self, variant: Variant) -> bool {
         self.wants_label()
-            && self.anchors().contains(&variant.anchor)
+            && self.anchors().contains(&{ variant.anchor })
             && usize::from(variant.text) <= self.short_texts().len()
     }
 

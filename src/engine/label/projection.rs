@@ -102,12 +102,16 @@ impl Projection<'_> {
             is_inherited: false,
             is_centred: rules.has_active_ranges,
             place: None,
-            extra: (extra != Extra::default()).then(|| Box::new(extra)),
+            extra: extra.shared(),
         };
         if settings.clearance > 0.0 {
             let excess = self.excess_distance(&site);
-            let extra = site.extra.get_or_insert_default();
-            extra.group.marker_margin = (excess - extra.added_margin).max(0.0);
+            let margin = (excess - site.extra.as_ref().map_or(0.0, |extra| extra.added_margin)).max(0.0);
+            if margin > 0.0 {
+                let mut extra = site.extra.as_deref().cloned().unwrap_or_default();
+                extra.group.marker_margin = margin;
+                site.extra = extra.shared();
+            }
         }
         (site.wants_label() || site.mark_bounds(rules).next().is_some()).then_some(site)
     }

@@ -1,10 +1,10 @@
 //! A feature as one layer sees it.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use super::steps::Step;
 use crate::geometry::{Point, Rect, Size};
-use crate::model::{Feature, Label, Pin, Positions, Slot};
+use crate::model::{Feature, Label, Pin, Positions, Shared, Slot};
 use crate::solve::{Base, CollisionGroup, Text};
 
 /// The share of its weight that a label loses at the end of the longest leader line.
@@ -25,8 +25,9 @@ pub(in crate::engine) fn rank_of(feature: &Feature) -> Rank {
     (tier(feature.pin(), feature.tier()), feature.weight().abs().to_bits())
 }
 
-/// One way of labelling a site.
+/// One way of labelling a site. It is packed, so that a place needs no padding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(Rust, packed(2))]
 pub(in crate::engine) struct Variant {
     /// 0 for the whole text, and 1 for the first of the short texts.
     pub text: u8,
@@ -113,6 +114,20 @@ pub(super) struct Extra {
     pub is_later: bool,
 }
 
+impl Extra {
+    /// Sites that look alike point to one copy. Unset for a plain site.
+    pub fn shared(self) -> Option<Arc<Self>> {
+        thread_local!(static EXTRAS: Shared<Extra> = const { Shared::new() });
+        let has_short_texts = self.fallbacks.as_ref().is_some_and(|fallbacks| !fallbacks.short_texts.is_empty());
+        if self.text.is_some() || self.pin.is_some() || has_short_texts || !self.more_anchors.is_empty() {
+            return Some(Arc::new(self));
+        }
+        let lengths = [self.symbol.map_or(0.0, |symbol| symbol.x1), self.group.marker_margin, self.spacing];
+        let key = (self.group.name, lengths.map(f64::to_bits), self.must_show, self.is_later, self.fallbacks.is_some());
+        (self != Self::default()).then(|| EXTRAS.with(|extras| extras.copy_of(key, self)))
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(in crate::engine) struct Site {
     pub(super) location: Point,
@@ -126,7 +141,7 @@ pub(in crate::engine) struct Site {
     /// With active ranges, shapes are measured from their anchor, so that they are the same at all zooms.
     pub(super) is_centred: bool,
     pub place: Option<Place>,
-    pub(super) extra: Option<Box<Extra>>,
+    pub(super) extra: Option<Arc<Extra>>,
 }
 
 impl Site {
@@ -212,8 +227,8 @@ impl Site {
     /// Moves its anchors, and hides its label.
     pub fn relocate(&mut self, locations: &[Point]) {
         (self.location, self.place) = (locations[0], None);
-        if let Some(extra) = &mut self.extra {
-            extra.more_anchors.copy_from_slice(&locations[1..]);
+        if let Some(extra) = self.extra.as_mut().filter(|_| locations.len() > 1) {
+            Arc::make_mut(extra).more_anchors.copy_from_slice(&locations[1..]);
         }
     }
 
@@ -299,7 +314,9 @@ impl Site {
 
     /// Whether the two differ in nothing but their first anchors, their weights and their labels' places.
     pub fn is_like(&self, other: &Self) -> bool {
-        (self.size, self.priority, self.lowest, &self.extra) == (other.size, other.priority, other.lowest, &other.extra)
+        let is_shared = self.extra.as_ref().zip(other.extra.as_ref()).is_some_and(|(a, b)| Arc::ptr_eq(a, b));
+        (self.size, self.priority, self.lowest) == (other.size, other.priority, other.lowest)
+            && (is_shared || self.extra == other.extra)
     }
 
     /// What a variant keeps clear whichever position it takes.

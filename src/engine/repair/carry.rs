@@ -87,6 +87,7 @@ impl Disturbance {
             self.relieved.append(&mut shown);
         }
         draft.notes.freed.extend(left);
+        draft.notes.has_new_terrain = true;
     }
 
     pub fn carry_sites(&mut self, draft: &mut Draft, changes: impl Iterator<Item = SiteChange>) {

@@ -61,6 +61,8 @@ pub(in crate::engine) struct Notes {
     pub(super) freed: Vec<Influence>,
     /// The labels that must show, and whose surroundings have changed.
     pub(super) to_force: Vec<Slot>,
+    /// Whether an obstacle has changed since they were last placed.
+    pub(super) has_new_terrain: bool,
 }
 
 impl Notes {

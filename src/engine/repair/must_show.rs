@@ -10,7 +10,7 @@ use crate::engine::{
     label::{Place, Site, Standing, Variant},
     room::{Candidate, Influence, Vicinity, stop_if},
 };
-use crate::geometry::{Lens, Rect, Track};
+use crate::geometry::{Lens, Rect, Track, pile_of};
 use crate::model::{Label, Slot};
 
 /// A label stays where it is until it covers this many times as much as it might.
@@ -55,6 +55,9 @@ pub(in crate::engine) fn force(draft: &mut Draft, previous: &dyn Fn(Slot) -> Opt
     slots.retain(|&slot| {
         draft.rules().is_highest() && draft.is_hidden(slot) && draft.site(slot).is_some_and(Site::must_show)
     });
+    if !std::mem::take(&mut draft.notes.has_new_terrain) {
+        leave_piles_alone(draft, &mut slots);
+    }
     draft.sort_by_rank(&mut slots);
     slots.dedup();
     for slot in slots {
@@ -67,6 +70,23 @@ pub(in crate::engine) fn force(draft: &mut Draft, previous: &dyn Fn(Slot) -> Opt
             draft.notes.origins.insert_if_absent(slot, || Origin::Hidden);
         }
     }
+}
+
+/// Drops the labels that are forced already, have not changed, and lie in a pile. No place would be better for them.
+fn leave_piles_alone(draft: &Draft, slots: &mut Vec<Slot>) {
+    slots.sort_unstable();
+    slots.dedup();
+    if slots.len() <= PILE {
+        return;
+    }
+    let pile = |slot: Slot| {
+        let is_settled = draft.notes.origins.get(slot).is_none() && draft.layer().forced(slot).is_some();
+        draft.site(slot).filter(|_| is_settled).map(|site| pile_of(site.location(0), site.size))
+    };
+    let mut piles: Vec<_> = slots.iter().map(|&slot| (pile(slot), slot)).collect();
+    piles.sort_unstable();
+    let is_open = |members: &&[(Option<u64>, Slot)]| members[0].0.is_none() || members.len() <= PILE;
+    *slots = piles.chunk_by(|a, b| a.0 == b.0).filter(is_open).flatten().map(|&(_, slot)| slot).collect();
 }
 
 fn least_costly(draft: &Draft, slot: Slot, previous: Option<Label>) -> Option<Place> {

@@ -141,19 +141,9 @@ impl<'a> Candidate<'a> {
             tracks = tracks.iter().filter_map(|track| track.inside(&area)).collect();
         }
         self.space.terrains(self, &mut |view| {
-            let view = view.for_group(self.site.group());
-            if view.terrain.is_empty() {
-                return;
+            if !view.terrain.is_empty() {
+                self.layer.count_work(view.for_group(self.site.group()).cut(&mut tracks, self.margins.hysteresis));
             }
-            let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep)) else { return };
-            let mut steps = 0;
-            let _ = view.edges(&self.widened(&area), &mut steps, |_, edge| {
-                let edge = Edge { radius: edge.radius + self.margins.hysteresis, ..edge };
-                cut(&mut tracks, |track| edge.blocks(track));
-                stop_if(tracks.is_empty())
-            });
-            tracks.retain(|track| view.swallows(track, &mut steps).is_none());
-            self.layer.count_work(steps);
         });
         tracks
     }

@@ -5,6 +5,7 @@ mod entitlement;
 mod influence;
 mod layer;
 mod marks;
+mod outline;
 mod space;
 mod terrain;
 
@@ -12,5 +13,6 @@ pub(super) use candidate::{Vicinity, stop_if};
 pub(super) use entitlement::{entitlement, favourite, offer, upgrade};
 pub(super) use influence::Influence;
 pub(super) use layer::Layer;
+pub(super) use outline::Outline;
 pub(super) use space::{Candidate, Flow, LabelSpace, Margins, Neighbour, Visit};
-pub(super) use terrain::{Outline, Reshaping, Terrain, TerrainView};
+pub(super) use terrain::{Reshaping, Terrain, TerrainView};

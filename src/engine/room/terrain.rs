@@ -2,91 +2,12 @@
 
 use std::{collections::BTreeMap, ops::ControlFlow};
 
-use crate::geometry::{Edge, Index, Lens, Perspective, Point, Rect, Track, Update};
+use smallvec::SmallVec;
+
+use super::outline::Outline;
+use crate::geometry::{Edge, Index, Lens, Path, Perspective, Point, Rect, Run, Track, Tracks, Update, cut};
 use crate::model::{Id, Obstacle, Obstacles};
 use crate::solve::CollisionGroup;
-
-/// From this many edges on, a closed outline has an index of its own, for telling what lies inside it.
-const MANY_EDGES: usize = 32;
-/// The boxes that cover a line are up to this many label heights long and this many wide.
-const COVER: [f64; 2] = [16.0, 4.0];
-
-/// The outline of an obstacle or of the frame.
-#[derive(Clone, Debug)]
-pub(in crate::engine) struct Outline {
-    /// The frame has none.
-    pub id: Option<Id>,
-    edges: Vec<Edge>,
-    /// The box of what the edges enclose, if they are closed.
-    area: Option<Rect>,
-    index: Option<Box<Index<u32>>>,
-}
-
-impl Outline {
-    fn new(id: Option<Id>, obstacle: &Obstacle, lens: &Lens) -> Self {
-        let path = |points: &[Point], radius: f64, closed: bool| -> Vec<Edge> {
-            let points = unwrapped(points, lens);
-            let ends = points.iter().skip(1).chain(points.first().filter(|_| closed));
-            points.iter().zip(ends).map(|(&from, &to)| Edge { from, to, radius }).collect()
-        };
-        let edges = match obstacle {
-            Obstacle::Line { points, width } => path(points, width / 2.0, false),
-            Obstacle::Polygon(rings) => rings.iter().flat_map(|ring| path(ring, 0.0, true)).collect(),
-            Obstacle::Rect(rect) => {
-                let east = if rect.x1 < rect.x0 { rect.x1 + 360.0 } else { rect.x1 };
-                let corners = Rect { x1: east, ..*rect }.corners().map(|corner| lens.project(corner));
-                (0..4).map(|i| Edge { from: corners[i], to: corners[(i + 1) % 4], radius: 0.0 }).collect()
-            }
-        };
-        let closed = !matches!(obstacle, Obstacle::Line { .. });
-        let area = Rect::enclosing(edges.iter().map(Edge::bounds)).filter(|_| closed);
-        let index =
-            (closed && edges.len() >= MANY_EDGES).then(|| Box::new(edges.iter().map(Edge::bounds).zip(0..).collect()));
-        Self { id, edges, area, index }
-    }
-
-    /// Boxes that together cover the obstacle. Short edges share one, so a line costs by its length and not by its vertices.
-    fn cover(&self, label_height: f64) -> Vec<Rect> {
-        if let Some(area) = self.area {
-            return vec![area];
-        }
-        let [long, wide] = COVER.map(|heights| heights * label_height);
-        let is_compact = |run: &Rect| run.width().max(run.height()) <= long && run.width().min(run.height()) <= wide;
-        let mut boxes: Vec<Rect> = Vec::new();
-        for bounds in self.edges.iter().map(Edge::bounds) {
-            match boxes.last_mut() {
-                Some(run) if is_compact(&run.union(&bounds)) => *run = run.union(&bounds),
-                _ => boxes.push(bounds),
-            }
-        }
-        boxes
-    }
-
-    /// Whether no vertex and no side is as far as `distance` from its twin in `other`.
-    fn is_near(&self, other: &Self, distance: f64) -> bool {
-        let is_near = |(a, b): (&Edge, &Edge)| {
-            a.from.distance(b.from).max(a.to.distance(b.to)) + (a.radius - b.radius).abs() < distance
-        };
-        self.edges.len() == other.edges.len()
-            && self.area.is_some() == other.area.is_some()
-            && self.edges.iter().zip(&other.edges).all(is_near)
-    }
-
-    fn encloses(&self, point: Point, steps: &mut u64) -> bool {
-        let mut is_inside = false;
-        let mut test = |edge: &Edge| {
-            is_inside ^= edge.passes_right_of(point);
-            *steps += 1;
-        };
-        match &self.index {
-            Some(index) => {
-                index.visit(&Rect::new(point.x, point.y, f64::MAX, point.y), |k| test(&self.edges[k as usize]));
-            }
-            None => self.edges.iter().for_each(test),
-        }
-        is_inside
-    }
-}
 
 /// What replacing an obstacle did.
 #[derive(Default)]
@@ -98,20 +19,8 @@ pub(in crate::engine) struct Reshaping {
     pub is_drift: bool,
 }
 
-/// Projects a path so that each step takes the short way round the world.
-fn unwrapped(points: &[Point], lens: &Lens) -> Vec<Point> {
-    let mut last = points.first().map_or(0.0, |point| point.x);
-    let step = |point: &Point| {
-        let jump = point.x - last;
-        let wraps = *lens != Lens::Plane && jump.abs() > 180.0 && jump.abs() != 360.0;
-        last = if wraps { point.x - 360.0 * (jump / 360.0).round() } else { point.x };
-        lens.project(Point::new(last, point.y))
-    };
-    points.iter().map(step).collect()
-}
-
-/// An outline's number, and one of its edges or else its inside.
-type Key = (u32, Option<u32>);
+/// The numbers of an outline and of one of its paths, and a straight run of that or else its inside.
+type Key = (u32, u32, Option<Run>);
 
 #[derive(Clone, Debug)]
 pub(in crate::engine) struct Terrain {
@@ -163,8 +72,13 @@ impl Terrain {
     /// Replaces or removes an obstacle.
     pub fn set(&mut self, id: &Id, obstacle: Option<&Obstacle>, label_height: f64) -> Reshaping {
         let entries = |number: u32, outline: &Outline| -> Vec<(Rect, Key)> {
-            let edges = (0..).zip(&outline.edges).map(|(k, edge)| (edge.bounds(), (number, Some(k))));
-            edges.chain(outline.area.map(|area| (area, (number, None)))).collect()
+            let mut entries = Vec::new();
+            for (k, path) in (0..).zip(&outline.paths) {
+                let bounds = |run| path.chord(run).bounds().grown(outline.radius, outline.radius);
+                entries.extend(path.straight_runs().map(|run| (bounds(run), (number, k, Some(run)))));
+                entries.extend(outline.area.map(|_| (path.bounds(), (number, k, None))));
+            }
+            entries
         };
         let (mut reshaping, mut update) = (Reshaping::default(), Update::default());
         let old = self.numbers.remove(id).and_then(|number| self.outlines.remove_entry(&number));
@@ -177,7 +91,7 @@ impl Terrain {
             let next = self.outlines.last_key_value().map_or(0, |last| last.0.wrapping_add(1));
             let number = (next..=u32::MAX).chain(0..).find(|n| !self.outlines.contains_key(n)).unwrap_or(next);
             entries(number, &outline).iter().for_each(|(rect, key)| update.insert(rect, *key));
-            self.widest = self.widest.max(outline.edges.first().map_or(0.0, |edge| edge.radius));
+            self.widest = self.widest.max(outline.radius);
             reshaping.taken = outline.cover(label_height);
             reshaping.is_drift = old.is_some_and(|(_, old)| old.is_near(&outline, label_height));
             self.numbers.insert(id.clone(), number);
@@ -228,6 +142,18 @@ impl Mapping<'_> {
         Some(Edge { from, to, radius })
     }
 
+    /// A thick line that holds the run of a chord, if that can be told.
+    fn chord(self, chord: Edge, radius: f64) -> Option<Edge> {
+        let chord = match self {
+            Self::Flat { scale, .. } => self.edge(Edge { radius: chord.radius * scale, ..chord })?,
+            Self::Tilted { view, world } => {
+                let [from, to] = [chord.from, chord.to].map(|end| end.times(1.0 / world));
+                view.project_thick_line(&Edge { from, to, radius: chord.radius / world })?
+            }
+        };
+        Some(Edge { radius: chord.radius + radius, ..chord })
+    }
+
     fn ground(self, point: Point) -> Point {
         match self {
             Self::Flat { origin, scale } => point.times(1.0 / scale).plus(origin),
@@ -267,28 +193,20 @@ impl<'a> TerrainView<'a> {
             .is_none_or(|(group, id)| group.minds_obstacle(self.source.map(Id::as_str), id))
     }
 
-    /// Visits the edges that may meet `area`, the frame's too, and counts the steps.
-    pub fn edges(
-        self,
-        area: &Rect,
-        steps: &mut u64,
-        mut visit: impl FnMut(&'a Outline, Edge) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
+    /// Visits the straight runs that may meet `area`, the frame's too.
+    fn runs(self, area: &Rect, mut visit: impl FnMut(Stretch<'a>) -> ControlFlow<()>) -> ControlFlow<()> {
         let Terrain { lens, frame, outlines, index, widest, .. } = self.terrain;
         let area = self.mapping.cover(area, *widest);
         for shift in lens.shifts() {
-            let back = area.shifted(shift.times(-1.0));
-            let mut visit = |outline: &'a Outline, edge: &Edge| match self.mapping.edge(edge.shifted(shift)) {
-                Some(edge) => visit(outline, edge),
-                None => ControlFlow::Continue(()),
-            };
-            if let Some(frame) = frame {
-                frame.edges.iter().filter(|edge| edge.bounds().meets(&back)).try_for_each(|edge| visit(frame, edge))?;
+            let ground = area.shifted(shift.times(-1.0));
+            for (outline, path) in frame.iter().flat_map(|frame| frame.paths.iter().map(move |path| (frame, path))) {
+                visit(Stretch { outline, path, run: path.whole(), shift, ground })?;
             }
-            index.try_visit(&back, |(number, edge)| {
-                *steps += 1;
-                match outlines.get(&number).filter(|outline| self.minds(outline)).zip(edge) {
-                    Some((outline, edge)) => visit(outline, &outline.edges[edge as usize]),
+            index.try_visit(&ground, |(number, path, run)| {
+                match outlines.get(&number).filter(|outline| self.minds(outline)).zip(run) {
+                    Some((outline, run)) => {
+                        visit(Stretch { outline, path: &outline.paths[path as usize], run, shift, ground })
+                    }
                     None => ControlFlow::Continue(()),
                 }
             })?;
@@ -296,19 +214,92 @@ impl<'a> TerrainView<'a> {
         ControlFlow::Continue(())
     }
 
+    /// Takes from `tracks` what a stretch rules out, if it were thicker by `margin`. Returns whether it took anything.
+    ///
+    /// Coarse runs come before fine ones, and each gives the edge in its middle. So the tracks soon lose most of what they
+    /// will, and only the runs at the ends of that have to be looked into.
+    fn cut_by(self, stretch: Stretch, tracks: &mut Tracks, margin: f64, steps: &mut u64) -> bool {
+        let Stretch { outline, path, run, shift, ground } = stretch;
+        let (mut runs, mut has_cut, radius) =
+            (SmallVec::<[Run; 64]>::from_slice(&[run]), false, outline.radius + margin);
+        let mut next = 0;
+        while let Some(&run) = runs.get(next).filter(|_| !tracks.is_empty()) {
+            next += 1;
+            *steps += 1;
+            let chord = path.chord(run);
+            if !chord.bounds().grown(outline.radius, outline.radius).meets(&ground) {
+                continue;
+            }
+            if let Some(halves) = run.halves() {
+                let is_clear = |chord: Edge| tracks.iter().all(|track| chord.blocks(track).is_none());
+                if self.mapping.chord(chord.shifted(shift), radius).is_some_and(is_clear) {
+                    continue;
+                }
+                runs.extend(halves);
+            }
+            if let Some(edge) = self.mapping.edge(Edge { radius, ..path.chord(run.middle_edge()).shifted(shift) }) {
+                cut(tracks, |track| edge.blocks(track).inspect(|_| has_cut = true));
+            }
+        }
+        has_cut
+    }
+
+    /// Takes from `tracks` all that the terrain rules out, if its lines were thicker by `margin`. Returns the steps taken.
+    pub fn cut(self, tracks: &mut Tracks, margin: f64) -> u64 {
+        let (Some(area), mut steps) = (Rect::enclosing(tracks.iter().map(Track::sweep)), 0) else { return 0 };
+        let _ = self.runs(&area.grown(margin, margin), |stretch| {
+            self.cut_by(stretch, tracks, margin, &mut steps);
+            if tracks.is_empty() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        tracks.retain(|track| self.swallows(track, &mut steps).is_none());
+        steps
+    }
+
+    /// The outlines that cross a track, and one that it lies in. One may come twice.
+    pub fn blockers(self, track: &Track) -> Vec<&'a Outline> {
+        let mut blockers = Vec::new();
+        let _ = self.runs(&track.sweep(), |stretch| {
+            let crosses = self.cut_by(stretch, &mut Tracks::from_slice(&[*track]), 0.0, &mut 0);
+            blockers.extend(crosses.then_some(stretch.outline));
+            ControlFlow::Continue(())
+        });
+        blockers.extend(self.swallows(track, &mut 0));
+        blockers
+    }
+
     /// What rules out a track that no edge crosses: an obstacle that it lies in, or the frame that it lies outside.
-    pub fn swallows(self, track: &Track, steps: &mut u64) -> Option<&'a Outline> {
+    fn swallows(self, track: &Track, steps: &mut u64) -> Option<&'a Outline> {
         let Terrain { lens, frame, outlines, index, .. } = self.terrain;
         let centre = self.mapping.ground(track.sweep().centre());
         let centres = || lens.shifts().map(|shift| centre.plus(shift));
-        let mut found = frame.as_ref().filter(|frame| !centres().any(|centre| frame.encloses(centre, steps)));
-        for centre in centres() {
-            index.visit(&centre.into(), |(number, edge)| {
-                let outline =
-                    outlines.get(&number).filter(|outline| edge.is_none() && found.is_none() && self.minds(outline));
-                found = found.or(outline.filter(|outline| outline.encloses(centre, steps)));
-            });
+        let mut is_in_frame = |frame: &Outline| {
+            centres().any(|centre| frame.paths.iter().any(|ring| ring.passes_right_of(centre, steps)))
+        };
+        if let Some(frame) = frame.as_ref().filter(|frame| !is_in_frame(frame)) {
+            return Some(frame);
         }
-        found
+        centres().find_map(|centre| {
+            // A polygon holds a point if an odd number of its rings do.
+            let mut holders = SmallVec::<[u32; 8]>::new();
+            index.visit(&centre.into(), |(number, ring, run)| {
+                let outline = outlines.get(&number).filter(|outline| run.is_none() && self.minds(outline));
+                let holds = outline.is_some_and(|outline| outline.paths[ring as usize].passes_right_of(centre, steps));
+                holders.extend(holds.then_some(number));
+            });
+            holders.sort_unstable();
+            outlines.get(holders.chunk_by(|a, b| a == b).find(|rings| rings.len() % 2 == 1)?.first()?)
+        })
     }
+}
+
+/// A run of an outline that may meet an area.
+#[derive(Clone, Copy)]
+struct Stretch<'a> {
+    outline: &'a Outline,
+    path: &'a Path,
+    run: Run,
+    /// What brings it to the area from across the date line.
+    shift: Point,
+    /// The area, in the coordinates of the path.
+    ground: Rect,
 }

@@ -1,6 +1,6 @@
 //! What a session cannot use in a feature.
 
-use super::{Details, Feature, Value, check_id};
+use super::{Class, Details, Feature, Value, check_id};
 use crate::geometry::{Size, mercator};
 use crate::model::{
     Invalid, MAX_ZOOM, Marker, Positions, Settings, ShortText, Sizing, Space, settings::check_time_to_live,
@@ -15,7 +15,8 @@ impl Feature {
             settings.space.check_point(anchor).map_err(|fault| fault.within(format_args!("more_anchors[{i}]")))?;
         }
         Invalid::unless_in("weight", self.weight, 0.0, f64::MAX)?;
-        self.details.as_ref().map_or(Ok(()), |details| details.check(self.size.is_some()))?;
+        self.class.iter().try_for_each(|class| class.check())?;
+        self.details.iter().try_for_each(|details| details.check(self.size().is_some()))?;
         for (i, text) in self.short_texts().iter().enumerate() {
             let checked = text.check().and_then(|()| text.size.map_or(Ok(()), |size| self.check_size(size, settings)));
             checked.map_err(|fault| fault.within(format_args!("short_texts[{i}]")))?;
@@ -23,7 +24,7 @@ impl Feature {
         if self.short_texts().iter().filter(|text| text.sizing != Sizing::Wrapped).count() > ShortText::MOST {
             return Err(Invalid::new("short_texts", format!("must be at most {}", ShortText::MOST)));
         }
-        self.size.map_or(Ok(()), |size| self.check_size(size, settings))
+        self.size().map_or(Ok(()), |size| self.check_size(size, settings))
     }
 
     fn check_size(&self, size: Size, settings: &Settings) -> Result<(), Invalid> {
@@ -48,13 +49,18 @@ impl Feature {
     }
 }
 
-impl Details {
-    fn check(&self, sized: bool) -> Result<(), Invalid> {
+impl Class {
+    fn check(&self) -> Result<(), Invalid> {
         self.positions.iter().try_for_each(Positions::check)?;
         self.marker.iter().try_for_each(Marker::check)?;
         self.lowest_zoom.iter().try_for_each(|&zoom| Invalid::unless_in("lowest_zoom", zoom, 0.0, MAX_ZOOM.into()))?;
         self.font_size.iter().try_for_each(|&size| Invalid::unless_positive("font_size", size))?;
-        check_time_to_live(self.time_to_live)?;
+        check_time_to_live(self.time_to_live)
+    }
+}
+
+impl Details {
+    fn check(&self, sized: bool) -> Result<(), Invalid> {
         for (key, value) in self.properties.iter().flat_map(|properties| properties.iter()) {
             let problem = match value {
                 Value::Number(number) if !number.is_finite() => "must be a finite number",
@@ -65,7 +71,7 @@ impl Details {
             };
             return Err(Invalid::new(format!("properties[{key:?}]"), problem));
         }
-        let Some(pin) = self.pin else { return Ok(()) };
+        let Some(pin) = &self.pin else { return Ok(()) };
         if !sized {
             return Err(Invalid::new("pin", "needs a label to hold, but the feature has neither size nor text"));
         }

@@ -1,10 +1,11 @@
 mod check;
+mod parts;
+#[cfg(feature = "daemon")]
+mod serial;
 
-use std::{
-    sync::{Arc, LazyLock},
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
+use parts::{Class, Details, Measurement, OptionalSize};
 use smol_str::SmolStr;
 
 use super::{Invalid, Marker, Offset, Positions, Settings, ShortText, Sizing, Style};
@@ -65,62 +66,33 @@ pub(crate) struct Typeset {
     pub estimated: bool,
 }
 
-/// What most features lack, kept apart so that they stay small.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
-struct Details {
-    more_anchors: Vec<Point>,
-    positions: Option<Positions>,
-    properties: Option<Properties>,
-    marker: Option<Marker>,
-    pin: Option<Pin>,
-    lowest_zoom: Option<f64>,
-    font_size: Option<f64>,
-    time_to_live: Option<Duration>,
-    typeset: Option<Typeset>,
-    #[cfg_attr(feature = "daemon", serde(default))]
-    style: Option<Id>,
-    /// The style of that name, as the session has it.
-    #[cfg_attr(feature = "daemon", serde(default, rename = "look"))]
-    resolved_style: Option<Arc<Style>>,
-    #[cfg_attr(feature = "daemon", serde(default))]
-    short_texts: Option<Arc<[ShortText]>>,
-    #[cfg_attr(feature = "daemon", serde(default))]
-    must_show: bool,
-}
-
-/// The many features whose only detail is that their text was measured all point to one copy.
-static MEASURED: LazyLock<Arc<Details>> = LazyLock::new(|| {
-    Arc::new(Details { typeset: Some(Typeset { wrapped: None, estimated: false }), ..Details::default() })
-});
-
-fn shared(details: Arc<Details>) -> Arc<Details> {
-    if details == *MEASURED { MEASURED.clone() } else { details }
-}
-
-#[cfg(feature = "daemon")]
-fn read_shared<'a, D: serde::Deserializer<'a>>(deserializer: D) -> Result<Option<Arc<Details>>, D::Error> {
-    Ok(<Option<_> as serde::Deserialize>::deserialize(deserializer)?.map(shared))
-}
-
 /// A point that wants a label.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "daemon", serde(from = "serial::Feature", into = "serial::Feature"))]
 pub struct Feature {
     id: Id,
     point: Point,
-    size: Option<Size>,
+    size: OptionalSize,
     weight: f64,
-    priority: i32,
-    text: Option<Arc<str>>,
-    #[cfg_attr(feature = "daemon", serde(deserialize_with = "read_shared"))]
+    text: Option<SmolStr>,
+    /// Each is unset if all its fields are, so that features which are alike compare equal.
+    class: Option<Arc<Class>>,
     details: Option<Arc<Details>>,
 }
 
 impl Feature {
     /// A feature of weight 1 and priority 0. It gets a label once it has a size.
     pub fn new(id: impl Into<Id>, x: f64, y: f64) -> Self {
-        Self { id: id.into(), point: Point::new(x, y), size: None, weight: 1.0, priority: 0, text: None, details: None }
+        Self {
+            id: id.into(),
+            point: Point::new(x, y),
+            size: None.into(),
+            weight: 1.0,
+            text: None,
+            class: None,
+            details: None,
+        }
     }
 
     pub(crate) fn with_id(self, id: Id) -> Self {
@@ -134,7 +106,12 @@ impl Feature {
 
     /// Sets the label's size.
     pub fn with_size(self, width: f64, height: f64) -> Self {
-        Self { size: Some(Size { width, height }), ..self }.detail(|d| &mut d.typeset, None)
+        let feature = Self { size: Some(Size { width, height }).into(), ..self };
+        if feature.is_measured() {
+            feature.in_class(|c| &mut c.measurement, None).detail(|d| &mut d.wrapped_text, None)
+        } else {
+            feature
+        }
     }
 
     /// Sets what showing the label is worth.
@@ -144,7 +121,7 @@ impl Feature {
 
     /// Sets the tier. No weight in lower tiers makes up for a label of a higher one.
     pub fn with_priority(self, priority: i32) -> Self {
-        Self { priority, ..self }
+        self.in_class(|c| &mut c.priority, priority)
     }
 
     /// Sets the label's text. An empty text is none.
@@ -154,12 +131,12 @@ impl Feature {
 
     /// Sets further points that may take the label in place of the first.
     pub fn with_more_anchors(self, anchors: Vec<Point>) -> Self {
-        self.detail(|d| &mut d.more_anchors, anchors)
+        self.detail(|d| &mut d.more_anchors, anchors.into())
     }
 
     /// Overrides the session's positions.
     pub fn with_positions(self, positions: impl Into<Option<Positions>>) -> Self {
-        self.detail(|d| &mut d.positions, positions.into())
+        self.in_class(|c| &mut c.positions, positions.into())
     }
 
     /// Sets the client's own data, which comes back with the label.
@@ -170,32 +147,32 @@ impl Feature {
 
     /// Overrides the session's marker.
     pub fn with_marker(self, marker: impl Into<Option<Marker>>) -> Self {
-        self.detail(|d| &mut d.marker, marker.into())
+        self.in_class(|c| &mut c.marker, marker.into())
     }
 
     /// Holds the label in one place.
     pub fn with_pin(self, pin: impl Into<Option<Pin>>) -> Self {
-        self.detail(|d| &mut d.pin, pin.into())
+        self.detail(|d| &mut d.pin, pin.into().map(Box::new))
     }
 
     /// Sets the zoom below which neither label nor marker is drawn.
     pub fn with_lowest_zoom(self, zoom: impl Into<Option<f64>>) -> Self {
-        self.detail(|d| &mut d.lowest_zoom, zoom.into())
+        self.in_class(|c| &mut c.lowest_zoom, zoom.into())
     }
 
     /// Overrides the session's font size.
     pub fn with_font_size(self, size: impl Into<Option<f64>>) -> Self {
-        self.detail(|d| &mut d.font_size, size.into())
+        self.in_class(|c| &mut c.font_size, size.into())
     }
 
     /// Overrides the session's time to live.
     pub fn with_time_to_live(self, time: impl Into<Option<Duration>>) -> Self {
-        self.detail(|d| &mut d.time_to_live, time.into())
+        self.in_class(|c| &mut c.time_to_live, time.into())
     }
 
     /// Chooses one of the session's styles. An empty name is none, and so is one that the session lacks, for now.
     pub fn with_style(self, name: &str) -> Self {
-        self.detail(|d| &mut d.style, (!name.is_empty()).then(|| name.into())).with_resolved_style(None)
+        self.in_class(|c| &mut c.style, (!name.is_empty()).then(|| name.into())).with_resolved_style(None)
     }
 
     /// Sets what the label may say where its whole text has no room.
@@ -206,11 +183,11 @@ impl Feature {
 
     /// Has it labelled even where nothing is free.
     pub fn with_must_show(self, must_show: bool) -> Self {
-        self.detail(|d| &mut d.must_show, must_show)
+        self.in_class(|c| &mut c.must_show, must_show)
     }
 
     pub(crate) fn with_resolved_style(self, style: Option<Arc<Style>>) -> Self {
-        self.detail(|d| &mut d.resolved_style, style)
+        self.in_class(|c| &mut c.resolved_style, style)
     }
 
     /// Whether it has the style that these settings have of its name.
@@ -226,11 +203,11 @@ impl Feature {
         self.with_resolved_style(style)
     }
 
-    pub(crate) fn with_typeset(self, size: Size, typeset: Typeset) -> Self {
-        if self.details.is_none() && Some(&typeset) == MEASURED.typeset.as_ref() {
-            return Self { size: Some(size), details: Some(MEASURED.clone()), ..self };
-        }
-        Self { size: Some(size), ..self }.detail(|d| &mut d.typeset, Some(typeset))
+    pub(crate) fn with_typeset(self, size: Size, Typeset { wrapped, estimated }: Typeset) -> Self {
+        let sizing = if estimated { Measurement::Estimated } else { Measurement::Exact };
+        Self { size: Some(size).into(), ..self }
+            .in_class(|c| &mut c.measurement, Some(sizing))
+            .detail(|d| &mut d.wrapped_text, wrapped)
     }
 
     /// The feature with another weight, and its measured text at the size that goes with that.
@@ -238,8 +215,8 @@ impl Feature {
         let old_font_size = settings.font_size_of(&self);
         let mut feature = self.with_weight(weight);
         let factor = settings.font_size_of(&feature) / old_font_size;
-        if let Some(Size { width, height }) = feature.size.filter(|_| feature.is_measured() && factor.is_finite()) {
-            feature.size = Some(Size { width: width * factor, height: height * factor });
+        if let Some(Size { width, height }) = feature.size().filter(|_| feature.is_measured() && factor.is_finite()) {
+            feature.size = Some(Size { width: width * factor, height: height * factor }).into();
             let mut texts = feature.short_texts().to_vec();
             for size in
                 texts.iter_mut().filter(|text| text.sizing != Sizing::Given).filter_map(|text| text.size.as_mut())
@@ -251,11 +228,19 @@ impl Feature {
         feature
     }
 
-    /// Features that are alike must compare equal, so details that are all unset are dropped.
+    fn in_class<T: PartialEq>(mut self, field: impl Fn(&mut Class) -> &mut T, value: T) -> Self {
+        let mut class = self.class.as_deref().cloned().unwrap_or_default();
+        if *field(&mut class) != value {
+            *field(&mut class) = value;
+            self.class = class.shared();
+        }
+        self
+    }
+
     fn detail<T: Default + PartialEq>(mut self, field: impl FnOnce(&mut Details) -> &mut T, value: T) -> Self {
         if self.details.is_some() || value != T::default() {
             *field(Arc::make_mut(self.details.get_or_insert_default())) = value;
-            self.details = self.details.filter(|details| **details != Details::default()).map(shared);
+            self.details.take_if(|details| **details == Details::default());
         }
         self
     }
@@ -282,7 +267,7 @@ impl Feature {
 
     /// The label's size, given or measured.
     pub fn size(&self) -> Option<Size> {
-        self.size
+        self.size.get()
     }
 
     /// What showing the label is worth.
@@ -292,7 +277,7 @@ impl Feature {
 
     /// The tier.
     pub fn priority(&self) -> i32 {
-        self.priority
+        self.class.as_ref().map_or(0, |class| class.priority)
     }
 
     /// The text as it was given.
@@ -302,22 +287,22 @@ impl Feature {
 
     /// The text as it is to be drawn, with the line breaks that wrapping added.
     pub fn wrapped_text(&self) -> Option<&str> {
-        self.typeset().and_then(|typeset| typeset.wrapped.as_deref()).or(self.text())
+        self.details.as_ref().and_then(|details| details.wrapped_text.as_deref()).or(self.text())
     }
 
     /// Whether the size was measured from the text.
     pub fn is_measured(&self) -> bool {
-        self.typeset().is_some()
+        self.class.as_ref().is_some_and(|class| class.measurement.is_some())
     }
 
     /// Whether the size rests on an estimate, because no font has some character of the text.
     pub fn is_estimated(&self) -> bool {
-        self.typeset().is_some_and(|typeset| typeset.estimated)
+        self.class.as_ref().is_some_and(|class| class.measurement == Some(Measurement::Estimated))
     }
 
     /// The feature's own positions.
     pub fn positions(&self) -> Option<&Positions> {
-        self.details.as_ref()?.positions.as_ref()
+        self.class.as_ref()?.positions.as_ref()
     }
 
     /// The client's own data.
@@ -327,32 +312,32 @@ impl Feature {
 
     /// The feature's own marker.
     pub fn marker(&self) -> Option<Marker> {
-        self.details.as_ref()?.marker
+        self.class.as_ref()?.marker
     }
 
     /// The place where the label is held.
     pub fn pin(&self) -> Option<Pin> {
-        self.details.as_ref()?.pin
+        self.details.as_ref()?.pin.as_deref().copied()
     }
 
     /// The zoom below which the feature is not drawn.
     pub fn lowest_zoom(&self) -> Option<f64> {
-        self.details.as_ref()?.lowest_zoom
+        self.class.as_ref()?.lowest_zoom
     }
 
     /// The feature's own font size.
     pub fn font_size(&self) -> Option<f64> {
-        self.details.as_ref()?.font_size
+        self.class.as_ref()?.font_size
     }
 
     /// The feature's own time to live.
     pub fn time_to_live(&self) -> Option<Duration> {
-        self.details.as_ref()?.time_to_live
+        self.class.as_ref()?.time_to_live
     }
 
     /// The name of its style.
     pub fn style(&self) -> Option<&Id> {
-        self.details.as_ref()?.style.as_ref()
+        self.class.as_ref()?.style.as_ref()
     }
 
     /// What the label may say where its whole text has no room.
@@ -362,7 +347,7 @@ impl Feature {
 
     /// Whether the feature itself asks to be labelled even where nothing is free.
     pub fn must_show(&self) -> bool {
-        self.details.as_ref().is_some_and(|details| details.must_show)
+        self.class.as_ref().is_some_and(|class| class.must_show)
     }
 
     /// The colour of its style.
@@ -376,11 +361,11 @@ impl Feature {
     }
 
     pub(crate) fn resolved_style(&self) -> Option<&Style> {
-        self.details.as_ref()?.resolved_style.as_deref()
+        self.class.as_ref()?.resolved_style.as_deref()
     }
 
     pub(crate) fn shared_style(&self) -> Option<&Arc<Style>> {
-        self.details.as_ref()?.resolved_style.as_ref()
+        self.class.as_ref()?.resolved_style.as_ref()
     }
 
     /// Whether it or its style says that it must show.
@@ -390,34 +375,20 @@ impl Feature {
 
     /// Its priority, or else its style's.
     pub(crate) fn tier(&self) -> i32 {
-        self.resolved_style().filter(|_| self.priority == 0).map_or(self.priority, |style| style.priority)
+        self.resolved_style().filter(|_| self.priority() == 0).map_or(self.priority(), |style| style.priority)
     }
 
     /// About what it takes in a store.
     pub(crate) fn bytes(&self) -> usize {
         60 + self.id.len()
             + self.text().map_or(0, str::len)
+            + self.class.as_ref().map_or(0, |class| class.bytes())
             + self.details.as_ref().map_or(0, |details| details.bytes())
     }
 
-    pub(crate) fn typeset(&self) -> Option<&Typeset> {
-        self.details.as_ref()?.typeset.as_ref()
-    }
-}
-
-impl Details {
-    fn bytes(&self) -> usize {
-        let property = |(key, value): &(SmolStr, Value)| match value {
-            Value::Text(text) | Value::Json(text) => 8 + key.len() + text.len(),
-            _ => 12 + key.len(),
-        };
-        let properties: usize = self.properties.iter().flat_map(|properties| properties.iter()).map(property).sum();
-        let segments = if let Some(Positions::Custom(segments)) = &self.positions { segments.len() } else { 0 };
-        let wrapped = self.typeset.as_ref().and_then(|typeset| typeset.wrapped.as_deref()).map_or(0, str::len);
-        let short_texts: usize =
-            self.short_texts.iter().flat_map(|texts| texts.iter()).map(|short| 32 + short.text.len()).sum();
-        let style = self.style.as_ref().map_or(0, |name| 24 + name.len());
-        short_texts + style + properties + 24 * segments + size_of_val(self.more_anchors.as_slice()) + wrapped
+    pub(crate) fn typeset(&self) -> Option<Typeset> {
+        let wrapped = self.details.as_ref().and_then(|details| details.wrapped_text.clone());
+        self.is_measured().then(|| Typeset { wrapped, estimated: self.is_estimated() })
     }
 }
 

@@ -55,7 +55,7 @@ fn details(feature: &Feature) -> stored::Details {
         lowest_zoom: feature.lowest_zoom(),
         font_size: feature.font_size(),
         time_to_live: feature.time_to_live().map(Into::into),
-        wrapped_text: feature.typeset().and_then(|typeset| typeset.wrapped.as_deref()).map(Into::into),
+        wrapped_text: feature.typeset().and_then(|typeset| typeset.wrapped).map(|text| (*text).into()),
         is_estimated: feature.is_estimated(),
         style: feature.style().map(ToString::to_string).unwrap_or_default(),
         short_texts: feature.short_texts().iter().map(Into::into).collect(),
@@ -203,6 +203,7 @@ impl From<&Settings> for stored::Settings {
             leader: given.leader,
             wrap_share: given.wrap_share,
             no_kerning: given.no_kerning,
+            source_only: given.source_only,
             size_by_weight: given.size_by_weight.map(|SizeByWeight { largest, light, heavy }| stored::SizeByWeight {
                 largest,
                 light,
@@ -249,6 +250,7 @@ impl TryFrom<stored::Settings> for Settings {
             leader: stored.leader,
             wrap_share: stored.wrap_share,
             no_kerning: stored.no_kerning,
+            source_only: stored.source_only,
             ..Self::default()
         })
     }

@@ -24,6 +24,10 @@ pub fn check(engine: &Engine) {
 /// A screen is held to *maximal*, *priority* and *fair* only while it is at rest.
 pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
     let zooms = match engine.settings().space {
+        _ if engine.settings().source_only => {
+            assert!(engine.records().all(|record| record.label().is_none()), "a source has a label");
+            Vec::new()
+        }
         Space::Zooms { min, max } if engine.settings().continuous => {
             let firsts = engine.records().filter_map(|record| Some(record.label()?.from_zoom()));
             let thirds = (3 * min..=3 * max + 3).map(|thirds| (f64::from(thirds) / 3.0 * 100.0).round() / 100.0);

@@ -136,7 +136,13 @@ fn search_screen(draft: &mut Draft, disturbance: &Disturbance, occasion: Occasio
     displaced.retain(|&slot| may_appear(draft, slot));
     draft.sort_by_rank(&mut displaced);
     displaced.dedup();
-    let mut regions = regions::for_displaced(draft.layer(), &displaced);
+    // In one window with a higher tier, a lower one could push that aside.
+    let by_tier = |layer: &Layer, slots: &[Slot]| -> Vec<Vec<Slot>> {
+        let tier = |slot: Slot| layer.site(slot).map(Site::tier);
+        slots.chunk_by(|&a, &b| tier(a) == tier(b)).map(Vec::from).collect()
+    };
+    let tiers = by_tier(draft.layer(), &displaced);
+    let mut regions: Vec<_> = tiers.iter().flat_map(|slots| regions::for_displaced(draft.layer(), slots)).collect();
     regions.iter_mut().flat_map(|region| &mut region.plans).for_each(|plan| plan.change_penalty *= SCREEN_PENALTY);
     run(draft, &regions);
 
@@ -162,13 +168,11 @@ fn search_screen(draft: &mut Draft, disturbance: &Disturbance, occasion: Occasio
     }
     let plan = regions::cold_plan(&layer.rules, sweeps);
     let plan = Plan { change_penalty: if is_blank { 0.0 } else { plan.change_penalty * SCREEN_PENALTY }, ..plan };
-    // In one window with a higher tier, a lower one could push that aside.
-    let tier = |slot: Slot| layer.site(slot).map(Site::tier);
-    let region = |slots: &[Slot]| {
+    let region = |slots: Vec<Slot>| {
         let keys = slots.iter().filter_map(|&slot| Some(layer.site(slot)?.anchors().map(move |anchor| (slot, anchor))));
         Region { scope: Scope::Zone(Rect::EVERYWHERE, Choice::Only(keys.flatten().collect())), plans: vec![plan] }
     };
-    let regions: Vec<_> = focus.chunk_by(|&a, &b| tier(a) == tier(b)).map(region).collect();
+    let regions: Vec<_> = by_tier(layer, &focus).into_iter().map(region).collect();
     run(draft, &regions);
 }
 

@@ -149,6 +149,8 @@ impl Window {
         let (mut problem, mut keys) = (Problem::default(), Vec::with_capacity(participants.len()));
         problem.items.reserve(participants.len());
         problem.tracks.reserve(4 * participants.len());
+        let hidden_tiers = participants.iter().filter(|one| one.site.place.is_none()).map(|one| one.site.tier());
+        let highest_to_move = hidden_tiers.max().filter(|_| rules.holds_higher_tiers()).unwrap_or(i64::MAX);
         // The date line's other side belongs to other windows.
         let fits = |rect: &Rect| zone.contains(rect) && !rules.lens.crosses_date_line(rect);
         for participant @ Participant { slot, variant, site, shift } in participants {
@@ -157,6 +159,7 @@ impl Window {
             let is_inside = site.place.is_none_or(|place| fits(&site.bounds(place.variant, &place.shape)));
             let is_free = margins.is_some()
                 && participant.may_move()
+                && site.tier() <= highest_to_move
                 && is_inside
                 && base.bounds().is_none_or(|bounds| fits(&bounds));
             let margins @ Margins { hysteresis, .. } = margins.unwrap_or_default();

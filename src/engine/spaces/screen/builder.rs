@@ -126,7 +126,8 @@ impl<'a> FrameBuilder<'a> {
         if !view.index.terrain.is_empty() {
             self.frame.terrains.push((source, view.index.terrain.clone()));
         }
-        self.has_new_obstacles |= view.index.has_obstacle_change(version, &self.camera.view.footprint());
+        self.has_new_obstacles |=
+            view.index.obstacle_changes(version).any(|ground| ground.meets(&self.camera.view.footprint()));
         for (mut feature, old_site) in
             self.unread.extract_if(.., |(feature, _)| feature.source == source).collect::<Vec<_>>()
         {

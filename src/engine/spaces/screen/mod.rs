@@ -89,7 +89,7 @@ impl Screen {
             due: Some(0),
             omitted_symbols: 0,
         };
-        Self { index: SourceIndex::new(records, obstacles, settings.frame), sources: Vec::new(), state }
+        Self { index: SourceIndex::new(records.iter(), obstacles, settings.frame), sources: Vec::new(), state }
     }
 
     /// Takes a new index of the screen's own features, which is in itself no reason to look at them again.

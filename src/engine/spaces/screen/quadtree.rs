@@ -34,7 +34,7 @@ impl Entry {
 }
 
 /// A node has the best of the points in its square that its ancestors do not have, the best first.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Quadtree {
     entries: Vec<Entry>,
     children: Option<Box<[Self; 4]>>,

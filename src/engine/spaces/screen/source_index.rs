@@ -12,7 +12,7 @@ use std::{
 use super::quadtree::{Entry, Quadtree};
 use crate::engine::{label::rank_of, room::Terrain};
 use crate::geometry::{Lens, Perspective, Point, Rect, mercator};
-use crate::model::{Delta, Feature, Id, MAX_ZOOM, Obstacle, Obstacles, Records, Settings, Slot};
+use crate::model::{Delta, Feature, Id, MAX_ZOOM, Obstacle, Obstacles, Record, Records, Settings, Slot};
 
 /// The most features of one source that a screen draws without thinning them.
 const MOST_UNTHINNED: usize = 5000;
@@ -48,7 +48,7 @@ pub(crate) struct SourceIndex {
     trees: BTreeMap<(u8, Class), Quadtree>,
     pub(super) terrain: Arc<Terrain>,
     /// It grows with each change, and no two indexes share one.
-    pub(super) version: u64,
+    pub version: u64,
     /// Where obstacles have changed in Web Mercator's unit square, and with which version. It is complete after the first.
     obstacle_changes: VecDeque<(u64, Rect)>,
 }
@@ -81,8 +81,12 @@ fn entries(slot: Slot, feature: &Feature) -> impl Iterator<Item = ((u8, Class), 
 
 impl SourceIndex {
     /// A source's frame is its own affair, so only a screen's is given.
-    pub fn new(records: &Records, obstacles: &Obstacles, frame: Option<Rect>) -> Self {
-        let mut all: Vec<_> = records.iter().flat_map(|(slot, record)| entries(slot, &record.feature)).collect();
+    pub fn new<'a>(
+        records: impl Iterator<Item = (Slot, &'a Arc<Record>)>,
+        obstacles: &Obstacles,
+        frame: Option<Rect>,
+    ) -> Self {
+        let mut all: Vec<_> = records.flat_map(|(slot, record)| entries(slot, &record.feature)).collect();
         // In this order no point is pushed down by a later one.
         all.sort_unstable_by_key(|(_, entry)| entry.order());
         let mut trees = BTreeMap::<_, Quadtree>::new();
@@ -106,7 +110,7 @@ impl SourceIndex {
         }
     }
 
-    pub(in crate::engine) fn set_feature(&mut self, slot: Slot, old: Option<&Feature>, new: Option<&Feature>) {
+    pub fn set_feature(&mut self, slot: Slot, old: Option<&Feature>, new: Option<&Feature>) {
         if old == new {
             return;
         }
@@ -120,7 +124,7 @@ impl SourceIndex {
     }
 
     /// A screen holds the terrain only during a frame, so it is seldom copied.
-    pub(in crate::engine) fn set_obstacle(&mut self, id: &Id, obstacle: Option<&Obstacle>) {
+    pub fn set_obstacle(&mut self, id: &Id, obstacle: Option<&Obstacle>) {
         let change = Arc::make_mut(&mut self.terrain).set(id, obstacle, f64::INFINITY);
         let ground = Rect::enclosing(change.left.into_iter().chain(change.taken)).unwrap_or_default();
         self.version = next_version();
@@ -131,11 +135,15 @@ impl SourceIndex {
         }
     }
 
-    /// Whether an obstacle on some ground may have changed after a version.
-    pub(crate) fn has_obstacle_change(&self, after: u64, ground: &Rect) -> bool {
-        let copies = [-1.0, 0.0, 1.0].map(|turns| ground.shifted(Point::new(turns, 0.0)));
-        let mut changes = self.obstacle_changes.iter().filter(|(version, _)| *version > after);
-        changes.any(|(_, changed)| copies.iter().any(|copy| copy.meets(changed)))
+    /// The ground on which obstacles may have changed after a version, with its copies across the date line.
+    pub fn obstacle_changes(&self, after: u64) -> impl Iterator<Item = Rect> {
+        let changes = self.obstacle_changes.iter().filter(move |(version, _)| *version > after);
+        changes.flat_map(|(_, ground)| [-1.0, 0.0, 1.0].map(|turns| ground.shifted(Point::new(turns, 0.0))))
+    }
+
+    #[cfg(test)]
+    pub fn has_same_features(&self, other: &Self) -> bool {
+        self.trees == other.trees
     }
 
     fn trees_at(&self, zoom: f64) -> impl Iterator<Item = (Class, &Quadtree)> + Clone {

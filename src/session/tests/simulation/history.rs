@@ -40,7 +40,7 @@ fn advance(labels: &mut Labels, report: &Report) {
             labels.remove(&removal.0);
         }
     }
-    for record in report.entries.iter().filter_map(Entry::record) {
+    for record in report.entries.iter().filter_map(Entry::record).filter(|record| record.label().is_some()) {
         labels.insert(record.feature.id().clone(), record.label().copied());
     }
 }
