@@ -143,6 +143,7 @@ pub async fn endurance() {
     }
 }
 
+/// What the second 100,000 features add. By then the answers that are kept for retries have stopped growing.
 pub async fn bytes_for_each_feature() {
     let (one_zoom, zooms) = (Space::Camera(Camera::new(14.0, 0.0)), Space::Zooms { min: 10, max: 14 });
     let mut dots = Settings::default();
@@ -160,8 +161,7 @@ pub async fn bytes_for_each_feature() {
         let mut session = connect(&daemon).await.session("map");
         session.create(&settings, Lifetime::Stored).await.unwrap();
         let mut upsert = |k: u32| {
-            let feature =
-                Feature::new(k.to_string(), 0.68 * rng.f64(), 0.68 * rng.f64()).with_weight(1.0 / (1.0 - rng.f64()));
+            let feature = Feature::new(k.to_string(), rng.f64(), rng.f64()).with_weight(1.0 / (1.0 - rng.f64()));
             Edit::Upsert(if is_named {
                 feature.with_text(&format!("Place {k}")).with_style("place")
             } else {
@@ -169,11 +169,11 @@ pub async fn bytes_for_each_feature() {
             })
         };
         let mut resident = Vec::new();
-        for batch in 0..50 {
+        for batch in 0..100 {
             session.apply((2000 * batch..2000 * (batch + 1)).map(&mut upsert)).await.unwrap();
             resident.push(memory(&daemon, "VmRSS"));
         }
-        println!("{what}: {:.0} bytes a feature", (resident[49] - resident[4]) * 1e6 / 90_000.0);
+        println!("{what}: {:.0} bytes a feature", (resident[99] - resident[49]) * 1e6 / 100_000.0);
     }
 }
 

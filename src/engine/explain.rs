@@ -120,7 +120,7 @@ fn blockers(candidate: &Candidate, track: &Track, id: Names, stands: impl Fn(&Si
             (Some(id), None) => Blocker::Obstacle(id.clone()),
             (Some(id), Some(source)) => Blocker::Obstacle(format!("{source}/{id}").into()),
         };
-        blockers.extend(view.blockers(track).into_iter().map(named));
+        blockers.extend(view.blockers(track, candidate.caution()).into_iter().map(named));
     });
     if candidate.space.area(candidate).is_some_and(|bounds| !bounds.contains(&area)) {
         blockers.push(Blocker::Frame);

@@ -2,7 +2,7 @@ use std::ops::ControlFlow;
 
 use super::{
     Rect,
-    rtree::{Edges, Tree, union},
+    rtree::{Edges, Tree},
 };
 
 /// Single precision halves the tree. Rounding is monotone, so boxes that meet still do.
@@ -11,7 +11,13 @@ fn edges(rect: &Rect) -> Edges {
     // The limit keeps the areas that the tree computes finite. The sum makes both zeros one, so equal boxes sort together.
     let narrow = |value: f64| value.clamp(-1e18, 1e18) as f32 + 0.0;
     // What overlaps a kernel whose edges are the wrong way round holds all of it, so one corner will do.
-    [rect.x0, rect.y0, rect.x1.max(rect.x0), rect.y1.max(rect.y0)].map(narrow)
+    [narrow(rect.x0), narrow(rect.y0), narrow(rect.x1.max(rect.x0)), narrow(rect.y1.max(rect.y0))]
+}
+
+/// A box around every rectangle that has these edges.
+fn unrounded([x0, y0, x1, y1]: Edges) -> Rect {
+    let outward = |edge: f32| if edge.abs() < 1e18 { f64::from(edge.next_up()) } else { f64::INFINITY };
+    Rect::new(-outward(-x0), -outward(-y0), outward(x1), outward(y1))
 }
 
 /// Keys by their boxes. A query finds every key whose box meets the area, and perhaps a few more, in
@@ -19,7 +25,7 @@ fn edges(rect: &Rect) -> Edges {
 #[derive(Clone, Debug)]
 pub(crate) struct Index<K> {
     /// With a box around all that it has held since it was built. Unset while it is empty.
-    tree: Option<(Edges, Tree<K>)>,
+    tree: Option<(Rect, Tree<K>)>,
     len: usize,
 }
 
@@ -38,7 +44,7 @@ impl<K: Copy + Ord> FromIterator<(Rect, K)> for Index<K> {
 impl<K: Copy + Ord> Index<K> {
     fn of(mut entries: Vec<(Edges, K)>) -> Self {
         let tree = (!entries.is_empty()).then(|| Tree::packed(&mut entries));
-        Self { tree: tree.map(|tree| (tree.envelope(), tree)), len: entries.len() }
+        Self { tree: tree.map(|tree| (unrounded(tree.envelope()), tree)), len: entries.len() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -50,9 +56,9 @@ impl<K: Copy + Ord> Index<K> {
     }
 
     fn insert_entry(&mut self, (edges, key): (Edges, K)) {
-        let (envelope, tree) = self.tree.get_or_insert_with(|| (edges, Tree::packed(&mut [])));
+        let (envelope, tree) = self.tree.get_or_insert_with(|| (unrounded(edges), Tree::packed(&mut [])));
         tree.insert(edges, key);
-        *envelope = union(*envelope, edges);
+        *envelope = envelope.union(&unrounded(edges));
         self.len += 1;
     }
 
@@ -100,11 +106,10 @@ impl<K: Copy + Ord> Index<K> {
 
     #[inline]
     pub fn try_visit(&self, area: &Rect, mut visit: impl FnMut(K) -> ControlFlow<()>) -> ControlFlow<()> {
-        let area @ [x0, y0, x1, y1] = edges(area);
         match &self.tree {
             // Most searches of the world's other copies end here.
-            Some(([left, bottom, right, top], tree)) if x0 <= *right && y0 <= *top && x1 >= *left && y1 >= *bottom => {
-                tree.try_visit(area, &mut visit)
+            Some((envelope, tree)) if area.x0 <= envelope.x1 && area.x1.max(area.x0) >= envelope.x0 => {
+                tree.try_visit(edges(area), &mut visit)
             }
             _ => ControlFlow::Continue(()),
         }

@@ -1,7 +1,7 @@
 //! A line or a ring at every level of detail.
 //!
 //! Its edges are halved again and again into *runs*, and each run knows how far it strays from its chord. So a search
-//! passes over all the vertices of a run that is nowhere near, and its answer is still exact.
+//! passes over all the vertices of a run that is nowhere near.
 
 use super::{Edge, Point, Rect};
 
@@ -20,10 +20,13 @@ impl Run {
         self.first.midpoint(self.last)
     }
 
+    pub fn edges(self) -> u32 {
+        self.last - self.first
+    }
+
     /// Unset for a single edge.
     pub fn halves(self) -> Option<[Self; 2]> {
-        (self.last - self.first > 1)
-            .then(|| [Self { last: self.middle(), ..self }, Self { first: self.middle(), ..self }])
+        (self.edges() > 1).then(|| [Self { last: self.middle(), ..self }, Self { first: self.middle(), ..self }])
     }
 
     /// The edge that begins at its middle vertex.

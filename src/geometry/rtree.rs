@@ -16,7 +16,7 @@ const LEAST_IN_A_HALF: usize = 6;
 /// A leaf with fewer entries than this, or a branch with fewer leaves, is dissolved.
 const SPARSE: usize = 4;
 
-pub(super) fn union(a: Edges, b: Edges) -> Edges {
+fn union(a: Edges, b: Edges) -> Edges {
     [a[0].min(b[0]), a[1].min(b[1]), a[2].max(b[2]), a[3].max(b[3])]
 }
 
@@ -53,7 +53,7 @@ impl<T> Node<T> {
     }
 
     fn edges(&self, place: usize) -> Edges {
-        self.sides.each_ref().map(|side| side[place])
+        [self.sides[0][place], self.sides[1][place], self.sides[2][place], self.sides[3][place]]
     }
 
     fn set_edges(&mut self, place: usize, edges: Edges) {
@@ -164,8 +164,9 @@ impl<K: Copy> Tree<K> {
                 branch.push(child.envelope(), child);
                 continue;
             }
-            let [x0, y0, x1, y1] =
-                envelope(group.iter().map(|(edges, _)| [0, 1, 0, 1].map(|axis| middle(edges, axis))));
+            let [x0, y0, x1, y1] = envelope(
+                group.iter().map(|(edges, _)| [middle(edges, 0), middle(edges, 1), middle(edges, 0), middle(edges, 1)]),
+            );
             let (axis, cut) = (usize::from(y1 - y0 > x1 - x0), group.len().div_ceil(in_a_child) / 2 * in_a_child);
             group.select_nth_unstable_by(cut, |a, b| middle(&a.0, axis).total_cmp(&middle(&b.0, axis)));
             groups.extend(<[_; 2]>::from(group.split_at_mut(cut)));

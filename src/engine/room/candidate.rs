@@ -5,7 +5,10 @@ use std::ops::{
     Range,
 };
 
-use super::space::{Candidate, Flow, LabelSpace, Margins, Neighbour};
+use super::{
+    space::{Candidate, Flow, LabelSpace, Margins, Neighbour},
+    terrain::Caution,
+};
 use crate::engine::label::{Barrier, Place, Rules, Site, Standing, Step, Variant, bars_line, exclusions};
 use crate::geometry::{Edge, Point, Rect, Span, Track, Tracks, cut};
 use crate::model::Slot;
@@ -13,6 +16,8 @@ use crate::solve::{Base, Conflict};
 
 /// Past this many things in the way, as in a pile or around a huge label, it is quicker to ask track by track.
 const CROWD: u32 = 32;
+/// An obstacle's detail is looked into down to this share of a label's height.
+const GRAIN: f64 = 0.004;
 
 pub(in crate::engine) fn stop_if(is_enough: bool) -> Flow {
     if is_enough { Break(()) } else { Continue(()) }
@@ -91,6 +96,10 @@ impl<'a> Candidate<'a> {
         self.site.tolerance(self.rules())
     }
 
+    pub fn caution(&self) -> Caution {
+        Caution { margin: self.margins.hysteresis, grain: GRAIN * self.site.size.width.min(self.site.size.height) }
+    }
+
     pub fn place(&self, shape: Rect) -> Place {
         Place { shape, variant: self.variant, from: self.from }
     }
@@ -142,7 +151,7 @@ impl<'a> Candidate<'a> {
         }
         self.space.terrains(self, &mut |view| {
             if !view.terrain.is_empty() {
-                self.layer.count_work(view.for_group(self.site.group()).cut(&mut tracks, self.margins.hysteresis));
+                self.layer.count_work(view.for_group(self.site.group()).cut(&mut tracks, self.caution()));
             }
         });
         tracks

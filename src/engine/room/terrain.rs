@@ -9,6 +9,18 @@ use crate::geometry::{Edge, Index, Lens, Path, Perspective, Point, Rect, Run, Tr
 use crate::model::{Id, Obstacle, Obstacles};
 use crate::solve::CollisionGroup;
 
+/// A run counts as its thick chord, if that is thinner than a label can show and it has at least so many edges.
+const MANY_EDGES: u32 = 8;
+
+/// How a label sees the terrain.
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct Caution {
+    /// Lines count as this much thicker on each side.
+    pub margin: f64,
+    /// Detail finer than this may count as solid.
+    pub grain: f64,
+}
+
 /// What replacing an obstacle did.
 #[derive(Default)]
 pub(in crate::engine) struct Reshaping {
@@ -214,11 +226,17 @@ impl<'a> TerrainView<'a> {
         ControlFlow::Continue(())
     }
 
-    /// Takes from `tracks` what a stretch rules out, if it were thicker by `margin`. Returns whether it took anything.
+    /// Takes from `tracks` what a stretch rules out. Returns whether it took anything.
     ///
     /// Coarse runs come before fine ones, and each gives the edge in its middle. So the tracks soon lose most of what they
     /// will, and only the runs at the ends of that have to be looked into.
-    fn cut_by(self, stretch: Stretch, tracks: &mut Tracks, margin: f64, steps: &mut u64) -> bool {
+    fn cut_by(
+        self,
+        stretch: Stretch,
+        tracks: &mut Tracks,
+        Caution { margin, grain }: Caution,
+        steps: &mut u64,
+    ) -> bool {
         let Stretch { outline, path, run, shift, ground } = stretch;
         let (mut runs, mut has_cut, radius) =
             (SmallVec::<[Run; 64]>::from_slice(&[run]), false, outline.radius + margin);
@@ -231,11 +249,16 @@ impl<'a> TerrainView<'a> {
                 continue;
             }
             if let Some(halves) = run.halves() {
-                let is_clear = |chord: Edge| tracks.iter().all(|track| chord.blocks(track).is_none());
-                if self.mapping.chord(chord.shifted(shift), radius).is_some_and(is_clear) {
-                    continue;
+                match self.mapping.chord(chord.shifted(shift), radius) {
+                    Some(thick) if run.edges() >= MANY_EDGES && thick.radius - radius <= grain => {
+                        // A straight run is no thicker for the rounding in its vertices.
+                        let thick = if thick.radius - radius < 1e-6 * grain { Edge { radius, ..thick } } else { thick };
+                        cut(tracks, |track| thick.blocks(track).inspect(|_| has_cut = true));
+                        continue;
+                    }
+                    Some(thick) if tracks.iter().all(|track| thick.blocks(track).is_none()) => continue,
+                    _ => runs.extend(halves),
                 }
-                runs.extend(halves);
             }
             if let Some(edge) = self.mapping.edge(Edge { radius, ..path.chord(run.middle_edge()).shifted(shift) }) {
                 cut(tracks, |track| edge.blocks(track).inspect(|_| has_cut = true));
@@ -244,11 +267,11 @@ impl<'a> TerrainView<'a> {
         has_cut
     }
 
-    /// Takes from `tracks` all that the terrain rules out, if its lines were thicker by `margin`. Returns the steps taken.
-    pub fn cut(self, tracks: &mut Tracks, margin: f64) -> u64 {
+    /// Takes from `tracks` all that the terrain rules out. Returns the steps taken.
+    pub fn cut(self, tracks: &mut Tracks, caution: Caution) -> u64 {
         let (Some(area), mut steps) = (Rect::enclosing(tracks.iter().map(Track::sweep)), 0) else { return 0 };
-        let _ = self.runs(&area.grown(margin, margin), |stretch| {
-            self.cut_by(stretch, tracks, margin, &mut steps);
+        let _ = self.runs(&area.grown(caution.margin, caution.margin), |stretch| {
+            self.cut_by(stretch, tracks, caution, &mut steps);
             if tracks.is_empty() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         tracks.retain(|track| self.swallows(track, &mut steps).is_none());
@@ -256,10 +279,10 @@ impl<'a> TerrainView<'a> {
     }
 
     /// The outlines that cross a track, and one that it lies in. One may come twice.
-    pub fn blockers(self, track: &Track) -> Vec<&'a Outline> {
+    pub fn blockers(self, track: &Track, caution: Caution) -> Vec<&'a Outline> {
         let mut blockers = Vec::new();
         let _ = self.runs(&track.sweep(), |stretch| {
-            let crosses = self.cut_by(stretch, &mut Tracks::from_slice(&[*track]), 0.0, &mut 0);
+            let crosses = self.cut_by(stretch, &mut Tracks::from_slice(&[*track]), caution, &mut 0);
             blockers.extend(crosses.then_some(stretch.outline));
             ControlFlow::Continue(())
         });

@@ -47,8 +47,6 @@ pub(crate) struct Plan {
     pub change_penalty: f64,
     /// A label is not hidden for one that is this many times lighter. It may be infinite.
     pub precedence: f64,
-    /// Whether labels stay where they are for those of lower tiers. Otherwise they may step aside.
-    pub holds_higher_tiers: bool,
     /// In a zoom range, the share of a label's worth that a chain has to gain.
     pub least_gain: f64,
     pub seed: u64,
@@ -64,7 +62,6 @@ impl Plan {
             heat: [0.0; 2],
             change_penalty: 0.0,
             precedence: f64::INFINITY,
-            holds_higher_tiers: false,
             least_gain: 0.0,
             seed,
         }
@@ -121,7 +118,7 @@ impl Search<'_> {
             if number + 1 < tiers.len() {
                 for &i in tier {
                     self.board.set_worth(i, IMMOVABLE, change_penalty);
-                    self.board.set_open(i, self.board.is_shown(i) && !self.plan.holds_higher_tiers);
+                    self.board.set_open(i, self.board.is_shown(i));
                 }
             }
         }

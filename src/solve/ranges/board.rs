@@ -4,7 +4,7 @@ use wide::f32x8;
 
 use super::{
     Appearance, Item, Problem,
-    meeting::{Extents, Link, extents, lead_of, links, marker_extents},
+    meeting::{Extents, Link, Obstacle, extents, lead_of, links, marker_extents},
 };
 
 /// A label is worth its weight times its lead less this, so that being shown at the highest zoom alone counts too.
@@ -65,6 +65,8 @@ impl Lanes {
 struct Label {
     state: State,
     extents: Extents<f32>,
+    /// The greatest extents among its choices.
+    reach: Extents<f32>,
     marker: Extents<f32>,
     /// How much farther than usual it keeps from other markers.
     marker_margin: f32,
@@ -79,7 +81,8 @@ struct Label {
 impl Label {
     #[inline]
     fn marker_for(&self, other: &Self) -> Extents<f32> {
-        self.marker.map(|ends| ends.map(|end| end + other.marker_margin))
+        let ([[left, right], [down, up]], margin) = (self.marker, other.marker_margin);
+        [[left + margin, right + margin], [down + margin, up + margin]]
     }
 
     fn worth(&self) -> f64 {
@@ -99,6 +102,8 @@ pub(super) struct Board<'a> {
     /// Each item that changed, with its earlier state.
     pub log: Vec<(usize, State)>,
     pub steps: u64,
+    /// The neighbours that some choice of an item may meet.
+    rivals: Vec<(usize, Obstacle)>,
     /// For each neighbour in the way, the lead at which it meets each of eight choices, and the cost of delaying it until then.
     blockers: Vec<[f32x8; 2]>,
 }
@@ -117,6 +122,7 @@ impl<'a> Board<'a> {
             Label {
                 state,
                 extents: extents(&item.shown.map_or(item.reach, |shown| shown.shape)),
+                reach: extents(&item.choices.iter().fold(item.reach, |reach, choice| reach.union(&choice.shape))),
                 marker: marker_extents(item),
                 marker_margin: item.base.group.marker_margin as f32,
                 weight: weight as f32,
@@ -128,7 +134,17 @@ impl<'a> Board<'a> {
         let labels: Vec<_> = items.iter().map(label).collect();
         let links = links(problem, &labels.iter().map(|label| label.most_lead).collect::<Vec<_>>());
         let lanes = items.iter().map(|item| item.choices.chunks(8).map(Lanes::new).collect()).collect();
-        Self { problem, labels, lanes, links, gain: 0.0, log: Vec::new(), steps: 0, blockers: Vec::new() }
+        Self {
+            problem,
+            labels,
+            lanes,
+            links,
+            gain: 0.0,
+            log: Vec::new(),
+            steps: 0,
+            rivals: Vec::new(),
+            blockers: Vec::new(),
+        }
     }
 
     pub fn free_items(&self) -> Vec<usize> {
@@ -157,12 +173,22 @@ impl<'a> Board<'a> {
         self.problem.items.iter().enumerate().filter_map(change).collect()
     }
 
-    /// The leads above which eight choices of `i` meet a neighbour.
     #[inline]
-    fn meetings(&self, i: usize, lanes: &Lanes, link: &Link) -> f32x8 {
+    fn obstacle(&self, i: usize, link: &Link) -> Obstacle {
         let (own, other) = (&self.labels[i], &self.labels[link.to]);
-        let mut scales =
-            link.partings(&lanes.extents, [&own.marker_for(other), &other.marker_for(own)], &other.extents);
+        link.obstacle([&own.marker_for(other), &other.marker_for(own)], &other.extents)
+    }
+
+    /// Whether two labels that part at a scale are sure not to meet, if the later has this lead.
+    #[inline]
+    fn is_safe(&self, parting: f32, lead: f32) -> bool {
+        parting * lead * lead < if self.problem.whole_zooms { 0.49 } else { 0.99 }
+    }
+
+    /// The leads above which eight choices meet a neighbour.
+    #[inline]
+    fn meetings(&self, lanes: &Lanes, obstacle: &Obstacle) -> f32x8 {
+        let mut scales = obstacle.partings(&lanes.extents);
         if self.problem.whole_zooms {
             const MANTISSA: u32 = (1 << 23) - 1;
             let next_power_of_two = |scale: f32| f32::from_bits((scale.to_bits() + MANTISSA) & !MANTISSA);
@@ -174,7 +200,15 @@ impl<'a> Board<'a> {
     /// The best state for an item, if it can be shown at all.
     pub fn offer(&mut self, i: usize, Criteria { only, spared, share_of_cost }: Criteria) -> Option<Offer> {
         let (own, mut blockers) = (self.labels[i], std::mem::take(&mut self.blockers));
-        let (mut best, mut state) = (-FORBIDDEN / 1e6, None);
+        let (mut best, mut state, mut rivals) = (-FORBIDDEN / 1e6, None, std::mem::take(&mut self.rivals));
+        rivals.clear();
+        let reach = only.map_or(own.reach, |choice| extents(&self.problem.items[i].choices[choice].shape));
+        for link in self.links[i].iter().filter(|link| self.labels[link.to].state.lead > link.safe_lead) {
+            let obstacle = self.obstacle(i, link);
+            if !self.is_safe(obstacle.parting(&reach), own.most_lead.min(self.labels[link.to].state.lead)) {
+                rivals.push((link.to, obstacle));
+            }
+        }
         for (group, lanes) in self.lanes[i].iter().enumerate() {
             if only.is_some_and(|only| only / 8 != group) {
                 continue;
@@ -182,18 +216,18 @@ impl<'a> Board<'a> {
             self.steps += 1;
             blockers.clear();
             let mut most_lead = lanes.most_lead;
-            for link in self.links[i].iter().filter(|link| self.labels[link.to].state.lead > link.safe_lead) {
-                let other = &self.labels[link.to];
-                let meetings = self.meetings(i, lanes, link);
+            for (j, obstacle) in &rivals {
+                let (other, meetings) = (&self.labels[*j], self.meetings(lanes, obstacle));
                 let is_met = meetings.simd_lt(most_lead.fast_min(f32x8::splat(other.state.lead)));
-                if other.tier != own.tier || link.to == spared {
+                if other.tier != own.tier || *j == spared {
                     most_lead = is_met.select(meetings, most_lead);
                 } else if is_met.any() {
                     let loss = (other.state.lead - BASE_LEAD - unit_worths(meetings)) * other.weight * share_of_cost;
                     blockers.push([is_met.select(meetings, f32x8::splat(f32::MAX)), loss]);
                 }
             }
-            let [values, leads] = best_leads(own.weight, most_lead, &blockers).map(f32x8::to_array);
+            let [values, leads] = best_leads(own.weight, most_lead, &blockers);
+            let (values, leads) = (values.as_array(), leads.as_array());
             for lane in 0..8 {
                 let choice = group * 8 + lane;
                 let value = values[lane] + if choice == 0 { own.change_penalty } else { 0.0 };
@@ -202,7 +236,7 @@ impl<'a> Board<'a> {
                 }
             }
         }
-        self.blockers = blockers;
+        (self.rivals, self.blockers) = (rivals, blockers);
         Some(Offer { state: state?, is_gain: f64::from(best) > own.worth() * 1.001 })
     }
 
@@ -214,7 +248,11 @@ impl<'a> Board<'a> {
             let (j, other) = (link.to, self.labels[link.to]);
             let both_lead = other.state.lead.min(state.lead);
             if both_lead > link.safe_lead && other.tier.is_some() {
-                let lead = self.meetings(i, &self.lanes[i][state.choice / 8], link).as_array()[state.choice % 8];
+                let obstacle = self.obstacle(i, link);
+                if self.is_safe(obstacle.parting(&self.labels[i].extents), both_lead) {
+                    continue;
+                }
+                let lead = self.meetings(&self.lanes[i][state.choice / 8], &obstacle).as_array()[state.choice % 8];
                 if lead < both_lead {
                     self.change(j, State { lead: if lead < LEAST_LEAD { 0.0 } else { lead }, ..other.state });
                 }
@@ -230,7 +268,7 @@ impl<'a> Board<'a> {
             let wanted = other.state.lead.max(LEAST_LEAD) * 1.02;
             other.tier == self.labels[j].tier
                 && (link.safe_lead..other.most_lead.min(before.lead)).contains(&wanted)
-                && link.parting(&shape, &extents(&self.problem.items[link.to].reach)) * wanted * wanted > 1.0
+                && link.parting(&shape, &other.reach) * wanted * wanted > 1.0
         };
         self.links[j].iter().filter(is_held_back).map(|link| link.to)
     }

@@ -20,7 +20,8 @@ const HUGE: f32 = 1e20;
 pub(super) type Extents<T> = [[T; 2]; 2];
 
 pub(super) fn extents(shape: &Rect) -> Extents<f32> {
-    [[-shape.x0, shape.x1], [-shape.y0, shape.y1]].map(|ends| ends.map(|end| end as f32 - SHRINKAGE))
+    let shrunk = |end: f64| end as f32 - SHRINKAGE;
+    [[shrunk(-shape.x0), shrunk(shape.x1)], [shrunk(-shape.y0), shrunk(shape.y1)]]
 }
 
 /// So little that nothing meets it.
@@ -88,20 +89,48 @@ impl Link {
         along(0).min(along(1)).max(0.0)
     }
 
-    /// The scales at which eight shapes of the first item and its marker part from the other's footprint.
+    /// What the other item, as it stands, puts in the way of the first. `markers` are the first's and the other's.
     #[inline]
-    pub fn partings(&self, own: &Extents<f32x8>, markers: [&Extents<f32>; 2], other: &Extents<f32>) -> f32x8 {
-        let from = |other: &Extents<f32>| {
-            let along = |axis: usize| {
-                let side = usize::from(self.sides[axis] & 1);
-                (own[axis][side] + other[axis][1 - side]) * self.nearness[axis]
-            };
-            along(0).fast_min(along(1))
-        };
+    pub fn obstacle(&self, markers: [&Extents<f32>; 2], other: &Extents<f32>) -> Obstacle {
         let minded = |k: usize, extents| if self.minds[k] { extents } else { &NOTHING };
-        let (shape, own_marker, other_marker) = (minded(0, other), minded(1, markers[0]), minded(2, markers[1]));
-        let excluded_until = self.excluded_until.max(self.parting(own_marker, other)).max(1.0 / HUGE);
-        from(shape).fast_max(from(other_marker)).fast_max(f32x8::splat(excluded_until))
+        let sides = [usize::from(self.sides[0] & 1), usize::from(self.sides[1] & 1)];
+        let towards = |extents: &Extents<f32>| [extents[0][1 - sides[0]], extents[1][1 - sides[1]]];
+        Obstacle {
+            sides,
+            nearness: self.nearness,
+            shape: towards(minded(0, other)),
+            marker: towards(minded(2, markers[1])),
+            excluded_until: self.excluded_until.max(self.parting(minded(1, markers[0]), other)).max(1.0 / HUGE),
+        }
+    }
+}
+
+/// A shown label as one neighbour sees it, whichever shape that takes. Each pair is for the two axes.
+#[derive(Clone, Copy)]
+pub(super) struct Obstacle {
+    sides: [usize; 2],
+    nearness: [f32; 2],
+    /// How far they reach towards the neighbour.
+    shape: [f32; 2],
+    marker: [f32; 2],
+    excluded_until: f32,
+}
+
+impl Obstacle {
+    /// The scale at which a shape of the neighbour parts from it.
+    #[inline]
+    pub fn parting(&self, own: &Extents<f32>) -> f32 {
+        let (x, y) = (own[0][self.sides[0] & 1], own[1][self.sides[1] & 1]);
+        let from = |other: [f32; 2]| ((x + other[0]) * self.nearness[0]).min((y + other[1]) * self.nearness[1]);
+        from(self.shape).max(from(self.marker)).max(self.excluded_until)
+    }
+
+    /// The same for eight shapes.
+    #[inline]
+    pub fn partings(&self, own: &Extents<f32x8>) -> f32x8 {
+        let (x, y) = (own[0][self.sides[0] & 1], own[1][self.sides[1] & 1]);
+        let from = |other: [f32; 2]| ((x + other[0]) * self.nearness[0]).fast_min((y + other[1]) * self.nearness[1]);
+        from(self.shape).fast_max(from(self.marker)).fast_max(f32x8::splat(self.excluded_until))
     }
 }
 

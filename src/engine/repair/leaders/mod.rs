@@ -8,7 +8,7 @@ mod prospect;
 use std::cmp::{Ordering, Reverse};
 
 use fastrand::Rng;
-use prospect::{Layout, prospect};
+use prospect::{Layout, Symbols, prospect};
 
 use super::{
     cap::Cap,
@@ -18,7 +18,7 @@ use crate::engine::{
     label::{Place, Site, Standing, Variant},
     room::{Influence, Layer, Vicinity, favourite},
 };
-use crate::geometry::Rect;
+use crate::geometry::{Rect, pile_of};
 use crate::model::Slot;
 
 /// The moves in a chain, and how many of them may evict in a loose layout.
@@ -37,6 +37,8 @@ const TRIES_PER_ROOM: usize = 4;
 const ROUNDS: [usize; 3] = [1, 4, 24];
 /// Up to this many new labels get as many rounds again in stacks, which takes no time to speak of.
 const FEW: usize = 64;
+/// In a round, the labels of a pile stop trying once so many in a row have found no place.
+const FAILURES_PER_PILE: u8 = 12;
 /// A screen has a few milliseconds for a frame, and so only this many tries.
 const TRIES_PER_FRAME: usize = 24;
 
@@ -79,19 +81,23 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
     slots.extend(&new);
     let rounds = ROUNDS[settings.effort as usize];
     let mut tries = if settings.space.is_screen() { TRIES_PER_FRAME } else { usize::MAX };
+    let mut symbols = Symbols::default();
     for round in 0..if new.len() <= FEW { 2 * rounds } else { rounds } {
         draft.sort_by_rank(&mut slots);
         slots.dedup();
+        let mut failures = foldhash::HashMap::<u64, u8>::default();
         for slot in slots {
             if draft.is_stopped() || tries == 0 {
                 return;
             }
-            if is_waiting(draft, slot) && draft.site(slot).is_some_and(|site| Cap::of(draft).admits(site, site.weight))
-            {
+            let Some(site) = draft.site(slot).filter(|_| is_waiting(draft, slot)) else { continue };
+            let failures = failures.entry(pile_of(site.location(0), site.size)).or_default();
+            if *failures < FAILURES_PER_PILE && Cap::of(draft).admits(site, site.weight) {
                 // Labels that nobody has seen yet may move for nothing.
                 let stability = if draft.is_new(slot) && new.len() > 1 { 0.0 } else { settings.stability };
                 let layout = if round < rounds { Layout::Loose } else { Layout::stacked(&mut rng) };
-                run_chain(draft, slot, stability, layout, &mut rng);
+                run_chain(draft, slot, stability, layout, (&mut rng, &mut symbols));
+                *failures = if draft.is_hidden(slot) { *failures + 1 } else { 0 };
                 tries -= 1;
             }
         }
@@ -100,7 +106,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
 }
 
 /// Tries to show a hidden label on a leader line.
-fn run_chain(draft: &mut Draft, slot: Slot, stability: f64, layout: Layout, rng: &mut Rng) {
+fn run_chain(draft: &mut Draft, slot: Slot, stability: f64, layout: Layout, (rng, symbols): (&mut Rng, &mut Symbols)) {
     let Some(first) = draft.site(slot) else { return };
     let (tier, unit) = (first.tier(), first.weight.max(f64::MIN_POSITIVE));
     let value = move |site: &Site| match site.tier().cmp(&tier) {
@@ -119,7 +125,7 @@ fn run_chain(draft: &mut Draft, slot: Slot, stability: f64, layout: Layout, rng:
             Layout::Loose if placed.len() < EVICTING_MOVES => RISKS[usize::from(mover != slot)],
             Layout::Loose => 0.5,
         };
-        let Some((place, rivals)) = next_move(draft, mover, risk, layout, &placed, rng) else { continue };
+        let Some((place, rivals)) = next_move(draft, mover, risk, layout, &placed, (rng, symbols)) else { continue };
         for rival in rivals {
             let Some(site) = draft.site(rival) else { continue };
             gain -= value(site) + CHANGE_PENALTY * stability;
@@ -147,7 +153,7 @@ fn next_move(
     risk: f64,
     layout: Layout,
     spared: &[Slot],
-    rng: &mut Rng,
+    (rng, symbols): (&mut Rng, &mut Symbols),
 ) -> Option<(Place, Vec<Slot>)> {
     let (site, rules) = (draft.site(slot)?, draft.rules());
     let vicinity =
@@ -169,8 +175,9 @@ fn next_move(
     };
     let on_lines =
         site.variants().filter(|_| site.leader() > 0.0).map(|variant| Variant { has_leader: true, ..variant });
-    let prospects = on_lines
-        .filter_map(|variant| prospect(&vicinity.candidate(variant, rules.steps.max), risk, layout, rng, cost_of));
+    let prospects = on_lines.filter_map(|variant| {
+        prospect(&vicinity.candidate(variant, rules.steps.max), risk, layout, (rng, symbols), cost_of)
+    });
     let best = prospects.min_by(|a, b| a.cost.total_cmp(&b.cost))?;
     let may_go = |&other: &Slot| draft.site(other).is_some_and(|rival| cost_of(other, rival).is_finite());
     best.rivals.iter().all(may_go).then(|| (best.place, best.rivals.to_vec()))

@@ -11,6 +11,7 @@ use crate::engine::{
 };
 use crate::geometry::{Point, Rect, Size};
 use crate::model::Slot;
+use crate::solve::CollisionGroup;
 
 /// Labels stand in columns on either side of the point, at these shares of the longest line.
 const COLUMNS: [f64; 6] = [0.0, 0.18, 0.36, 0.55, 0.75, 0.95];
@@ -55,6 +56,26 @@ fn samples(size: Size, longest: f64, margin: f64, layout: Layout) -> impl Iterat
     })
 }
 
+/// The symbols that the lines from one point have to pass by. The labels of a pile all ask for the same.
+#[derive(Default)]
+pub(super) struct Symbols {
+    asked: Option<(Point, f64, Option<Rect>, CollisionGroup)>,
+    found: Vec<Rect>,
+}
+
+impl Symbols {
+    fn around(&mut self, candidate @ &Candidate { site, variant, .. }: &Candidate) -> &[Rect] {
+        let point = site.point(variant.anchor);
+        // A site's own symbols are left out. That is the same for the next site only if they lie on the point.
+        let is_on_point = site.anchors().len() == 1 && site.symbol(0).is_none_or(|symbol| symbol.meets(&point.into()));
+        let question = is_on_point.then(|| (point, site.leader(), site.symbol(0), site.group().clone()));
+        if question.is_none() || question != self.asked {
+            (self.asked, self.found) = (question, candidate.symbols_in(&Rect::around(point, site.leader())));
+        }
+        &self.found
+    }
+}
+
 pub(super) struct Prospect {
     pub place: Place,
     pub rivals: SmallVec<[Slot; 4]>,
@@ -68,7 +89,7 @@ pub(super) fn prospect(
     candidate: &Candidate,
     most: f64,
     layout: Layout,
-    rng: &mut Rng,
+    (rng, symbols): (&mut Rng, &mut Symbols),
     cost_of: impl Fn(Slot, &Site) -> f64,
 ) -> Option<Prospect> {
     let (&Candidate { site, variant, margins, .. }, rules) = (candidate, candidate.rules());
@@ -99,7 +120,7 @@ pub(super) fn prospect(
     rivals.sort_by(|a, b| a.bounds.distance(point).total_cmp(&b.bounds.distance(point)).then(a.slot.cmp(&b.slot)));
     rivals.iter_mut().for_each(|other| other.cost *= 1.0 + 0.3 * rng.f64());
 
-    let (symbols, gap_box) = (candidate.symbols_in(&Rect::around(point, site.leader())), site.gap_box(rules));
+    let (symbols, gap_box) = (symbols.around(candidate), site.gap_box(rules));
     let (mut best, mut steps) = (None::<Prospect>, 0);
     for rect in samples(site.size_of(variant), site.leader(), margin, layout) {
         let end = rect.nearest(Point::default());
