@@ -86,8 +86,8 @@ pub async fn all() {
             screens.push(open(&client, &k.to_string(), camera(start, ZOOM, 0)).await);
         }
         let (opening, mut usual) = (began.elapsed().as_secs_f64() * 1e3, 0.0);
-        for (screen, &start) in screens.iter_mut().zip(&starts) {
-            usual += drive(screen, start, ZOOM, 80).await / 1000.0;
+        for (screen, &start) in screens.iter_mut().zip(&starts).take(100) {
+            usual += drive(screen, start, ZOOM, 80).await / 100.0;
         }
         let each = memory(&daemon, "VmRSS") - before;
         let labels = screens[0].query(Viewport::default(), &[]).await.unwrap().labels.len();

@@ -2,7 +2,7 @@
 
 use smol_str::SmolStr;
 
-use super::{Map, Options, Role, columns::Columns, rows::Cells};
+use super::{Item, Map, Options, Role, columns::Columns, rows::Cells};
 use crate::model::{Feature, Value};
 
 /// A better choice of columns, with which the file is read again.
@@ -10,6 +10,12 @@ use crate::model::{Feature, Value};
 pub(super) struct Correction {
     pub columns: Vec<(Role, String)>,
     pub note: String,
+}
+
+/// Whether a row may have a cell that does not fit its column.
+pub(super) fn is_doubtful(item: &Result<Option<Item>, String>) -> bool {
+    let has_bad_size = |item: &Item| item.feature.size().is_some_and(|size| size.width <= 0.0 || size.height <= 0.0);
+    item.as_ref().map_or(true, |item| item.as_ref().is_some_and(has_bad_size))
 }
 
 /// The column that only has the name of a size, a priority or a population, and holds something else in this row.

@@ -72,7 +72,8 @@ impl<'a, F: Fn(usize) -> Option<&'a str>> Cells<'a, F> {
             times::seconds(cell, self.decimal, options.date_order).map_err(|wanted| self.fault(Role::Time, wanted))
         };
         let locating = [Role::Id, Role::X, Role::Y, Role::Geometry, Role::Time].map(|role| self.columns.of(role));
-        let is_position_only = self.columns.used().all(|k| locating.contains(&Some(k)) || (self.cell)(k).is_none());
+        let is_position_only =
+            options.is_feed && self.columns.used().all(|k| locating.contains(&Some(k)) || (self.cell)(k).is_none());
         Ok(Report { time: self.columns.of(Role::Time).map(time).transpose()?, is_position_only })
     }
 
@@ -190,7 +191,7 @@ pub(super) fn read_table(text: &str, options: &Options, map: &mut Map) -> Result
             None => {}
         }
         let item = row.item(&table, number, options);
-        if row.fits(columns).is_ok() {
+        if guesses::is_doubtful(&item) && row.fits(columns).is_ok() {
             map.correction = guesses::misfit(&row.cells(&table), options);
         }
         map.add(row.line, item, options)?;
