@@ -45,7 +45,11 @@ async function sample(session: string): Promise<change.Delta | undefined> {
 }
 
 /** Looks at a zoom and a place, with a bearing and a pitch, or else at where the first labels are. */
-function frame(chart: Chart, { labels, hidden, settings }: change.Delta, [zoom, x, y, bearing = 0, pitch = 0]: number[]): void {
+function frame(
+  chart: Chart,
+  { labels, hidden, settings }: change.Delta,
+  [zoom, x, y, bearing = 0, pitch = 0]: number[],
+): void {
   if (zoom !== undefined && x !== undefined && y !== undefined && Number.isFinite(zoom + x + y + bearing + pitch)) {
     map.jumpTo({
       zoom: zoom - chart.zoomShift,
