@@ -15,6 +15,8 @@ const CAPACITY: usize = 16;
 const LEAST_IN_A_HALF: usize = 6;
 /// A leaf with fewer entries than this, or a branch with fewer leaves, is dissolved.
 const SPARSE: usize = 4;
+/// Two leaves share their entries if that makes their boxes at most this much larger.
+const LOOSENING: f32 = 1.1;
 
 fn union(a: Edges, b: Edges) -> Edges {
     [a[0].min(b[0]), a[1].min(b[1]), a[2].max(b[2]), a[3].max(b[3])]
@@ -77,6 +79,13 @@ impl<T> Node<T> {
         (edges, self.items.swap_remove(place))
     }
 
+    fn entries(&self) -> impl Iterator<Item = (Edges, T)>
+    where
+        T: Copy,
+    {
+        (0..self.items.len()).map(|place| (self.edges(place), self.items[place]))
+    }
+
     fn drain(&mut self) -> impl Iterator<Item = (Edges, T)> {
         std::iter::from_fn(|| self.items.len().checked_sub(1).map(|last| self.remove(last)))
     }
@@ -105,7 +114,7 @@ impl<T> Node<T> {
             return None;
         }
         let mut all: SmallVec<[_; 2 * CAPACITY]> = self.drain().chain([(edges, item)]).collect();
-        let cut = best_cut(&mut all);
+        let (_, cut) = best_cut(&mut all);
         let second = Self::of(all.drain(cut..));
         all.into_iter().for_each(|(edges, item)| self.push(edges, item));
         Some(second)
@@ -122,19 +131,20 @@ impl<T> Node<T> {
     }
 }
 
-/// Sorts entries along the axis on which they part best, and returns where to cut them.
-fn best_cut<T>(entries: &mut [(Edges, T)]) -> usize {
+/// Sorts entries along the axis on which they part best. Returns the half perimeters that the parts have, and where to cut.
+fn best_cut<T>(entries: &mut [(Edges, T)]) -> (f32, usize) {
+    let least = LEAST_IN_A_HALF.max(entries.len() - CAPACITY);
     let mut cut_along = |axis: usize| {
         entries.sort_by(|a, b| middle(&a.0, axis).total_cmp(&middle(&b.0, axis)));
         let cost = |cut: usize| {
             let halves = [&entries[..cut], &entries[cut..]].map(|half| envelope(half.iter().map(|entry| entry.0)));
             (half_perimeter(halves[0]) + half_perimeter(halves[1]), cut)
         };
-        let costs = (LEAST_IN_A_HALF..=entries.len() - LEAST_IN_A_HALF).map(cost);
-        costs.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, LEAST_IN_A_HALF))
+        let costs = (least..=entries.len() - least).map(cost);
+        costs.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, least))
     };
     let (upright, across) = (cut_along(1), cut_along(0));
-    if upright.0 < across.0 { cut_along(1).1 } else { across.1 }
+    if upright.0 < across.0 { cut_along(1) } else { across }
 }
 
 #[derive(Clone, Debug)]
@@ -213,12 +223,45 @@ impl<K: Copy> Tree<K> {
             Self::Branch(branch) => branch,
         };
         let place = branch.best_for(edges);
+        if Self::share_with_neighbour(branch, place, (edges, key)) {
+            return None;
+        }
         let Some(sibling) = branch.items[place].insert_below(edges, key) else {
             branch.set_edges(place, union(branch.edges(place), edges));
             return None;
         };
         branch.set_edges(place, branch.items[place].envelope());
         branch.add(sibling.envelope(), sibling).map(Self::Branch)
+    }
+
+    /// Spares a full leaf its split, if it and a neighbour can share their entries and a new one between them. So
+    /// leaves are fuller.
+    fn share_with_neighbour(branch: &mut Node<Self>, place: usize, new: (Edges, K)) -> bool {
+        let len = |place: usize| if let Self::Leaf(leaf) = &branch.items[place] { leaf.items.len() } else { 0 };
+        if len(place) < CAPACITY {
+            return false;
+        }
+        let own = union(branch.edges(place), new.0);
+        let together = |other: usize| half_perimeter(union(own, branch.edges(other)));
+        let roomy = (0..branch.items.len()).filter(|&other| len(other) <= CAPACITY - 2);
+        let Some(other) = roomy.min_by(|&a, &b| together(a).total_cmp(&together(b))) else { return false };
+        let before = half_perimeter(own) + half_perimeter(branch.edges(other));
+        let Ok([Self::Leaf(first), Self::Leaf(second)]) = branch.items.get_disjoint_mut([place, other]) else {
+            return false;
+        };
+        let mut all: SmallVec<[_; 2 * CAPACITY]> = first.entries().chain(second.entries()).chain([new]).collect();
+        let (after, cut) = best_cut(&mut all);
+        if after > LOOSENING * before {
+            return false;
+        }
+        for (leaf, entries) in [(first, &all[..cut]), (second, &all[cut..])] {
+            leaf.drain().for_each(drop);
+            entries.iter().for_each(|&(edges, key)| leaf.push(edges, key));
+        }
+        for place in [place, other] {
+            branch.set_edges(place, branch.items[place].envelope());
+        }
+        true
     }
 
     /// Removes up to `most` entries that have these edges and whose keys are `chosen`. Returns how many it found.

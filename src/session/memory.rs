@@ -3,10 +3,15 @@
 //! What is in use is measured, as the process's resident size. What a call is about to take is
 //! estimated, and reserved until the call has taken it.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicUsize, Ordering},
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+    time::Instant,
 };
+
+use parking_lot::Mutex;
 
 use super::readers::{READERS_SHARE, Readers};
 use crate::engine::Engine;
@@ -202,5 +207,15 @@ pub(super) fn give_back() {
     // SAFETY: the call takes a plain number, and may be made from any thread at any time.
     unsafe {
         libc::malloc_trim(0);
+    }
+}
+
+/// The same, but for at most a twentieth of the time. It takes longer the more the process holds.
+pub(super) fn give_back_unless_dear() {
+    static NOT_BEFORE: Mutex<Option<Instant>> = Mutex::new(None);
+    let began = Instant::now();
+    if let Some(mut not_before) = NOT_BEFORE.try_lock().filter(|time| time.is_none_or(|time| time <= began)) {
+        give_back();
+        *not_before = Some(began + 20 * began.elapsed());
     }
 }

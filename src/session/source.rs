@@ -144,7 +144,7 @@ impl Source {
     fn obstacle_changes(&self, after: u64) -> (Vec<Rect>, u64) {
         let mut changes = (Vec::new(), 0);
         engine::Source::read(self, &mut |view| {
-            changes = (view.index.obstacle_changes(after).collect(), view.index.version)
+            changes = (view.index.obstacle_changes(after).collect(), view.index.version);
         });
         changes
     }

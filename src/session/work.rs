@@ -134,7 +134,7 @@ fn change_of_settings(settings: Settings, engine: &Engine, session: &Session) ->
 fn measure(edits: &mut [Edit], settings: &Settings, session: &Session) {
     for portion in edits.chunks_mut(1 << 15).take_while(|_| !session.closed.is_cancelled()) {
         threads::run(session.context.threads, portion.len() / 128, || {
-            session.context.fonts.measure_all(portion, settings)
+            session.context.fonts.measure_all(portion, settings);
         });
     }
 }

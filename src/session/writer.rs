@@ -15,6 +15,7 @@ use super::{
     ledger::Ledger,
     line::Unread,
     log::{Commit, Log, Logged},
+    memory,
     work::Work,
 };
 use crate::engine::{Capacity, Engine, Snapshot};
@@ -28,6 +29,8 @@ use crate::store::{
 /// the cost of a commit, and make their first batch wait.
 const GROUP: usize = 256;
 const GROUP_TIME: Duration = Duration::from_millis(10);
+/// Placing this many new features leaves megabytes of freed memory with each thread that took part.
+const LOAD: usize = 1000;
 
 #[derive(Debug)]
 pub(crate) struct Answer {
@@ -114,6 +117,8 @@ pub(super) struct Writer {
     pending: Vec<Pending>,
     /// When work on the first of those began.
     began: Instant,
+    /// How many features have been added since the mailbox was last empty.
+    arrivals: usize,
 }
 
 fn engine_for(state: Snapshot, session: &Session) -> Engine {
@@ -132,7 +137,7 @@ impl Writer {
     pub fn new(session: &Session, ledger: Ledger, log: Log) -> Self {
         let engine = engine_for(session.view.read().state.clone(), session);
         session.set_next_expiry(engine.next_expiry());
-        Self { engine, ledger, log, pending: Vec::new(), began: Instant::now() }
+        Self { engine, ledger, log, pending: Vec::new(), began: Instant::now(), arrivals: 0 }
     }
 
     /// Works until the mailbox is empty, then goes back into it.
@@ -150,7 +155,12 @@ impl Writer {
             if mail.is_none() && self.pending.is_empty() {
                 mailbox.waiting.shrink_to(4);
                 self.pending.shrink_to(1);
+                let has_loaded = std::mem::take(&mut self.arrivals) >= LOAD;
                 mailbox.writer = Some(self);
+                drop(mailbox);
+                if has_loaded {
+                    memory::give_back_unless_dear();
+                }
                 return;
             }
             drop(mailbox);
@@ -250,6 +260,7 @@ impl Writer {
         if self.pending.iter().any(|pending| pending.delta().is_some()) {
             let mut view = session.view.write();
             for delta in self.pending.iter().filter_map(Pending::delta) {
+                self.arrivals += delta.totals.features().saturating_sub(view.state.totals.features()) as usize;
                 view.advance(delta);
                 session.feed.lock().publish(delta, &view.state);
             }

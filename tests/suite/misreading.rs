@@ -96,6 +96,7 @@ fn numbers_and_booleans_keep_their_types_and_codes_stay_text() {
         assert_eq!((column("open"), column("zip")), (json!([true, false]), json!(["01234", "12345"])));
         assert_eq!(rows[0]["mixed"].as_str().unwrap().len(), 3);
     }
+    assert_eq!(properties("name,lon,lat,visitors\nA,1.5,2,\"1,000,000\"\nB,3,4,7\n")[0]["visitors"], 1_000_000);
 }
 
 #[test]

@@ -15,8 +15,10 @@ pub(in crate::engine) enum Cap {
     Nothing,
 }
 
+type Ranked = (Reverse<Rank>, Slot);
+
 /// The ordinary labels that are shown, the most worth first, and how many there may be.
-fn ordinary_labels(draft: &Draft) -> Option<(Vec<(Reverse<Rank>, Slot)>, usize)> {
+fn ordinary_labels(draft: &Draft) -> Option<(Vec<Ranked>, usize)> {
     let (layer, most) = (draft.layer(), draft.rules().settings.max_labels? as usize);
     let must_show = layer.counts(Standing::Shown).must_show + layer.counts(Standing::Hidden).must_show;
     let shown = layer.sites().filter(|(_, site)| site.place.is_some() && !site.must_show());

@@ -10,9 +10,9 @@ use std::{
 
 use rayon::prelude::*;
 
-use super::{influence::Influence, marks::Marks, terrain::Terrain};
+use super::{anchor_index::AnchorIndex, influence::Influence, marks::Marks, terrain::Terrain};
 use crate::engine::label::{Key, Place, Rules, Site, Standing, Step, ZOOM};
-use crate::geometry::{Index, Point, Rect, Update};
+use crate::geometry::{Index, Point, Rect};
 use crate::model::Slot;
 use crate::solve::{Namesakes, Text};
 
@@ -27,8 +27,7 @@ struct Band {
     /// Where its zoom begins.
     from: Step,
     /// They hold reaches, so that a label can slide without touching them.
-    reaches: Index<Key>,
-    pending: Update<Key>,
+    reaches: AnchorIndex,
     namesakes: Namesakes<Key>,
 }
 
@@ -154,12 +153,8 @@ impl Layer {
     pub fn edit(&mut self, change: impl FnOnce(&mut Editor)) {
         change(&mut Editor(self));
         let Self { bands, marks, work, .. } = self;
-        let entries = bands.iter().map(|band| band.pending.len()).sum::<usize>() + marks.pending();
-        let flush = |band: &mut Band| {
-            if band.pending.len() > 0 {
-                band.reaches.update(std::mem::take(&mut band.pending));
-            }
-        };
+        let entries = bands.iter().map(|band| band.reaches.pending()).sum::<usize>() + marks.pending();
+        let flush = |band: &mut Band| band.reaches.flush();
         if entries >= MANY && !self.rules.settings.space.is_screen() {
             rayon::join(|| bands.par_iter_mut().for_each(flush), || marks.flush());
         } else if entries > 0 {
@@ -351,8 +346,8 @@ impl Editor<'_> {
         let pair = old.as_ref().zip(new.as_ref());
         let stays = pair.is_some_and(|(old, new)| old.location(0) == new.location(0) && old.is_like(new));
         if !stays {
-            old.iter().for_each(|old| marks.change(slot, old, rules, Update::remove));
-            new.iter().for_each(|new| marks.change(slot, new, rules, Update::insert));
+            old.iter().for_each(|old| marks.change(slot, old, rules, false));
+            new.iter().for_each(|new| marks.change(slot, new, rules, true));
         }
         if !(stays && pair.is_some_and(|(old, new)| Listing::of(old, rules) == Listing::of(new, rules))) {
             old.iter().for_each(|old| self.list(slot, old, false));
@@ -394,11 +389,7 @@ impl Editor<'_> {
         for anchor in listing.anchors {
             let (key, ground) = ((slot, anchor), Influence::of_reach(site, anchor, band.from, rules));
             let ground = ground.cover(rules.steps.scale(band.from));
-            if comes {
-                band.pending.insert(&ground, key)
-            } else {
-                band.pending.remove(&ground, key)
-            }
+            band.reaches.change(&ground, key, comes);
             for text in site.texts() {
                 let (text, point) = (on_the_ground(text, band, rules), site.location(anchor));
                 if comes { band.namesakes.insert(text, point, key) } else { band.namesakes.remove(text, point, key) }

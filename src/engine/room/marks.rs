@@ -2,15 +2,15 @@
 
 use std::{collections::BTreeMap, ops::ControlFlow};
 
+use super::anchor_index::AnchorIndex;
 use crate::engine::label::{Key, Rules, Site, Step, ZOOM};
-use crate::geometry::{Index, Point, Rect, Update};
+use crate::geometry::{Point, Rect};
 use crate::model::Slot;
 
 /// Marks that are drawn from about one zoom, and have about one size.
 #[derive(Debug, Default)]
 struct Class {
-    points: Index<Key>,
-    pending: Update<Key>,
+    points: AnchorIndex,
     /// The farthest that any has reached from its point.
     extent: f64,
 }
@@ -28,24 +28,24 @@ impl Marks {
     }
 
     /// Notes that a site's marks come or go. `flush` carries that out.
-    pub fn change(&mut self, slot: Slot, site: &Site, rules: &Rules, change: fn(&mut Update<Key>, &Rect, Key)) {
+    pub fn change(&mut self, slot: Slot, site: &Site, rules: &Rules, comes: bool) {
         for (anchor, bounds) in site.mark_bounds(rules) {
             let Rect { x0, y0, x1, y1 } = bounds.shifted(site.point(anchor).times(-1.0));
             // The factor keeps round sizes in one class, whichever way the subtraction has rounded.
             let extent = 1.001 * x1.max(y1).max(-x0).max(-y0);
             let class = self.classes.entry((site.lowest / ZOOM * ZOOM, (extent.to_bits() >> 52) as u16)).or_default();
-            change(&mut class.pending, &site.location(anchor).into(), (slot, anchor));
+            class.points.change(&site.location(anchor).into(), (slot, anchor), comes);
             class.extent = class.extent.max(extent);
         }
     }
 
     pub fn pending(&self) -> usize {
-        self.classes.values().map(|class| class.pending.len()).sum()
+        self.classes.values().map(|class| class.points.pending()).sum()
     }
 
     pub fn flush(&mut self) {
         self.classes.retain(|_, class| {
-            class.points.update(std::mem::take(&mut class.pending));
+            class.points.flush();
             !class.points.is_empty()
         });
     }
@@ -64,7 +64,7 @@ impl Marks {
         if rules.uses_hulls {
             around = around.union(&Rect::default());
         }
-        for (&(step, _), Class { points, extent, .. }) in &self.classes {
+        for (&(step, _), Class { points, extent }) in &self.classes {
             let scale = scale.max(rules.steps.scale(step));
             let ground = around.grown(*extent, *extent).times(1.0 / scale).shifted(site.location(anchor));
             for shift in rules.lens.shifts() {

@@ -1,5 +1,6 @@
 //! Where a label is free, and what it is entitled to.
 
+mod anchor_index;
 mod candidate;
 mod entitlement;
 mod influence;

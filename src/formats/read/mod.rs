@@ -187,10 +187,10 @@ pub(crate) fn read_map(bytes: Vec<u8>, options: &Options) -> Result<Map, Fault> 
     Ok(map)
 }
 
-/// The fault of a file that is no table, if it is GeoJSON after a first line of something else.
+/// The fault of a file that is no table, if it is JSON after a first line of something else.
 fn preamble(text: &str) -> Option<Fault> {
     let rest = text.trim_start().split_once('\n')?.1.trim_start();
-    (rest.starts_with('{') && rest.contains("\"type\""))
+    (rest.starts_with(['{', '[']) && rest.contains("\":"))
         .then(|| Fault::at(1, "this is not JSON, but what follows is: remove it"))
 }
 

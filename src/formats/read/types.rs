@@ -31,6 +31,15 @@ fn fraction(cell: &str, decimal: Decimal) -> Option<f64> {
     number.filter(|_| !is_code && (cell.contains(mark) || has_exponent))
 }
 
+/// A whole number with its thousands separated. Plain spaces are left alone, since telephone numbers have them too.
+fn grouped(cell: &str, decimal: Decimal) -> Option<i64> {
+    let mark = if decimal == Decimal::Point { '.' } else { ',' };
+    let is_grouped = cell.contains([',', '.', '\u{a0}', '\u{202f}']) && !cell.contains([mark, ' ', 'e', 'E']);
+    // Four groups of three with points between them are an address on the internet.
+    let number = is_grouped.then(|| decimal.parse(cell))?.filter(|_| cell.matches('.').count() < 3)?;
+    (number.abs() <= LARGEST_EXACT as f64).then_some(number as i64)
+}
+
 fn boolean(cell: &str) -> Option<bool> {
     cell.to_ascii_lowercase().parse().ok()
 }
@@ -40,6 +49,7 @@ fn boolean(cell: &str) -> Option<bool> {
 struct Seen {
     integer: bool,
     huge_integer: bool,
+    grouped_integer: bool,
     number: bool,
     other_fraction: bool,
     boolean: bool,
@@ -48,6 +58,7 @@ struct Seen {
 
 #[derive(Clone, Copy)]
 enum Type {
+    Integer,
     Number,
     Boolean,
     Text,
@@ -58,13 +69,16 @@ impl Seen {
     fn conversion(self) -> Option<Type> {
         let has_numbers = self.integer || self.number;
         let has_fractions = self.number || self.other_fraction;
-        let is_mixed = self.boolean && (has_numbers || has_fractions) || self.huge_integer && has_fractions;
+        let is_mixed = self.boolean && (has_numbers || has_fractions || self.grouped_integer)
+            || self.huge_integer && has_fractions;
         if self.text || is_mixed {
             has_numbers.then_some(Type::Text)
         } else if self.boolean {
             Some(Type::Boolean)
+        } else if has_fractions {
+            (self.other_fraction || self.integer || self.grouped_integer).then_some(Type::Number)
         } else {
-            (self.other_fraction || self.integer && self.number).then_some(Type::Number)
+            self.grouped_integer.then_some(Type::Integer)
         }
     }
 }
@@ -81,6 +95,7 @@ pub(super) fn unify(features: &mut [Feature], decimal: Decimal, options: &Option
             }
             Value::Number(_) => seen.number = true,
             Value::Text(_) if seen.text || options.texts.iter().any(|column| column == name) => seen.text = true,
+            Value::Text(cell) if grouped(cell, decimal).is_some() => seen.grouped_integer = true,
             Value::Text(cell) if fraction(cell, decimal).is_some() => seen.other_fraction = true,
             Value::Text(cell) if boolean(cell).is_some() => seen.boolean = true,
             _ => seen.text = true,
@@ -90,7 +105,10 @@ pub(super) fn unify(features: &mut [Feature], decimal: Decimal, options: &Option
     let converted = |(name, value): &(SmolStr, Value)| {
         let converted = match (columns.get(name).and_then(|seen| seen.conversion()), value) {
             (Some(Type::Number), Value::Integer(number)) => Some(Value::Number(*number as f64)),
-            (Some(Type::Number), Value::Text(cell)) => fraction(cell, decimal).map(Value::Number),
+            (Some(Type::Number), Value::Text(cell)) => {
+                grouped(cell, decimal).map(|number| number as f64).or(fraction(cell, decimal)).map(Value::Number)
+            }
+            (Some(Type::Integer), Value::Text(cell)) => grouped(cell, decimal).map(Value::Integer),
             (Some(Type::Boolean), Value::Text(cell)) => boolean(cell).map(Value::Bool),
             (Some(Type::Text), Value::Integer(number)) => Some(Value::Text(number.to_string().into())),
             (Some(Type::Text), Value::Number(number)) => Some(Value::Text(number.to_string().into())),
