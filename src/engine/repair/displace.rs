@@ -122,22 +122,20 @@ pub(in crate::engine) fn displace(draft: &mut Draft, suspects: Vec<Slot>) -> Vec
 }
 
 /// Takes back each return that has left a label less than its hysteresis. The search gives it that much, but a neighbour
-/// that was out of the way then may be back. Returns whether there was any.
-pub(super) fn enforce_hysteresis(draft: &mut Draft) -> bool {
+/// that was out of the way then may be back.
+pub(super) fn enforce_hysteresis(draft: &mut Draft) {
     if draft.rules().settings.hysteresis_length() == 0.0 {
-        return false;
+        return;
     }
-    // Unset for a label that has not come back, and else the step from which it was shown before.
-    let returned = |draft: &Draft, slot: Slot| match (draft.notes.origins.get(slot)?, shown(draft, slot)?.1) {
-        (Origin::Hidden, _) => Some(None),
-        (Origin::At(previous), place) if previous.from > place.from => Some(Some(previous.from)),
-        _ => None,
-    };
-    let mut slots: Vec<_> = draft.notes.origins.slots().filter(|&slot| returned(draft, slot).is_some()).collect();
-    let mut has_taken_back = false;
+    let mut slots: Vec<_> = draft.notes.origins.slots().collect();
     draft.sort_by_rank(&mut slots);
     for slot in slots.into_iter().rev() {
-        let Some(((site, place), from_before)) = shown(draft, slot).zip(returned(draft, slot)) else { continue };
+        let Some((site, place)) = shown(draft, slot) else { continue };
+        let from_before = match draft.notes.origins.get(slot) {
+            Some(Origin::Hidden) => None,
+            Some(Origin::At(previous)) if previous.from > place.from => Some(previous.from),
+            _ => continue,
+        };
         let Some(margins) = draft.margins(slot).filter(|margins| margins.hysteresis > 0.0) else { continue };
         let vicinity =
             Vicinity::of_place(draft.space, slot, site, &place).with_margins(Margins { foresight: 0.0, ..margins });
@@ -146,10 +144,8 @@ pub(super) fn enforce_hysteresis(draft: &mut Draft) -> bool {
                 || vicinity.candidate(place.variant, step).is_free(&place.shape, |_| true)
         };
         let from = draft.rules().steps.next(place.from, is_allowed);
-        has_taken_back |= from != Some(place.from);
         draft.set(slot, from.map(|from| Place { from, ..place }));
     }
-    has_taken_back
 }
 
 /// Has a label wait until its place is free. It is hidden if that never happens.

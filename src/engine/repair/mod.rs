@@ -64,10 +64,6 @@ pub(super) fn repair(
         leaders::repair(draft, near_room);
         settle(draft);
     }
-    // A neighbour that the search had moved away may since have gone back to where it was.
-    if displace::enforce_hysteresis(draft) {
-        settle(draft);
-    }
     must_show::force(draft, previous);
     edits
 }
