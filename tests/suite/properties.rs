@@ -349,7 +349,7 @@ impl Game {
     fn come_to_rest(&mut self) {
         let deadline = self.time + 2000 + self.engine.settings().rest.map_or(1000, |rest| rest.as_millis() as u64);
         while let Some(due) = self.engine.next_review() {
-            assert!(due > self.time && due <= deadline, "the screen has not come to rest");
+            assert!(due > self.time && due <= deadline, "the screen has not come to rest: at {} it is due at {due}, and {deadline} is the latest", self.time);
             self.time = due;
             self.apply(Vec::new()).unwrap();
             self.check();
