@@ -348,8 +348,16 @@ impl Game {
     /// and neither does one that has a screen look at all its labels again.
     fn come_to_rest(&mut self) {
         let deadline = self.time + 2000 + self.engine.settings().rest.map_or(1000, |rest| rest.as_millis() as u64);
+        // The time of a batch that was refused has passed without a frame.
+        if self.engine.next_review().is_some_and(|due| due <= self.time) {
+            self.apply(Vec::new()).unwrap();
+        }
         while let Some(due) = self.engine.next_review() {
-            assert!(due > self.time && due <= deadline, "the screen has not come to rest: at {} it is due at {due}, and {deadline} is the latest", self.time);
+            assert!(
+                due > self.time && due <= deadline,
+                "the screen has not come to rest: at {} it is due at {due}, and {deadline} is the latest",
+                self.time
+            );
             self.time = due;
             self.apply(Vec::new()).unwrap();
             self.check();

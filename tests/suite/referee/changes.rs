@@ -1,6 +1,6 @@
 //! What one batch may do to the labels that were there before it.
 
-use labeld::{Feature, Settings, Delta, Engine, Record, Space};
+use labeld::{Delta, Engine, Feature, Record, Settings, Space};
 
 use super::{picture::Picture, styling::*};
 
@@ -28,7 +28,9 @@ pub fn check_hysteresis(engine: &Engine, delta: &Delta, has_been_hidden: impl Fn
         {
             let is_near = other.placed().is_some_and(|there| there.rect.overlaps(&widened));
             assert!(
-                !is_near || may_evict(figure.feature, other.feature, settings) || !minds_labels(figure.feature, other.feature, settings),
+                !is_near
+                    || may_evict(figure.feature, other.feature, settings)
+                    || !minds_labels(figure.feature, other.feature, settings),
                 "{} has come back within the hysteresis of {}",
                 change.id(),
                 other.feature.id()
@@ -39,7 +41,8 @@ pub fn check_hysteresis(engine: &Engine, delta: &Delta, has_been_hidden: impl Fn
 
 /// By *priority*, *fair* or precedence a label has a right to the other's room, and so needs no distance from it.
 fn may_evict(own: &Feature, other: &Feature, settings: &Settings) -> bool {
-    let ratio = settings.precedence.unwrap_or(f64::INFINITY).min(if settings.stability <= 1.0 { 2.0 } else { f64::INFINITY });
+    let ratio =
+        settings.precedence.unwrap_or(f64::INFINITY).min(if settings.stability <= 1.0 { 2.0 } else { f64::INFINITY });
     let is_light = other.weight() < own.weight() / ratio;
     other.pin().is_none() && (tier_of(other, settings), !is_light) < (tier_of(own, settings), true)
 }
