@@ -54,9 +54,9 @@ mod wire;
 pub use engine::Engine;
 pub use geometry::{Point, Rect, Size, mercator};
 pub use model::{
-    Batch, Blocker, Camera, Change, Delta, Departure, Edit, Effort, Explanation, Feature, Guarantee, Id, Ignores,
-    Inset, Invalid, Label, MAX_ZOOM, Marker, Model, Obstacle, Offset, Outcome, Pin, Position, Positions, Preset,
-    Properties, Record, Refusal, ScreenCamera, Segment, Settings, Shape, ShortText, SizeByWeight, Solver,
-    SolverOptions, Space, Style, Styles, Totals, UnusedSetting, Value, Viewport,
+    Appearance, Batch, Blocker, Camera, Change, Delta, Departure, Edit, Effort, Explanation, Feature, Geometry,
+    Guarantee, Id, Ignores, Inset, Invalid, Label, MAX_ZOOM, Marker, Model, Obstacle, Offset, Outcome, Pin, Placement,
+    Position, Positions, Preset, Properties, Record, Refusal, ScreenCamera, Segment, Settings, Shape, ShortText,
+    SizeByWeight, Solver, SolverOptions, Space, Style, Styles, Totals, UnusedSetting, Value, Viewport,
 };
 pub use text::{Fonts, NotAFont};

@@ -17,7 +17,7 @@ use crate::formats::{
     write::{Changes, Film},
 };
 use crate::geometry::{Point, Size};
-use crate::model::{Batch, Camera, Edit, Effort, Inset, MAX_ZOOM, ScreenCamera, Settings, Space};
+use crate::model::{Batch, Camera, Edit, Feature, Inset, MAX_ZOOM, ScreenCamera, Settings, Space};
 use crate::server::Config;
 use crate::text::Fonts;
 
@@ -80,17 +80,17 @@ impl Drive {
             self.connection.connect_or_serve(Config { fonts: fonts.clone(), ..Config::default() }).await?;
 
         let name = format!("drive-{:016x}", fastrand::u64(..));
-        let (screen, settings) = self.open(&client, &name, &track[0], &fonts).await?;
+        let (screen, settings, lines) = self.open(&client, &name, &track[0], &fonts).await?;
         let (frames, time) = play(&screen, &track).await?;
         screen.delete().await?;
         client.session(&name).delete().await?;
 
         if is_film {
-            let mut film = Film::new(&track, &settings, &fonts);
+            let mut film = Film::new(&track, &settings, &fonts, &lines);
             frames.iter().for_each(|frame| film.add(frame.removed.iter().map(|(id, _)| id), &frame.labels));
             film.write(self.frame_number.is_some(), &mut out)?;
         } else {
-            write_changes(&frames, name.len() + 1, &mut out)?;
+            write_changes(&frames, name.len() + 1, &settings, &mut out)?;
         }
         out.finish()?;
         let later = frames.len() - 1;
@@ -120,21 +120,29 @@ impl Drive {
         Ok(track)
     }
 
-    /// Loads the places, and opens a screen on them. Both end by themselves, should the drive fail.
-    async fn open(&self, client: &Client, name: &str, first: &Pose, fonts: &Fonts) -> Result<(Session, Settings)> {
+    /// Loads the places, and opens a screen on them. Both end by themselves, should the drive fail. Also returns the lines
+    /// and areas, for a film.
+    async fn open(
+        &self,
+        client: &Client,
+        name: &str,
+        first: &Pose,
+        fonts: &Fonts,
+    ) -> Result<(Session, Settings, Vec<Feature>)> {
         let space = Space::Camera(Camera::new(first.camera.zoom.clamp(0.0, MAX_ZOOM.into()), 0.0));
         let geographic = Settings { space, ..Settings::default() };
         let Source { name: file, settings, features, lines, .. } =
             self.input.map(&self.file, &self.settings, Some(&geographic), fonts)?;
         let (places, lifetime) = (client.session(name), Lifetime::Ephemeral(Some(Duration::from_secs(60))));
         // Nobody looks at the labels of the source itself.
-        places.create(&Settings { effort: Effort::Fast, ..settings.clone() }, lifetime).await?;
+        places.create(&Settings { source_only: true, ..settings.clone() }, lifetime).await?;
+        let geometries = features.iter().filter(|feature| feature.geometry().is_some()).cloned().collect();
         load::send(&places, self.input.obstacles(&settings)?, features, &file, &lines).await?;
         let (screen, space) = (client.session(&format!("screen/{name}")), Space::Screen(first.camera));
         let settings = Settings { space, sources: vec![name.into()], max_labels: self.max_labels, ..settings };
         self.settings.warn_of_unused(&settings);
         screen.create(&settings, lifetime).await?;
-        Ok((screen, settings))
+        Ok((screen, settings, geometries))
     }
 }
 
@@ -164,15 +172,15 @@ async fn play(screen: &Session, track: &[Pose]) -> Result<(Vec<Update>, Duration
 }
 
 /// Each id begins with `prefix` bytes that name its source.
-fn write_changes(frames: &[Update], prefix: usize, out: &mut Sink) -> Result<()> {
-    let mut changes = Changes::new(out, "frame")?;
+fn write_changes(frames: &[Update], prefix: usize, settings: &Settings, out: &mut Sink) -> Result<()> {
+    let mut changes = Changes::new(out, "frame", settings)?;
     for (number, frame) in frames.iter().enumerate() {
         let number = number.to_string();
         for (id, _) in &frame.removed {
             changes.write(&number, &id[prefix..], None)?;
         }
         for record in &frame.labels {
-            changes.write(&number, &record.feature().id()[prefix..], record.label().map(|label| label.rect))?;
+            changes.write(&number, &record.feature().id()[prefix..], Some(record))?;
         }
     }
     Ok(changes.flush()?)

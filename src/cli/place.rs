@@ -58,7 +58,9 @@ impl Place {
 fn is_crowded(engine: &Engine) -> bool {
     let lowest = *engine.settings().space.levels().start();
     let (mut named, mut waiting) = (0_usize, 0);
-    for record in engine.records().filter(|record| record.feature().text().is_some()) {
+    for record in
+        engine.records().filter(|record| record.feature().text().is_some() && record.feature().geometry().is_none())
+    {
         named += 1;
         waiting += usize::from(record.label().is_none_or(|label| label.min_zoom > lowest));
     }

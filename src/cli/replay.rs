@@ -80,7 +80,7 @@ impl Replay {
         self.settings.prepare(&session, existing, &settings).await?;
         let mut edits =
             trace.batches.iter_mut().map(|batch| std::mem::take(&mut batch.edits)).collect::<Vec<_>>().into_iter();
-        let ((batches, mut answers), mut changes) = (session.stream(), Changes::new(out, "batch")?);
+        let ((batches, mut answers), mut changes) = (session.stream(), Changes::new(out, "batch", &settings)?);
         let progress = report::progress("replaying", Some(edits.len() as u64));
         let (load, later, totals) = Default::default();
         let mut tally = Tally { load, later, edits: 0, changes: 0, repair_nanos: Histogram::new(3)?, totals };
@@ -96,9 +96,10 @@ impl Replay {
             ensure!(!truncated, "batch {} was applied, but its changes were lost with the connection", batch.name);
             let elapsed = started.elapsed();
             update.removed.iter().try_for_each(|(id, _)| changes.write(&batch.name, id, None))?;
-            update.labels.iter().try_for_each(|record| {
-                changes.write(&batch.name, record.feature().id(), record.label().map(|label| label.rect))
-            })?;
+            update
+                .labels
+                .iter()
+                .try_for_each(|record| changes.write(&batch.name, record.feature().id(), Some(record)))?;
             if self.rate.is_some() {
                 changes.flush()?;
             }

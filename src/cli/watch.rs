@@ -103,7 +103,12 @@ fn label(record: &Record) -> Json {
         json["rect"] = json!([label.rect.x0, label.rect.y0, label.rect.x1, label.rect.y1]);
         json["min_zoom"] = label.min_zoom.into();
         json["from_zoom"] = label.from_zoom().into();
-        json["text"] = record.text().into();
+        json["text"] = record.drawn_text().into();
+        if let Some(repeat) = record.feature().repeat() {
+            json["feature_id"] = record.feature().owner_id().into();
+            json["repeat"] = repeat.into();
+            json["path"] = record.feature().path().iter().map(|vertex| json!([vertex.x, vertex.y])).collect();
+        }
         for (name, is_set) in [("leader", label.has_leader), ("overlapping", label.is_overlapping())] {
             if is_set {
                 json[name] = true.into();

@@ -6,9 +6,10 @@ use super::{
     Engine,
     label::{Site, Standing, Step},
     room::{Candidate, LabelSpace, Outline, Vicinity},
+    spaces::Inspection,
 };
-use crate::geometry::Track;
-use crate::model::{Blocker, Explanation, Id, Position, Slot};
+use crate::geometry::{Track, Tracks};
+use crate::model::{Blocker, Explanation, Id, MAX_ZOOM, Offset, Position, Record, Segment, Slot, feature_id};
 use crate::solve::Conflict;
 
 /// Gives the id of the feature in a slot of some space.
@@ -22,11 +23,20 @@ impl Engine {
             return self.explain_on_screen(id);
         }
         let ((slot, record), zoom) = (self.records.find(id)?, zoom.unwrap_or(f64::INFINITY));
+        let repeats: Vec<_> = match self.geometries.joined.of(slot) {
+            Some(joined) => self.records.repeats_of(joined.owner.id()).collect(),
+            None => Vec::new(),
+        };
         let below = self.spaces.iter().rfind(|space| f64::from(space.layer().rules.steps.level()) <= zoom);
         let space = &**below.or(self.spaces.first())?;
         let step = space.layer().rules.steps.not_after(zoom);
-        let shown = record.label().is_some_and(|label| label.first_step() <= step);
-        Some(Explanation { shown, positions: positions(space, slot, step, &|slot| self.id_of(slot), |_| true) })
+        let is_shown = |record: &Record| record.label().is_some_and(|label| label.first_step() <= step);
+        let shown = is_shown(record) || repeats.iter().any(|(_, repeat)| is_shown(repeat));
+        let positions =
+            positions(space, repeats.first().map_or(slot, |first| first.0), step, &|slot| self.id_of(slot), |_| true);
+        let is_drawn =
+            record.feature.lowest_zoom().is_none_or(|lowest| lowest <= zoom.min(self.settings.space.zoom(MAX_ZOOM)));
+        Some(Explanation { shown, positions: or_unfit(positions, !repeats.is_empty() && is_drawn) })
     }
 
     /// The same for any feature of a screen or of its sources.
@@ -36,12 +46,19 @@ impl Engine {
             Some((name, own_id)) => (settings.sources.iter().position(|source| source == name)? + 1, own_id),
             None => (0, id),
         };
-        let (frame, slot, is_resting) = self.screen.as_ref()?.frame_with(&self.records, source, own_id)?;
-        let Some(slot) = slot else { return Some(Explanation { shown: false, positions: Vec::new() }) };
+        let Inspection { frame, slot, is_resting, has_geometry } =
+            self.screen.as_ref()?.frame_with(&self.records, source, own_id)?;
+        let Some(slot) = slot else {
+            return Some(Explanation { shown: false, positions: or_unfit(Vec::new(), has_geometry) });
+        };
         let (layer, shown) = (frame.layer(), frame.features[slot as usize].label.is_some());
+        let name_of = |other: Slot| match &frame.features[other as usize] {
+            other if other.is_repeat() => feature_id(&other.id(settings)).into(),
+            other => other.id(settings),
+        };
         let labels = layer.counts(Standing::Shown).all + layer.counts(Standing::Hidden).must_show;
         let is_capped = settings.max_labels.is_some_and(|cap| labels >= cap as usize);
-        let mut positions = positions(&frame, slot, 0, &|other| frame.features[other as usize].id(settings), |_| true);
+        let mut positions = positions(&frame, slot, 0, &name_of, |_| true);
         for position in positions.iter_mut().filter(|_| !shown) {
             position.blockers.extend(is_resting.then_some(Blocker::Rest));
             position.blockers.extend(is_capped.then_some(Blocker::Cap));
@@ -50,8 +67,16 @@ impl Engine {
     }
 
     pub(super) fn id_of(&self, slot: Slot) -> Id {
-        self.records.get(slot).map(|record| record.feature.id().clone()).unwrap_or_default()
+        self.records.get(slot).map(|record| record.feature.owner_id().into()).unwrap_or_default()
     }
+}
+
+/// A line or an area that has no position is too small for its text, or too bent.
+fn or_unfit(positions: Vec<Position>, has_geometry: bool) -> Vec<Position> {
+    if !positions.is_empty() || !has_geometry {
+        return positions;
+    }
+    vec![Position { anchor: 0, text: 0, segment: Segment::fixed(Offset::CENTER), blockers: vec![Blocker::Fit] }]
 }
 
 /// In words, the first thing that `counts` and leaves a pin no place. Labels that are not pinned would give way.
@@ -120,7 +145,8 @@ fn blockers(candidate: &Candidate, track: &Track, id: Names, stands: impl Fn(&Si
             (Some(id), None) => Blocker::Obstacle(id.clone()),
             (Some(id), Some(source)) => Blocker::Obstacle(format!("{source}/{id}").into()),
         };
-        blockers.extend(view.blockers(track, candidate.caution()).into_iter().map(named));
+        let (tracks, caution) = candidate.probes().unwrap_or((Tracks::from_slice(&[*track]), candidate.caution()));
+        blockers.extend(tracks.iter().flat_map(|track| view.blockers(track, caution)).map(named));
     });
     if candidate.space.area(candidate).is_some_and(|bounds| !bounds.contains(&area)) {
         blockers.push(Blocker::Frame);

@@ -1,11 +1,13 @@
 //! One live labeling: apply a batch, repair, return a delta.
 //!
-//! Each folder imports only from those before it. `label` is a feature as the engine sees it, and `room` says where a label
-//! is free. `repair` has each step that a batch goes through, written once for all the `spaces`: flat maps, zoom ranges and
+//! Each folder imports only from those before it. `label` is a feature as the engine sees it, `joined` has the lines
+//! that pieces make, and `room` says where a label is free.
+//! `repair` has each step that a batch goes through, written once for all the `spaces`: flat maps, zoom ranges and
 //! screens. `batch` keeps the records. `docs/architecture.md` follows one edit through them.
 
 mod batch;
 mod explain;
+mod joined;
 mod label;
 mod optimize;
 mod repair;
@@ -21,7 +23,7 @@ use std::{
 };
 
 pub(crate) use batch::Snapshot;
-use batch::Touched;
+use batch::{Geometries, Touched};
 pub(crate) use optimize::Optimizer;
 use repair::Notes;
 use room::LabelSpace;
@@ -52,8 +54,9 @@ pub struct Engine {
     /// One for each whole zoom of a range, or else one. A screen has none here, but makes one for each frame.
     spaces: Vec<Box<dyn LabelSpace>>,
     screen: Option<Box<Screen>>,
-    /// How many of a screen's records are its sources'.
-    borrowed: usize,
+    geometries: Geometries,
+    /// How many records no client has put there.
+    generated: usize,
     totals: Totals,
     /// The empty slots below the end of the records.
     vacant: BTreeSet<Slot>,
@@ -104,14 +107,19 @@ impl Engine {
         self.records.find(id).map(|(_, record)| &**record)
     }
 
-    /// Every feature and its label.
+    /// Every feature and its label. Each label of a line or an area is a record of its own, with a [repeat](crate::Feature::repeat).
     pub fn records(&self) -> impl Iterator<Item = &Record> {
-        self.records.iter().map(|(_, record)| &**record)
+        self.records.iter().map(|(_, record)| &**record).filter(|record| record.is_reported())
     }
 
-    /// Without those that a screen has from its sources.
+    /// Those of the features that clients have put there.
     pub(crate) fn own_records(&self) -> impl Iterator<Item = &Record> {
-        self.records().filter(|record| self.screen.is_none() || !is_borrowed(record.feature.id()))
+        self.records().filter(|record| !self.is_generated(record))
+    }
+
+    /// Whether a record is a repeat, or a screen has it from a source.
+    fn is_generated(&self, record: &Record) -> bool {
+        record.feature.repeat().is_some() || (self.settings.space.is_screen() && is_borrowed(record.feature.id()))
     }
 
     pub(crate) fn slots(&self) -> &Records {

@@ -102,6 +102,12 @@ impl Engine {
             .iter()
             .try_for_each(|region| space.check_area(region))
             .map_err(|fault| fault.within("region"))?;
+        if !is_in_tiles(&options) && self.spaces.iter().any(|space| space.layer().has_curves()) {
+            return Err(Invalid::new(
+                "solver",
+                "must be anneal, without spreading: the others cannot take names along lines",
+            ));
+        }
         let own = self.records().filter_map(|record| {
             record.feature.positions().or_else(|| record.feature.resolved_style()?.positions.as_ref())
         });
@@ -136,6 +142,7 @@ impl Engine {
         let index = (optimizer.rounds - 1) / rounds;
         let space = &**self.spaces.get(index)?;
         let parts = optimizer.parts.split_off(optimizer.parts.len().saturating_sub(if has_ranges { 1 } else { TILES }));
+        let curved: Vec<_> = parts.iter().flat_map(|part| self.curved_in(space.layer(), part, &options)).collect();
         let windows: Vec<_> = parts.into_iter().map(|part| self.window(space, part, &options)).collect();
         let left = optimizer.parts.len() as f64 / optimizer.part_count as f64;
         optimizer.progress = (optimizer.rounds as f64 - left) / (rounds * self.spaces.len()) as f64;
@@ -159,7 +166,8 @@ impl Engine {
             AnyWindow::Flat(window) => window.free_slots().collect::<Vec<_>>(),
             AnyWindow::Ranges(window) => window.free_slots().collect(),
         });
-        let mut seen: Vec<_> = free.filter_map(|slot| Some((slot, self.records.get(slot)?.clone()))).collect();
+        let mut seen: Vec<_> =
+            free.chain(curved).filter_map(|slot| Some((slot, self.records.get(slot)?.clone()))).collect();
         seen.sort_unstable_by_key(|seen| seen.0);
         seen.dedup_by_key(|seen| seen.0);
         let (settings, outcome) = (self.settings.clone(), optimizer.outcome.clone());
@@ -184,6 +192,20 @@ impl Engine {
                 AnyWindow::Flat(Window::new(space, zone, members(space.layer(), &zone, &hidden), &hidden, history))
             }
         }
+    }
+
+    /// The names along lines in a part, which no window has.
+    fn curved_in(&self, layer: &Layer, part: &Part, options: &SolverOptions) -> Vec<Slot> {
+        let mut slots = match part {
+            _ if !layer.has_curves() => Vec::new(),
+            Part::Labels(slots) => slots.clone(),
+            Part::Zone(zone) => members(layer, zone, &Choice::All { pile_depth: usize::MAX })
+                .into_iter()
+                .map(|((slot, _), _)| slot)
+                .collect(),
+        };
+        slots.retain(|&slot| layer.site(slot).is_some_and(Site::is_curved) && self.is_in(slot, options.region));
+        slots
     }
 
     fn is_in(&self, slot: Slot, region: Option<Rect>) -> bool {
@@ -252,9 +274,10 @@ impl Engine {
             return None;
         }
         threads::run(self.threads, slots.len(), || {
+            let seed = self.seed(space).wrapping_add(optimizer.rounds as u64);
             let (Self { spaces, notes, records, journal, stop, .. }, edits) = (&mut *self, moves.len());
-            let mut draft = Draft::new(&mut *spaces[space], notes, stop, 0);
-            repair::adopt(&mut draft, moves, slots, is_in_tiles(&options), &|slot| {
+            let mut draft = Draft::new(&mut *spaces[space], notes, stop, seed);
+            repair::adopt(&mut draft, moves, slots, is_in_tiles(&options).then_some(options.effort), &|slot| {
                 label_before(records, journal, slot)
             });
             self.write_back(space);

@@ -1,5 +1,6 @@
 //! Rectangles, the tracks that they slide on, outlines, Web Mercator and a spatial index.
 
+mod clip;
 mod curve;
 mod index;
 mod lens;
@@ -8,6 +9,7 @@ mod outline;
 mod path;
 mod perspective;
 mod pile;
+mod polyline;
 mod rect;
 mod rtree;
 mod track;
@@ -19,6 +21,7 @@ pub(crate) use outline::Edge;
 pub(crate) use path::{Path, Run};
 pub(crate) use perspective::Perspective;
 pub(crate) use pile::pile_of;
+pub(crate) use polyline::Polyline;
 pub(crate) use rect::{Axis, Span};
 pub use rect::{Point, Rect, Size};
 pub(crate) use track::{Track, Tracks, cut};

@@ -26,6 +26,33 @@ impl Edge {
         (x * x + y * y).sqrt()
     }
 
+    /// Whether the two, each as thick as it is, come nearer than `margin`.
+    pub fn is_near(&self, other: &Self, margin: f64) -> bool {
+        if !self.bounds().grown(margin, margin).meets(&other.bounds()) {
+            return false;
+        }
+        let least = self.radius + other.radius + margin;
+        let ends = [(self, other.from), (self, other.to), (other, self.from), (other, self.to)];
+        ends.into_iter().any(|(edge, end)| edge.distance(end) < least)
+            || (self.side(other.from) * self.side(other.to) < 0.0 && other.side(self.from) * other.side(self.to) < 0.0)
+    }
+
+    /// Whether it comes nearer to a rectangle than its radius. None does to one whose edges are the wrong way round.
+    pub fn covers_part_of(&self, rect: &Rect) -> bool {
+        if !self.bounds().overlaps(rect) || rect.x0 > rect.x1 || rect.y0 > rect.y1 {
+            return false;
+        }
+        self.enters(rect)
+            || [self.from, self.to].into_iter().any(|end| rect.distance(end) < self.radius)
+            || rect.corners().into_iter().any(|corner| self.distance(corner) < self.radius)
+    }
+
+    /// Where the middle lines of the two would meet if they were endless. Unset if they are parallel.
+    pub fn intersection(&self, other: &Self) -> Option<Point> {
+        let [before, after] = [other.from, other.to].map(|end| self.side(end));
+        (before != after).then(|| other.from.plus(other.to.minus(other.from).times(before / (before - after))))
+    }
+
     /// How far to the left of it a point lies, times its length.
     #[inline]
     fn side(&self, point: Point) -> f64 {

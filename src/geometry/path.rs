@@ -89,6 +89,29 @@ impl Path {
         })
     }
 
+    /// The ends of the longest runs that `pass`.
+    pub fn simplified(&self, pass: impl Fn(&Edge) -> bool) -> Vec<Point> {
+        let ends = self.runs(pass).map(|run| self.vertices[run.last as usize]);
+        std::iter::once(self.vertices[0]).chain(ends).collect()
+    }
+
+    /// The pairs of an edge of this path and an edge of another that come nearer than `margin`.
+    pub fn meetings(&self, other: &Self, margin: f64) -> Vec<[Edge; 2]> {
+        let (mut pairs, mut left) = (Vec::new(), vec![(self.whole(), other.whole())]);
+        while let Some((own, others)) = left.pop() {
+            let chords = [self.chord(own), other.chord(others)];
+            if !chords[0].is_near(&chords[1], margin) {
+                continue;
+            }
+            match (own.halves().filter(|_| own.edges() >= others.edges()), others.halves()) {
+                (Some(halves), _) => left.extend(halves.map(|half| (half, others))),
+                (None, Some(halves)) => left.extend(halves.map(|half| (own, half))),
+                (None, None) => pairs.push(chords),
+            }
+        }
+        pairs
+    }
+
     pub fn straight_runs(&self) -> impl Iterator<Item = Run> {
         self.runs(|chord| chord.radius <= STRAIGHT * chord.from.distance(chord.to))
     }

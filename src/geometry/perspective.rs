@@ -1,6 +1,10 @@
 //! MapLibre's camera: from Web Mercator's unit square to the pixels of a screen, with y upward from its lower edge.
 
-use super::{Edge, Point, Rect, mercator};
+use super::{
+    Edge, Path, Point, Rect,
+    clip::{clip, clip_to_rect},
+    mercator,
+};
 
 /// How far the eye is from the middle of the map, in heights of the screen.
 const EYE: f64 = 1.5;
@@ -94,6 +98,33 @@ impl Perspective {
         let stretch = 1.0 / near + (aside * self.lean / self.eye + (self.rise - near).max(0.0)) / (near * near);
         let [from, to] = ends.map(|end| self.on_screen(end));
         (near >= CLIP[0] && far <= CLIP[1]).then_some(Edge { from, to, radius: radius * stretch })
+    }
+
+    /// The parts of some paths that are drawn within `pixels` and may be labelled, true to `tolerance` pixels.
+    pub fn project_paths(&self, paths: &[Path], are_rings: bool, pixels: &Rect, tolerance: f64) -> Vec<Vec<Point>> {
+        let [near, far] = [pixels.y0, pixels.y1].map(|y| self.ahead(y, FARTHEST));
+        let seen =
+            Rect::enclosing(pixels.corners().map(|corner| self.under(corner, FARTHEST).into())).unwrap_or_default();
+        let finest = tolerance * self.depth(near).min(1.0).powi(2) / self.world;
+        let mut lines = Vec::new();
+        for path in paths {
+            let bounds = path.chord(path.whole()).bounds();
+            for turns in [-1.0, 0.0, 1.0].map(|turns| Point::new(turns, 0.0)) {
+                let seen = seen.shifted(turns.times(-1.0));
+                if bounds.meets(&seen) {
+                    let vertices = path.simplified(|chord| chord.radius <= finest || !chord.bounds().meets(&seen));
+                    lines.push(vertices.into_iter().map(|vertex| self.ground(vertex.plus(turns))).collect());
+                }
+            }
+        }
+        let mut lines = clip(clip(lines, are_rings, |point| point.y - near), are_rings, |point| far - point.y);
+        lines.iter_mut().flatten().for_each(|vertex| *vertex = self.on_screen(*vertex));
+        clip_to_rect(lines, are_rings, pixels)
+    }
+
+    /// The most pixels that the width of the world is drawn as anywhere in view.
+    pub fn largest_scale(&self) -> f64 {
+        self.world / self.depth(self.ahead(self.area.y0, FARTHEST))
     }
 
     /// How far ahead the ground under a row of pixels is, but no farther than at a depth.

@@ -61,7 +61,8 @@ impl Change {
 
     /// Whether a client can tell. A renewed time to live, for one, is stored but not reported.
     pub(crate) fn is_visible(&self) -> bool {
-        !self.before().zip(self.after()).is_some_and(|(before, after)| before.looks_like(after))
+        [self.before(), self.after()].into_iter().flatten().any(Record::is_reported)
+            && !self.before().zip(self.after()).is_some_and(|(before, after)| before.looks_like(after))
     }
 
     /// Whether a label appeared, went away, or shifted relative to its point.
@@ -192,7 +193,9 @@ impl Totals {
     pub(crate) fn replace(&mut self, before: Option<&Record>, after: Option<&Record>) {
         for (record, sign) in [(before, -1), (after, 1)] {
             let Some(record) = record else { continue };
-            self.all.add(record.feature.weight(), sign);
+            if record.feature.repeat().is_none() {
+                self.all.add(record.feature.weight(), sign);
+            }
             if record.label.is_some() {
                 self.shown.add(record.worth(), sign);
             }

@@ -7,7 +7,7 @@ use crate::geometry::Point;
 pub enum Edit {
     /// Adds a feature, or replaces the one with its id. A pin outlasts an upsert that has none.
     Upsert(Feature),
-    /// Moves a feature's point. Its further anchors stay.
+    /// Moves a feature's point, and with that its line or its area. Its further anchors stay.
     Move(Id, Point),
     /// Changes a feature's weight.
     SetWeight(Id, f64),

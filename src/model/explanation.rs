@@ -50,6 +50,8 @@ pub enum Blocker {
     Rest,
     /// The screen has as many labels as it may.
     Cap,
+    /// The line is too short or too bent for the text there, or the area too small.
+    Fit,
 }
 
 impl fmt::Display for Blocker {
@@ -63,6 +65,7 @@ impl fmt::Display for Blocker {
             Self::Leader(id) => write!(f, "the leader line of {id:?}"),
             Self::Rest => f.write_str("its rest"),
             Self::Cap => f.write_str("the cap on labels"),
+            Self::Fit => f.write_str("the shape of its own line or area"),
             Self::Clearance(id) => write!(f, "the clearance of {id:?}"),
             Self::Spacing(id) => write!(f, "the spacing around {id:?}"),
         }

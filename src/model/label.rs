@@ -1,3 +1,5 @@
+use std::borrow::Cow;
+
 use super::{Feature, Offset, Space};
 use crate::geometry::{Point, Rect};
 
@@ -101,6 +103,24 @@ impl Record {
     /// The text that its label has, as it is to be drawn.
     pub fn text(&self) -> Option<&str> {
         self.short_text().map_or(self.feature.wrapped_text(), |short| Some(&short.text))
+    }
+
+    /// The same, in capitals if its style asks for them.
+    pub fn drawn_text(&self) -> Option<Cow<'_, str>> {
+        self.text()
+            .map(|text| if self.feature.appearance().capitals { text.to_uppercase().into() } else { text.into() })
+    }
+
+    /// Readers never learn of a label that a line might have, but does not.
+    pub(crate) fn is_reported(&self) -> bool {
+        self.label.is_some() || self.feature.repeat().is_none()
+    }
+
+    /// Its label's [`rect`](Label::rect). For a name along a line, a square that holds it however it runs.
+    pub(crate) fn extent(&self) -> Option<Rect> {
+        let rect = self.label()?.rect;
+        let radius = (rect.width() + rect.height()) / 2.0 + self.feature.appearance().line_offset.abs();
+        Some(if self.feature.path().is_empty() { rect } else { Rect::around(rect.centre(), radius) })
     }
 
     /// Where the leader line from the anchor meets the label, in the coordinates of [`Label::rect`].

@@ -1,9 +1,11 @@
 //! The words of the product: features, positions, settings, edits, labels and deltas.
 
+mod appearance;
 mod delta;
 mod edit;
 mod explanation;
 mod feature;
+mod geometry;
 mod label;
 mod marker;
 mod obstacle;
@@ -22,12 +24,14 @@ mod style;
 mod unused;
 mod viewport;
 
+pub use appearance::Appearance;
 pub(crate) use delta::Tally;
 pub use delta::{Change, Delta, Departure, Totals};
 pub use edit::{Batch, Edit};
 pub use explanation::{Blocker, Explanation, Position};
 pub use feature::{Feature, Id, Pin, Properties, Value};
-pub(crate) use feature::{Typeset, check_id, is_borrowed};
+pub(crate) use feature::{SEPARATOR, Typeset, check_id, feature_id, is_borrowed, repeat_id};
+pub use geometry::{Geometry, Placement};
 pub use label::{Label, Record};
 pub use marker::{Marker, Shape};
 pub use obstacle::Obstacle;

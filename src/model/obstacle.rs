@@ -36,22 +36,15 @@ impl Obstacle {
     }
 
     pub(crate) fn check(&self, space: &Space) -> Result<(), Invalid> {
-        let path = |points: &[Point], least: usize| {
-            if points.len() < least {
-                return Err(Invalid::new("points", format!("must list at least {least} points")));
-            }
-            points.iter().enumerate().try_for_each(|(i, &point)| {
-                space.check_point(point).map_err(|fault| fault.within(format_args!("points[{i}]")))
-            })
-        };
         match self {
             Self::Rect(rect) => space.check_area(rect).map_err(|fault| fault.within("rect")),
-            Self::Line { points, width } => {
-                path(points, 2).and(Invalid::unless_length("width", *width)).map_err(|fault| fault.within("line"))
-            }
+            Self::Line { points, width } => space
+                .check_path(points, 2)
+                .and(Invalid::unless_length("width", *width))
+                .map_err(|fault| fault.within("line")),
             Self::Polygon(rings) if rings.is_empty() => Err(Invalid::new("polygon.rings", "must list a ring")),
             Self::Polygon(rings) => rings.iter().enumerate().try_for_each(|(i, ring)| {
-                path(ring, 3).map_err(|fault| fault.within(format_args!("polygon.rings[{i}]")))
+                space.check_path(ring, 3).map_err(|fault| fault.within(format_args!("polygon.rings[{i}]")))
             }),
         }
     }

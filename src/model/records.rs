@@ -2,7 +2,7 @@ use std::{hash::BuildHasher, sync::Arc};
 
 use hashbrown::HashTable;
 
-use super::Record;
+use super::{Record, repeat_id};
 
 /// A feature's number within its session. It lasts as long as the feature, restarts included.
 pub(crate) type Slot = u32;
@@ -37,6 +37,13 @@ impl Records {
     pub fn find(&self, id: &str) -> Option<(Slot, &Arc<Record>)> {
         let slot = *self.by_id.find(self.hasher.hash_one(id), |&slot| id_in(&self.slots, slot) == id)?;
         Some((slot, self.get(slot)?))
+    }
+
+    /// The repeats of a line or an area, as far as their numbers have no gap. They have none except on a screen.
+    pub fn repeats_of(&self, id: &str) -> impl Iterator<Item = (Slot, &Arc<Record>)> {
+        (0..).map_while(move |number| {
+            self.find(&repeat_id(id, number)).filter(|(_, found)| found.feature.repeat().is_some())
+        })
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Slot, &Arc<Record>)> {

@@ -1,7 +1,8 @@
 use std::{fmt, str::FromStr, time::Duration};
 
 use super::{
-    Feature, Id, Invalid, Marker, Model, Offset, Positions, Space, Styles, short_text::check_share, style::check_styles,
+    Feature, Id, Invalid, Marker, Model, Offset, Placement, Positions, Space, Styles, short_text::check_share,
+    style::check_styles,
 };
 use crate::geometry::Rect;
 
@@ -164,6 +165,12 @@ pub struct Settings {
     /// Whether the session only keeps its features for screens to label, and places nothing itself.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub source_only: bool,
+    /// Whether the names of lines follow them, unless their style has a placement.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub along_lines: bool,
+    /// Whether the names of areas lie inside them, unless their style has a placement.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub inside_areas: bool,
 }
 
 impl Default for Settings {
@@ -199,6 +206,8 @@ impl Default for Settings {
             wrap_share: None,
             no_kerning: false,
             source_only: false,
+            along_lines: false,
+            inside_areas: false,
         }
     }
 }
@@ -297,6 +306,33 @@ impl Settings {
         feature.marker().or_else(|| feature.resolved_style()?.marker).or(self.marker)
     }
 
+    /// How a feature is labelled: as its style says, or else as the session does.
+    pub fn placement_of(&self, feature: &Feature) -> Placement {
+        let Some(geometry) = feature.geometry() else { return Placement::Point };
+        match (feature.resolved_style().and_then(|style| style.placement), geometry.is_area()) {
+            (Some(Placement::Area), false) => Placement::Point,
+            (Some(placement), _) => placement,
+            (None, false) if self.along_lines => Placement::Line,
+            (None, true) if self.inside_areas => Placement::Area,
+            (None, _) => Placement::Point,
+        }
+    }
+
+    /// Whether any line or area may be labelled as such.
+    pub(crate) fn has_placements(&self) -> bool {
+        let mut placements = self.styles.values().filter_map(|style| style.placement);
+        self.along_lines || self.inside_areas || placements.any(|placement| placement != Placement::Point)
+    }
+
+    /// The least distance between two names of one line, or two of its shields.
+    pub(crate) fn spacing_along(&self, feature: &Feature) -> f64 {
+        /// Without a repeat distance, it is so many ems.
+        const USUAL: f64 = 16.0;
+        let style = feature.resolved_style();
+        let given = style.and_then(|style| style.repeat_distance).unwrap_or(self.repeat_distance);
+        if given > 0.0 { given } else { USUAL * style.and_then(|style| style.font_size).unwrap_or(self.font_size) }
+    }
+
     pub(crate) fn has_leaders(&self) -> bool {
         self.leader > 0.0 || self.styles.values().any(|style| style.leader > Some(0.0))
     }
@@ -308,7 +344,8 @@ impl Settings {
 
     /// Whether a label's first zoom may depend on labels that appear later. Levels cannot give that.
     pub(crate) fn has_active_ranges(&self) -> bool {
-        matches!(self.space, Space::Zooms { .. }) && (self.continuous || self.precedence.is_some())
+        matches!(self.space, Space::Zooms { .. })
+            && (self.continuous || self.precedence.is_some() || self.has_placements())
     }
 
     /// Whether some label that may be hidden under `old` is entitled to a place under these.
@@ -328,14 +365,17 @@ impl Settings {
     pub(crate) fn same_typography(&self, other: &Self) -> bool {
         let typography = |s: &Self| (s.font_size, s.max_text_width, s.size_by_weight, s.wrap_share, s.no_kerning);
         typography(self) == typography(other)
+            && (self.along_lines, self.inside_areas) == (other.along_lines, other.inside_areas)
     }
 
     /// Whether labels that are valid under these settings are valid under `other`.
     pub(crate) fn same_geometry(&self, other: &Self) -> bool {
         let lengths = |s: &Self| [s.gap, s.padding, s.repeat_distance, s.clearance, s.spacing, s.leader];
         let switches = |s: &Self| [s.gap_from_marker, s.has_fractions(), s.has_active_ranges(), s.source_only];
-        (self.space, &self.positions, self.frame, self.marker, lengths(self), switches(self))
-            == (other.space, &other.positions, other.frame, other.marker, lengths(other), switches(other))
+        let lines = |s: &Self| s.has_placements().then_some((s.along_lines, s.inside_areas, s.font_size));
+        lines(self) == lines(other)
+            && (self.space, &self.positions, self.frame, self.marker, lengths(self), switches(self))
+                == (other.space, &other.positions, other.frame, other.marker, lengths(other), switches(other))
     }
 }
 

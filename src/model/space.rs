@@ -101,6 +101,15 @@ impl Space {
         Invalid::unless_in("x", point.x, -360.0, 360.0)
     }
 
+    pub(crate) fn check_path(&self, points: &[Point], least: usize) -> Result<(), Invalid> {
+        if points.len() < least {
+            return Err(Invalid::new("points", format!("must list at least {least} points")));
+        }
+        points.iter().enumerate().try_for_each(|(i, &point)| {
+            self.check_point(point).map_err(|fault| fault.within(format_args!("points[{i}]")))
+        })
+    }
+
     /// On a geographic map, a west edge beyond the east edge means across the date line.
     pub(crate) fn check_area(&self, area: &Rect) -> Result<(), Invalid> {
         for (corner, digit) in [(Point::new(area.x0, area.y0), '0'), (Point::new(area.x1, area.y1), '1')] {

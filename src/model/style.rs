@@ -2,7 +2,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use smol_str::SmolStr;
 
-use super::{Id, Invalid, Marker, Positions, short_text::check_share};
+use super::{Appearance, Id, Invalid, Marker, Placement, Positions, appearance::check_color, short_text::check_share};
 
 /// A session's styles, by name.
 pub type Styles = BTreeMap<Id, Arc<Style>>;
@@ -41,6 +41,15 @@ pub struct Style {
     pub must_show: bool,
     /// What its labels may overlap.
     pub ignores: Ignores,
+    /// How its lines and areas are labelled.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub placement: Option<Placement>,
+    /// The least distance between two of its labels with one text. If it is set, those of other styles do not count.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub repeat_distance: Option<f64>,
+    /// Letter spacing, capitals, a halo, a box and an icon.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub appearance: Appearance,
 }
 
 /// What the labels of a style do not keep clear of. In each list, `*` stands for all.
@@ -71,25 +80,34 @@ impl Ignores {
 impl Style {
     /// Whether texts have the same sizes in this style as in `other`.
     pub(crate) fn same_typography(&self, other: &Self) -> bool {
-        (&self.font, self.font_size, self.max_text_width, self.wrap_share)
-            == (&other.font, other.font_size, other.max_text_width, other.wrap_share)
+        let layout =
+            |style: &Self| (style.font_size, style.max_text_width, style.wrap_share, style.placement, style.has_box());
+        let letters = |style: &Self| (style.appearance.letter_spacing, style.appearance.capitals);
+        self.font == other.font && layout(self) == layout(other) && letters(self) == letters(other)
+    }
+
+    pub(crate) fn has_box(&self) -> bool {
+        self.appearance.has_box() || self.placement == Some(Placement::Shield)
     }
 
     fn check(&self) -> Result<(), Invalid> {
         for (field, length) in [("font_size", self.font_size), ("max_text_width", self.max_text_width)] {
             length.iter().try_for_each(|&length| Invalid::unless_positive(field, length))?;
         }
-        for (field, length) in [("gap", self.gap), ("padding", self.padding), ("leader", self.leader)] {
+        for (field, length) in [
+            ("gap", self.gap),
+            ("padding", self.padding),
+            ("leader", self.leader),
+            ("repeat_distance", self.repeat_distance),
+        ] {
             length.iter().try_for_each(|&length| Invalid::unless_length(field, length))?;
         }
         self.wrap_share.iter().try_for_each(|&share| check_share("wrap_share", share))?;
         self.positions.iter().try_for_each(Positions::check)?;
         self.marker.iter().try_for_each(Marker::check)?;
-        let is_color =
-            |digits: &str| [3, 6, 8].contains(&digits.len()) && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
-        if self.color.as_ref().is_some_and(|color| !color.strip_prefix('#').is_some_and(is_color)) {
-            return Err(Invalid::new("color", "must be # and 3, 6 or 8 hexadecimal digits"));
-        }
+        check_color("color", self.color.as_deref())?;
+        self.appearance.check().map_err(|fault| fault.within("appearance"))?;
+
         let Ignores { labels, symbols, obstacles } = &self.ignores;
         if [labels, symbols, obstacles].iter().any(|names| names.len() > MOST) {
             return Err(Invalid::new("ignores", format!("must have at most {MOST} names in each list")));

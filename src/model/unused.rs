@@ -50,8 +50,7 @@ impl Settings {
             let Some(source) = source else { continue };
             let only_own =
                 format!("is only for the screen's own features: those of {name:?} keep what that session has");
-            for field in
-                set_otherwise!(self, source, font_size max_text_width size_by_weight wrap_share no_kerning time_to_live)
+            for field in set_otherwise!(self, source, font_size max_text_width size_by_weight wrap_share no_kerning time_to_live along_lines inside_areas)
             {
                 add(field.into(), only_own.clone());
             }

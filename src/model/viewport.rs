@@ -76,8 +76,12 @@ impl Scope {
         if self.shows(record) {
             return if meets(&|| cover(record, &self.space, self.zoom)) { Sight::Shown } else { Sight::Unseen };
         }
-        let seen = self.include_hidden && meets(&|| Some(locate(record.anchor(), &self.space).into()));
+        let seen = self.lists_when_hidden(record) && meets(&|| Some(locate(record.anchor(), &self.space).into()));
         if seen { Sight::Hidden } else { Sight::Unseen }
+    }
+
+    fn lists_when_hidden(&self, record: &Record) -> bool {
+        self.include_hidden && record.feature.repeat().is_none()
     }
 
     /// Whether the record has a label at this zoom, wherever it lies.
@@ -88,7 +92,7 @@ impl Scope {
     /// Why a feature that is no longer seen went away.
     pub fn departure(&self, change: &Change) -> Departure {
         match change.after() {
-            Some(after) if self.include_hidden || self.shows(after) => Departure::LeftViewport,
+            Some(after) if self.lists_when_hidden(after) || self.shows(after) => Departure::LeftViewport,
             _ => change.cause(),
         }
     }
@@ -108,7 +112,7 @@ fn locate(point: Point, space: &Space) -> Point {
 
 /// What the label covers at a zoom. Under a turned camera, the north-up box around that.
 fn cover(record: &Record, space: &Space, zoom: f64) -> Option<Rect> {
-    let rect = record.label()?.rect;
+    let rect = record.extent()?;
     let north_up = match (space, space.lens(0)) {
         (Space::Plane, _) => return Some(rect),
         // What a label covers changes with each frame, so it counts by its point.

@@ -85,6 +85,6 @@ limits! {
     json_depth = 64, "max-json-depth", "levels of nesting in a JSON property";
     positions = 64, "max-positions", "positions in a list";
     anchors = 256, "max-anchors", "anchors of a feature";
-    vertices = 100_000, "max-vertices", "vertices of an obstacle";
+    vertices = 100_000, "max-vertices", "vertices of a line, an area or an obstacle";
     zoom_levels = 23, "max-zoom-levels", "zoom levels in a session";
 }

@@ -94,10 +94,15 @@ fn feature_bytes(settings: &Settings) -> usize {
     FEATURE_BYTES + levels(settings) * (LEVEL_BYTES + if has_markers(settings) { MARKER_BYTES } else { 0 })
 }
 
+/// What a line or an area takes for the labels that it may have, and for each of its vertices.
+const GEOMETRY_BYTES: usize = 6 << 10;
+const VERTEX_BYTES: usize = 160;
+
 /// What a feature takes beyond that.
 fn own_bytes(feature: &Feature, settings: &Settings) -> usize {
     let has_own_marker = feature.marker().is_some() && !has_markers(settings);
-    feature.bytes() + if has_own_marker { levels(settings) * MARKER_BYTES } else { 0 }
+    let geometry = feature.geometry().map_or(0, |geometry| GEOMETRY_BYTES + VERTEX_BYTES * geometry.vertices());
+    feature.bytes() + geometry + if has_own_marker { levels(settings) * MARKER_BYTES } else { 0 }
 }
 
 fn screen_bytes(space: &Space) -> usize {

@@ -145,6 +145,7 @@ fn is_sound_record(record: &Record, settings: &Settings) -> bool {
             && label.offset.check().is_ok()
             && settings.space.levels().contains(&label.min_zoom)
             && label.head_start < 100
+            && feature.path().iter().all(|vertex| vertex.x.is_finite() && vertex.y.is_finite())
             && usize::from(label.text) <= feature.short_texts().len()
             && record.placed().is_none_or(|placed| settings.space.levels().contains(&placed.min_zoom))
     })

@@ -48,7 +48,7 @@ impl Replica {
             expired: false,
             leaving: None,
         };
-        for feature in tidings.features {
+        for feature in tidings.features.into_iter().filter(|feature| feature.repeat().is_none()) {
             let found = records.find(feature.id());
             let slot = found.map(|(slot, _)| slot).or_else(|| self.vacant.pop()).unwrap_or(end);
             end = end.max(slot + 1);

@@ -18,8 +18,8 @@ use super::{
     view::View,
 };
 use crate::engine::{self, SourceView};
-use crate::geometry::{Index, Point, Rect, mercator};
-use crate::model::{Delta, Id, Settings};
+use crate::geometry::{Index, Lens, Point, Rect, mercator};
+use crate::model::{Delta, Feature, Id, Settings};
 use crate::text::Fonts;
 
 /// No frame takes this long, so an earlier edit cannot have slipped past one.
@@ -166,14 +166,22 @@ impl Source {
         audience.last_edit = Some(Instant::now());
         for change in &delta.changes {
             let [old, new] = [change.before(), change.after()].map(|record| record.map(|record| record.feature()));
-            for place in old.into_iter().chain(new).filter(|_| old != new).flat_map(|feature| feature.anchors()) {
-                let unit = mercator::project(place);
+            for ground in
+                old.into_iter().chain(new).filter(|feature| old != new && feature.repeat().is_none()).flat_map(grounds)
+            {
                 for turns in [-1.0, 0.0, 1.0] {
-                    audience.stir(&Point::new(unit.x.rem_euclid(1.0) + turns, unit.y).into());
+                    audience.stir(&ground.shifted(Point::new(turns - ground.x0.floor(), 0.0)));
                 }
             }
         }
     }
+}
+
+/// The anchors of a feature, and a box around each part of its line or area, in Web Mercator's unit square.
+fn grounds(feature: &Feature) -> impl Iterator<Item = Rect> {
+    let parts = feature.geometry().into_iter().flat_map(|geometry| geometry.parts());
+    let boxes = parts.filter_map(|part| Rect::enclosing(Lens::UNIT.project_path(part).into_iter().map(Rect::from)));
+    feature.anchors().map(|place| mercator::project(place).into()).chain(boxes)
 }
 
 impl Audience {

@@ -58,6 +58,7 @@ impl View {
                 index.set_feature(slot, old.map(|old| &old.feature), new.map(|new| &new.feature));
             }
         }
+        index.join_pieces();
         for (id, _) in obstacles.iter().chain(now.obstacles.iter()) {
             if obstacles.get(id).map(Arc::as_ptr) != now.obstacles.get(id).map(Arc::as_ptr) {
                 index.set_obstacle(id, now.obstacles.get(id).map(|obstacle| &**obstacle));
@@ -115,7 +116,8 @@ impl View {
             settings.check_has_labels()?;
         }
         let scope = Scope::new(viewport, settings.space);
-        let mut slots: Vec<_> = ids.iter().filter_map(|id| Some(records.find(id)?.0)).collect();
+        let with_repeats = ids.iter().flat_map(|id| records.find(id).into_iter().chain(records.repeats_of(id)));
+        let mut slots: Vec<_> = with_repeats.map(|(slot, _)| slot).collect();
         let mut entries = Vec::new();
         if ids.is_empty() {
             entries.extend(

@@ -34,8 +34,11 @@ pub(crate) struct Text {
 }
 
 impl Text {
-    pub fn new(text: &str, repeat_distance: f64) -> Self {
-        let hash = Self::hash(text);
+    /// It repeats only the texts of its `group`, which all have the same repeat distance.
+    pub fn new(text: &str, repeat_distance: f64, group: impl Hash) -> Self {
+        let mut hasher = DefaultHasher::new();
+        (Self::hash(text), group).hash(&mut hasher);
+        let hash = hasher.finish();
         Self { whole: hash, drawn: hash, repeat_distance }
     }
 

@@ -3,10 +3,38 @@
 use std::borrow::Cow;
 
 use unicode_linebreak::linebreaks;
+use unicode_segmentation::UnicodeSegmentation;
 
-use super::{LINE_HEIGHT, MARGIN, shaping::Shaper};
+use super::{
+    LINE_HEIGHT, MARGIN,
+    shaping::{Shaper, Width},
+};
 use crate::geometry::Size;
-use crate::model::{Feature, Settings, ShortText, Sizing, Typeset};
+use crate::model::{Appearance, Feature, Placement, Settings, ShortText, Sizing, Typeset};
+
+/// What the name of an area is worth in two lines, unless the settings say.
+const AREA_WRAP_SHARE: f64 = 0.9;
+/// The further room left and right of a text in a box, in ems.
+const BOX_MARGIN: f64 = 0.15;
+
+/// Measures lines as a style has them drawn.
+struct Ruler<'a, 'f> {
+    shaper: &'a mut Shaper<'f>,
+    appearance: &'a Appearance,
+    margin: f64,
+}
+
+impl Ruler<'_, '_> {
+    fn measure(&mut self, line: &str) -> Width {
+        let line: Cow<str> = if self.appearance.capitals { line.to_uppercase().into() } else { line.into() };
+        let (width, spacing) = (self.shaper.measure(&line), self.appearance.spacing_of(&line));
+        if spacing == 0.0 {
+            width
+        } else {
+            Width { ems: width.ems + spacing * line.graphemes(true).count() as f64, ..width }
+        }
+    }
+}
 
 fn has_text_to_measure(feature: &Feature) -> bool {
     (feature.size().is_none() || feature.is_measured()) && feature.text().is_some_and(|text| !text.trim().is_empty())
@@ -22,7 +50,10 @@ pub(super) fn typeset(shaper: &mut Shaper, mut feature: Feature, settings: &Sett
     if font_size.is_nan() || font_size <= 0.0 {
         return feature;
     }
-    let style = feature.resolved_style();
+    let (style, placement) = (feature.shared_style().cloned(), settings.placement_of(&feature));
+    let (style, plain) = (style.as_deref(), Appearance::PLAIN);
+    let margin = MARGIN + if style.is_some_and(|style| style.has_box()) { BOX_MARGIN } else { 0.0 };
+    let ruler = &mut Ruler { shaper, appearance: style.map_or(&plain, |style| &style.appearance), margin };
     let mut short_texts: Vec<_> =
         feature.short_texts().iter().filter(|short| short.sizing != Sizing::Wrapped).cloned().collect();
     // Where the label has a size of its own, its short texts are in proportion to that.
@@ -32,25 +63,28 @@ pub(super) fn typeset(shaper: &mut Shaper, mut feature: Feature, settings: &Sett
         let breaking_size = feature.font_size().or_else(|| style?.font_size).unwrap_or(settings.font_size);
         let widest = style.and_then(|style| style.max_text_width).or(settings.max_text_width);
         let limit = widest.map(|width| width / breaking_size - 2.0 * MARGIN);
-        let lines: Vec<_> = paragraphs(text).flat_map(|paragraph| wrap(shaper, paragraph, limit)).collect();
-        if let Some(share) =
-            style.and_then(|style| style.wrap_share).or(settings.wrap_share).filter(|_| lines.len() == 1)
-        {
-            let wrapped = in_two_lines(shaper, text).map(|text| ShortText::new(&text, share));
+        let lines: Vec<_> = match placement {
+            Placement::Line => vec![paragraphs(text).collect::<Vec<_>>().join(" ").into()],
+            _ => paragraphs(text).flat_map(|paragraph| wrap(ruler, paragraph, limit)).collect(),
+        };
+        let usual_share = (placement == Placement::Area).then_some(AREA_WRAP_SHARE);
+        let share = style.and_then(|style| style.wrap_share).or(settings.wrap_share).or(usual_share);
+        if let Some(share) = share.filter(|_| lines.len() == 1 && placement != Placement::Line) {
+            let wrapped = in_two_lines(ruler, text).map(|text| ShortText::new(&text, share));
             short_texts.extend(wrapped.map(|short| ShortText { sizing: Sizing::Wrapped, ..short }));
         }
-        let (size, estimated) = measure(shaper, &lines, ems);
+        let (size, estimated) = measure(ruler, &lines, ems);
         let wrapped = (lines != [text]).then(|| lines.join("\n")).filter(|wrapped| wrapped != text).map(Into::into);
         feature = feature.with_typeset(size, Typeset { wrapped, estimated });
     } else if let Some((size, text)) = feature.size().zip(feature.text()) {
-        let (whole, _) = measure(shaper, &paragraphs(text).collect::<Vec<_>>(), Size { width: 1.0, height: 1.0 });
+        let (whole, _) = measure(ruler, &paragraphs(text).collect::<Vec<_>>(), Size { width: 1.0, height: 1.0 });
         ems = Size { width: size.width / whole.width, height: size.height / whole.height };
     }
     if short_texts.is_empty() && feature.short_texts().is_empty() {
         return feature;
     }
     for short in short_texts.iter_mut().filter(|short| short.sizing != Sizing::Given) {
-        short.size = Some(measure(shaper, &paragraphs(&short.text).collect::<Vec<_>>(), ems).0);
+        short.size = Some(measure(ruler, &paragraphs(&short.text).collect::<Vec<_>>(), ems).0);
     }
     feature.with_short_texts(short_texts)
 }
@@ -60,40 +94,40 @@ fn paragraphs(text: &str) -> impl Iterator<Item = &str> {
 }
 
 /// The size of some lines, and whether it rests on an estimate.
-fn measure(shaper: &mut Shaper, lines: &[impl AsRef<str>], em: Size) -> (Size, bool) {
+fn measure(ruler: &mut Ruler, lines: &[impl AsRef<str>], em: Size) -> (Size, bool) {
     let (mut widest, mut overhang, mut estimated) = (0.0_f64, 0.0_f64, false);
-    for line in lines.iter().map(|line| shaper.measure(line.as_ref())) {
+    for line in lines.iter().map(|line| ruler.measure(line.as_ref())) {
         widest = widest.max(line.ems);
         overhang = overhang.max(line.overhang);
         estimated |= line.estimated;
     }
     // The box grows on both sides, so the lines stay in its middle.
     let height = (lines.len() as f64 * LINE_HEIGHT + 2.0 * overhang) * em.height;
-    (Size { width: (widest + 2.0 * MARGIN) * em.width, height }, estimated)
+    (Size { width: (widest + 2.0 * ruler.margin) * em.width, height }, estimated)
 }
 
 /// The text with a break where it makes the longer line shortest, if it has a place to break.
-fn in_two_lines(shaper: &mut Shaper, text: &str) -> Option<String> {
+fn in_two_lines(ruler: &mut Ruler, text: &str) -> Option<String> {
     /// A long text is broken among its first few words.
     const MOST_BREAKS: usize = 16;
     let breaks = linebreaks(text).map(|(at, _)| at).filter(|&at| at < text.len()).take(MOST_BREAKS);
-    let widths = breaks.map(|at| (shaper.measure(&broken(&text[..at])).ems.max(shaper.measure(&text[at..]).ems), at));
+    let widths = breaks.map(|at| (ruler.measure(&broken(&text[..at])).ems.max(ruler.measure(&text[at..]).ems), at));
     let (_, at) = widths.min_by(|a, b| a.0.total_cmp(&b.0))?;
     Some(format!("{}\n{}", broken(&text[..at]), &text[at..]))
 }
 
 /// Fills lines up to `limit` ems. A word that is wider than that gets a line of its own. One with a hyphen stays whole
 /// if a line can hold it.
-fn wrap<'a>(shaper: &mut Shaper, paragraph: &'a str, limit: Option<f64>) -> Vec<Cow<'a, str>> {
+fn wrap<'a>(ruler: &mut Ruler, paragraph: &'a str, limit: Option<f64>) -> Vec<Cow<'a, str>> {
     let Some(limit) = limit else { return vec![paragraph.into()] };
     let (mut lines, mut start, mut last_break) = (Vec::new(), 0, 0);
     for (end, _) in linebreaks(paragraph) {
-        if last_break > start && shaper.measure(&broken(&paragraph[start..end])).ems > limit {
+        if last_break > start && ruler.measure(&broken(&paragraph[start..end])).ems > limit {
             let word = paragraph[start..last_break].rfind(' ').map_or(start, |space| start + space + 1);
             let word_end = paragraph[last_break..].find(' ').map_or(paragraph.len(), |space| last_break + space);
             let stays_whole = word > start
                 && paragraph[..last_break].ends_with('-')
-                && shaper.measure(&paragraph[word..word_end]).ems <= limit;
+                && ruler.measure(&paragraph[word..word_end]).ems <= limit;
             let cut = if stays_whole { word } else { last_break };
             lines.push(broken(&paragraph[start..cut]));
             start = cut;

@@ -68,14 +68,18 @@ pub(crate) fn solver_options(request: &pb::OptimizeRequest) -> Decoded<SolverOpt
 }
 
 /// With as much of its style as a daemon tells.
-pub(crate) fn reported_feature(given: pb::Feature, font: &str) -> Decoded<Feature> {
+pub(crate) fn reported_feature(mut given: pb::Feature, font: &str) -> Decoded<Feature> {
     let [font, color] = [font, &given.color].map(|name| (!name.is_empty()).then(|| name.into()));
-    let look = font.as_ref().or(color.as_ref()).is_some().then(|| Style { font, color, ..Style::default() }.into());
-    Ok(decode_map::feature(given, &Limits::NONE)?.with_resolved_style(look))
+    let appearance = decode_map::appearance(given.appearance.take(), &Limits::NONE)?;
+    let style = Some(Style { font, color, appearance, ..Style::default() }).filter(|style| *style != Style::default());
+    Ok(decode_map::feature(given, &Limits::NONE)?.with_resolved_style(style.map(Into::into)))
 }
 
 pub(crate) fn record(given: pb::Label) -> Decoded<Record> {
     let mut feature = reported_feature(required("feature", given.feature)?, &given.font)?;
+    if let Some(number) = given.repeat {
+        feature = feature.into_repeat(number, decode_map::points(given.path).into());
+    }
     let rect = Rect::from(required("box", given.rect.or(given.r#box))?);
     let (size, mut short_texts) = (Size { width: rect.width(), height: rect.height() }, feature.short_texts().to_vec());
     let text = (given.text_index as usize).min(short_texts.len() + 1);
@@ -110,6 +114,7 @@ pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
         Kind::Leader => Blocker::Leader(blocker.id.into()),
         Kind::Rest => Blocker::Rest,
         Kind::Cap => Blocker::Cap,
+        Kind::Fit => Blocker::Fit,
     };
     let position = |given: explain::Position| {
         let segment = decode_map::segment(required("segment", given.segment)?)?;

@@ -7,8 +7,9 @@ use std::{fmt::Display, time::Duration};
 use super::pb;
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{
-    Camera, Effort, Feature, Id, Ignores, Inset, Invalid, MAX_ZOOM, Marker, Model, Obstacle, Offset, Pin, Positions,
-    Preset, Refusal, ScreenCamera, Segment, Settings, Shape, ShortText, SizeByWeight, Space, Style, Value,
+    Appearance, Camera, Effort, Feature, Geometry, Id, Ignores, Inset, Invalid, MAX_ZOOM, Marker, Model, Obstacle,
+    Offset, Pin, Placement, Positions, Preset, Refusal, ScreenCamera, Segment, Settings, Shape, ShortText,
+    SizeByWeight, Space, Style, Value,
 };
 use crate::session::Limits;
 
@@ -82,6 +83,30 @@ fn short_text(given: pb::ShortText, limits: &Limits) -> Decoded<ShortText> {
     Ok(given.size.into_iter().fold(short, |short, size| short.with_size(size.width, size.height)))
 }
 
+pub(super) fn appearance(given: Option<pb::Appearance>, limits: &Limits) -> Decoded<Appearance> {
+    let given = given.unwrap_or_default();
+    let name = |field, text: String| Ok::<_, Refusal>(Some(id(field, text, limits)?).filter(|text| !text.is_empty()));
+    Ok(Appearance {
+        letter_spacing: given.letter_spacing,
+        capitals: given.capitals,
+        halo_color: name("halo_color", given.halo_color)?,
+        halo_width: given.halo_width,
+        box_color: name("box_color", given.box_color)?,
+        box_border: name("box_border", given.box_border)?,
+        line_offset: given.line_offset,
+        icon: name("icon", given.icon)?,
+    })
+}
+
+fn geometry(given: pb::feature::Geometry, limits: &Limits) -> Decoded<Geometry> {
+    let parts = |paths: Vec<pb::Path>| paths.into_iter().map(|path| points(path.points)).collect();
+    let (field, geometry) = match given {
+        pb::feature::Geometry::Lines(lines) => ("lines", Geometry::Lines(parts(lines.parts))),
+        pb::feature::Geometry::Area(area) => ("area", Geometry::Area(parts(area.rings))),
+    };
+    bounded(field, limits.vertices(geometry.vertices())).map(|()| geometry)
+}
+
 fn style(given: pb::Style, limits: &Limits) -> Decoded<Style> {
     let names = |names: Vec<String>| names.into_iter().map(|name| id("ignores", name, limits)).collect::<Decoded<_>>();
     let pb::style::Ignores { labels, symbols, obstacles } = given.ignores.unwrap_or_default();
@@ -98,6 +123,11 @@ fn style(given: pb::Style, limits: &Limits) -> Decoded<Style> {
         color: (!given.color.is_empty()).then(|| given.color.into()),
         leader: given.leader,
         must_show: given.must_show,
+        placement: (given.placement != 0)
+            .then(|| numbered("placement", Placement::ALL, given.placement))
+            .transpose()?,
+        repeat_distance: given.repeat_distance,
+        appearance: appearance(given.appearance, limits).within("appearance")?,
         ignores: Ignores { labels: names(labels)?, symbols: names(symbols)?, obstacles: names(obstacles)? },
     })
 }
@@ -134,7 +164,7 @@ impl From<pb::Value> for Value {
     }
 }
 
-fn points(points: Vec<pb::Point>) -> Vec<Point> {
+pub(super) fn points(points: Vec<pb::Point>) -> Vec<Point> {
     points.into_iter().map(Point::from).collect()
 }
 
@@ -189,13 +219,15 @@ pub(crate) fn feature(given: pb::Feature, limits: &Limits) -> Decoded<Feature> {
         }
     }
     bounded("properties", limits.property_bytes(bytes))?;
-    let point = required("point", given.point)?;
+    let geometry = given.geometry.map(|given| geometry(given, limits)).transpose()?;
+    let point = required("point", given.point.map(Point::from).or(geometry.as_ref().map(Geometry::middle_vertex)))?;
     let feature = Feature::new(id("id", given.id, limits)?, point.x, point.y)
         .with_weight(given.weight.unwrap_or(1.0))
         .with_priority(given.priority)
         .with_text(&given.text)
         .with_properties(given.properties.into_iter().map(|(name, value)| (name.into(), value.into())))
         .with_more_anchors(points(given.more_anchors))
+        .with_geometry(geometry)
         .with_positions(given.positions.map(|given| positions(given, limits)).transpose()?)
         .with_marker(marker(given.marker)?)
         .with_style(&id("style", given.style, limits)?)
@@ -296,6 +328,8 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
         wrap_share: given.wrap_share,
         no_kerning: given.no_kerning,
         source_only: given.source_only,
+        along_lines: given.along_lines,
+        inside_areas: given.inside_areas,
     };
     settings.check()?;
     Ok(settings)
@@ -351,7 +385,9 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
             leader,
             wrap_share,
             no_kerning,
-            source_only
+            source_only,
+            along_lines,
+            inside_areas
         );
     }
     settings(merged, limits).within("settings")

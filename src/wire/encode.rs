@@ -1,7 +1,7 @@
 //! From the model to protobuf: edits, labels, and what the calls take and give.
 
 use super::{
-    encode_map::{duration, obstacle},
+    encode_map::{duration, obstacle, points},
     pb,
 };
 use crate::model::{
@@ -57,7 +57,7 @@ pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::
         offset: Some(label.offset.into()),
         anchor_index: label.anchor,
         min_zoom: label.min_zoom.into(),
-        text: record.text().unwrap_or_default().into(),
+        text: record.drawn_text().unwrap_or_default().into(),
         font_size: feature.is_measured().then(|| settings.font_size_of(feature)),
         size_estimated: feature.is_estimated(),
         feature: Some(feature.into()),
@@ -66,6 +66,8 @@ pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::
         text_index: label.text.into(),
         leader: record.leader(&settings.space).map(|end| if is_plane { end.minus(anchor) } else { end }.into()),
         overlapping: label.is_overlapping(),
+        repeat: feature.repeat(),
+        path: points(feature.path()),
     }
 }
 
@@ -152,6 +154,7 @@ impl From<Explanation> for pb::ExplainResponse {
                 Blocker::Leader(id) => (Kind::Leader, id),
                 Blocker::Rest => (Kind::Rest, Default::default()),
                 Blocker::Cap => (Kind::Cap, Default::default()),
+                Blocker::Fit => (Kind::Fit, Default::default()),
             };
             explain::Blocker { kind: kind.into(), id: id.into() }
         };

@@ -5,15 +5,15 @@ use std::time::Duration;
 use super::pb;
 use crate::geometry::{Point, Rect};
 use crate::model::{
-    Camera, Feature, Id, Ignores, Inset, Marker, Obstacle, Offset, Pin, Positions, ScreenCamera, Segment, Settings,
-    Shape, ShortText, SizeByWeight, Sizing, Space, Style, Value,
+    Appearance, Camera, Feature, Geometry, Id, Ignores, Inset, Marker, Obstacle, Offset, Pin, Positions, ScreenCamera,
+    Segment, Settings, Shape, ShortText, SizeByWeight, Sizing, Space, Style, Value,
 };
 
 pub(crate) fn duration(time: Duration) -> prost_types::Duration {
     prost_types::Duration { seconds: time.as_secs().try_into().unwrap_or(i64::MAX), nanos: time.subsec_nanos() as i32 }
 }
 
-fn points(points: &[Point]) -> Vec<pb::Point> {
+pub(super) fn points(points: &[Point]) -> Vec<pb::Point> {
     points.iter().map(|&point| point.into()).collect()
 }
 
@@ -56,6 +56,30 @@ impl From<&ShortText> for pb::ShortText {
     }
 }
 
+fn appearance(given: &Appearance) -> Option<pb::Appearance> {
+    let text = |text: &Option<Id>| text.as_deref().unwrap_or_default().into();
+    (*given != Appearance::PLAIN).then(|| pb::Appearance {
+        letter_spacing: given.letter_spacing,
+        capitals: given.capitals,
+        halo_color: text(&given.halo_color),
+        halo_width: given.halo_width,
+        box_color: text(&given.box_color),
+        box_border: text(&given.box_border),
+        line_offset: given.line_offset,
+        icon: text(&given.icon),
+    })
+}
+
+impl From<&Geometry> for pb::feature::Geometry {
+    fn from(geometry: &Geometry) -> Self {
+        let paths = geometry.parts().iter().map(|part| pb::Path { points: points(part) }).collect();
+        match geometry {
+            Geometry::Lines(_) => Self::Lines(pb::Lines { parts: paths }),
+            Geometry::Area(_) => Self::Area(pb::Area { rings: paths }),
+        }
+    }
+}
+
 impl From<&Style> for pb::Style {
     fn from(style: &Style) -> Self {
         let names = |names: &[Id]| names.iter().map(ToString::to_string).collect();
@@ -73,6 +97,9 @@ impl From<&Style> for pb::Style {
             color: style.color.as_deref().unwrap_or_default().into(),
             leader: style.leader,
             must_show: style.must_show,
+            placement: style.placement.map_or(0, |placement| placement as i32 + 1),
+            repeat_distance: style.repeat_distance,
+            appearance: appearance(&style.appearance),
             ignores: Some(pb::style::Ignores {
                 labels: names(labels),
                 symbols: names(symbols),
@@ -136,7 +163,7 @@ impl From<&Feature> for pb::Feature {
     fn from(feature: &Feature) -> Self {
         let size = feature.size().filter(|_| !feature.is_measured());
         Self {
-            id: feature.id().as_str().into(),
+            id: feature.owner_id().into(),
             point: Some(feature.point().into()),
             size: size.map(|size| pb::Size { width: size.width, height: size.height }),
             weight: Some(feature.weight()),
@@ -159,6 +186,8 @@ impl From<&Feature> for pb::Feature {
                 .collect(),
             must_show: feature.must_show(),
             color: feature.color().unwrap_or_default().into(),
+            geometry: feature.geometry().map(Into::into),
+            appearance: feature.resolved_style().and_then(|_| appearance(&feature.drawn_appearance())),
         }
     }
 }
@@ -221,6 +250,8 @@ impl From<&Settings> for pb::Settings {
             wrap_share: settings.wrap_share,
             no_kerning: settings.no_kerning,
             source_only: settings.source_only,
+            along_lines: settings.along_lines,
+            inside_areas: settings.inside_areas,
         }
     }
 }

@@ -8,8 +8,10 @@ use anyhow::{Context, Result, ensure};
 use super::{SettingFlags, read, zoom};
 use crate::cli::report::count;
 use crate::formats::read::{Crs, Decimal, Fault, Options, Report, Role, Trace, read_map, read_trace};
-use crate::model::{Edit, Feature, Id, Obstacle, Settings, Space};
+use crate::model::{Edit, Feature, Id, Obstacle, Placement, Settings, Space, Style};
 use crate::text::Fonts;
+
+const SHIELD_STYLE: &str = "shield";
 
 #[derive(clap::Args)]
 pub(crate) struct FontFiles {
@@ -61,6 +63,9 @@ pub(crate) struct Input {
     /// The one with weights
     #[arg(long, value_name = "NAME")]
     weight_column: Option<String>,
+    /// The one with road numbers. A line that has one also gets shields, in the style `shield`
+    #[arg(long, value_name = "NAME")]
+    shield_column: Option<String>,
     /// The one with priorities
     #[arg(long, value_name = "NAME")]
     priority_column: Option<String>,
@@ -216,6 +221,7 @@ impl Input {
             max_bytes: self.max_input_bytes,
             header: self.header.clone(),
             crs: self.crs.clone(),
+            keeps_geometry: self.shield_column.is_some() || flags.asks_for_geometry(existing),
             ..Options::default()
         }
     }
@@ -266,7 +272,12 @@ impl Input {
         if let Some(style) = &self.style {
             map.features = map.features.into_iter().map(|feature| feature.with_style(style)).collect();
         }
-        let settings = settings_for(&name, flags, existing, map.geographic, map.features.iter())?;
+        let mut settings = settings_for(&name, flags, existing, map.geographic, map.features.iter())?;
+        if let Some(column) = &self.shield_column {
+            map.add_shields(column, SHIELD_STYLE).context(name.clone())?;
+            let usual = Style { placement: Some(Placement::Shield), font_size: Some(10.0), ..Style::default() };
+            settings.styles.entry(SHIELD_STYLE.into()).or_insert(usual.into());
+        }
         fonts.measure_each(&mut map.features, |feature| Some(feature), &settings);
         map.check(&settings, options).context(name.clone())?;
 

@@ -63,6 +63,14 @@ pub(crate) struct SettingFlags {
     /// Let a label with no room beside its point stand this far away, on a line. Not in a zoom range
     #[arg(long, value_name = "LENGTH", allow_negative_numbers = true)]
     leader: Option<f64>,
+    /// Have the names of lines follow them, and repeat on long ones
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    along_lines: Option<bool>,
+    /// Put the names of areas inside them, once they are large enough
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    inside_areas: Option<bool>,
     /// A JSON file of named styles, which features choose by their `style`. It replaces those of the same names
     #[arg(long, value_name = "FILE")]
     styles: Option<PathBuf>,
@@ -142,7 +150,7 @@ fn differences(old: &Settings, new: &Settings) -> Vec<&'static str> {
     let names = compared! {
         space positions preferred stability effort seed gap padding frame marker repeat_distance font_size max_text_width
         time_to_live clearance spacing precedence continuous gap_from_marker size_by_weight hysteresis sources panels
-        max_labels rest styles leader wrap_share no_kerning source_only
+        max_labels rest styles leader wrap_share no_kerning source_only along_lines inside_areas
     };
     names.into_iter().flatten().collect()
 }
@@ -188,10 +196,22 @@ impl SettingFlags {
             wrap_share: self.wrap_share.or(base.wrap_share),
             no_kerning: self.no_kerning.unwrap_or(base.no_kerning),
             source_only: self.source_only.unwrap_or(base.source_only),
+            along_lines: self.along_lines.unwrap_or(base.along_lines),
+            inside_areas: self.inside_areas.unwrap_or(base.inside_areas),
             ..base
         };
         settings.check().map_err(|fault| anyhow!("the setting {fault}"))?;
         Ok(settings)
+    }
+
+    /// Whether a session with these flags labels any line or area as such. A fault in the flags is reported elsewhere.
+    pub fn asks_for_geometry(&self, existing: Option<&Settings>) -> bool {
+        let old = existing.cloned().unwrap_or_default();
+        let mut styles = old.styles;
+        styles.extend(self.styles.iter().filter_map(|path| read_styles(read(path).ok()?).ok()).flatten());
+        let along_lines = self.along_lines.unwrap_or(old.along_lines);
+        let inside_areas = self.inside_areas.unwrap_or(old.inside_areas);
+        Settings { styles, along_lines, inside_areas, ..Settings::default() }.has_placements()
     }
 
     /// Warns of the settings that these flags ask for in vain. The preset suits every kind of session, and so is no cause.

@@ -95,7 +95,7 @@ pub(super) async fn send(
 async fn contents(session: &Session) -> Result<HashMap<Id, Feature>> {
     let all = session.query(Viewport { include_hidden: true, ..Viewport::default() }, &[]).await?;
     let features = all.labels.into_iter().map(|record| record.feature).chain(all.hidden);
-    Ok(features.map(|feature| (feature.id().clone(), feature)).collect())
+    Ok(features.filter(|feature| feature.repeat().is_none()).map(|feature| (feature.id().clone(), feature)).collect())
 }
 
 impl Load {

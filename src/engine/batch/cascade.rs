@@ -42,7 +42,7 @@ impl Engine {
     ) {
         for index in first..self.spaces.len() {
             let seed = self.seed(index);
-            let Self { spaces, notes, records, journal, stop, .. } = self;
+            let Self { spaces, notes, records, journal, stop, geometries, .. } = self;
             let (mut draft, mut disturbance) =
                 (Draft::new(&mut *spaces[index], notes, stop, seed), Disturbance::default());
             let rules = draft.rules().clone();
@@ -57,7 +57,7 @@ impl Engine {
                 };
                 let was_shown =
                     record.and_then(Record::placed).is_some_and(|label| label.min_zoom <= rules.steps.level());
-                let site = record.and_then(|record| Projection(&rules).site(record));
+                let site = record.and_then(|record| Projection(&rules).site(record, geometries.stretches.get(&slot)));
                 (!stop.load(Ordering::Relaxed)).then_some(SiteChange { slot, site, cause, was_shown })
             };
             if matches!(change, SettingsChange::Camera | SettingsChange::Geometry) {
@@ -91,6 +91,11 @@ impl Engine {
         for (slot, origin) in self.notes.origins.take() {
             let (Some(record), layer) = (self.records.get(slot), self.spaces[index].layer()) else { continue };
             let label = match origin.label(layer, slot, record.label()) {
+                // A repeat has one point, which goes to where its label is.
+                Some(label) if record.feature.repeat().is_some() => {
+                    self.relocate_repeat(index, slot);
+                    Some(Label { anchor: 0, ..label })
+                }
                 Some(label) if record.feature.is_must_show() => Some(self.shown_from_lowest_zoom(record, label)),
                 Some(label) => Some(label),
                 // The label keeps its offset for the next zoom to try.

@@ -2,6 +2,7 @@
 //! either concludes it with a delta or rolls it back.
 
 mod cascade;
+mod repeats;
 mod restore;
 mod screen;
 mod stage;
@@ -9,13 +10,12 @@ mod stage;
 use std::sync::{Arc, atomic::Ordering};
 
 pub(super) use cascade::{SettingsChange, label_before};
+pub(super) use repeats::Geometries;
 pub(crate) use restore::Snapshot;
 use stage::{NetEffect, Staged};
 
 use super::{Engine, label::Rules, threads};
-use crate::model::{
-    Batch, Change, Delta, Departure, Id, Label, Obstacle, Record, Refusal, Settings, Slot, Space, is_borrowed,
-};
+use crate::model::{Batch, Change, Delta, Departure, Id, Label, Obstacle, Record, Refusal, Settings, Slot, Space};
 
 /// Obstacles that are replaced, or with `None` removed.
 type ObstacleChanges = [(Id, Option<Arc<Obstacle>>)];
@@ -47,15 +47,20 @@ impl Engine {
         }
         let obstacles: Vec<_> = staged.obstacles.into_iter().collect();
         let old_obstacles = self.set_obstacles(&obstacles);
+        let mut has_rejoined = false;
         let repaired = if self.screen.is_some() {
             self.make_frame(&old_settings, &obstacles, staged.time)
         } else {
             let change = self.adopt_settings(&old_settings);
+            has_rejoined = self.update_repeats(matches!(change, SettingsChange::Camera | SettingsChange::Geometry));
             self.cascade(0, &obstacles, change, 0);
             self.check_pins(change)
         };
         if let Some(refusal) = repaired.err().filter(|_| !self.stop.load(Ordering::Relaxed)) {
             self.roll_back(old_settings, &old_obstacles);
+            if has_rejoined {
+                self.rebuild_spaces();
+            }
             return Err(refusal);
         }
         let is_frame = self.screen.is_some()
@@ -73,10 +78,11 @@ impl Engine {
             (None, _) => return,
         };
         let departure = if let NetEffect::Gone(departure) = effect { Some(departure) } else { None };
-        if self.screen.is_some() && is_borrowed(id) {
-            self.borrowed = self.borrowed + usize::from(departure.is_none()) - usize::from(found.is_some());
-        }
-        let before = self.records.set(slot, if let NetEffect::Set(record) = effect { Some(record) } else { None });
+        let after = if let NetEffect::Set(record) = effect { Some(record) } else { None };
+        self.generated += usize::from(after.as_ref().is_some_and(|record| self.is_generated(record)));
+        let before = self.records.set(slot, after);
+        self.generated -= usize::from(before.as_ref().is_some_and(|record| self.is_generated(record)));
+
         self.journal.insert_if_absent(slot, || Touched { before, departure });
     }
 

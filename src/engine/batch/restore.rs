@@ -2,7 +2,7 @@
 
 use std::{num::NonZeroUsize, sync::Arc};
 
-use super::{ObstacleChanges, Touched};
+use super::{Geometries, ObstacleChanges, Touched};
 use crate::engine::{
     Capacity, Engine,
     label::Projection,
@@ -10,7 +10,7 @@ use crate::engine::{
     spaces::{self, Screen, SourceIndex},
     threads,
 };
-use crate::model::{Label, Obstacles, Records, Settings, Slot, Totals, is_borrowed};
+use crate::model::{Label, Obstacles, Records, Settings, Slot, Totals};
 
 /// Everything that makes a session, at one revision.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +26,7 @@ impl Engine {
     pub(crate) fn restore(snapshot: Snapshot, threads: Option<NonZeroUsize>) -> Self {
         let Snapshot { settings, revision, records, obstacles, totals } = snapshot;
         let mut engine = Self {
+            geometries: Geometries::new(settings.space.is_geographic()),
             settings,
             revision,
             records,
@@ -33,7 +34,7 @@ impl Engine {
             totals,
             spaces: Vec::new(),
             screen: None,
-            borrowed: 0,
+            generated: 0,
             vacant: Default::default(),
             expiries: Default::default(),
             journal: Default::default(),
@@ -46,10 +47,11 @@ impl Engine {
         for slot in 0..engine.records.end() {
             engine.enlist(slot);
         }
+        engine.generated = engine.records.iter().filter(|(_, record)| engine.is_generated(record)).count();
         if engine.settings.space.is_screen() {
             // A screen is never stored. After a failure it starts from its own features, and its next frame takes the rest away.
-            let own = engine.without_borrowed();
-            engine.borrowed = engine.records.len() - own.len();
+            let own = engine.without_generated();
+
             engine.screen = Some(Box::new(Screen::new(&engine.settings, &own, &engine.obstacles)));
         } else {
             threads::run(threads, engine.records.len(), || engine.rebuild_spaces());
@@ -57,16 +59,16 @@ impl Engine {
         engine
     }
 
-    pub(super) fn without_borrowed(&self) -> Records {
+    pub(super) fn without_generated(&self) -> Records {
         let mut own = self.records.clone();
-        for (slot, _) in self.records.iter().filter(|(_, record)| is_borrowed(record.feature.id())) {
+        for (slot, _) in self.records.iter().filter(|(_, record)| self.is_generated(record)) {
             own.set(slot, None);
         }
         own
     }
 
     pub(super) fn reindex_screen(&mut self) {
-        let index = SourceIndex::new(self.without_borrowed().iter(), &self.obstacles, self.settings.frame);
+        let index = SourceIndex::new(self.without_generated().iter(), &self.obstacles, self.settings.frame);
         if let Some(screen) = &mut self.screen {
             screen.replace_index(index);
         }
@@ -76,7 +78,9 @@ impl Engine {
     pub(in crate::engine) fn roll_back(&mut self, settings: Arc<Settings>, obstacles: &ObstacleChanges) {
         let mut slots = Vec::new();
         for (slot, Touched { before, .. }) in self.journal.take() {
-            self.records.set(slot, before);
+            self.generated += usize::from(before.as_ref().is_some_and(|record| self.is_generated(record)));
+            let undone = self.records.set(slot, before);
+            self.generated -= usize::from(undone.is_some_and(|record| self.is_generated(&record)));
             self.enlist(slot);
             slots.push(slot);
         }
@@ -93,7 +97,7 @@ impl Engine {
             for (id, obstacle) in obstacles {
                 layer.terrain.set(id, obstacle.as_deref(), f64::INFINITY);
             }
-            restore_sites(layer, &self.records, slots.iter().copied());
+            restore_sites(layer, &self.records, &self.geometries, slots.iter().copied());
         }
     }
 
@@ -103,20 +107,21 @@ impl Engine {
         self.spaces = spaces::empty_spaces(&self.settings, &self.obstacles);
     }
 
-    fn rebuild_spaces(&mut self) {
+    pub(super) fn rebuild_spaces(&mut self) {
         self.empty_spaces();
+        self.restore_geometries();
         for space in &mut self.spaces {
-            restore_sites(space.layer_mut(), &self.records, 0..self.records.end());
+            restore_sites(space.layer_mut(), &self.records, &self.geometries, 0..self.records.end());
         }
     }
 }
 
-fn restore_sites(layer: &mut Layer, records: &Records, slots: impl Iterator<Item = Slot>) {
+fn restore_sites(layer: &mut Layer, records: &Records, geometries: &Geometries, slots: impl Iterator<Item = Slot>) {
     let mut forced = Vec::new();
     layer.edit(|editor| {
         for slot in slots {
             let (record, projection) = (records.get(slot), Projection(editor.rules()));
-            let site = record.and_then(|record| projection.stored_site(record));
+            let site = record.and_then(|record| projection.stored_site(record, geometries.stretches.get(&slot)));
             let label = record.and_then(|record| record.label()).filter(|label| label.clear_from == Label::NEVER);
             if let Some((site, label)) = site.as_ref().zip(label).filter(|_| editor.rules().is_highest()) {
                 forced.push((slot, projection.place(site, &label.with_first_step(editor.rules().steps.max))));

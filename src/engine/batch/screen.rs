@@ -56,6 +56,7 @@ impl Engine {
             let has_only_moved = old.zip(new).is_some_and(|(old, new)| old.clone().at(new.point()) == *new);
             is_edited |= !(has_only_moved && before.is_some_and(|record| record.label().is_some()));
         }
+        screen.index.join_pieces();
         for (id, obstacle) in obstacles {
             screen.index.set_obstacle(id, obstacle.as_deref());
         }
@@ -82,10 +83,10 @@ impl Engine {
 
     /// Takes away what the records say of an earlier screen, which has failed.
     fn forget_earlier_screen(&mut self) {
-        let known: Vec<_> = self.records.iter().map(|(slot, record)| (slot, record.feature.id().clone())).collect();
-        for (slot, id) in known {
-            if is_borrowed(&id) {
-                self.write(&id, NetEffect::Gone(Departure::Hidden));
+        let known: Vec<_> = self.records.iter().map(|(slot, record)| (slot, record.clone())).collect();
+        for (slot, record) in known {
+            if self.is_generated(&record) {
+                self.write(record.feature.id(), NetEffect::Gone(Departure::Hidden));
             } else {
                 self.relabel(slot, None);
             }

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 
 use crate::engine::{Capacity, Engine};
 use crate::model::{
-    Batch, Departure, Edit, Feature, Id, Invalid, Obstacle, Pin, Record, Refusal, Settings, Space, check_id,
+    Batch, Departure, Edit, Feature, Id, Invalid, Obstacle, Pin, Record, Refusal, SEPARATOR, Settings, Space, check_id,
     is_borrowed,
 };
 
@@ -79,6 +79,11 @@ impl Stage<'_> {
         if self.engine.screen.is_some() && is_borrowed(id) {
             return Err(Invalid::new("id", "has a slash, which on a screen stands after the name of a source"));
         }
+        if id.contains(SEPARATOR)
+            && self.engine.records.find(id).is_some_and(|(_, found)| found.feature.repeat().is_some())
+        {
+            return Err(Invalid::new("id", "is that of one label of a line or an area: edit the feature itself"));
+        }
         check_id(id)
     }
 
@@ -96,12 +101,15 @@ impl Stage<'_> {
             self.current(id).ok_or_else(|| Refusal::UnknownFeature { edit: number, id: id.clone() })
         };
         let (field, feature) = match edit {
+            Edit::Upsert(feature) if feature.repeat().is_some() => {
+                return Err(at("upsert")(Invalid::new("", "is one label of a line or an area, and no feature")).into());
+            }
             Edit::Upsert(feature) => {
                 let fits = |pin: &Pin| feature.size().is_some() && pin.anchor as usize <= feature.more_anchors().len();
                 let pin = feature.pin().or_else(|| self.current(feature.id())?.feature.pin().filter(fits));
                 ("upsert", self.pinned(feature.styled(self.settings()), pin, number))
             }
-            Edit::Move(id, point) => ("move", known(&id, "move")?.feature.clone().at(point)),
+            Edit::Move(id, point) => ("move", known(&id, "move")?.feature.clone().moved_to(point)),
             Edit::SetWeight(id, weight) => {
                 ("set_weight", known(&id, "set_weight")?.feature.clone().reweighted(weight, self.settings()))
             }
@@ -199,7 +207,12 @@ impl Stage<'_> {
         }
         let unfit = |kind: &str, id: &Id, fault| Invalid::new("", format!("does not suit the {kind} {id:?}: {fault}"));
         for Record { feature, .. } in self.everyone() {
-            feature.check(&settings).map_err(|fault| unfit("feature", feature.id(), fault))?;
+            let restyled = (!feature.has_current_style(&settings)).then(|| feature.clone().styled(&settings));
+            restyled
+                .as_ref()
+                .unwrap_or(feature)
+                .check(&settings)
+                .map_err(|fault| unfit("feature", feature.id(), fault))?;
         }
         let stored = self.engine.obstacles.iter().filter(|(id, _)| !self.staged.obstacles.contains_key(*id));
         for (id, obstacle) in
@@ -244,7 +257,7 @@ impl Stage<'_> {
             "features",
             "features in a session",
             features,
-            engine.records.len() - engine.borrowed,
+            engine.records.len() - engine.generated,
             &mut counts.map(as_counts),
         )?;
         let changes = || staged.obstacles.iter().map(|(id, new)| [engine.obstacles.get(id), new.as_ref()]);

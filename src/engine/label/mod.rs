@@ -1,14 +1,18 @@
 //! A feature as the engine sees it: its positions, what it keeps clear, and the rule for a conflict.
 
 mod conflict;
+mod curve;
 mod positions;
 mod projection;
 mod rules;
 mod site;
+mod stations;
 mod steps;
 
-pub(super) use conflict::{Barrier, bars_line, exclusions};
-pub(super) use projection::Projection;
+pub(super) use conflict::{Barrier, bars_line, exclusions, shared_scale};
+pub(super) use curve::CurvedText;
+pub(super) use projection::{Projection, Stretch};
 pub(super) use rules::Rules;
 pub(super) use site::{Key, Place, Rank, Site, Standing, Variant, rank_of};
+pub(super) use stations::{Layout, TOLERANCE};
 pub(super) use steps::{Step, Steps, ZOOM};

@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{
+    curve::CurvedText,
     rules::{Rules, extreme_offsets},
     site::{Extra, Place, Site, Variant},
     steps::Step,
@@ -18,6 +19,8 @@ struct Geometry {
     travel: Size,
     margin: f64,
     is_hull: bool,
+    /// For a name along a line, the box around all that it keeps clear. It has no other shape.
+    curved: Option<Rect>,
 }
 
 impl Geometry {
@@ -30,6 +33,9 @@ impl Geometry {
 
     #[inline]
     fn shape(&self, offset: Offset) -> Rect {
+        if let Some(bounds) = self.curved {
+            return bounds;
+        }
         let padded = self.relative(offset).grown(self.margin, self.margin);
         let shape = if self.is_hull { padded.union(&Rect::default()) } else { padded };
         shape.shifted(self.point)
@@ -72,7 +78,15 @@ impl Site {
         let (gap_box, size) = (self.gap_box(rules), self.size_of(variant));
         let travel = Size { width: size.width + gap_box.width(), height: size.height + gap_box.height() };
         let (point, margin) = (self.point(variant.anchor), self.margin(rules));
-        Geometry { point, gap_box, travel, margin, is_hull: rules.uses_hulls }
+        let curved = self.curved_text(variant, Point::default(), 1.0, rules).map(|text| text.bounds());
+        Geometry { point, gap_box, travel, margin, is_hull: rules.uses_hulls, curved }
+    }
+
+    /// A name along a line with its padding, where the layer is drawn at `scale`. `shift` is added to its point.
+    #[inline]
+    pub fn curved_text(&self, variant: Variant, shift: Point, scale: f64, rules: &Rules) -> Option<CurvedText<'_>> {
+        let curve = self.curve(variant.anchor)?;
+        Some(curve.text(self.size_of(variant), self.margin(rules), self.point(variant.anchor).plus(shift), scale))
     }
 
     /// The box that the label goes round, measured from the point.

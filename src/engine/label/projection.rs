@@ -1,42 +1,64 @@
 //! Between the records of a session and the sites of one layer.
 
-use std::f64::consts::SQRT_2;
+use std::{f64::consts::SQRT_2, sync::Arc};
 
 use super::{
     rules::Rules,
     site::{Extra, Fallbacks, Place, ShortText, Site, Variant},
+    stations::{Layout, TOLERANCE},
     steps::{Step, ZOOM},
 };
-use crate::geometry::{Lens, Point, Rect};
-use crate::model::{Feature, Label, Marker, Offset, Positions, Record};
+use crate::geometry::{Lens, Point, Rect, Span};
+use crate::model::{Feature, Label, Marker, Offset, Placement, Positions, Record};
 use crate::solve::{CollisionGroup, Text};
 
 /// The longest leader line in label sizes, which keeps offsets within their bounds.
 const LONGEST_LEADER: f64 = 90.0;
+
+/// The part of a line or an area that one repeat may label.
+#[derive(Clone, Debug)]
+pub(in crate::engine) struct Stretch {
+    pub layout: Arc<Layout>,
+    pub repeat: u32,
+}
 
 #[derive(Clone, Copy)]
 pub(in crate::engine) struct Projection<'a>(pub &'a Rules);
 
 impl Projection<'_> {
     /// The site of a record, with its label at the record's offset if that is still allowed. Unset if the feature has no
-    /// bearing on this layer.
-    pub fn site(self, record: &Record) -> Option<Site> {
-        let Self(rules) = self;
-        let marker = rules.settings.marker_of(&record.feature);
-        let mut site = self.hidden_site(&record.feature, marker, |_, place| self.point(place))?;
-        if let Some(label) = record.placed()
+    /// bearing on this layer. A repeat needs its `stretch`.
+    pub fn site(self, record: &Record, stretch: Option<&Stretch>) -> Option<Site> {
+        self.site_and_label(record, stretch).map(|(site, _)| site)
+    }
+
+    fn site_and_label(self, record: &Record, stretch: Option<&Stretch>) -> Option<(Site, Option<Label>)> {
+        let (Self(rules), feature) = (self, &record.feature);
+        let (mut site, label) = if feature.repeat().is_some() {
+            let present = record.placed().iter().flat_map(|_| self.copies(feature.point())).collect::<Vec<_>>();
+            let (site, kept) = self.site_on(feature, stretch?, &present, |_| 1.0)?;
+            (site, record.placed().zip(kept).map(|(label, anchor)| Label { anchor, ..label }))
+        } else if rules.settings.placement_of(feature) == Placement::Point {
+            (
+                self.hidden_site(feature, rules.settings.marker_of(feature), |_, place| self.point(place))?,
+                record.placed(),
+            )
+        } else {
+            return None;
+        };
+        if let Some(label) = label
             && let Some(place) = self.place(&site, &label)
         {
             site.is_inherited = place.from < rules.steps.min;
             site.place = (site.is_inherited || site.allows(place.variant, label.offset, rules)).then_some(place);
         }
-        Some(site)
+        Some((site, label))
     }
 
     /// The same with the label exactly as it was stored. Its edges may be copies of its neighbours'.
-    pub fn stored_site(self, record: &Record) -> Option<Site> {
-        let mut site = self.site(record)?;
-        if let Some(label) = record.placed().filter(|_| !site.is_inherited)
+    pub fn stored_site(self, record: &Record, stretch: Option<&Stretch>) -> Option<Site> {
+        let (mut site, label) = self.site_and_label(record, stretch)?;
+        if let Some(label) = label.filter(|_| !site.is_inherited)
             && let Some(place) = self.place(&site, &label)
         {
             // An earlier release may have given the label another margin.
@@ -44,6 +66,62 @@ impl Projection<'_> {
             site.place = Some(if is_current { Place { shape: label.shape, ..place } } else { place });
         }
         Some(site)
+    }
+
+    /// Where a place is drawn in each copy of the world.
+    pub fn copies(self, place: Point) -> impl Iterator<Item = Point> {
+        let pixel = self.point(place);
+        self.0.lens.shifts().take(3).map(move |shift| pixel.plus(shift))
+    }
+
+    /// The hidden site of a repeat, unless its label fits nowhere. If that is at one of `present` and can stay, also returns
+    /// the anchor there. `share_at` says what else a station is worth for where it is.
+    pub fn site_on(
+        self,
+        repeat: &Feature,
+        stretch: &Stretch,
+        present: &[Point],
+        share_at: impl Fn(Point) -> f64,
+    ) -> Option<(Site, Option<u32>)> {
+        let Self(rules) = self;
+        let mut site = self.hidden_site(repeat, None, |_, _| Point::default()).filter(Site::wants_label)?;
+        let sizes: Vec<_> = site.variants_at(0).map(|variant| site.size_of(variant)).collect();
+        let (mut stations, kept) = stretch.layout.stations(stretch.repeat, &sizes, present, share_at, rules);
+        for station in &mut stations {
+            station.location = station.location.plus(rules.lens.shift_into_world(station.location));
+        }
+
+        let whole_text_fits = stations.iter().filter_map(|station| station.fits_from[0]).min();
+        (site.location, site.lowest) =
+            (stations.first()?.location, site.lowest.max(whole_text_fits.unwrap_or(rules.steps.max)));
+        let extra = site.extra.as_deref().cloned().unwrap_or_default();
+        // Which side of its line a name is on depends on how the map is turned, so it keeps both clear.
+        let offset = if stations[0].curve.is_some() { repeat.appearance().line_offset.abs() } else { 0.0 };
+        site.extra = Some(Arc::new(Extra {
+            more_anchors: stations[1..].iter().map(|station| station.location).collect(),
+            stations: stations.into(),
+            marker: None,
+            spacing: 0.0,
+            must_show: false,
+            added_margin: extra.added_margin + offset,
+            ..extra
+        }));
+        Some((site, kept.map(|number| number as u32)))
+    }
+
+    /// The line under a name, with its middle as a vertex. It is `surplus` times as long as the name is at its first zoom,
+    /// as far as the line goes.
+    pub fn path(self, site: &Site, place: &Place, surplus: f64) -> Vec<Point> {
+        let (anchor, size) = (place.variant.anchor, site.size_of(place.variant));
+        let Some(curve) = site.curve(anchor) else { return Vec::new() };
+        let scale = self.0.steps.scale(place.from);
+        let (needed, wanted) = (curve.span(size.width * 1.001, scale), curve.span(size.width * surplus, scale));
+        let (lo, hi) = (wanted.lo.max(0.0).min(needed.lo), wanted.hi.min(curve.line.length()).max(needed.hi));
+        let is_apart = |vertex: &Point| vertex.distance(curve.centre) > 1e-3 * TOLERANCE * size.height;
+        let [behind, ahead] = [Span::new(lo, curve.middle), Span::new(curve.middle, hi)].map(|arm| {
+            curve.line.part(arm).filter(is_apart).map(|vertex| vertex.minus(curve.centre).plus(site.location(anchor)))
+        });
+        behind.chain([site.location(anchor)]).chain(ahead).collect()
     }
 
     /// Where a label stands, unless it appears above this layer or the site lacks its anchor or its text.
@@ -71,13 +149,14 @@ impl Projection<'_> {
         let is_ever_labelled = lowest_zoom <= settings.space.zoom(*settings.space.levels().end());
         // Above a zoom range a feature gets no label, but a marker that is always drawn still appears.
         let lowest = if rules.uses_hulls { steps.not_before(lowest_zoom) } else { is_ever_labelled.then_some(0)? };
-        let text = feature.text().filter(|_| settings.repeat_distance > 0.0);
+
         let symbol = marker.filter(|marker| marker.size > 0.0).map(|marker| marker.bounds());
         let padding = style.and_then(|style| style.padding);
         let extra = Extra {
             more_anchors: (1..).zip(feature.more_anchors()).map(|(number, &anchor)| locate(number, anchor)).collect(),
             positions: feature.positions().or_else(|| style?.positions.as_ref()).cloned(),
-            text: text.map(|text| Text::new(text, settings.repeat_distance)),
+            stations: Box::default(),
+            text: self.text(feature, feature.text()),
             symbol,
             marker: self.marker(symbol),
             is_always_drawn: marker.is_some_and(Marker::is_always_drawn),
@@ -116,14 +195,27 @@ impl Projection<'_> {
         (site.wants_label() || site.mark_bounds(rules).next().is_some()).then_some(site)
     }
 
+    /// A text of a feature, as far as it must not be repeated. Only those of one group count as the same: the labels of a
+    /// style that has a repeat distance of its own, the lines of one style, or else all.
+    fn text(self, feature: &Feature, text: Option<&str>) -> Option<Text> {
+        let (settings, style) = (&self.0.settings, feature.style().map(|name| name.as_str()));
+        if feature.repeat().is_some() {
+            return Some(Text::new(text.unwrap_or(feature.owner_id()), settings.spacing_along(feature), (style, true)));
+        }
+        let own_distance = feature.resolved_style().and_then(|style| style.repeat_distance);
+        let (distance, group) = own_distance.map_or((settings.repeat_distance, None), |distance| (distance, style));
+        text.filter(|_| distance > 0.0).map(|text| Text::new(text, distance, (group, false)))
+    }
+
     /// A label keeps its text at all higher zooms. So in a zoom range, a short text is only for the highest.
     fn fallbacks(self, feature: &Feature) -> Option<Fallbacks> {
         let (settings, size) = (&self.0.settings, feature.size().filter(|_| feature.pin().is_none())?);
         let leader = feature.resolved_style().and_then(|style| style.leader).unwrap_or(settings.leader);
+        let leader = if feature.repeat().is_some() { 0.0 } else { leader };
         if leader == 0.0 && (feature.short_texts().is_empty() || !self.0.is_highest()) {
             return None;
         }
-        let hash = |text: &str| if settings.repeat_distance > 0.0 { Text::hash(text) } else { 0 };
+        let hash = |text: &str| self.text(feature, Some(text)).map_or(0, |text| text.whole);
         let short_texts = feature.short_texts().iter().map_while(|short| {
             // A size that was given may come without a text, which then repeats no other.
             let text = if short.text.is_empty() { feature.text().unwrap_or_default() } else { &short.text };
@@ -180,6 +272,9 @@ impl Projection<'_> {
     pub fn label(self, site: &Site, place: &Place, offset: Offset) -> Label {
         let (margin, Variant { text, anchor, has_leader }) = (site.margin(self.0), place.variant);
         let rect = match self.0.lens {
+            Lens::Plane if site.is_curved() => {
+                site.relative(place.variant, offset, self.0).shifted(site.location(anchor))
+            }
             Lens::Plane => place.shape.grown(-margin, -margin),
             Lens::Screen | Lens::Globe { .. } => site.relative(place.variant, offset, self.0),
         };

@@ -27,13 +27,14 @@ impl Rules {
     }
 
     pub fn new(settings: &Arc<Settings>, level: u8) -> Self {
-        let has_active_ranges = settings.has_active_ranges();
+        let (has_active_ranges, uses_hulls) =
+            (settings.has_active_ranges(), matches!(settings.space, Space::Zooms { .. }));
         let lowest = if has_active_ranges { *settings.space.levels().start() } else { level };
         Self {
             settings: settings.clone(),
             lens: settings.space.lens(level),
-            steps: Steps::new(lowest, level, settings.has_fractions()),
-            uses_hulls: matches!(settings.space, Space::Zooms { .. }),
+            steps: Steps::new(lowest, level, settings.has_fractions()).in_range(uses_hulls),
+            uses_hulls,
             has_active_ranges,
             extreme_offsets: extreme_offsets(&settings.positions),
         }

@@ -2,7 +2,7 @@
 
 use std::{ops::Range, sync::Arc};
 
-use super::steps::Step;
+use super::{curve::Curve, stations::Station, steps::Step};
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{Feature, Label, Pin, Positions, Shared, Slot};
 use crate::solve::{Base, CollisionGroup, Text};
@@ -93,6 +93,8 @@ pub(super) struct Fallbacks {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Extra {
     pub more_anchors: Vec<Point>,
+    /// For a label of a line or an area, one for each anchor.
+    pub stations: Box<[Station]>,
     pub positions: Option<Positions>,
     /// Only if there is a repeat distance.
     pub text: Option<Text>,
@@ -119,7 +121,12 @@ impl Extra {
     pub fn shared(self) -> Option<Arc<Self>> {
         thread_local!(static EXTRAS: Shared<Extra> = const { Shared::new() });
         let has_short_texts = self.fallbacks.as_ref().is_some_and(|fallbacks| !fallbacks.short_texts.is_empty());
-        if self.text.is_some() || self.pin.is_some() || has_short_texts || !self.more_anchors.is_empty() {
+        if self.text.is_some()
+            || !self.stations.is_empty()
+            || self.pin.is_some()
+            || has_short_texts
+            || !self.more_anchors.is_empty()
+        {
             return Some(Arc::new(self));
         }
         let lengths = [self.symbol.map_or(0.0, |symbol| symbol.x1), self.group.marker_margin, self.spacing];
@@ -224,6 +231,29 @@ impl Site {
         if self.is_centred { Point::default() } else { self.location(anchor) }
     }
 
+    #[inline]
+    pub fn station(&self, anchor: u32) -> Option<&Station> {
+        self.extra.as_ref()?.stations.get(anchor as usize)
+    }
+
+    #[inline]
+    pub fn curve(&self, anchor: u32) -> Option<&Curve> {
+        self.station(anchor)?.curve.as_ref()
+    }
+
+    /// Whether it is a name along a line. The solvers know only rectangles, so to them such a name is an obstacle.
+    #[inline]
+    pub fn is_curved(&self) -> bool {
+        self.curve(0).is_some()
+    }
+
+    /// Whether its own line or area has room for a variant from a step on.
+    #[inline]
+    pub fn fits(&self, variant: Variant, from: Step) -> bool {
+        self.station(variant.anchor)
+            .is_none_or(|station| station.fits_from[usize::from(variant.text)].is_some_and(|first| first <= from))
+    }
+
     /// Moves its anchors, and hides its label.
     pub fn relocate(&mut self, locations: &[Point]) {
         (self.location, self.place) = (locations[0], None);
@@ -260,9 +290,10 @@ impl Site {
         self.short_text(variant).map_or(self.size, |short| short.size)
     }
 
-    /// The share of the weight that a variant's text is worth.
+    /// The share of the weight that a variant's text is worth at its anchor.
     pub fn share_of(&self, variant: Variant) -> f64 {
         self.short_text(variant).map_or(1.0, |short| short.share)
+            * self.station(variant.anchor).map_or(1.0, |station| station.share)
     }
 
     pub fn weight_of(&self, variant: Variant) -> f64 {

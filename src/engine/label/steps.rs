@@ -16,6 +16,8 @@ pub(in crate::engine) struct Steps {
     pub max: Step,
     /// From one step to the next.
     pub stride: Step,
+    /// Whether one may zoom in beyond the last step, and labels stay where they are.
+    pub is_range: bool,
     /// A label changes its offset, or delays others, if it can then appear this much earlier. Less would make labels restless.
     least_gain: Step,
 }
@@ -23,7 +25,11 @@ pub(in crate::engine) struct Steps {
 impl Steps {
     pub fn new(lowest: u8, highest: u8, has_fractions: bool) -> Self {
         let (stride, least_gain) = if has_fractions { (1, ZOOM / 4) } else { (ZOOM, ZOOM) };
-        Self { min: Step::from(lowest) * ZOOM, max: Step::from(highest) * ZOOM, stride, least_gain }
+        Self { min: Step::from(lowest) * ZOOM, max: Step::from(highest) * ZOOM, stride, is_range: false, least_gain }
+    }
+
+    pub fn in_range(self, is_range: bool) -> Self {
+        Self { is_range, ..self }
     }
 
     /// The highest whole zoom.

@@ -2,8 +2,8 @@
 
 use super::draft::{Draft, MANY};
 use crate::engine::{
-    label::{Place, Site},
-    room::Vicinity,
+    label::{Place, Site, Variant},
+    room::{Vicinity, favourite},
 };
 use crate::model::Slot;
 
@@ -47,6 +47,7 @@ fn could_do_better(draft: &Draft, slot: Slot, previous: PreviousPlace) -> bool {
     let (Some((site, place)), rules) = (movable(draft, slot), draft.rules()) else { return false };
     match draft.previous_place(slot).filter(|_| previous == PreviousPlace::Counts) {
         Some(previous) => previous.shape != place.shape,
+        None if place.variant.anchor > 0 => true,
         None => site.preferred(rules).next().is_none_or(|best| site.shape(place.variant, best, rules) != place.shape),
     }
 }
@@ -54,7 +55,17 @@ fn could_do_better(draft: &Draft, slot: Slot, previous: PreviousPlace) -> bool {
 fn improvement(draft: &Draft, slot: Slot, previous: PreviousPlace) -> Option<Place> {
     let (site, place) = movable(draft, slot)?;
     let previous = draft.previous_place(slot).filter(|_| previous == PreviousPlace::Counts);
-    vicinity(draft, slot, site, &place)?.at(&place).improvement(&place.shape, previous)
+    let at_own_anchor = || vicinity(draft, slot, site, &place)?.at(&place).improvement(&place.shape, previous);
+    // A label goes back to the anchor that it had. One that had none takes an earlier, which is the better.
+    let anchors =
+        previous.map_or(0..place.variant.anchor, |previous| previous.variant.anchor..previous.variant.anchor + 1);
+    if anchors.is_empty() || anchors.contains(&{ place.variant.anchor }) {
+        return at_own_anchor();
+    }
+    let vicinity =
+        Vicinity::new(draft.space, slot, site, anchors.clone(), place.from).with_margins(draft.margins(slot)?);
+    let mut candidates = anchors.map(|anchor| vicinity.candidate(Variant { anchor, ..place.variant }, place.from));
+    candidates.find_map(|candidate| favourite([candidate].into_iter(), previous, |_| true)).or_else(at_own_anchor)
 }
 
 /// Slides each label that had to change to the middle of its free stretch, unless it has a preferred position.
@@ -77,7 +88,8 @@ pub(super) fn centre_in_free_stretch(draft: &mut Draft) {
 /// Whether a label is shown where it neither was before nor has a reason to be.
 fn is_arbitrary(draft: &Draft, slot: Slot) -> bool {
     let (Some((site, place)), rules) = (movable(draft, slot), draft.rules()) else { return false };
-    !draft.previous_place(slot).is_some_and(|previous| previous.is_at(&place))
+    site.station(0).is_none()
+        && !draft.previous_place(slot).is_some_and(|previous| previous.is_at(&place))
         && !site.preferred(rules).any(|offset| site.shape(place.variant, offset, rules) == place.shape)
 }
 

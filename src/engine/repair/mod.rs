@@ -2,10 +2,12 @@
 //!
 //! `carry` puts the edits on a layer and collects what they disturb. [`repair`] then has `displace` end the conflicts,
 //! `search` look for a better labeling around them, `improve` choose among equal positions, and `settle` restore the
-//! invariants. Labels that are still hidden may get `leaders`, or be forced if they `must_show`.
+//! invariants. Names along lines compete in `curves`. Labels that are still hidden may get `leaders`, or be forced if they `must_show`.
 
 mod cap;
 mod carry;
+mod chain;
+mod curves;
 mod displace;
 mod draft;
 mod improve;
@@ -20,7 +22,7 @@ use improve::{PreviousPlace, centre_in_free_stretch, move_to_favourites};
 use settle::{settle, show_entitled};
 
 use super::label::Standing;
-use crate::model::{Label, Slot};
+use crate::model::{Effort, Label, Slot};
 
 /// `previous` gives the label that a feature had before the batch. `edits_below` is the number of abrupt edits on the
 /// layers of lower zooms. Returns it with this layer's.
@@ -44,6 +46,7 @@ pub(super) fn repair(
     disturbance.abrupt.hidden.extend(show_entitled(draft, pins));
 
     let near_room = leaders::near_room(draft.layer(), &disturbance.abrupt.vacated);
+    let curves_near_room = curves::near_room(draft.layer(), &disturbance.abrupt.vacated);
     let relieved = std::mem::take(&mut disturbance.relieved);
     // One point that is nudged may have been corrected. Several are likely to go on moving.
     let is_in_motion = disturbance.drifted_points > 1;
@@ -52,6 +55,11 @@ pub(super) fn repair(
 
     move_to_favourites(draft, draft.notes.origins.slots().collect(), PreviousPlace::Counts);
     settle(draft);
+    if draft.layer().has_curves() {
+        curves::repair(draft, curves_near_room);
+        move_to_favourites(draft, draft.notes.origins.slots().collect(), PreviousPlace::Counts);
+        settle(draft);
+    }
     if (is_in_motion || draft.space.glide().1 > 0.0) && draft.rules().settings.stability > 0.0 {
         centre_in_free_stretch(draft);
         settle(draft);
@@ -69,19 +77,23 @@ pub(super) fn repair(
 }
 
 /// Carries out a solver's moves, which edits may have overtaken, and restores the invariants. `free` are the labels that
-/// could have moved. With `tidies` they then take the positions that they like best.
+/// could have moved, and the names along lines among them. With an `effort` those are searched, and all then take the
+/// positions that they like best.
 pub(super) fn adopt(
     draft: &mut Draft,
     moves: Vec<Move>,
     free: Vec<Slot>,
-    tidies: bool,
+    effort: Option<Effort>,
     previous: &dyn Fn(Slot) -> Option<Label>,
 ) {
     let moved = moves.iter().map(|step| step.slot).collect();
     search::commit(draft, vec![moves]);
     displace::displace(draft, moved);
     free.iter().for_each(|&slot| draft.notes.recheck(slot));
-    if tidies {
+    if let Some(effort) = effort {
+        if draft.layer().has_curves() {
+            curves::search(draft, free.clone(), effort, 0.0);
+        }
         move_to_favourites(draft, free, PreviousPlace::IsIgnored);
     }
     settle(draft);

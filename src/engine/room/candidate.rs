@@ -9,7 +9,9 @@ use super::{
     space::{Candidate, Flow, LabelSpace, Margins, Neighbour},
     terrain::Caution,
 };
-use crate::engine::label::{Barrier, Place, Rules, Site, Standing, Step, Variant, bars_line, exclusions};
+use crate::engine::label::{
+    Barrier, CurvedText, Place, Rules, Site, Standing, Step, Variant, bars_line, exclusions, shared_scale,
+};
 use crate::geometry::{Edge, Point, Rect, Span, Track, Tracks, cut};
 use crate::model::Slot;
 use crate::solve::{Base, Conflict};
@@ -18,6 +20,9 @@ use crate::solve::{Base, Conflict};
 const CROWD: u32 = 32;
 /// An obstacle's detail is looked into down to this share of a label's height.
 const GRAIN: f64 = 0.004;
+
+/// A curve may be grazed by this many times what a box may. Its place is stored in degrees, and so is rounded more often.
+const CURVE_TOLERANCE: f64 = 250.0;
 
 pub(in crate::engine) fn stop_if(is_enough: bool) -> Flow {
     if is_enough { Break(()) } else { Continue(()) }
@@ -61,7 +66,7 @@ impl<'a> Vicinity<'a> {
     pub fn candidates(&self, from: Step) -> impl Iterator<Item = Candidate<'_>> + Clone {
         let is_highest = from == self.space.layer().rules.steps.max;
         let variants = self.site.variants().filter(move |variant| variant.text == 0 || is_highest);
-        variants.map(move |variant| self.candidate(variant, from))
+        variants.filter(move |&variant| self.site.fits(variant, from)).map(move |variant| self.candidate(variant, from))
     }
 }
 
@@ -109,6 +114,19 @@ impl<'a> Candidate<'a> {
         area.grown(self.margins.hysteresis, self.margins.hysteresis)
     }
 
+    /// For a name along a line, what it keeps clear where the layer is drawn at a scale, but for rounding.
+    fn curved_text(&self, scale: f64) -> Option<CurvedText<'a>> {
+        let text = self.site.curved_text(self.variant, Point::default(), scale, self.rules())?;
+        Some(text.grown(self.margins.hysteresis - CURVE_TOLERANCE * self.tolerance()))
+    }
+
+    /// For a name along a line, points of it that the terrain has to keep away from, and how far.
+    pub fn probes(&self) -> Option<(Tracks, Caution)> {
+        let text = self.curved_text(self.scale)?;
+        let (points, radius) = text.discs();
+        Some((points.map(|point| Track::fixed(point.into())).collect(), Caution { margin: radius, ..self.caution() }))
+    }
+
     /// What it keeps clear whichever position it takes, with the hysteresis.
     pub fn base(&self) -> Base {
         let base = self.site.base(self.slot, self.variant);
@@ -141,6 +159,9 @@ impl<'a> Candidate<'a> {
     }
 
     fn off_terrain(&self, mut tracks: Tracks) -> Tracks {
+        if !self.site.fits(self.variant, self.from) {
+            return Tracks::new();
+        }
         if self.layer.has_marks() {
             carve(&mut tracks, |area, take| self.marks(area, |_, _, mark| take(mark)));
         }
@@ -150,10 +171,18 @@ impl<'a> Candidate<'a> {
             tracks = tracks.iter().filter_map(|track| track.inside(&area)).collect();
         }
         self.space.terrains(self, &mut |view| {
-            if !view.terrain.is_empty() {
-                self.layer.count_work(view.for_group(self.site.group()).cut(&mut tracks, self.caution()));
+            if view.terrain.is_empty() || tracks.is_empty() {
+                return;
             }
+            let view = view.for_group(self.site.group());
+            let Some((mut probes, caution)) = self.probes() else {
+                return self.layer.count_work(view.cut(&mut tracks, self.caution()));
+            };
+            let count = probes.len();
+            self.layer.count_work(view.cut(&mut probes, caution));
+            tracks.retain(|_| probes.len() == count);
         });
+
         tracks
     }
 
@@ -165,6 +194,9 @@ impl<'a> Candidate<'a> {
             return Tracks::new();
         }
         let mut tracks = self.tracks();
+        if self.site.is_curved() {
+            return tracks;
+        }
         carve(&mut tracks, |area, take| {
             self.overlaps(area, |other| other.area.filter(|_| stands(other.site)).map_or(Continue(()), &mut *take))
         });
@@ -172,14 +204,16 @@ impl<'a> Candidate<'a> {
         tracks
     }
 
-    /// Takes from `tracks` what the leader lines of the labels that `stand` rule out.
+    /// Takes from `tracks` what the leader lines and the curved names of the labels that `stand` rule out.
     pub fn cut_lines(&self, tracks: &mut Tracks, stands: impl Fn(&Site) -> bool) {
-        if self.layer.counts(Standing::Shown).with_leader == 0 {
+        let shown = self.layer.counts(Standing::Shown);
+        if shown.with_leader + shown.curved == 0 {
             return;
         }
+
         let Some(area) = Rect::enclosing(tracks.iter().map(Track::sweep)) else { return };
         let _ = self.obstructions(&area, |other| {
-            if other.conflict == Conflict::Leader && stands(other.site) {
+            if (other.conflict == Conflict::Leader || other.site.is_curved()) && stands(other.site) {
                 cut(tracks, |track| other.blocks(track));
             }
             stop_if(tracks.is_empty())
@@ -194,13 +228,13 @@ impl<'a> Candidate<'a> {
 
     /// Visits the shown labels that may keep clear some part of an area, each with what it puts in this one's way.
     #[inline]
-    pub fn barriers(&self, area: &Rect, mut visit: impl FnMut(Slot, &'a Site, Barrier) -> Flow) -> Flow {
+    pub fn barriers(&self, area: &Rect, mut visit: impl FnMut(Slot, &'a Site, Barrier<'a>) -> Flow) -> Flow {
         let margin = self.margins.hysteresis + self.site.group().marker_margin;
         self.space.labels_near(self, &area.grown(margin, margin), &mut |slot, other, shift| match Barrier::between(
             self.site,
             self.variant,
-            other,
-            shift,
+            (other, shift),
+            self.scale,
             self.rules(),
         ) {
             Some(barrier) if slot != self.slot => visit(slot, other, barrier),
@@ -210,7 +244,24 @@ impl<'a> Candidate<'a> {
 
     #[inline]
     fn overlaps(&self, area: &Rect, mut visit: impl FnMut(Obstruction<'a>) -> Flow) -> Flow {
-        self.barriers(area, |slot, site, Barrier { shape, marker, line, .. }| {
+        if self.site.is_curved() {
+            return self.barriers(area, |slot, site, barrier| {
+                let scale = site.place.as_ref().map_or(1.0, |place| shared_scale(self.scale, place, self.rules()));
+                let conflict = self.curved_text(scale).and_then(|text| barrier.bars_curve(&text));
+                conflict.map_or(Continue(()), |conflict| {
+                    visit(Obstruction { slot, site, conflict, area: None, line: None })
+                })
+            });
+        }
+        self.barriers(area, |slot, site, Barrier { shape, curve, marker, line, .. }| {
+            if let Some(curve) = curve {
+                let is_in_the_way = |edge: &Edge| {
+                    Edge { radius: edge.radius - CURVE_TOLERANCE * self.tolerance(), ..*edge }.covers_part_of(area)
+                };
+                for edge in curve.grown(self.margins.hysteresis).edges().filter(is_in_the_way) {
+                    visit(Obstruction { slot, site, conflict: Conflict::Shape, area: None, line: Some(edge) })?;
+                }
+            }
             for (conflict, taken) in [(Conflict::Shape, shape), (Conflict::Marker, marker)] {
                 if let Some(taken) = taken.map(|taken| self.widened(&taken)).filter(|taken| taken.overlaps(area)) {
                     visit(Obstruction { slot, site, conflict, area: Some(taken), line: None })?;
@@ -237,9 +288,13 @@ impl<'a> Candidate<'a> {
             if slot == self.slot {
                 return Continue(());
             }
-            exclusions((self.site, self.variant.anchor, &base), (slot, site, shift), self.rules(), |conflict| {
-                visit(Obstruction { slot, site, conflict, area: None, line: None })
-            })
+            exclusions(
+                (self.site, self.variant.anchor, &base),
+                (slot, site, shift),
+                self.scale,
+                self.rules(),
+                |conflict| visit(Obstruction { slot, site, conflict, area: None, line: None }),
+            )
         };
         if let Some(bounds) = base.bounds() {
             self.space.labels_near(self, &self.widened(&bounds), &mut judge)?;
@@ -258,7 +313,12 @@ impl<'a> Candidate<'a> {
             }
             let marks = owner.marks(anchor, self.rules()).into_iter().flatten();
             let marks = marks.map(|mark| mark.shifted(shift).grown(margin, margin));
-            marks.filter(|mark| mark.overlaps(area)).try_for_each(|mark| visit(slot, owner, mark))
+            let text = self
+                .curved_text(self.scale.max(self.rules().steps.scale(owner.lowest)))
+                .map(|text| text.grown(-hysteresis));
+            marks
+                .filter(|mark| mark.overlaps(area) && text.is_none_or(|text| text.covers_part_of(mark)))
+                .try_for_each(|mark| visit(slot, owner, mark))
         })
     }
 

@@ -51,11 +51,12 @@ pub(in crate::engine) fn entitlement<'a>(
     candidates: impl Iterator<Item = Candidate<'a>> + Clone,
     previous: Option<&Place>,
 ) -> Option<Place> {
-    let offers = candidates
+    let mut offers = candidates
         .clone()
         .filter_map(|candidate| offer(&candidate).map(|(cost, shape)| (cost, candidate.place(shape))));
-    let (_, cheapest) = offers.min_by(|a, b| a.0.total_cmp(&b.0))?;
-    without_cost(candidates, previous).or(Some(cheapest))
+    let first = offers.next()?;
+    let cheapest = || [first].into_iter().chain(offers).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, place)| place);
+    without_cost(candidates, previous).or_else(cheapest)
 }
 
 /// For a label with a short text or a leader line, a place beside its point that does better, and that at most lower
@@ -79,17 +80,27 @@ fn without_cost<'a>(
         .or_else(|| favourite(candidates, previous, |other| other.tier() >= tier))
 }
 
-/// The best liked place that is free, if only the labels that `stand` count. A fuller text comes first.
+/// The best liked place that is free, if only the labels that `stand` count. What is worth more comes first, and then
+/// the earlier anchor.
 pub(in crate::engine) fn favourite<'a>(
     candidates: impl Iterator<Item = Candidate<'a>>,
     previous: Option<&Place>,
     stands: impl Fn(&Site) -> bool,
 ) -> Option<Place> {
-    let best_of = |candidate: Candidate| {
-        let (liking, shape) = candidate.best_liked(&candidate.room(&stands), previous)?;
-        Some(((Reverse(candidate.site.share_of(candidate.variant).to_bits()), liking), candidate.place(shape)))
-    };
-    candidates.filter_map(best_of).min_by_key(|(order, _)| *order).map(|(_, place)| place)
+    let mut best = None::<((Reverse<u64>, Liking), Place)>;
+    for candidate in candidates {
+        let share = Reverse(candidate.site.share_of(candidate.variant).to_bits());
+        if best.is_some_and(|(order, _)| order.0 < share) {
+            continue;
+        }
+        if let Some((liking, shape)) = candidate.best_liked(&candidate.room(&stands), previous)
+            && best.is_none_or(|(order, _)| (share, liking) < order)
+        {
+            best = Some(((share, liking), candidate.place(shape)));
+        }
+    }
+
+    best.map(|(_, place)| place)
 }
 
 /// The cheapest position that a label is entitled to at one anchor, and the weight that it evicts from its own tier.
@@ -105,7 +116,7 @@ pub(in crate::engine) fn offer(candidate: &Candidate) -> Option<(f64, Rect)> {
 }
 
 /// Of the positions whose blockers of the same tier each weigh under `limit`, the one where they weigh least, and that weight.
-fn cheapest(candidate: &Candidate, limit: f64) -> Option<(f64, Rect)> {
+pub(in crate::engine) fn cheapest(candidate: &Candidate, limit: f64) -> Option<(f64, Rect)> {
     let tier = candidate.site.tier();
     let room = candidate.room(|other| other.tier() > tier || (other.tier() == tier && other.worth() >= limit));
     let area = Rect::enclosing(room.iter().map(Track::sweep))?;

@@ -38,6 +38,7 @@ pub(in crate::engine) struct Counts {
     pub could_improve: usize,
     pub with_leader: usize,
     pub may_have_leader: usize,
+    pub curved: usize,
     pub must_show: usize,
 }
 
@@ -130,6 +131,10 @@ impl Layer {
     /// The number of sites that want a label.
     pub fn population(&self) -> usize {
         self.counts.iter().map(|counts| counts.all).sum()
+    }
+
+    pub fn has_curves(&self) -> bool {
+        self.counts.iter().any(|counts| counts.curved > 0)
     }
 
     pub fn has_marks(&self) -> bool {
@@ -381,6 +386,7 @@ impl Editor<'_> {
             (&mut counts.with_leader, site.has_leader()),
             (&mut counts.may_have_leader, site.leader() > 0.0),
             (&mut counts.must_show, site.must_show()),
+            (&mut counts.curved, site.is_curved()),
         ] {
             *count = if comes { *count + usize::from(applies) } else { *count - usize::from(applies) };
         }

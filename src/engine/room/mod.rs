@@ -11,7 +11,7 @@ mod space;
 mod terrain;
 
 pub(super) use candidate::{Vicinity, stop_if};
-pub(super) use entitlement::{entitlement, favourite, offer, upgrade};
+pub(super) use entitlement::{cheapest, entitlement, favourite, offer, upgrade};
 pub(super) use influence::Influence;
 pub(super) use layer::Layer;
 pub(super) use outline::Outline;

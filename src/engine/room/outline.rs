@@ -25,9 +25,11 @@ impl Outline {
             Path::new(vertices)
         };
         let (paths, radius): (Vec<_>, _) = match obstacle {
-            Obstacle::Line { points, width } => (Path::new(unwrapped(points, lens)).into_iter().collect(), width / 2.0),
+            Obstacle::Line { points, width } => {
+                (Path::new(lens.project_path(points)).into_iter().collect(), width / 2.0)
+            }
             Obstacle::Polygon(rings) => {
-                (rings.iter().filter_map(|points| ring(unwrapped(points, lens))).collect(), 0.0)
+                (rings.iter().filter_map(|points| ring(lens.project_path(points))).collect(), 0.0)
             }
             Obstacle::Rect(rect) => {
                 let east = if rect.x1 < rect.x0 { rect.x1 + 360.0 } else { rect.x1 };
@@ -68,16 +70,4 @@ impl Outline {
             && self.area.is_some() == other.area.is_some()
             && self.paths.iter().zip(&other.paths).all(is_near)
     }
-}
-
-/// Projects a path so that each step takes the short way round the world.
-fn unwrapped(points: &[Point], lens: &Lens) -> Vec<Point> {
-    let mut last = points.first().map_or(0.0, |point| point.x);
-    let step = |point: &Point| {
-        let jump = point.x - last;
-        let wraps = *lens != Lens::Plane && jump.abs() > 180.0 && jump.abs() != 360.0;
-        last = if wraps { point.x - 360.0 * (jump / 360.0).round() } else { point.x };
-        lens.project(Point::new(last, point.y))
-    };
-    points.iter().map(step).collect()
 }

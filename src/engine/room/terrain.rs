@@ -281,7 +281,7 @@ impl<'a> TerrainView<'a> {
     /// The outlines that cross a track, and one that it lies in. One may come twice.
     pub fn blockers(self, track: &Track, caution: Caution) -> Vec<&'a Outline> {
         let mut blockers = Vec::new();
-        let _ = self.runs(&track.sweep(), |stretch| {
+        let _ = self.runs(&track.sweep().grown(caution.margin, caution.margin), |stretch| {
             let crosses = self.cut_by(stretch, &mut Tracks::from_slice(&[*track]), caution, &mut 0);
             blockers.extend(crosses.then_some(stretch.outline));
             ControlFlow::Continue(())

@@ -7,7 +7,7 @@ mod zooms;
 use std::sync::Arc;
 
 use flat::Flat;
-pub(super) use screen::{Drawn, Frame, FrameInput, Screen};
+pub(super) use screen::{Drawn, Frame, FrameInput, Inspection, Screen};
 pub(crate) use screen::{Source, SourceIndex, SourceView};
 use zooms::Zooms;
 

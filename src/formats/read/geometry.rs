@@ -1,4 +1,4 @@
-//! From points, lines and polygons to the anchors of a label, or to obstacles.
+//! From points, lines and polygons to the anchors of a label, to a feature's geometry, or to obstacles.
 
 use std::f64::consts::TAU;
 
@@ -176,14 +176,32 @@ pub(super) fn feature(id: Id, geometry: &Geometry, in_degrees: bool) -> Option<F
     Some(Feature::new(id, 0.0, 0.0).at(first).with_more_anchors(points.into_iter().skip(1).collect()))
 }
 
+fn path(line: &LineString) -> Vec<Point> {
+    line.coords().map(|at| Point::new(at.x, at.y)).collect()
+}
+
+fn rings(polygon: &Polygon) -> impl Iterator<Item = Vec<Point>> {
+    [polygon.exterior()].into_iter().chain(polygon.interiors()).map(path)
+}
+
+/// The polygons of a geometry, or else its lines. Empty parts are left out.
+pub(super) fn kept(geometry: &Geometry) -> Option<crate::Geometry> {
+    let Parts { lines, polygons, .. } = Parts::of(geometry);
+    let rings: Vec<_> = polygons.iter().flat_map(rings).filter(|ring| !ring.is_empty()).collect();
+    let lines: Vec<_> = lines.iter().map(path).filter(|line| !line.is_empty()).collect();
+    match (rings.is_empty(), lines.is_empty()) {
+        (false, _) => Some(crate::Geometry::Area(rings)),
+        (true, false) => Some(crate::Geometry::Lines(lines)),
+        (true, true) => None,
+    }
+}
+
 /// One for each line and polygon. The second is named `ID#2`.
 pub(super) fn obstacles(id: &Id, geometry: &Geometry, width: f64) -> impl Iterator<Item = (Id, Obstacle)> {
     let Parts { lines, polygons, .. } = Parts::of(geometry);
-    let path = |line: &LineString| line.coords().map(|at| Point::new(at.x, at.y)).collect();
     let lines = lines.into_iter().map(move |line| Obstacle::Line { points: path(&line), width });
-    let polygons = polygons.into_iter().map(move |polygon| {
-        Obstacle::Polygon([polygon.exterior()].into_iter().chain(polygon.interiors()).map(path).collect())
-    });
+    let polygons = polygons.into_iter().map(|polygon| Obstacle::Polygon(rings(&polygon).collect()));
+
     (1..).zip(lines.chain(polygons)).map(move |(number, obstacle)| {
         (if number == 1 { id.clone() } else { format_smolstr!("{id}#{number}") }, obstacle)
     })

@@ -52,6 +52,8 @@ pub(crate) struct Options {
     pub is_feed: bool,
     /// If set, lines and polygons are also kept as obstacles, the lines of this width.
     pub obstacle_width: Option<f64>,
+    /// Whether features keep their lines and polygons.
+    pub keeps_geometry: bool,
     /// For advice that names the file.
     pub path: String,
     /// Whether the table is a query's result, for advice in SQL.
@@ -86,6 +88,7 @@ impl Default for Options {
             crs,
             is_feed,
             obstacle_width,
+            keeps_geometry: false,
             path,
             is_query,
             booleans,
@@ -263,6 +266,33 @@ impl Map {
             });
         }
         self.skipped.get_or_insert((0, fault)).0 += 1;
+        Ok(())
+    }
+
+    /// Adds a feature of this style for each line that has a value in a column, with that for its text.
+    pub fn add_shields(&mut self, column: &str, style: &str) -> Result<(), Fault> {
+        let count = self.features.len();
+        for k in 0..count {
+            let line = &self.features[k];
+            let value = line.properties().iter().find(|(name, _)| name.eq_ignore_ascii_case(column));
+            let Some(text) = value.and_then(|(_, value)| value.as_text()).filter(|_| line.geometry().is_some()) else {
+                continue;
+            };
+            let shield = Feature::new(format!("{}#shield", line.id()), line.point().x, line.point().y)
+                .with_geometry(line.geometry().cloned())
+                .with_text(&text)
+                .with_style(style)
+                .with_weight(line.weight())
+                .with_priority(line.priority())
+                .with_lowest_zoom(line.lowest_zoom())
+                .with_properties(line.properties().iter().cloned());
+            self.features.push(shield);
+            self.lines.push(self.lines[k]);
+            self.reports.extend(self.reports.get(k).copied());
+        }
+        if self.features.len() == count && self.reports.is_empty() {
+            return Err(Fault::whole(format!("no line has a value in a column {column:?}: {}", self.column_list)));
+        }
         Ok(())
     }
 

@@ -99,6 +99,7 @@ impl<'a, F: Fn(usize) -> Option<&'a str>> Cells<'a, F> {
         let Some((mut geometry, crs)) = geometry else { return Ok(None) };
         crs.convert(&mut geometry, options)?;
         let Some(feature) = geometry::feature(id, &geometry, self.columns.geographic) else { return Ok(None) };
+        let feature = feature.with_geometry(options.keeps_geometry.then(|| geometry::kept(&geometry)).flatten());
         Ok(Some(Item { feature: self.describe(feature)?, report: self.report(options)?, geometry }))
     }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, de};
 
 use super::{Fault, Options, decode, rows};
 use crate::geometry::Point;
-use crate::model::{Id, Ignores, Marker, Shape, Style, Styles};
+use crate::model::{Appearance, Id, Ignores, Marker, Shape, Style, Styles};
 
 #[derive(Deserialize, Default)]
 #[serde(default, deny_unknown_fields, expecting = "a style, in braces")]
@@ -25,6 +25,16 @@ struct Written {
     leader: Option<f64>,
     must_show: bool,
     ignores: Lists,
+    placement: Option<String>,
+    repeat_distance: Option<f64>,
+    letter_spacing: f64,
+    capitals: bool,
+    halo_color: Option<Id>,
+    halo_width: Option<f64>,
+    box_color: Option<Id>,
+    box_border: Option<Id>,
+    line_offset: f64,
+    icon: Option<Id>,
 }
 
 #[derive(Deserialize)]
@@ -89,6 +99,10 @@ impl Written {
         let Self {
             font, font_size, max_text_width, wrap_share, gap, padding, priority, color, leader, must_show, ..
         } = self;
+        let Self { letter_spacing, capitals, halo_color, halo_width, box_color, box_border, line_offset, icon, .. } =
+            self;
+        let appearance =
+            Appearance { letter_spacing, capitals, halo_color, halo_width, box_color, box_border, line_offset, icon };
         let Lists { labels, symbols, obstacles } = self.ignores;
         let positions = self.positions.as_deref().map(rows::positions).transpose()?;
         let (marker, ignores) = (self.symbol.map(Symbol::marker).transpose()?, Ignores { labels, symbols, obstacles });
@@ -106,6 +120,9 @@ impl Written {
             leader,
             must_show,
             ignores,
+            placement: self.placement.as_deref().map(str::parse).transpose()?,
+            repeat_distance: self.repeat_distance,
+            appearance,
         })
     }
 }

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 use serde_json::value::RawValue;
 use smol_str::SmolStr;
 
-use super::Labels;
+use super::{Labels, number::Plain};
+use crate::geometry::Point;
 use crate::model::{Label, Positions, Record, Sizing, Space, Value};
 
 pub(super) enum Cell<'a> {
@@ -27,7 +28,7 @@ fn text<'a>(value: Option<impl Into<Cow<'a, str>>>) -> Cell<'a> {
     value.map_or(Cell::Empty, |value| Cell::Text(value.into()))
 }
 
-const ID: (&str, Getter) = ("id", |r| Cell::Text(r.feature.id().as_str().into()));
+const ID: (&str, Getter) = ("id", |r| Cell::Text(r.feature.owner_id().into()));
 const POINT: [Getter; 2] = [|r| Cell::Number(r.anchor().x), |r| Cell::Number(r.anchor().y)];
 const MIN_ZOOM: (&str, Getter) = ("min_zoom", |r| number(r.label().map(|label| label.min_zoom)));
 const FROM_ZOOM: (&str, Getter) = ("from_zoom", |r| number(r.label().map(Label::from_zoom)));
@@ -37,6 +38,8 @@ const BOX: [(&str, Getter); 4] = [
     ("x1", |r| number(r.label().map(|label| label.rect.x1))),
     ("y1", |r| number(r.label().map(|label| label.rect.y1))),
 ];
+const REPEAT: [(&str, Getter); 2] =
+    [("repeat", |r| number(r.feature.repeat())), ("path", |r| text(well_known_text(r.feature.path())))];
 /// Columns that are written only if some feature has a value for them.
 const OPTIONAL: [(&str, Getter); 15] = [
     ("text", |r| text(r.feature.text())),
@@ -73,6 +76,11 @@ const LEADER: [[(&str, Getter); 2]; 2] = [
     ],
 ];
 const GLOBE: Space = Space::Zooms { min: 0, max: 0 };
+
+pub(super) fn well_known_text(path: &[Point]) -> Option<String> {
+    let vertices: Vec<_> = path.iter().map(|vertex| format!("{} {}", Plain(vertex.x), Plain(vertex.y))).collect();
+    (!path.is_empty()).then(|| format!("LINESTRING ({})", vertices.join(", ")))
+}
 
 fn short_texts(record: &Record) -> Option<String> {
     let given = record.feature.short_texts().iter().filter(|short| short.sizing != Sizing::Wrapped);
@@ -132,6 +140,11 @@ impl Fields {
         own.extend(labels.settings.has_fractions().then_some(FROM_ZOOM));
         if labels.settings.has_leaders() {
             own.extend(LEADER[usize::from(labels.settings.space.is_geographic())]);
+        }
+        if labels.settings.has_placements() {
+            // In GeoJSON the path is the geometry.
+            own.extend(&REPEAT[..if with_point { 2 } else { 1 }]);
+            own.extend(["middle_x", "middle_y"].into_iter().zip(POINT).filter(|_| !with_point));
         }
         own.extend(needed(&OPTIONAL, &labels.records, |_, _| true));
         let lacks_property = |record: &Record, name: &str| {

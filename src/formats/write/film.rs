@@ -7,8 +7,8 @@ use std::{
 
 use super::pen::{PAPER, Pen};
 use crate::formats::read::Pose;
-use crate::geometry::{Point, Rect};
-use crate::model::{Id, Inset, Record, Settings};
+use crate::geometry::{Lens, Path, Point, Rect};
+use crate::model::{Feature, Id, Inset, Record, ScreenCamera, Settings};
 use crate::text::Fonts;
 
 /// The way ahead is drawn through the centres of so many cameras, which lie this many seconds apart.
@@ -26,14 +26,16 @@ pub(crate) struct Film<'a> {
     track: &'a [Pose],
     settings: &'a Settings,
     fonts: &'a Fonts,
+    /// The lines and areas, which a still picture shows.
+    geometries: &'a [Feature],
     frames: usize,
     shown: BTreeMap<&'a Id, (&'a Record, usize)>,
     ended: Vec<Spell<'a>>,
 }
 
 impl<'a> Film<'a> {
-    pub fn new(track: &'a [Pose], settings: &'a Settings, fonts: &'a Fonts) -> Self {
-        Self { track, settings, fonts, frames: 0, shown: BTreeMap::new(), ended: Vec::new() }
+    pub fn new(track: &'a [Pose], settings: &'a Settings, fonts: &'a Fonts, geometries: &'a [Feature]) -> Self {
+        Self { track, settings, fonts, geometries, frames: 0, shown: BTreeMap::new(), ended: Vec::new() }
     }
 
     /// Takes the next frame's delta.
@@ -66,6 +68,9 @@ impl<'a> Film<'a> {
         writeln!(out, r#"<rect width="100%" height="100%" fill="{PAPER}"/>"#)?;
 
         let poster = if is_still { last } else { 0 };
+        if is_still {
+            self.draw_geometries(out, &camera)?;
+        }
         write!(
             out,
             r##"<polyline fill="none" stroke="#9cc3ee" stroke-width="6" points="{}">"##,
@@ -82,7 +87,10 @@ impl<'a> Film<'a> {
                 format!("{:.1} {:.1}", at.x, at.y)
             };
             let display = if first <= poster { "inline" } else { "none" };
-            writeln!(out, r#"<g display="{display}" transform="translate({})">"#, pixel(first.max(poster)))?;
+            let curve = |frame: usize| pen.curve(record, |vertex| self.track[frame].camera.project(vertex));
+            let (first_curve, mut animation) = (curve(first.max(poster)), Vec::new());
+            let origin = if first_curve.is_some() { "0 0".into() } else { pixel(first.max(poster)) };
+            writeln!(out, r#"<g display="{display}" transform="translate({origin})">"#)?;
             if !is_still {
                 let (from, until) = (self.share(first), self.share(last + 1));
                 let (timing, times) = (self.timing(), format!("0;{from:.5};{until:.5}"));
@@ -90,15 +98,22 @@ impl<'a> Film<'a> {
                     out,
                     r#"<animate attributeName="display" calcMode="discrete" values="none;inline;none" keyTimes="{times}" {timing}/>"#
                 )?;
-                self.animate(
-                    out,
-                    r#"animateTransform attributeName="transform" type="translate""#,
-                    first,
-                    last,
-                    pixel,
-                )?;
+                match first_curve {
+                    Some(_) => self.animate(&mut animation, r#"animate attributeName="d""#, first, last, |frame| {
+                        curve(frame).unwrap_or_default()
+                    })?,
+                    None => self.animate(
+                        out,
+                        r#"animateTransform attributeName="transform" type="translate""#,
+                        first,
+                        last,
+                        pixel,
+                    )?,
+                }
             }
-            if let Some(label) = record.label() {
+            if let Some(curve) = first_curve {
+                pen.curved_label(out, record, &curve, &String::from_utf8_lossy(&animation))?;
+            } else if let Some(label) = record.label() {
                 let rect = Rect::new(label.rect.x0, -label.rect.y1, label.rect.x1, -label.rect.y0);
                 pen.label(out, record, Point::default(), &rect, false)?;
                 pen.bearing = self.track[first.max(poster)].camera.bearing;
@@ -111,6 +126,22 @@ impl<'a> Film<'a> {
             out,
             r##"<path d="M0 0H{width}V{height}H0z{free}" fill="#434a54" fill-opacity=".15" fill-rule="evenodd"/></svg>"##
         )
+    }
+
+    fn draw_geometries(&self, out: &mut dyn Write, camera: &ScreenCamera) -> io::Result<()> {
+        let (view, screen) = (camera.perspective(), Rect::new(0.0, 0.0, camera.size.width, camera.size.height));
+        let mut geometries: Vec<_> = self.geometries.iter().filter_map(Feature::geometry).collect();
+        geometries.sort_by_key(|geometry| !geometry.is_area());
+        for geometry in geometries {
+            let paths: Vec<_> =
+                geometry.parts().iter().filter_map(|part| Path::new(Lens::UNIT.project_path(part))).collect();
+            let mut parts = view.project_paths(&paths, geometry.is_area(), &screen, 0.2);
+            parts.iter_mut().flatten().for_each(|vertex| vertex.y = screen.y1 - vertex.y);
+            if !parts.is_empty() {
+                Pen::geometry(out, &parts, geometry.is_area())?;
+            }
+        }
+        Ok(())
     }
 
     /// The last frame lasts as long as an average one.

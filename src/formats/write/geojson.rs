@@ -1,4 +1,4 @@
-//! Writes each feature as a point at the anchor that carries its label.
+//! Writes each feature as a point at the anchor that carries its label, and a name along a line as its path.
 
 use std::io::{self, Write};
 
@@ -9,6 +9,7 @@ use super::{
     fields::{Cell, Fields, json_value},
     number::Plain,
 };
+use crate::geometry::Point;
 
 pub(super) fn write(labels: &Labels, as_collection: bool, out: &mut dyn Write) -> io::Result<()> {
     let fields = Fields::of(labels, false);
@@ -16,15 +17,16 @@ pub(super) fn write(labels: &Labels, as_collection: bool, out: &mut dyn Write) -
         out.write_all(b"{\"type\":\"FeatureCollection\",\"features\":[\n")?;
     }
     for (number, record) in (1..).zip(&labels.records) {
-        let point = record.anchor();
+        let (point, path) = (record.anchor(), record.feature.path());
+        let position = |at: &Point| format!("[{},{}]", Plain(at.x), Plain(at.y));
         out.write_all(br#"{"type":"Feature","id":"#)?;
-        to_writer(&mut *out, record.feature.id())?;
-        write!(
-            out,
-            r#","geometry":{{"type":"Point","coordinates":[{},{}]}},"properties":{{"#,
-            Plain(point.x),
-            Plain(point.y)
-        )?;
+        to_writer(&mut *out, record.feature.owner_id())?;
+        let (kind, coordinates) = match path {
+            [] => ("Point", position(&point)),
+            _ => ("LineString", format!("[{}]", path.iter().map(position).collect::<Vec<_>>().join(","))),
+        };
+        write!(out, r#","geometry":{{"type":"{kind}","coordinates":{coordinates}}},"properties":{{"#)?;
+
         let own = fields.own.iter().map(|(name, get)| (*name, get(record)));
         let properties = record
             .feature

@@ -65,16 +65,42 @@ pub(crate) fn map_style(name: &str, settings: &Settings, fonts: &Fonts) -> Value
             "paint": { "circle-radius": radius, "circle-color": color("#7b838e") },
         })
     };
+    let or = |property: &str, usual: Value| json!(["coalesce", ["get", property], usual]);
+    // A style without images has no boxes, so a wide halo in the box's colour stands in.
+    let halo_width = json!(["case", ["has", "box_color"], 3, or("halo_width", 1.into())]);
+    let paint = json!({
+        "text-color": color("#23282f"),
+        "text-halo-color": or("box_color", or("halo_color", "#f7f5f0".into())),
+        "text-halo-width": halo_width,
+    });
     let labels = |(zoom, filter): &(f64, Value)| {
         json!({
             "id": format!("labels-{zoom}"), "type": "symbol", "source": "labeld", "source-layer": "labels", "minzoom": zoom, "filter": filter,
             "layout": {
                 "text-field": ["get", "text"], "text-font": font, "text-size": ["get", "font_size"], "text-offset": text_offset(),
                 "text-max-width": FAR, "text-allow-overlap": true, "text-ignore-placement": true,
+                "text-letter-spacing": or("letter_spacing", 0.into()),
             },
-            "paint": { "text-color": color("#23282f"), "text-halo-color": "#f7f5f0", "text-halo-width": 1 },
+            "paint": paint,
         })
     };
+    let line_labels = |stage: &(f64, Value)| {
+        let mut layer = labels(stage);
+        (layer["id"], layer["source-layer"]) = (format!("line-labels-{}", stage.0).into(), "line_labels".into());
+        let layout = &mut layer["layout"];
+        (layout["symbol-placement"], layout["text-max-angle"]) = ("line-center".into(), 180.into());
+        layout["text-offset"] = json!([
+            "interpolate",
+            ["linear"],
+            or("line_offset", 0.into()),
+            -FAR,
+            ["literal", [0, FAR]],
+            FAR,
+            ["literal", [0, -FAR]]
+        ]);
+        layer
+    };
+
     let (paper, stages) =
         (json!({ "id": "paper", "type": "background", "paint": { "background-color": "#f7f5f0" } }), stages(settings));
     json!({
@@ -82,6 +108,6 @@ pub(crate) fn map_style(name: &str, settings: &Settings, fonts: &Fonts) -> Value
         "name": name,
         "font-faces": files.collect::<serde_json::Map<_, _>>(),
         "sources": { "labeld": { "type": "vector" } },
-        "layers": std::iter::once(paper).chain(stages.iter().map(points)).chain(stages.iter().map(labels)).collect::<Value>(),
+        "layers": std::iter::once(paper).chain(stages.iter().map(points)).chain(stages.iter().filter(|_| settings.has_placements()).map(line_labels)).chain(stages.iter().map(labels)).collect::<Value>(),
     })
 }

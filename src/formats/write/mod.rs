@@ -22,7 +22,7 @@ pub(crate) use map_style::map_style;
 pub(crate) use svg::Picture;
 pub(crate) use table::Changes;
 
-use crate::model::{Record, Settings, Space};
+use crate::model::{Placement, Record, Settings, Space};
 use crate::text::Fonts;
 
 /// A labeled map.
@@ -86,12 +86,18 @@ impl Labels<'_> {
         }
     }
 
+    /// Without the lines and areas that their labels stand for.
+    fn one_for_each_label(&self) -> Self {
+        let is_at_point = |record: &&Record| self.settings.placement_of(&record.feature) == Placement::Point;
+        Self { records: self.records.iter().copied().filter(is_at_point).collect(), ..*self }
+    }
+
     pub fn write(&self, format: Format, picture: Picture, out: &mut dyn Write) -> io::Result<()> {
         match format {
-            Format::Csv => table::write(self, b',', out),
-            Format::Tsv => table::write(self, b'\t', out),
-            Format::GeoJson => geojson::write(self, true, out),
-            Format::GeoJsonLines => geojson::write(self, false, out),
+            Format::Csv => table::write(&self.one_for_each_label(), b',', out),
+            Format::Tsv => table::write(&self.one_for_each_label(), b'\t', out),
+            Format::GeoJson => geojson::write(&self.one_for_each_label(), true, out),
+            Format::GeoJsonLines => geojson::write(&self.one_for_each_label(), false, out),
             Format::Svg => svg::write(self, picture, out),
             Format::PmTiles => pmtiles::write(self, out),
         }

@@ -8,8 +8,8 @@ use std::{
 use base64::{Engine, prelude::BASE64_STANDARD};
 use unicode_bidi::{Direction, get_base_direction};
 
-use crate::geometry::{Point, Rect};
-use crate::model::{Feature, Record, Settings, Shape, Value};
+use crate::geometry::{Point, Polyline, Rect};
+use crate::model::{Appearance, Feature, Record, Settings, Shape, Value};
 use crate::text::{BASELINE, Face, Fonts, LINE_HEIGHT, MARGIN};
 
 /// A larger font is only named in the picture, and has to be installed where that is viewed.
@@ -19,7 +19,10 @@ pub(super) const PAPER: &str = "#f7f5f0";
 const STYLE: &str = "svg{fill:#434a54}text{text-anchor:middle;white-space:pre;\
 stroke:#f7f5f0;stroke-width:3;stroke-linejoin:round;paint-order:stroke}.large{fill:#12161c}\
 .box{fill:#dbe5ef;fill-opacity:.8}.bare{fill:#2f6fb0;fill-opacity:.25;stroke:#2f6fb0;stroke-width:.5}\
-.hidden{fill:#a9afb8}.debug .hidden{fill:#e4572e}.debug text{stroke:none}line{stroke:#7b838e;stroke-width:.8}";
+.hidden{fill:#a9afb8}.debug .hidden{fill:#e4572e}.debug text{stroke:none}line{stroke:#7b838e;stroke-width:.8}\
+.line{fill:none;stroke:#d9d4c8;stroke-width:2.5;stroke-linejoin:round;stroke-linecap:round}.area{fill:#e2ead6;fill-rule:evenodd}";
+/// A name along a line is set on a curve through this many points.
+const CURVE_POINTS: u8 = 11;
 
 pub(super) struct Pen<'a> {
     settings: &'a Settings,
@@ -31,12 +34,14 @@ pub(super) struct Pen<'a> {
     ruler: Box<dyn FnMut(&str) -> f64 + 'a>,
     /// The faces that styles name, each of which has the class `f` and its number.
     named: Vec<String>,
+    /// How many names along lines it has drawn. Each has a path with an id.
+    curves: usize,
 }
 
 impl<'a> Pen<'a> {
     pub fn new(settings: &'a Settings, fonts: &'a Fonts, scale: f64) -> Self {
         let bearing = if let crate::Space::Camera(camera) = settings.space { camera.bearing } else { 0.0 };
-        Self { settings, fonts, scale, bearing, ruler: Box::new(fonts.ruler()), named: Vec::new() }
+        Self { settings, fonts, scale, bearing, ruler: Box::new(fonts.ruler()), named: Vec::new(), curves: 0 }
     }
 
     /// The CSS that draws the texts of these records in the fonts that measured them.
@@ -87,28 +92,97 @@ impl<'a> Pen<'a> {
                 r#"<rect class="{class}" x="{x0:.1}" y="{y0:.1}" width="{width:.1}" height="{height:.1}"/>"#
             )?;
         }
-        let Some(text) = record.text() else { return Ok(()) };
-        let (lines, middle) = (text.lines().count() as f64, rect.centre());
-        let size = match feature.is_measured() {
-            true => self.settings.font_size_of(feature) * self.scale,
-            false => (rect.height() / lines / LINE_HEIGHT).min(rect.width() / ((self.ruler)(text) + MARGIN)),
-        };
+        let (Some(text), appearance) = (record.drawn_text(), feature.drawn_appearance()) else { return Ok(()) };
+        if let Some((fill, border)) = appearance.box_color.as_deref().zip(appearance.box_border.as_deref()) {
+            let (Rect { x0, y0, .. }, width, height) = (rect, rect.width(), rect.height());
+            let colors = format!("fill:{};stroke:{}", css_color(fill), css_color(border));
+            writeln!(
+                out,
+                r#"<rect x="{x0:.1}" y="{y0:.1}" width="{width:.1}" height="{height:.1}" rx="2" style="{colors}"/>"#
+            )?;
+        }
+        let (lines, middle, size) = (text.lines().count() as f64, rect.centre(), self.font_size(record, &text, rect));
+        let attributes = self.text_attributes(feature, &appearance, &text, size);
+        for (k, line) in (0..).zip(text.lines()) {
+            let (x, y) = (middle.x, middle.y + ((f64::from(k) - (lines - 1.0) / 2.0) * LINE_HEIGHT + BASELINE) * size);
+            writeln!(out, r#"<text x="{x:.1}" y="{y:.1}"{attributes}>{}</text>"#, escaped(line))?;
+        }
+        Ok(())
+    }
+
+    /// The SVG path on which a name along a line is set, from left to right. `project` leads into the picture.
+    pub fn curve(&self, record: &Record, project: impl Fn(Point) -> Option<Point>) -> Option<String> {
+        let line = Polyline::new(record.feature.path().iter().filter_map(|&vertex| project(vertex)).collect())?;
+        let (middle, rect) =
+            (line.nearest(project(record.anchor())?, line.whole()).0, record.label()?.rect.times(self.scale));
+        // A browser leaves out a letter that lies past an end of the path.
+        let reach = rect.width() / 2.0 + rect.height() / 2.0;
+        let reach = if line.at(middle + reach).x < line.at(middle - reach).x { -reach } else { reach };
+        let at = |k: u8| line.at(middle + reach * (2.0 * f64::from(k) / f64::from(CURVE_POINTS - 1) - 1.0));
+        let mut outline = format!("M{:.1} {:.1}", at(0).x, at(0).y);
+        for k in 1..CURVE_POINTS - 1 {
+            let end = if k == CURVE_POINTS - 2 { at(k + 1) } else { at(k).plus(at(k + 1)).times(0.5) };
+            outline += &format!("Q{:.1} {:.1} {:.1} {:.1}", at(k).x, at(k).y, end.x, end.y);
+        }
+        Some(outline)
+    }
+
+    /// Draws a name on a [`curve`](Self::curve). The browser shapes the text as a whole, so joined letters stay joined.
+    pub fn curved_label(
+        &mut self,
+        out: &mut dyn Write,
+        record: &Record,
+        curve: &str,
+        animation: &str,
+    ) -> io::Result<()> {
+        let Some((text, label)) = record.drawn_text().zip(record.label()) else { return Ok(()) };
+        let (appearance, text) = (record.feature.drawn_appearance(), text.replace('\n', " "));
+        let size = self.font_size(record, &text, &label.rect.times(self.scale));
+        let attributes = self.text_attributes(&record.feature, &appearance, &text, size);
+        let below = BASELINE * size - appearance.line_offset * self.scale;
+        self.curves += 1;
+        let id = self.curves;
+        writeln!(
+            out,
+            r##"<path id="c{id}" d="{curve}" fill="none">{animation}</path><text dy="{below:.1}"{attributes}><textPath href="#c{id}" startOffset="50%">{}</textPath></text>"##,
+            escaped(&text)
+        )
+    }
+
+    /// Draws a feature's line or area faintly, given its parts in the picture.
+    pub fn geometry(out: &mut dyn Write, parts: &[Vec<Point>], is_area: bool) -> io::Result<()> {
+        write!(out, r#"<path class="{}" d=""#, if is_area { "area" } else { "line" })?;
+        for (k, Point { x, y }) in parts.iter().flat_map(|part| part.iter().enumerate()) {
+            write!(out, "{}{x:.1} {y:.1}", if k == 0 { 'M' } else { 'L' })?;
+        }
+        writeln!(out, r#""/>"#)
+    }
+
+    fn font_size(&mut self, record: &Record, text: &str, rect: &Rect) -> f64 {
+        match record.feature.is_measured() {
+            true => self.settings.font_size_of(&record.feature) * self.scale,
+            false => (rect.height() / text.lines().count() as f64 / LINE_HEIGHT)
+                .min(rect.width() / ((self.ruler)(text) + MARGIN)),
+        }
+    }
+
+    fn text_attributes(&self, feature: &Feature, appearance: &Appearance, text: &str, size: f64) -> String {
         let font =
             self.named.iter().position(|name| Some(name.as_str()) == feature.font()).map(|number| format!("f{number}"));
         let large = (size >= 1.2 * self.settings.font_size * self.scale).then(|| "large".to_owned());
         let classes: Vec<_> = large.into_iter().chain(font).collect();
         let class = if classes.is_empty() { String::new() } else { format!(r#" class="{}""#, classes.join(" ")) };
         let direction = if get_base_direction(text) == Direction::Rtl { r#" direction="rtl""# } else { "" };
-        let color = colored("fill", feature);
-        for (k, line) in (0..).zip(text.lines()) {
-            let (x, y) = (middle.x, middle.y + ((f64::from(k) - (lines - 1.0) / 2.0) * LINE_HEIGHT + BASELINE) * size);
-            writeln!(
-                out,
-                r#"<text x="{x:.1}" y="{y:.1}" font-size="{size:.1}"{class}{direction}{color}>{}</text>"#,
-                escaped(line)
-            )?;
-        }
-        Ok(())
+        let halo_width = appearance.halo_width.or(appearance.has_box().then_some(0.0));
+        let rules = [
+            feature.color().map(|color| format!("fill:{}", css_color(color))),
+            appearance.halo_color.as_deref().map(|color| format!("stroke:{}", css_color(color))),
+            halo_width.map(|width| format!("stroke-width:{:.1}", 2.0 * width * self.scale)),
+            (appearance.letter_spacing > 0.0).then(|| format!("letter-spacing:{}em", appearance.letter_spacing)),
+        ];
+        let rules = rules.into_iter().flatten().collect::<Vec<_>>().join(";");
+        let style = if rules.is_empty() { rules } else { format!(r#" style="{rules}""#) };
+        format!(r#" font-size="{size:.1}"{class}{direction}{style}"#)
     }
 
     /// Draws a record's marker, or without one a small dot, unless its label is centred on that.
@@ -159,9 +233,12 @@ fn heading(feature: &Feature) -> Option<f64> {
     (degrees != NO_HEADING).then_some(degrees)
 }
 
+fn css_color(color: &str) -> String {
+    format!("#{}", color.replace(|c: char| !c.is_ascii_hexdigit(), ""))
+}
+
 fn colored(paint: &str, feature: &Feature) -> String {
-    let digits = feature.color().map(|color| color.replace(|c: char| !c.is_ascii_hexdigit(), ""));
-    digits.map(|digits| format!(r#" style="{paint}:#{digits}""#)).unwrap_or_default()
+    feature.color().map(|color| format!(r#" style="{paint}:{}""#, css_color(color))).unwrap_or_default()
 }
 
 fn slant(face: &Face) -> &'static str {

@@ -7,7 +7,7 @@ use super::{
     pen::{PAPER, Pen},
 };
 use crate::geometry::{Lens, Point, Rect, mercator};
-use crate::model::{Record, Space};
+use crate::model::{Placement, Record, Space};
 
 /// The most pixels across at which a zoom still fits.
 const LARGEST: f64 = 2600.0;
@@ -48,13 +48,26 @@ impl Chart {
         Self { lens, west: mercator::west_edge(labels.records.iter().map(|record| record.anchor().x)) }
     }
 
+    /// A place that belongs to a record, in the same copy of the world as its anchor.
+    fn project_near(self, record: &Record, Point { x, y }: Point) -> Point {
+        let west = mercator::unwrapped(record.anchor().x, self.west) - 180.0;
+        self.lens.project(Point::new(if self.lens == Lens::Plane { x } else { mercator::unwrapped(x, west) }, y))
+    }
+
+    fn parts(self, record: &Record) -> impl Iterator<Item = impl Iterator<Item = Point>> {
+        let parts = record.feature.geometry().into_iter().flat_map(|geometry| geometry.parts());
+        parts.map(move |part| part.iter().map(move |&vertex| self.project_near(record, vertex)))
+    }
+
     fn project(self, record: &Record) -> Point {
         let Point { x, y } = record.anchor();
         self.lens.project(Point::new(if self.lens == Lens::Plane { x } else { mercator::unwrapped(x, self.west) }, y))
     }
 
     fn area(self, labels: &Labels) -> Option<Rect> {
-        Rect::enclosing(labels.records.iter().map(|record| self.project(record).into()))
+        let points =
+            labels.records.iter().flat_map(|record| self.parts(record).flatten().chain([self.project(record)]));
+        Rect::enclosing(points.map(Rect::from))
     }
 }
 
@@ -112,8 +125,20 @@ pub(super) fn write(labels: &Labels, picture: Picture, out: &mut dyn Write) -> i
     writeln!(out, r#"<rect width="100%" height="100%" fill="{PAPER}"/>"#)?;
 
     let place = |record: &Record| sheet.place(chart.project(record));
+    for is_area in [true, false] {
+        for record in
+            labels.records.iter().filter(|record| record.feature.geometry().is_some_and(|one| one.is_area() == is_area))
+        {
+            let parts: Vec<_> =
+                chart.parts(record).map(|part| part.map(|vertex| sheet.place(vertex)).collect()).collect();
+            Pen::geometry(out, &parts, is_area)?;
+        }
+    }
     writeln!(out, r#"<g class="hidden">"#)?;
-    for record in labels.records.iter().filter(|record| rect_of(record).is_none()) {
+    let is_at_point = |record: &Record| {
+        record.feature.repeat().is_none() && settings.placement_of(&record.feature) == Placement::Point
+    };
+    for record in labels.records.iter().filter(|record| rect_of(record).is_none() && is_at_point(record)) {
         let is_drawn = record.feature.lowest_zoom().is_none_or(|lowest| lowest <= drawn_zoom);
         if is_drawn && settings.marker_of(&record.feature).is_some_and(|marker| marker.size > 0.0 && !marker.with_label)
         {
@@ -124,7 +149,10 @@ pub(super) fn write(labels: &Labels, picture: Picture, out: &mut dyn Write) -> i
     }
     writeln!(out, "</g>")?;
     for (record, rect) in &shown {
-        pen.label(out, record, place(record), &sheet.rect(rect), picture.is_debug)?;
+        match pen.curve(record, |vertex| Some(sheet.place(chart.project_near(record, vertex)))) {
+            Some(curve) => pen.curved_label(out, record, &curve, "")?,
+            None => pen.label(out, record, place(record), &sheet.rect(rect), picture.is_debug)?,
+        }
     }
     writeln!(out, r#"<g class="shown">"#)?;
     for (record, _) in &shown {

@@ -9,12 +9,11 @@ use rayon::prelude::*;
 
 use super::{
     Labels,
-    fields::{Cell, Fields},
+    fields::{Cell, Fields, well_known_text},
     number::Plain,
 };
 use crate::formats::spreadsheet::defuse;
-use crate::geometry::Rect;
-use crate::model::{Record, Value};
+use crate::model::{Record, Settings, Value, feature_id};
 
 pub(super) fn write(labels: &Labels, delimiter: u8, out: &mut dyn Write) -> io::Result<()> {
     let fields = Fields::of(labels, true);
@@ -59,23 +58,36 @@ pub(super) fn write(labels: &Labels, delimiter: u8, out: &mut dyn Write) -> io::
 }
 
 /// The deltas of a replayed trace, or of a drive.
-pub(crate) struct Changes<W: Write>(csv::Writer<W>);
+pub(crate) struct Changes<W: Write> {
+    writer: csv::Writer<W>,
+    /// Whether it has the columns for the labels of lines and areas.
+    has_repeats: bool,
+}
 
 impl<W: Write> Changes<W> {
     /// `step` names the first column.
-    pub fn new(out: W, step: &str) -> io::Result<Self> {
-        let mut writer = csv::Writer::from_writer(out);
-        writer.write_record([step, "id", "x0", "y0", "x1", "y1"])?;
-        Ok(Self(writer))
+    pub fn new(out: W, step: &str, settings: &Settings) -> io::Result<Self> {
+        let (mut writer, has_repeats) = (csv::Writer::from_writer(out), settings.has_placements());
+        let more = ["lon", "lat", "repeat", "path"].into_iter().filter(|_| has_repeats);
+        writer.write_record([step, "id", "x0", "y0", "x1", "y1"].into_iter().chain(more))?;
+        Ok(Self { writer, has_repeats })
     }
 
-    pub fn write(&mut self, batch: &str, id: &str, rect: Option<Rect>) -> io::Result<()> {
-        let edges = rect.map(|r| [r.x0, r.y0, r.x1, r.y1].map(|edge| Plain(edge).to_string())).unwrap_or_default();
-        let names = [defuse(batch), defuse(id)];
-        Ok(self.0.write_record(names.iter().map(|name| name.as_bytes()).chain(edges.iter().map(String::as_bytes)))?)
+    /// `id` is that of the label, and `record` is unset if that went away.
+    pub fn write(&mut self, batch: &str, id: &str, record: Option<&Record>) -> io::Result<()> {
+        let (rect, number) = (record.and_then(Record::label).map(|label| label.rect), |value| Plain(value).to_string());
+        let feature = if self.has_repeats { feature_id(id) } else { id };
+        let mut cells = vec![defuse(batch).into_owned(), defuse(feature).into_owned()];
+        cells.extend(rect.map(|r| [r.x0, r.y0, r.x1, r.y1].map(number)).unwrap_or_default());
+        if self.has_repeats {
+            cells.extend(record.map(|record| [record.anchor().x, record.anchor().y].map(number)).unwrap_or_default());
+            cells.push(id.get(feature.len() + 1..).unwrap_or_default().into());
+            cells.push(record.and_then(|record| well_known_text(record.feature.path())).unwrap_or_default());
+        }
+        Ok(self.writer.write_record(cells)?)
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
+        self.writer.flush()
     }
 }

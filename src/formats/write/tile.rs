@@ -1,9 +1,10 @@
-//! Mapbox vector tiles with two layers of points: `labels` and `points`.
+//! Mapbox vector tiles with two layers of points, `labels` and `points`, and one with the paths of names: `line_labels`.
 //!
 //! A tile has each label whose point or box lies in it, so a label on a border is in both tiles,
 //! the same in each. It serves up to the next whole zoom, so it also has the labels that appear on the way.
 
 use std::{
+    borrow::Cow,
     collections::BTreeMap,
     io::{self, Write},
 };
@@ -11,8 +12,8 @@ use std::{
 use mvt::{GeomEncoder, GeomType};
 use serde_json::json;
 
-use crate::geometry::{Point, Rect, mercator};
-use crate::model::{Label, Record, Settings, Value};
+use crate::geometry::{Lens, Point, Polyline, Rect, Span, mercator};
+use crate::model::{Appearance, Label, Placement, Record, Settings, Value};
 use crate::text::LINE_HEIGHT;
 
 /// A tile of 512 pixels resolves a sixteenth of a pixel.
@@ -25,12 +26,13 @@ pub(crate) enum Layer {
     Labels,
     /// Every point that is drawn, with its symbol.
     Points,
+    /// The names along lines.
+    LineLabels,
 }
 
 /// What labeld says of a label or a point.
-#[derive(Clone, Copy)]
 enum Tag<'a> {
-    Text(Option<&'a str>),
+    Text(Option<Cow<'a, str>>),
     Number(Option<f64>),
 }
 
@@ -38,6 +40,10 @@ type Tags<'a> = Vec<(&'static str, Tag<'a>)>;
 
 fn numbers<'a>(all: impl IntoIterator<Item = (&'static str, f64)>) -> impl Iterator<Item = (&'static str, Tag<'a>)> {
     all.into_iter().map(|(name, number)| (name, Tag::Number(Some(number))))
+}
+
+fn text(text: Option<&str>) -> Tag<'_> {
+    Tag::Text(text.map(Cow::from))
 }
 
 fn label_tags<'a>(record: &'a Record, label: &Label, settings: &Settings) -> Tags<'a> {
@@ -48,7 +54,7 @@ fn label_tags<'a>(record: &'a Record, label: &Label, settings: &Settings) -> Tag
         false => feature.font_size().unwrap_or(rect.height() / lines as f64 / LINE_HEIGHT),
     };
     let (middle, leader) = (rect.centre().times(1.0 / font_size), record.leader(&settings.space));
-    let mut tags = vec![("id", Tag::Text(Some(feature.id()))), ("text", Tag::Text(record.text()))];
+    let mut tags = vec![("id", text(Some(feature.owner_id()))), ("text", Tag::Text(record.drawn_text()))];
     tags.extend(numbers([
         ("min_zoom", label.min_zoom.into()),
         ("x0", rect.x0),
@@ -74,8 +80,25 @@ fn label_tags<'a>(record: &'a Record, label: &Label, settings: &Settings) -> Tag
     }
     tags.push(("label_overlapping", Tag::Number(label.is_overlapping().then_some(1.0))));
     if !settings.styles.is_empty() {
-        tags.push(("label_style", Tag::Text(feature.style().map(|name| name.as_str()))));
-        tags.extend([("label_font", Tag::Text(feature.font())), ("label_color", Tag::Text(feature.color()))]);
+        tags.push(("label_style", text(feature.style().map(|name| name.as_str()))));
+        tags.extend([("label_font", text(feature.font())), ("label_color", text(feature.color()))]);
+    }
+    if settings.styles.values().any(|style| style.appearance != Appearance::PLAIN || style.has_box()) {
+        let drawn = feature.drawn_appearance();
+
+        let colors =
+            [("halo_color", drawn.halo_color), ("box_color", drawn.box_color), ("box_border", drawn.box_border)];
+        tags.extend(colors.map(|(name, color)| (name, Tag::Text(color.map(|color| color.to_string().into())))));
+        let unless_zero = |number: f64| Tag::Number((number != 0.0).then_some(number));
+        tags.extend([
+            ("halo_width", Tag::Number(drawn.halo_width)),
+            ("letter_spacing", unless_zero(drawn.letter_spacing)),
+            ("line_offset", unless_zero(drawn.line_offset / font_size)),
+        ]);
+    }
+
+    if settings.has_placements() {
+        tags.push(("repeat", Tag::Number(feature.repeat().map(f64::from))));
     }
     tags
 }
@@ -84,14 +107,14 @@ fn point_tags<'a>(record: &'a Record, from_zoom: f64, settings: &Settings) -> Ta
     let (feature, marker) = (&record.feature, settings.marker_of(&record.feature));
     let bounds = marker.map(|marker| marker.bounds());
     vec![
-        ("id", Tag::Text(Some(feature.id()))),
-        ("text", Tag::Text(feature.text())),
+        ("id", text(Some(feature.owner_id()))),
+        ("text", text(feature.text())),
         ("weight", Tag::Number(Some(feature.weight()))),
         ("from_zoom", Tag::Number(Some(from_zoom))),
         ("label_zoom", Tag::Number(record.label().map(Label::from_zoom))),
-        ("label_style", Tag::Text(feature.style().map(|name| name.as_str()))),
-        ("label_color", Tag::Text(feature.color())),
-        ("symbol", Tag::Text(marker.map(|marker| marker.shape.name()))),
+        ("label_style", text(feature.style().map(|name| name.as_str()))),
+        ("label_color", text(feature.color())),
+        ("symbol", text(marker.map(|marker| marker.shape.name()))),
         ("symbol_width", Tag::Number(bounds.map(|bounds| bounds.width()))),
         ("symbol_height", Tag::Number(bounds.map(|bounds| bounds.height()))),
         ("symbol_dx", Tag::Number(marker.map(|marker| marker.offset.x))),
@@ -106,17 +129,21 @@ fn own_name(name: &str, tags: &Tags) -> String {
 }
 
 impl Layer {
-    pub const ALL: [Self; 2] = [Self::Labels, Self::Points];
+    pub const ALL: [Self; 3] = [Self::Labels, Self::Points, Self::LineLabels];
 
     fn name(self) -> &'static str {
-        ["labels", "points"][self as usize]
+        ["labels", "points", "line_labels"][self as usize]
     }
 
     /// The zoom from which a record is in this layer, and the pixels around its point that it takes.
     fn presence(self, record: &Record, settings: &Settings) -> Option<(f64, Rect)> {
         let (label, marker) = (record.label(), settings.marker_of(&record.feature));
         match (self, marker) {
-            (Self::Labels, _) => label.map(|label| (label.from_zoom(), label.rect)),
+            _ if settings.placement_of(&record.feature) != Placement::Point => None,
+            (Self::Labels | Self::LineLabels, _) if record.feature.path().is_empty() == (self == Self::LineLabels) => {
+                None
+            }
+            (Self::Labels | Self::LineLabels, _) => label.map(Label::from_zoom).zip(record.extent()),
             (Self::Points, Some(marker)) if marker.with_label => {
                 label.filter(|_| marker.size > 0.0).map(|label| (label.from_zoom(), marker.bounds()))
             }
@@ -128,7 +155,7 @@ impl Layer {
     }
 
     fn tags<'a>(self, record: &'a Record, from_zoom: f64, settings: &Settings) -> Tags<'a> {
-        match record.label().filter(|_| self == Self::Labels) {
+        match record.label().filter(|_| self != Self::Points) {
             Some(label) => label_tags(record, label, settings),
             None => point_tags(record, from_zoom, settings),
         }
@@ -192,6 +219,18 @@ impl TileId {
         tile.to_bytes().map_err(io::Error::other)
     }
 
+    /// The path of a name whose middle is at `point`, in tiles. It is as long on both sides, and long enough at this tile's
+    /// zoom, which is what MapLibre needs to centre a text on it.
+    fn path_of(&self, record: &Record, point: Point) -> Vec<Point> {
+        let (count, origin) = (f64::from(1 << self.z), mercator::project(record.anchor()));
+        let in_tiles = |unit: Point| unit.minus(origin).times(count).plus(point);
+        let line = Polyline::new(Lens::UNIT.project_path(record.feature.path()).into_iter().map(in_tiles).collect());
+        let Some((line, label)) = line.zip(record.label()) else { return vec![point; 2] };
+        let (middle, reach) =
+            (line.nearest(point, line.whole()).0, (label.rect.width() / 2.0 + label.rect.height()) / 512.0);
+        line.part(Span::new(middle - reach, middle + reach)).collect()
+    }
+
     fn add(
         &self,
         layer: mvt::Layer,
@@ -210,13 +249,21 @@ impl TileId {
         else {
             return Ok(layer);
         };
-        let [x, y] = [point.x + turn - area.x0, area.y1 - point.y].map(|tiles| (tiles * f64::from(EXTENT)).floor());
-        let mut out = layer.into_feature(GeomEncoder::new(GeomType::Point).point(x, y)?.encode()?);
+        let in_tile =
+            |at: Point| [at.x + turn - area.x0, area.y1 - at.y].map(|tiles| (tiles * f64::from(EXTENT)).floor());
+        let vertices = if kind == Layer::LineLabels { self.path_of(record, point) } else { vec![point] };
+        let mut geometry =
+            GeomEncoder::new(if kind == Layer::LineLabels { GeomType::Linestring } else { GeomType::Point });
+        for [x, y] in vertices.into_iter().map(in_tile) {
+            geometry.add_point(x, y)?;
+        }
+        let mut out = layer.into_feature(geometry.encode()?);
+
         let tags = kind.tags(record, from_zoom, settings);
-        for &(name, tag) in &tags {
+        for (name, tag) in &tags {
             match tag {
-                Tag::Text(text) => text.into_iter().for_each(|text| out.add_tag_string(name, text)),
-                Tag::Number(number) => number.into_iter().for_each(|number| out.add_tag_double(name, number)),
+                Tag::Text(text) => text.iter().for_each(|text| out.add_tag_string(name, text)),
+                Tag::Number(number) => number.iter().for_each(|&number| out.add_tag_double(name, number)),
             }
         }
         for (name, value) in record.feature.properties() {
@@ -256,7 +303,11 @@ pub(crate) fn vector_layers<'a>(records: impl Iterator<Item = &'a Record>, setti
         let all = own.chain(properties.iter().map(|(name, kind)| (own_name(name, &tags), *kind)));
         json!({ "id": layer.name(), "fields": all.map(|(name, kind)| (name, kind.into())).collect::<serde_json::Map<_, _>>() })
     };
-    Layer::ALL.map(describe).into()
+    Layer::ALL
+        .into_iter()
+        .filter(|&layer| layer != Layer::LineLabels || settings.has_placements())
+        .map(describe)
+        .collect()
 }
 
 pub(crate) fn gzip(bytes: &[u8]) -> io::Result<Vec<u8>> {

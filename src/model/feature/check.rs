@@ -1,15 +1,16 @@
 //! What a session cannot use in a feature.
 
-use super::{Class, Details, Feature, Value, check_id};
+use super::{Class, Details, Feature, SEPARATOR, Value, check_id};
 use crate::geometry::{Size, mercator};
 use crate::model::{
-    Invalid, MAX_ZOOM, Marker, Positions, Settings, ShortText, Sizing, Space, settings::check_time_to_live,
+    Invalid, MAX_ZOOM, Marker, Placement, Positions, Settings, ShortText, Sizing, Space, settings::check_time_to_live,
 };
 
 impl Feature {
     /// Finds the first field that a session with these settings cannot use.
     pub fn check(&self, settings: &Settings) -> Result<(), Invalid> {
         check_id(&self.id)?;
+        self.check_geometry(settings)?;
         settings.space.check_point(self.point).map_err(|fault| fault.within("point"))?;
         for (i, &anchor) in self.more_anchors().iter().enumerate() {
             settings.space.check_point(anchor).map_err(|fault| fault.within(format_args!("more_anchors[{i}]")))?;
@@ -25,6 +26,21 @@ impl Feature {
             return Err(Invalid::new("short_texts", format!("must be at most {}", ShortText::MOST)));
         }
         self.size().map_or(Ok(()), |size| self.check_size(size, settings))
+    }
+
+    fn check_geometry(&self, settings: &Settings) -> Result<(), Invalid> {
+        if self.id.contains(SEPARATOR) && self.repeat().is_none() && settings.has_placements() {
+            return Err(Invalid::new("id", "has the character U+001F, which numbers the labels of a line or an area"));
+        }
+        self.geometry().iter().try_for_each(|geometry| geometry.check(&settings.space))?;
+        let given = [("pin", self.pin().is_some()), ("must_show", self.is_must_show())];
+        match given.into_iter().find(|(_, is_given)| *is_given) {
+            Some((field, _)) if settings.placement_of(self) != Placement::Point => Err(Invalid::new(
+                field,
+                "is only for a label at a point: give a line or an area a higher priority instead",
+            )),
+            _ => Ok(()),
+        }
     }
 
     fn check_size(&self, size: Size, settings: &Settings) -> Result<(), Invalid> {

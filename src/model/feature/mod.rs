@@ -1,14 +1,16 @@
 mod check;
 mod parts;
+mod repeat;
 #[cfg(feature = "daemon")]
 mod serial;
 
 use std::{sync::Arc, time::Duration};
 
 use parts::{Class, Details, Measurement, OptionalSize};
-use smol_str::SmolStr;
+pub(crate) use repeat::{SEPARATOR, feature_id, repeat_id};
+use smol_str::{SmolStr, format_smolstr};
 
-use super::{Invalid, Marker, Offset, Positions, Settings, ShortText, Sizing, Style};
+use super::{Appearance, Geometry, Invalid, Marker, Offset, Positions, Settings, ShortText, Sizing, Style};
 use crate::geometry::{Point, Size};
 
 /// The name of a feature or an obstacle within its session.
@@ -34,6 +36,19 @@ pub enum Value {
     Text(SmolStr),
     /// Anything else, such as an array or an object, as JSON text.
     Json(SmolStr),
+}
+
+impl Value {
+    /// As a label would say it. Unset if that is nothing.
+    pub(crate) fn as_text(&self) -> Option<SmolStr> {
+        match self {
+            Self::Null | Self::Json(_) => None,
+            Self::Bool(value) => Some(format_smolstr!("{value}")),
+            Self::Integer(number) => Some(format_smolstr!("{number}")),
+            Self::Number(number) => Some(format_smolstr!("{number}")),
+            Self::Text(text) => (!text.trim().is_empty()).then(|| text.clone()),
+        }
+    }
 }
 
 /// The place where a label is held: it is always shown there, and others make room.
@@ -66,7 +81,7 @@ pub(crate) struct Typeset {
     pub estimated: bool,
 }
 
-/// A point that wants a label.
+/// A point, a line or an area that wants a label.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "daemon", serde(from = "serial::Feature", into = "serial::Feature"))]
@@ -132,6 +147,17 @@ impl Feature {
     /// Sets further points that may take the label in place of the first.
     pub fn with_more_anchors(self, anchors: Vec<Point>) -> Self {
         self.detail(|d| &mut d.more_anchors, anchors.into())
+    }
+
+    /// Sets the line or the area that it stands for. That counts where the session or the style [asks for it](Settings::placement_of).
+    pub fn with_geometry(self, geometry: impl Into<Option<Geometry>>) -> Self {
+        self.detail(|d| &mut d.geometry, geometry.into().map(Arc::new))
+    }
+
+    /// Moves its point, and with that its line or its area.
+    pub(crate) fn moved_to(self, point: Point) -> Self {
+        let geometry = self.geometry().map(|geometry| geometry.shifted(point.minus(self.point)));
+        self.at(point).with_geometry(geometry)
     }
 
     /// Overrides the session's positions.
@@ -265,6 +291,11 @@ impl Feature {
         std::iter::once(self.point).chain(self.more_anchors().iter().copied())
     }
 
+    /// The line or the area that it stands for.
+    pub fn geometry(&self) -> Option<&Geometry> {
+        self.details.as_ref()?.geometry.as_deref()
+    }
+
     /// The label's size, given or measured.
     pub fn size(&self) -> Option<Size> {
         self.size.get()
@@ -358,6 +389,25 @@ impl Feature {
     /// The face that its style measures texts in.
     pub fn font(&self) -> Option<&str> {
         self.resolved_style()?.font.as_deref()
+    }
+
+    /// How else its style has it drawn.
+    pub fn appearance(&self) -> &Appearance {
+        static PLAIN: Appearance = Appearance::PLAIN;
+        self.resolved_style().map_or(&PLAIN, |style| &style.appearance)
+    }
+
+    /// The same with nothing left for a renderer to work out: the spacing is that of this text, and a box has both its colours.
+    pub(crate) fn drawn_appearance(&self) -> Appearance {
+        let mut drawn = self.appearance().clone();
+        drawn.letter_spacing = drawn.spacing_of(self.text().unwrap_or_default());
+        if self.resolved_style().is_some_and(Style::has_box) {
+            let border =
+                drawn.box_border.as_deref().or(drawn.box_color.as_deref()).or(self.color()).unwrap_or("#434a54");
+            drawn.box_border = Some(border.into());
+            drawn.box_color.get_or_insert("#fff".into());
+        }
+        drawn
     }
 
     pub(crate) fn resolved_style(&self) -> Option<&Style> {

@@ -4,9 +4,9 @@ use std::{sync::Arc, time::Duration};
 
 use smol_str::SmolStr;
 
-use super::{Id, Pin, Properties, Value};
+use super::{Id, Pin, Properties, Value, repeat::Repeat};
 use crate::geometry::{Point, Size};
-use crate::model::{Marker, Positions, Shared, ShortText, Style};
+use crate::model::{Geometry, Marker, Positions, Shared, ShortText, Style};
 
 /// Like `Option<Size>`, without its tag. The lowest of all widths stands for none.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -85,6 +85,8 @@ pub(super) struct Details {
     /// The text with the line breaks that wrapping added, if it added any.
     pub wrapped_text: Option<Arc<str>>,
     pub pin: Option<Box<Pin>>,
+    pub geometry: Option<Arc<Geometry>>,
+    pub repeat: Option<Box<Repeat>>,
 }
 
 impl Details {
@@ -97,6 +99,9 @@ impl Details {
         let properties: usize = self.properties.iter().flat_map(|properties| properties.iter()).map(property).sum();
         let short_texts: usize =
             self.short_texts.iter().flat_map(|texts| texts.iter()).map(|short| 32 + short.text.len()).sum();
-        short_texts + properties + size_of_val(&*self.more_anchors) + self.wrapped_text.as_deref().map_or(0, str::len)
+        let vertices = self.more_anchors.len()
+            + self.geometry.as_ref().map_or(0, |geometry| geometry.vertices())
+            + self.repeat.as_ref().map_or(0, |repeat| repeat.path.len());
+        short_texts + properties + vertices * size_of::<Point>() + self.wrapped_text.as_deref().map_or(0, str::len)
     }
 }

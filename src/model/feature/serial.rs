@@ -4,9 +4,9 @@ use std::{sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Id, Pin, Properties, Typeset};
+use super::{Id, Pin, Properties, Typeset, repeat::Repeat};
 use crate::geometry::{Point, Size};
-use crate::model::{Marker, Positions, ShortText, Style};
+use crate::model::{Geometry, Marker, Positions, ShortText, Style};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Feature {
@@ -38,6 +38,10 @@ struct Details {
     short_texts: Option<Arc<[ShortText]>>,
     #[serde(default)]
     must_show: bool,
+    #[serde(default)]
+    geometry: Option<Arc<Geometry>>,
+    #[serde(default)]
+    repeat: Option<Box<Repeat>>,
 }
 
 impl From<super::Feature> for Feature {
@@ -56,6 +60,8 @@ impl From<super::Feature> for Feature {
             resolved_style: feature.shared_style().cloned(),
             short_texts: feature.details.as_ref().and_then(|details| details.short_texts.clone()),
             must_show: feature.must_show(),
+            geometry: feature.details.as_ref().and_then(|details| details.geometry.clone()),
+            repeat: feature.details.as_ref().and_then(|details| details.repeat.clone()),
         };
         Self {
             point: feature.point,
@@ -86,6 +92,8 @@ impl From<Feature> for super::Feature {
             .with_resolved_style(details.resolved_style)
             .with_must_show(details.must_show)
             .detail(|own| &mut own.properties, details.properties)
+            .detail(|own| &mut own.geometry, details.geometry)
+            .detail(|own| &mut own.repeat, details.repeat)
             .detail(|own| &mut own.short_texts, details.short_texts);
         match size.zip(details.typeset) {
             Some((size, typeset)) => feature.with_typeset(size, typeset),

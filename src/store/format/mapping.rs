@@ -11,8 +11,8 @@ use super::{
 };
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{
-    Camera, Departure, Feature, Id, Invalid, Label, Marker, Obstacle, Offset, Pin, Positions, Record, Refusal, Segment,
-    Settings, SizeByWeight, Space, Style, Tally, Totals, Typeset, Value,
+    Camera, Departure, Feature, Geometry, Id, Invalid, Label, Marker, Obstacle, Offset, Pin, Positions, Record,
+    Refusal, Segment, Settings, SizeByWeight, Space, Style, Tally, Totals, Typeset, Value,
 };
 use crate::store::StoreError;
 
@@ -24,7 +24,7 @@ impl From<&Record> for stored::Record {
         Self {
             slot: None,
             is_reported: false,
-            id: feature.id().as_str().into(),
+            id: feature.owner_id().into(),
             x: feature.point().x,
             y: feature.point().y,
             width: size.width,
@@ -62,6 +62,17 @@ fn details(feature: &Feature) -> stored::Details {
         must_show: feature.must_show(),
         font: feature.font().map(Into::into),
         color: feature.color().map(Into::into),
+        appearance: feature.resolved_style().and_then(|_| styling::stored_appearance(&feature.drawn_appearance())),
+        geometry: feature.geometry().map(|geometry| stored::Geometry {
+            parts: geometry
+                .parts()
+                .iter()
+                .map(|part| stored::Path { coordinates: coordinates(part), width: 0.0 })
+                .collect(),
+            is_area: geometry.is_area(),
+        }),
+        repeat: feature.repeat(),
+        path: coordinates(feature.path()),
     }
 }
 
@@ -77,15 +88,24 @@ impl TryFrom<stored::Record> for Record {
         if let Some(details) = stored.details {
             let pin = details.pin.map(|pin| Pin { order: pin.order, ..Pin::new(pin.offset.into(), pin.anchor) });
             let properties = details.properties.into_iter().map(|one| (one.key.into(), one.value.into()));
-            let look =
-                Style { font: details.font.map(Into::into), color: details.color.map(Into::into), ..Style::default() };
+            let (font, color) = (details.font.map(Into::into), details.color.map(Into::into));
+            let style = Style { font, color, appearance: styling::appearance(details.appearance), ..Style::default() };
+            let geometry = details.geometry.map(|stored::Geometry { parts, is_area }| {
+                let parts = parts.iter().map(|part| points(&part.coordinates)).collect();
+                if is_area { Geometry::Area(parts) } else { Geometry::Lines(parts) }
+            });
+            if let Some(number) = details.repeat {
+                feature = feature.into_repeat(number, points(&details.path).into());
+            }
+
             feature = feature
                 .with_more_anchors(points(&details.more_anchors))
                 .with_positions(details.positions.map(Positions::try_from).transpose()?)
                 .with_properties(properties)
                 .with_marker(details.marker.map(Marker::try_from).transpose()?)
                 .with_style(&details.style)
-                .with_resolved_style((look != Style::default()).then(|| look.into()))
+                .with_resolved_style((style != Style::default()).then(|| style.into()))
+                .with_geometry(geometry)
                 .with_short_texts(details.short_texts.into_iter().map(Into::into))
                 .with_must_show(details.must_show)
                 .with_pin(pin)
@@ -204,6 +224,8 @@ impl From<&Settings> for stored::Settings {
             wrap_share: given.wrap_share,
             no_kerning: given.no_kerning,
             source_only: given.source_only,
+            along_lines: given.along_lines,
+            inside_areas: given.inside_areas,
             size_by_weight: given.size_by_weight.map(|SizeByWeight { largest, light, heavy }| stored::SizeByWeight {
                 largest,
                 light,
@@ -251,6 +273,8 @@ impl TryFrom<stored::Settings> for Settings {
             wrap_share: stored.wrap_share,
             no_kerning: stored.no_kerning,
             source_only: stored.source_only,
+            along_lines: stored.along_lines,
+            inside_areas: stored.inside_areas,
             ..Self::default()
         })
     }

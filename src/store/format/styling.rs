@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::stored;
 use crate::geometry::{Point, Size};
-use crate::model::{Id, Ignores, Marker, Positions, Shape, ShortText, Sizing, Style};
+use crate::model::{Appearance, Id, Ignores, Marker, Positions, Shape, ShortText, Sizing, Style};
 use crate::store::StoreError;
 
 impl From<Marker> for stored::Marker {
@@ -57,6 +57,35 @@ impl From<stored::ShortText> for ShortText {
     }
 }
 
+/// Unset if it is plain, so that an earlier release can read the style.
+pub(super) fn stored_appearance(appearance: &Appearance) -> Option<stored::Appearance> {
+    let text = |text: &Option<Id>| text.as_deref().map(Into::into);
+    (*appearance != Appearance::PLAIN).then(|| stored::Appearance {
+        letter_spacing: appearance.letter_spacing,
+        capitals: appearance.capitals,
+        halo_color: text(&appearance.halo_color),
+        halo_width: appearance.halo_width,
+        box_color: text(&appearance.box_color),
+        box_border: text(&appearance.box_border),
+        line_offset: appearance.line_offset,
+        icon: text(&appearance.icon),
+    })
+}
+
+pub(super) fn appearance(stored: Option<stored::Appearance>) -> Appearance {
+    let stored = stored.unwrap_or_default();
+    Appearance {
+        letter_spacing: stored.letter_spacing,
+        capitals: stored.capitals,
+        halo_color: stored.halo_color.map(Into::into),
+        halo_width: stored.halo_width,
+        box_color: stored.box_color.map(Into::into),
+        box_border: stored.box_border.map(Into::into),
+        line_offset: stored.line_offset,
+        icon: stored.icon.map(Into::into),
+    }
+}
+
 pub(super) fn stored_style(name: &str, style: &Style) -> stored::Style {
     let names = |names: &[Id]| names.iter().map(ToString::to_string).collect();
     stored::Style {
@@ -73,6 +102,9 @@ pub(super) fn stored_style(name: &str, style: &Style) -> stored::Style {
         color: style.color.as_deref().map(Into::into),
         leader: style.leader,
         must_show: style.must_show,
+        placement: style.placement.map(|placement| placement.name().into()),
+        repeat_distance: style.repeat_distance,
+        appearance: stored_appearance(&style.appearance),
         ignored_labels: names(&style.ignores.labels),
         ignored_symbols: names(&style.ignores.symbols),
         ignored_obstacles: names(&style.ignores.obstacles),
@@ -94,6 +126,9 @@ pub(super) fn style(stored: stored::Style) -> Result<(Id, Arc<Style>), StoreErro
         color: stored.color.map(Into::into),
         leader: stored.leader,
         must_show: stored.must_show,
+        placement: stored.placement.map(|name| name.parse()).transpose().map_err(|_| StoreError::UnknownField)?,
+        repeat_distance: stored.repeat_distance,
+        appearance: appearance(stored.appearance),
         ignores: Ignores {
             labels: names(stored.ignored_labels),
             symbols: names(stored.ignored_symbols),

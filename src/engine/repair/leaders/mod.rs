@@ -12,6 +12,7 @@ use prospect::{Layout, Symbols, prospect};
 
 use super::{
     cap::Cap,
+    chain::{Turn, run_chain},
     draft::{Draft, Origin},
 };
 use crate::engine::{
@@ -21,8 +22,7 @@ use crate::engine::{
 use crate::geometry::{Rect, pile_of};
 use crate::model::Slot;
 
-/// The moves in a chain, and how many of them may evict in a loose layout.
-const MOVES: usize = 8;
+/// How many moves of a chain may evict in a loose layout.
 const EVICTING_MOVES: usize = 3;
 /// What the first move may evict, and a later one, in multiples of the moving label's weight.
 const RISKS: [f64; 2] = [4.5, 1.5];
@@ -96,7 +96,8 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
                 // Labels that nobody has seen yet may move for nothing.
                 let stability = if draft.is_new(slot) && new.len() > 1 { 0.0 } else { settings.stability };
                 let layout = if round < rounds { Layout::Loose } else { Layout::stacked(&mut rng) };
-                run_chain(draft, slot, stability, layout, (&mut rng, &mut symbols));
+                let penalty = |_: &Draft, _| CHANGE_PENALTY * stability;
+                run_chain(draft, slot, penalty, |draft, turn| next_move(draft, turn, layout, (&mut rng, &mut symbols)));
                 *failures = if draft.is_hidden(slot) { *failures + 1 } else { 0 };
                 tries -= 1;
             }
@@ -105,61 +106,23 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
     }
 }
 
-/// Tries to show a hidden label on a leader line.
-fn run_chain(draft: &mut Draft, slot: Slot, stability: f64, layout: Layout, (rng, symbols): (&mut Rng, &mut Symbols)) {
-    let Some(first) = draft.site(slot) else { return };
-    let (tier, unit) = (first.tier(), first.weight.max(f64::MIN_POSITIVE));
-    let value = move |site: &Site| match site.tier().cmp(&tier) {
-        Ordering::Less => 1e-6,
-        Ordering::Equal if site.weight == 0.0 && unit == f64::MIN_POSITIVE => 1.0,
-        Ordering::Equal => (site.worth() / unit).min(1e6),
-        Ordering::Greater => 1e6,
-    };
-    let (mut waiting, mut log, mut placed) = (vec![slot], Vec::new(), Vec::new());
-    let (mut gain, mut best, mut kept) = (0.0, 0.0, 0);
-    while placed.len() < MOVES
-        && let Some(mover) = waiting.pop()
-    {
-        let risk = match layout {
-            Layout::Stacked(_) => RISKS[0],
-            Layout::Loose if placed.len() < EVICTING_MOVES => RISKS[usize::from(mover != slot)],
-            Layout::Loose => 0.5,
-        };
-        let Some((place, rivals)) = next_move(draft, mover, risk, layout, &placed, (rng, symbols)) else { continue };
-        for rival in rivals {
-            let Some(site) = draft.site(rival) else { continue };
-            gain -= value(site) + CHANGE_PENALTY * stability;
-            log.push((rival, site.place));
-            draft.set(rival, None);
-            waiting.push(rival);
-        }
-        log.push((mover, None));
-        draft.set(mover, Some(place));
-        placed.push(mover);
-        gain += draft.site(mover).map_or(0.0, value);
-        if gain > best + 1e-3 {
-            (best, kept) = (gain, log.len());
-        }
-    }
-    for (slot, place) in log.drain(kept..).rev() {
-        draft.set(slot, place);
-    }
-}
-
 /// A free place beside the point, or else the cheapest on a line, with the labels that it evicts.
 fn next_move(
     draft: &Draft,
-    slot: Slot,
-    risk: f64,
+    Turn { slot, lost, placed: spared }: Turn,
     layout: Layout,
-    spared: &[Slot],
     (rng, symbols): (&mut Rng, &mut Symbols),
 ) -> Option<(Place, Vec<Slot>)> {
     let (site, rules) = (draft.site(slot)?, draft.rules());
+    let risk = match layout {
+        Layout::Stacked(_) => RISKS[0],
+        Layout::Loose if spared.len() < EVICTING_MOVES => RISKS[usize::from(lost.is_some())],
+        Layout::Loose => 0.5,
+    };
     let vicinity =
         Vicinity::new(draft.space, slot, site, site.anchors(), rules.steps.max).with_margins(draft.margins(slot)?);
     // Back beside the point, it may wall the pile in again. So now and then it looks for a line first.
-    if !spared.is_empty()
+    if lost.is_some()
         && (site.leader() == 0.0 || layout == Layout::Loose && rng.u8(..3) > 0)
         && let Some(place) = favourite(vicinity.candidates(rules.steps.max), None, |_| true)
     {

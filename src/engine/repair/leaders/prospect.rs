@@ -34,11 +34,11 @@ impl Layout {
 }
 
 /// A shown label, and what it costs to evict it.
-struct Rival {
+struct Rival<'a> {
     slot: Slot,
     cost: f64,
     bounds: Rect,
-    barrier: Barrier,
+    barrier: Barrier<'a>,
 }
 
 /// The boxes that a label may take on a line, measured from its point, the nearer ones first on the whole.
@@ -101,8 +101,9 @@ pub(super) fn prospect(
     });
     let (reach, mut rivals) = (site.reach_of(variant, rules), Vec::new());
     let _ = candidate.barriers(&reach, |slot, other, barrier| {
-        let Barrier { shape, marker, line, symbol } = barrier;
-        let bounds = Rect::enclosing([shape, marker, symbol, line.map(|line| line.bounds())].into_iter().flatten());
+        let Barrier { shape, curve, marker, line, symbol } = barrier;
+        let [curve, line] = [curve.map(|curve| curve.bounds()), line.map(|line| line.bounds())];
+        let bounds = Rect::enclosing([shape, curve, marker, symbol, line].into_iter().flatten());
         // A label on the point is in the way of every line.
         if shape.is_some_and(|shape| shape.grown(-tolerance, -tolerance).overlaps(&point.into())) {
             excluding.push((slot, cost_of(slot, other)));

@@ -95,12 +95,14 @@ fn search_spots(draft: &mut Draft, Disturbance { abrupt, drift, .. }: Disturbanc
 fn near_hidden(layer: &Layer, vacated: Vec<(Rect, i64)>) -> impl Iterator<Item = Rect> {
     vacated.into_iter().map(|(spot, _)| spot).filter(|spot| {
         let area = Influence::of_ground(regions::focus_area(layer, spot));
-        layer.near(Standing::Hidden, &area, |_, site, _| stop_if(!site.is_held())).is_break()
+        layer.near(Standing::Hidden, &area, |_, site, _| stop_if(!site.is_held() && !site.is_curved())).is_break()
     })
 }
 
 fn reaches_of_hidden(layer: &Layer, slots: impl Iterator<Item = Slot>) -> impl Iterator<Item = Rect> {
-    let sites = slots.filter_map(|slot| layer.site(slot)).filter(|site| site.standing() == Some(Standing::Hidden));
+    let sites = slots
+        .filter_map(|slot| layer.site(slot))
+        .filter(|site| site.standing() == Some(Standing::Hidden) && !site.is_curved());
     sites.flat_map(|site| site.anchors().map(|anchor| site.reach(anchor, &layer.rules)))
 }
 
@@ -130,7 +132,9 @@ fn ration(draft: &Draft, drift: Disturbed, extra: usize) -> (Vec<Rect>, Vec<Slot
 fn search_screen(draft: &mut Draft, disturbance: &Disturbance, occasion: Occasion) {
     let Disturbance { abrupt, drift, turned, .. } = disturbance;
     let may_appear = |draft: &Draft, slot: Slot| {
-        draft.is_hidden(slot) && draft.margins(slot).is_some() && draft.site(slot).is_some_and(|site| !site.is_held())
+        draft.is_hidden(slot)
+            && draft.margins(slot).is_some()
+            && draft.site(slot).is_some_and(|site| !site.is_held() && !site.is_curved())
     };
     let mut displaced = [&abrupt.suspects[..], &drift.suspects, &turned.suspects].concat();
     displaced.retain(|&slot| may_appear(draft, slot));
@@ -215,7 +219,7 @@ fn search_ranges(draft: &mut Draft, Disturbance { mut edited, edited_obstacles, 
 
 /// A label, and those around it that appear at about the same zoom. Unset if there is nothing to gain among them.
 fn with_neighbours(layer: &Layer, slot: Slot, most: usize) -> Option<Vec<Slot>> {
-    let (site, rules) = (layer.site(slot).filter(|site| site.wants_label())?, &layer.rules);
+    let (site, rules) = (layer.site(slot).filter(|site| site.wants_label() && !site.is_curved())?, &layer.rules);
     let from = |site: &Site| site.place.map_or(rules.steps.max, |place| place.from);
     let reach = Influence::of_reach(site, site.place.map_or(0, |place| place.variant.anchor), from(site), rules);
     let [mut slots, hidden] = [Standing::Shown, Standing::Hidden].map(|standing| {

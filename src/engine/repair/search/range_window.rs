@@ -110,7 +110,7 @@ impl RangeWindow {
         fixed.sort_unstable_by_key(|(slot, shift)| (*slot, (shift.x + 0.0).to_bits()));
         fixed.dedup();
         items.extend(fixed.into_iter().filter_map(|(slot, shift)| {
-            let site = layer.site(slot)?;
+            let site = layer.site(slot).filter(|site| !site.is_curved())?;
             let item = item(layer, slot, site, site.place?.variant, shift);
             Some(Item { base: Base { feature: None, ..item.base }, ..item })
         }));
@@ -141,11 +141,12 @@ impl RangeWindow {
     }
 }
 
-/// Without pins, and without most of each pile of hidden labels.
+/// Without pins and names along lines, and without most of each pile of hidden labels.
 fn participants<'a>(layer: &'a Layer, slots: &[Slot]) -> Vec<(Slot, &'a Site)> {
     let sites = slots.iter().filter_map(|&slot| Some((slot, layer.site(slot)?)));
-    let (mut all, mut hidden): (Vec<_>, Vec<_>) =
-        sites.filter(|(_, site)| site.wants_label() && !site.is_held()).partition(|(_, site)| site.place.is_some());
+    let (mut all, mut hidden): (Vec<_>, Vec<_>) = sites
+        .filter(|(_, site)| site.wants_label() && !site.is_held() && !site.is_curved())
+        .partition(|(_, site)| site.place.is_some());
     let pile = |(_, site): &(Slot, &Site)| pile_of(site.location(0), site.size);
     hidden.sort_by_cached_key(|one| (pile(one), Reverse(one.1.rank()), one.0));
     all.extend(hidden.chunk_by(|a, b| pile(a) == pile(b)).flat_map(|pile| pile.iter().take(PILE_DEPTH)));
@@ -167,12 +168,15 @@ fn item(layer: &Layer, slot: Slot, site: &Site, variant: Variant, shift: Point) 
     }
 }
 
-/// The present shape and a sample of the others, each with the least scale among `candidates` at which the terrain and the
-/// marks allow it. With hysteresis, only a shape that is that much larger may appear earlier than the label does now.
+/// The present shape and a sample of the others, each with the least scale among `candidates` at which the terrain, the
+/// marks and the names along lines allow it. With hysteresis, only a shape that is that much larger may appear earlier than the label does now.
 fn choices(candidates: &[Candidate]) -> Vec<Appearance> {
     let (Candidate { site, variant, margins, .. }, rules) = (candidates[0], candidates[0].rules());
+    let is_open = |candidate: &Candidate, shape: &Rect| {
+        if candidate.layer.has_curves() { candidate.is_free(shape, Site::is_curved) } else { candidate.is_clear(shape) }
+    };
     let least_scale =
-        |shape: &Rect| candidates.iter().find(|candidate| candidate.is_clear(shape)).map(|found| found.scale);
+        |shape: &Rect| candidates.iter().find(|candidate| is_open(candidate, shape)).map(|found| found.scale);
     let (mut choices, present) = (Vec::new(), site.place.filter(|place| place.variant == variant));
     let mut shapes: Vec<Rect> = present.iter().map(|place| place.shape).collect();
     if let Some(Place { shape, from, .. }) = present {

@@ -162,7 +162,9 @@ fn too_large_for_a_tile(spots: &[(Rect, ())]) -> impl Iterator<Item = Rect> {
 /// Regions in which displaced labels look for new places, and may push their neighbours. No other hidden label takes part.
 pub(super) fn for_displaced(layer: &Layer, slots: &[Slot]) -> Vec<Region> {
     let mut spots = Vec::new();
-    for (slot, site) in slots.iter().filter_map(|&slot| Some((slot, layer.site(slot)?))) {
+    for (slot, site) in
+        slots.iter().filter_map(|&slot| Some((slot, layer.site(slot).filter(|site| !site.is_curved())?)))
+    {
         spots.extend(site.anchors().map(|anchor| (site.reach(anchor, &layer.rules), (slot, anchor))));
     }
     let mut regions = Vec::new();

@@ -80,7 +80,7 @@ pub(super) fn best_hidden(
     };
     layer.each_near(Standing::Hidden, &Influence::of_ground(*area), |key, site, shift| {
         let entry = (Reverse(site.rank()), key);
-        if shift == Point::default() && cut.is_none_or(|cut| entry < cut) && counts(site) {
+        if shift == Point::default() && cut.is_none_or(|cut| entry < cut) && !site.is_curved() && counts(site) {
             best.push(entry);
             if best.len() > 2 * most {
                 cut = cut_down(&mut best);
@@ -259,7 +259,7 @@ fn is_off_lines(candidate: Candidate, shape: &Rect) -> bool {
 fn participants<'a>(layer: &'a Layer, members: Vec<Member>, choice: &Choice) -> Vec<Participant<'a>> {
     let (mut all, mut hidden) = (Vec::with_capacity(members.len()), Vec::new());
     for ((slot, anchor), shift) in members {
-        let Some(site) = layer.site(slot) else { continue };
+        let Some(site) = layer.site(slot).filter(|site| !site.is_curved()) else { continue };
         match Participant::shown(slot, site, shift) {
             None => hidden.push(Participant { slot, variant: Variant::at(anchor), site, shift }),
             Some(shown) if site.is_plain() || !shown.may_move() => all.push(shown),
@@ -291,8 +291,9 @@ fn add_namesakes<'a>(layer: &'a Layer, all: &mut Vec<Participant<'a>>) {
         let Participant { slot, variant, site, .. } = all[k];
         let Some(text) = site.text_of(variant).filter(|_| !site.is_held()) else { continue };
         for standing in [Standing::Inherited, Standing::Shown] {
-            let others =
-                layer.namesakes(standing, text, site.point(variant.anchor)).filter(|(other, ..)| other.0 != slot);
+            let others = layer
+                .namesakes(standing, text, site.point(variant.anchor))
+                .filter(|(key, other, _)| key.0 != slot && !other.is_curved());
             all.extend(others.filter_map(|((slot, _), site, shift)| Participant::shown(slot, site, shift)));
         }
     }

@@ -1,19 +1,24 @@
 //! Fills a frame from the sources, and afterwards keeps what it draws.
 
-use std::{collections::HashMap, sync::atomic::AtomicBool};
+use std::{
+    collections::HashMap,
+    sync::{Arc, atomic::AtomicBool},
+};
 
 use super::{
     camera::Camera,
     feature::{Identity, Refresh, ScreenFeature, identity},
     frame::{Admission, FORESIGHT, Frame},
+    repeat::{self, Repeat},
     source_index::SourceView,
 };
 use crate::engine::{
-    label::{Rules, Site, Standing},
+    joined::Joined,
+    label::{Layout, Rules, Site, Standing},
     repair::{Cause, Disturbance, Draft, Notes, SiteChange},
     room::{Influence, Layer, Reshaping, Terrain, stop_if},
 };
-use crate::model::{Departure, Label, Marker, Slot, is_borrowed};
+use crate::model::{Departure, Label, Marker, Placement, Slot, is_borrowed, repeat_id};
 
 /// At stability 1, a label of this many times the median weight is worth a jump that may not last.
 const HEAVY: f64 = 3.0;
@@ -67,6 +72,8 @@ pub(super) struct FrameBuilder<'a> {
     left: Vec<(ScreenFeature, Departure)>,
     /// The features that this review has met.
     sampled: Vec<Identity>,
+    /// What is in view of each line or area that has been met, by its source and slot.
+    layouts: foldhash::HashMap<(usize, Slot), Option<Arc<Layout>>>,
     omitted_symbols: u64,
 }
 
@@ -106,6 +113,7 @@ impl<'a> FrameBuilder<'a> {
             has_new_obstacles: false,
             left: Vec::new(),
             sampled: Vec::new(),
+            layouts: Default::default(),
             omitted_symbols: 0,
         }
     }
@@ -143,7 +151,11 @@ impl<'a> FrameBuilder<'a> {
                 Refresh::Edited if self.has_moved => (Cause::Camera, None, None),
                 Refresh::Edited => (Cause::Changed, None, Some(old_site)),
             };
-            match feature.site(reused, self.camera, &self.frame.layer.rules) {
+            let site = match reused {
+                Some(site) if feature.repeat.is_some() && cause == Cause::Unchanged => Some(site),
+                reused => self.site(&mut feature, reused, view),
+            };
+            match site {
                 Some(site) => {
                     let slot = self.add(feature, Some(site), cause, true);
                     self.old_sites.extend(replaced.map(|site| (slot, site)));
@@ -154,13 +166,25 @@ impl<'a> FrameBuilder<'a> {
         }
         let settings = &self.frame.layer.rules.settings;
         let is_always_drawn = view.settings.marker.or(settings.marker).is_some_and(Marker::is_always_drawn);
-        let (entries, omitted) = view.index.unthinned(&self.camera.view, settings.space.zoom(0), is_always_drawn);
+        let (entries, omitted) = view.unthinned(&self.camera.view, settings.space.zoom(0), is_always_drawn);
         self.omitted_symbols += omitted as u64;
         for entry in entries {
             if let Some(slot) = self.take_one(source, view, entry.key.0) {
                 self.is_unthinned[slot as usize] = true;
             }
         }
+    }
+
+    fn layout(&mut self, source: usize, joined: &Joined, view: SourceView) -> Option<Arc<Layout>> {
+        let make = || repeat::layout(joined, view, self.camera, &self.frame.layer.rules);
+        self.layouts.entry((source, joined.slot)).or_insert_with(make).clone()
+    }
+
+    /// A feature's site in this frame, unless it is not drawn.
+    fn site(&mut self, feature: &mut ScreenFeature, old: Option<Site>, view: SourceView) -> Option<Site> {
+        let Some(repeat) = &mut feature.repeat else { return feature.site(old, self.camera, &self.frame.layer.rules) };
+        let layout = self.layout(feature.source, &repeat.joined, view)?;
+        repeat.site(&feature.record.feature, feature.label, layout, self.camera, &self.frame.layer.rules)
     }
 
     /// On a still screen, the room that a feature had is searched.
@@ -175,11 +199,22 @@ impl<'a> FrameBuilder<'a> {
     /// Takes a feature of a source, unless the frame has it. Returns its slot here, if it is drawn at all under this camera.
     pub fn take_one(&mut self, source: usize, view: SourceView, slot: Slot) -> Option<Slot> {
         let record = view.records.get(slot).filter(|record| source > 0 || !is_borrowed(record.feature.id()))?;
-        if let Some(&slot) = self.slots.get(&identity(source, &record.feature)) {
-            return Some(slot);
+        if view.settings.placement_of(&record.feature) != Placement::Point {
+            return None;
         }
-        let mut feature = ScreenFeature::new(source, slot, record, view.settings);
-        let site = feature.site(None, self.camera, &self.frame.layer.rules)?;
+        let known = self.slots.get(&identity(source, record.feature.id())).copied();
+        known.or_else(|| self.take_new(ScreenFeature::new(source, slot, record, view.settings), view))
+    }
+
+    /// The same for one label of a line or an area.
+    pub fn take_repeat(&mut self, source: usize, view: SourceView, joined: &Arc<Joined>, number: u32) -> Option<Slot> {
+        let feature = ScreenFeature::of_repeat(source, Repeat::new(joined, number), view.settings);
+        self.slots.get(&feature.identity).copied().or_else(|| self.take_new(feature, view))
+    }
+
+    fn take_new(&mut self, mut feature: ScreenFeature, view: SourceView) -> Option<Slot> {
+        let site = self.site(&mut feature, None, view)?;
+
         let cause = match self.memory.get(&feature.identity) {
             _ if self.has_moved => Cause::Camera,
             Some(hidden) if hidden.fingerprint == feature.fingerprint() => Cause::Unchanged,
@@ -192,8 +227,9 @@ impl<'a> FrameBuilder<'a> {
     /// Takes the features in view that rank high enough for a name, and admits those whose labels may appear.
     pub fn take_sample(&mut self, source: usize, view: SourceView) {
         let (camera, zoom) = (self.camera, self.frame.layer.rules.settings.space.zoom(0));
-        let steps = view.index.sample(&camera.view, zoom, |entry, pixel| {
-            let Some(identity) = view.records.get(entry.key.0).map(|record| identity(source, &record.feature)) else {
+        let steps = view.sample(&camera.view, zoom, |entry, pixel| {
+            let Some(identity) = view.records.get(entry.key.0).map(|record| identity(source, record.feature.id()))
+            else {
                 return;
             };
             self.sampled.push(identity);
@@ -212,13 +248,30 @@ impl<'a> FrameBuilder<'a> {
             if self.is_resting(identity) || (self.frame.is_moving && is_hopeless()) {
                 return;
             }
-            // Under a camera that has moved, a label that was never shown comes for the first time.
-            let returns = self.memory.get(&identity).is_some_and(|hidden| hidden.went.is_some() || !self.has_moved);
             if let Some(slot) = self.take_one(source, view, entry.key.0) {
-                self.frame.admissions[slot as usize] = if returns { Admission::Returns } else { Admission::New };
+                self.admit(slot);
             }
         });
         self.frame.layer.count_work(steps);
+        for joined in repeat::in_view(view, camera, zoom) {
+            for number in 0..self.layout(source, joined, view).map_or(0, |layout| layout.repeats()) {
+                let identity = identity(source, &repeat_id(joined.owner.id(), number));
+                self.sampled.push(identity);
+                if !self.is_resting(identity)
+                    && let Some(slot) =
+                        self.slots.get(&identity).copied().or_else(|| self.take_repeat(source, view, joined, number))
+                {
+                    self.admit(slot);
+                }
+            }
+        }
+    }
+
+    fn admit(&mut self, slot: Slot) {
+        // Under a camera that has moved, a label that was never shown comes for the first time.
+        let hidden = self.memory.get(&self.frame.features[slot as usize].identity);
+        let returns = hidden.is_some_and(|hidden| hidden.went.is_some() || !self.has_moved);
+        self.frame.admissions[slot as usize] = if returns { Admission::Returns } else { Admission::New };
     }
 
     pub fn is_resting(&self, identity: Identity) -> bool {
@@ -255,7 +308,9 @@ impl<'a> FrameBuilder<'a> {
                 hidden.went.is_some_and(|went| time < went + rest) || self.sampled.binary_search(identity).is_ok()
             });
         }
-        let Self { frame: Frame { mut layer, features, admissions, is_moving, time, .. }, mut memory, .. } = self;
+        let Self { frame: Frame { mut layer, features, admissions, is_moving, time, .. }, mut memory, camera, .. } =
+            self;
+        let rules = layer.rules.clone();
         let (mut drawn, mut changes, mut has_label_come_or_gone) = (Vec::new(), Vec::new(), false);
         for (feature, departure) in self.left {
             if feature.label.is_some() && departure != Departure::Deleted && !has_jumped {
@@ -284,10 +339,9 @@ impl<'a> FrameBuilder<'a> {
                 let went = if has_come_or_gone && !has_jumped { Some(time) } else { went };
                 memory.insert(feature.identity, Hidden { fingerprint: feature.fingerprint(), went });
             }
-            let is_same = label.zip(feature.label).map_or(!has_come_or_gone, |(new, old)| new.looks_like(&old));
-            feature.label = label;
+            let is_news = feature.relabel(label, &site, camera, &rules);
             if label.is_some() || (self.is_unthinned[slot] && site.has_symbol_always_drawn()) {
-                if !(is_same && feature.is_reported) {
+                if is_news {
                     feature.is_reported = true;
                     changes.push(Drawn::As(feature.clone()));
                 }

@@ -6,11 +6,12 @@ use smallvec::SmallVec;
 
 use super::{
     camera::Camera,
+    repeat::Repeat,
     source_index::{SourceView, unit_point},
 };
 use crate::engine::label::{Projection, Rules, Site, Variant};
 use crate::geometry::Point;
-use crate::model::{Feature, Id, Label, Marker, Offset, Record, Settings, Slot};
+use crate::model::{Feature, Id, Label, Marker, Offset, Placement, Record, Settings, Slot};
 
 /// Where an anchor is put that is out of view. No label has room there.
 const NOWHERE: Point = Point::new(-1e7, -1e7);
@@ -18,8 +19,8 @@ const NOWHERE: Point = Point::new(-1e7, -1e7);
 /// A hash of a feature's source and id. Unlike its slot, that never passes to another feature.
 pub(super) type Identity = u64;
 
-pub(super) fn identity(source: usize, feature: &Feature) -> Identity {
-    foldhash::quality::FixedState::default().hash_one((source, feature.id()))
+pub(super) fn identity(source: usize, id: &str) -> Identity {
+    foldhash::quality::FixedState::default().hash_one((source, id))
 }
 
 /// What a source's settings say about one of its features.
@@ -48,7 +49,9 @@ pub(in crate::engine) struct ScreenFeature {
     from_source: FromSource,
     /// Its anchors, in Web Mercator's unit square.
     points: SmallVec<[Point; 1]>,
-    pub(super) velocity: Point,
+    velocity: Point,
+    /// Set for one label of a line or an area. Its record is then the screen's own making.
+    pub(super) repeat: Option<Box<Repeat>>,
     /// What a viewer sees, and since when in milliseconds.
     pub label: Option<Label>,
     pub(super) since: u64,
@@ -67,19 +70,64 @@ impl ScreenFeature {
     pub(super) fn new(source: usize, slot: Slot, record: &Arc<Record>, settings: &Settings) -> Self {
         Self {
             source,
-            identity: identity(source, &record.feature),
+            identity: identity(source, record.feature.id()),
             slot,
             record: record.clone(),
             from_source: FromSource::of(&record.feature, settings),
             points: record.feature.anchors().map(unit_point).collect(),
             velocity: Point::default(),
+            repeat: None,
             label: None,
             since: 0,
             is_reported: false,
         }
     }
 
+    pub(super) fn of_repeat(source: usize, repeat: Repeat, settings: &Settings) -> Self {
+        let record = Arc::new(Record::new(repeat.feature(), None));
+        Self { repeat: Some(Box::new(repeat.clone())), ..Self::new(source, repeat.joined.slot, &record, settings) }
+    }
+
+    fn refresh_repeat(&mut self, source: SourceView) -> Refresh {
+        let (old, Some(repeat)) = (&self.record.feature, &self.repeat) else { return Refresh::Same };
+        let joined = source.records.find(old.owner_id()).and_then(|(slot, _)| source.index.joined.of(slot));
+        match joined.filter(|joined| joined.owner.id() == old.owner_id()) {
+            None => Refresh::Deleted,
+            Some(joined) if Arc::ptr_eq(joined, &repeat.joined) => Refresh::Same,
+            Some(joined) => {
+                let new = Self::of_repeat(self.source, Repeat::new(joined, repeat.number), source.settings);
+                // Without its path, it is sent again wherever it stands.
+                let record = Arc::new(Record::new(new.record.feature.clone().at(old.point()), None));
+                *self = Self { label: self.label, since: self.since, record, ..new };
+                Refresh::Edited
+            }
+        }
+    }
+
+    /// In pixels a second, as far as the camera causes it.
+    #[inline]
+    pub(super) fn velocity(&self, anchor: u32) -> Point {
+        self.repeat.as_ref().and_then(|repeat| repeat.velocities.get(anchor as usize)).copied().unwrap_or(self.velocity)
+    }
+
+    /// Takes the label that a frame has given it. Returns whether a viewer could tell.
+    pub(super) fn relabel(&mut self, mut label: Option<Label>, site: &Site, camera: &Camera, rules: &Rules) -> bool {
+        if let Some((repeat, label)) = self.repeat.as_mut().zip(label.as_mut()) {
+            label.anchor = 0;
+            if let Some(feature) = repeat.relocated(&self.record.feature, site, camera, rules) {
+                (self.points[0], self.is_reported) = (unit_point(feature.point()), false);
+                self.record = Arc::new(Record::new(feature, None));
+            }
+        }
+        let is_same = label.zip(self.label).map_or(label == self.label, |(new, old)| new.looks_like(&old));
+        self.label = label;
+        !(is_same && self.is_reported)
+    }
+
     pub(super) fn refresh(&mut self, source: SourceView) -> Refresh {
+        if self.repeat.is_some() {
+            return self.refresh_repeat(source);
+        }
         let old = &self.record;
         let is_same_id = |record: &&Arc<Record>| Arc::ptr_eq(record, old) || record.feature.id() == old.feature.id();
         let in_place = source.records.get(self.slot).filter(is_same_id).map(|record| (self.slot, record));
@@ -87,6 +135,9 @@ impl ScreenFeature {
         let Some((slot, record)) = in_place.or_else(|| source.records.find(old.feature.id())) else {
             return Refresh::Deleted;
         };
+        if source.settings.placement_of(&record.feature) != Placement::Point {
+            return Refresh::Deleted;
+        }
         let is_same = Arc::ptr_eq(record, old) || record.feature == old.feature;
         if is_same && self.from_source == FromSource::of(&record.feature, source.settings) {
             (self.slot, self.record) = (slot, record.clone());
@@ -132,11 +183,17 @@ impl ScreenFeature {
         let size = feature.size().unwrap_or_default();
         let numbers =
             [self.points[0].x, self.points[0].y, size.width, size.height, feature.weight(), feature.tier().into()];
-        foldhash::quality::FixedState::default().hash_one(numbers.map(f64::to_bits))
+        let length = self.repeat.as_ref().map(|repeat| repeat.joined.length.to_bits());
+        foldhash::quality::FixedState::default().hash_one((numbers.map(f64::to_bits), length))
     }
 
+    /// Whether the engine has a record of it whether or not it is drawn.
     pub fn is_own(&self) -> bool {
-        self.source == 0
+        self.source == 0 && self.repeat.is_none()
+    }
+
+    pub fn is_repeat(&self) -> bool {
+        self.repeat.is_some()
     }
 
     /// Its id on the screen.

@@ -53,6 +53,10 @@ impl Frame {
         feature.label.is_some() && self.time < feature.since.saturating_add(self.layer.rules.settings.rest_millis())
     }
 
+    fn velocity(&self, own: &Candidate) -> Point {
+        self.features[own.slot as usize].velocity(own.variant.anchor)
+    }
+
     fn looks_ahead(&self, own: &Candidate) -> bool {
         self.is_moving && own.margins.foresight > 0.0
     }
@@ -63,12 +67,12 @@ impl Frame {
 
     /// Visits where another feature stands now and, if that is elsewhere, where it will: each as a shift.
     #[inline]
-    fn positions(&self, own: &Candidate, other: Slot, mut visit: impl FnMut(Point) -> Flow) -> Flow {
+    fn positions(&self, own: &Candidate, (other, anchor): Key, mut visit: impl FnMut(Point) -> Flow) -> Flow {
         visit(Point::default())?;
         if !self.looks_ahead(own) {
             return Continue(());
         }
-        let [own_velocity, velocity] = [own.slot, other].map(|slot| self.features[slot as usize].velocity);
+        let (own_velocity, velocity) = (self.velocity(own), self.features[other as usize].velocity(anchor));
         let Point { x, y } = velocity.minus(own_velocity).times(own.margins.foresight);
         visit(Point::new(x.clamp(-FARTHEST_DRIFT, FARTHEST_DRIFT), y.clamp(-FARTHEST_DRIFT, FARTHEST_DRIFT)))
     }
@@ -86,7 +90,7 @@ impl LabelSpace for Frame {
     fn area(&self, own: &Candidate) -> Option<Rect> {
         let Margins { hysteresis, foresight } = own.margins;
         let now = self.view.area.grown(-hysteresis, -hysteresis);
-        Some(now.intersection(&now.shifted(self.features[own.slot as usize].velocity.times(-foresight))))
+        Some(now.intersection(&now.shifted(self.velocity(own).times(-foresight))))
     }
 
     fn terrains<'a>(&'a self, _: &Candidate, visit: &mut dyn FnMut(TerrainView<'a>)) {
@@ -101,11 +105,11 @@ impl LabelSpace for Frame {
         self.layer.near(
             Standing::Shown,
             &Influence::of_ground(self.search_area(own, area)),
-            |(slot, _), site: &'a Site, _| {
+            |key @ (slot, _), site: &'a Site, _| {
                 let Some(bounds) = site.place.map(|place| site.bounds(place.variant, &place.shape)) else {
                     return Continue(());
                 };
-                self.positions(own, slot, |shift| {
+                self.positions(own, key, |shift| {
                     if bounds.shifted(shift).meets(area) { visit(slot, site, shift) } else { Continue(()) }
                 })
             },
@@ -114,7 +118,7 @@ impl LabelSpace for Frame {
 
     fn marks_near<'a>(&'a self, own: &Candidate, area: &Rect, visit: Visit<'_, 'a, Key>) -> Flow {
         self.layer.marks_near((own.site, own.variant.anchor), &self.search_area(own, area), 1.0, |key, owner, _| {
-            self.positions(own, key.0, |shift| visit(key, owner, shift))
+            self.positions(own, key, |shift| visit(key, owner, shift))
         })
     }
 

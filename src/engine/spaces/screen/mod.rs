@@ -12,6 +12,7 @@ mod camera;
 mod feature;
 mod frame;
 mod quadtree;
+mod repeat;
 mod source_index;
 
 use std::sync::{Arc, atomic::AtomicBool};
@@ -27,7 +28,7 @@ use crate::engine::{
     label::{Rules, Site},
     repair::{Disturbance, Draft, Notes, repair},
 };
-use crate::model::{Label, Obstacles, Records, Settings, Slot};
+use crate::model::{Label, Obstacles, Placement, Records, Settings, Slot};
 
 /// The milliseconds between reviews while the camera moves.
 const REVIEW_TIME: u64 = 300;
@@ -64,6 +65,16 @@ pub(in crate::engine) struct State {
     /// When a frame would have something to do although nothing else has changed.
     pub due: Option<u64>,
     pub omitted_symbols: u64,
+}
+
+/// A frame that was made to explain one feature.
+pub(in crate::engine) struct Inspection {
+    pub frame: Frame,
+    /// Its slot there, if it is in view. For a line or an area that is its first label's, if that fits anywhere.
+    pub slot: Option<Slot>,
+    pub is_resting: bool,
+    /// Whether it is labelled as a line or an area.
+    pub has_geometry: bool,
 }
 
 #[derive(Debug)]
@@ -185,9 +196,8 @@ impl Screen {
         (outcome.changes, outcome.work)
     }
 
-    /// The last frame again, with one more feature on it. Returns that feature's slot there, if it is in view, and whether
-    /// its label is resting. Unset if there is no such feature.
-    pub fn frame_with(&self, records: &Records, source: usize, id: &str) -> Option<(Frame, Option<Slot>, bool)> {
+    /// The last frame again, with one more feature on it. Unset if there is no such feature.
+    pub fn frame_with(&self, records: &Records, source: usize, id: &str) -> Option<Inspection> {
         let state = &self.state;
         let mut builder =
             FrameBuilder::new(&state.rules, &state.camera, state.time, state.memory.clone(), state.drawn.clone());
@@ -195,12 +205,20 @@ impl Screen {
         self.read(records, |number, view| {
             builder.take_drawn(number, view, view.index.version);
             if let Some((slot, _)) = view.records.find(id).filter(|_| number == source) {
-                found = Some(builder.take_one(source, view, slot));
+                let joined = view
+                    .index
+                    .joined
+                    .of(slot)
+                    .filter(|joined| view.settings.placement_of(&joined.owner) != Placement::Point);
+                found = Some(match joined {
+                    Some(joined) => (builder.take_repeat(source, view, joined, 0), true),
+                    None => (builder.take_one(source, view, slot), false),
+                });
             }
         });
         builder.carry(&mut Notes::default(), &AtomicBool::new(false), &mut Disturbance::default());
-        let slot = found?;
+        let (slot, has_geometry) = found?;
         let is_resting = slot.is_some_and(|slot| builder.is_resting(builder.frame.features[slot as usize].identity));
-        Some((builder.frame, slot, is_resting))
+        Some(Inspection { frame: builder.frame, slot, is_resting, has_geometry })
     }
 }

@@ -1,0 +1,113 @@
+//! The stations along a line, for names that follow it and for shields.
+
+use super::{Layout, Station, Wanted};
+use crate::engine::label::{
+    curve::Curve,
+    steps::{Step, ZOOM},
+};
+use crate::geometry::{Polyline, Size, Span};
+use crate::model::Placement;
+
+/// Stations are this many heights of the text apart, unless that would make more than so many for a line's first name and
+/// for each other. More find a name room more often, and take as much longer.
+const DISTANCE: f64 = 0.4;
+const MOST_FOR_FIRST: f64 = 48.0;
+const MOST_FOR_OTHERS: f64 = 12.0;
+/// A name may turn by 35 degrees from one of its heights to the next. These leave room for what happens between the zooms
+/// that are tried, and on a screen for the camera's next steps.
+const BEND: f64 = 33.0_f64.to_radians();
+const CAUTIOUS_BEND: f64 = 27.0_f64.to_radians();
+/// How far a name may reach past an end of its line, in heights of the text. It may be a half.
+const OVERHANG: f64 = 0.48;
+const CAUTIOUS_OVERHANG: f64 = 0.2;
+/// From end to end, a name spans at least this share of its length. That is a quarter of a circle, so it never folds.
+const LEAST_SPAN: f64 = 0.9;
+/// Bends are tried this far apart in zoom, and so far beyond the highest.
+const ZOOM_STRIDE: Step = ZOOM / 6;
+const ZOOMS_BEYOND: i32 = 4;
+/// The shares of its weight that a label loses at a turn of a radian or more, and at the end of its stretch.
+const TURN_COST: f64 = 0.12;
+const END_COST: f64 = 0.05;
+/// A shield keeps this many of its heights of line between its corners and a junction.
+const JUNCTION_DISTANCE: f64 = 1.0;
+
+pub(super) fn stations(layout: &Layout, parts: &[(usize, Span)], is_first: bool, wanted: Wanted) -> Vec<Station> {
+    let most = if is_first { MOST_FOR_FIRST } else { MOST_FOR_OTHERS };
+    let narrowest = wanted.sizes.iter().map(|size| size.width - size.height).fold(f64::INFINITY, f64::min);
+    // No name has its middle so near to an end.
+    let usable = |&(number, span): &(usize, Span)| {
+        Span::new(span.lo.max(narrowest / 2.0), span.hi.min(layout.lines[number].length() - narrowest / 2.0))
+    };
+    let total: f64 = parts.iter().map(|part| usable(part).length().max(0.0)).sum();
+    let step = (DISTANCE * wanted.sizes[0].height).max(total / most);
+    let mut stations = Vec::new();
+    for (part, span) in parts.iter().map(|part| (*part, usable(part))).filter(|(_, span)| span.length() >= 0.0) {
+        let count = (span.length() / 2.0 / step) as i32;
+        let distances = (-count..=count).map(|k| span.lo.midpoint(span.hi) + f64::from(k) * step);
+        stations.extend(distances.filter_map(|distance| station(layout, part, distance, wanted)));
+    }
+    // A line of very many parts has a station on each.
+    stations.sort_by(|a, b| b.share.total_cmp(&a.share));
+    stations.truncate(2 * most as usize);
+    stations
+}
+
+/// Unset if no text fits there.
+pub(super) fn station(layout: &Layout, (number, own): (usize, Span), distance: f64, wanted: Wanted) -> Option<Station> {
+    let (line, is_shield) = (&layout.lines[number], layout.placement == Placement::Shield);
+    let location = line.at(distance);
+    let fits_from = |&size: &Size| match is_shield {
+        true => {
+            let radius = size.width.hypot(size.height) / 2.0;
+            let junction = layout.junctions.iter().map(|at| at.distance(location)).fold(f64::INFINITY, f64::min);
+            let end = distance.min(line.length() - distance);
+            wanted.first_step((radius / end).max((radius + JUNCTION_DISTANCE * size.height) / junction))
+        }
+        false => name_fits_from(line, distance, size, wanted),
+    };
+    let fits_from: smallvec::SmallVec<_> = wanted.sizes.iter().map(fits_from).collect();
+    let reaches = wanted
+        .sizes
+        .iter()
+        .zip(&fits_from)
+        .filter_map(|(size, from)| Some(size.width / 2.0 / wanted.steps.scale((*from)?)));
+    let reach = reaches.reduce(f64::max)?;
+    let turning = if is_shield { 0.0 } else { line.turning(Span::new(distance - reach, distance + reach)) };
+    let off_middle = (2.0 * (distance - own.lo.midpoint(own.hi)) / own.length()).abs().min(1.0);
+    // Of two lines of one street, the longer is the better.
+    let longest = layout.lines.iter().take(64).map(|other| other.length()).fold(line.length(), f64::max);
+    let off_middle = 1.0 - (1.0 - off_middle) * line.length() / longest;
+    Some(Station {
+        location,
+        share: 1.0 - TURN_COST * turning.min(1.0) - END_COST * off_middle,
+        fits_from,
+        curve: (!is_shield).then(|| Curve::new(line.clone(), distance, reach)),
+    })
+}
+
+/// The step from which a name has enough of the line around it, and that is straight enough, at every higher zoom too.
+fn name_fits_from(line: &Polyline, middle: f64, Size { width, height }: Size, wanted: Wanted) -> Option<Step> {
+    let (overhang, bend) = if wanted.is_cautious { (CAUTIOUS_OVERHANG, CAUTIOUS_BEND) } else { (OVERHANG, BEND) };
+    let room = middle.min(line.length() - middle).max(f64::MIN_POSITIVE);
+    let (steps, earliest) = (wanted.steps, wanted.first_step((width / 2.0 - overhang * height) / room)?);
+    let span_at = |scale: f64| Span::new(middle - width / 2.0 / scale, middle + width / 2.0 / scale);
+    if line.turning(span_at(steps.scale(earliest))) <= bend {
+        return Some(earliest);
+    }
+    // The contract divides the text, less half a height at each end, into equal parts about as long as it is high.
+    let part = (width - height).max(height) / ((width - height) / height).round().max(1.0);
+    let fits = |scale: f64| {
+        let span = span_at(scale);
+        line.at(span.lo).distance(line.at(span.hi)) >= LEAST_SPAN * span.length()
+            && line.bends_gently(span, part / scale, bend)
+    };
+    let mut beyond = (0..=ZOOMS_BEYOND * 6).map(|sixths| (f64::from(sixths) / 6.0).exp2());
+    if !fits(1.0) || (steps.is_range && !beyond.all(fits)) {
+        return None;
+    }
+    let mut from = steps.max;
+    while from > earliest && fits(steps.scale(from.saturating_sub(ZOOM_STRIDE).max(earliest))) {
+        from = from.saturating_sub(ZOOM_STRIDE).max(earliest);
+    }
+    Some(from.next_multiple_of(steps.stride))
+}

@@ -1,0 +1,137 @@
+//! A line that is measured along its length, as a name that follows it is.
+
+use std::ops::Range;
+
+use super::{Edge, Point, Span};
+
+/// A stretch whose chord is shorter than this share of it zigzags, whatever the angles between the chords are.
+const LEAST_CHORD: f64 = 0.93;
+
+/// Before its start and after its end, it runs straight on.
+#[derive(Debug)]
+pub(crate) struct Polyline {
+    /// At least two, and none the same as the one before.
+    vertices: Vec<Point>,
+    /// From the start to each vertex.
+    distances: Vec<f64>,
+    /// For each edge, the sum of the angles by which the line has turned before it, to either side.
+    turns: Vec<f64>,
+}
+
+/// In radians, from 0 to π.
+fn angle_between(a: Point, b: Point) -> f64 {
+    (a.x * b.y - a.y * b.x).atan2(a.x * b.x + a.y * b.y).abs()
+}
+
+impl Polyline {
+    /// Unset if the line has no length.
+    pub fn new(mut vertices: Vec<Point>) -> Option<Self> {
+        vertices.dedup();
+        let (mut distances, mut turns) = (vec![0.0], vec![0.0]);
+        for (k, ends) in vertices.windows(2).enumerate() {
+            distances.push(distances[k] + ends[0].distance(ends[1]));
+        }
+        for (k, corner) in vertices.windows(3).enumerate() {
+            turns.push(turns[k] + angle_between(corner[1].minus(corner[0]), corner[2].minus(corner[1])));
+        }
+        (vertices.len() >= 2).then_some(Self { vertices, distances, turns })
+    }
+
+    pub fn length(&self) -> f64 {
+        self.distances[self.distances.len() - 1]
+    }
+
+    pub fn whole(&self) -> Span {
+        Span::new(0.0, self.length())
+    }
+
+    pub fn edges(&self) -> impl Iterator<Item = Edge> {
+        self.vertices.windows(2).map(|ends| Edge { from: ends[0], to: ends[1], radius: 0.0 })
+    }
+
+    fn edge_at(&self, distance: f64) -> usize {
+        self.distances.partition_point(|&other| other <= distance).clamp(1, self.vertices.len() - 1) - 1
+    }
+
+    fn on_edge(&self, edge: usize, distance: f64) -> Point {
+        let length = (self.distances[edge + 1] - self.distances[edge]).max(f64::MIN_POSITIVE);
+        let along = self.vertices[edge + 1].minus(self.vertices[edge]);
+        self.vertices[edge].plus(along.times((distance - self.distances[edge]) / length))
+    }
+
+    /// The point that lies so far from the start.
+    pub fn at(&self, distance: f64) -> Point {
+        self.on_edge(self.edge_at(distance), distance)
+    }
+
+    fn inner_vertices(&self, span: Span) -> Range<usize> {
+        self.edge_at(span.lo) + 1..self.edge_at(span.hi) + 1
+    }
+
+    /// The ends of a stretch, and the vertices between them.
+    pub fn part(&self, span: Span) -> impl DoubleEndedIterator<Item = Point> {
+        let inner = self.inner_vertices(span);
+        let (first, last) = (self.on_edge(inner.start - 1, span.lo), self.on_edge(inner.end - 1, span.hi));
+        [first].into_iter().chain(self.vertices[inner].iter().copied()).chain([last])
+    }
+
+    /// Of the edges that a stretch lies on, the place that is nearest to a point: how far along it is, and how far off.
+    pub fn nearest(&self, point: Point, span: Span) -> (f64, f64) {
+        let on_edge = |edge: usize| {
+            let (along, apart) = (self.vertices[edge + 1].minus(self.vertices[edge]), point.minus(self.vertices[edge]));
+            let length = (self.distances[edge + 1] - self.distances[edge]).max(f64::MIN_POSITIVE);
+            let distance = self.distances[edge] + ((apart.x * along.x + apart.y * along.y) / length).clamp(0.0, length);
+            (distance, self.on_edge(edge, distance).distance(point))
+        };
+        let places = (self.edge_at(span.lo)..=self.edge_at(span.hi)).map(on_edge);
+        places.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0.0, f64::INFINITY))
+    }
+
+    /// The sum of the angles by which a stretch turns, in radians.
+    pub fn turning(&self, span: Span) -> f64 {
+        self.turns[self.edge_at(span.hi)] - self.turns[self.edge_at(span.lo)]
+    }
+
+    /// Whether a stretch turns by at most `limit` from any part of length `step` to the next, wherever those begin.
+    pub fn bends_gently(&self, span: Span, step: f64, limit: f64) -> bool {
+        if self.turning(span) <= limit {
+            return true;
+        }
+        let step = step.min(span.length() / 2.0);
+        let is_gentle_at = |distance: f64| {
+            let distance = distance.max(span.lo + step).min(span.hi - step);
+            let middle = self.at(distance);
+            let (before, after) = (middle.minus(self.at(distance - step)), self.at(distance + step).minus(middle));
+            let is_taut = |chord: Point| chord.distance(Point::default()) >= LEAST_CHORD * step;
+            is_taut(before) && is_taut(after) && angle_between(before, after) <= limit
+        };
+        // The angle is greatest where the middle or an end of the two parts passes a vertex.
+        let corners = &self.distances[self.inner_vertices(span)];
+        [0.0, -step, step].into_iter().all(|shift| corners.iter().all(|corner| is_gentle_at(corner + shift)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn corner(degrees: f64) -> Polyline {
+        let (sin, cos) = degrees.to_radians().sin_cos();
+        Polyline::new(vec![Point::new(-50.0, 0.0), Point::new(0.0, 0.0), Point::new(50.0 * cos, 50.0 * sin)]).unwrap()
+    }
+
+    #[test]
+    fn it_runs_straight_on_past_its_ends() {
+        assert_eq!(corner(90.0).at(-10.0), Point::new(-60.0, 0.0));
+        assert!(corner(90.0).at(110.0).distance(Point::new(0.0, 60.0)) < 1e-9);
+    }
+
+    #[test]
+    fn a_corner_counts_in_full_wherever_it_lies_in_a_stretch() {
+        for start in 0..20 {
+            let span = Span::new(start.into(), f64::from(start) + 70.0);
+            assert!(corner(34.0).bends_gently(span, 14.0, 35_f64.to_radians()));
+            assert!(!corner(36.0).bends_gently(span, 14.0, 35_f64.to_radians()));
+        }
+    }
+}

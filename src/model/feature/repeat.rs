@@ -1,0 +1,71 @@
+//! A line may have many labels, and a record has one. So the engine makes a *repeat* for each label of a line or an area:
+//! a point feature at the label's middle, with the text and the style of the line.
+
+use std::sync::Arc;
+
+use smol_str::format_smolstr;
+
+use super::{Feature, Id};
+use crate::geometry::Point;
+use crate::model::{Marker, Offset, Positions};
+
+/// In the id of a repeat, it stands between that of the feature and the number. It is ASCII's unit separator.
+pub(crate) const SEPARATOR: char = '\u{1f}';
+
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Repeat {
+    pub number: u32,
+    pub path: Arc<[Point]>,
+}
+
+pub(crate) fn repeat_id(id: &str, number: u32) -> Id {
+    format_smolstr!("{id}{SEPARATOR}{number}")
+}
+
+/// The id of the feature, given that of one of its labels.
+pub(crate) fn feature_id(label_id: &str) -> &str {
+    label_id.rsplit_once(SEPARATOR).filter(|(_, number)| number.parse::<u32>().is_ok()).map_or(label_id, |(id, _)| id)
+}
+
+impl Feature {
+    /// What each repeat of a line or an area has of it.
+    pub(crate) fn repeated(&self, number: u32, share: f64) -> Self {
+        thread_local!(static CENTRED: Positions = [Offset::CENTER].into_iter().collect());
+        self.clone()
+            .detail(|details| &mut details.geometry, None)
+            .with_more_anchors(Vec::new())
+            .with_positions(CENTRED.with(Positions::clone))
+            .with_marker(Marker::with_label(0.0))
+            .with_time_to_live(None)
+            .with_weight(self.weight * share)
+            .into_repeat(number, [].into())
+    }
+
+    /// Makes a feature that has the id of a line into one of the line's repeats.
+    pub(crate) fn into_repeat(self, number: u32, path: Arc<[Point]>) -> Self {
+        let id = repeat_id(&self.id, number);
+        self.with_id(id).detail(|details| &mut details.repeat, Some(Box::new(Repeat { number, path })))
+    }
+
+    /// The repeat with its label in another place.
+    pub(crate) fn along(self, middle: Point, path: Arc<[Point]>) -> Self {
+        let repeat = self.repeat().map(|number| Box::new(Repeat { number, path }));
+        self.at(middle).detail(|details| &mut details.repeat, repeat)
+    }
+
+    /// If it stands for one label of a line or an area, the number that tells that from the others. The first name has 0.
+    pub fn repeat(&self) -> Option<u32> {
+        Some(self.details.as_ref()?.repeat.as_ref()?.number)
+    }
+
+    /// For one label of a line or an area, the id of that. For any other feature, its own.
+    pub fn owner_id(&self) -> &str {
+        if self.repeat().is_some() { feature_id(&self.id) } else { &self.id }
+    }
+
+    /// For a name along a line, the stretch of the line around it. The feature's point is one of its vertices.
+    pub fn path(&self) -> &[Point] {
+        self.details.as_ref().and_then(|details| details.repeat.as_ref()).map_or(&[], |repeat| &repeat.path)
+    }
+}
