@@ -54,9 +54,10 @@ mod wire;
 pub use engine::Engine;
 pub use geometry::{Point, Rect, Size, mercator};
 pub use model::{
-    Appearance, Batch, Blocker, Camera, Change, Delta, Departure, Edit, Effort, Explanation, Feature, Geometry,
-    Guarantee, Id, Ignores, Inset, Invalid, Label, MAX_ZOOM, Marker, Model, Obstacle, Offset, Outcome, Pin, Placement,
-    Position, Positions, Preset, Properties, Record, Refusal, ScreenCamera, Segment, Settings, Shape, ShortText,
-    SizeByWeight, Solver, SolverOptions, Space, Style, Styles, Totals, UnusedSetting, Value, Viewport,
+    Appearance, Batch, Blocker, Callout, Camera, Change, Delta, Departure, Edit, Effort, Explanation, Feature, Filter,
+    Geometry, Guarantee, Id, Ignores, Inset, Invalid, Label, MAX_ZOOM, Marker, Model, Obstacle, Offset, Outcome,
+    Override, Piles, Pin, Placement, Position, Positions, Preset, Properties, Record, Refusal, ScreenCamera, Segment,
+    Settings, Shape, ShortText, SizeByWeight, Solver, SolverOptions, Space, Style, Styles, Totals, UnusedSetting,
+    Value, View, Viewport,
 };
 pub use text::{Fonts, NotAFont};

@@ -7,7 +7,7 @@ use std::{
 use anyhow::{Context, Result, anyhow, ensure};
 
 use super::{
-    flags::{self, Connection, FontFiles, Input, SettingFlags, Sink, Source},
+    flags::{self, Connection, FontFiles, Input, SettingFlags, Sink, Source, ViewFlags},
     load,
     report::{self, count},
 };
@@ -17,9 +17,12 @@ use crate::formats::{
     write::{Changes, Film},
 };
 use crate::geometry::{Point, Size};
-use crate::model::{Batch, Camera, Edit, Feature, Inset, MAX_ZOOM, ScreenCamera, Settings, Space};
+use crate::model::{Batch, Camera, Edit, Feature, Inset, MAX_ZOOM, Marker, ScreenCamera, Settings, Space};
 use crate::server::Config;
 use crate::text::Fonts;
+
+/// In pixels. Piles are of markers that are always drawn, and this is theirs unless a flag says.
+const PILE_MARKER: f64 = 8.0;
 
 #[derive(clap::Args)]
 pub(super) struct Drive {
@@ -34,6 +37,15 @@ pub(super) struct Drive {
     /// The pixels along each edge that labels stay out of
     #[arg(long, value_name = "TOP,RIGHT,BOTTOM,LEFT", value_parser = inset, default_value = "0,0,0,0")]
     inset: Inset,
+    /// MapLibre's padding, which shifts the centre: a large one at the top puts the car low [default: the inset]
+    #[arg(long, value_name = "TOP,RIGHT,BOTTOM,LEFT", value_parser = inset)]
+    camera_padding: Option<Inset>,
+    /// How far the camera is turned about its line of sight
+    #[arg(long, value_name = "DEGREES", default_value_t = 0.0, allow_negative_numbers = true)]
+    roll: f64,
+    /// The angle that the screen's height spans [default: 36.87]
+    #[arg(long, value_name = "DEGREES")]
+    field_of_view: Option<f64>,
     /// The most labels on the screen
     #[arg(long, value_name = "N")]
     max_labels: Option<u32>,
@@ -52,6 +64,8 @@ pub(super) struct Drive {
     connection: Connection,
     #[command(flatten)]
     settings: SettingFlags,
+    #[command(flatten)]
+    view: ViewFlags,
     #[command(flatten)]
     input: Input,
 }
@@ -109,7 +123,13 @@ impl Drive {
     }
 
     fn read_track(&self) -> Result<Vec<Pose>> {
-        let screen = ScreenCamera { inset: self.inset, ..ScreenCamera::new(Point::default(), 0.0, self.screen) };
+        let screen = ScreenCamera {
+            inset: self.inset,
+            padding: self.camera_padding,
+            roll: self.roll,
+            field_of_view: self.field_of_view,
+            ..ScreenCamera::new(Point::default(), 0.0, self.screen)
+        };
         screen.check().map_err(|fault| anyhow!("the screen's {fault}"))?;
         let mut track =
             read_track(flags::read(&self.track)?, screen).with_context(|| self.track.display().to_string())?;
@@ -131,15 +151,28 @@ impl Drive {
     ) -> Result<(Session, Settings, Vec<Feature>)> {
         let space = Space::Camera(Camera::new(first.camera.zoom.clamp(0.0, MAX_ZOOM.into()), 0.0));
         let geographic = Settings { space, ..Settings::default() };
-        let Source { name: file, settings, features, lines, .. } =
+        let Source { name: file, mut settings, features, lines, .. } =
             self.input.map(&self.file, &self.settings, Some(&geographic), fonts)?;
+        let (piles, views) =
+            (self.view.piles(), self.view.view()?.map(|view| (name.into(), view.into())).into_iter().collect());
+        if piles.is_some() && !settings.marker.is_some_and(Marker::is_always_drawn) {
+            settings.marker = Some(Marker::always(settings.marker.map_or(PILE_MARKER, |marker| marker.size)));
+        }
         let (places, lifetime) = (client.session(name), Lifetime::Ephemeral(Some(Duration::from_secs(60))));
         // Nobody looks at the labels of the source itself.
         places.create(&Settings { source_only: true, ..settings.clone() }, lifetime).await?;
         let geometries = features.iter().filter(|feature| feature.geometry().is_some()).cloned().collect();
         load::send(&places, self.input.obstacles(&settings)?, features, &file, &lines).await?;
         let (screen, space) = (client.session(&format!("screen/{name}")), Space::Screen(first.camera));
-        let settings = Settings { space, sources: vec![name.into()], max_labels: self.max_labels, ..settings };
+        let settings = Settings {
+            space,
+            sources: vec![name.into()],
+            max_labels: self.max_labels,
+            views,
+            piles,
+            nearness: self.view.nearness,
+            ..settings
+        };
         self.settings.warn_of_unused(&settings);
         screen.create(&settings, lifetime).await?;
         Ok((screen, settings, geometries))

@@ -53,13 +53,16 @@ impl Explain {
     }
 
     pub async fn run(self) -> Result<()> {
-        let (Explanation { shown, positions }, mut out) = (self.ask().await?, std::io::stdout());
-        let reason = if positions.is_empty() && !shown {
+        let (Explanation { shown, positions, members }, mut out) = (self.ask().await?, std::io::stdout());
+        let reason = if positions.is_empty() && !shown && members.is_empty() {
             ": it has neither size nor text, or is below its lowest zoom"
         } else {
             ""
         };
         writeln!(out, "{:?} is {}{reason}", self.id, if shown { "shown" } else { "hidden" })?;
+        if !members.is_empty() {
+            writeln!(out, "  it is in a pile of {}: {members:?}", members.len())?;
+        }
         for Position { anchor, text, segment, blockers } in positions {
             let place = if segment.from == segment.to {
                 segment.from.to_string()

@@ -7,10 +7,11 @@ use std::{
 
 use anyhow::{Context, Result, bail};
 use bytesize::ByteSize;
+use futures_util::{Stream, StreamExt, stream};
 use tracing_subscriber::EnvFilter;
 
 use super::flags::{FontFiles, read, seconds};
-use crate::server::{Cluster, Config, Limits, Server, Storage, Tls};
+use crate::server::{Cluster, Config, Limits, Server, Storage, Tls, Tokens};
 
 #[derive(clap::Args)]
 pub(super) struct Serve {
@@ -52,10 +53,11 @@ pub(super) struct Serve {
     limits: Limits,
 }
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Security")]
 struct Security {
-    /// A file of bearer tokens, each line `TOKEN read|write [SESSION_PREFIX]`
+    /// A file of bearer tokens, each line `TOKEN read|write [SESSION_PREFIX] [read|write SESSION_PREFIX]...`. SIGHUP has
+    /// it and the certificates read again
     #[arg(long, value_name = "FILE")]
     tokens: Option<PathBuf>,
     /// The daemon's certificate chain, as PEM; turns TLS on
@@ -146,12 +148,18 @@ impl Serve {
             crate::engine::threads::pool_of(threads.get()).build_global()?;
         }
         let mut stop = std::pin::pin!(stop_signal()?);
+        let (security, mut hangups) = (self.security.clone(), std::pin::pin!(hangups()?));
         let server = tokio::select! {
             server = Server::start(self.config()?) => server?,
             () = &mut stop => return Ok(()),
         };
         announce(&server)?;
-        stop.await;
+        loop {
+            tokio::select! {
+                () = &mut stop => break,
+                Some(()) = hangups.next() => security.reload(&server),
+            }
+        }
         tracing::info!("stopping");
         server.stop().await;
         Ok(())
@@ -169,10 +177,7 @@ impl Serve {
             }
             _ => bail!("give only one of --data, --memory and --postgres"),
         };
-        let (client_authority, peer_authority) = (file(&security.tls_client_ca)?, file(&security.tls_ca)?);
-        let identity = file(&security.tls_cert)?.zip(file(&security.tls_key)?);
-        let tokens =
-            |path: PathBuf| String::from_utf8_lossy(&read(&path)?).parse().with_context(|| path.display().to_string());
+
         Ok(Config {
             listen: self.listen,
             storage,
@@ -183,8 +188,9 @@ impl Serve {
                 .and_then(MaxMemory::bytes)
                 .map(|bytes| usize::try_from(bytes).unwrap_or(usize::MAX)),
             threads: self.threads,
-            tls: identity.map(|(certificate, key)| Tls { certificate, key, client_authority, peer_authority }),
-            tokens: security.tokens.map(tokens).transpose()?,
+            tls: security.tls()?,
+            tokens: security.tokens()?,
+
             insecure: security.insecure,
             allowed_origins: security.allow_origin,
             allowed_hosts: security.allow_host,
@@ -192,6 +198,45 @@ impl Serve {
             shutdown_time: self.shutdown_time,
         })
     }
+}
+
+impl Security {
+    fn tokens(&self) -> Result<Option<Tokens>> {
+        let parse =
+            |path: &PathBuf| String::from_utf8_lossy(&read(path)?).parse().with_context(|| path.display().to_string());
+        self.tokens.as_ref().map(parse).transpose()
+    }
+
+    fn tls(&self) -> Result<Option<Tls>> {
+        let file = |path: &Option<PathBuf>| path.as_deref().map(read).transpose();
+        let (client_authority, peer_authority) = (file(&self.tls_client_ca)?, file(&self.tls_ca)?);
+        let identity = file(&self.tls_cert)?.zip(file(&self.tls_key)?);
+        Ok(identity.map(|(certificate, key)| Tls { certificate, key, client_authority, peer_authority }))
+    }
+
+    /// Reads the files again. What is broken is logged, and stays as it was.
+    fn reload(&self, server: &Server) {
+        let tokens = self.tokens().map(|tokens| tokens.map(|tokens| server.set_tokens(&tokens)));
+        let tls = self.tls().and_then(|tls| Ok(tls.map(|tls| server.set_tls(&tls)).transpose()?));
+        for (what, outcome) in [("tokens", tokens), ("certificates", tls)] {
+            match outcome {
+                Ok(Some(())) => tracing::info!("the {what} were read again"),
+                Ok(None) => {}
+                Err(error) => tracing::error!("the old {what} are kept: {error:#}"),
+            }
+        }
+    }
+}
+
+#[cfg(unix)]
+fn hangups() -> std::io::Result<impl Stream<Item = ()>> {
+    let mut signal = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?;
+    Ok(stream::poll_fn(move |context| signal.poll_recv(context)))
+}
+
+#[cfg(not(unix))]
+fn hangups() -> std::io::Result<impl Stream<Item = ()>> {
+    Ok(stream::pending())
 }
 
 pub(super) fn announce(server: &Server) -> std::io::Result<()> {

@@ -104,6 +104,9 @@ fn label(record: &Record) -> Json {
         json["min_zoom"] = label.min_zoom.into();
         json["from_zoom"] = label.from_zoom().into();
         json["text"] = record.drawn_text().into();
+        if let Some(count) = record.feature().count() {
+            json["count"] = count.into();
+        }
         if let Some(repeat) = record.feature().repeat() {
             json["feature_id"] = record.feature().owner_id().into();
             json["repeat"] = repeat.into();

@@ -36,7 +36,11 @@ impl Engine {
             positions(space, repeats.first().map_or(slot, |first| first.0), step, &|slot| self.id_of(slot), |_| true);
         let is_drawn =
             record.feature.lowest_zoom().is_none_or(|lowest| lowest <= zoom.min(self.settings.space.zoom(MAX_ZOOM)));
-        Some(Explanation { shown, positions: or_unfit(positions, !repeats.is_empty() && is_drawn) })
+        Some(Explanation {
+            shown,
+            positions: or_unfit(positions, !repeats.is_empty() && is_drawn),
+            members: Vec::new(),
+        })
     }
 
     /// The same for any feature of a screen or of its sources.
@@ -46,15 +50,15 @@ impl Engine {
             Some((name, own_id)) => (settings.sources.iter().position(|source| source == name)? + 1, own_id),
             None => (0, id),
         };
-        let Inspection { frame, slot, is_resting, has_geometry } =
+        let Inspection { frame, slot, is_resting, has_geometry, members } =
             self.screen.as_ref()?.frame_with(&self.records, source, own_id)?;
         let Some(slot) = slot else {
-            return Some(Explanation { shown: false, positions: or_unfit(Vec::new(), has_geometry) });
+            return Some(Explanation { shown: false, positions: or_unfit(Vec::new(), has_geometry), members });
         };
         let (layer, shown) = (frame.layer(), frame.features[slot as usize].label.is_some());
         let name_of = |other: Slot| match &frame.features[other as usize] {
-            other if other.is_repeat() => feature_id(&other.id(settings)).into(),
-            other => other.id(settings),
+            other if other.is_repeat() => feature_id(&other.id()).into(),
+            other => other.id(),
         };
         let labels = layer.counts(Standing::Shown).all + layer.counts(Standing::Hidden).must_show;
         let is_capped = settings.max_labels.is_some_and(|cap| labels >= cap as usize);
@@ -63,7 +67,7 @@ impl Engine {
             position.blockers.extend(is_resting.then_some(Blocker::Rest));
             position.blockers.extend(is_capped.then_some(Blocker::Cap));
         }
-        Some(Explanation { shown, positions })
+        Some(Explanation { shown, positions, members })
     }
 
     pub(super) fn id_of(&self, slot: Slot) -> Id {

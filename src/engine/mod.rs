@@ -29,7 +29,7 @@ use repair::Notes;
 use room::LabelSpace;
 use slot_map::SlotMap;
 use spaces::Screen;
-pub(crate) use spaces::{Source, SourceIndex, SourceView};
+pub(crate) use spaces::{Measure, Source, SourceIndex, SourceView};
 
 use crate::model::{Invalid, Obstacles, Record, Records, Settings, Slot, Totals, is_borrowed};
 

@@ -6,9 +6,7 @@ use super::{
     mercator,
 };
 
-/// How far the eye is from the middle of the map, in heights of the screen.
-const EYE: f64 = 1.5;
-/// Points that are more than this many times as far away get no label. MapLibre draws the line there too.
+/// Points that are more than this many times as far from the eye as the centre get no label. MapLibre draws the line there too.
 const FARTHEST: f64 = 5.0;
 /// Lines are cut off where they are this near and this far, by the same measure.
 const CLIP: [f64; 2] = [0.01, 100.0];
@@ -23,17 +21,60 @@ pub(crate) struct Perspective {
     /// The sine and the cosine of the pitch.
     lean: f64,
     rise: f64,
+    /// How far the eye is from the centre, in pixels.
     eye: f64,
-    /// The part of the screen that counts. The centre is drawn in its middle.
+    /// The pixel at which the centre is drawn, and the direction on the screen in which the horizon runs.
+    pub middle: Point,
+    level: Point,
+    /// The part of the screen that counts, and the box around that as `unrolled` has it.
     pub area: Rect,
+    unrolled_area: Rect,
 }
 
 impl Perspective {
-    pub fn new(centre: Point, zoom: f64, [bearing, pitch]: [f64; 2], height: f64, area: Rect) -> Self {
-        let (unit, (east, north), (lean, rise)) =
-            (mercator::project(centre), bearing.to_radians().sin_cos(), pitch.to_radians().sin_cos());
-        let (centre, up) = (Point::new(unit.x.rem_euclid(1.0), unit.y), Point::new(east, north));
-        Self { centre, world: mercator::world_size(zoom), up, lean, rise, eye: EYE * height, area }
+    pub fn new(
+        centre: Point,
+        zoom: f64,
+        [bearing, pitch, roll]: [f64; 3],
+        eye: f64,
+        middle: Point,
+        area: Rect,
+    ) -> Self {
+        let [(east, north), (lean, rise), (sin, cos)] =
+            [bearing, pitch, roll].map(|degrees| degrees.to_radians().sin_cos());
+        let (unit, world) = (mercator::project(centre), mercator::world_size(zoom));
+        let (centre, up, level) =
+            (Point::new(unit.x.rem_euclid(1.0), unit.y), Point::new(east, north), Point::new(cos, sin));
+        let view = Self { centre, world, up, lean, rise, eye, middle, level, area, unrolled_area: area };
+        Self { unrolled_area: view.unrolled_box(&area), ..view }
+    }
+
+    /// A pixel as it would lie without the roll, measured from the middle.
+    fn unrolled(&self, pixel: Point) -> Point {
+        let Point { x, y } = pixel.minus(self.middle);
+        Point::new(x * self.level.x + y * self.level.y, y * self.level.x - x * self.level.y)
+    }
+
+    fn unrolled_box(&self, pixels: &Rect) -> Rect {
+        Rect::enclosing(pixels.corners().map(|corner| self.unrolled(corner).into())).unwrap_or_default()
+    }
+
+    /// The direction on the screen in which a point lies from the centre, also if it is behind the eye.
+    pub fn direction_to(&self, unit: Point) -> Point {
+        let ground = self.ground(self.nearest_copy(unit));
+        let away = self.on_screen(ground.times(1.0 / ground.distance(Point::default()).max(1.0))).minus(self.middle);
+        if away == Point::default() { Point::new(0.0, 1.0) } else { away.times(1.0 / away.distance(Point::default())) }
+    }
+
+    /// How many times as far from the eye as the centre the ground under a pixel is.
+    pub fn depth_at(&self, pixel: Point) -> f64 {
+        self.depth(self.ahead(self.unrolled(pixel).y, FARTHEST))
+    }
+
+    /// The pixels to a metre at the centre.
+    pub fn pixels_per_metre(&self) -> f64 {
+        const EQUATOR: f64 = 40_075_017.0;
+        self.world * ((self.centre.y - 0.5) * std::f64::consts::TAU).cosh() / EQUATOR
     }
 
     /// How far a point lies to the right of the centre and ahead of it, in pixels on the ground.
@@ -51,7 +92,8 @@ impl Perspective {
 
     #[inline]
     fn on_screen(&self, ground: Point) -> Point {
-        self.area.centre().plus(Point::new(ground.x, ground.y * self.rise).times(1.0 / self.depth(ground.y)))
+        let Point { x, y } = Point::new(ground.x, ground.y * self.rise).times(1.0 / self.depth(ground.y));
+        self.middle.plus(Point::new(x * self.level.x - y * self.level.y, x * self.level.y + y * self.level.x))
     }
 
     /// The copy of a point that is nearest to the centre.
@@ -102,9 +144,9 @@ impl Perspective {
 
     /// The parts of some paths that are drawn within `pixels` and may be labelled, true to `tolerance` pixels.
     pub fn project_paths(&self, paths: &[Path], are_rings: bool, pixels: &Rect, tolerance: f64) -> Vec<Vec<Point>> {
-        let [near, far] = [pixels.y0, pixels.y1].map(|y| self.ahead(y, FARTHEST));
-        let seen =
-            Rect::enclosing(pixels.corners().map(|corner| self.under(corner, FARTHEST).into())).unwrap_or_default();
+        let unrolled = self.unrolled_box(pixels);
+        let ([near, far], seen) =
+            ([unrolled.y0, unrolled.y1].map(|y| self.ahead(y, FARTHEST)), self.ground_under(&unrolled, FARTHEST));
         let finest = tolerance * self.depth(near).min(1.0).powi(2) / self.world;
         let mut lines = Vec::new();
         for path in paths {
@@ -124,36 +166,39 @@ impl Perspective {
 
     /// The most pixels that the width of the world is drawn as anywhere in view.
     pub fn largest_scale(&self) -> f64 {
-        self.world / self.depth(self.ahead(self.area.y0, FARTHEST))
+        self.world / self.depth(self.ahead(self.unrolled_area.y0, FARTHEST))
     }
 
-    /// How far ahead the ground under a row of pixels is, but no farther than at a depth.
-    fn ahead(&self, y: f64, most_depth: f64) -> f64 {
-        let above = y - self.area.centre().y;
+    /// How far ahead the ground is that is drawn so far above the middle, but no farther than at a depth.
+    fn ahead(&self, above: f64, most_depth: f64) -> f64 {
         let depth = 1.0 / (1.0 - above * self.lean / (self.rise * self.eye)).max(1.0 / most_depth);
         if depth < most_depth * 0.999 { above * depth / self.rise } else { (most_depth - 1.0) * self.eye / self.lean }
     }
 
-    fn under(&self, pixel: Point, most_depth: f64) -> Point {
-        let ahead = self.ahead(pixel.y, most_depth);
-        let across = (pixel.x - self.area.centre().x) * self.depth(ahead);
+    fn ground_under(&self, unrolled: &Rect, most_depth: f64) -> Rect {
+        Rect::enclosing(unrolled.corners().map(|corner| self.under(corner, most_depth).into())).unwrap_or_default()
+    }
+
+    fn under(&self, unrolled: Point, most_depth: f64) -> Point {
+        let ahead = self.ahead(unrolled.y, most_depth);
+        let across = unrolled.x * self.depth(ahead);
         let apart = Point::new(across * self.up.y + ahead * self.up.x, ahead * self.up.y - across * self.up.x);
         self.centre.plus(apart.times(1.0 / self.world))
     }
 
     /// The ground under a pixel. Above the horizon it is some that is far away.
     pub fn unproject(&self, pixel: Point) -> Point {
-        self.under(pixel, CLIP[1])
+        self.under(self.unrolled(pixel), CLIP[1])
     }
 
     /// A box around the ground under some pixels. It may reach past the date line.
     pub fn cover(&self, pixels: &Rect) -> Rect {
-        Rect::enclosing(pixels.corners().map(|corner| self.unproject(corner).into())).unwrap_or_default()
+        self.ground_under(&self.unrolled_box(pixels), CLIP[1])
     }
 
     /// The same for all the ground whose points may be labelled.
     pub fn footprint(&self) -> Rect {
-        Rect::enclosing(self.area.corners().map(|corner| self.under(corner, FARTHEST).into())).unwrap_or_default()
+        self.ground_under(&self.unrolled_area, FARTHEST)
     }
 
     /// About how many pixels across a square of the ground is drawn at its near edge, unless none of it is in view.
@@ -162,11 +207,12 @@ impl Perspective {
             return Some(side * self.world);
         }
         let (middle, radius) = (self.ground(self.nearest_copy(middle)), side * self.world * 0.71);
-        let [near, far] = [self.area.y0, self.area.y1].map(|y| self.ahead(y, FARTHEST));
+        let Rect { x0, y0, x1, y1 } = self.unrolled_area;
+        let [near, far] = [y0, y1].map(|y| self.ahead(y, FARTHEST));
         let (from, to) = ((middle.y - radius).max(near), (middle.y + radius).min(far));
         // The far side of a square across the date line is another copy's.
         let is_split = middle.x.hypot(middle.y) + radius > self.world / 2.0 && self.footprint().width() > 0.5;
-        if !is_split && (from > to || middle.x.abs() - radius > self.area.width() / 2.0 * self.depth(to)) {
+        if !is_split && (from > to || middle.x.abs() - radius > x1.max(-x0) * self.depth(to)) {
             return None;
         }
         let depth = self.depth(from.min(far));

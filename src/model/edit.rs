@@ -9,6 +9,8 @@ pub enum Edit {
     Upsert(Feature),
     /// Moves a feature's point, and with that its line or its area. Its further anchors stay.
     Move(Id, Point),
+    /// The same, and sets its property `heading`: the degrees clockwise from north to which an arrow points.
+    MoveHeading(Id, Point, f64),
     /// Changes a feature's weight.
     SetWeight(Id, f64),
     /// Removes a feature, if it is there.

@@ -10,6 +10,8 @@ pub struct Explanation {
     pub shown: bool,
     /// Its positions there. There are none if it has no size, or is below its lowest zoom.
     pub positions: Vec<Position>,
+    /// If a screen has put the feature in a pile, the ids of all that are in that. The first is the id of the pile's label.
+    pub members: Vec<Id>,
 }
 
 /// A fixed position or a slider, and what is in its way.

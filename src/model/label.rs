@@ -28,7 +28,11 @@ pub struct Label {
     /// For a label that must show, the step from which it has room: 0 if it always has, and [`Self::NEVER`] if it never does.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub(crate) clear_from: u16,
-    /// What the label keeps clear, on the level where it first appears. Stored, never recomputed.
+    /// Whether it stands at the edge of a screen. See [`Self::callout`].
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub(crate) is_at_edge: bool,
+    /// What the label keeps clear, on the level where it first appears. Stored, never recomputed. A screen keeps
+    /// none, and there a label at the edge has its callout in it.
     pub(crate) shape: Rect,
 }
 
@@ -37,12 +41,35 @@ impl Label {
 
     /// An ordinary one.
     pub(crate) fn new(rect: Rect, shape: Rect, offset: Offset, anchor: u32) -> Self {
-        Self { rect, offset, anchor, min_zoom: 0, head_start: 0, text: 0, has_leader: false, clear_from: 0, shape }
+        Self {
+            rect,
+            offset,
+            anchor,
+            min_zoom: 0,
+            head_start: 0,
+            text: 0,
+            has_leader: false,
+            clear_from: 0,
+            is_at_edge: false,
+            shape,
+        }
     }
 
     /// Whether it is shown only because it must be, and lies on something. In a zoom range, that may end at a higher zoom.
     pub fn is_overlapping(&self) -> bool {
         self.clear_from > 0
+    }
+
+    /// Set while it stands at the edge of a screen, because its point is out of sight. [`Self::rect`] is then measured from there.
+    pub fn callout(&self) -> Option<Callout> {
+        self.is_at_edge.then_some(Callout { pixel: Point::new(self.shape.x0, self.shape.y0), direction: self.shape.x1 })
+    }
+
+    /// The label as a screen keeps it.
+    pub(crate) fn on_screen(self, callout: Option<Callout>) -> Self {
+        let shape =
+            callout.map_or(self.rect, |Callout { pixel, direction }| Rect::new(pixel.x, pixel.y, direction, 0.0));
+        Self { is_at_edge: callout.is_some(), shape, ..self }
     }
 
     /// The zoom from which the label is shown. With continuous zoom it is a fraction, and otherwise `min_zoom`.
@@ -64,8 +91,18 @@ impl Label {
         let look = |label: &Self| {
             (label.rect, label.anchor, label.first_step(), label.text, label.has_leader, label.is_overlapping())
         };
-        look(self) == look(other)
+        look(self) == look(other) && self.callout() == other.callout()
     }
+}
+
+/// Where a label stands in for a point that is out of sight.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Callout {
+    /// From the screen's upper left corner, with y downward.
+    pub pixel: Point,
+    /// Where the point lies, in degrees clockwise from the top of the screen.
+    pub direction: f64,
 }
 
 /// A feature and its label, at one revision. The engine and its readers share records, and replace

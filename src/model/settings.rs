@@ -1,8 +1,8 @@
-use std::{fmt, str::FromStr, time::Duration};
+use std::{collections::BTreeMap, fmt, str::FromStr, sync::Arc, time::Duration};
 
 use super::{
-    Feature, Id, Invalid, Marker, Model, Offset, Placement, Positions, Space, Styles, short_text::check_share,
-    style::check_styles,
+    Feature, Id, Invalid, Marker, Model, Offset, Piles, Placement, Positions, Space, Styles, View,
+    short_text::check_share, style::check_styles,
 };
 use crate::geometry::Rect;
 
@@ -171,6 +171,18 @@ pub struct Settings {
     /// Whether the names of areas lie inside them, unless their style has a placement.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub inside_areas: bool,
+    /// What a screen changes about each of its sources, by the source's name.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub views: BTreeMap<Id, Arc<View>>,
+    /// On a tilted screen, a label that is twice as far from the eye weighs this many halvings less. At 0 distance does not count.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub nearness: f64,
+    /// Whether a screen draws symbols that cannot be told apart as one.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub piles: Option<Piles>,
+    /// Whether symbols that come with their label keep off obstacles, panels and the frame, and leader lines off panels.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub clear_symbols: bool,
 }
 
 impl Default for Settings {
@@ -208,11 +220,18 @@ impl Default for Settings {
             source_only: false,
             along_lines: false,
             inside_areas: false,
+            views: BTreeMap::new(),
+            nearness: 0.0,
+            piles: None,
+            clear_symbols: false,
         }
     }
 }
 
 impl Settings {
+    /// Of a screen. It may have as many panels.
+    pub(crate) const MOST_SOURCES: usize = 16;
+
     /// Finds the first setting that cannot be used.
     pub fn check(&self) -> Result<(), Invalid> {
         self.space.check()?;
@@ -258,24 +277,37 @@ impl Settings {
     }
 
     fn check_screen(&self) -> Result<(), Invalid> {
-        const MOST: f64 = 16.0;
         let given = [
             ("sources", !self.sources.is_empty()),
             ("panels", !self.panels.is_empty()),
             ("max_labels", self.max_labels.is_some()),
             ("rest", self.rest.is_some()),
+            ("views", !self.views.is_empty()),
+            ("nearness", self.nearness != 0.0),
+            ("piles", self.piles.is_some()),
         ];
         if let Some((field, _)) = given.into_iter().find(|(_, is_given)| *is_given && !self.space.is_screen()) {
             return Err(Invalid::new(field, "is only for a screen"));
         }
         for (field, count) in [("sources", self.sources.len()), ("panels", self.panels.len())] {
-            if count as f64 > MOST {
-                return Err(Invalid::new(field, format!("must list at most {MOST}, not {count}")));
+            if count > Self::MOST_SOURCES {
+                return Err(Invalid::new(field, format!("must list at most {}, not {count}", Self::MOST_SOURCES)));
             }
         }
         if let Some(i) = (0..self.sources.len()).find(|&i| self.sources[..i].contains(&self.sources[i])) {
             return Err(Invalid::new(format!("sources[{i}]"), "is listed twice"));
         }
+        for (name, view) in &self.views {
+            let checked = if self.sources.contains(name) {
+                view.check()
+            } else {
+                Err(Invalid::new("", "is not among the sources"))
+            };
+            checked.map_err(|fault| fault.within(format_args!("views[{name:?}]")))?;
+        }
+        Invalid::unless_in("nearness", self.nearness, 0.0, 8.0)?;
+        let distance = self.piles.as_ref().and_then(|piles| piles.distance);
+        distance.iter().try_for_each(|&distance| Invalid::unless_in("piles.distance", distance, 1.0, 1000.0))?;
         for (i, panel) in self.panels.iter().enumerate() {
             Space::Plane.check_area(panel).map_err(|fault| fault.within(format_args!("panels[{i}]")))?;
         }
@@ -327,7 +359,7 @@ impl Settings {
     /// The least distance between two names of one line, or two of its shields.
     pub(crate) fn spacing_along(&self, feature: &Feature) -> f64 {
         /// Without a repeat distance, it is so many ems.
-        const USUAL: f64 = 16.0;
+        const USUAL: f64 = 15.0;
         let style = feature.resolved_style();
         let given = style.and_then(|style| style.repeat_distance).unwrap_or(self.repeat_distance);
         if given > 0.0 { given } else { USUAL * style.and_then(|style| style.font_size).unwrap_or(self.font_size) }
@@ -371,7 +403,8 @@ impl Settings {
     /// Whether labels that are valid under these settings are valid under `other`.
     pub(crate) fn same_geometry(&self, other: &Self) -> bool {
         let lengths = |s: &Self| [s.gap, s.padding, s.repeat_distance, s.clearance, s.spacing, s.leader];
-        let switches = |s: &Self| [s.gap_from_marker, s.has_fractions(), s.has_active_ranges(), s.source_only];
+        let switches =
+            |s: &Self| [s.gap_from_marker, s.has_fractions(), s.has_active_ranges(), s.source_only, s.clear_symbols];
         let lines = |s: &Self| s.has_placements().then_some((s.along_lines, s.inside_areas, s.font_size));
         lines(self) == lines(other)
             && (self.space, &self.positions, self.frame, self.marker, lengths(self), switches(self))

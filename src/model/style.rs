@@ -50,6 +50,12 @@ pub struct Style {
     /// Letter spacing, capitals, a halo, a box and an icon.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub appearance: Appearance,
+    /// From this zoom on, neither its labels nor its symbols are drawn. Not in a zoom range, where a name never goes.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub highest_zoom: Option<f64>,
+    /// Whether its labels must show, and on a screen stand at the edge while their points are out of sight.
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub callout: bool,
 }
 
 /// What the labels of a style do not keep clear of. In each list, `*` stands for all.
@@ -90,7 +96,8 @@ impl Style {
         self.appearance.has_box() || self.placement == Some(Placement::Shield)
     }
 
-    fn check(&self) -> Result<(), Invalid> {
+    pub(super) fn check(&self) -> Result<(), Invalid> {
+        self.highest_zoom.iter().try_for_each(|&zoom| Invalid::unless_in("highest_zoom", zoom, 0.0, 30.0))?;
         for (field, length) in [("font_size", self.font_size), ("max_text_width", self.max_text_width)] {
             length.iter().try_for_each(|&length| Invalid::unless_positive(field, length))?;
         }

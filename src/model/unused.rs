@@ -37,10 +37,18 @@ impl Settings {
         if self.continuous && !self.source_only && !matches!(self.space, Space::Zooms { min, max } if min < max) {
             add("continuous".into(), "has no effect without a range of zooms".into());
         }
+        for (name, style) in self.styles.iter().filter(|_| !self.source_only) {
+            if style.highest_zoom.is_some() && matches!(self.space, Space::Zooms { .. } | Space::Plane) {
+                add(
+                    format!("styles.{name}.highest_zoom"),
+                    "is only for a camera and for screens: in a zoom range a name never goes".into(),
+                );
+            }
+        }
         if self.source_only {
             let placing = set_otherwise!(
                 self, Self::default(), positions preferred stability effort seed gap padding frame repeat_distance clearance spacing
-                precedence continuous gap_from_marker hysteresis leader
+                precedence continuous gap_from_marker hysteresis leader clear_symbols
             );
             for field in placing {
                 add(field.into(), "has no effect in a session that is only a source: set it on the screen".into());
@@ -63,8 +71,7 @@ impl Settings {
                 add(format!("styles.{style}"), only_own.clone());
             }
             let not_taken = set_otherwise!(
-                source, self, positions preferred gap padding frame repeat_distance clearance spacing precedence gap_from_marker
-                hysteresis leader
+                source, self, positions preferred gap padding frame repeat_distance clearance spacing precedence gap_from_marker hysteresis leader clear_symbols
             );
             for field in not_taken {
                 add(

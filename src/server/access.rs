@@ -12,6 +12,7 @@ use axum::{
 };
 use http::header::AUTHORIZATION;
 use subtle::ConstantTimeEq;
+use tokio::sync::watch;
 use tonic::{Status, metadata::AsciiMetadataValue};
 
 use super::{StartError, failure::refusal};
@@ -21,19 +22,17 @@ use crate::session::{Screen, Seat};
 /// A shorter token could be guessed.
 const SHORTEST: usize = 16;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Access {
-    #[default]
-    Nothing,
     Read,
     Write,
 }
 
-/// What a caller may do, and to the sessions that start with which prefix.
+/// What a caller may do.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Grant {
-    access: Access,
-    pub prefix: Arc<str>,
+    /// Each is for the sessions that start with its prefix.
+    rights: Arc<[(Access, String)]>,
     /// Counts the screens that the token has open.
     pub screens: Arc<AtomicUsize>,
     /// The same for its streams and its watchers.
@@ -49,11 +48,20 @@ impl Grant {
     }
 
     pub fn may_write(&self) -> bool {
-        self.access == Access::Write
+        self.rights.iter().any(|(access, _)| *access == Access::Write)
     }
 
     pub fn is_for_everything(&self) -> bool {
-        self.may_write() && self.prefix.is_empty()
+        self.rights.iter().any(|(access, prefix)| *access == Access::Write && prefix.is_empty())
+    }
+
+    /// The prefixes of the sessions that it may read, of those that start with `wanted`.
+    pub fn readable_within(&self, wanted: &str) -> Vec<String> {
+        let narrower = |(_, own): &(Access, String)| match own.starts_with(wanted) {
+            true => Some(own.clone()),
+            false => wanted.starts_with(own).then(|| wanted.to_owned()),
+        };
+        self.rights.iter().filter_map(narrower).collect()
     }
 
     /// Takes one of a daemon's `most` streams or watchers. A token that is not for everything may have half of them.
@@ -73,22 +81,25 @@ impl Grant {
     }
 
     pub fn allow(&self, access: Access, session: &str) -> Result<(), Status> {
-        if self.access < access {
-            return Err(Status::permission_denied("the token is read-only"));
+        let granted =
+            self.rights.iter().filter(|(_, prefix)| session.starts_with(prefix)).map(|(access, _)| *access).max();
+        if granted >= Some(access) {
+            return Ok(());
         }
-        if !session.starts_with(&*self.prefix) {
-            return Err(Status::permission_denied(format!(
-                "the token is only for sessions that start with {:?}",
-                self.prefix
-            )));
-        }
-        Ok(())
+        let prefixes: Vec<_> =
+            self.rights.iter().filter(|(own, _)| *own >= access).map(|(_, prefix)| format!("{prefix:?}")).collect();
+        Err(Status::permission_denied(match granted {
+            _ if prefixes.is_empty() => "the token is read-only".into(),
+            Some(_) => "the token is read-only for this session".into(),
+            None => format!("the token is only for sessions that start with {}", prefixes.join(" or ")),
+        }))
     }
 }
 
 /// The tokens that a daemon accepts. It has no `Debug`, so that they cannot be logged.
 ///
-/// They are parsed from lines of `TOKEN read|write [PREFIX]`. A line that starts with `#` is a comment.
+/// They are parsed from lines of `TOKEN read|write [PREFIX]`. Further pairs of `read|write PREFIX` may follow a prefix. A line
+/// that starts with `#` is a comment.
 #[derive(Clone)]
 pub struct Tokens(Arc<[(String, Grant)]>);
 
@@ -100,18 +111,28 @@ impl FromStr for Tokens {
         for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
             // No message quotes the line: any word of it may be a secret.
             let fault = |problem: &str| Err(StartError(format!("line {number}: {problem}")));
-            let (token, access, prefix) = match line.split_whitespace().collect::<Vec<_>>()[..] {
+            let words: Vec<_> = line.split_whitespace().collect();
+            let (token, pairs) = match words[..] {
                 [] => continue,
                 [first, ..] if first.starts_with('#') => continue,
-                [token, access] => (token, access, ""),
-                [token, access, prefix] => (token, access, prefix),
-                _ => return fault("expected TOKEN read|write [PREFIX]"),
+                [token, ref pairs @ ..] if pairs.len() == 1 || (!pairs.is_empty() && pairs.len() % 2 == 0) => {
+                    (token, pairs)
+                }
+                _ => {
+                    return fault("expected TOKEN read|write [PREFIX], and then any further pairs of read|write PREFIX");
+                }
             };
-            let access = match access {
-                "read" => Access::Read,
-                "write" => Access::Write,
-                _ => return fault("the second word must be read or write"),
-            };
+            let mut rights = Vec::new();
+            for pair in pairs.chunks(2) {
+                let access = match pair[0] {
+                    "read" => Access::Read,
+                    "write" => Access::Write,
+                    _ if rights.is_empty() => return fault("the second word must be read or write"),
+                    _ => return fault("the word before each prefix must be read or write"),
+                };
+                rights.push((access, pair.get(1).copied().unwrap_or_default().to_owned()));
+            }
+
             if token.len() < SHORTEST || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
                 return fault(&format!("a token must be at least {SHORTEST} printable ASCII characters"));
             }
@@ -120,13 +141,22 @@ impl FromStr for Tokens {
             }
             let mut credential = format!("Bearer {token}").parse::<AsciiMetadataValue>().ok();
             credential.iter_mut().for_each(|credential| credential.set_sensitive(true));
-            tokens.push((token.into(), Grant { access, prefix: prefix.into(), credential, ..Grant::default() }));
+            tokens.push((token.into(), Grant { rights: rights.into(), credential, ..Grant::default() }));
         }
         if tokens.is_empty() { Err(StartError("there is no token in it".into())) } else { Ok(Self(tokens.into())) }
     }
 }
 
 impl Tokens {
+    /// These tokens, of which each that `old` has too keeps its screens and its share of the streams.
+    pub(super) fn following(&self, old: &Self) -> Self {
+        let carried = |(token, grant): &(String, Grant)| {
+            let known = old.0.iter().find(|(other, _)| other == token).map_or(grant, |(_, known)| known);
+            (token.clone(), Grant { rights: grant.rights.clone(), ..known.clone() })
+        };
+        Self(self.0.iter().map(carried).collect())
+    }
+
     fn grant(&self, request: &Request) -> Result<Grant, Status> {
         let header = request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
         let bearer = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
@@ -141,10 +171,14 @@ impl Tokens {
 }
 
 /// Gives a request its [`Grant`], or refuses it.
-pub(super) async fn authenticate(State(tokens): State<Option<Tokens>>, mut request: Request, next: Next) -> Response {
-    match tokens
-        .map_or_else(|| Ok(Grant { access: Access::Write, ..Grant::default() }), |tokens| tokens.grant(&request))
-    {
+pub(super) async fn authenticate(
+    State(tokens): State<watch::Receiver<Option<Tokens>>>,
+    mut request: Request,
+    next: Next,
+) -> Response {
+    let everything = || Ok(Grant { rights: [(Access::Write, String::new())].into(), ..Grant::default() });
+    let tokens = tokens.borrow().clone();
+    match tokens.map_or_else(everything, |tokens| tokens.grant(&request)) {
         Ok(grant) => {
             request.extensions_mut().insert(grant);
             next.run(request).await

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::model::{Batch, Invalid, Refusal};
 use crate::session::{Answer, Error, Limits, Line, Seat, Session, WINDOW, Work, blocking};
-use crate::store::format::Ticket;
+use crate::store::format::{Applied, Ticket};
 use crate::wire::{chunks, decode, pb, status::oversize};
 
 /// A part with more edits than this is translated off the async threads.
@@ -29,11 +29,12 @@ struct Draft {
     batch: Result<Batch, Refusal>,
     writer: Option<pb::Writer>,
     bytes: usize,
+    omits_delta: bool,
 }
 
 impl Draft {
     fn new() -> Self {
-        Self { batch: Ok(Batch::default()), writer: None, bytes: 0 }
+        Self { batch: Ok(Batch::default()), writer: None, bytes: 0, omits_delta: false }
     }
 
     async fn with(mut self, part: pb::Batch, daemon: &Daemon) -> Result<Self, Error> {
@@ -55,7 +56,12 @@ impl Draft {
                 batch.skip_unknown |= part.skip_unknown;
                 decode::extend(&mut batch.edits, part.edits, &limits).map(|()| batch)
             });
-            Ok(Self { batch, writer: part.writer.or(self.writer), bytes })
+            Ok(Self {
+                batch,
+                writer: part.writer.or(self.writer),
+                bytes,
+                omits_delta: self.omits_delta || part.omit_delta,
+            })
         };
         if is_large { blocking(add).await } else { add() }
     }
@@ -66,8 +72,16 @@ impl Draft {
                 Ok(ticket) => (self.batch, ticket),
                 Err(refusal) => (Err(refusal), None),
             };
-        session.submit(Work::Batch(batch), ticket, line).await.boxed()
+        let omits_delta = self.omits_delta;
+        let answer = session.submit(Work::Batch(batch), ticket, line).await;
+        answer.map(move |answer| answer.map(|answer| if omits_delta { without_delta(answer) } else { answer })).boxed()
     }
+}
+
+fn without_delta(mut answer: Answer) -> Answer {
+    answer.applied =
+        Arc::new(Applied { unknown_ids: answer.applied.unknown_ids.clone(), ..answer.applied.truncated() });
+    answer
 }
 
 pub(super) async fn apply(

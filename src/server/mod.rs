@@ -38,7 +38,7 @@ pub use config::{Cluster, Config, StartError, Storage, Tls};
 use tokio::{net::TcpListener, sync::watch, task::JoinHandle};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::Status;
-use transport::Transport;
+use transport::{Certificates, Transport};
 
 use crate::model::Refusal;
 pub use crate::session::Limits;
@@ -59,6 +59,7 @@ struct Daemon {
     sources: screens::Sources,
     font_files: fonts::Files,
     is_serving: watch::Sender<bool>,
+    tokens: watch::Sender<Option<Tokens>>,
     stopping: CancellationToken,
 }
 
@@ -139,6 +140,8 @@ pub struct Server {
     shutdown_time: Duration,
     task: JoinHandle<()>,
     stop: DropGuard,
+    tokens: watch::Sender<Option<Tokens>>,
+    certificates: Certificates,
 }
 
 impl Server {
@@ -159,14 +162,26 @@ impl Server {
         };
         let daemon = Arc::new(open(&config, peers).await?);
         let routes = routes::all(&daemon, &config, address, public_url)?;
+        let (tokens, certificates) = (daemon.tokens.clone(), transport.certificates.clone());
         let stop = daemon.stopping.clone().drop_guard();
         let task = tokio::spawn(transport.serve(routes, daemon.tend()));
-        Ok(Self { address, shutdown_time: config.shutdown_time, task, stop })
+        Ok(Self { address, shutdown_time: config.shutdown_time, task, stop, tokens, certificates })
     }
 
     /// Where it listens.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// Accepts these tokens from now on, in place of those that it had. One that stays keeps its screens, and calls that are
+    /// open go on.
+    pub fn set_tokens(&self, tokens: &Tokens) {
+        self.tokens.send_modify(|old| *old = Some(old.as_ref().map_or(tokens.clone(), |old| tokens.following(old))));
+    }
+
+    /// Has new connections use these certificates. If they cannot be used, it keeps those that it has.
+    pub fn set_tls(&self, tls: &Tls) -> Result<(), StartError> {
+        self.certificates.replace(tls)
     }
 
     /// Finishes the batches that were accepted, or stops those that take long, and ends all streams, within [`Config::shutdown_time`].
@@ -207,6 +222,7 @@ async fn open(config: &Config, peers: Option<Peers>) -> Result<Daemon, StartErro
         sources: Default::default(),
         font_files: Default::default(),
         is_serving: watch::Sender::new(true),
+        tokens: watch::Sender::new(config.tokens.clone()),
         stopping: CancellationToken::new(),
     })
 }

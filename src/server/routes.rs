@@ -30,7 +30,7 @@ pub(super) fn all(
     address: SocketAddr,
     public_url: Option<PublicUrl>,
 ) -> Result<Router, StartError> {
-    let authenticated = from_fn_with_state(config.tokens.clone(), access::authenticate);
+    let authenticated = from_fn_with_state(daemon.tokens.subscribe(), access::authenticate);
     let routed = |router: Router| match daemon.peers {
         Some(_) => router.route_layer(from_fn_with_state(daemon.clone(), cluster::route)),
         None => router,

@@ -52,8 +52,22 @@ pub(super) async fn open(
     ];
     let idle_time = if let Lifetime::Ephemeral(Some(time)) = lifetime { time } else { IDLE_TIME };
     let lifetime = Lifetime::Ephemeral(Some(if is_reader { idle_time.min(READER_IDLE_TIME) } else { idle_time }));
+    let sources = reach(daemon, grant, &settings.sources, &[]).await?;
+    Ok(daemon.registry.open_screen(name, settings, lifetime, Screen::new(sources, seats)).await?)
+}
+
+/// The sources of these names that a screen does not have yet. The caller has to be allowed to read them.
+pub(super) async fn reach(
+    daemon: &Arc<Daemon>,
+    grant: &Grant,
+    names: &[Id],
+    known: &[Id],
+) -> Result<Vec<Arc<Source>>, Status> {
     let mut sources = Vec::new();
-    for (number, source) in settings.sources.iter().enumerate() {
+    // Settings with more are refused afterwards.
+    for (number, source) in
+        names.iter().enumerate().take(Settings::MOST_SOURCES).filter(|(_, name)| !known.contains(name))
+    {
         let unfit = |problem| Error::from(Invalid::new(format!("settings.sources[{number}]"), problem));
         check_name(source).map_err(|fault| unfit(fault.problem))?;
         grant.allow(Access::Read, source)?;
@@ -61,7 +75,7 @@ pub(super) async fn open(
         let readable = blocking(move || Ok(source.is_readable().then_some(source))).await?;
         sources.push(readable.ok_or_else(|| unfit("is no session in longitude and latitude".into()))?);
     }
-    Ok(daemon.registry.open_screen(name, settings, lifetime, Screen::new(sources, seats)).await?)
+    Ok(sources)
 }
 
 /// The node's one source of this name, once it has been reached.
@@ -158,6 +172,7 @@ impl Keeper {
             session: self.name.to_string(),
             viewport,
             resume_token: self.resume.clone(),
+            compact: false,
         });
         if let Some(credential) = &self.credential {
             request.metadata_mut().insert("authorization", credential.clone());

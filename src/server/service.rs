@@ -16,6 +16,7 @@ use crate::model::{Invalid, Report};
 use crate::session::{Error, Event, Listed, Seat, Session, Work, is_screen_name};
 use crate::wire::{
     chunks::{self, CHUNK},
+    compact::Compactor,
     decode,
     decode_map::{self, Within},
     encode, pb,
@@ -130,12 +131,15 @@ impl pb::label_service_server::LabelService for Service {
     async fn list_sessions(&self, request: Request<pb::ListSessionsRequest>) -> Reply<pb::ListSessionsResponse> {
         let grant = Grant::of(request.extensions());
         let pb::ListSessionsRequest { prefix, page_size, page_token } = request.into_inner();
-        let prefix = if grant.prefix.starts_with(&prefix) { grant.prefix.to_string() } else { prefix };
-        if grant.allow(Access::Read, &prefix).is_err() || (is_screen_name(&prefix) && !grant.is_for_everything()) {
-            return Ok(Response::new(Default::default()));
+        let (size, mut found) = (page_size.unwrap_or(PAGE).clamp(1, PAGE) as usize, Vec::new());
+        for prefix in grant.readable_within(&prefix) {
+            if !is_screen_name(&prefix) || grant.is_for_everything() {
+                found.extend(self.daemon.registry.list(prefix, page_token.clone(), size + 1).await?);
+            }
         }
-        let size = page_size.unwrap_or(PAGE).clamp(1, PAGE) as usize;
-        let mut found = self.daemon.registry.list(prefix, page_token, size + 1).await?;
+        found.sort_by(|a, b| a.name.cmp(&b.name));
+        found.dedup_by(|a, b| a.name == b.name);
+
         let next_page_token = if found.len() > size { found[size - 1].name.to_string() } else { String::new() };
         found.truncate(size);
         let describe = |Listed { name, head, damage }| pb::Session {
@@ -148,11 +152,19 @@ impl pb::label_service_server::LabelService for Service {
 
     async fn update_session(&self, request: Request<pb::UpdateSessionRequest>) -> Reply<pb::UpdateSessionResponse> {
         let session = self.open(&request, Access::Write, |request| &request.session).await?;
-        let (request, limits) = (request.into_inner(), *self.daemon.limits());
+        let (grant, limits) = (Grant::of(request.extensions()), *self.daemon.limits());
+        let request = request.into_inner();
         let mask = decode_map::required("update_mask", request.update_mask.filter(|mask| !mask.paths.is_empty()))?;
+        let mut sources = Vec::new();
+        if let Some(settings) = request.settings.as_ref().filter(|_| session.screen.is_some())
+            && mask.paths.iter().any(|path| path == "sources" || path == "*")
+        {
+            let names: Vec<_> = settings.sources.iter().map(Into::into).collect();
+            sources = screens::reach(&self.daemon, &grant, &names, &session.head().settings.sources).await?;
+        }
         let revise =
             move |old: &_| decode_map::revised(old, request.settings.unwrap_or_default(), &mask.paths, &limits);
-        session.submit(Work::Settings(Box::new(revise)), None, None).await.await?;
+        session.submit(Work::Settings(Box::new(revise), sources), None, None).await.await?;
         Ok(Response::new(pb::UpdateSessionResponse { session: describe(&session) }))
     }
 
@@ -187,7 +199,11 @@ impl pb::label_service_server::LabelService for Service {
     async fn watch(&self, request: Request<pb::WatchRequest>) -> Reply<Self::WatchStream> {
         let session = self.open(&request, Access::Read, |request| &request.session).await?;
         let seats = self.watcher_seats(&request)?;
-        let pb::WatchRequest { viewport, resume_token, .. } = request.into_inner();
+        let pb::WatchRequest { viewport, resume_token, compact, .. } = request.into_inner();
+        if compact && session.screen.is_none() {
+            return Err(Error::from(Invalid::new("compact", "is only for a screen")).into());
+        }
+        let mut compactor = compact.then(Compactor::default);
         let resume = (!resume_token.is_empty())
             .then(|| resume_token.parse())
             .transpose()
@@ -204,7 +220,13 @@ impl pb::label_service_server::LabelService for Service {
             let _admitted = admitted.take();
             watch_replies(event, session.clone(), &daemon)
         };
-        Ok(Response::new(until_error(events.map_ok(replies).try_flatten(), seats)))
+        // Chunks pass through it one at a time, so it sees each in the order in which the watcher does.
+
+        let shorten = move |mut reply: pb::WatchResponse| {
+            compactor.iter_mut().for_each(|compactor| compactor.shorten(&mut reply));
+            reply
+        };
+        Ok(Response::new(until_error(events.map_ok(replies).try_flatten().map_ok(shorten), seats)))
     }
 
     type QueryStream = Replies<pb::QueryResponse>;

@@ -9,6 +9,7 @@ use hyper_util::{
     rt::{TokioExecutor, TokioIo, TokioTimer},
     server::conn::auto::Builder,
 };
+use parking_lot::RwLock;
 use rustls::{
     RootCertStore, ServerConfig,
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
@@ -36,19 +37,32 @@ const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 const RETRY_EVERY: Duration = Duration::from_millis(50);
 const LOG_EVERY: Duration = Duration::from_secs(10);
 
+/// What new connections are greeted with, if the daemon speaks TLS.
+#[derive(Clone, Default)]
+pub(super) struct Certificates(Arc<RwLock<Option<TlsAcceptor>>>);
+
+impl Certificates {
+    pub fn replace(&self, tls: &Tls) -> Result<(), StartError> {
+        let unusable =
+            |error: Box<dyn Error>| StartError::with_causes("the TLS certificate or key cannot be used", &*error);
+        *self.0.write() = Some(acceptor(tls).map_err(unusable)?);
+        Ok(())
+    }
+}
+
 pub(super) struct Transport {
     incoming: TcpIncoming,
-    tls: Option<TlsAcceptor>,
+    pub certificates: Certificates,
     last_logged: Option<Instant>,
 }
 
 impl Transport {
     pub fn new(listener: TcpListener, tls: Option<&Tls>) -> Result<Self, StartError> {
-        let unusable =
-            |error: Box<dyn Error>| StartError::with_causes("the TLS certificate or key cannot be used", &*error);
-        let tls = tls.map(acceptor).transpose().map_err(unusable)?;
+        let certificates = Certificates::default();
+        tls.into_iter().try_for_each(|tls| certificates.replace(tls))?;
+
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true)).with_keepalive(Some(KEEPALIVE));
-        Ok(Self { incoming, tls, last_logged: None })
+        Ok(Self { incoming, certificates, last_logged: None })
     }
 
     /// Closes every connection at once until `work` is done, so that clients go to another node.
@@ -75,7 +89,8 @@ impl Transport {
                 () = &mut end => break,
                 Some(_) = connections.join_next() => {}
                 socket = self.accept() => {
-                    connections.spawn(connection(socket, self.tls.clone(), routes.clone(), closing.clone()));
+                    let tls = self.certificates.0.read().clone();
+                    connections.spawn(connection(socket, tls, routes.clone(), closing.clone()));
                 }
             }
         }

@@ -136,7 +136,7 @@ pub(super) fn need_of_edits(edits: &[Edit], engine: &Engine) -> Need {
                 need.working += features * EDIT_BYTES;
             }
             Edit::SetCamera(_) => need.working = need.working.max(features * EDIT_BYTES),
-            Edit::Move(..) | Edit::SetWeight(..) | Edit::Pin(..) | Edit::Unpin(_) => {}
+            Edit::Move(..) | Edit::MoveHeading(..) | Edit::SetWeight(..) | Edit::Pin(..) | Edit::Unpin(_) => {}
         }
         need.working += EDIT_BYTES;
     }

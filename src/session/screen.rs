@@ -10,9 +10,10 @@ use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use super::{
-    Error, Limits, Need, Registry, Seat, Session, Source, Work, ledger::Ledger, replay::Contents, unique_number,
+    Context, Error, Limits, Need, Registry, Seat, Session, Source, Work, ledger::Ledger, replay::Contents,
+    unique_number,
 };
-use crate::engine::{self, Capacity, Engine};
+use crate::engine::{self, Capacity, Engine, Measure};
 use crate::geometry::Rect;
 use crate::model::{Change, Delta, Id, Settings, Space};
 use crate::store::format::{Head, Lifetime};
@@ -25,7 +26,6 @@ pub(crate) fn is_screen_name(name: &str) -> bool {
 }
 
 pub(crate) struct Screen {
-    sources: Vec<Arc<Source>>,
     /// Set by a source whose edits may concern the screen.
     is_stale: Arc<AtomicBool>,
     next_review: AtomicU64,
@@ -45,6 +45,7 @@ struct GivenTime {
 
 #[derive(Default)]
 struct State {
+    sources: Vec<Arc<Source>>,
     /// That of the last frame, in milliseconds since the screen was opened.
     time: u64,
     last_given: Option<GivenTime>,
@@ -57,7 +58,13 @@ struct State {
 impl Screen {
     pub fn new(sources: Vec<Arc<Source>>, seats: [Seat; 2]) -> Self {
         let (is_stale, next_review) = (Arc::new(AtomicBool::new(true)), AtomicU64::new(u64::MAX));
-        Self { sources, is_stale, next_review, opened: Instant::now(), state: Mutex::default(), seats }
+        Self {
+            is_stale,
+            next_review,
+            opened: Instant::now(),
+            state: Mutex::new(State { sources, ..State::default() }),
+            seats,
+        }
     }
 
     /// Whether it was opened by the token whose screens are counted there.
@@ -65,9 +72,39 @@ impl Screen {
         self.seats[1].is_among(screens)
     }
 
-    pub(super) fn equip(&self, engine: &mut Engine, limits: &Limits) {
-        engine.set_sources(self.sources.iter().map(|source| source.clone() as Arc<dyn engine::Source>).collect());
-        let Limits { screen_features, screen_obstacles, screen_obstacle_bytes, .. } = *limits;
+    /// Adds some sources, and gives the engine all.
+    pub(super) fn offer_sources(&self, new: Vec<Arc<Source>>, engine: &mut Engine, context: &Arc<Context>) {
+        let mut state = self.state.lock();
+        for source in new {
+            if !state.sources.iter().any(|known| known.name == source.name) {
+                source.listen(&self.is_stale, None, state.ground);
+                state.sources.push(source);
+            }
+        }
+        let sources =
+            state.sources.iter().map(|source| (source.name.clone(), source.clone() as Arc<dyn engine::Source>));
+        let context = context.clone();
+        engine.set_sources(
+            sources.collect(),
+            Measure(Arc::new(move |feature, settings| context.fonts.measure_as_styled(feature, settings))),
+        );
+    }
+
+    /// Lets go of the sources that the engine's settings do not name.
+    pub(super) fn drop_unused_sources(&self, engine: &mut Engine, context: &Arc<Context>) {
+        let (mut state, used) = (self.state.lock(), &engine.settings().sources);
+        let ground = state.ground;
+        state
+            .sources
+            .extract_if(.., |source| !used.contains(&source.name))
+            .for_each(|source| source.listen(&self.is_stale, ground, None));
+        drop(state);
+        self.offer_sources(Vec::new(), engine, context);
+    }
+
+    pub(super) fn equip(&self, engine: &mut Engine, context: &Arc<Context>) {
+        self.offer_sources(Vec::new(), engine, context);
+        let Limits { screen_features, screen_obstacles, screen_obstacle_bytes, .. } = context.limits;
         engine.capacity =
             Capacity { features: screen_features, obstacles: screen_obstacles, obstacle_bytes: screen_obstacle_bytes };
         self.stir();
@@ -102,7 +139,7 @@ impl Screen {
         let mut state = self.state.lock();
         self.next_review.store(engine.next_review().unwrap_or(u64::MAX), Ordering::Relaxed);
         state.time = state.time.max(engine.frame_time());
-        self.follow(&mut state.ground, engine.settings());
+        self.follow(&mut state, engine.settings());
         if is_answered && state.unanswered.is_empty() {
             return None;
         }
@@ -120,17 +157,19 @@ impl Screen {
     }
 
     /// Asks the sources for the edits to what is in view. It asks for more, so that it seldom has to ask again.
-    fn follow(&self, ground: &mut Option<Rect>, settings: &Settings) {
+    fn follow(&self, State { ground, sources, .. }: &mut State, settings: &Settings) {
         let Space::Screen(camera) = settings.space else { return };
-        let seen = camera.perspective().footprint();
+        // A callout is drawn wherever its point is.
+        let has_callouts = settings.views.values().flat_map(|view| view.all_styles()).any(|(_, style)| style.callout);
+        let seen = if has_callouts { Rect::new(0.0, 0.0, 1.0, 1.0) } else { camera.perspective().footprint() };
         // A wide line may reach into the view from outside.
         let with_surroundings = seen.grown(seen.width() / 16.0, seen.height() / 16.0);
         if ground.is_none_or(|ground| !ground.contains(&with_surroundings) || ground.width() > 3.0 * seen.width()) {
             let wider = seen.grown(seen.width() / 4.0, seen.height() / 4.0);
             let old = ground.replace(wider);
-            self.sources.iter().for_each(|source| source.listen(&self.is_stale, old, Some(wider)));
+            sources.iter().for_each(|source| source.listen(&self.is_stale, old, Some(wider)));
             // An edit may have come between the frame and now.
-            if old.is_none_or(|old| !old.contains(&seen)) && self.sources.iter().any(|source| source.is_restless()) {
+            if old.is_none_or(|old| !old.contains(&seen)) && sources.iter().any(|source| source.is_restless()) {
                 self.stir();
             }
         }
@@ -143,15 +182,21 @@ impl Screen {
 
 impl Drop for Screen {
     fn drop(&mut self) {
-        let ground = self.state.get_mut().ground;
-        self.sources.iter().for_each(|source| source.listen(&self.is_stale, ground, None));
+        let State { ground, sources, .. } = self.state.get_mut();
+        sources.iter().for_each(|source| source.listen(&self.is_stale, *ground, None));
     }
 }
 
 impl Session {
     /// For a screen, the settings of each source that is there.
     pub fn settings_of_sources(&self) -> Vec<Option<Settings>> {
-        self.screen.iter().flat_map(|screen| &screen.sources).map(|source| source.settings()).collect()
+        let sources = self.screen.as_ref().map_or(Vec::new(), |screen| screen.state.lock().sources.clone());
+        self.head()
+            .settings
+            .sources
+            .iter()
+            .map(|name| sources.iter().find(|source| source.name == *name)?.settings())
+            .collect()
     }
 
     /// Brings a screen up to date for a reader.

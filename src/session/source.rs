@@ -19,7 +19,7 @@ use super::{
 };
 use crate::engine::{self, SourceView};
 use crate::geometry::{Index, Lens, Point, Rect, mercator};
-use crate::model::{Delta, Feature, Id, Settings};
+use crate::model::{Change, Delta, Feature, Id, Settings};
 use crate::text::Fonts;
 
 /// No frame takes this long, so an earlier edit cannot have slipped past one.
@@ -42,7 +42,7 @@ struct Audience {
 }
 
 pub(crate) struct Source {
-    name: Id,
+    pub(super) name: Id,
     supply: RwLock<Supply>,
     audience: Mutex<Audience>,
 }
@@ -160,7 +160,13 @@ impl Source {
         }
         let mut audience = self.audience.lock();
         // Past this many changes, telling all screens costs less than finding out which.
-        if delta.settings.is_some() || delta.changes.len() > 64 * audience.flags.len() {
+        let is_callout = |change: &Change| {
+            change.before().into_iter().chain(change.after()).any(|record| record.feature().is_callout())
+        };
+        if delta.settings.is_some()
+            || delta.changes.len() > 64 * audience.flags.len()
+            || delta.changes.iter().any(is_callout)
+        {
             return audience.stir_all();
         }
         audience.last_edit = Some(Instant::now());

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Instant};
 
 use super::{
-    Session,
+    Session, Source,
     memory::{self, Reservation},
 };
 use crate::engine::{Engine, threads};
@@ -20,7 +20,8 @@ type Call = Box<dyn FnOnce(&mut Engine) -> Option<Delta> + Send>;
 pub(crate) enum Work {
     /// A batch, or why it could not be read. That too is an answer, which uses up a sequence number.
     Batch(Result<Batch, Refusal>),
-    Settings(Revise),
+    /// A change of the settings. A screen also gets the sources that they may name.
+    Settings(Revise, Vec<Arc<Source>>),
     Expire,
     /// A screen's next frame, with the camera that it has.
     Refresh,
@@ -74,12 +75,15 @@ impl Work {
             Self::Refresh => Some(engine.apply(Batch { time: now(), ..Batch::default() })?),
             Self::Expire if engine.next_expiry().is_none_or(|due| due > now()) => None,
             Self::Expire => Some(engine.apply(Batch { time: now(), ..[Edit::Expire].into() })?),
-            Self::Settings(revise) => {
+            Self::Settings(revise, sources) => {
                 let settings = revise(engine.settings())?;
                 session.context.fonts.check(&settings).map_err(|fault| fault.within("settings"))?;
                 let edits = change_of_settings(settings, engine, session);
                 let _reserved = reserve(&edits, engine, session)?;
-                Some(engine.apply(Batch { time: now(), ..edits.into() })?)
+                screen.into_iter().for_each(|screen| screen.offer_sources(sources.clone(), engine, &session.context));
+                let delta = engine.apply(Batch { time: now(), ..edits.into() });
+                screen.into_iter().for_each(|screen| screen.drop_unused_sources(engine, &session.context));
+                Some(delta?)
             }
             Self::Batch(batch) => {
                 let mut batch = batch?;

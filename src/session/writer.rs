@@ -128,7 +128,7 @@ fn engine_for(state: Snapshot, session: &Session) -> Engine {
     engine.capacity =
         Capacity { features: limits.features, obstacles: limits.obstacles, obstacle_bytes: limits.obstacle_bytes };
     if let Some(screen) = &session.screen {
-        screen.equip(&mut engine, limits);
+        screen.equip(&mut engine, &session.context);
     }
     engine
 }

@@ -95,7 +95,9 @@ impl Fonts {
 
     /// Finds the first style whose font is not here.
     pub fn check(&self, settings: &Settings) -> Result<(), Invalid> {
-        for (name, font) in settings.styles.iter().filter_map(|(name, style)| Some((name, style.font.as_ref()?))) {
+        let own = settings.styles.iter().map(|(name, style)| (name, &**style));
+        let styles = own.chain(settings.views.values().flat_map(|view| view.all_styles()));
+        for (name, font) in styles.filter_map(|(name, style)| Some((name, style.font.as_ref()?))) {
             if self.face(font).is_none() {
                 let known = self.names().take(40).collect::<Vec<_>>().join(", ");
                 let problem = format!("is {font:.80?}, but the fonts are {known} (--style-font adds another)");
@@ -111,6 +113,11 @@ impl Fonts {
         self.measure_each(&mut features, |feature| Some(feature), settings);
         let [feature] = features;
         feature
+    }
+
+    /// The same in the style that the feature has, whatever the settings have of that name.
+    pub(crate) fn measure_as_styled(&self, feature: Feature, settings: &Settings) -> Feature {
+        typeset(&mut self.shaper(feature.font(), settings.no_kerning), feature, settings)
     }
 
     /// The same for every upsert among `edits`.

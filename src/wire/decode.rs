@@ -6,8 +6,8 @@ use super::{
 };
 use crate::geometry::{Rect, Size};
 use crate::model::{
-    Blocker, Departure, Edit, Explanation, Feature, Guarantee, Invalid, Label, MAX_ZOOM, Outcome, Pin, Position,
-    Record, ShortText, Sizing, Solver, SolverOptions, Style, Totals, Typeset, Viewport,
+    Blocker, Callout, Departure, Edit, Explanation, Feature, Guarantee, Invalid, Label, MAX_ZOOM, Outcome, Pin,
+    Position, Record, ShortText, Sizing, Solver, SolverOptions, Style, Totals, Typeset, Viewport,
 };
 use crate::session::{Limits, Restart};
 use crate::store::format::{Lifetime, Ticket};
@@ -16,7 +16,10 @@ fn edit(edit: pb::Edit, limits: &Limits) -> Decoded<Edit> {
     use pb::edit::Kind;
     Ok(match required("kind", edit.kind)? {
         Kind::Upsert(feature) => Edit::Upsert(decode_map::feature(*feature, limits).within("upsert")?),
-        Kind::Move(to) => Edit::Move(id("move.id", to.id, limits)?, required("move.point", to.point)?.into()),
+        Kind::Move(to) => {
+            let (id, point) = (id("move.id", to.id, limits)?, required("move.point", to.point)?.into());
+            if let Some(degrees) = to.heading { Edit::MoveHeading(id, point, degrees) } else { Edit::Move(id, point) }
+        }
         Kind::SetWeight(set) => Edit::SetWeight(id("set_weight.id", set.id, limits)?, set.weight),
         Kind::Delete(given) => Edit::Delete(id("delete", given, limits)?),
         Kind::Clear(()) => Edit::Clear,
@@ -72,7 +75,8 @@ pub(crate) fn reported_feature(mut given: pb::Feature, font: &str) -> Decoded<Fe
     let [font, color] = [font, &given.color].map(|name| (!name.is_empty()).then(|| name.into()));
     let appearance = decode_map::appearance(given.appearance.take(), &Limits::NONE)?;
     let style = Some(Style { font, color, appearance, ..Style::default() }).filter(|style| *style != Style::default());
-    Ok(decode_map::feature(given, &Limits::NONE)?.with_resolved_style(style.map(Into::into)))
+    let count = given.count;
+    Ok(decode_map::feature(given, &Limits::NONE)?.with_count(count).with_resolved_style(style.map(Into::into)))
 }
 
 pub(crate) fn record(given: pb::Label) -> Decoded<Record> {
@@ -97,6 +101,11 @@ pub(crate) fn record(given: pb::Label) -> Decoded<Record> {
         clear_from: if given.overlapping { Label::NEVER } else { 0 },
         ..Label::new(rect, rect, given.offset.unwrap_or_default().into(), given.anchor_index)
     };
+    let label = label.on_screen(
+        given
+            .callout
+            .map(|callout| Callout { pixel: callout.pixel.unwrap_or_default().into(), direction: callout.direction }),
+    );
     let from_zoom = given.from_zoom.unwrap_or(given.min_zoom.into()).min(MAX_ZOOM.into());
     Ok(Record::new(feature, Some(label.with_first_step((from_zoom * 100.0).round() as u16))))
 }
@@ -127,6 +136,7 @@ pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
     };
     Ok(Explanation {
         shown: given.shown,
+        members: given.members.into_iter().map(Into::into).collect(),
         positions: given.positions.into_iter().map(position).collect::<Decoded<_>>()?,
     })
 }

@@ -4,7 +4,7 @@
 
 use std::{fmt::Display, time::Duration};
 
-use super::pb;
+use super::{pb, views};
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{
     Appearance, Camera, Effort, Feature, Geometry, Id, Ignores, Inset, Invalid, MAX_ZOOM, Marker, Model, Obstacle,
@@ -107,7 +107,7 @@ fn geometry(given: pb::feature::Geometry, limits: &Limits) -> Decoded<Geometry> 
     bounded(field, limits.vertices(geometry.vertices())).map(|()| geometry)
 }
 
-fn style(given: pb::Style, limits: &Limits) -> Decoded<Style> {
+pub(super) fn style(given: pb::Style, limits: &Limits) -> Decoded<Style> {
     let names = |names: Vec<String>| names.into_iter().map(|name| id("ignores", name, limits)).collect::<Decoded<_>>();
     let pb::style::Ignores { labels, symbols, obstacles } = given.ignores.unwrap_or_default();
     Ok(Style {
@@ -127,6 +127,8 @@ fn style(given: pb::Style, limits: &Limits) -> Decoded<Style> {
             .then(|| numbered("placement", Placement::ALL, given.placement))
             .transpose()?,
         repeat_distance: given.repeat_distance,
+        highest_zoom: given.highest_zoom,
+        callout: given.callout,
         appearance: appearance(given.appearance, limits).within("appearance")?,
         ignores: Ignores { labels: names(labels)?, symbols: names(symbols)?, obstacles: names(obstacles)? },
     })
@@ -228,6 +230,7 @@ pub(crate) fn feature(given: pb::Feature, limits: &Limits) -> Decoded<Feature> {
         .with_properties(given.properties.into_iter().map(|(name, value)| (name.into(), value.into())))
         .with_more_anchors(points(given.more_anchors))
         .with_geometry(geometry)
+        .with_ranked_anchors(given.ranked_anchors)
         .with_positions(given.positions.map(|given| positions(given, limits)).transpose()?)
         .with_marker(marker(given.marker)?)
         .with_style(&id("style", given.style, limits)?)
@@ -259,11 +262,11 @@ pub(crate) fn obstacle(given: pb::Obstacle, limits: &Limits) -> Decoded<(Id, Obs
 }
 
 pub(super) fn screen(given: pb::Screen) -> Decoded<ScreenCamera> {
-    let pb::Screen { center, zoom, bearing, pitch, size, inset } = given;
+    let pb::Screen { center, zoom, bearing, pitch, size, inset, padding, roll, field_of_view } = given;
     let (center, pb::Size { width, height }) = (required("center", center)?.into(), required("size", size)?);
-    let pb::screen::Inset { top, right, bottom, left } = inset.unwrap_or_default();
-    let (size, inset) = (Size { width, height }, Inset { top, right, bottom, left });
-    Ok(ScreenCamera { center, zoom, bearing, pitch, size, inset })
+    let edges = |pb::screen::Inset { top, right, bottom, left }| Inset { top, right, bottom, left };
+    let (size, inset, padding) = (Size { width, height }, edges(inset.unwrap_or_default()), padding.map(edges));
+    Ok(ScreenCamera { center, zoom, bearing, pitch, size, inset, padding, roll, field_of_view })
 }
 
 fn space(space: Option<pb::settings::Space>, limits: &Limits) -> Decoded<Space> {
@@ -296,6 +299,11 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
         let name = id("styles", name, limits)?;
         let style = style(given, limits).within(format_args!("styles[{name:?}]"))?;
         Ok((name, style.into()))
+    };
+    let named_view = |(name, given): (String, pb::View)| {
+        let name = id("views", name, limits)?;
+        let view = views::view(given, limits).within(format_args!("views[{name:?}]"))?;
+        Ok((name, view.into()))
     };
     let settings = Settings {
         space: space(given.space, limits)?,
@@ -330,6 +338,10 @@ pub(crate) fn settings(given: pb::Settings, limits: &Limits) -> Decoded<Settings
         source_only: given.source_only,
         along_lines: given.along_lines,
         inside_areas: given.inside_areas,
+        views: given.views.into_iter().map(named_view).collect::<Decoded<_>>()?,
+        nearness: given.nearness,
+        piles: given.piles.map(|given| views::piles(given, limits)).transpose()?,
+        clear_symbols: given.clear_symbols,
     };
     settings.check()?;
     Ok(settings)
@@ -343,6 +355,11 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
         if let Some(name) = path.strip_prefix("styles.") {
             merged.styles.remove(name);
             merged.styles.extend(new.styles.get(name).map(|style| (name.into(), style.clone())));
+            continue;
+        }
+        if let Some(name) = path.strip_prefix("views.") {
+            merged.views.remove(name);
+            merged.views.extend(new.views.get(name).map(|view| (name.into(), view.clone())));
             continue;
         }
         macro_rules! take {
@@ -387,8 +404,14 @@ pub(crate) fn revised(old: &Settings, new: pb::Settings, paths: &[String], limit
             no_kerning,
             source_only,
             along_lines,
-            inside_areas
+            inside_areas,
+            views,
+            nearness,
+            piles,
+            clear_symbols
         );
     }
+    // The view of a source goes with it.
+    merged.views.retain(|name, _| merged.sources.contains(name) || !old.sources.iter().any(|source| source == name));
     settings(merged, limits).within("settings")
 }

@@ -17,7 +17,12 @@ impl From<&Edit> for pb::Edit {
         use pb::edit::{Kind, Move, SetPin, SetWeight};
         let kind = match edit {
             Edit::Upsert(feature) => Kind::Upsert(Box::new(feature.into())),
-            Edit::Move(id, point) => Kind::Move(Move { id: id.as_str().into(), point: Some((*point).into()) }),
+            Edit::Move(id, point) => {
+                Kind::Move(Move { id: id.as_str().into(), point: Some((*point).into()), heading: None })
+            }
+            Edit::MoveHeading(id, point, degrees) => {
+                Kind::Move(Move { id: id.as_str().into(), point: Some((*point).into()), heading: Some(*degrees) })
+            }
             Edit::SetWeight(id, weight) => Kind::SetWeight(SetWeight { id: id.as_str().into(), weight: *weight }),
             Edit::Delete(id) => Kind::Delete(id.as_str().into()),
             Edit::Clear => Kind::Clear(()),
@@ -44,6 +49,7 @@ pub(crate) fn batch(batch: &Batch, edits: Vec<pb::Edit>, writer: Option<pb::Writ
         skippable,
         include_hidden,
         skip_unknown,
+        omit_delta: false,
     }
 }
 
@@ -67,6 +73,9 @@ pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::
         leader: record.leader(&settings.space).map(|end| if is_plane { end.minus(anchor) } else { end }.into()),
         overlapping: label.is_overlapping(),
         repeat: feature.repeat(),
+        callout: label
+            .callout()
+            .map(|callout| pb::label::Callout { pixel: Some(callout.pixel.into()), direction: callout.direction }),
         path: points(feature.path()),
     }
 }
@@ -164,7 +173,8 @@ impl From<Explanation> for pb::ExplainResponse {
             segment: Some(segment.into()),
             blockers: blockers.into_iter().map(blocker).collect(),
         };
-        Self { shown: explanation.shown, positions: explanation.positions.into_iter().map(position).collect() }
+        let members = explanation.members.iter().map(ToString::to_string).collect();
+        Self { shown: explanation.shown, members, positions: explanation.positions.into_iter().map(position).collect() }
     }
 }
 

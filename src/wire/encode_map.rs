@@ -99,6 +99,8 @@ impl From<&Style> for pb::Style {
             must_show: style.must_show,
             placement: style.placement.map_or(0, |placement| placement as i32 + 1),
             repeat_distance: style.repeat_distance,
+            highest_zoom: style.highest_zoom,
+            callout: style.callout,
             appearance: appearance(&style.appearance),
             ignores: Some(pb::style::Ignores {
                 labels: names(labels),
@@ -122,11 +124,22 @@ impl From<Camera> for pb::Camera {
 }
 
 impl From<ScreenCamera> for pb::Screen {
-    fn from(ScreenCamera { center, zoom, bearing, pitch, size, inset }: ScreenCamera) -> Self {
-        let Inset { top, right, bottom, left } = inset;
-        let size = Some(pb::Size { width: size.width, height: size.height });
-        let inset = Some(pb::screen::Inset { top, right, bottom, left });
-        Self { center: Some(center.into()), zoom, bearing, pitch, size, inset }
+    fn from(
+        ScreenCamera { center, zoom, bearing, pitch, size, inset, padding, roll, field_of_view }: ScreenCamera,
+    ) -> Self {
+        let edges = |Inset { top, right, bottom, left }| pb::screen::Inset { top, right, bottom, left };
+        let (size, inset) = (Some(pb::Size { width: size.width, height: size.height }), Some(edges(inset)));
+        Self {
+            center: Some(center.into()),
+            zoom,
+            bearing,
+            pitch,
+            size,
+            inset,
+            padding: padding.map(edges),
+            roll,
+            field_of_view,
+        }
     }
 }
 
@@ -187,6 +200,9 @@ impl From<&Feature> for pb::Feature {
             must_show: feature.must_show(),
             color: feature.color().unwrap_or_default().into(),
             geometry: feature.geometry().map(Into::into),
+            ranked_anchors: feature.has_ranked_anchors(),
+            count: feature.count(),
+            handle: 0,
             appearance: feature.resolved_style().and_then(|_| appearance(&feature.drawn_appearance())),
         }
     }
@@ -252,6 +268,10 @@ impl From<&Settings> for pb::Settings {
             source_only: settings.source_only,
             along_lines: settings.along_lines,
             inside_areas: settings.inside_areas,
+            views: settings.views.iter().map(|(name, view)| (name.to_string(), view.as_ref().into())).collect(),
+            nearness: settings.nearness,
+            piles: settings.piles.as_ref().map(Into::into),
+            clear_symbols: settings.clear_symbols,
         }
     }
 }

@@ -3,11 +3,13 @@
 
 pub(crate) mod channels;
 pub(crate) mod chunks;
+pub(crate) mod compact;
 pub(crate) mod decode;
 pub(crate) mod decode_map;
 pub(crate) mod encode;
 pub(crate) mod encode_map;
 pub(crate) mod status;
+mod views;
 
 #[allow(clippy::all, clippy::allow_attributes_without_reason, reason = "generated")]
 pub(crate) mod pb {

@@ -5,6 +5,7 @@ mod input;
 mod output;
 mod settings;
 mod solver;
+mod view;
 mod zoom;
 
 use std::{path::Path, time::Duration};
@@ -15,6 +16,7 @@ pub(super) use input::{FontFiles, Input, Source, bytes_of, name_of};
 pub(super) use output::{Output, Sink};
 pub(super) use settings::SettingFlags;
 pub(super) use solver::SolverFlags;
+pub(super) use view::ViewFlags;
 
 use crate::geometry::Rect;
 

@@ -71,6 +71,10 @@ pub(crate) struct SettingFlags {
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
     inside_areas: Option<bool>,
+    /// Keep markers that come with their label off obstacles and panels, and leader lines off panels
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", value_parser = BoolishValueParser::new())]
+    clear_symbols: Option<bool>,
     /// A JSON file of named styles, which features choose by their `style`. It replaces those of the same names
     #[arg(long, value_name = "FILE")]
     styles: Option<PathBuf>,
@@ -150,7 +154,7 @@ fn differences(old: &Settings, new: &Settings) -> Vec<&'static str> {
     let names = compared! {
         space positions preferred stability effort seed gap padding frame marker repeat_distance font_size max_text_width
         time_to_live clearance spacing precedence continuous gap_from_marker size_by_weight hysteresis sources panels
-        max_labels rest styles leader wrap_share no_kerning source_only along_lines inside_areas
+        max_labels rest styles leader wrap_share no_kerning source_only along_lines inside_areas views nearness piles clear_symbols
     };
     names.into_iter().flatten().collect()
 }
@@ -198,6 +202,7 @@ impl SettingFlags {
             source_only: self.source_only.unwrap_or(base.source_only),
             along_lines: self.along_lines.unwrap_or(base.along_lines),
             inside_areas: self.inside_areas.unwrap_or(base.inside_areas),
+            clear_symbols: self.clear_symbols.unwrap_or(base.clear_symbols),
             ..base
         };
         settings.check().map_err(|fault| anyhow!("the setting {fault}"))?;

@@ -1,22 +1,22 @@
 //! A batch on a screen. What the screen draws of its sources are records too, so deltas, watches and queries are those of
 //! any session.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use super::{ObstacleChanges, stage::NetEffect};
 use crate::engine::{
     Engine,
     explain::pin_blocker,
     room::LabelSpace,
-    spaces::{Drawn, Frame, FrameInput, Source},
+    spaces::{Drawn, Frame, FrameInput, Measure, Source},
 };
 use crate::model::{Blocker, Departure, Feature, Id, Record, Refusal, Settings, is_borrowed};
 
 impl Engine {
-    /// Gives a screen the sessions that its settings name, in their order.
-    pub(crate) fn set_sources(&mut self, sources: Vec<Arc<dyn Source>>) {
+    /// Gives a screen the sessions that its settings may name, and the means to measure the texts that it makes of their features.
+    pub(crate) fn set_sources(&mut self, sources: BTreeMap<Id, Arc<dyn Source>>, measure: Measure) {
         if let Some(screen) = &mut self.screen {
-            screen.sources = sources;
+            (screen.sources, screen.measure) = (sources, measure);
         }
     }
 
@@ -53,7 +53,9 @@ impl Engine {
             let pin = |feature: Option<&Feature>| feature?.pin().map(|pin| (pin.offset, pin.anchor));
             new_pins.extend(new.filter(|_| pin(new).is_some() && pin(new) != pin(old)).map(|new| new.id().clone()));
             // A label that follows its point in every frame, as the car's does, brings nothing new.
-            let has_only_moved = old.zip(new).is_some_and(|(old, new)| old.clone().at(new.point()) == *new);
+            let has_only_moved = old.zip(new).is_some_and(|(old, new)| {
+                old.clone().at(new.point()).with_properties(new.properties().iter().cloned()) == *new
+            });
             is_edited |= !(has_only_moved && before.is_some_and(|record| record.label().is_some()));
         }
         screen.index.join_pieces();
@@ -65,7 +67,7 @@ impl Engine {
         let saved = (checks_pins && (!new_pins.is_empty() || screen.shows_own_pin())).then(|| screen.state.clone());
         let (is_first, mut refusal) = (!screen.has_made_a_frame(), None);
         let (changes, work) = screen.advance(FrameInput { settings, records, time, is_edited, seed, stop }, |frame| {
-            refusal = saved.as_ref().and_then(|_| pin_conflict(frame, settings, &new_pins));
+            refusal = saved.as_ref().and_then(|_| pin_conflict(frame, &new_pins));
         });
         if let Some((refusal, saved)) = refusal.zip(saved) {
             screen.state = saved;
@@ -95,12 +97,12 @@ impl Engine {
 
     fn report(&mut self, change: Drawn) {
         let (Drawn::As(feature) | Drawn::NoLonger(feature, _)) = &change;
-        let id = feature.id(&self.settings);
+        let id = feature.id();
         match (&change, self.records.find(&id).filter(|_| feature.is_own())) {
             (Drawn::As(_), Some((slot, _))) => self.relabel(slot, feature.label),
             (Drawn::NoLonger(..), Some((slot, _))) => self.relabel(slot, None),
             (Drawn::As(_), None) => {
-                self.write(&id, NetEffect::Set(Arc::new(Record::new(feature.borrowed(&self.settings), feature.label))));
+                self.write(&id, NetEffect::Set(Arc::new(Record::new(feature.borrowed(), feature.label))));
             }
             (&Drawn::NoLonger(_, departure), None) => self.write(&id, NetEffect::Gone(departure)),
         }
@@ -109,8 +111,8 @@ impl Engine {
 
 /// The first of a screen's own pins that is new or was shown, and has no place. The sources change by themselves, so only
 /// their pins count against one, and only against a new one.
-fn pin_conflict(frame: &Frame, settings: &Settings, new_pins: &[Id]) -> Option<Refusal> {
-    let id_of = |slot| frame.features[slot as usize].id(settings);
+fn pin_conflict(frame: &Frame, new_pins: &[Id]) -> Option<Refusal> {
+    let id_of = |slot| frame.features[slot as usize].id();
     frame.layer().sites().filter(|(_, site)| site.pin().is_some() && site.is_waiting()).find_map(|(slot, _)| {
         let (feature, pin) = (&frame.features[slot as usize], id_of(slot));
         let is_new = new_pins.contains(&pin);

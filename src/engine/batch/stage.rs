@@ -110,6 +110,9 @@ impl Stage<'_> {
                 ("upsert", self.pinned(feature.styled(self.settings()), pin, number))
             }
             Edit::Move(id, point) => ("move", known(&id, "move")?.feature.clone().moved_to(point)),
+            Edit::MoveHeading(id, point, degrees) => {
+                ("move", known(&id, "move")?.feature.clone().moved_to(point).with_heading(degrees))
+            }
             Edit::SetWeight(id, weight) => {
                 ("set_weight", known(&id, "set_weight")?.feature.clone().reweighted(weight, self.settings()))
             }
@@ -174,7 +177,12 @@ impl Stage<'_> {
                     }
                 }
             }
-            Edit::Upsert(_) | Edit::Move(..) | Edit::SetWeight(..) | Edit::Pin(..) | Edit::Unpin(_) => {}
+            Edit::Upsert(_)
+            | Edit::Move(..)
+            | Edit::MoveHeading(..)
+            | Edit::SetWeight(..)
+            | Edit::Pin(..)
+            | Edit::Unpin(_) => {}
         }
         Ok(())
     }
@@ -199,12 +207,10 @@ impl Stage<'_> {
 
     fn change_settings(&mut self, settings: Settings) -> Result<(), Invalid> {
         settings.check()?;
-        if (settings.space.is_screen(), &settings.sources) != (self.engine.screen.is_some(), &self.settings().sources) {
-            return Err(Invalid::new(
-                "",
-                "must leave a screen a screen, with the same sources, and make no other session one",
-            ));
+        if settings.space.is_screen() != self.engine.screen.is_some() {
+            return Err(Invalid::new("", "must leave a screen a screen, and make no other session one"));
         }
+
         let unfit = |kind: &str, id: &Id, fault| Invalid::new("", format!("does not suit the {kind} {id:?}: {fault}"));
         for Record { feature, .. } in self.everyone() {
             let restyled = (!feature.has_current_style(&settings)).then(|| feature.clone().styled(&settings));

@@ -14,6 +14,8 @@ use crate::solve::{CollisionGroup, Text};
 
 /// The longest leader line in label sizes, which keeps offsets within their bounds.
 const LONGEST_LEADER: f64 = 90.0;
+/// A callout takes a leader line of up to this many pixels before it covers anything, unless its style has a length.
+const CALLOUT_LEADER: f64 = 60.0;
 
 /// The part of a line or an area that one repeat may label.
 #[derive(Clone, Debug)]
@@ -148,7 +150,11 @@ impl Projection<'_> {
         let (style, lowest_zoom) = (feature.resolved_style(), feature.lowest_zoom().unwrap_or(0.0));
         let is_ever_labelled = lowest_zoom <= settings.space.zoom(*settings.space.levels().end());
         // Above a zoom range a feature gets no label, but a marker that is always drawn still appears.
-        let lowest = if rules.uses_hulls { steps.not_before(lowest_zoom) } else { is_ever_labelled.then_some(0)? };
+        let lowest = if rules.uses_hulls {
+            steps.not_before(lowest_zoom)
+        } else {
+            feature.is_drawn_at(settings.space.zoom(0)).then_some(0)?
+        };
 
         let symbol = marker.filter(|marker| marker.size > 0.0).map(|marker| marker.bounds());
         let padding = style.and_then(|style| style.padding);
@@ -170,6 +176,7 @@ impl Projection<'_> {
             spacing: settings.spacing,
             pin: feature.pin().filter(|_| is_ever_labelled),
             must_show: feature.is_must_show(),
+            has_ranked_anchors: feature.has_ranked_anchors() && !feature.more_anchors().is_empty(),
             is_later: lowest > steps.max,
         };
         let mut site = Site {
@@ -211,7 +218,13 @@ impl Projection<'_> {
     fn fallbacks(self, feature: &Feature) -> Option<Fallbacks> {
         let (settings, size) = (&self.0.settings, feature.size().filter(|_| feature.pin().is_none())?);
         let leader = feature.resolved_style().and_then(|style| style.leader).unwrap_or(settings.leader);
-        let leader = if feature.repeat().is_some() { 0.0 } else { leader };
+        let leader = match feature.resolved_style() {
+            _ if feature.repeat().is_some() => 0.0,
+            Some(style) if style.callout && style.leader.is_none() && settings.space.is_screen() => {
+                leader.max(CALLOUT_LEADER)
+            }
+            _ => leader,
+        };
         if leader == 0.0 && (feature.short_texts().is_empty() || !self.0.is_highest()) {
             return None;
         }

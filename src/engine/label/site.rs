@@ -10,6 +10,9 @@ use crate::solve::{Base, CollisionGroup, Text};
 /// The share of its weight that a label loses at the end of the longest leader line.
 const LEADER_COST: f64 = 0.15;
 
+/// The same at the last of its anchors, if they are ranked.
+const LAST_ANCHOR_COST: f64 = 0.3;
+
 /// One anchor of one site.
 pub(in crate::engine) type Key = (Slot, u32);
 
@@ -112,6 +115,7 @@ pub(super) struct Extra {
     pub spacing: f64,
     pub pin: Option<Pin>,
     pub must_show: bool,
+    pub has_ranked_anchors: bool,
     /// Whether the feature is drawn only from a zoom above the layer's.
     pub is_later: bool,
 }
@@ -190,9 +194,15 @@ impl Site {
         self.place.is_some_and(|place| place.variant.has_leader)
     }
 
-    /// Whether its label has a short text or a leader line.
+    pub fn has_ranked_anchors(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.has_ranked_anchors)
+    }
+
+    /// Whether its label has a short text, a leader line, or another than the first of its ranked anchors.
     pub fn uses_fallback(&self) -> bool {
-        self.place.is_some_and(|place| place.variant.has_leader || place.variant.text > 0)
+        self.place.is_some_and(|Place { variant, .. }| {
+            variant.has_leader || variant.text > 0 || (variant.anchor > 0 && self.has_ranked_anchors())
+        })
     }
 
     /// Whether room that is freed nearby could do it any good.
@@ -292,8 +302,14 @@ impl Site {
 
     /// The share of the weight that a variant's text is worth at its anchor.
     pub fn share_of(&self, variant: Variant) -> f64 {
-        self.short_text(variant).map_or(1.0, |short| short.share)
-            * self.station(variant.anchor).map_or(1.0, |station| station.share)
+        let at_anchor = match self.station(variant.anchor) {
+            Some(station) => station.share,
+            None if self.has_ranked_anchors() => {
+                1.0 - LAST_ANCHOR_COST * f64::from(variant.anchor) / self.anchors().len() as f64
+            }
+            None => 1.0,
+        };
+        self.short_text(variant).map_or(1.0, |short| short.share) * at_anchor
     }
 
     pub fn weight_of(&self, variant: Variant) -> f64 {

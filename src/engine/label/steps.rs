@@ -51,6 +51,11 @@ impl Steps {
         ((zoom * f64::from(ZOOM) - 1e-9).ceil() as Step).max(self.min).next_multiple_of(self.stride)
     }
 
+    /// The first step at which the map is at least so large, or else the last.
+    pub fn first_at(self, scale: f64) -> Step {
+        self.not_before(f64::from(self.level()) + scale.max(1e-9).log2()).min(self.max)
+    }
+
     /// The last step at a zoom or before it, within the range.
     pub fn not_after(self, zoom: f64) -> Step {
         ((zoom * f64::from(ZOOM) + 1e-9) as Step).clamp(self.min, self.max) / self.stride * self.stride

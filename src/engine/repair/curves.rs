@@ -12,14 +12,16 @@ use super::{
     settle::settle,
 };
 use crate::engine::{
-    label::{Place, Site, Standing, Step},
+    label::{Place, Site, Standing, Step, Variant, ZOOM},
     room::{Influence, Layer, Vicinity, cheapest, favourite},
 };
 use crate::geometry::Rect;
 use crate::model::{Effort, Slot};
 
 /// For each effort, how often a new label tries.
-const ROUNDS: [usize; 3] = [1, 4, 24];
+const ROUNDS: [usize; 3] = [1, 3, 24];
+/// Names are filled into a zoom range at zooms this far apart.
+const FILL_STRIDE: Step = ZOOM / 2;
 /// The moves of a chain that may evict, and how many times the moving label's weight each evicted one may have.
 const EVICTING_MOVES: usize = 4;
 const RISK: f64 = 4.5;
@@ -50,12 +52,37 @@ pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
     slots
 }
 
+/// In a zoom range, shows the new names zoom by zoom, each as soon as it has a free place. If they came by rank, each would
+/// hold its room from the start against those that could have appeared before it.
+pub(super) fn fill_zoom_by_zoom(draft: &mut Draft) {
+    let is_new_name =
+        |&slot: &Slot| draft.is_new(slot) && draft.is_hidden(slot) && draft.site(slot).is_some_and(Site::is_curved);
+    let (mut waiting, steps): (Vec<_>, _) =
+        (draft.notes.origins.slots().filter(is_new_name).collect(), draft.rules().steps);
+    let worth = |site: &Site| (site.tier(), site.weight_of(Variant::at(0)).abs().to_bits());
+    waiting.sort_by_cached_key(|&slot| (Reverse(draft.site(slot).map(worth)), slot));
+    for from in (steps.min..=steps.max).step_by(steps.stride.max(FILL_STRIDE).into()) {
+        waiting.retain(|&slot| {
+            let Some(site) = draft.site(slot).filter(|site| site.lowest <= from && !draft.is_stopped()) else {
+                return true;
+            };
+            let vicinity = Vicinity::new(draft.space, slot, site, site.anchors(), from);
+            let place = favourite(vicinity.candidates(from), None, |_| true);
+            draft.set(slot, place);
+            place.is_none()
+        });
+    }
+}
+
 /// Gives a try to `slots`, and to the labels that the batch has brought, hidden or delayed.
 pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
     let (settings, mut new) = (draft.rules().settings.clone(), Vec::new());
     for slot in draft.notes.origins.slots() {
         let Some(site) = draft.site(slot).filter(|site| site.is_waiting()) else { continue };
         match draft.notes.origins.get(slot) {
+            // After `fill_zoom_by_zoom`, chains win next to nothing, and take five times as long.
+            Some(Origin::New)
+                if site.is_curved() && draft.rules().has_active_ranges && settings.effort != Effort::Thorough => {}
             Some(Origin::New) => new.push(slot),
             Some(Origin::At(previous)) if site.place.is_some_and(|place| place.from <= previous.from) => {}
             Some(Origin::Hidden) if !site.is_curved() => {}
@@ -99,7 +126,7 @@ fn aim(site: &Site, turn: Turn, draft: &Draft, rng: &mut Rng) -> Step {
     let steps = draft.rules().steps;
     let deadline = steps.deadline(site.place.map(|place| place.from), site.lowest);
     let wanted =
-        turn.lost.map_or_else(|| rng.u16(site.lowest.max(deadline.saturating_sub(100))..=deadline), |lost| lost.from);
+        turn.lost.map_or_else(|| rng.u16(site.lowest.max(deadline.saturating_sub(ZOOM))..=deadline), |lost| lost.from);
     wanted.next_multiple_of(steps.stride).min(steps.max)
 }
 
@@ -113,7 +140,9 @@ fn next_move(draft: &Draft, turn @ Turn { slot, placed, .. }: Turn, rng: &mut Rn
     }
     let mut best = None::<(f64, Place, Vec<Slot>)>;
     for candidate in vicinity.candidates(from).take_while(|_| placed.len() < EVICTING_MOVES) {
-        let Some((cost, shape)) = cheapest(&candidate, RISK * site.weight.max(f64::MIN_POSITIVE)) else { continue };
+        let Some((cost, shape)) = cheapest(&candidate, RISK * site.weight.max(f64::MIN_POSITIVE)) else {
+            continue;
+        };
         let gain = site.weight_of(candidate.variant) - HOPE * cost * (1.0 + rng.f64());
         if best.as_ref().is_some_and(|best| best.0 >= gain) {
             continue;

@@ -95,10 +95,12 @@ fn advance(draft: &Draft, slot: Slot) -> Option<Advance> {
     (!advance.delayed.iter().any(resists)).then_some(advance)
 }
 
-/// For a label with a short text or a leader line, a better place at its anchor.
+/// For a label that uses a fallback, a better place at its anchor, or at one that ranks higher.
 fn fuller(draft: &Draft, slot: Slot, site: &Site, margins: Margins) -> Option<Advance> {
     let present = site.place.filter(|_| site.uses_fallback())?;
-    let vicinity = Vicinity::of_place(draft.space, slot, site, &present).with_margins(margins);
+    let anchors =
+        if site.has_ranked_anchors() { site.anchors() } else { present.variant.anchor..present.variant.anchor + 1 };
+    let vicinity = Vicinity::new(draft.space, slot, site, anchors, present.from).with_margins(margins);
     let place = upgrade(vicinity.candidates(present.from))?;
     Some(Advance { place, delayed: vicinity.at(&place).rivals(&place.shape) })
 }

@@ -158,8 +158,20 @@ impl<'a> Candidate<'a> {
             && self.has_clear_line(shape)
     }
 
+    /// Whether a symbol that comes with the label is off the terrain, if the settings ask for that.
+    pub fn has_clear_symbol(&self) -> bool {
+        let is_checked =
+            self.rules().settings.clear_symbols && !self.site.has_symbol_always_drawn() && !self.site.must_show();
+        let Some(symbol) = is_checked.then(|| self.site.symbol(self.variant.anchor)).flatten() else { return true };
+        let mut tracks = Tracks::from_slice(&[Track::fixed(symbol)]);
+        self.space.terrains(self, &mut |view| {
+            self.layer.count_work(view.for_group(self.site.group()).cut(&mut tracks, self.caution()));
+        });
+        !tracks.is_empty()
+    }
+
     fn off_terrain(&self, mut tracks: Tracks) -> Tracks {
-        if !self.site.fits(self.variant, self.from) {
+        if !self.site.fits(self.variant, self.from) || !self.has_clear_symbol() {
             return Tracks::new();
         }
         if self.layer.has_marks() {
@@ -322,9 +334,9 @@ impl<'a> Candidate<'a> {
         })
     }
 
-    /// The symbols in an area that are always drawn, and that its leader line has to pass by.
+    /// The symbols in an area that are always drawn, and that its leader line has to pass by. Panels count if the settings say so.
     pub fn symbols_in(&self, area: &Rect) -> Vec<Rect> {
-        let mut symbols = Vec::new();
+        let mut symbols = if self.rules().settings.clear_symbols { self.layer.terrain.panels() } else { Vec::new() };
         let _ = self.space.marks_near(self, area, &mut |(slot, anchor), owner, shift| {
             let symbol = owner.symbol(anchor).filter(|_| slot != self.slot).map(|symbol| symbol.shifted(shift));
             symbols.extend(symbol.filter(|symbol| bars_line(symbol, owner, self.site, self.variant.anchor)));

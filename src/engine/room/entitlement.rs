@@ -59,12 +59,14 @@ pub(in crate::engine) fn entitlement<'a>(
     without_cost(candidates, previous).or_else(cheapest)
 }
 
-/// For a label with a short text or a leader line, a place beside its point that does better, and that at most lower
+/// For a label that uses a fallback, a place beside its point that does better, and that at most lower
 /// tiers block.
 pub(in crate::engine) fn upgrade<'a>(candidates: impl Iterator<Item = Candidate<'a>> + Clone) -> Option<Place> {
     let is_better = |&Candidate { site, variant, .. }: &Candidate| {
         site.place.is_some_and(|Place { variant: present, .. }| {
-            present.anchor == variant.anchor && (present.has_leader || site.share_of(variant) > site.share_of(present))
+            let is_at_own_anchor = present.anchor == variant.anchor;
+            (is_at_own_anchor && present.has_leader)
+                || ((is_at_own_anchor || site.has_ranked_anchors()) && site.share_of(variant) > site.share_of(present))
         })
     };
     without_cost(candidates.filter(is_better), None)

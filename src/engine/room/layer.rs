@@ -31,6 +31,19 @@ struct Band {
     namesakes: Namesakes<Key>,
 }
 
+impl Band {
+    fn change(&mut self, slot: Slot, site: &Site, anchors: Range<u32>, rules: &Rules, comes: bool) {
+        for anchor in anchors {
+            let (key, ground) = ((slot, anchor), Influence::of_reach(site, anchor, self.from, rules));
+            self.reaches.change(&ground.cover(rules.steps.scale(self.from)), key, comes);
+            for text in site.texts() {
+                let (text, point) = (on_the_ground(text, self, rules), site.location(anchor));
+                if comes { self.namesakes.insert(text, point, key) } else { self.namesakes.remove(text, point, key) }
+            }
+        }
+    }
+}
+
 /// How many sites of one standing there are.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(in crate::engine) struct Counts {
@@ -54,6 +67,13 @@ struct Listing {
 }
 
 impl Listing {
+    /// The band that has all its anchors besides.
+    fn band_of_other_anchors(site: &Site, rules: &Rules) -> Option<usize> {
+        Self::of(site, rules)
+            .filter(|_| site.place.is_some() && site.could_improve() && site.anchors().len() > 1)
+            .map(|own| own.band)
+    }
+
     fn of(site: &Site, rules: &Rules) -> Option<Self> {
         let (standing, steps) = (site.standing()?, rules.steps);
         let zoom = match site.place {
@@ -63,7 +83,7 @@ impl Listing {
             _ => 0,
         };
         let anchors = match site.place {
-            Some(Place { variant, .. }) if !site.is_waiting() => variant.anchor..variant.anchor + 1,
+            Some(Place { variant, .. }) => variant.anchor..variant.anchor + 1,
             _ => site.anchors(),
         };
         let on_leader = site.place.filter(|_| site.has_leader()).map(|place| place.variant.text);
@@ -79,6 +99,8 @@ pub(in crate::engine) struct Layer {
     pub terrain: Terrain,
     sites: Vec<Option<Site>>,
     bands: Vec<Band>,
+    /// For each band of shown labels, all anchors of those that have several and could do better. The search for blockers passes them by.
+    other_anchors: Vec<Band>,
     counts: [Counts; 3],
     marks: Marks,
     /// Where the labels lie that must show and have no room, and the ground that each covers. To the rest of the
@@ -94,11 +116,13 @@ impl Layer {
     pub fn new(rules: Rules, terrain: Terrain) -> Self {
         let steps = rules.steps;
         let zooms = [steps.max; 2].into_iter().chain((steps.min..=steps.max).step_by(ZOOM.into()));
+        let band = |from| Band { from, ..Band::default() };
         Self {
             rules,
             terrain,
             sites: Vec::new(),
-            bands: zooms.map(|from| Band { from, ..Band::default() }).collect(),
+            bands: zooms.clone().map(band).collect(),
+            other_anchors: zooms.map(band).collect(),
             counts: Default::default(),
             marks: Marks::default(),
             forced: BTreeMap::new(),
@@ -157,7 +181,8 @@ impl Layer {
     /// Changes sites, each at most once, and then brings the indexes up to date in one go.
     pub fn edit(&mut self, change: impl FnOnce(&mut Editor)) {
         change(&mut Editor(self));
-        let Self { bands, marks, work, .. } = self;
+        let Self { bands, other_anchors, marks, work, .. } = self;
+        other_anchors.iter_mut().for_each(|band| band.reaches.flush());
         let entries = bands.iter().map(|band| band.reaches.pending()).sum::<usize>() + marks.pending();
         let flush = |band: &mut Band| band.reaches.flush();
         if entries >= MANY && !self.rules.settings.space.is_screen() {
@@ -181,9 +206,19 @@ impl Layer {
         &'a self,
         standing: Standing,
         influence: &Influence,
+        visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        self.near_in(self.bands(standing), influence, visit)
+    }
+
+    #[inline]
+    fn near_in<'a>(
+        &'a self,
+        mut bands: impl Iterator<Item = &'a Band>,
+        influence: &Influence,
         mut visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
-        self.bands(standing).try_for_each(|band| {
+        bands.try_for_each(|band| {
             let (area, mut steps) = (influence.cover(self.rules.steps.scale(band.from)), 1);
             let flow = self.rules.lens.shifts().try_for_each(|shift| {
                 band.reaches.try_visit(&area.shifted(shift.times(-1.0)), |key| {
@@ -212,7 +247,16 @@ impl Layer {
 
     /// The sites of a standing that may repeat a text at `point`, each with its shift. One may come twice.
     pub fn namesakes(&self, standing: Standing, text: Text, point: Point) -> impl Iterator<Item = (Key, &Site, Point)> {
-        self.bands(standing).flat_map(move |band| {
+        self.namesakes_in(self.bands(standing), text, point)
+    }
+
+    fn namesakes_in<'a>(
+        &'a self,
+        bands: impl Iterator<Item = &'a Band>,
+        text: Text,
+        point: Point,
+    ) -> impl Iterator<Item = (Key, &'a Site, Point)> {
+        bands.flat_map(move |band| {
             let (lens, text) = (self.rules.lens, on_the_ground(text, band, &self.rules));
             let wraps = lens.crosses_date_line(&Rect::around(point, text.repeat_distance));
             lens.shifts().filter(move |&shift| wraps || shift == Point::default()).flat_map(move |shift| {
@@ -262,14 +306,17 @@ impl Layer {
         if tidy(slots) {
             return;
         }
+        let others =
+            self.other_anchors.iter().filter(move |band| standing == Standing::Shown && !band.reaches.is_empty());
+        let bands = || self.bands(standing).chain(others.clone());
         for (text, point) in influences.iter().filter_map(|influence| influence.text) {
-            slots.extend(self.namesakes(standing, text, point).map(|((slot, _), _, _)| slot));
+            slots.extend(self.namesakes_in(bands(), text, point).map(|((slot, _), _, _)| slot));
         }
         // A label's box and its marker both keep the hysteresis.
         let margin = 2.0 * rules.settings.hysteresis_length();
         let widened = influences.iter().map(|influence| influence.grown(margin)).collect();
         for influence in Influence::merge_piles(widened, self.label_height()) {
-            self.each_near(standing, &influence, |(slot, anchor), site, shift| {
+            let _ = self.near_in(bands(), &influence, |(slot, anchor), site, shift| {
                 let is_reached = || {
                     let deadline = rules.steps.deadline(site.place.map(|place| place.from), site.lowest);
                     let seen = influence.seen_from(site.location(anchor).plus(shift), rules.steps.scale(deadline));
@@ -278,6 +325,7 @@ impl Layer {
                 if !rules.has_active_ranges || is_reached() {
                     slots.push(slot);
                 }
+                ControlFlow::Continue(())
             });
             if slots.len() > 4 * count && tidy(slots) {
                 return;
@@ -354,7 +402,12 @@ impl Editor<'_> {
             old.iter().for_each(|old| marks.change(slot, old, rules, false));
             new.iter().for_each(|new| marks.change(slot, new, rules, true));
         }
-        if !(stays && pair.is_some_and(|(old, new)| Listing::of(old, rules) == Listing::of(new, rules))) {
+        let listings = |site| (Listing::of(site, rules), Listing::band_of_other_anchors(site, rules));
+        if !(stays && pair.is_some_and(|(old, new)| listings(old) == listings(new))) {
+            for (site, comes) in [(&old, false), (&new, true)] {
+                let band = site.as_ref().and_then(|site| Listing::band_of_other_anchors(site, self.rules()));
+                site.iter().for_each(|site| self.list_other_anchors(slot, site, band, comes));
+            }
             old.iter().for_each(|old| self.list(slot, old, false));
             new.iter().for_each(|new| self.list(slot, new, true));
         }
@@ -365,6 +418,7 @@ impl Editor<'_> {
     /// Shows, moves, delays or hides a label.
     pub fn set_place(&mut self, slot: Slot, place: Option<Place>) {
         let Some(mut site) = self.0.sites[slot as usize].take() else { return };
+        let old_band = Listing::band_of_other_anchors(&site, self.rules());
         let (old_listing, old_place) = (Listing::of(&site, self.rules()), std::mem::replace(&mut site.place, place));
         if Listing::of(&site, self.rules()) != old_listing {
             site.place = old_place;
@@ -372,7 +426,18 @@ impl Editor<'_> {
             site.place = place;
             self.list(slot, &site, true);
         }
+        let band = Listing::band_of_other_anchors(&site, self.rules());
+        if band != old_band {
+            self.list_other_anchors(slot, &site, old_band, false);
+            self.list_other_anchors(slot, &site, band, true);
+        }
         self.0.sites[slot as usize] = Some(site);
+    }
+
+    fn list_other_anchors(&mut self, slot: Slot, site: &Site, band: Option<usize>, comes: bool) {
+        if let Some(band) = band {
+            self.0.other_anchors[band].change(slot, site, site.anchors(), &self.0.rules, comes);
+        }
     }
 
     /// Enters a site into the indexes and the counts, or takes it out.
@@ -392,14 +457,6 @@ impl Editor<'_> {
         }
         let exponent = site.size.height.to_bits() >> 52;
         *height_exponents = if comes { *height_exponents + exponent } else { *height_exponents - exponent };
-        for anchor in listing.anchors {
-            let (key, ground) = ((slot, anchor), Influence::of_reach(site, anchor, band.from, rules));
-            let ground = ground.cover(rules.steps.scale(band.from));
-            band.reaches.change(&ground, key, comes);
-            for text in site.texts() {
-                let (text, point) = (on_the_ground(text, band, rules), site.location(anchor));
-                if comes { band.namesakes.insert(text, point, key) } else { band.namesakes.remove(text, point, key) }
-            }
-        }
+        band.change(slot, site, listing.anchors, rules, comes);
     }
 }

@@ -25,6 +25,35 @@ fn position(other: &Neighbour, scale: f64) -> Point {
 }
 
 impl Zooms {
+    #[inline]
+    fn neighbour(
+        &self,
+        (slot, near): Key,
+        site: &Site,
+        (key, other, across_date_line): (Key, &Site, Point),
+    ) -> Option<Neighbour> {
+        let place = other.place.as_ref().filter(|_| key.0 != slot)?;
+        let apart = other.location(key.1).plus(across_date_line).minus(site.location(near));
+        let (scale, bounds) = (self.0.rules.steps.scale(place.from), other.bounds(place.variant, &place.shape));
+        Some(Neighbour { near, slot: key.0, is_namesake: false, across_date_line, apart, scale, bounds })
+    }
+
+    /// Visits the shown labels that come into the reach of an anchor.
+    #[inline]
+    fn neighbours(&self, own: Key, site: &Site, reach: &Influence, mut visit: impl FnMut(Neighbour) -> Flow) -> Flow {
+        let is_in_reach = |other: &Neighbour| other.bounds.shifted(position(other, reach.scale)).meets(&reach.around);
+        self.0.near(Standing::Shown, reach, |key, other, shift| {
+            self.neighbour(own, site, (key, other, shift)).filter(is_in_reach).map_or(Continue(()), &mut visit)
+        })
+    }
+
+    fn namesakes(&self, own: Key, site: &Site, text: Text, visit: impl FnMut(Neighbour) -> Flow) -> Flow {
+        let found = self
+            .0
+            .namesakes(Standing::Shown, text, site.location(own.1))
+            .filter_map(|found| self.neighbour(own, site, found));
+        found.map(|neighbour| Neighbour { is_namesake: true, ..neighbour }).try_for_each(visit)
+    }
     fn visit<'a>(&'a self, other: &Neighbour, scale: f64, visit: Visit<'_, 'a, Slot>) -> Flow {
         self.0.site(other.slot).map_or(Continue(()), |site| visit(other.slot, site, position(other, scale)))
     }
@@ -48,34 +77,46 @@ impl LabelSpace for Zooms {
         visit(self.0.terrain.seen_from(own.site.location(own.variant.anchor), own.scale));
     }
 
+    /// A name along a line has so many anchors, and most are so soon found blocked, that it asks the index each time.
     fn gather(&self, slot: Slot, site: &Site, anchors: Range<u32>, from: Step) -> Vec<Neighbour> {
-        let (Self(layer), rules, mut neighbours) = (self, &self.0.rules, Vec::with_capacity(32));
-        for near in anchors {
-            let neighbour = |key: Key, other: &Site, across_date_line: Point, is_namesake| {
-                let place = other.place.as_ref().filter(|place| key.0 != slot && place.variant.anchor == key.1)?;
-                let apart = other.location(key.1).plus(across_date_line).minus(site.location(near));
-                let (scale, bounds) = (rules.steps.scale(place.from), other.bounds(place.variant, &place.shape));
-                Some(Neighbour { near, slot: key.0, is_namesake, across_date_line, apart, scale, bounds })
-            };
-            let reach = Influence::of_reach(site, near, from, rules).grown(2.0 * rules.settings.hysteresis_length());
-            let is_in_reach =
-                |other: &Neighbour| other.bounds.shifted(position(other, reach.scale)).meets(&reach.around);
-            layer.each_near(Standing::Shown, &reach, |key, other, shift| {
-                neighbours.extend(neighbour(key, other, shift, false).filter(is_in_reach));
-            });
-            let namesakes = site.texts().flat_map(|text| layer.namesakes(Standing::Shown, text, site.location(near)));
-            neighbours.extend(namesakes.filter_map(|(key, other, shift)| neighbour(key, other, shift, true)));
+        if site.is_curved() {
+            return Vec::new();
+        }
+        let mut neighbours = Vec::with_capacity(32);
+        let mut add = |neighbour| {
+            neighbours.push(neighbour);
+            Continue(())
+        };
+        for anchor in anchors {
+            let reach = Influence::of_reach(site, anchor, from, &self.0.rules);
+            let _ = self.neighbours(
+                (slot, anchor),
+                site,
+                &reach.grown(2.0 * self.0.rules.settings.hysteresis_length()),
+                &mut add,
+            );
+            let _ = site.texts().try_for_each(|text| self.namesakes((slot, anchor), site, text, &mut add));
         }
         neighbours
     }
 
     fn labels_near<'a>(&'a self, own: &Candidate, area: &Rect, visit: Visit<'_, 'a, Slot>) -> Flow {
+        if own.site.is_curved() {
+            let anchor = own.variant.anchor;
+            let reach = Influence::of_area(own.site, anchor, *area, own.from, own.rules());
+            return self.neighbours((own.slot, anchor), own.site, &reach, |other| self.visit(&other, own.scale, visit));
+        }
         let meets =
             |other: &&Neighbour| !other.is_namesake && other.bounds.shifted(position(other, own.scale)).meets(area);
         own.neighbours.iter().filter(meets).try_for_each(|other| self.visit(other, own.scale, visit))
     }
 
-    fn labels_named<'a>(&'a self, own: &Candidate, _: Text, visit: Visit<'_, 'a, Slot>) -> Flow {
+    fn labels_named<'a>(&'a self, own: &Candidate, text: Text, visit: Visit<'_, 'a, Slot>) -> Flow {
+        if own.site.is_curved() {
+            return self.namesakes((own.slot, own.variant.anchor), own.site, text, |other| {
+                self.visit(&other, own.scale, visit)
+            });
+        }
         own.neighbours
             .iter()
             .filter(|other| other.is_namesake)

@@ -27,6 +27,8 @@ struct Written {
     ignores: Lists,
     placement: Option<String>,
     repeat_distance: Option<f64>,
+    highest_zoom: Option<f64>,
+    callout: bool,
     letter_spacing: f64,
     capitals: bool,
     halo_color: Option<Id>,
@@ -122,6 +124,8 @@ impl Written {
             ignores,
             placement: self.placement.as_deref().map(str::parse).transpose()?,
             repeat_distance: self.repeat_distance,
+            highest_zoom: self.highest_zoom,
+            callout: self.callout,
             appearance,
         })
     }

@@ -8,7 +8,7 @@ use std::{
 use super::pen::{PAPER, Pen};
 use crate::formats::read::Pose;
 use crate::geometry::{Lens, Path, Point, Rect};
-use crate::model::{Feature, Id, Inset, Record, ScreenCamera, Settings};
+use crate::model::{Feature, Id, Inset, Label, Record, ScreenCamera, Settings};
 use crate::text::Fonts;
 
 /// The way ahead is drawn through the centres of so many cameras, which lie this many seconds apart.
@@ -83,7 +83,8 @@ impl<'a> Film<'a> {
         writeln!(out, r##"</polyline><circle cx="{}" cy="{}" r="6" fill="#2f6fb0"/>"##, centre.x, centre.y)?;
         for Spell { record, first, last } in spells {
             let pixel = |frame: usize| {
-                let at = self.track[frame].camera.project(record.anchor()).unwrap_or_default();
+                let callout = record.label().and_then(Label::callout).map(|callout| callout.pixel);
+                let at = callout.or_else(|| self.track[frame].camera.project(record.anchor())).unwrap_or_default();
                 format!("{:.1} {:.1}", at.x, at.y)
             };
             let display = if first <= poster { "inline" } else { "none" };

@@ -9,7 +9,7 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use unicode_bidi::{Direction, get_base_direction};
 
 use crate::geometry::{Point, Polyline, Rect};
-use crate::model::{Appearance, Feature, Record, Settings, Shape, Value};
+use crate::model::{Appearance, Callout, Feature, Label, Record, Settings, Shape, Value};
 use crate::text::{BASELINE, Face, Fonts, LINE_HEIGHT, MARGIN};
 
 /// A larger font is only named in the picture, and has to be installed where that is viewed.
@@ -21,6 +21,7 @@ stroke:#f7f5f0;stroke-width:3;stroke-linejoin:round;paint-order:stroke}.large{fi
 .box{fill:#dbe5ef;fill-opacity:.8}.bare{fill:#2f6fb0;fill-opacity:.25;stroke:#2f6fb0;stroke-width:.5}\
 .hidden{fill:#a9afb8}.debug .hidden{fill:#e4572e}.debug text{stroke:none}line{stroke:#7b838e;stroke-width:.8}\
 .line{fill:none;stroke:#d9d4c8;stroke-width:2.5;stroke-linejoin:round;stroke-linecap:round}.area{fill:#e2ead6;fill-rule:evenodd}";
+const ARROW: &str = "M0 -1L.68 .73L0 .35L-.68 .73z";
 /// A name along a line is set on a curve through this many points.
 const CURVE_POINTS: u8 = 11;
 
@@ -188,6 +189,13 @@ impl<'a> Pen<'a> {
     /// Draws a record's marker, or without one a small dot, unless its label is centred on that.
     pub fn symbol(&self, out: &mut dyn Write, record: &Record, at: Point) -> io::Result<()> {
         let (feature, color) = (&record.feature, colored("fill", &record.feature));
+        if let Some(Callout { direction, .. }) = record.label().and_then(Label::callout) {
+            let Point { x, y } = at;
+            return writeln!(
+                out,
+                r#"<path d="{ARROW}" transform="translate({x:.1} {y:.1}) scale(7) rotate({direction:.0})"{color}/>"#
+            );
+        }
         let marker = self.settings.marker_of(feature);
         let Some(marker) = marker.filter(|marker| marker.size > 0.0) else {
             let is_covered = record.label().is_some_and(|label| label.offset == crate::Offset::CENTER);
@@ -211,7 +219,7 @@ impl<'a> Pen<'a> {
             Shape::Diamond => ("M0 -1L1 0L0 1L-1 0z", 0.0),
             Shape::Pin => ("M0 1C-.3 .4 -1 .1 -1 -.35A1 .65 0 0 1 1 -.35C1 .1 .3 .4 0 1z", 0.0),
             Shape::Arrow => match heading(feature) {
-                Some(degrees) => ("M0 -1L.68 .73L0 .35L-.68 .73z", (degrees - self.bearing) % 360.0),
+                Some(degrees) => (ARROW, (degrees - self.bearing) % 360.0),
                 None => ("M-.6 0A.6 .6 0 0 1 .6 0A.6 .6 0 0 1 -.6 0z", 0.0),
             },
         };

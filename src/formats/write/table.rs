@@ -62,6 +62,7 @@ pub(crate) struct Changes<W: Write> {
     writer: csv::Writer<W>,
     /// Whether it has the columns for the labels of lines and areas.
     has_repeats: bool,
+    has_counts: bool,
 }
 
 impl<W: Write> Changes<W> {
@@ -69,8 +70,13 @@ impl<W: Write> Changes<W> {
     pub fn new(out: W, step: &str, settings: &Settings) -> io::Result<Self> {
         let (mut writer, has_repeats) = (csv::Writer::from_writer(out), settings.has_placements());
         let more = ["lon", "lat", "repeat", "path"].into_iter().filter(|_| has_repeats);
-        writer.write_record([step, "id", "x0", "y0", "x1", "y1"].into_iter().chain(more))?;
-        Ok(Self { writer, has_repeats })
+        writer.write_record(
+            [step, "id", "x0", "y0", "x1", "y1"]
+                .into_iter()
+                .chain(more)
+                .chain(settings.piles.as_ref().map(|_| "count")),
+        )?;
+        Ok(Self { writer, has_repeats, has_counts: settings.piles.is_some() })
     }
 
     /// `id` is that of the label, and `record` is unset if that went away.
@@ -83,6 +89,9 @@ impl<W: Write> Changes<W> {
             cells.extend(record.map(|record| [record.anchor().x, record.anchor().y].map(number)).unwrap_or_default());
             cells.push(id.get(feature.len() + 1..).unwrap_or_default().into());
             cells.push(record.and_then(|record| well_known_text(record.feature.path())).unwrap_or_default());
+        }
+        if self.has_counts {
+            cells.push(record.map(|record| record.feature.count().unwrap_or(1).to_string()).unwrap_or_default());
         }
         Ok(self.writer.write_record(cells)?)
     }

@@ -239,19 +239,41 @@ impl Feature {
     /// The feature with another weight, and its measured text at the size that goes with that.
     pub(crate) fn reweighted(self, weight: f64, settings: &Settings) -> Self {
         let old_font_size = settings.font_size_of(&self);
-        let mut feature = self.with_weight(weight);
+        let feature = self.with_weight(weight);
         let factor = settings.font_size_of(&feature) / old_font_size;
-        if let Some(Size { width, height }) = feature.size().filter(|_| feature.is_measured() && factor.is_finite()) {
-            feature.size = Some(Size { width: width * factor, height: height * factor }).into();
-            let mut texts = feature.short_texts().to_vec();
-            for size in
-                texts.iter_mut().filter(|text| text.sizing != Sizing::Given).filter_map(|text| text.size.as_mut())
-            {
-                *size = Size { width: size.width * factor, height: size.height * factor };
-            }
-            feature = feature.with_short_texts(texts);
+        if feature.is_measured() && factor.is_finite() {
+            feature.resized(factor, |sizing| sizing != Sizing::Given)
+        } else {
+            feature
         }
-        feature
+    }
+
+    /// Changes the size, and not whether it counts as measured.
+    pub(super) fn with_any_size(self, size: Option<Size>) -> Self {
+        Self { size: size.into(), ..self }
+    }
+
+    pub(super) fn unsized_again(self) -> Self {
+        self.with_size(0.0, 0.0).with_any_size(None)
+    }
+
+    /// Has the label prefer its earlier anchors, and go back to one as soon as that has room.
+    pub fn with_ranked_anchors(self, are_ranked: bool) -> Self {
+        self.in_class(|c| &mut c.has_ranked_anchors, are_ranked)
+    }
+
+    /// Sets the property `heading`, by which an arrow turns.
+    pub(crate) fn with_heading(self, degrees: f64) -> Self {
+        let mut properties = self.properties().to_vec();
+        match properties.iter_mut().find(|(name, _)| name.eq_ignore_ascii_case("heading")) {
+            Some((_, value)) => *value = Value::Number(degrees),
+            None => properties.push(("heading".into(), Value::Number(degrees))),
+        }
+        self.with_properties(properties)
+    }
+
+    pub(crate) fn with_count(self, count: Option<u32>) -> Self {
+        self.detail(|d| &mut d.count, count)
     }
 
     fn in_class<T: PartialEq>(mut self, field: impl Fn(&mut Class) -> &mut T, value: T) -> Self {
@@ -341,6 +363,32 @@ impl Feature {
         self.details.as_ref().and_then(|details| details.properties.as_deref()).unwrap_or_default()
     }
 
+    /// One of its properties.
+    pub fn property(&self, name: &str) -> Option<&Value> {
+        self.properties().iter().find(|(other, _)| other == name).map(|(_, value)| value)
+    }
+
+    /// Whether its label prefers its earlier anchors.
+    pub fn has_ranked_anchors(&self) -> bool {
+        self.class.as_ref().is_some_and(|class| class.has_ranked_anchors)
+    }
+
+    /// If a screen has made it a pile, how many features it stands for.
+    pub fn count(&self) -> Option<u32> {
+        self.details.as_ref()?.count
+    }
+
+    /// Whether its style has it stand at the edge of a screen while its point is out of sight.
+    pub(crate) fn is_callout(&self) -> bool {
+        self.resolved_style().is_some_and(|style| style.callout)
+    }
+
+    /// Whether it is drawn at a zoom that is no part of a range.
+    pub(crate) fn is_drawn_at(&self, zoom: f64) -> bool {
+        let highest = self.resolved_style().and_then(|style| style.highest_zoom).filter(|_| zoom.is_finite());
+        self.lowest_zoom().is_none_or(|lowest| lowest <= zoom) && highest.is_none_or(|highest| zoom < highest)
+    }
+
     /// The feature's own marker.
     pub fn marker(&self) -> Option<Marker> {
         self.class.as_ref()?.marker
@@ -420,7 +468,7 @@ impl Feature {
 
     /// Whether it or its style says that it must show.
     pub(crate) fn is_must_show(&self) -> bool {
-        self.must_show() || self.resolved_style().is_some_and(|style| style.must_show)
+        self.must_show() || self.resolved_style().is_some_and(|style| style.must_show || style.callout)
     }
 
     /// Its priority, or else its style's.

@@ -43,6 +43,7 @@ pub(super) struct Class {
     pub priority: i32,
     pub measurement: Option<Measurement>,
     pub must_show: bool,
+    pub has_ranked_anchors: bool,
     pub lowest_zoom: Option<f64>,
     pub font_size: Option<f64>,
     pub time_to_live: Option<Duration>,
@@ -87,6 +88,7 @@ pub(super) struct Details {
     pub pin: Option<Box<Pin>>,
     pub geometry: Option<Arc<Geometry>>,
     pub repeat: Option<Box<Repeat>>,
+    pub count: Option<u32>,
 }
 
 impl Details {

@@ -42,6 +42,10 @@ struct Details {
     geometry: Option<Arc<Geometry>>,
     #[serde(default)]
     repeat: Option<Box<Repeat>>,
+    #[serde(default)]
+    has_ranked_anchors: bool,
+    #[serde(default)]
+    count: Option<u32>,
 }
 
 impl From<super::Feature> for Feature {
@@ -60,6 +64,8 @@ impl From<super::Feature> for Feature {
             resolved_style: feature.shared_style().cloned(),
             short_texts: feature.details.as_ref().and_then(|details| details.short_texts.clone()),
             must_show: feature.must_show(),
+            has_ranked_anchors: feature.has_ranked_anchors(),
+            count: feature.count(),
             geometry: feature.details.as_ref().and_then(|details| details.geometry.clone()),
             repeat: feature.details.as_ref().and_then(|details| details.repeat.clone()),
         };
@@ -91,6 +97,8 @@ impl From<Feature> for super::Feature {
             .with_style(details.style.as_deref().unwrap_or_default())
             .with_resolved_style(details.resolved_style)
             .with_must_show(details.must_show)
+            .with_ranked_anchors(details.has_ranked_anchors)
+            .with_count(details.count)
             .detail(|own| &mut own.properties, details.properties)
             .detail(|own| &mut own.geometry, details.geometry)
             .detail(|own| &mut own.repeat, details.repeat)

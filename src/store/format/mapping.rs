@@ -72,6 +72,8 @@ fn details(feature: &Feature) -> stored::Details {
             is_area: geometry.is_area(),
         }),
         repeat: feature.repeat(),
+        has_ranked_anchors: feature.has_ranked_anchors(),
+        count: feature.count(),
         path: coordinates(feature.path()),
     }
 }
@@ -106,6 +108,8 @@ impl TryFrom<stored::Record> for Record {
                 .with_style(&details.style)
                 .with_resolved_style((style != Style::default()).then(|| style.into()))
                 .with_geometry(geometry)
+                .with_ranked_anchors(details.has_ranked_anchors)
+                .with_count(details.count)
                 .with_short_texts(details.short_texts.into_iter().map(Into::into))
                 .with_must_show(details.must_show)
                 .with_pin(pin)
@@ -136,6 +140,7 @@ impl From<&Label> for stored::Label {
             head_start: label.head_start.into(),
             text: label.text.into(),
             has_leader: label.has_leader,
+            is_at_edge: label.is_at_edge,
             clear_from: label.clear_from.into(),
         }
     }
@@ -153,6 +158,7 @@ impl From<stored::Label> for Label {
             head_start: zoom(stored.head_start),
             text: stored.text.try_into().unwrap_or(u8::MAX),
             has_leader: stored.has_leader,
+            is_at_edge: stored.is_at_edge,
             clear_from: stored.clear_from.try_into().unwrap_or(Self::NEVER),
         }
     }
@@ -226,6 +232,7 @@ impl From<&Settings> for stored::Settings {
             source_only: given.source_only,
             along_lines: given.along_lines,
             inside_areas: given.inside_areas,
+            clear_symbols: given.clear_symbols,
             size_by_weight: given.size_by_weight.map(|SizeByWeight { largest, light, heavy }| stored::SizeByWeight {
                 largest,
                 light,
@@ -275,6 +282,7 @@ impl TryFrom<stored::Settings> for Settings {
             source_only: stored.source_only,
             along_lines: stored.along_lines,
             inside_areas: stored.inside_areas,
+            clear_symbols: stored.clear_symbols,
             ..Self::default()
         })
     }

@@ -104,6 +104,8 @@ pub(super) fn stored_style(name: &str, style: &Style) -> stored::Style {
         must_show: style.must_show,
         placement: style.placement.map(|placement| placement.name().into()),
         repeat_distance: style.repeat_distance,
+        highest_zoom: style.highest_zoom,
+        callout: style.callout,
         appearance: stored_appearance(&style.appearance),
         ignored_labels: names(&style.ignores.labels),
         ignored_symbols: names(&style.ignores.symbols),
@@ -128,6 +130,8 @@ pub(super) fn style(stored: stored::Style) -> Result<(Id, Arc<Style>), StoreErro
         must_show: stored.must_show,
         placement: stored.placement.map(|name| name.parse()).transpose().map_err(|_| StoreError::UnknownField)?,
         repeat_distance: stored.repeat_distance,
+        highest_zoom: stored.highest_zoom,
+        callout: stored.callout,
         appearance: appearance(stored.appearance),
         ignores: Ignores {
             labels: names(stored.ignored_labels),

@@ -1,6 +1,10 @@
 //! The stations along a line, for names that follow it and for shields.
 
-use super::{Layout, Station, Wanted};
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::{Layout, Station, Wanted, smooth::smoothed};
 use crate::engine::label::{
     curve::Curve,
     steps::{Step, ZOOM},
@@ -15,19 +19,22 @@ const MOST_FOR_FIRST: f64 = 48.0;
 const MOST_FOR_OTHERS: f64 = 12.0;
 /// A name may turn by 35 degrees from one of its heights to the next. These leave room for what happens between the zooms
 /// that are tried, and on a screen for the camera's next steps.
-const BEND: f64 = 33.0_f64.to_radians();
+const BEND: f64 = 33.5_f64.to_radians();
 const CAUTIOUS_BEND: f64 = 27.0_f64.to_radians();
 /// How far a name may reach past an end of its line, in heights of the text. It may be a half.
 const OVERHANG: f64 = 0.48;
 const CAUTIOUS_OVERHANG: f64 = 0.2;
-/// From end to end, a name spans at least this share of its length. That is a quarter of a circle, so it never folds.
-const LEAST_SPAN: f64 = 0.9;
+/// From end to end, a name spans at least this share of its length. That is under a third of a circle, so it never folds.
+const LEAST_SPAN: f64 = 0.85;
 /// Bends are tried this far apart in zoom, and so far beyond the highest.
 const ZOOM_STRIDE: Step = ZOOM / 6;
 const ZOOMS_BEYOND: i32 = 4;
 /// The shares of its weight that a label loses at a turn of a radian or more, and at the end of its stretch.
 const TURN_COST: f64 = 0.12;
 const END_COST: f64 = 0.05;
+/// The same on a line of no length. A name stands for more of a longer one, up to so many repeat distances.
+const SHORT_COST: f64 = 0.3;
+const LONG: f64 = 2.5;
 /// A shield keeps this many of its heights of line between its corners and a junction.
 const JUNCTION_DISTANCE: f64 = 1.0;
 
@@ -56,16 +63,26 @@ pub(super) fn stations(layout: &Layout, parts: &[(usize, Span)], is_first: bool,
 pub(super) fn station(layout: &Layout, (number, own): (usize, Span), distance: f64, wanted: Wanted) -> Option<Station> {
     let (line, is_shield) = (&layout.lines[number], layout.placement == Placement::Shield);
     let location = line.at(distance);
-    let fits_from = |&size: &Size| match is_shield {
-        true => {
-            let radius = size.width.hypot(size.height) / 2.0;
-            let junction = layout.junctions.iter().map(|at| at.distance(location)).fold(f64::INFINITY, f64::min);
-            let end = distance.min(line.length() - distance);
-            wanted.first_step((radius / end).max((radius + JUNCTION_DISTANCE * size.height) / junction))
-        }
-        false => name_fits_from(line, distance, size, wanted),
+    let (mut path, mut middle) = (line.clone(), distance);
+    let fits_on = |path: &Polyline, middle: f64| -> SmallVec<_> {
+        wanted.sizes.iter().map(|&size| name_fits_from(path, middle, size, wanted)).collect()
     };
-    let fits_from: smallvec::SmallVec<_> = wanted.sizes.iter().map(fits_from).collect();
+    let mut fits_from = match is_shield {
+        true => wanted.sizes.iter().map(|&size| shield_fits_from(layout, line, distance, size, wanted)).collect(),
+        false => fits_on(line, distance),
+    };
+    let long_enough_from =
+        is_long_enough_from(line, distance, wanted.sizes[0], wanted).filter(|_| wanted.may_smooth && !is_shield);
+    if let Some(from) = long_enough_from.filter(|&from| fits_from[0] != Some(from)) {
+        let reach = wanted.sizes[0].width / 2.0 / wanted.steps.scale(from);
+        if let Some((smooth, on_smooth)) = smoothed(line, distance, reach, wanted.sizes[0], wanted.steps.is_range) {
+            let smooth_fits_from: SmallVec<[_; 2]> = fits_on(&smooth, on_smooth);
+            if smooth_fits_from[0].unwrap_or(Step::MAX) < fits_from[0].unwrap_or(Step::MAX) {
+                (path, middle, fits_from) = (Arc::new(smooth), on_smooth, smooth_fits_from);
+            }
+        }
+    }
+
     let reaches = wanted
         .sizes
         .iter()
@@ -75,21 +92,34 @@ pub(super) fn station(layout: &Layout, (number, own): (usize, Span), distance: f
     let turning = if is_shield { 0.0 } else { line.turning(Span::new(distance - reach, distance + reach)) };
     let off_middle = (2.0 * (distance - own.lo.midpoint(own.hi)) / own.length()).abs().min(1.0);
     // Of two lines of one street, the longer is the better.
-    let longest = layout.lines.iter().take(64).map(|other| other.length()).fold(line.length(), f64::max);
-    let off_middle = 1.0 - (1.0 - off_middle) * line.length() / longest;
+    let off_middle = 1.0 - (1.0 - off_middle) * line.length() / layout.longest;
+    let shortness = 1.0 - (line.length() / (LONG * layout.spacing)).min(1.0);
     Some(Station {
         location,
-        share: 1.0 - TURN_COST * turning.min(1.0) - END_COST * off_middle,
+        share: 1.0 - TURN_COST * turning.min(1.0) - END_COST * off_middle - SHORT_COST * shortness,
+
         fits_from,
-        curve: (!is_shield).then(|| Curve::new(line.clone(), distance, reach)),
+        curve: (!is_shield).then(|| Curve::new(path, middle, reach)),
     })
 }
 
+fn shield_fits_from(layout: &Layout, line: &Polyline, middle: f64, size: Size, wanted: Wanted) -> Option<Step> {
+    let (radius, location) = (size.width.hypot(size.height) / 2.0, line.at(middle));
+    let junction = layout.junctions.iter().map(|at| at.distance(location)).fold(f64::INFINITY, f64::min);
+    let end = middle.min(line.length() - middle).max(f64::MIN_POSITIVE);
+    wanted.first_step((radius / end).max((radius + JUNCTION_DISTANCE * size.height) / junction))
+}
+
+fn is_long_enough_from(line: &Polyline, middle: f64, Size { width, height }: Size, wanted: Wanted) -> Option<Step> {
+    let overhang = if wanted.is_cautious { CAUTIOUS_OVERHANG } else { OVERHANG };
+    wanted.first_step((width / 2.0 - overhang * height) / middle.min(line.length() - middle).max(f64::MIN_POSITIVE))
+}
+
 /// The step from which a name has enough of the line around it, and that is straight enough, at every higher zoom too.
-fn name_fits_from(line: &Polyline, middle: f64, Size { width, height }: Size, wanted: Wanted) -> Option<Step> {
-    let (overhang, bend) = if wanted.is_cautious { (CAUTIOUS_OVERHANG, CAUTIOUS_BEND) } else { (OVERHANG, BEND) };
-    let room = middle.min(line.length() - middle).max(f64::MIN_POSITIVE);
-    let (steps, earliest) = (wanted.steps, wanted.first_step((width / 2.0 - overhang * height) / room)?);
+fn name_fits_from(line: &Polyline, middle: f64, size @ Size { width, height }: Size, wanted: Wanted) -> Option<Step> {
+    let bend = if wanted.is_cautious { CAUTIOUS_BEND } else { BEND };
+    let (steps, earliest) = (wanted.steps, is_long_enough_from(line, middle, size, wanted)?);
+
     let span_at = |scale: f64| Span::new(middle - width / 2.0 / scale, middle + width / 2.0 / scale);
     if line.turning(span_at(steps.scale(earliest))) <= bend {
         return Some(earliest);

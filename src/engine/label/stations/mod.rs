@@ -3,6 +3,7 @@
 
 mod along;
 mod inside;
+mod smooth;
 
 use std::sync::Arc;
 
@@ -14,16 +15,19 @@ use super::{
     steps::{Step, Steps},
 };
 use crate::geometry::{Point, Polyline, Size, Span};
-use crate::model::{Feature, Placement};
+use crate::model::{Feature, Placement, Space};
 
 /// Lines are drawn this true, in heights of the text.
 pub(in crate::engine) const TOLERANCE: f64 = 0.01;
 /// What each name of a line is worth after the first, as a share of its weight. It is under a half, so that *fair* lets
 /// another street's first name evict it.
-const REPEAT_SHARE: f64 = 0.3;
-/// The length of line that each of those is for, in repeat distances. A screen sees so little of a line that it needs fewer.
+const REPEAT_SHARE: f64 = 0.4;
+/// The length of line that each of those is for, in repeat distances. In a zoom range the names of lower zooms stand
+/// anywhere, and the gaps between them need more choice. A screen needs fewer, since each one that comes and goes is seen.
 const STRETCH: f64 = 1.5;
-const STRETCH_ON_SCREEN: f64 = 3.0;
+const STRETCH_IN_RANGE: f64 = 1.0;
+const STRETCH_ON_SCREEN: f64 = 5.0;
+
 /// A line that would have more has them farther apart.
 const MOST_STRETCHES: f64 = 1024.0;
 
@@ -44,6 +48,8 @@ pub(in crate::engine) struct Layout {
     placement: Placement,
     /// The lines, or the rings.
     lines: Vec<Arc<Polyline>>,
+    /// The length of the longest.
+    longest: f64,
     junctions: Vec<Point>,
     /// For each repeat after the first: the number of a line, and the stretch of it.
     stretches: Vec<(usize, Span)>,
@@ -58,13 +64,14 @@ struct Wanted<'a> {
     steps: Steps,
     /// Whether the map is on the move, so that a new label needs more than to fit just now.
     is_cautious: bool,
+    /// Whether a name may follow a smoother line than its own. On a screen that would differ from frame to frame.
+    may_smooth: bool,
 }
 
 impl Wanted<'_> {
     /// The first step at which the layer is drawn at least at a scale, if any is.
     fn first_step(&self, scale: f64) -> Option<Step> {
-        (scale <= 1.0)
-            .then(|| self.steps.not_before(f64::from(self.steps.level()) + scale.max(1e-9).log2()).min(self.steps.max))
+        (scale <= 1.0).then(|| self.steps.first_at(scale))
     }
 }
 
@@ -79,14 +86,24 @@ impl Layout {
         let lines: Vec<_> = lines.into_iter().filter_map(Polyline::new).map(Arc::new).collect();
         let (spacing, total) =
             (rules.settings.spacing_along(feature), lines.iter().map(|line| line.length()).sum::<f64>());
-        let usual = spacing * if rules.settings.space.is_screen() { STRETCH_ON_SCREEN } else { STRETCH };
+        let (usual, least) = match rules.settings.space {
+            Space::Screen(_) => (STRETCH_ON_SCREEN * spacing, STRETCH_ON_SCREEN * spacing),
+            Space::Zooms { .. } => (STRETCH_IN_RANGE * spacing, 0.0),
+            _ => (STRETCH * spacing, 0.0),
+        };
         let mut stretches = Vec::new();
         for (number, line) in lines.iter().enumerate().filter(|_| placement != Placement::Area && total >= usual) {
-            let count = (line.length() / usual.max(total / MOST_STRETCHES) + 0.75).floor();
+            let count = if line.length() < least {
+                0.0
+            } else {
+                (line.length() / usual.max(total / MOST_STRETCHES) + 0.75).floor()
+            };
             let end = |k: u32| line.length() * f64::from(k) / count;
             stretches.extend((0..count as u32).map(|k| (number, Span::new(end(k), end(k + 1)))));
         }
-        Self { placement, lines, junctions, stretches, spacing }
+
+        let longest = lines.iter().map(|line| line.length()).fold(0.0, f64::max);
+        Self { placement, lines, longest, junctions, stretches, spacing }
     }
 
     /// How many labels it may have. The first may stand anywhere on it, and each other has its own stretch.
@@ -133,7 +150,8 @@ impl Layout {
         rules: &Rules,
     ) -> (Vec<Station>, Option<usize>) {
         let is_screen = rules.settings.space.is_screen();
-        let (wanted, height) = (Wanted { sizes, steps: rules.steps, is_cautious: is_screen }, sizes[0].height);
+        let (wanted, height) =
+            (Wanted { sizes, steps: rules.steps, is_cautious: is_screen, may_smooth: !is_screen }, sizes[0].height);
         let lenient = Wanted { is_cautious: false, ..wanted };
         let (mut stations, kept) = if self.placement == Placement::Area {
             let outline = inside::Outline::new(&self.lines);

@@ -7,10 +7,13 @@ use std::{
 
 use super::{
     camera::Camera,
-    feature::{Identity, Refresh, ScreenFeature, identity},
+    feature::{Identity, Refresh, ScreenFeature},
     frame::{Admission, FORESIGHT, Frame},
+    piles::Symbol,
+    points::unit_point,
+    quadtree::Entry,
+    reading::{Reading, Viewed, search},
     repeat::{self, Repeat},
-    source_index::SourceView,
 };
 use crate::engine::{
     joined::Joined,
@@ -18,8 +21,11 @@ use crate::engine::{
     repair::{Cause, Disturbance, Draft, Notes, SiteChange},
     room::{Influence, Layer, Reshaping, Terrain, stop_if},
 };
-use crate::model::{Departure, Label, Marker, Placement, Slot, is_borrowed, repeat_id};
+use crate::geometry::Point;
+use crate::model::{Departure, Id, Marker, Placement, Slot, is_borrowed, repeat_id};
 
+/// The most callouts of one source that stand at the edge.
+const MOST_CALLOUTS: usize = 16;
 /// At stability 1, a label of this many times the median weight is worth a jump that may not last.
 const HEAVY: f64 = 3.0;
 
@@ -46,6 +52,7 @@ pub(in crate::engine) enum Drawn {
 pub(super) struct Outcome {
     pub drawn: Vec<(ScreenFeature, Site)>,
     pub memory: Memory,
+    pub viewed: Viewed,
     pub changes: Vec<Drawn>,
     pub has_label_come_or_gone: bool,
     pub omitted_symbols: u64,
@@ -59,6 +66,7 @@ pub(super) struct FrameBuilder<'a> {
     pub has_moved: bool,
     pub is_restyled: bool,
     memory: Memory,
+    viewed: Viewed,
     /// What the last frame drew, until its source has been read.
     unread: Vec<(ScreenFeature, Site)>,
     slots: ByIdentity<Slot>,
@@ -82,7 +90,7 @@ impl<'a> FrameBuilder<'a> {
         rules: &Rules,
         camera: &'a Camera,
         time: u64,
-        memory: Memory,
+        (memory, viewed): (Memory, Viewed),
         drawn: Vec<(ScreenFeature, Site)>,
     ) -> Self {
         let mut weights: Vec<_> =
@@ -104,6 +112,7 @@ impl<'a> FrameBuilder<'a> {
             has_moved: false,
             is_restyled: false,
             memory,
+            viewed,
             unread: drawn,
             slots: ByIdentity::default(),
             was_drawn: Vec::new(),
@@ -130,7 +139,10 @@ impl<'a> FrameBuilder<'a> {
     }
 
     /// Takes what the last frame drew of a source, and what is drawn however crowded it is. `version` is the source's then.
-    pub fn take_drawn(&mut self, source: usize, view: SourceView, version: u64) {
+    pub fn take_drawn(&mut self, reading: Reading, version: u64) {
+        let (source, view) = (reading.number, reading.source);
+        let unthinned = self.unthinned(reading);
+        let may_have_changed = self.pile_up(reading, &unthinned) || version != view.index.version || self.is_restyled;
         if !view.index.terrain.is_empty() {
             self.frame.terrains.push((source, view.index.terrain.clone()));
         }
@@ -139,11 +151,18 @@ impl<'a> FrameBuilder<'a> {
         for (mut feature, old_site) in
             self.unread.extract_if(.., |(feature, _)| feature.source == source).collect::<Vec<_>>()
         {
-            let refresh =
-                if version == view.index.version && !self.is_restyled { Refresh::Same } else { feature.refresh(view) };
+            let refresh = if may_have_changed {
+                feature.refresh(reading, &mut self.viewed, self.is_restyled)
+            } else {
+                Refresh::Same
+            };
             let (cause, reused, replaced) = match refresh {
                 Refresh::Deleted => {
                     self.leave(feature, Some(old_site), Departure::Deleted);
+                    continue;
+                }
+                Refresh::Hidden => {
+                    self.leave(feature, Some(old_site), Departure::Hidden);
                     continue;
                 }
                 Refresh::Same if self.has_moved => (Cause::Camera, Some(old_site).filter(|_| !self.is_restyled), None),
@@ -153,7 +172,7 @@ impl<'a> FrameBuilder<'a> {
             };
             let site = match reused {
                 Some(site) if feature.repeat.is_some() && cause == Cause::Unchanged => Some(site),
-                reused => self.site(&mut feature, reused, view),
+                reused => self.site(&mut feature, reused, reading),
             };
             match site {
                 Some(site) => {
@@ -164,27 +183,84 @@ impl<'a> FrameBuilder<'a> {
                 None => self.leave(feature, replaced, Departure::LeftViewport),
             }
         }
-        let settings = &self.frame.layer.rules.settings;
-        let is_always_drawn = view.settings.marker.or(settings.marker).is_some_and(Marker::is_always_drawn);
-        let (entries, omitted) = view.unthinned(&self.camera.view, settings.space.zoom(0), is_always_drawn);
-        self.omitted_symbols += omitted as u64;
-        for entry in entries {
-            if let Some(slot) = self.take_one(source, view, entry.key.0) {
+        for slot in unthinned {
+            if let Some(slot) = self.take_one(reading, slot) {
                 self.is_unthinned[slot as usize] = true;
             }
         }
     }
 
-    fn layout(&mut self, source: usize, joined: &Joined, view: SourceView) -> Option<Arc<Layout>> {
-        let make = || repeat::layout(joined, view, self.camera, &self.frame.layer.rules);
-        self.layouts.entry((source, joined.slot)).or_insert_with(make).clone()
+    /// The slots of a source's features that are drawn however crowded it is.
+    fn unthinned(&mut self, reading @ Reading { source, view, .. }: Reading) -> Vec<Slot> {
+        let (selected, settings) = (self.viewed.select(reading), &self.frame.layer.rules.settings);
+        let is_always_drawn = source.settings.marker.or(settings.marker).is_some_and(Marker::is_always_drawn);
+        let (mut slots, omitted) =
+            search(reading, selected.as_deref(), (self.camera, settings.space.zoom(0)), |points, search| {
+                points.unthinned(search, is_always_drawn)
+            });
+        self.omitted_symbols += omitted as u64;
+        slots.extend(source.index.callouts.iter().take(MOST_CALLOUTS));
+        slots.extend(
+            view.iter().flat_map(|view| view.features.keys()).filter_map(|id| Some(source.records.find(id)?.0)),
+        );
+        slots
+    }
+
+    /// Sorts a source's symbols into piles, if the screen has any. Returns whether it does.
+    fn pile_up(&mut self, reading @ Reading { source, view, .. }: Reading, slots: &[Slot]) -> bool {
+        let settings = self.frame.layer.rules.settings.clone();
+        let Some(piles) = settings.piles.as_ref().filter(|_| reading.number > 0) else { return false };
+        let mut seen = foldhash::HashSet::default();
+        let symbol = |&slot: &Slot| {
+            let record = self.viewed.through_view(reading, source.records.get(slot).filter(|_| seen.insert(slot))?)?;
+            let feature = &record.feature;
+            let is_singled_out = feature.is_must_show()
+                || feature.pin().is_some()
+                || view.is_some_and(|view| view.features.contains_key(feature.id()));
+            let marker =
+                source.settings.marker_of(feature).or(settings.marker).filter(|marker| marker.is_always_drawn())?;
+            let pixel = self.camera.pixel(unit_point(feature.point()))?;
+            let identity = reading.identity(feature.id());
+            (!is_singled_out && feature.is_drawn_at(settings.space.zoom(0))).then(|| Symbol {
+                identity,
+                record: record.clone(),
+                pixel,
+                width: marker.size,
+            })
+        };
+        let symbols = slots.iter().filter_map(symbol).collect();
+        self.viewed.piling.update(reading, symbols, piles, self.camera);
+        true
+    }
+
+    /// The ids of all in a feature's pile, if it is in one.
+    pub fn members_of_pile(&self, identity: Identity) -> &[Id] {
+        self.viewed.piling.pile_of(identity).map_or(&[], |pile| &pile.members)
+    }
+
+    fn layout(&mut self, reading: Reading, joined: &Joined) -> Option<Arc<Layout>> {
+        let make = || repeat::layout(joined, reading.source, self.camera, &self.frame.layer.rules);
+        self.layouts.entry((reading.number, joined.slot)).or_insert_with(make).clone()
     }
 
     /// A feature's site in this frame, unless it is not drawn.
-    fn site(&mut self, feature: &mut ScreenFeature, old: Option<Site>, view: SourceView) -> Option<Site> {
-        let Some(repeat) = &mut feature.repeat else { return feature.site(old, self.camera, &self.frame.layer.rules) };
-        let layout = self.layout(feature.source, &repeat.joined, view)?;
-        repeat.site(&feature.record.feature, feature.label, layout, self.camera, &self.frame.layer.rules)
+    fn site(&mut self, feature: &mut ScreenFeature, old: Option<Site>, reading: Reading) -> Option<Site> {
+        let mut site = match &mut feature.repeat {
+            Some(repeat) => {
+                let layout = self.layout(reading, &repeat.joined)?;
+                repeat.site(&feature.record.feature, feature.label, layout, self.camera, &self.frame.layer.rules)?
+            }
+            None => feature.site(old, self.camera, &self.frame.layer.rules)?,
+        };
+        let nearness = self.frame.layer.rules.settings.nearness;
+        if nearness > 0.0 {
+            let anchors = site.place.iter().map(|place| place.variant.anchor).chain(site.anchors());
+            let pixel =
+                anchors.map(|anchor| site.location(anchor)).find(|&pixel| self.camera.view.area.meets(&pixel.into()));
+            let depth = pixel.map_or(1.0, |pixel| self.camera.view.depth_at(pixel));
+            site.weight = (feature.record.feature.weight() * depth.powf(-nearness)).min(f64::MAX);
+        }
+        Some(site)
     }
 
     /// On a still screen, the room that a feature had is searched.
@@ -197,23 +273,31 @@ impl<'a> FrameBuilder<'a> {
     }
 
     /// Takes a feature of a source, unless the frame has it. Returns its slot here, if it is drawn at all under this camera.
-    pub fn take_one(&mut self, source: usize, view: SourceView, slot: Slot) -> Option<Slot> {
-        let record = view.records.get(slot).filter(|record| source > 0 || !is_borrowed(record.feature.id()))?;
-        if view.settings.placement_of(&record.feature) != Placement::Point {
-            return None;
+    pub fn take_one(&mut self, reading: Reading, slot: Slot) -> Option<Slot> {
+        let record = reading
+            .source
+            .records
+            .get(slot)
+            .filter(|record| reading.number > 0 || !is_borrowed(record.feature.id()))?;
+        if let Some(&slot) = self.slots.get(&reading.identity(record.feature.id())) {
+            return Some(slot);
         }
-        let known = self.slots.get(&identity(source, record.feature.id())).copied();
-        known.or_else(|| self.take_new(ScreenFeature::new(source, slot, record, view.settings), view))
+        let is_at_point = reading.source.settings.placement_of(&record.feature) == Placement::Point;
+        let record = self.viewed.record(reading, record).filter(|_| is_at_point)?;
+        self.take_new(ScreenFeature::new(reading, slot, &record), reading)
     }
 
     /// The same for one label of a line or an area.
-    pub fn take_repeat(&mut self, source: usize, view: SourceView, joined: &Arc<Joined>, number: u32) -> Option<Slot> {
-        let feature = ScreenFeature::of_repeat(source, Repeat::new(joined, number), view.settings);
-        self.slots.get(&feature.identity).copied().or_else(|| self.take_new(feature, view))
+    pub fn take_repeat(&mut self, reading: Reading, joined: &Arc<Joined>, number: u32) -> Option<Slot> {
+        if let Some(&slot) = self.slots.get(&reading.identity(&repeat_id(joined.owner.id(), number))) {
+            return Some(slot);
+        }
+        let owner = self.viewed.through_view(reading, reading.source.records.get(joined.slot)?)?;
+        self.take_new(ScreenFeature::of_repeat(reading, Repeat::new(joined, number), &owner.feature), reading)
     }
 
-    fn take_new(&mut self, mut feature: ScreenFeature, view: SourceView) -> Option<Slot> {
-        let site = self.site(&mut feature, None, view)?;
+    fn take_new(&mut self, mut feature: ScreenFeature, reading: Reading) -> Option<Slot> {
+        let site = self.site(&mut feature, None, reading)?;
 
         let cause = match self.memory.get(&feature.identity) {
             _ if self.has_moved => Cause::Camera,
@@ -225,10 +309,11 @@ impl<'a> FrameBuilder<'a> {
     }
 
     /// Takes the features in view that rank high enough for a name, and admits those whose labels may appear.
-    pub fn take_sample(&mut self, source: usize, view: SourceView) {
+    pub fn take_sample(&mut self, reading: Reading) {
+        let (selected, view) = (self.viewed.select(reading), reading.source);
         let (camera, zoom) = (self.camera, self.frame.layer.rules.settings.space.zoom(0));
-        let steps = view.sample(&camera.view, zoom, |entry, pixel| {
-            let Some(identity) = view.records.get(entry.key.0).map(|record| identity(source, record.feature.id()))
+        let visit = |entry: &Entry, pixel: Point| {
+            let Some(identity) = view.records.get(entry.key.0).map(|record| reading.identity(record.feature.id()))
             else {
                 return;
             };
@@ -248,18 +333,26 @@ impl<'a> FrameBuilder<'a> {
             if self.is_resting(identity) || (self.frame.is_moving && is_hopeless()) {
                 return;
             }
-            if let Some(slot) = self.take_one(source, view, entry.key.0) {
+            if let Some(slot) = self.take_one(reading, entry.key.0) {
                 self.admit(slot);
             }
-        });
+        };
+        let steps = search(reading, selected.as_deref(), (camera, zoom), |points, search| points.sample(search, visit));
         self.frame.layer.count_work(steps);
-        for joined in repeat::in_view(view, camera, zoom) {
-            for number in 0..self.layout(source, joined, view).map_or(0, |layout| layout.repeats()) {
-                let identity = identity(source, &repeat_id(joined.owner.id(), number));
+        let singled_out = reading.view.iter().flat_map(|own| own.features.keys()).map(|id| reading.identity(id));
+        for identity in singled_out.chain(self.viewed.piling.labels()).collect::<Vec<_>>() {
+            self.sampled.push(identity);
+            if let Some(&slot) = self.slots.get(&identity).filter(|_| !self.is_resting(identity)) {
+                self.admit(slot);
+            }
+        }
+        for joined in repeat::in_view(reading, camera, zoom) {
+            self.sampled.push(reading.identity(joined.owner.id()));
+            for number in 0..self.layout(reading, joined).map_or(0, |layout| layout.repeats()) {
+                let identity = reading.identity(&repeat_id(joined.owner.id(), number));
                 self.sampled.push(identity);
                 if !self.is_resting(identity)
-                    && let Some(slot) =
-                        self.slots.get(&identity).copied().or_else(|| self.take_repeat(source, view, joined, number))
+                    && let Some(slot) = self.take_repeat(reading, joined, number)
                 {
                     self.admit(slot);
                 }
@@ -307,7 +400,12 @@ impl<'a> FrameBuilder<'a> {
             self.memory.retain(|identity, hidden| {
                 hidden.went.is_some_and(|went| time < went + rest) || self.sampled.binary_search(identity).is_ok()
             });
+            self.viewed.keep_only(|identity| {
+                self.slots.contains_key(identity) || self.sampled.binary_search(identity).is_ok()
+            });
         }
+        let settings = &self.frame.layer.rules.settings;
+        self.viewed.piling.keep_only(if settings.piles.is_some() { &settings.sources } else { &[] });
         let Self { frame: Frame { mut layer, features, admissions, is_moving, time, .. }, mut memory, camera, .. } =
             self;
         let rules = layer.rules.clone();
@@ -320,10 +418,8 @@ impl<'a> FrameBuilder<'a> {
             changes.push(Drawn::NoLonger(feature, departure));
         }
         let label = |(slot, feature): (Slot, &ScreenFeature)| match notes.origins.get(slot) {
-            // Where a label lies in pixels changes with each frame, and is nothing to keep.
-            Some(origin) => {
-                origin.label(&layer, slot, feature.label.as_ref()).map(|label| Label { shape: label.rect, ..label })
-            }
+            Some(origin) => origin.label(&layer, slot, feature.label.as_ref()),
+
             None => feature.label,
         };
         let (labels, work): (Vec<_>, _) = ((0..).zip(&features).map(label).collect(), layer.take_work());
@@ -350,6 +446,14 @@ impl<'a> FrameBuilder<'a> {
                 changes.push(Drawn::NoLonger(feature, Departure::Hidden));
             }
         }
-        Outcome { drawn, memory, changes, has_label_come_or_gone, omitted_symbols: self.omitted_symbols, work }
+        Outcome {
+            drawn,
+            memory,
+            viewed: self.viewed,
+            changes,
+            has_label_come_or_gone,
+            omitted_symbols: self.omitted_symbols,
+            work,
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! A screen's camera, and how it moves.
 
 use crate::geometry::{Perspective, Point, Rect};
-use crate::model::{ScreenCamera, Settings, Space};
+use crate::model::{Callout, ScreenCamera, Settings, Space};
 
 /// A camera that has not changed for this many milliseconds is taken to stand still.
 const MOTION_TIME: u64 = 400;
@@ -22,6 +22,7 @@ pub(super) struct Camera {
     pub view: Perspective,
     /// With y upward from the lower edge, as all pixels here.
     pub panels: Vec<Rect>,
+    height: f64,
     /// While it moves, the view before its last change, and the seconds since then.
     motion: Option<(Perspective, f64)>,
     /// When it last changed, in milliseconds. Unset before the first frame.
@@ -39,6 +40,7 @@ impl Camera {
         Self {
             view: camera.perspective(),
             panels: settings.panels.iter().map(upright).collect(),
+            height: camera.size.height,
             motion: None,
             moved: None,
         }
@@ -66,6 +68,29 @@ impl Camera {
     /// Where a point of Web Mercator's unit square is drawn, if it is in view and under no panel.
     pub fn pixel(&self, point: Point) -> Option<Point> {
         self.view.pixel_in_view(point).filter(|&pixel| !self.panels.iter().any(|panel| panel.overlaps(&pixel.into())))
+    }
+
+    /// Where a callout stands for a point that is out of sight: on the way to it from the centre, short of the first panel
+    /// or of the edge by `margin`.
+    pub fn callout(&self, point: Point, margin: f64) -> (Point, Callout) {
+        let (direction, area) = (self.view.direction_to(point), self.view.area);
+        let area = area.grown(-margin.min(area.width() / 2.0), -margin.min(area.height() / 2.0));
+        let start = area.nearest(self.view.middle);
+        let is_free = |pixel: &Point| {
+            area.meets(&(*pixel).into())
+                && !self.panels.iter().any(|panel| panel.grown(margin, margin).overlaps(&(*pixel).into()))
+        };
+        // A point under a panel is called out from this side of it.
+        let farthest = self
+            .view
+            .project(point)
+            .map_or(f64::INFINITY, |pixel| pixel.distance(start))
+            .min(area.width() + area.height());
+        let way = (0..=farthest as u32).map(|step| start.plus(direction.times(step.into())));
+        let pixel = way.rev().find(is_free).unwrap_or(start);
+        let pixel = area.nearest(Point::new(pixel.x.round(), pixel.y.round()));
+        let direction = direction.x.atan2(direction.y).to_degrees().round();
+        (pixel, Callout { pixel: Point::new(pixel.x, self.height - pixel.y), direction })
     }
 
     /// In pixels a second, as far as the camera causes it.

@@ -6,20 +6,24 @@ use smallvec::SmallVec;
 
 use super::{
     camera::Camera,
+    points::unit_point,
+    reading::{Reading, Viewed},
     repeat::Repeat,
-    source_index::{SourceView, unit_point},
 };
-use crate::engine::label::{Projection, Rules, Site, Variant};
+use crate::engine::label::{Layout, Projection, Rules, Site, Variant};
 use crate::geometry::Point;
-use crate::model::{Feature, Id, Label, Marker, Offset, Placement, Record, Settings, Slot};
+use crate::model::{Callout, Feature, Id, Label, Marker, Offset, Placement, Record, Settings, Slot};
 
 /// Where an anchor is put that is out of view. No label has room there.
 const NOWHERE: Point = Point::new(-1e7, -1e7);
 
+/// The room between a callout's symbol and the edge, in pixels.
+const EDGE_MARGIN: f64 = 8.0;
+
 /// A hash of a feature's source and id. Unlike its slot, that never passes to another feature.
 pub(super) type Identity = u64;
 
-pub(super) fn identity(source: usize, id: &str) -> Identity {
+pub(super) fn identity(source: &str, id: &str) -> Identity {
     foldhash::quality::FixedState::default().hash_one((source, id))
 }
 
@@ -42,6 +46,7 @@ impl FromSource {
 pub(in crate::engine) struct ScreenFeature {
     /// 0 is the screen itself.
     pub(super) source: usize,
+    pub(super) source_name: Id,
     pub(super) identity: Identity,
     /// The source's.
     slot: Slot,
@@ -52,6 +57,8 @@ pub(in crate::engine) struct ScreenFeature {
     velocity: Point,
     /// Set for one label of a line or an area. Its record is then the screen's own making.
     pub(super) repeat: Option<Box<Repeat>>,
+    /// Set while it stands at the edge.
+    pub(super) callout: Option<Callout>,
     /// What a viewer sees, and since when in milliseconds.
     pub label: Option<Label>,
     pub(super) since: u64,
@@ -63,17 +70,21 @@ pub(in crate::engine) struct ScreenFeature {
 pub(super) enum Refresh {
     Same,
     Edited,
+    /// It is there, but not for this screen.
+    Hidden,
     Deleted,
 }
 
 impl ScreenFeature {
-    pub(super) fn new(source: usize, slot: Slot, record: &Arc<Record>, settings: &Settings) -> Self {
+    pub(super) fn new(reading: Reading, slot: Slot, record: &Arc<Record>) -> Self {
         Self {
-            source,
-            identity: identity(source, record.feature.id()),
+            source: reading.number,
+            source_name: reading.name.clone(),
+            callout: None,
+            identity: reading.identity(record.feature.id()),
             slot,
             record: record.clone(),
-            from_source: FromSource::of(&record.feature, settings),
+            from_source: FromSource::of(&record.feature, reading.source.settings),
             points: record.feature.anchors().map(unit_point).collect(),
             velocity: Point::default(),
             repeat: None,
@@ -83,19 +94,24 @@ impl ScreenFeature {
         }
     }
 
-    pub(super) fn of_repeat(source: usize, repeat: Repeat, settings: &Settings) -> Self {
-        let record = Arc::new(Record::new(repeat.feature(), None));
-        Self { repeat: Some(Box::new(repeat.clone())), ..Self::new(source, repeat.joined.slot, &record, settings) }
+    /// `owner` is the line's as the screen sees it.
+    pub(super) fn of_repeat(reading: Reading, repeat: Repeat, owner: &Feature) -> Self {
+        let record = Arc::new(Record::new(owner.repeated(repeat.number, Layout::share_of(repeat.number)), None));
+        Self { repeat: Some(Box::new(repeat.clone())), ..Self::new(reading, repeat.joined.slot, &record) }
     }
 
-    fn refresh_repeat(&mut self, source: SourceView) -> Refresh {
-        let (old, Some(repeat)) = (&self.record.feature, &self.repeat) else { return Refresh::Same };
-        let joined = source.records.find(old.owner_id()).and_then(|(slot, _)| source.index.joined.of(slot));
-        match joined.filter(|joined| joined.owner.id() == old.owner_id()) {
-            None => Refresh::Deleted,
-            Some(joined) if Arc::ptr_eq(joined, &repeat.joined) => Refresh::Same,
-            Some(joined) => {
-                let new = Self::of_repeat(self.source, Repeat::new(joined, repeat.number), source.settings);
+    fn refresh_repeat(&mut self, reading: Reading, viewed: &mut Viewed, is_restyled: bool) -> Refresh {
+        let (old, source, Some(repeat)) = (&self.record.feature, reading.source, &self.repeat) else {
+            return Refresh::Same;
+        };
+        let Some((slot, owner)) = source.records.find(old.owner_id()) else { return Refresh::Deleted };
+        let joined = source.index.joined.of(slot).filter(|joined| joined.slot == slot);
+        match joined.zip(viewed.through_view(reading, owner)) {
+            None => Refresh::Hidden,
+            Some((joined, _)) if Arc::ptr_eq(joined, &repeat.joined) && !is_restyled => Refresh::Same,
+            Some((joined, owner)) => {
+                let new = Self::of_repeat(reading, Repeat::new(joined, repeat.number), &owner.feature);
+
                 // Without its path, it is sent again wherever it stands.
                 let record = Arc::new(Record::new(new.record.feature.clone().at(old.point()), None));
                 *self = Self { label: self.label, since: self.since, record, ..new };
@@ -119,31 +135,31 @@ impl ScreenFeature {
                 self.record = Arc::new(Record::new(feature, None));
             }
         }
+        let label = label.map(|label| label.on_screen(self.callout));
         let is_same = label.zip(self.label).map_or(label == self.label, |(new, old)| new.looks_like(&old));
         self.label = label;
         !(is_same && self.is_reported)
     }
 
-    pub(super) fn refresh(&mut self, source: SourceView) -> Refresh {
+    pub(super) fn refresh(&mut self, reading: Reading, viewed: &mut Viewed, is_restyled: bool) -> Refresh {
         if self.repeat.is_some() {
-            return self.refresh_repeat(source);
+            return self.refresh_repeat(reading, viewed, is_restyled);
         }
-        let old = &self.record;
+        let (old, source) = (&self.record, reading.source);
         let is_same_id = |record: &&Arc<Record>| Arc::ptr_eq(record, old) || record.feature.id() == old.feature.id();
         let in_place = source.records.get(self.slot).filter(is_same_id).map(|record| (self.slot, record));
         // A source that has moved to another node has its features in other slots.
         let Some((slot, record)) = in_place.or_else(|| source.records.find(old.feature.id())) else {
             return Refresh::Deleted;
         };
-        if source.settings.placement_of(&record.feature) != Placement::Point {
-            return Refresh::Deleted;
-        }
+        let is_at_point = source.settings.placement_of(&record.feature) == Placement::Point;
+        let Some(record) = &viewed.record(reading, record).filter(|_| is_at_point) else { return Refresh::Hidden };
         let is_same = Arc::ptr_eq(record, old) || record.feature == old.feature;
         if is_same && self.from_source == FromSource::of(&record.feature, source.settings) {
             (self.slot, self.record) = (slot, record.clone());
             return Refresh::Same;
         }
-        *self = Self { label: self.label, since: self.since, ..Self::new(self.source, slot, record, source.settings) };
+        *self = Self { label: self.label, since: self.since, ..Self::new(reading, slot, record) };
         Refresh::Edited
     }
 
@@ -154,20 +170,28 @@ impl ScreenFeature {
     /// Its site under a camera, unless it is not drawn there. The one from the last frame is used again if there is one.
     pub(super) fn site(&mut self, old: Option<Site>, camera: &Camera, rules: &Rules) -> Option<Site> {
         let (feature, settings) = (&self.record.feature, &rules.settings);
-        let pixels: SmallVec<[_; 1]> =
+        let mut pixels: SmallVec<[_; 1]> =
             self.points.iter().map(|&point| camera.pixel(point).unwrap_or(NOWHERE)).collect();
+        let marker = self.from_source.marker.or(settings.marker);
+        self.callout = None;
+        if feature.is_callout() && pixels.iter().all(|&pixel| pixel == NOWHERE) {
+            let symbol = marker.map_or(0.0, |marker| marker.size.max(marker.height.unwrap_or(0.0)));
+            let (pixel, callout) = camera.callout(self.points[0], EDGE_MARGIN + symbol / 2.0);
+            (pixels[0], self.callout) = (pixel, Some(callout));
+        }
         let labelled = self.label.map(|label| label.anchor as usize).filter(|&anchor| anchor < pixels.len());
         let anchor = labelled.into_iter().chain(0..pixels.len()).find(|&anchor| pixels[anchor] != NOWHERE)?;
-        self.velocity = camera.velocity(self.points[anchor], pixels[anchor]);
-        let mut site = match old.filter(|_| feature.lowest_zoom().is_none_or(|lowest| lowest <= settings.space.zoom(0)))
-        {
+        self.velocity = if self.callout.is_some() {
+            Point::default()
+        } else {
+            camera.velocity(self.points[anchor], pixels[anchor])
+        };
+        let mut site = match old.filter(|_| feature.is_drawn_at(settings.space.zoom(0))) {
             Some(mut site) => {
                 site.relocate(&pixels);
                 site
             }
-            None => {
-                Projection(rules).hidden_site(feature, self.from_source.marker.or(settings.marker), |k, _| pixels[k])?
-            }
+            None => Projection(rules).hidden_site(feature, marker, |k, _| pixels[k])?,
         };
         if let Some(label) = self.label.filter(|label| !label.is_overlapping()) {
             let variant = Variant::of(&label);
@@ -189,7 +213,7 @@ impl ScreenFeature {
 
     /// Whether the engine has a record of it whether or not it is drawn.
     pub fn is_own(&self) -> bool {
-        self.source == 0 && self.repeat.is_none()
+        self.source_name.is_empty() && self.repeat.is_none()
     }
 
     pub fn is_repeat(&self) -> bool {
@@ -197,16 +221,15 @@ impl ScreenFeature {
     }
 
     /// Its id on the screen.
-    pub fn id(&self, settings: &Settings) -> Id {
-        match self.source.checked_sub(1) {
-            Some(source) => smol_str::format_smolstr!("{}/{}", settings.sources[source], self.record.feature.id()),
-            None => self.record.feature.id().clone(),
-        }
+    pub fn id(&self) -> Id {
+        let id = self.record.feature.id();
+        if self.source_name.is_empty() { id.clone() } else { smol_str::format_smolstr!("{}/{id}", self.source_name) }
     }
 
     /// A source's feature as the screen reports it, with what the source's settings say about it.
-    pub fn borrowed(&self, settings: &Settings) -> Feature {
-        let feature = self.record.feature.clone().with_id(self.id(settings));
+
+    pub fn borrowed(&self) -> Feature {
+        let feature = self.record.feature.clone().with_id(self.id());
         feature.with_font_size(self.from_source.font_size).with_marker(self.from_source.marker).with_time_to_live(None)
     }
 }

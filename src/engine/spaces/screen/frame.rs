@@ -18,6 +18,13 @@ const WARNING: f64 = 0.3;
 const JUMP_FORESIGHT: f64 = 0.3;
 /// A label appears only at a place that stays free for this many seconds.
 pub(super) const FORESIGHT: f64 = 0.8;
+/// The same for the name of a line or an area, wherever it goes.
+const LINE_FORESIGHT: f64 = 1.5;
+/// While the camera moves, such a name keeps this far from the screen's edges when it is new, returns or jumps. A compass
+/// that wobbles would otherwise take it off and on. Wider borders name a street later.
+const NEW_BORDER: Point = Point::new(8.0, 0.0);
+const RETURN_BORDER: Point = Point::new(20.0, 0.0);
+const JUMP_BORDER: Point = Point::new(14.0, 14.0);
 /// Looking ahead, a label meets only what is within this many pixels now.
 const FARTHEST_DRIFT: f64 = 16.0;
 /// A label that has been shown for less than the rest counts this many times its weight, as its going would be a flicker.
@@ -89,7 +96,15 @@ impl LabelSpace for Frame {
 
     fn area(&self, own: &Candidate) -> Option<Rect> {
         let Margins { hysteresis, foresight } = own.margins;
-        let now = self.view.area.grown(-hysteresis, -hysteresis);
+        let is_wary = self.looks_ahead(own) && own.site.station(0).is_some();
+        let border = match (self.features[own.slot as usize].label, self.admissions[own.slot as usize]) {
+            _ if !is_wary => Point::default(),
+            (Some(_), _) => JUMP_BORDER,
+            (None, Admission::Returns) => RETURN_BORDER,
+            (None, _) => NEW_BORDER,
+        };
+        let now = self.view.area.grown(-hysteresis - border.x, -hysteresis - border.y);
+
         Some(now.intersection(&now.shifted(self.velocity(own).times(-foresight))))
     }
 
@@ -125,8 +140,17 @@ impl LabelSpace for Frame {
     fn margins(&self, slot: Slot, _: bool) -> Option<Margins> {
         let (feature, hysteresis) = (&self.features[slot as usize], self.layer.rules.settings.hysteresis_length());
         match (feature.label, self.admissions[slot as usize]) {
+            // The name of a line has many places to choose from, and waits for one that lasts.
+            (label, admission) if feature.is_repeat() && (label.is_some() || admission != Admission::Waits) => {
+                let hysteresis = if admission == Admission::Returns && label.is_none() { hysteresis } else { 0.0 };
+                Some(Margins { hysteresis, foresight: LINE_FORESIGHT })
+            }
             // A label that would flicker if it went, or that is heavy, takes any place that is free.
-            (Some(label), _) if label.text == 0 && !label.has_leader => {
+            (Some(label), _)
+                if label.text == 0
+                    && !label.has_leader
+                    && (label.anchor == 0 || !feature.record.feature.has_ranked_anchors()) =>
+            {
                 let is_precious = self.is_young(feature) || feature.record.feature.weight() >= self.heavy;
                 Some(Margins { hysteresis: 0.0, foresight: if is_precious { 0.0 } else { JUMP_FORESIGHT } })
             }

@@ -11,24 +11,32 @@ mod builder;
 mod camera;
 mod feature;
 mod frame;
+mod piles;
+mod points;
 mod quadtree;
+mod reading;
 mod repeat;
 mod source_index;
 
-use std::sync::{Arc, atomic::AtomicBool};
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, atomic::AtomicBool},
+};
 
 pub(in crate::engine) use builder::Drawn;
 use builder::{FrameBuilder, Memory};
 use camera::{Camera, Change};
 use feature::ScreenFeature;
 pub(in crate::engine) use frame::Frame;
+pub(crate) use reading::Measure;
+use reading::{Reading, Viewed};
 pub(crate) use source_index::{Source, SourceIndex, SourceView};
 
 use crate::engine::{
     label::{Rules, Site},
     repair::{Disturbance, Draft, Notes, repair},
 };
-use crate::model::{Label, Obstacles, Placement, Records, Settings, Slot};
+use crate::model::{Id, Label, Obstacles, Placement, Records, Settings, Slot};
 
 /// The milliseconds between reviews while the camera moves.
 const REVIEW_TIME: u64 = 300;
@@ -54,6 +62,7 @@ pub(in crate::engine) struct State {
     /// The labels that are shown, and the symbols that are always drawn.
     drawn: Vec<(ScreenFeature, Site)>,
     memory: Memory,
+    viewed: Viewed,
     /// The version of each source in the last frame, or 0 if it was missing.
     versions: Vec<u64>,
     /// In milliseconds: the last frame, the last review, and when a label last came or went.
@@ -75,13 +84,17 @@ pub(in crate::engine) struct Inspection {
     pub is_resting: bool,
     /// Whether it is labelled as a line or an area.
     pub has_geometry: bool,
+    /// Of its pile.
+    pub members: Vec<Id>,
 }
 
 #[derive(Debug)]
 pub(in crate::engine) struct Screen {
     /// Of the screen's own features and obstacles.
     pub index: SourceIndex,
-    pub sources: Vec<Arc<dyn Source>>,
+    /// By name. One that the settings list and this lacks is missing.
+    pub sources: BTreeMap<Id, Arc<dyn Source>>,
+    pub measure: Measure,
     pub state: State,
 }
 
@@ -92,6 +105,7 @@ impl Screen {
             camera: Camera::new(settings),
             drawn: Vec::new(),
             memory: Memory::default(),
+            viewed: Viewed::default(),
             versions: Vec::new(),
             time: 0,
             reviewed: 0,
@@ -100,7 +114,12 @@ impl Screen {
             due: Some(0),
             omitted_symbols: 0,
         };
-        Self { index: SourceIndex::new(records.iter(), obstacles, settings.frame), sources: Vec::new(), state }
+        Self {
+            index: SourceIndex::new(records.iter(), obstacles, settings.frame),
+            sources: BTreeMap::new(),
+            measure: Measure(Arc::new(|feature, _| feature)),
+            state,
+        }
     }
 
     /// Takes a new index of the screen's own features, which is in itself no reason to look at them again.
@@ -126,10 +145,16 @@ impl Screen {
     }
 
     /// Reads the screen's own features, which are source 0, and then each source that is there.
-    fn read(&self, records: &Records, mut reader: impl FnMut(usize, SourceView)) {
-        reader(0, SourceView { settings: &self.state.rules.settings, records, index: &self.index });
-        for (number, source) in (1..).zip(&self.sources) {
-            source.read(&mut |view| reader(number, view));
+    fn read(&self, records: &Records, mut reader: impl FnMut(Reading)) {
+        let (settings, measure) = (&self.state.rules.settings, &self.measure);
+        let own = SourceView { settings, records, index: &self.index };
+        reader(Reading { number: 0, name: &Id::default(), source: own, view: None, measure });
+        for (number, name) in (1..).zip(&settings.sources) {
+            let view = settings.views.get(name).map(|view| &**view);
+            self.sources
+                .get(name)
+                .iter()
+                .for_each(|one| one.read(&mut |source| reader(Reading { number, name, source, view, measure })));
         }
     }
 
@@ -137,6 +162,14 @@ impl Screen {
     pub fn advance(&mut self, input: FrameInput, inspect: impl FnOnce(&Frame)) -> (Vec<Drawn>, u64) {
         let state = &mut self.state;
         let is_restyled = !input.settings.differs_only_in_camera(&state.rules.settings);
+        if is_restyled {
+            state.viewed.restyle();
+            // A feature whose source is no longer listed is never read again, and so leaves.
+            for (feature, _) in state.drawn.iter_mut().filter(|(feature, _)| feature.source > 0) {
+                let place = input.settings.sources.iter().position(|name| *name == feature.source_name);
+                feature.source = place.map_or(usize::MAX, |place| place + 1);
+            }
+        }
         (state.rules, state.time) = (Rules::new(input.settings, 0), input.time.max(state.time));
         let camera_change = state.camera.follow(input.settings, state.time);
         let has_moved = camera_change != Change::None || is_restyled;
@@ -146,7 +179,7 @@ impl Screen {
         }
 
         let mut versions = vec![0; input.settings.sources.len() + 1];
-        self.read(input.records, |source, view| versions[source] = view.index.version);
+        self.read(input.records, |reading| versions[reading.number] = reading.source.index.version);
         let state = &mut self.state;
         let is_moving = state.camera.moving_until().is_some();
         let is_disturbed = state.is_review_owed || versions != state.versions;
@@ -159,17 +192,18 @@ impl Screen {
             return (Vec::new(), 0);
         }
 
-        let (drawn, memory) = (std::mem::take(&mut state.drawn), std::mem::take(&mut state.memory));
+        let (drawn, memory) =
+            (std::mem::take(&mut state.drawn), (std::mem::take(&mut state.memory), std::mem::take(&mut state.viewed)));
         let state = &self.state;
         let mut builder = FrameBuilder::new(&state.rules, &state.camera, state.time, memory, drawn);
         (builder.has_moved, builder.is_restyled) = (has_moved || (is_review && state.is_review_owed), is_restyled);
         let (mut notes, mut disturbance) = (Notes::default(), Disturbance::default());
-        self.read(input.records, |source, view| {
-            builder.take_drawn(source, view, state.versions.get(source).copied().unwrap_or(0));
+        self.read(input.records, |reading| {
+            builder.take_drawn(reading, state.versions.get(reading.number).copied().unwrap_or(0))
         });
         builder.carry(&mut notes, input.stop, &mut disturbance);
         if is_review {
-            self.read(input.records, |source, view| builder.take_sample(source, view));
+            self.read(input.records, |reading| builder.take_sample(reading));
             builder.carry(&mut notes, input.stop, &mut disturbance);
         }
         builder.carry_obstacles(&mut notes, input.stop, &mut disturbance);
@@ -181,7 +215,7 @@ impl Screen {
         let outcome = builder.finish(&notes, is_review, camera_change == Change::Jumped);
         let state = &mut self.state;
         (state.drawn, state.memory, state.versions) = (outcome.drawn, outcome.memory, versions);
-        state.omitted_symbols = outcome.omitted_symbols;
+        (state.omitted_symbols, state.viewed) = (outcome.omitted_symbols, outcome.viewed);
         if outcome.has_label_come_or_gone {
             state.last_change = state.time;
         }
@@ -199,26 +233,33 @@ impl Screen {
     /// The last frame again, with one more feature on it. Unset if there is no such feature.
     pub fn frame_with(&self, records: &Records, source: usize, id: &str) -> Option<Inspection> {
         let state = &self.state;
-        let mut builder =
-            FrameBuilder::new(&state.rules, &state.camera, state.time, state.memory.clone(), state.drawn.clone());
-        let mut found = None;
-        self.read(records, |number, view| {
-            builder.take_drawn(number, view, view.index.version);
+        let mut builder = FrameBuilder::new(
+            &state.rules,
+            &state.camera,
+            state.time,
+            (state.memory.clone(), state.viewed.clone()),
+            state.drawn.clone(),
+        );
+        let (mut found, mut members) = (None, Vec::new());
+        self.read(records, |reading @ Reading { number, name, source: view, .. }| {
+            builder.take_drawn(reading, view.index.version);
             if let Some((slot, _)) = view.records.find(id).filter(|_| number == source) {
+                let pile = builder.members_of_pile(reading.identity(id));
+                members.extend(pile.iter().map(|member| smol_str::format_smolstr!("{name}/{member}")));
                 let joined = view
                     .index
                     .joined
                     .of(slot)
                     .filter(|joined| view.settings.placement_of(&joined.owner) != Placement::Point);
                 found = Some(match joined {
-                    Some(joined) => (builder.take_repeat(source, view, joined, 0), true),
-                    None => (builder.take_one(source, view, slot), false),
+                    Some(joined) => (builder.take_repeat(reading, joined, 0), true),
+                    None => (builder.take_one(reading, slot), false),
                 });
             }
         });
         builder.carry(&mut Notes::default(), &AtomicBool::new(false), &mut Disturbance::default());
         let (slot, has_geometry) = found?;
         let is_resting = slot.is_some_and(|slot| builder.is_resting(builder.frame.features[slot as usize].identity));
-        Some(Inspection { frame: builder.frame, slot, is_resting, has_geometry })
+        Some(Inspection { frame: builder.frame, slot, is_resting, has_geometry, members })
     }
 }

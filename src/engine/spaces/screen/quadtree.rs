@@ -122,8 +122,9 @@ impl Quadtree {
         Square(self, Point::new(0.5, 0.5), 1.0)
     }
 
-    /// Visits the points in view that rank high enough for where they are, each with its pixel. Returns the steps taken.
-    pub fn sample(&self, view: &Perspective, mut visit: impl FnMut(&Entry, Point)) -> u64 {
+    /// Visits the points in view that rank high enough for where they are, each with its pixel. If only a `share` of
+    /// them will count, it reads that many more. Returns the steps taken.
+    pub fn sample(&self, view: &Perspective, share: f64, mut visit: impl FnMut(&Entry, Point)) -> u64 {
         let (mut squares, mut steps) = (vec![self.root()], 0);
         while let Some(square @ Square(node, middle, side)) = squares.pop() {
             let Some(size) = view.apparent_size(middle, side) else { continue };
@@ -133,16 +134,17 @@ impl Quadtree {
                     visit(entry, pixel);
                 }
             }
-            squares.extend(square.children().filter(|_| size > CELL));
+            squares.extend(square.children().filter(|_| size > CELL * share.sqrt()));
         }
         steps
     }
 
-    /// The `most` highest in rank of all points in view in some trees, and how many more there are.
+    /// The `most` highest in rank of the points in view in some trees that count, and how many more points there are.
     pub fn best<'a>(
         trees: impl Iterator<Item = &'a Self> + Clone,
         view: &Perspective,
         most: usize,
+        counts: impl Fn(&Entry) -> bool,
     ) -> (Vec<&'a Entry>, usize) {
         let mut squares: Vec<_> = trees.clone().filter(|tree| !tree.is_empty()).map(Self::root).collect();
         // Each square is there with the next of its entries.
@@ -150,14 +152,17 @@ impl Quadtree {
             Reverse((squares[number].0.entries[place].order(), number, place))
         };
         let mut heap: BinaryHeap<_> = (0..squares.len()).map(|number| next(&squares, number, 0)).collect();
-        let mut best = Vec::new();
+        let (mut best, mut seen) = (Vec::new(), 0);
         while let Some(Reverse((_, number, place))) = heap.pop() {
             if best.len() == most {
                 let all: usize = trees.map(|tree| tree.root().count_in(view)).sum();
-                return (best, all.saturating_sub(most));
+                return (best, all.saturating_sub(seen));
             }
             let square @ Square(node, ..) = squares[number];
-            best.extend(view.pixel_in_view(node.entries[place].point).map(|_| &node.entries[place]));
+            if view.pixel_in_view(node.entries[place].point).is_some() {
+                seen += 1;
+                best.extend(Some(&node.entries[place]).filter(|entry| counts(entry)));
+            }
             if place + 1 < node.entries.len() {
                 heap.push(next(&squares, number, place + 1));
                 continue;

@@ -3,10 +3,7 @@
 
 use std::{cmp::Reverse, sync::Arc};
 
-use super::{
-    camera::Camera,
-    source_index::{SourceView, unit_point},
-};
+use super::{camera::Camera, points::unit_point, reading::Reading, source_index::SourceView};
 use crate::engine::{
     joined::Joined,
     label::{Layout, Projection, Rules, Site, Stretch, TOLERANCE, rank_of},
@@ -38,7 +35,8 @@ pub(super) struct Repeat {
 }
 
 /// The lines and areas of a source that may get a name under a camera.
-pub(super) fn in_view<'a>(source: SourceView<'a>, camera: &Camera, zoom: f64) -> Vec<&'a Arc<Joined>> {
+pub(super) fn in_view<'a>(reading: Reading<'a>, camera: &Camera, zoom: f64) -> Vec<&'a Arc<Joined>> {
+    let source = reading.source;
     if source.index.joined.is_empty() || !source.settings.has_placements() {
         return Vec::new();
     }
@@ -47,7 +45,8 @@ pub(super) fn in_view<'a>(source: SourceView<'a>, camera: &Camera, zoom: f64) ->
     all.retain(|joined| {
         let Joined { owner, length, .. } = &***joined;
         source.settings.placement_of(owner) != Placement::Point
-            && owner.lowest_zoom().is_none_or(|lowest| lowest <= zoom)
+            && owner.is_drawn_at(zoom)
+            && reading.shows(owner)
             && owner.size().is_some_and(|size| length * scale >= size.width / 4.0)
     });
     all.sort_by_key(|joined| Reverse((rank_of(&joined.owner), joined.length.to_bits())));
@@ -70,10 +69,6 @@ impl Repeat {
         Self { joined: joined.clone(), number, kept: None, velocities: Vec::new() }
     }
 
-    pub fn feature(&self) -> Feature {
-        self.joined.owner.repeated(self.number, Layout::share_of(self.number))
-    }
-
     /// Its site, unless it fits nowhere in view.
     pub fn site(
         &mut self,
@@ -88,10 +83,10 @@ impl Repeat {
         let share_at = |pixel: Point| {
             let speed = velocity(pixel);
             let seconds = |at: f64, speed: f64, low: f64, high: f64| {
-                (if speed > 0.0 { high - at } else { at - low }) / speed.abs()
+                (if speed > 0.0 { high - at } else { at - low }).max(1e-9) / speed.abs()
             };
             let stay = seconds(pixel.x, speed.x, area.x0, area.x1).min(seconds(pixel.y, speed.y, area.y0, area.y1));
-            1.0 - LEAVING_COST * (1.0 - (stay / LONG_STAY).min(1.0).max(0.0))
+            1.0 - LEAVING_COST * (1.0 - (stay / LONG_STAY).clamp(0.0, 1.0))
         };
         let present = label.and_then(|_| camera.view.project(unit_point(feature.point())));
         let stretch = Stretch { layout, repeat: self.number };
