@@ -11,6 +11,8 @@ mod papers;
 mod process;
 mod screens;
 mod search;
+mod streets;
+mod wire;
 
 use std::time::Instant;
 
@@ -29,7 +31,7 @@ fn rows(name: &str) -> Vec<csv::StringRecord> {
 
 fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let sections: [(&str, &dyn Fn()); 16] = [
+    let sections: [(&str, &dyn Fn()); 19] = [
         ("efforts", &search::efforts),
         ("traces", &search::traces),
         ("threads", &search::threads),
@@ -41,7 +43,10 @@ fn main() {
         ("endurance", &|| runtime.block_on(daemon::endurance())),
         ("fleet", &|| runtime.block_on(daemon::fleet())),
         ("screens", &|| runtime.block_on(screens::all())),
-        ("sources", &|| runtime.block_on(daemon::sources())),
+        ("filter", &|| runtime.block_on(screens::filter())),
+("wire", &|| runtime.block_on(wire::all())),
+("streets", &streets::all),
+("sources", &|| runtime.block_on(daemon::sources())),
         ("memory", &|| runtime.block_on(daemon::bytes_for_each_feature())),
         ("extremes", &costs::all),
         ("papers", &papers::both),

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use labeld::{
-    Batch, Camera, Edit, Effort, Feature, Point, ScreenCamera, Settings, Size, Space, Viewport,
+    Batch, Camera, Edit, Effort, Feature, Filter, Value, View, Point, ScreenCamera, Settings, Size, Space, Viewport,
     client::{Client, Lifetime, Session},
     mercator,
 };
@@ -14,23 +14,23 @@ use crate::{
     process::Shell,
 };
 
-const ZOOM: f64 = 17.0;
+pub const ZOOM: f64 = 17.0;
 
 /// Pixels from the middle of the city.
-fn place(x: f64, y: f64) -> Point {
+pub fn place(x: f64, y: f64) -> Point {
     let size = mercator::world_size(ZOOM);
     mercator::unproject(Point::new(0.5 + x / size, 0.5 + y / size))
 }
 
 /// The camera after so many tenths of a second, on a drive that begins at `start`.
-fn camera(start: Point, zoom: f64, frame: u32) -> ScreenCamera {
+pub fn camera(start: Point, zoom: f64, frame: u32) -> ScreenCamera {
     let driven = 4.0 * f64::from(frame) * (ZOOM - zoom).exp2();
     let mut camera = ScreenCamera::new(place(start.x, start.y + driven), zoom, Size { width: 390.0, height: 844.0 });
     (camera.bearing, camera.pitch) = (0.1 * f64::from(frame), 55.0);
     camera
 }
 
-fn frame(camera: ScreenCamera, number: u32) -> Batch {
+pub fn frame(camera: ScreenCamera, number: u32) -> Batch {
     let mut batch = Batch::from([Edit::SetScreen(camera)]);
     batch.time = 1 + 100 * u64::from(number);
     batch
@@ -96,5 +96,36 @@ pub async fn all() {
              {overview:.0} µs with the whole source in view; an edit {alone:.0} µs without screens and {:.0} µs with them",
             edits().await
         );
+    }
+}
+
+/// A screen that keeps one feature in a thousand, beside one that keeps all, at the zoom at which each shows about as many.
+pub async fn filter() {
+    let (shell, mut rng, side) = (Shell::new(), Rng::with_seed(1), 50_000.0);
+    let daemon = shell.serve("--memory");
+    let (client, mut settings) = (connect(&daemon).await, Settings::default());
+    (settings.space, settings.source_only) = (Space::Camera(Camera::new(ZOOM, 0.0)), true);
+    let city = client.session("city");
+    city.create(&settings, Lifetime::Stored).await.unwrap();
+    let mut upsert = |k: u32| {
+        let feature = Feature::new(k.to_string(), 0.0, 0.0).at(place((rng.f64() - 0.5) * side, (rng.f64() - 0.5) * side));
+        let feature = feature.with_size(40.0 + 80.0 * rng.f64(), 14.0).with_weight(rng.u8(1..=10).into());
+        Edit::Upsert(feature.with_properties([("kind".into(), Value::Integer((k % 1000).into()))]))
+    };
+    send(&city, (0..200).map(|part| (part * 5000..(part + 1) * 5000).map(&mut upsert).collect()).collect()).await;
+    let mut view = View::default();
+    view.filter = Some(Filter::OneOf("kind".into(), vec![Value::Integer(7)]));
+    settings.views = [("city".into(), view.into())].into();
+    for zoom in [ZOOM, ZOOM - 5.0] {
+        let first = camera(Point::default(), zoom, 0);
+        let (mut usual, mut filtered) = (open(&client, "usual", first).await, open(&client, "filtered", first).await);
+        let began = Instant::now();
+        filtered.update(&settings, &["views"]).await.unwrap();
+        let setting = began.elapsed().as_secs_f64() * 1e3;
+        let all = drive(&mut usual, Point::default(), zoom, 300).await;
+        let few = drive(&mut filtered, Point::default(), zoom, 300).await;
+        println!("zoom {zoom}: {all:.0} µs a frame without the filter and {few:.0} µs with it; {setting:.0} ms to set it");
+        usual.delete().await.unwrap();
+        filtered.delete().await.unwrap();
     }
 }

@@ -15,6 +15,7 @@ mod replay;
 mod report;
 mod serve;
 mod sessions;
+mod static_style;
 mod watch;
 
 use std::{io, process::ExitCode};

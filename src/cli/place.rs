@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 
 use super::{
     flags::{FontFiles, Input, Output, SettingFlags, SolverFlags, Source},
-    report,
+    report, static_style,
 };
 use crate::engine::Engine;
 use crate::formats::write::Labels;
@@ -43,6 +43,9 @@ impl Place {
         let caveat =
             write(&Labels { records: engine.records().collect(), settings: engine.settings(), fonts: &fonts })?;
         notes.splice(0..0, caveat);
+        if let Some(archive) = self.output.archive() {
+            notes.push(static_style::write_beside(archive, engine.settings(), &fonts)?);
+        }
         notes.extend(outcome.map(|outcome| self.solver.describe(&outcome)));
         if self.settings.preset.is_none() && is_crowded(&engine) {
             notes.push("the map is crowded, and --preset readable makes it easier to read".into());

@@ -119,7 +119,9 @@ impl FromStr for Tokens {
                     (token, pairs)
                 }
                 _ => {
-                    return fault("expected TOKEN read|write [PREFIX], and then any further pairs of read|write PREFIX");
+                    return fault(
+                        "expected TOKEN read|write [PREFIX], and then any further pairs of read|write PREFIX",
+                    );
                 }
             };
             let mut rights = Vec::new();

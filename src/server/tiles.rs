@@ -162,7 +162,8 @@ async fn style(daemon: Arc<Daemon>, name: String, request: Request) -> Result<Re
             "the session's labels hold at a single zoom only: give it a zoom range, or open a screen on it",
         ));
     }
-    Ok(as_json(&map_style(&name, &settings, daemon.fonts())))
+    let address = |number| format!("/fonts/{number}?{}", daemon.fonts().fingerprint());
+    Ok(as_json(&map_style(&name, &settings, daemon.fonts(), address)))
 }
 
 async fn tile(

@@ -15,7 +15,10 @@ use super::{Daemon, failure::refusal};
 
 const POLICY: &str =
     "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
-const LAND: &[u8] = include_bytes!("../../viewer/land.json.gz");
+const GZIPPED_MAPS: [(&str, &[u8]); 2] = [
+    ("/viewer/land.json", include_bytes!("../../viewer/land.json.gz")),
+    ("/viewer/shore.json", include_bytes!("../../viewer/shore.json.gz")),
+];
 const FILES: [(&str, &str, &str); 5] = [
     ("/", "text/html; charset=utf-8", include_str!("../../viewer/index.html")),
     ("/viewer/style.css", "text/css; charset=utf-8", include_str!("../../viewer/style.css")),
@@ -33,16 +36,15 @@ pub(super) fn viewer() -> Router<Arc<Daemon>> {
         ];
         router.route(path, get(move || async move { (headers, text) }))
     };
-    let land = [
-        (header::CONTENT_TYPE, "application/json"),
-        (header::CONTENT_ENCODING, "gzip"),
-        (header::CACHE_CONTROL, "max-age=86400"),
-    ];
-    FILES
-        .into_iter()
-        .fold(Router::new(), add)
-        .route("/viewer/land.json", get(move || async move { (land, LAND) }))
-        .merge(super::fonts::routes())
+    let add_map = |router: Router<_>, (path, bytes): (&str, &'static [u8])| {
+        let headers = [
+            (header::CONTENT_TYPE, "application/json"),
+            (header::CONTENT_ENCODING, "gzip"),
+            (header::CACHE_CONTROL, "max-age=86400"),
+        ];
+        router.route(path, get(move || async move { (headers, bytes) }))
+    };
+    GZIPPED_MAPS.into_iter().fold(FILES.into_iter().fold(super::fonts::routes(), add), add_map)
 }
 
 pub(super) async fn metrics(State(daemon): State<Arc<Daemon>>) -> impl IntoResponse {

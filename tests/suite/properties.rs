@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use fastrand::Rng;
 use labeld::{
-    Batch, Camera, Change, Delta, Edit, Effort, Engine, Feature, Id, Marker, Model, Obstacle, Offset, Pin, Point,
+    Batch, Camera, Change, Delta, Edit, Effort, Engine, Feature, Geometry, Id, Marker, Model, Obstacle, Offset, Pin, Point,
     Positions, Record, Rect, Refusal, ScreenCamera, Segment, Settings, ShortText, Size, Solver, SolverOptions, Space,
     Style, mercator,
 };
@@ -42,10 +42,15 @@ enum Extra {
     MustShow,
     /// The session stops placing labels, and begins again.
     SourceOnly,
-    /// These are only for screens.
+    /// A quarter of the features are lines and areas.
+Lines,
+ClearSymbols,
+RankedAnchors,
+/// These are only for screens.
     Cap,
     Panels,
     Rest,
+Nearness,
 }
 
 const EXTRAS: [Extra; 24] = {
@@ -55,6 +60,9 @@ const EXTRAS: [Extra; 24] = {
         Precedence, Hysteresis, Styles, Symbols, Groups, ShortTexts, Leaders, MustShow, SourceOnly, Cap, Panels, Rest,
     ]
 };
+
+/// With most of these the referee cannot tell whether a hidden label has room, so they have games of their own.
+const APART: [Extra; 4] = [Extra::Lines, Extra::ClearSymbols, Extra::RankedAnchors, Extra::Nearness];
 
 struct Game {
     rng: Rng,
@@ -167,6 +175,9 @@ impl Game {
                     Extra::Frame => settings.frame = Some(self.area(-20.0, -10.0, 190.0, 130.0)),
                     Extra::Markers if self.rng.bool() => settings.marker = Some(self.marker()),
                     Extra::Repeats => settings.repeat_distance = 60.0,
+Extra::Lines => (settings.along_lines, settings.inside_areas) = (true, true),
+Extra::ClearSymbols => settings.clear_symbols = true,
+Extra::Nearness if is_screen => settings.nearness = self.rng.f64() * 4.0,
                     Extra::Clearance => settings.clearance = 0.5 + self.rng.f64() * 3.0,
                     Extra::Spacing => settings.spacing = 5.0 + self.rng.f64() * 35.0,
                     Extra::Precedence => settings.precedence = Some([1.0, 1.5, 2.0, 4.0][self.rng.usize(..4)]),
@@ -187,7 +198,33 @@ impl Game {
         })
     }
 
-    fn feature(&mut self, id: Id) -> Feature {
+    /// A line that bends at random, or a ring of such edges.
+fn geometry(&mut self) -> Geometry {
+let (mut x, mut y, mut angle) = (self.rng.f64() * 200.0, self.rng.f64() * 120.0, self.rng.f64() * 6.3);
+let is_area = self.rng.u8(..3) == 0;
+let mut vertices = Vec::new();
+for _ in 0..self.rng.u8(4..7) {
+vertices.push(self.place(x, y));
+let step = 15.0 + self.rng.f64() * 50.0;
+angle += if is_area { 0.9 } else { -0.4 } + self.rng.f64() * 0.8;
+(x, y) = (x + step * angle.cos(), y + step * angle.sin());
+}
+if is_area { Geometry::Area(vec![vertices]) } else { Geometry::Lines(vec![vertices]) }
+}
+
+fn feature(&mut self, id: Id) -> Feature {
+let point = self.point_feature(id.clone());
+if !self.sometimes(Extra::Lines, 4) {
+return point.with_ranked_anchors(self.sometimes(Extra::RankedAnchors, 2));
+}
+let line = Feature::new(id, 0.0, 0.0).with_size(20.0 + self.rng.f64() * 30.0, 10.0).with_geometry(self.geometry());
+line.with_text(["Main St", "High St", "Quay", "Long Rd"][self.rng.usize(..4)])
+.with_weight(point.weight())
+.with_priority(point.priority())
+.with_style(point.style().map_or("", |style| style))
+}
+
+fn point_feature(&mut self, id: Id) -> Feature {
         let (width, height) = [(40.0, 10.0), (20.0, 10.0), (5.0 + self.rng.f64() * 60.0, 4.0 + self.rng.f64() * 16.0)]
             [self.rng.usize(..3)];
         let own = match self.rng.u8(..12) {
@@ -413,7 +450,7 @@ impl Game {
             assert!(
                 deltas.is_ok()
                     || settings.source_only
-                    || solver == Solver::Force
+                    || solver == Solver::Force || self.has(Extra::Lines)
                     || (looks_ahead && (solver != Solver::Anneal || options.spread))
             );
             deltas.iter().flatten().for_each(|delta| self.follow(delta));
@@ -459,7 +496,7 @@ fn play(seed: u64, kind: Kind, model: Model, extras: Vec<Extra>) -> u64 {
         };
         game.turn(edits);
     }
-    game.engine.totals().features() - game.engine.totals().shown()
+    game.engine.totals().features().saturating_sub(game.engine.totals().shown())
 }
 
 /// `GAMES=50 cargo test properties` plays longer.
@@ -489,6 +526,20 @@ fn play_with_random_settings(kind: Kind) {
         play(seed, kind, model, EXTRAS.into_iter().filter(|_| rng.u8(..3) == 0).collect())
     };
     assert!(seeds(30).map(game).sum::<u64>() > 30);
+}
+
+#[test]
+fn lines_and_the_settings_for_navigation_keep_the_invariants() {
+for extra in APART {
+let game = |seed| {
+let mut rng = Rng::with_seed(seed);
+let others = EXTRAS.into_iter().filter(|_| rng.u8(..4) == 0);
+let needed = [Extra::Anchors, Extra::Symbols, Extra::Obstacles, Extra::Panels].into_iter().filter(|_| extra != Extra::Lines);
+let kind = if extra == Extra::Nearness { Kind::Screen } else { KINDS[seed as usize % 5] };
+play(seed, kind, Model::ALL[[9, 3, 4][seed as usize % 3]], others.chain(needed).chain([extra]).collect())
+};
+assert!(seeds(if extra == Extra::Lines { 20 } else { 5 }).map(game).sum::<u64>() > 0);
+}
 }
 
 #[test]

@@ -6,7 +6,7 @@ import type { GeometryCollection, Topology } from "topojson-specification";
 const [WATER, LAND] = ["#cfe2f0", "#f7f5f0"];
 const NOTHING: GeoJSON.FeatureCollection = { type: "FeatureCollection", features: [] };
 
-export type Source = "land" | "obstacles" | "wakes" | "points" | "selection";
+export type Source = "land" | "shore" | "shapes" | "obstacles" | "wakes" | "points" | "selection";
 
 export async function createMap(families: string[]): Promise<MapLibreMap> {
   setWorkerUrl(new URL("viewer/worker.js", location.href).href);
@@ -17,10 +17,43 @@ export async function createMap(families: string[]): Promise<MapLibreMap> {
     attributionControl: false,
     style: {
       version: 8,
-      sources: { land: { ...empty, maxzoom: 9 }, obstacles: empty, wakes: empty, points: empty, selection: empty },
+      sources: {
+        land: { ...empty, maxzoom: 9 },
+        shore: empty,
+        shapes: empty,
+        obstacles: empty,
+        wakes: empty,
+        points: empty,
+        selection: empty,
+      },
       layers: [
         { id: "water", type: "background", paint: { "background-color": WATER } },
         { id: "land", type: "fill", source: "land", paint: { "fill-color": LAND } },
+        {
+          id: "shore",
+          type: "fill",
+          source: "shore",
+          minzoom: 8,
+          paint: { "fill-color": ["case", ["get", "isWater"], WATER, LAND], "fill-antialias": false },
+        },
+        {
+          id: "grounds",
+          type: "fill",
+          source: "shapes",
+          filter: ["get", "isArea"],
+          paint: { "fill-color": ["match", ["get", "style"], "water", WATER, "square", "#ebe7dd", "#dfebd0"] },
+        },
+        {
+          id: "streets",
+          type: "line",
+          source: "shapes",
+          filter: ["!", ["get", "isArea"]],
+          layout: { "line-join": "round", "line-cap": "round" },
+          paint: {
+            "line-color": "#e2dccd",
+            "line-width": ["interpolate", ["exponential", 1.6], ["zoom"], 12, 1, 17, 12],
+          },
+        },
         {
           id: "areas",
           type: "fill",
@@ -133,13 +166,16 @@ async function loadLand(map: MapLibreMap): Promise<void> {
     "land",
     polygons.map((rings) => ({ type: "Feature", properties: {}, geometry: polygon(rings) })),
   );
+  // That land is too coarse for the demo's harbour.
+  const shore: GeoJSON.FeatureCollection = await (await fetch("viewer/shore.json")).json();
+  setFeatures(map, "shore", shore.features);
 }
 
 let hasLand = false;
 
 /** A plane has no geography, and north is always up on it. */
 export function setGeographic(map: MapLibreMap, isGeographic: boolean): void {
-  setVisible(map, ["land"], isGeographic);
+  setVisible(map, ["land", "shore"], isGeographic);
   map.setPaintProperty("water", "background-color", isGeographic ? WATER : LAND);
   map.setRenderWorldCopies(isGeographic);
   map.jumpTo({ bearing: 0, pitch: 0 }).setMaxPitch(isGeographic ? 70 : 0);

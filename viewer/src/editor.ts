@@ -1,71 +1,95 @@
-/** Edits from the page, and the question why a label is hidden. */
-import type { MessageInitShape } from "@bufbuild/protobuf";
-import { ConnectError, type change, type map as model, type Point, service } from "labeld";
+/** The editing mode: points are added, dragged, changed and deleted. While it is off, nothing here does anything. */
+import type { Point } from "labeld";
 import type { LngLat, Map as MapLibreMap, MapMouseEvent, MapTouchEvent } from "maplibre-gl";
-import { api } from "./api";
 import { setFeatures } from "./basemap";
-import { element, milliseconds, say, showTip } from "./page";
+import { Edits, sayNotSaved } from "./edits";
+import { element, pointerReach, say } from "./page";
 import type { Stage } from "./stage";
 
-type Edit = NonNullable<MessageInitShape<typeof change.EditSchema>["kind"]>;
 type Selectable = { id: string; text: string; weight?: number | undefined; point?: Point | undefined };
 
-const [CHANGED, BLOCKING] = ["#18a06a", "#e4572e"];
-/** How long the labels that an edit has changed stay lit, in milliseconds. */
-const GLOW = 2000;
-const Kind = service.ExplainResponse_Blocker_Kind;
-const REASONS: Partial<Record<service.ExplainResponse_Blocker_Kind, string>> = {
-  [Kind.FRAME]: "the edge",
-  [Kind.REST]: "a short rest",
-  [Kind.CAP]: "the cap on labels",
-};
+/** A point is dragged only once the pointer has gone this many pixels. */
+const THRESHOLD = 6;
+/** A click adds a point only if no second one follows within this many milliseconds. */
+const DOUBLE_CLICK = 350;
 
-const form = element("editor", HTMLFormElement);
+const [form, mode] = [element("editor", HTMLFormElement), element("editing", HTMLInputElement)];
 const [text, weight] = [element("text", HTMLInputElement), element("weight", HTMLInputElement)];
 
 export class Editor {
   private stage: Stage | undefined;
+  private edits: Edits | undefined;
   private selected: string | undefined;
-  private asked: string | undefined;
-  private readonly queue: Edit[] = [];
+  private adding: ReturnType<typeof setTimeout> | undefined;
 
   constructor(private readonly map: MapLibreMap) {
     form.addEventListener("submit", (event) => {
       event.preventDefault();
-      const feature = this.stage?.ground.find(this.selected ?? "");
-      if (!feature) return;
-      if (text.value === text.defaultValue)
-        this.send({ case: "setWeight", value: { id: feature.id, weight: weight.valueAsNumber } });
-      else this.send({ case: "upsert", value: { ...feature, text: text.value, weight: weight.valueAsNumber } });
-      text.defaultValue = text.value;
+      this.save().catch(sayNotSaved);
     });
-    element("delete", HTMLButtonElement).addEventListener("click", () => {
-      if (this.selected) this.send({ case: "delete", value: this.selected });
+    element("delete", HTMLButtonElement).addEventListener("click", () => this.delete().catch(sayNotSaved));
+    element("close", HTMLButtonElement).addEventListener("click", () => this.select(undefined));
+    element("undo", HTMLButtonElement).addEventListener("click", () => {
       this.select(undefined);
+      void this.edits?.undo();
+    });
+    mode.addEventListener("change", () => {
+      this.select(undefined);
+      say("note", mode.checked ? "Click to add or change a point, and drag to move it. Everyone sees your edits." : "");
     });
     map.on("click", (event) => this.tap(event));
-    map.on("mousedown", (event) => this.grab(event, false));
-    map.on("touchstart", (event) => this.grab(event, true));
-    map.on("mousemove", ({ point }) => {
-      const feature = map.isMoving() ? undefined : this.stage?.ground.pick(point, 7);
-      map.getCanvas().style.cursor = feature ? "pointer" : "";
-      void this.explain(feature, point);
-    });
+    for (const event of ["dblclick", "movestart"] as const) map.on(event, () => clearTimeout(this.adding));
+    map.on("mousedown", (event) => event.originalEvent.button === 0 && this.grab(event, false));
+    map.on("touchstart", (event) => event.points.length === 1 && this.grab(event, true));
   }
 
   use(stage: Stage | undefined): void {
-    this.stage = stage;
+    clearTimeout(this.adding);
+    [this.stage, this.edits] = [stage, stage && new Edits(stage)];
     this.select(undefined);
-    showTip(undefined);
+  }
+
+  /** Stores the fields that were changed in the form, and leaves the rest as the daemon has it now. */
+  private async save(): Promise<void> {
+    const { edits, selected } = this;
+    if (!edits || selected === undefined) return;
+    const [newText, newWeight] = [text.value, weight.value];
+    const old = await edits.fetch(selected);
+    const feature = { ...old, weight: newWeight === weight.defaultValue ? old.weight : Number(newWeight) };
+    // A size that was given for the old text would squeeze the new one.
+    const renamed = {
+      text: newText,
+      size: undefined,
+      shortTexts: [],
+      fontSize: old.fontSize ?? (old.size && old.size.height / 1.2),
+    };
+    const value = newText === text.defaultValue ? feature : { ...feature, ...renamed };
+    const isStored = await edits.send({ case: "upsert", value }, { case: "upsert", value: old });
+    if (isStored && this.selected === selected) this.select(value);
+  }
+
+  private async delete(): Promise<void> {
+    const { edits, selected } = this;
+    if (!edits || selected === undefined) return;
+    const old = await edits.fetch(selected);
+    if (await edits.send({ case: "delete", value: selected }, { case: "upsert", value: old })) this.select(undefined);
   }
 
   private select(feature: Selectable | undefined): void {
     this.selected = feature?.id;
     form.hidden = !feature;
-    text.value = feature?.text ?? "";
-    text.defaultValue = text.value;
-    weight.value = String(feature?.weight ?? 1);
+    [text.defaultValue, weight.defaultValue] = [feature?.text ?? "", String(feature?.weight ?? 1)];
+    form.reset();
     this.ring(feature?.point);
+    if (feature?.point && this.stage) this.uncover(this.map.project(this.stage.chart.place(feature.point)));
+  }
+
+  /** Puts the form under the header, or above the footer if it would cover this pixel there. */
+  private uncover({ y }: Point): void {
+    const [header, footer] = [element("top", HTMLElement), element("bottom", HTMLElement)];
+    const top = header.offsetTop + header.offsetHeight + 8;
+    const isCovering = y < top + form.offsetHeight + 24;
+    form.style.top = `${isCovering ? footer.offsetTop - form.offsetHeight - 8 : top}px`;
   }
 
   private ring(point: Point | undefined): void {
@@ -78,25 +102,42 @@ export class Editor {
   }
 
   private tap({ point, lngLat }: MapMouseEvent): void {
-    const feature = this.stage?.ground.pick(point, matchMedia("(pointer: coarse)").matches ? 16 : 7);
+    clearTimeout(this.adding);
+    if (!mode.checked) return;
+    const feature = this.stage?.ground.pick(point, pointerReach());
     if (feature || this.selected) this.select(feature);
-    else this.add(point, lngLat);
-    void this.explain(feature, point);
+    else this.adding = setTimeout(() => void this.add(point, lngLat), DOUBLE_CLICK);
   }
 
   /** A finger is too blunt to tell a point from the map, so it drags only the selected one. */
   private grab(event: MapMouseEvent | MapTouchEvent, isFinger: boolean): void {
-    const { map, stage } = this;
-    const mayDrag = ({ id }: model.Feature): boolean =>
-      id === this.selected || (!isFinger && Boolean(stage?.isLabelled(id)));
-    const feature = stage?.ground.pick(event.point, isFinger ? 24 : 7, mayDrag);
-    if (!feature || !stage) return;
+    const { map, stage, edits } = this;
+    if (!mode.checked || !stage || !edits) return;
+    const mayDrag = ({ id }: Selectable): boolean => id === this.selected || (!isFinger && stage.isLabelled(id));
+    const feature = stage.ground.pick(event.point, isFinger ? 24 : 7, mayDrag);
+    if (!feature) return;
+    const { id } = feature;
+    let [isDragging, isSending] = [false, false];
+    let goal: Point | undefined;
+    // Of the moves that wait for an answer, only the latest matters. The first is the one to take back.
+    const sendMoves = async (isFirst: boolean): Promise<void> => {
+      isSending = true;
+      let opposite = isFirst ? { case: "move" as const, value: { id, point: feature.point } } : undefined;
+      for (let point = goal; point; point = goal) {
+        goal = undefined;
+        await edits.send({ case: "move", value: { id, point } }, opposite);
+        opposite = undefined;
+      }
+      isSending = false;
+    };
     map.dragPan.disable();
-    const moves = map.on(isFinger ? "touchmove" : "mousemove", ({ lngLat }: MapMouseEvent | MapTouchEvent) => {
-      // Of the moves that wait for an answer, only the latest matters.
-      if (this.queue.length > 1 && this.queue.at(-1)?.case === "move") this.queue.pop();
-      this.send({ case: "move", value: { id: feature.id, point: stage.chart.point(lngLat) } });
-      if (feature.id === this.selected) this.ring(stage.chart.point(lngLat));
+    const moves = map.on(isFinger ? "touchmove" : "mousemove", (move: MapMouseEvent | MapTouchEvent) => {
+      const isPinch = "points" in move && move.points.length > 1;
+      if (isPinch || (!isDragging && move.point.dist(event.point) < THRESHOLD)) return;
+      goal = stage.chart.point(move.lngLat);
+      if (id === this.selected) this.ring(goal);
+      if (!isSending) void sendMoves(!isDragging);
+      isDragging = true;
     });
     const drop = (): void => {
       moves.unsubscribe();
@@ -106,77 +147,19 @@ export class Editor {
   }
 
   /** The new point is heavier than the nearest that has a label, and its label as high. */
-  private add(pixel: Point, place: LngLat): void {
-    const { stage } = this;
-    if (!stage) return;
+  private async add(pixel: Point, place: LngLat): Promise<void> {
+    const { stage, edits } = this;
+    if (!stage || !edits) return;
     const neighbour = stage.ground.pick(pixel, Number.POSITIVE_INFINITY, ({ id }) => stage.isLabelled(id));
     const fontSize = neighbour?.size ? neighbour.size.height / 1.2 : neighbour?.fontSize;
     const id = `point-${Math.random().toString(36).slice(2, 10)}`;
-    const feature = {
+    const value = {
       id,
       point: stage.chart.point(place),
       text: "New point",
       weight: 2 * (neighbour?.weight ?? 0.5),
       fontSize,
     };
-    this.send({ case: "upsert", value: feature });
-    this.select(feature);
-  }
-
-  private send(edit: Edit): void {
-    if (this.stage && this.queue.push(edit) === 1) void this.drain(this.stage);
-  }
-
-  private async drain(stage: Stage): Promise<void> {
-    for (let kind = this.queue[0]; kind; this.queue.shift(), kind = this.queue[0]) {
-      try {
-        const { answer } = await api.apply({ session: stage.session, batch: { edits: [{ kind }] } });
-        const ids = [...(answer?.delta?.labels ?? []), ...(answer?.delta?.removed ?? [])].map(({ id }) =>
-          stage.labelId(id),
-        );
-        const seconds = Number(answer?.repairTime?.seconds ?? 0) + (answer?.repairTime?.nanos ?? 0) / 1e9;
-        say(
-          "note",
-          `That edit changed ${ids.length} ${ids.length === 1 ? "label" : "labels"} in ${milliseconds(seconds)}.`,
-        );
-        this.light(ids, CHANGED);
-        setTimeout(() => this.light([], CHANGED), GLOW);
-      } catch (error) {
-        say("note", `Refused: ${ConnectError.from(error).rawMessage}`);
-      }
-    }
-  }
-
-  /** Gives a colour to these labels, and takes it from all others. */
-  private light(ids: string[], color: string): void {
-    const overlay = this.stage?.overlay;
-    for (const [id, own] of overlay?.highlights ?? []) if (own === color) overlay?.highlights.delete(id);
-    for (const id of ids) overlay?.highlights.set(id, color);
-    overlay?.redraw();
-  }
-
-  /** Shows what hides a feature's label, if it is hidden. */
-  private async explain(feature: model.Feature | undefined, at: Point): Promise<void> {
-    const { stage } = this;
-    const id = feature && stage?.overlay && !stage.isLabelled(feature.id) ? feature.id : undefined;
-    if (id === this.asked || !stage) return;
-    this.asked = id;
-    showTip(undefined);
-    this.light([], BLOCKING);
-    const reply = id === undefined ? undefined : await stage.explain(id).catch(() => undefined);
-    if (!reply || reply.shown || id !== this.asked) return;
-    const blockers = reply.positions.flatMap((position) => position.blockers);
-    const name = (labelId: string): string => stage.ground.find(stage.featureId(labelId))?.text || labelId;
-    const names = blockers.map(
-      ({ kind, id }) => REASONS[kind] ?? (kind === Kind.OBSTACLE ? `the obstacle ${id}` : name(id)),
-    );
-    this.light(
-      blockers.filter(({ kind }) => kind !== Kind.OBSTACLE).map(({ id }) => id),
-      BLOCKING,
-    );
-    showTip(
-      at,
-      `${feature?.text || id}\n${names.length > 0 ? `is hidden by ${[...new Set(names)].join(", ")}` : "has no label at this zoom"}`,
-    );
+    if (await edits.send({ case: "upsert", value }, { case: "delete", value: id })) this.select(value);
   }
 }

@@ -36,6 +36,8 @@ export class Ground {
   readonly scene = new Scene();
   private watched: { area: Box; stop: AbortController } | undefined;
   private readonly wakes = new Map<string, Point[]>();
+  /** The lines and areas that the map has. */
+  private shapes: model.Feature[] = [];
   private timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
@@ -48,7 +50,7 @@ export class Ground {
   stop(): void {
     this.watched?.stop.abort();
     clearTimeout(this.timer);
-    for (const source of ["points", "obstacles", "wakes"] as const) setFeatures(this.map, source, []);
+    for (const source of ["points", "shapes", "obstacles", "wakes"] as const) setFeatures(this.map, source, []);
   }
 
   /** Starts a new watch, unless the present one covers the view. */
@@ -96,10 +98,11 @@ export class Ground {
     return this.scene.labels.get(id)?.feature ?? this.scene.hidden.get(id);
   }
 
-  /** The features whose points are on the screen, each with its pixel. */
+  /** The points that are on the screen, each with its pixel. */
   *inView(): Generator<[model.Feature, Point]> {
     const [{ clientWidth, clientHeight }, middle] = [this.map.getCanvas(), this.map.getCenter().lng];
     for (const feature of this.scene.features()) {
+      if (feature.geometry.case) continue;
       const [longitude, latitude] = this.chart.place(feature.point ?? { x: 0, y: 0 });
       const at = this.map.project([longitude - 360 * Math.round((longitude - middle) / 360), latitude]);
       if (at.x >= 0 && at.y >= 0 && at.x <= clientWidth && at.y <= clientHeight) yield [feature, at];
@@ -128,7 +131,7 @@ export class Ground {
     this.wakes.clear();
     for (const feature of scene.features()) {
       const { id, point, text, weight = 1 } = feature;
-      if (!point) continue;
+      if (!point || feature.geometry.case) continue;
       const [marker, wake] = [scene.markerOf(feature), seen.get(id) ?? []];
       const priority = feature.priority || (scene.settings?.styles[feature.style]?.priority ?? 0);
       const isBare = marker === undefined || (marker.withLabel && marker.size > 0);
@@ -150,11 +153,28 @@ export class Ground {
     }
     setFeatures(this.map, "points", points);
     setFeatures(this.map, "wakes", wakes);
+    this.drawShapes();
     setFeatures(
       this.map,
       "obstacles",
       [...scene.obstacles.values()].flatMap((obstacle) => this.outline(obstacle)),
     );
+  }
+
+  private drawShapes(): void {
+    const shapes = [...this.scene.features()].filter(({ geometry }) => geometry.case);
+    if (shapes.length === this.shapes.length && shapes.every((shape, k) => shape === this.shapes[k])) return;
+    this.shapes = shapes;
+    const path = ({ points }: model.Path): GeoJSON.Position[] => points.map(this.chart.place);
+    const drawn = shapes.map(({ geometry, style }) =>
+      geometry.case === "area"
+        ? geojson({ type: "Polygon", coordinates: geometry.value.rings.map(path) }, { style, isArea: true })
+        : geojson(
+            { type: "MultiLineString", coordinates: geometry.value?.parts.map(path) ?? [] },
+            { style, isArea: false },
+          ),
+    );
+    setFeatures(this.map, "shapes", drawn);
   }
 
   private outline({ shape }: model.Obstacle): GeoJSON.Feature[] {

@@ -1,23 +1,29 @@
 /** The viewer: a client of the API like any other. The address's fragment holds the session and the view. */
-import { Code, ConnectError, type change, Fonts } from "labeld";
-import { LngLatBounds } from "maplibre-gl";
+import { Code, ConnectError, Fonts } from "labeld";
 import { api, connection } from "./api";
 import { createMap, setGeographic } from "./basemap";
-import { type Chart, GLOBE, plane } from "./chart";
+import { GLOBE, plane } from "./chart";
 import { Editor } from "./editor";
+import { Explainer } from "./explainer";
+import { frame, sample } from "./framing";
 import { askForToken, element, followMetrics, say, showLink } from "./page";
 import { Stage } from "./stage";
+import { condition, filter, follow, keepSwitch, leaders, piles, placer, restoreSwitches } from "./switches";
 
 /** On a map of up to so many features each name matters, so leader lines are on at first. */
 const FEW = 2000n;
+/** The milliseconds between two looks at the list of sessions. */
+const LISTING = 1500;
 
-const [picker, placer] = [element("sessions", HTMLSelectElement), element("placer", HTMLSelectElement)];
-const leaders = element("leaders", HTMLInputElement);
+const picker = element("sessions", HTMLSelectElement);
 let stage: Stage | undefined;
+/** Counts the times that the address has named a session, so that a late answer opens no earlier one. */
+let opening = 0;
+let isOpening = false;
 const fonts = new Fonts(connection.server, () => stage?.overlay?.redraw());
 await fonts.load();
 const map = await createMap(fonts.families);
-const editor = new Editor(map);
+const [editor, explainer] = [new Editor(map), new Explainer(map)];
 
 async function failed(error: ConnectError): Promise<void> {
   if (error.code === Code.Unauthenticated) return askForToken();
@@ -29,60 +35,46 @@ async function failed(error: ConnectError): Promise<void> {
 
 function choose(): void {
   const isMapLibre = placer.value === "maplibre";
-  leaders.disabled = isMapLibre || Boolean(stage?.chart.isPlane);
-  stage?.choose({ isMapLibre, hasLeaders: leaders.checked });
+  for (const input of [leaders, piles, filter]) input.disabled = isMapLibre || Boolean(stage?.chart.isPlane);
+  follow.disabled = Boolean(stage?.chart.isPlane);
+  stage?.setFilter(condition());
+  stage?.choose({ isMapLibre, hasLeaders: leaders.checked, hasPiles: piles.checked });
 }
 
-/** The first chunk of a session's labels at its lowest zoom, or of the features of one that is only a source. */
-async function sample(session: string): Promise<change.Delta | undefined> {
-  const settings = (await api.getSession({ session })).session?.settings;
-  const space = settings?.space;
-  const viewport = { zoom: space?.case === "zooms" ? space.value.min : undefined, includeHidden: settings?.sourceOnly };
-  const stop = new AbortController();
-  const first = await api.query({ session, viewport }, { signal: stop.signal })[Symbol.asyncIterator]().next();
-  stop.abort();
-  return first.value?.delta;
+function setFollowing(): void {
+  stage?.stopFollowing();
+  if (!follow.checked) return;
+  follow.checked = stage?.startFollowing() ?? false;
+  if (!follow.checked) say("note", "Nothing in view has a heading to follow.");
 }
 
-/** Looks at a zoom and a place, with a bearing and a pitch, or else at where the first labels are. */
-function frame(
-  chart: Chart,
-  { labels, hidden, settings }: change.Delta,
-  [zoom, x, y, bearing = 0, pitch = 0]: number[],
-): void {
-  if (zoom !== undefined && x !== undefined && y !== undefined && Number.isFinite(zoom + x + y + bearing + pitch)) {
-    map.jumpTo({
-      zoom: zoom - chart.zoomShift,
-      center: chart.place({ x, y: chart.isPlane ? y : Math.min(Math.max(y, -85), 85) }),
-      bearing,
-      pitch,
-    });
-    return;
-  }
-  const bounds = new LngLatBounds();
-  for (const { anchor } of labels) if (anchor) bounds.extend(chart.place(anchor));
-  for (const { point } of hidden) if (point) bounds.extend(chart.place(point));
-  const space = settings?.space;
-  if (!bounds.isEmpty()) map.fitBounds(bounds, { padding: 40, maxZoom: chart.isPlane ? 12 : 16, animate: false });
-  if (space?.case === "zooms") map.setZoom(Math.max(map.getZoom(), space.value.min));
-  if (space?.case === "camera") map.jumpTo({ zoom: space.value.zoom, bearing: space.value.bearing });
+function use(next: Stage | undefined): void {
+  stage?.close();
+  stage = next;
+  editor.use(next);
+  explainer.use(next);
 }
 
 async function open(session: string, view: number[]): Promise<void> {
-  const delta = await sample(session);
-  if (picker.value !== session || !delta?.settings) return;
-  stage?.close();
-  stage = undefined;
-  const typical = delta.labels[delta.labels.length >> 1];
-  const isPlane = delta.settings.space.case === "plane";
+  const attempt = opening;
+  const found = await sample(session);
+  if (attempt !== opening || !found) return;
+  const { settings, labels, features } = found;
+  const typical = labels[labels.length >> 1];
+  const isPlane = settings.space.case === "plane";
   const chart = isPlane
     ? plane(map, typical?.anchor ?? { x: 0, y: 0 }, typical?.box ? typical.box.y1 - typical.box.y0 : 14)
     : GLOBE;
   setGeographic(map, !isPlane);
-  frame(chart, delta, view);
-  stage = new Stage(map, chart, session, delta.settings, fonts, { live: () => showLink("live"), failed });
-  editor.use(stage);
-  leaders.checked = delta.settings.leader > 0 || (!isPlane && (delta.totals?.features ?? 0n) <= FEW);
+  frame(map, chart, found, view);
+  restoreSwitches(settings.leader > 0 || (!isPlane && !settings.alongLines && features <= FEW));
+  let isNew = true;
+  const live = (): void => {
+    showLink("live");
+    if (isNew && follow.checked && (stage?.ground.scene.revision ?? -1n) >= 0n) setFollowing();
+    isNew &&= (stage?.ground.scene.revision ?? -1n) < 0n;
+  };
+  use(new Stage(map, chart, session, settings, fonts, { live, failed }));
   choose();
   viewChanged();
 }
@@ -93,35 +85,53 @@ function viewChanged(): void {
   const { x, y } = stage.chart.point(map.getCenter());
   const angles = map.getBearing() || map.getPitch() ? [map.getBearing().toFixed(1), map.getPitch().toFixed(1)] : [];
   const view = [(map.getZoom() + stage.chart.zoomShift).toFixed(2), x.toPrecision(10), y.toPrecision(10), ...angles];
-  history.replaceState(null, "", `#${[stage.session, ...view].join("/")}`);
+  // Browsers limit how often a page may change its address.
+  if (!follow.checked) history.replaceState(null, "", `#${[stage.session, ...view].join("/")}`);
 }
 
-/** Fills the picker, and opens the session that the address names or else the first. Tries until that works. */
-async function start(): Promise<void> {
+/** Fills the picker. If nothing is open, it opens the session that the address names, or else the first. */
+async function refresh(): Promise<void> {
+  if (isOpening) return;
   const [wanted = "", ...view] = location.hash.slice(1).split("/");
+  const attempt = opening;
+  isOpening = true;
   try {
-    const names = (await api.listSessions({})).sessions.map(({ name }) => name);
-    picker.replaceChildren(...[...new Set([...names, wanted])].filter(Boolean).map((name) => new Option(name)));
-    if (wanted) picker.value = wanted;
-    if (picker.value) return await open(picker.value, view.map(Number));
+    const listed = (await api.listSessions({})).sessions.map(({ name }) => name);
+    const names = [...new Set([...listed, wanted])].filter(Boolean);
+    if (names.join() !== [...picker.options].map(({ value }) => value).join())
+      picker.replaceChildren(...names.map((name) => new Option(name)));
+    if (wanted && document.activeElement !== picker) picker.value = wanted;
+    if (stage || attempt !== opening) return;
+    if (picker.value) return await open(wanted || picker.value, view.map(Number));
     showLink("no sessions yet");
     say("note", "Put a file into a session: labeld load FILE --session NAME");
   } catch (error) {
-    await failed(ConnectError.from(error));
+    if (!stage) await failed(ConnectError.from(error));
+  } finally {
+    isOpening = false;
+    if (attempt !== opening) void refresh();
   }
-  setTimeout(start, 700);
 }
 
 map.on("moveend", viewChanged);
+map.on("dragstart", () => follow.checked && follow.click());
 // The cards that labels keep clear of move with the window's size.
 let resizing: ReturnType<typeof setTimeout> | undefined;
 addEventListener("resize", () => {
   clearTimeout(resizing);
   resizing = setTimeout(choose, 300);
 });
-for (const choice of [placer, leaders]) choice.addEventListener("change", choose);
+for (const input of [placer, leaders, piles, filter, follow]) input.addEventListener("change", () => keepSwitch(input));
+for (const input of [placer, leaders, piles]) input.addEventListener("change", choose);
+filter.addEventListener("input", () => stage?.setFilter(condition()));
+follow.addEventListener("change", setFollowing);
 picker.addEventListener("change", () => location.assign(`#${picker.value}`));
-addEventListener("hashchange", start);
+addEventListener("hashchange", () => {
+  opening += 1;
+  use(undefined);
+  void refresh();
+});
 setInterval(() => document.hidden || map.isMoving() || stage?.count(), 500);
+setInterval(() => document.hidden || refresh(), LISTING);
 void followMetrics();
-await start();
+await refresh();

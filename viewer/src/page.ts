@@ -54,3 +54,8 @@ export async function askForToken(): Promise<void> {
   await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
   setToken(element("token", HTMLInputElement).value);
 }
+
+/** How many pixels a pointer may miss a point by. */
+export function pointerReach(): number {
+  return matchMedia("(pointer: coarse)").matches ? 16 : 7;
+}

@@ -1,9 +1,10 @@
 /** The client without MapLibre, for Node and for browsers. */
 export { Code, ConnectError } from "@connectrpc/connect";
 export { type Api, type Connection, connect } from "./api.js";
-export { type Camera, type Point, project } from "./camera.js";
+export { type Camera, type Inset, type Point, project } from "./camera.js";
 export * as change from "./generated/labeld/v1/change_pb.js";
 export * as map from "./generated/labeld/v1/map_pb.js";
 export * as service from "./generated/labeld/v1/service_pb.js";
 export { type Following, follow, Scene } from "./scene.js";
-export { type Contents, Screen, type ScreenOptions, type Status } from "./screen.js";
+export { type Contents, Screen, type ScreenOptions, type ScreenSettings, type Status } from "./screen.js";
+export { type Condition, filter, propertiesOf } from "./views.js";

@@ -1,4 +1,10 @@
+export type { BasemapOptions } from "./basemap.js";
 export { Labeld, type LabeldOptions } from "./control.js";
 export * from "./core.js";
 export { Fonts } from "./fonts.js";
+export { LabelLayer, type LayerOptions, type Theme } from "./layer.js";
+export { addToLeaflet } from "./leaflet.js";
+export { addToOpenLayers } from "./openlayers.js";
 export { type DrawnName, type Look, Overlay, type Placement } from "./overlay.js";
+export type { Picked } from "./picking.js";
+export type { Surface } from "./surface.js";

@@ -1,17 +1,26 @@
-/** Draws a scene on a canvas above a MapLibre map, in the same frames as the map. */
+/** Draws a scene on a canvas above a map, in the same frames as the map. */
 import type { Map as MapLibreMap } from "maplibre-gl";
-import type { Point } from "./camera.js";
+import { type Camera, type Point, project } from "./camera.js";
+import { Claims } from "./claims.js";
+import { Curve, drawCurvedText } from "./curve.js";
 import type { Fonts } from "./fonts.js";
-import { drawLeader, drawSymbol, drawText, LINE } from "./pen.js";
+import type { Feature } from "./generated/labeld/v1/map_pb.js";
+import { surfaceOf } from "./maplibre.js";
+import { drawLeader, drawPlate, drawPointer, drawSymbol, drawText, LINE, markerBox } from "./pen.js";
 import type { Scene } from "./scene.js";
 import { type Box, cast, type Sprite } from "./sprites.js";
-
-/** Boxes have a margin around their ink, so they may overlap by this many pixels. */
-const TOLERANCE = 1;
-/** The side of the squares by which names are looked up, in pixels. */
-const CELL = 128;
+import type { Surface } from "./surface.js";
 
 export type Look = { color?: string | undefined; halo?: string | undefined };
+
+/** What a page decides for each feature. */
+export type Painter = {
+  color?(feature: Feature): string | undefined;
+  icon?(feature: Feature): CanvasImageSource | undefined;
+};
+
+/** A box of the map's own labels: its middle on the ground, and how many pixels it reaches from there. */
+export type Reserved = { place: [longitude: number, latitude: number]; reach: Point };
 
 /** For a session that is not in longitude and latitude. */
 export type Placement = {
@@ -21,10 +30,43 @@ export type Placement = {
 };
 
 /** A name as the last frame has it. Its box is in pixels from the upper left corner. */
-export type DrawnName = { id: string; text: string; font: string; at: Point; box: Box; hasLeader: boolean };
+export type DrawnName = {
+  id: string;
+  text: string;
+  font: string;
+  at: Point;
+  box: Box;
+  hasLeader: boolean;
+  /** For a name along a line, a row of squares within it. `box` is then the box around them. */
+  squares?: Box[] | undefined;
+};
+
+/** What the last frame has of a feature: its symbol, its name or both. */
+export type Drawn = { feature: Feature; at: Point; symbol: Box | undefined; name: Box[] };
+
+/** Where a sprite is in this frame. */
+type Pose = { at: Point; box: Box; curve?: Curve; squares?: Box[] };
+
+function around(boxes: Box[]): Box {
+  const edge = (name: keyof Box): number[] => boxes.map((box) => box[name]);
+  return {
+    x0: Math.min(...edge("x0")),
+    y0: Math.min(...edge("y0")),
+    x1: Math.max(...edge("x1")),
+    y1: Math.max(...edge("y1")),
+  };
+}
 
 export class Overlay {
   drawn: DrawnName[] = [];
+  /** Most important first. */
+  features: Drawn[] = [];
+  painter: Painter = {};
+  /** No name is drawn over these, unless it has one of the styles that may. */
+  reserved: Reserved[] = [];
+  stylesAboveReserved: string[] = [];
+  /** Runs after each frame. */
+  onDraw: (() => void) | undefined;
   /** The colours that lie behind some labels, by id. Call `redraw` after a change. */
   readonly highlights = new Map<string, string>();
   /** Whether labels of different styles may overlap, as they do if a style ignores another. */
@@ -35,17 +77,20 @@ export class Overlay {
   private isStale = false;
   private lastFrame = performance.now();
   private request: number | undefined;
+  private readonly surface: Surface;
+  private readonly unsubscribe: () => void;
 
   constructor(
-    private readonly map: MapLibreMap,
+    map: MapLibreMap | Surface,
     private readonly fonts: Fonts,
-    private readonly look: Look = {},
+    public look: Look = {},
     private readonly placement?: Placement,
   ) {
     this.canvas.className = "labeld-overlay";
     Object.assign(this.canvas.style, { position: "absolute", top: "0", left: "0", pointerEvents: "none" });
-    map.getCanvas().after(this.canvas);
-    map.on("render", this.draw);
+    this.surface = "mount" in map ? map : surfaceOf(map);
+    this.surface.mount(this.canvas);
+    this.unsubscribe = this.surface.onRender(this.draw);
   }
 
   /** Moves and fades everything to where the scene has it. */
@@ -61,7 +106,7 @@ export class Overlay {
 
   remove(): void {
     if (this.request !== undefined) cancelAnimationFrame(this.request);
-    this.map.off("render", this.draw);
+    this.unsubscribe();
     this.canvas.remove();
   }
 
@@ -78,7 +123,8 @@ export class Overlay {
       this.advance(0);
       [this.isStale, isMoving] = [false, true];
     }
-    if (pen) this.paint(pen);
+    if (pen) this.paint(pen, this.surface.camera());
+    this.onDraw?.();
     if (isMoving) this.redraw();
   };
 
@@ -93,7 +139,7 @@ export class Overlay {
 
   private clear(): CanvasRenderingContext2D | null {
     const { canvas } = this;
-    const { clientWidth, clientHeight } = this.map.getCanvas();
+    const { clientWidth, clientHeight } = this.surface.element;
     const [width, height] = [Math.round(clientWidth * devicePixelRatio), Math.round(clientHeight * devicePixelRatio)];
     if (canvas.width !== width || canvas.height !== height) {
       Object.assign(canvas, { width, height });
@@ -106,41 +152,88 @@ export class Overlay {
   }
 
   /** Of the copies of the world, the one nearest to the map's centre. */
-  private pixel(point: Point, longitude: number): Point {
-    return this.map.project(
-      this.placement?.place(point) ?? [point.x - 360 * Math.round((point.x - longitude) / 360), point.y],
-    );
+  private pixel(point: Point, camera: Camera): Point {
+    const place = this.placement?.place(point) ?? [
+      point.x - 360 * Math.round((point.x - camera.center.x) / 360),
+      point.y,
+    ];
+    return this.surface.project?.(place) ?? project(camera, { x: place[0], y: place[1] }) ?? { x: -1e6, y: -1e6 };
   }
 
-  private paint(pen: CanvasRenderingContext2D): void {
-    const [scale, bearing, longitude] = [this.placement?.scale() ?? 1, this.map.getBearing(), this.map.getCenter().lng];
+  private pose(sprite: Sprite, camera: Camera, scale: number): Pose {
+    const { label, feature, box: own } = sprite;
+    const at = label?.callout?.pixel ?? this.pixel(sprite.at, camera);
+    if (!label?.path.length) {
+      const [x0, y0, x1, y1] = [
+        at.x + own.x0 * scale,
+        at.y - own.y1 * scale,
+        at.x + own.x1 * scale,
+        at.y - own.y0 * scale,
+      ];
+      return { at, box: { x0, y0, x1, y1 } };
+    }
+    const distances = label.path.map(({ x, y }) => Math.hypot(x - sprite.at.x, y - sprite.at.y));
+    const vertices = label.path.map((vertex) => this.pixel(vertex, camera));
+    const curve = new Curve(vertices, distances.indexOf(Math.min(...distances)), (own.x1 - own.x0) * scale);
+    const squares = curve.squares((own.y1 - own.y0) * scale, (feature.appearance?.lineOffset ?? 0) * scale);
+    return { at, box: around(squares), curve, squares };
+  }
+
+  private paint(pen: CanvasRenderingContext2D, camera: Camera): void {
+    const scale = this.placement?.scale() ?? 1;
     const rank = (a: Sprite, b: Sprite): number =>
       Number(b.isShown) - Number(a.isShown) ||
       b.feature.priority - a.feature.priority ||
       (b.feature.weight ?? 1) - (a.feature.weight ?? 1);
-    const taken = new Map<string, { box: Box; style: string }[]>();
-    Object.assign(pen, { textAlign: "center", lineJoin: "round" });
-    this.drawn = [];
-    for (const sprite of [...this.sprites.values()].sort(rank)) {
-      const { feature, label, marker, box: own } = sprite;
-      const at = this.pixel(sprite.at, longitude);
-      const box = {
-        x0: at.x + own.x0 * scale,
-        y0: at.y - own.y1 * scale,
-        x1: at.x + own.x1 * scale,
-        y1: at.y - own.y0 * scale,
-      };
-      if (!this.isInView(box, at)) continue;
-      if (sprite.opacity > 0 && !label?.overlapping && !this.claim(taken, box, feature.style)) sprite.opacity = 0;
-      const color = feature.color || (this.look.color ?? "#23282f");
-      Object.assign(pen, {
-        fillStyle: color,
-        globalAlpha: marker?.withLabel === false && !sprite.isGone ? 1 : sprite.opacity,
-      });
-      if (marker?.size !== 0) drawSymbol(pen, at, feature, marker, scale, bearing);
-      if (sprite.opacity > 0) this.name(pen, sprite, at, box, color, scale);
-      else if (sprite.isShown) this.redraw();
+    const [taken, reserved] = [new Claims(), new Claims()];
+    for (const { place, reach } of this.reserved) {
+      const { x, y } = this.pixel({ x: place[0], y: place[1] }, camera);
+      reserved.add({ x0: x - reach.x, y0: y - reach.y, x1: x + reach.x, y1: y + reach.y }, "");
     }
+    Object.assign(pen, { textAlign: "center", lineJoin: "round" });
+    [this.drawn, this.features] = [[], []];
+    const names: [Sprite, Pose, string][] = [];
+    for (const sprite of [...this.sprites.values()].sort(rank)) {
+      const { feature, label } = sprite;
+      const pose = this.pose(sprite, camera, scale);
+      if (!this.isInView(pose.box, pose.at)) continue;
+      const boxes = pose.squares ?? [pose.box];
+      // The map and its points move on between the daemon's frames. Until the next, the lesser of two names that meet is left out.
+      const isBlocked = (box: Box): boolean =>
+        taken.meets(box, this.stylesMayOverlap ? feature.style : undefined) ||
+        (reserved.meets(box) && !this.stylesAboveReserved.includes(feature.style));
+      if (sprite.opacity > 0 && !label?.overlapping) {
+        if (boxes.some(isBlocked)) sprite.opacity = 0;
+        else for (const box of boxes) taken.add(box, feature.style);
+      }
+      const color = this.painter.color?.(feature) || feature.color || (this.look.color ?? "#23282f");
+      const symbol = this.symbol(pen, sprite, pose.at, color, scale, (camera.bearing ?? 0) + (camera.roll ?? 0));
+      if (sprite.opacity > 0) names.push([sprite, pose, color]);
+      else if (sprite.isShown) this.redraw();
+      if (!sprite.isGone) this.features.push({ feature, at: pose.at, symbol, name: sprite.opacity > 0 ? boxes : [] });
+    }
+    // A name that ignores a symbol lies above it.
+    for (const [sprite, pose, color] of names) this.name(pen, sprite, pose, color, scale);
+  }
+
+  /** Returns the box of what it has drawn. */
+  private symbol(
+    pen: CanvasRenderingContext2D,
+    sprite: Sprite,
+    at: Point,
+    color: string,
+    scale: number,
+    bearing: number,
+  ): Box | undefined {
+    const { feature, label, marker } = sprite;
+    const opacity = marker?.withLabel === false && !sprite.isGone ? 1 : sprite.opacity;
+    Object.assign(pen, { fillStyle: color, globalAlpha: opacity });
+    if (label?.callout) return void drawPointer(pen, at, label.callout.direction);
+    if (marker?.size === 0 || label?.repeat !== undefined || opacity === 0) return undefined;
+    const [box, icon] = [markerBox(at, marker, scale), marker && this.painter.icon?.(feature)];
+    if (icon) pen.drawImage(icon, box.x0, box.y0, box.x1 - box.x0, box.y1 - box.y0);
+    else drawSymbol(pen, box, feature, marker, bearing);
+    return box;
   }
 
   private isInView(box: Box, at: Point): boolean {
@@ -153,32 +246,17 @@ export class Overlay {
     );
   }
 
-  /** The map and its points move on between the daemon's frames. Until the next, the lesser of two names that meet is left out. */
-  private claim(taken: Map<string, { box: Box; style: string }[]>, box: Box, style: string): boolean {
-    const cells: string[] = [];
-    const span = (low: number, high: number): [number, number] => [
-      Math.max(Math.floor(low / CELL), -1),
-      Math.min(Math.floor(high / CELL), 64),
-    ];
-    const [[left, right], [top, bottom]] = [span(box.x0, box.x1), span(box.y0, box.y1)];
-    for (let x = left; x <= right; x++) for (let y = top; y <= bottom; y++) cells.push(`${x},${y}`);
-    const meets = (other: { box: Box; style: string }): boolean =>
-      (other.style === style || !this.stylesMayOverlap) &&
-      Math.min(box.x1, other.box.x1) - Math.max(box.x0, other.box.x0) > TOLERANCE &&
-      Math.min(box.y1, other.box.y1) - Math.max(box.y0, other.box.y0) > TOLERANCE;
-    if (cells.some((cell) => taken.get(cell)?.some(meets))) return false;
-    for (const cell of cells) taken.set(cell, [...(taken.get(cell) ?? []), { box, style }]);
-    return true;
-  }
-
-  private name(pen: CanvasRenderingContext2D, sprite: Sprite, at: Point, box: Box, color: string, scale: number): void {
+  private name(pen: CanvasRenderingContext2D, sprite: Sprite, pose: Pose, color: string, scale: number): void {
     const { feature, label, opacity } = sprite;
-    const [lines, height] = [label?.text ? label.text.split("\n") : [], box.y1 - box.y0];
+    const [{ at, box, curve, squares }, { appearance }] = [pose, feature];
+    const [lines, height] = [label?.text ? label.text.split("\n") : [], (sprite.box.y1 - sprite.box.y0) * scale];
     const isLegible = lines.length > 0 && height >= 5;
     const backing = this.highlights.get(feature.id) ?? (isLegible ? undefined : color);
     if (backing) {
       Object.assign(pen, { fillStyle: backing, globalAlpha: 0.3 * opacity });
-      pen.fillRect(box.x0, box.y0, box.x1 - box.x0, height);
+      pen.beginPath();
+      for (const { x0, y0, x1, y1 } of squares ?? [box]) pen.rect(x0, y0, x1 - x0, y1 - y0);
+      pen.fill();
     }
     if (label?.leader) {
       Object.assign(pen, { strokeStyle: color, lineWidth: 0.8, globalAlpha: 0.6 * opacity });
@@ -187,15 +265,21 @@ export class Overlay {
     const size = label?.fontSize ? label.fontSize * scale : height / Math.max(lines.length, 1) / LINE;
     const font = this.fonts.css(label?.font ?? "", size);
     if (isLegible) {
+      const hasPlate = !curve && Boolean(appearance?.boxColor);
+      pen.globalAlpha = opacity;
+      if (hasPlate && appearance) drawPlate(pen, box, appearance.boxColor, appearance.boxBorder || color);
+      const halo = appearance?.haloWidth === undefined ? (hasPlate ? 0 : 2.5) : 2 * appearance.haloWidth * scale;
       Object.assign(pen, {
         font,
         fillStyle: color,
-        strokeStyle: this.look.halo ?? "#ffffffcc",
-        lineWidth: 2.5,
-        globalAlpha: opacity,
+        strokeStyle: halo > 0 ? appearance?.haloColor || (this.look.halo ?? "#ffffffcc") : "transparent",
+        lineWidth: halo,
+        letterSpacing: `${(appearance?.letterSpacing ?? 0) * size}px`,
       });
-      drawText(pen, lines, size, box);
+      if (curve) drawCurvedText(pen, lines.join(" "), size, curve, (appearance?.lineOffset ?? 0) * scale);
+      else drawText(pen, lines, size, box);
     }
-    this.drawn.push({ id: feature.id, text: label?.text ?? "", font, at, box, hasLeader: label?.leader !== undefined });
+    const hasLeader = label?.leader !== undefined;
+    this.drawn.push({ id: feature.id, text: label?.text ?? "", font, at, box, hasLeader, squares });
   }
 }

@@ -5,7 +5,7 @@ import type { Box } from "./sprites.js";
 
 /** In ems, as the daemon measures: the distance between lines, and of a baseline below its line's middle. */
 export const LINE = 1.2;
-const BASELINE = 0.346;
+export const BASELINE = 0.346;
 
 /** Each fills a square from -1 to 1, with y downward. */
 const OUTLINES: Partial<Record<Shape, string>> = {
@@ -26,23 +26,23 @@ function headingOf(feature: Feature): number | undefined {
   return degrees === NO_HEADING ? undefined : degrees;
 }
 
-/** Lengths of the marker are `scale` pixels. Without a marker there is a small dot. */
+/** Fills a box with the shape of a marker. */
 export function drawSymbol(
   pen: CanvasRenderingContext2D,
-  at: Point,
+  box: Box,
   feature: Feature,
   marker: Marker | undefined,
-  scale: number,
+
   bearing: number,
 ): void {
   const heading = marker?.shape === Shape.ARROW ? headingOf(feature) : 0;
   // An arrow with no direction is a dot.
   const shape = heading === undefined ? Shape.CIRCLE : (marker?.shape ?? Shape.CIRCLE);
-  const width = marker ? marker.size * scale : 3.2;
   if (!paths.has(shape)) paths.set(shape, new Path2D(OUTLINES[shape] ?? CIRCLE));
   pen.save();
-  pen.translate(at.x + (marker?.offset?.x ?? 0) * scale, at.y - (marker?.offset?.y ?? 0) * scale);
-  pen.scale(width / 2, (marker?.height === undefined ? width : marker.height * scale) / 2);
+  pen.translate((box.x0 + box.x1) / 2, (box.y0 + box.y1) / 2);
+  pen.scale((box.x1 - box.x0) / 2, (box.y1 - box.y0) / 2);
+
   if (heading === undefined) pen.scale(0.6, 0.6);
   else if (shape === Shape.ARROW) pen.rotate(((heading - bearing) * Math.PI) / 180);
   pen.fill(paths.get(shape) ?? new Path2D());
@@ -57,12 +57,43 @@ export function drawLeader(pen: CanvasRenderingContext2D, from: Point, box: Box)
   pen.stroke();
 }
 
+export function directionOf(text: string): CanvasDirection {
+  return /^\P{L}*[\p{sc=Hebrew}\p{sc=Arabic}]/u.test(text) ? "rtl" : "ltr";
+}
+
+/** The arrow of a callout, which points so many degrees clockwise from the top. */
+export function drawPointer(pen: CanvasRenderingContext2D, at: Point, degrees: number): void {
+  pen.save();
+  pen.translate(at.x, at.y);
+  pen.rotate((degrees * Math.PI) / 180);
+  pen.scale(7, 7);
+  pen.fill(new Path2D(OUTLINES[Shape.ARROW]));
+  pen.restore();
+}
+
+/** The box of a marker whose lengths are `scale` pixels. */
+export function markerBox(at: Point, marker: Marker | undefined, scale: number): Box {
+  const [x, y] = [at.x + (marker?.offset?.x ?? 0) * scale, at.y - (marker?.offset?.y ?? 0) * scale];
+  const width = marker ? marker.size * scale : 3.2;
+  const height = marker?.height === undefined ? width : marker.height * scale;
+  return { x0: x - width / 2, y0: y - height / 2, x1: x + width / 2, y1: y + height / 2 };
+}
+
+/** The plate of a shield. */
+export function drawPlate(pen: CanvasRenderingContext2D, box: Box, fill: string, border: string): void {
+  Object.assign(pen, { fillStyle: fill, strokeStyle: border, lineWidth: 1 });
+  pen.beginPath();
+  pen.roundRect(box.x0 + 0.5, box.y0 + 0.5, box.x1 - box.x0 - 1, box.y1 - box.y0 - 1, 2.5);
+  pen.fill();
+  pen.stroke();
+}
+
 /** Centres lines of this size in a box, with a halo in the stroke's colour. */
 export function drawText(pen: CanvasRenderingContext2D, lines: string[], size: number, box: Box): void {
   const [x, middle, width] = [(box.x0 + box.x1) / 2, (box.y0 + box.y1) / 2, box.x1 - box.x0];
   for (const [k, line] of lines.entries()) {
     const y = middle + ((k - (lines.length - 1) / 2) * LINE + BASELINE) * size;
-    pen.direction = /^\P{L}*[\p{sc=Hebrew}\p{sc=Arabic}]/u.test(line) ? "rtl" : "ltr";
+    pen.direction = directionOf(line);
     pen.strokeText(line, x, y, width);
     pen.fillText(line, x, y, width);
   }

@@ -2,8 +2,9 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { type Api, pause, serverOf } from "./api.js";
+import { complete, updatedFeature, updatedLabel } from "./compact.js";
 import { reserveConnection, unanswered } from "./connections.js";
-import type { Delta, Totals, ViewportSchema } from "./generated/labeld/v1/change_pb.js";
+import type { Delta, Totals, Update, ViewportSchema } from "./generated/labeld/v1/change_pb.js";
 import type { Feature, Label, Marker, Obstacle, Settings } from "./generated/labeld/v1/map_pb.js";
 
 /** Milliseconds. A daemon says something every five seconds, so a longer silence is a dead connection. */
@@ -20,31 +21,49 @@ export class Scene {
   settings: Settings | undefined;
   totals: Totals | undefined;
   revision = -1n;
+  /** The ids that the handles of a compact watch stand for. */
+  private readonly handles = new Map<number, string>();
 
   /** Takes all chunks of one delta, or of a snapshot. */
   apply(chunks: Delta[], isSnapshot: boolean): void {
-    if (isSnapshot) for (const collection of [this.labels, this.hidden, this.obstacles]) collection.clear();
+    if (isSnapshot)
+      for (const collection of [this.labels, this.hidden, this.obstacles, this.handles]) collection.clear();
     for (const { id } of chunks.flatMap((chunk) => chunk.removed)) {
+      const handle = (this.labels.get(id)?.feature ?? this.hidden.get(id))?.handle ?? 0;
+      if (this.handles.get(handle) === id) this.handles.delete(handle);
       this.labels.delete(id);
       this.hidden.delete(id);
     }
     for (const chunk of chunks) {
       for (const label of chunk.labels) {
+        complete(label);
+        if (label.feature?.handle) this.handles.set(label.feature.handle, label.id);
         this.hidden.delete(label.id);
         this.labels.set(label.id, label);
       }
-      for (const feature of chunk.hidden) this.hidden.set(feature.id, feature);
+      for (const feature of chunk.hidden) {
+        if (feature.handle) this.handles.set(feature.handle, feature.id);
+        this.hidden.set(feature.id, feature);
+      }
+      for (const update of chunk.updates) this.update(update);
       for (const id of chunk.removedObstacles) this.obstacles.delete(id);
       for (const obstacle of chunk.obstacles) this.obstacles.set(obstacle.id, obstacle);
       this.settings = chunk.settings ?? this.settings;
-      this.totals = chunk.totals;
+      this.totals = chunk.totals ?? this.totals;
       this.revision = chunk.revision;
     }
   }
 
-  /** Every feature, labelled or not. */
+  private update(update: Update): void {
+    const id = this.handles.get(update.handle) ?? "";
+    const [label, feature] = [this.labels.get(id), this.hidden.get(id)];
+    if (label) this.labels.set(id, updatedLabel(label, update));
+    else if (feature) this.hidden.set(id, updatedFeature(feature, update));
+  }
+
+  /** Every feature, labelled or not, but not the further copies that come with the labels of a line or an area. */
   *features(): Generator<Feature> {
-    for (const { feature } of this.labels.values()) if (feature) yield feature;
+    for (const { feature, repeat } of this.labels.values()) if (feature && repeat === undefined) yield feature;
     yield* this.hidden.values();
   }
 
@@ -59,6 +78,8 @@ export class Scene {
 export type Following = {
   session: string;
   viewport?: MessageInitShape<typeof ViewportSchema>;
+  /** For a screen: whether deltas leave out what the scene has. */
+  compact?: boolean | undefined;
   signal: AbortSignal;
   /** Runs before the first attempt to watch, and again after each error. */
   prepare?: () => Promise<void>;
@@ -70,13 +91,15 @@ export type Following = {
   onError: (error: ConnectError) => void | Promise<void>;
 };
 
-function isEmpty({ labels, removed, hidden, obstacles, removedObstacles, settings }: Delta): boolean {
-  return !settings && [labels, removed, hidden, obstacles, removedObstacles].every((list) => list.length === 0);
+function isEmpty({ labels, removed, hidden, obstacles, removedObstacles, updates, settings }: Delta): boolean {
+  return (
+    !settings && [labels, removed, hidden, obstacles, removedObstacles, updates].every((list) => list.length === 0)
+  );
 }
 
 /** Keeps a scene equal to a session until the signal is aborted, and resumes whenever the connection breaks. */
 export async function follow(api: Api, scene: Scene, following: Following): Promise<void> {
-  const { session, viewport, signal } = following;
+  const { session, viewport, compact, signal } = following;
   const server = serverOf(api);
   let [resumeToken, isPrepared] = ["", false];
   while (!signal.aborted) {
@@ -91,7 +114,7 @@ export async function follow(api: Api, scene: Scene, following: Following): Prom
       if (signal.aborted) return;
       if (!isPrepared) await following.prepare?.();
       isPrepared = true;
-      for await (const reply of api.watch({ session, viewport, resumeToken }, { signal: attempt.signal })) {
+      for await (const reply of api.watch({ session, viewport, resumeToken, compact }, { signal: attempt.signal })) {
         if (signal.aborted) return;
         clearTimeout(timer);
         timer = setTimeout(stop, SILENCE);
@@ -104,7 +127,7 @@ export async function follow(api: Api, scene: Scene, following: Following): Prom
         if (event.case === "progress")
           Object.assign(scene, { revision: event.value.revision, totals: event.value.totals });
         const isNews = !chunks.every(isEmpty);
-        [chunks, resumeToken] = [[], reply.resumeToken];
+        [chunks, resumeToken] = [[], reply.resumeToken || resumeToken];
         following.onMessage(isNews);
         if (release) continue;
         turnEnds ??= Date.now() + TURN.longest;

@@ -23,11 +23,13 @@ const TIMEOUT = 10_000;
 const REFUSALS = [Code.InvalidArgument, Code.PermissionDenied, Code.Unauthenticated, Code.ResourceExhausted];
 
 type Edit = MessageInitShape<typeof EditSchema>;
+type Obstacle = MessageInitShape<typeof ObstacleSchema>;
+export type ScreenSettings = MessageInitShape<typeof SettingsSchema>;
 
 /** What a screen has apart from its sources. Ids have no slash. */
 export type Contents = {
   features?: MessageInitShape<typeof FeatureSchema>[];
-  obstacles?: MessageInitShape<typeof ObstacleSchema>[];
+  obstacles?: Obstacle[];
 };
 
 export type Status = {
@@ -42,11 +44,18 @@ export type ScreenOptions = Connection & {
   sources: string[];
   camera: Camera;
   /** They are laid over the `readable` preset, unless they have a `preset` of their own. */
-  settings?: MessageInitShape<typeof SettingsSchema> | undefined;
+  settings?: ScreenSettings | undefined;
+  /** Whether to ask for deltas that are far smaller. A label's `offset` and the weights in `totals` are then not kept up. */
+  compact?: boolean | undefined;
   onChange?: ((scene: Scene) => void) | undefined;
   /** The next attempt waits for it, so it may ask the user for a token. */
   onStatus?: ((status: Status) => void | Promise<void>) | undefined;
 };
+
+/** Whether a call should be given up. One that lacks a token is tried again with the next. */
+function isRefusal({ code }: ConnectError): boolean {
+  return REFUSALS.includes(code) && code !== Code.Unauthenticated;
+}
 
 function randomName(): string {
   const bytes = crypto.getRandomValues(new Uint8Array(16));
@@ -64,7 +73,13 @@ export class Screen {
   private contents: Contents = {};
   /** The ids of the obstacles that the daemon may have. */
   private obstacles = new Set<string>();
-  private readonly unsent = { camera: false, contents: false };
+  /** Those of `keepClear`, and the ids of them that the daemon has or, if false, may have. */
+  private avoided: Obstacle[] = [];
+  private readonly avoidedThere = new Map<string, boolean>();
+  /** The settings that the daemon has accepted, and changes that it has yet to get. */
+  private settings: ScreenSettings;
+  private changes: ScreenSettings[] = [];
+  private readonly unsent = { camera: false, contents: false, avoided: false };
   private isOpen = false;
   private isSending = false;
   /** Whether the last call hangs, or has failed on the way. */
@@ -77,9 +92,11 @@ export class Screen {
   constructor(private readonly options: ScreenOptions) {
     this.api = connect(options);
     this.camera = options.camera;
+    this.settings = { ...options.settings, sources: options.sources };
     void follow(this.api, this.scene, {
       session: this.name,
       viewport: { includeHidden: true },
+      compact: options.compact,
       signal: this.closing.signal,
       prepare: () => this.open(),
       onMessage: (isNews) => {
@@ -110,7 +127,24 @@ export class Screen {
     void this.send();
   }
 
-  /** Waits until the scene shows the last camera and contents. It fails if the daemon refuses them or the screen. */
+  /** Replaces a second list of obstacles, of which only those with new ids are sent. */
+  keepClear(obstacles: Obstacle[]): void {
+    this.avoided = obstacles;
+    this.unsent.avoided = true;
+    void this.send();
+  }
+
+  /** Changes the settings that are named, such as `sources` or `views`. A change that the daemon refuses is dropped. */
+  configure(change: ScreenSettings): void {
+    // A page may make many changes of one kind, of which only the last counts.
+    const names = Object.keys(change).join();
+    const waiting = this.changes.at(-1);
+    if (this.changes.length > 1 && waiting && Object.keys(waiting).join() === names) this.changes.pop();
+    this.changes.push(change);
+    void this.send();
+  }
+
+  /** Waits until the scene shows the last camera, contents and settings. It fails if the daemon refuses them or the screen. */
   settled(): Promise<void> {
     return new Promise((resolve, reject) => {
       this.waiting.push({ resolve, reject });
@@ -131,9 +165,9 @@ export class Screen {
   }
 
   private async open(): Promise<void> {
-    const settings = clone(SettingsSchema, create(SettingsSchema, this.options.settings));
-    settings.preset = this.options.settings?.preset ?? Preset.READABLE;
-    settings.sources = this.options.sources;
+    const settings = clone(SettingsSchema, create(SettingsSchema, this.settings));
+    settings.preset = this.settings.preset ?? Preset.READABLE;
+
     settings.space = { case: "screen", value: create(ScreenSchema, this.camera) };
     try {
       const { session } = await this.api.createSession({ session: this.name, settings }, { timeoutMs: TIMEOUT });
@@ -141,6 +175,8 @@ export class Screen {
       this.answered = 0n;
       this.scene.revision = -1n;
       this.unsent.contents = Object.keys(this.contents).length > 0;
+      this.unsent.avoided = this.avoided.length > 0;
+      this.avoidedThere.clear();
     } catch (error) {
       if (ConnectError.from(error).code !== Code.AlreadyExists) throw error;
     }
@@ -172,17 +208,34 @@ export class Screen {
       for (const value of obstacles) edits.push({ kind: { case: "upsertObstacle", value } });
       for (const { id } of obstacles) this.obstacles.add(id ?? "");
     }
-    Object.assign(this.unsent, { camera: false, contents: false });
+    if (this.unsent.avoided) {
+      const wanted = new Set(this.avoided.map(({ id }) => id ?? ""));
+      for (const value of this.avoidedThere.keys()) {
+        if (wanted.has(value)) continue;
+        edits.push({ kind: { case: "deleteObstacle", value } });
+        this.avoidedThere.set(value, false);
+      }
+      for (const value of this.avoided) {
+        if (this.avoidedThere.get(value.id ?? "")) continue;
+        edits.push({ kind: { case: "upsertObstacle", value } });
+        this.avoidedThere.set(value.id ?? "", false);
+      }
+    }
+    Object.assign(this.unsent, { camera: false, contents: false, avoided: false });
     return edits;
+  }
+
+  private get hasUnsent(): boolean {
+    return this.changes.length > 0 || Object.values(this.unsent).includes(true);
   }
 
   private async send(): Promise<void> {
     if (this.isSending) return;
     this.isSending = true;
     const { signal } = this.closing;
-    while (this.isOpen && !signal.aborted && (this.unsent.camera || this.unsent.contents)) {
+    while (this.isOpen && !signal.aborted && this.hasUnsent) {
       const began = Date.now();
-      await this.sendBatch();
+      await (this.changes[0] ? this.sendSettings(this.changes[0]) : this.sendBatch());
       // Whoever waits for this frame wants no pause after it.
       if (this.waiting.length === 0) await pause(began + FRAME_TIME - Date.now(), signal);
     }
@@ -190,26 +243,53 @@ export class Screen {
     this.wake();
   }
 
+  private async sendSettings(change: ScreenSettings): Promise<void> {
+    const { signal } = this.closing;
+    const paths = Object.keys(change).map((name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`));
+    try {
+      const request = { session: this.name, settings: change, updateMask: { paths } };
+      const { session } = await this.api.updateSession(request, { signal, timeoutMs: TIMEOUT });
+      this.answered = session?.revision ?? this.answered;
+      this.settings = { ...this.settings, ...change } as ScreenSettings;
+      this.changes.shift();
+    } catch (cause) {
+      const error = ConnectError.from(cause);
+      if (signal.aborted) return;
+      // What is not found may be a new source, or else the screen itself, which its watch opens again.
+      const isWrongSource = error.code === Code.NotFound && !error.rawMessage.includes(this.name);
+      if (!isWrongSource && !isRefusal(error)) return pause(1000, signal);
+      this.changes.shift();
+      this.refuse(error);
+      return this.report(error);
+    }
+  }
+
   private async sendBatch(): Promise<void> {
+    const { avoided } = this;
     const [{ signal }, sent, { obstacles = [] }] = [this.closing, { ...this.unsent }, this.contents];
     const hanging = setTimeout(() => void this.cutOff(unanswered(this.options.server)), HANGING);
-    const request = { session: this.name, batch: { edits: this.takeEdits() } };
+    const request = { session: this.name, batch: { edits: this.takeEdits(), omitDelta: true } };
     try {
       const reply = await this.api.apply(request, { signal, timeoutMs: TIMEOUT }).finally(() => clearTimeout(hanging));
       this.answered = reply.answer?.delta?.revision ?? 0n;
       if (sent.contents) this.obstacles = new Set(obstacles.map(({ id }) => id ?? ""));
+      if (sent.avoided) {
+        this.avoidedThere.clear();
+        for (const { id } of avoided) this.avoidedThere.set(id ?? "", true);
+      }
       if (this.isCutOff) void this.report(undefined);
       this.isCutOff = false;
     } catch (cause) {
       const error = ConnectError.from(cause);
       if (signal.aborted) return;
-      if (REFUSALS.includes(error.code) && error.code !== Code.Unauthenticated) {
+      if (isRefusal(error)) {
         // The camera may be what was refused, so the contents get a batch of their own.
-        this.unsent.contents ||= sent.contents && sent.camera;
+        this.unsent.contents ||= sent.contents && (sent.camera || sent.avoided);
         this.isCutOff = false;
         return this.report(error);
       }
       this.unsent.camera ||= sent.camera;
+      this.unsent.avoided ||= sent.avoided;
       this.unsent.contents ||= sent.contents;
       // A screen that is gone is opened again by its watch.
       if (error.code !== Code.NotFound)
@@ -224,7 +304,7 @@ export class Screen {
   }
 
   private wake(): void {
-    const isBusy = !this.isOpen || this.isSending || this.unsent.camera || this.unsent.contents;
+    const isBusy = !this.isOpen || this.isSending || this.hasUnsent;
     if (!isBusy && this.scene.revision >= this.answered) for (const { resolve } of this.waiting.splice(0)) resolve();
   }
 
@@ -234,7 +314,9 @@ export class Screen {
 
   private async report(error: ConnectError | undefined): Promise<void> {
     if (error && REFUSALS.includes(error.code)) this.refuse(error);
-    const missing = (this.scene.totals?.missingSources ?? []).flatMap((number) => this.options.sources[number] ?? []);
+    const missing = (this.scene.totals?.missingSources ?? []).flatMap(
+      (number) => this.settings.sources?.[number] ?? [],
+    );
     const summary = error ? "" : `live ${missing}`;
     if (!error && summary === this.lastStatus) return;
     this.lastStatus = summary;

@@ -3,10 +3,14 @@ import type { Point } from "./camera.js";
 import type { Feature, Label, Marker } from "./generated/labeld/v1/map_pb.js";
 import type { Scene } from "./scene.js";
 
-/** Milliseconds: a fade, a label's shift on its point, and the longest that a point takes over a move. */
+/** Milliseconds: a fade, a label's shift on its point, and the longest that a lone move and a regular one take. */
 const FADE = 220;
 const SHIFT = 80;
 const MOVE = 500;
+const REGULAR_MOVE = 12_000;
+/** A regular move takes this much longer than the wait for it, so that a report that is a little late causes no stop. */
+const SLACK = 1.15;
+
 /** A label that is to go farther than this many pixels fades in at its new place. Sliding there would cross others. */
 const JUMP = 12;
 
@@ -25,6 +29,8 @@ export class Sprite {
   box: Box = { x0: 0, y0: 0, x1: 0, y1: 0 };
   private goal: Point;
   private sinceMove = MOVE;
+  /** The milliseconds between its last two moves. */
+  private interval = 0;
   /** The time that is left for getting to the goal. */
   private left = 0;
 
@@ -40,7 +46,13 @@ export class Sprite {
     if (goal.x !== this.goal.x || goal.y !== this.goal.y) {
       const hasNewAnchor = label && label.anchorIndex !== (this.label?.anchorIndex ?? 0);
       // A point takes as long over a move as it has waited for it, so that steady reports make a steady motion.
-      this.left = hasNewAnchor || Math.abs(goal.x - this.at.x) > 180 ? 0 : Math.min(this.sinceMove, MOVE);
+      const waited = this.sinceMove;
+      const isRegular = waited < REGULAR_MOVE && waited < 2.5 * this.interval && this.interval < 2.5 * waited;
+      const duration = isRegular ? (SLACK * (waited + this.interval)) / 2 : Math.min(waited, MOVE);
+      const isJump = hasNewAnchor || label?.repeat !== undefined || Math.abs(goal.x - this.at.x) > 180;
+      if (label?.repeat !== undefined) this.opacity = 0;
+      this.left = isJump ? 0 : duration;
+      this.interval = waited;
       this.sinceMove = 0;
       this.goal = goal;
     }
@@ -75,14 +87,16 @@ export class Sprite {
 /** Brings sprites in line with a scene. */
 export function cast(sprites: Map<string, Sprite>, scene: Scene): void {
   for (const sprite of sprites.values()) Object.assign(sprite, { isShown: false, isGone: true });
-  for (const feature of scene.features()) {
-    const [label, marker] = [scene.labels.get(feature.id), scene.markerOf(feature)];
+  const add = (id: string, feature: Feature, label: Label | undefined): void => {
+    const marker = label?.repeat === undefined ? scene.markerOf(feature) : undefined;
     const place = label?.anchor ?? feature.point;
     const isAlwaysDrawn = marker !== undefined && marker.size > 0 && !marker.withLabel;
-    if (!place || !(label || isAlwaysDrawn)) continue;
-    const sprite = sprites.get(feature.id) ?? new Sprite(feature, place);
+    if (!place || !(label || isAlwaysDrawn)) return;
+    const sprite = sprites.get(id) ?? new Sprite(feature, place);
     sprite.marker = marker;
     sprite.update(feature, label, place);
-    sprites.set(feature.id, sprite);
-  }
+    sprites.set(id, sprite);
+  };
+  for (const [id, label] of scene.labels) if (label.feature) add(id, label.feature, label);
+  for (const [id, feature] of scene.hidden) add(id, feature, undefined);
 }

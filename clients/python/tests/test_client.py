@@ -170,3 +170,38 @@ def test_unknown_ids_can_be_skipped_and_an_unused_setting_gets_a_warning(client)
     session.upsert([point("A", 0)])
     session.move({"A": (7, 0), "gone": (1, 1)}, skip_unknown=True)
     assert (session.labels["A"].anchor.x, session.unknown_ids) == (7, ["gone"])
+
+
+def test_lines_and_areas_are_sent_whole_where_the_session_names_them_so(client):
+    shapes = [shapely.LineString([(10, 0), (10.4, 0.1)]), shapely.box(11, 0, 12, 1), shapely.Point(13, 0)]
+    table = geopandas.GeoDataFrame({"name": ["Road", "Lake", "Town"]}, geometry=shapes, crs=4326)
+    session = client.session("map", labeld.Settings(zooms=GEOGRAPHIC.zooms, along_lines=True, inside_areas=True))
+    session.upsert(table)
+    labels = {label.text: (label.HasField("repeat"), bool(label.path)) for label in session.labels.values()}
+    assert labels == {"Road": (True, True), "Lake": (True, False), "Town": (False, False)}
+
+
+def test_a_screen_projects_and_comes_back_as_it_was(daemon):
+    camera = labeld.ScreenCamera(center=labeld.Point(), zoom=8, roll=10, size=labeld.Size(width=600, height=400))
+    with labeld.Client(daemon.address, token=TOKEN, patience=2) as client:
+        vans = client.session("vans", GEOGRAPHIC)
+        vans.upsert([point("a", -0.3), point("b", 0.3)])
+        vans.move({"a": (-0.3, 0, 90)})
+        screen = client.screen(["vans"], camera)
+        screen.set([point("turn", 0)])
+        screen.configure(views={"vans": labeld.View(filter=labeld.where(["!", ["<=", "heading", 100]]))})
+        with pytest.raises(labeld.Error, match="text_scale"):
+            screen.configure(views={"vans": labeld.View(text_scale=99)})
+        assert set(screen.set_camera(camera)) == {"turn", "vans/b"}
+        assert screen.project(labeld.Point()) == (300, 200)
+        left, top, right, bottom = screen.box(screen.labels["vans/b"])
+        x, y = screen.project(labeld.Point(x=0.3))
+        assert y < 190
+        assert max(left - x, x - right, top - y, y - bottom) < 10
+
+        daemon.kill()
+        with pytest.raises(labeld.Error):
+            screen.set([point("lost", 0)])
+        daemon.start()
+        client.patience = 30
+        assert set(screen.set_camera(camera)) == {"turn", "vans/b"}

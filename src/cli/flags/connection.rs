@@ -49,6 +49,17 @@ impl Connection {
         Ok((Client::connect([server.address().to_string()]).await?, Some(server)))
     }
 
+    /// Where the viewer shows a session.
+    pub fn viewer_address(&self, session: &str) -> String {
+        let server = self.server.first().map_or(DEFAULT, String::as_str).trim_end_matches('/');
+        let scheme = match (server.contains("://"), &self.tls_ca) {
+            (true, _) => "",
+            (false, Some(_)) => "https://",
+            (false, None) => "http://",
+        };
+        format!("{scheme}{server}/#{session}")
+    }
+
     /// The certificate and its key.
     pub fn identity(&self) -> Result<Option<Identity>> {
         let [certificate, key] = [&self.tls_cert, &self.tls_key].map(|path| path.as_deref().map(read).transpose());

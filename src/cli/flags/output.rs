@@ -29,6 +29,12 @@ pub(crate) struct Output {
 }
 
 impl Output {
+    /// The file that was written, if it is a PMTiles archive.
+    pub fn archive(&self) -> Option<&Path> {
+        self.out
+            .as_deref()
+            .filter(|path| path.is_file() && self.format.or(Format::of(path).ok()) == Some(Format::PmTiles))
+    }
     /// Finds out before any work whether the labels can be written. Returns what writes them, and gives a note for the summary.
     pub fn open(&self, input: Option<&Path>) -> Result<impl FnOnce(&Labels) -> Result<Option<String>> + use<>> {
         let format = self

@@ -132,6 +132,7 @@ impl Load {
             (totals, caveat) = export(&session, write).await?;
             notes.splice(0..0, caveat);
         }
+        notes.push(format!("see it at {}", self.connection.viewer_address(&self.session)));
         report::summary(totals, began.elapsed(), &notes);
         match self.query.as_ref().zip(self.every) {
             Some((query, every)) => self.keep_equal(&session, query, every, began.elapsed()).await,

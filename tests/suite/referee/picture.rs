@@ -123,7 +123,7 @@ impl<'a> Picture<'a> {
         }
         picture.obstacles = obstacles.iter().map(|obstacle| picture.outline(obstacle)).collect();
         picture.frame = settings.frame.map(|frame| picture.outline(&Obstacle::Rect(frame)));
-        for record in records {
+        for record in records.filter(|record| is_point(record.feature())) {
             let drawn = record.label().map(|label| {
                 let at = picture.project(record.anchor());
                 assert!(picture.is_in_view(at), "{record:?} is out of view");
@@ -143,7 +143,7 @@ impl<'a> Picture<'a> {
     }
 
     /// Test maps lie in the east or across the date line, so the world is cut at Greenwich.
-    fn project(&self, point: Point) -> Point {
+    pub fn project(&self, point: Point) -> Point {
         let (unit, size) = (mercator::project(point), mercator::world_size(self.zoom));
         let flat = Point::new((unit.x - 0.5).rem_euclid(1.0) * size, unit.y * size);
         match self.settings.space {
@@ -158,7 +158,7 @@ impl<'a> Picture<'a> {
         }
     }
 
-    fn outline(&self, obstacle: &Obstacle) -> Outline {
+    pub fn outline(&self, obstacle: &Obstacle) -> Outline {
         let edges = |points: &[Point], is_closed: bool| {
             let ends = points.iter().skip(1).chain(points.first().filter(|_| is_closed));
             points.iter().zip(ends).map(|(&a, &b)| [self.project(a), self.project(b)]).collect::<Vec<_>>()

@@ -100,3 +100,8 @@ pub fn cross(a: [Point; 2], b: [Point; 2]) -> bool {
     };
     parts(a, b) && parts(b, a)
 }
+
+/// The games give features a geometry only where that counts.
+pub fn is_point(feature: &Feature) -> bool {
+    feature.geometry().is_none() && feature.repeat().is_none()
+}

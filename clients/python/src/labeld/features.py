@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from labeld.shapes import STATIONS, Json, located
-from labeld.v1.map_pb2 import Feature, Marker, ShortText, Size, Value
+from labeld.shapes import STATIONS, Json, located, outlined
+from labeld.v1.map_pb2 import Feature, Marker, Settings, ShortText, Size, Value
 
 __all__ = ["STATIONS", "Columns", "Json", "features_of"]
 
@@ -49,8 +49,10 @@ class Columns:
     priority: str | None = None
 
 
-def features_of(data: object, columns: Columns, style: str, *, in_degrees: bool) -> Iterator[Feature]:
-    """Features without a geometry are left out."""
+def features_of(
+    data: object, columns: Columns, style: str, *, in_degrees: bool, settings: Settings | None = None
+) -> Iterator[Feature]:
+    """Features without a geometry are left out. Lines and areas stay whole where the settings ask."""
     if in_degrees and getattr(data, "crs", None) is not None and hasattr(data, "to_crs"):
         data = data.to_crs(4326)
     is_table, items = hasattr(data, "columns"), list(_items(data))
@@ -63,10 +65,12 @@ def features_of(data: object, columns: Columns, style: str, *, in_degrees: bool)
             feature.MergeFrom(item)
             yield feature
             continue
-        placed = located(item.get("geometry") if item.get("type") == "Feature" else item, in_degrees=in_degrees)
+        cells = {role: _cell(row, names) for role, names in roles.items()}
+        geometry = item.get("geometry") if item.get("type") == "Feature" else item
+        whole = outlined(geometry, settings or Settings(), style or str(cells.get("style") or ""))
+        placed = whole or located(geometry, in_degrees=in_degrees)
         if placed is None:
             continue
-        cells = {role: _cell(row, names) for role, names in roles.items()}
         if "id" in roles and cells.get("id") is None and (is_table or columns.id):
             raise ValueError(f"the {roles['id'][0]!r} of feature {number} is empty")
         placed.id = _text(cells["id"] if cells.get("id") is not None else item.get("id", number))
@@ -172,11 +176,11 @@ def _described(cells: Row, row: Row, roles: dict[str, list[str]]) -> Feature:
         style=str(given.get("style", "")),
         short_texts=[ShortText(text=text) for text in short_texts[:MOST_SHORT_TEXTS]],
         must_show=_text(given.get("must_show")).lower() in ("1", "true", "t", "yes", "y"),
-        properties={name: _value(value) for name, value in row.items() if value is not None},
+        properties={name: value_of(value) for name, value in row.items() if value is not None},
     )
 
 
-def _value(value: object) -> Value:
+def value_of(value: object) -> Value:
     if isinstance(value, bool):
         return Value(boolean=value)
     if isinstance(value, Integral) and -(2**63) <= int(value) < 2**63:

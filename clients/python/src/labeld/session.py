@@ -92,15 +92,20 @@ class Session:
         replace: bool = False,
     ) -> Delta:
         """Adds or replaces features. `id` to `priority` name properties; `replace` removes the rest."""
-        features = features_of(
-            data, Columns(id, text, weight, priority), style, in_degrees=not self.settings.HasField("plane")
-        )
+        columns, in_degrees = Columns(id, text, weight, priority), not self.settings.HasField("plane")
+        features = features_of(data, columns, style, in_degrees=in_degrees, settings=self.settings)
         return self.apply(
             [*([Edit(clear=Empty())] if replace else []), *(Edit(upsert=feature) for feature in features)]
         )
 
-    def move(self, points: Mapping[str, tuple[float, float]], *, skip_unknown: bool = False) -> Delta:
-        moves = (Edit(move=Edit.Move(id=key, point=Point(x=x, y=y))) for key, (x, y) in points.items())
+    def move(
+        self, points: Mapping[str, tuple[float, float] | tuple[float, float, float]], *, skip_unknown: bool = False
+    ) -> Delta:
+        """A third number is the heading, in degrees clockwise from north."""
+        moves = (
+            Edit(move=Edit.Move(id=key, point=Point(x=x, y=y), heading=heading[0] if heading else None))
+            for key, (x, y, *heading) in points.items()
+        )
         return self.apply(moves, skip_unknown=skip_unknown)
 
     def delete(self, ids: Iterable[str]) -> Delta:

@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from labeld.v1.map_pb2 import Feature, Marker, Offset, Point, Positions, Segment
+from labeld.v1 import map_pb2
+from labeld.v1.map_pb2 import Feature, Marker, Offset, Point, Positions, Segment, Settings
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -22,6 +23,24 @@ AREA_OFFSETS = [Offset(x=0.5, y=y) for y in (0.5, 0, 1)]
 
 Json = Mapping[str, Any]
 Path = list[tuple[float, float]]
+
+
+def outlined(geometry: Json | None, settings: Settings, style: str) -> Feature | None:
+    """A feature that has only its lines or its area, if the session or the style has it labelled by them."""
+    kind, coordinates = (geometry["type"], geometry.get("coordinates")) if geometry else ("", None)
+    placement = settings.styles[style].placement if style in settings.styles else map_pb2.PLACEMENT_UNSPECIFIED
+    if not coordinates or placement == map_pb2.PLACEMENT_POINT:
+        return None
+    parts = coordinates if kind.startswith("Multi") else [coordinates]
+
+    def path(positions: Sequence[Sequence[float]]) -> map_pb2.Path:
+        return map_pb2.Path(points=[Point(x=at[0], y=at[1]) for at in positions])
+
+    if kind.endswith("LineString") and placement != map_pb2.PLACEMENT_AREA and (placement or settings.along_lines):
+        return Feature(lines=map_pb2.Lines(parts=map(path, parts)))
+    if kind.endswith("Polygon") and (placement or settings.inside_areas):
+        return Feature(area=map_pb2.Area(rings=[path(ring) for polygon in parts for ring in polygon]))
+    return None
 
 
 def located(geometry: Json | None, *, in_degrees: bool) -> Feature | None:
