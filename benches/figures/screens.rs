@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use labeld::{
-    Batch, Camera, Edit, Effort, Feature, Filter, Value, View, Point, ScreenCamera, Settings, Size, Space, Viewport,
+    Batch, Camera, Edit, Effort, Feature, Filter, Point, ScreenCamera, Settings, Size, Space, Value, View, Viewport,
     client::{Client, Lifetime, Session},
     mercator,
 };
@@ -108,7 +108,8 @@ pub async fn filter() {
     let city = client.session("city");
     city.create(&settings, Lifetime::Stored).await.unwrap();
     let mut upsert = |k: u32| {
-        let feature = Feature::new(k.to_string(), 0.0, 0.0).at(place((rng.f64() - 0.5) * side, (rng.f64() - 0.5) * side));
+        let feature =
+            Feature::new(k.to_string(), 0.0, 0.0).at(place((rng.f64() - 0.5) * side, (rng.f64() - 0.5) * side));
         let feature = feature.with_size(40.0 + 80.0 * rng.f64(), 14.0).with_weight(rng.u8(1..=10).into());
         Edit::Upsert(feature.with_properties([("kind".into(), Value::Integer((k % 1000).into()))]))
     };
@@ -124,7 +125,9 @@ pub async fn filter() {
         let setting = began.elapsed().as_secs_f64() * 1e3;
         let all = drive(&mut usual, Point::default(), zoom, 300).await;
         let few = drive(&mut filtered, Point::default(), zoom, 300).await;
-        println!("zoom {zoom}: {all:.0} µs a frame without the filter and {few:.0} µs with it; {setting:.0} ms to set it");
+        println!(
+            "zoom {zoom}: {all:.0} µs a frame without the filter and {few:.0} µs with it; {setting:.0} ms to set it"
+        );
         usual.delete().await.unwrap();
         filtered.delete().await.unwrap();
     }

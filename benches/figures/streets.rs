@@ -34,9 +34,14 @@ fn copy(line: &Value, degrees: u8) -> Value {
 
 pub fn all() {
     let (shell, helsinki) = (Shell::new(), format!("{DATA}/helsinki.geojson.gz"));
-    let lines: Vec<_> = features(&std::env::var("STREETS").unwrap_or(helsinki.clone())).into_iter().filter(is_line).collect();
+    let lines: Vec<_> =
+        features(&std::env::var("STREETS").unwrap_or(helsinki.clone())).into_iter().filter(is_line).collect();
     for towns in [1, 10] {
-        write(&shell, "lines.geojson", &(0..towns).flat_map(|k| lines.iter().map(move |line| copy(line, k))).collect::<Vec<_>>());
+        write(
+            &shell,
+            "lines.geojson",
+            &(0..towns).flat_map(|k| lines.iter().map(move |line| copy(line, k))).collect::<Vec<_>>(),
+        );
         let seconds = timed(|| shell.ok("place lines.geojson --along-lines --zoom 13..16 --out labels.csv")).0;
         println!("{} pieces over zooms 13 to 16: {seconds:.2} s", lines.len() * usize::from(towns));
     }
@@ -45,7 +50,8 @@ pub fn all() {
     shell.write("track.csv", std::fs::read(format!("{DATA}/helsinki-drive.csv")).unwrap());
     for (name, features) in [("places alone", points), ("places, streets and areas", city)] {
         write(&shell, "city.geojson", &features);
-        let flags = "--along-lines --inside-areas --preset readable --screen 390x844 --stats stats.json --out frames.csv";
+        let flags =
+            "--along-lines --inside-areas --preset readable --screen 390x844 --stats stats.json --out frames.csv";
         shell.ok(&format!("drive city.geojson --track track.csv {flags}"));
         let stats: Value = serde_json::from_str(&shell.read("stats.json")).unwrap();
         let microseconds = 1e6 * stats["frame_seconds"].as_f64().unwrap() / stats["frames"].as_f64().unwrap();

@@ -16,7 +16,7 @@ use crate::{
     screens::{ZOOM, camera, place},
 };
 
-#[allow(clippy::all, dead_code, reason = "it is generated")]
+#[allow(clippy::all, clippy::allow_attributes_without_reason, dead_code, reason = "it is generated")]
 mod pb {
     tonic::include_proto!("labeld.v1");
 }
@@ -41,9 +41,11 @@ impl Viewer {
         source.apply(features.into_iter().map(Edit::Upsert).collect::<Vec<_>>()).await.unwrap();
         (settings.space, settings.source_only, settings.sources) = (Space::Screen(camera), false, vec!["city".into()]);
         client.session("screen/own").create(&settings, Lifetime::Ephemeral(None)).await.unwrap();
-        let mut api = pb::label_service_client::LabelServiceClient::connect(format!("http://{}", daemon.address)).await.unwrap();
+        let mut api =
+            pb::label_service_client::LabelServiceClient::connect(format!("http://{}", daemon.address)).await.unwrap();
         let viewport = Some(pb::Viewport { include_hidden: true, ..Default::default() });
-        let request = pb::WatchRequest { session: "screen/own".into(), viewport, compact: is_compact, ..Default::default() };
+        let request =
+            pb::WatchRequest { session: "screen/own".into(), viewport, compact: is_compact, ..Default::default() };
         let watch = api.watch(request).await.unwrap().into_inner();
         (Self { api, watch, is_compact, bytes: 0 }, source)
     }
@@ -62,7 +64,8 @@ impl Viewer {
     }
 
     async fn look(&mut self, ScreenCamera { center, zoom, bearing, pitch, size, .. }: ScreenCamera) {
-        let (center, size) = (Some(pb::Point { x: center.x, y: center.y }), Some(pb::Size { width: size.width, height: size.height }));
+        let (center, size) =
+            (Some(pb::Point { x: center.x, y: center.y }), Some(pb::Size { width: size.width, height: size.height }));
         let screen = pb::Screen { center, zoom, bearing, pitch, size, ..Default::default() };
         let edits = vec![pb::Edit { kind: Some(pb::edit::Kind::SetScreen(screen)) }];
         let batch = Some(pb::Batch { edits, omit_delta: self.is_compact, ..Default::default() });
@@ -74,13 +77,15 @@ impl Viewer {
 /// 2,000 vehicles in view, each of which reports a place and a heading once a second.
 async fn wall(daemon: &Daemon, is_compact: bool) -> usize {
     let mut rng = Rng::with_seed(1);
-    let mut vans: Vec<_> = (0..2000).map(|_| (rng.f64() * 1800.0 - 900.0, rng.f64() * 1000.0 - 500.0, rng.f64() * 360.0)).collect();
+    let mut vans: Vec<_> =
+        (0..2000).map(|_| (rng.f64() * 1800.0 - 900.0, rng.f64() * 1000.0 - 500.0, rng.f64() * 360.0)).collect();
     let van = |(k, &(x, y, heading)): (usize, &(f64, f64, f64))| {
         let van = Feature::new(format!("van-{k}"), 0.0, 0.0).at(place(x, y)).with_text(&format!("Van {k}"));
         van.with_marker(Marker::always(8.0)).with_properties([("heading".into(), Value::Number(heading))])
     };
     let camera = ScreenCamera::new(place(0.0, 0.0), ZOOM, Size { width: 1920.0, height: 1080.0 });
-    let (mut viewer, mut fleet) = Viewer::open(daemon, vans.iter().enumerate().map(van).collect(), camera, is_compact).await;
+    let (mut viewer, mut fleet) =
+        Viewer::open(daemon, vans.iter().enumerate().map(van).collect(), camera, is_compact).await;
     viewer.warm_up().await;
     for _ in 0..SECONDS {
         let step = |(k, (x, y, heading)): (usize, &mut (f64, f64, f64))| {
@@ -99,7 +104,10 @@ async fn phone(daemon: &Daemon, is_compact: bool) -> usize {
     let mut rng = Rng::with_seed(1);
     let mut shop = |k: u32| {
         let at = place(rng.f64() * 4000.0 - 2000.0, rng.f64() * 6000.0 - 1000.0);
-        Feature::new(k.to_string(), 0.0, 0.0).at(at).with_text(&format!("Corner shop {k}")).with_weight(rng.u8(1..=10).into())
+        Feature::new(k.to_string(), 0.0, 0.0)
+            .at(at)
+            .with_text(&format!("Corner shop {k}"))
+            .with_weight(rng.u8(1..=10).into())
     };
     let at = |frame| camera(Point::default(), ZOOM, frame);
     let (mut viewer, _) = Viewer::open(daemon, (0..5000).map(&mut shop).collect(), at(0), is_compact).await;
@@ -114,8 +122,12 @@ async fn phone(daemon: &Daemon, is_compact: bool) -> usize {
 pub async fn all() {
     let shell = Shell::new();
     for is_compact in [false, true] {
-        let bytes = [wall(&shell.serve("--memory"), is_compact).await, phone(&shell.serve("--memory"), is_compact).await];
+        let bytes =
+            [wall(&shell.serve("--memory"), is_compact).await, phone(&shell.serve("--memory"), is_compact).await];
         let [wall, phone] = bytes.map(|bytes| bytes as f64 / 1e3 / f64::from(SECONDS));
-        println!("{}: a wall takes {wall:.1} kB a second, and a phone {phone:.1}", if is_compact { "compact" } else { "usual" });
+        println!(
+            "{}: a wall takes {wall:.1} kB a second, and a phone {phone:.1}",
+            if is_compact { "compact" } else { "usual" }
+        );
     }
 }

@@ -1,7 +1,7 @@
 /** The real binary and a real Chromium. LABELD and CHROMIUM name them if they are not in the usual places. */
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
@@ -88,8 +88,27 @@ export async function blankTabs(t, count) {
   return tabs;
 }
 
-export async function example(t, path) {
+let installed;
+
+/** The package as a user gets it: packed, and unpacked elsewhere. */
+function installedBundle() {
+  if (!installed) {
+    const folder = mkdtempSync(join(tmpdir(), "labeld-package-"));
+    const archive = execFileSync("npm", ["pack", "--silent", resolve("clients/js")], { cwd: folder, encoding: "utf8" });
+    execFileSync("tar", ["-xzf", archive.trim()], { cwd: folder });
+    installed = readFileSync(join(folder, "package/dist/labeld.bundle.js"));
+    rmSync(folder, { recursive: true });
+  }
+  return installed;
+}
+
+/** `prepare` gets the page before it loads. */
+export async function example(t, path, prepare = () => {}) {
   const page = await atOrigin(t);
+  await page.route("**/labeld.bundle.js", (route) =>
+    route.fulfill({ contentType: "text/javascript", body: installedBundle() }),
+  );
+  await prepare(page);
   await page.goto(`${ORIGIN}/examples/${path}`);
   return page;
 }
@@ -101,4 +120,21 @@ export async function until(check) {
     await new Promise((resolve) => setTimeout(resolve, 100));
   }
   throw new Error(`this never held: ${check}`);
+}
+
+/** A daemon with the session `helsinki`. */
+export async function helsinki(t) {
+  const place = workplace(t);
+  const daemon = await place.serve("--memory", "--allow-origin", ORIGIN);
+  const flags = [
+    "--styles",
+    resolve("data/helsinki-styles.json"),
+    "--zoom",
+    "15",
+    "--source-only",
+    "--along-lines",
+    "--inside-areas",
+  ];
+  daemon.run("load", resolve("data/helsinki.geojson.gz"), "--session", "helsinki", ...flags);
+  return { place, daemon };
 }

@@ -67,11 +67,12 @@ test("a point can be explained, added, dragged, reweighted and deleted", async (
   await page.mouse.move(630, 360);
   await until(async () => (await page.textContent("#tip")) === `Hidden\nis hidden by ${SCRIPT}`);
 
+  await page.check("#editing");
   await page.mouse.click(630, 360);
   await page.fill("#weight", "50");
   await page.click("#editor [type=submit]");
   await until(async () => (await texts()).Hidden && !(await texts())[SCRIPT]);
-  assert.match(await page.textContent("#note"), /changed 2 labels/);
+  await until(async () => /changed 2 labels/.test(await page.textContent("#note")));
   await page.click("#delete");
   await until(async () => (await page.textContent("#shown")) === "2 / 2");
 
@@ -106,10 +107,86 @@ test("on a phone it asks for a token, fits the screen and takes taps", async (t)
   await page.fill("#token", "0123456789abcdef");
   await page.press("#token", "Enter");
   await until(async () => (await texts()).Other);
+  await page.check("#editing");
   await page.touchscreen.tap(212, 352);
   await until(() => page.isVisible("#tip"));
   for (const part of ["header", "footer", "#editor", "#tip"]) {
     const { x, width } = await page.locator(part).boundingBox();
     assert.ok(x >= 0 && x + width <= 360, part);
   }
+  const form = await page.locator("#editor").boundingBox();
+  assert.ok(form.y + form.height < 352 || form.y > 352);
+  await page.tap("#close");
+  assert.ok(await page.isHidden("#editor"));
+});
+
+test("looking never edits, and an edit can be undone", async (t) => {
+  const { daemon } = await withMap(t);
+  const { page, texts } = await view(t, `${daemon.url}/#map/0/0/0`);
+  const stored = () => daemon.run("export", "--session", "map");
+  const original = stored();
+  const drag = async (x, y, by) => {
+    await page.mouse.move(x, y);
+    await page.mouse.down();
+    await page.mouse.move(x + by, y, { steps: 3 });
+    await page.waitForTimeout(300);
+    await page.mouse.up();
+    await page.waitForTimeout(600);
+  };
+  await until(async () => (await texts()).Other);
+  await page.mouse.click(300, 200);
+  await drag(600, 460, 60);
+  await page.goto(`${daemon.url}/#map/0/0/0`);
+  await page.check("#editing");
+  await until(async () => Math.abs((await texts()).Other?.x - 620) < 20);
+  await drag(600, 460, 2);
+  assert.equal(stored(), original);
+  await drag(600, 460, 60);
+  assert.notEqual(stored(), original);
+  await page.click("#undo");
+  await until(() => stored() === original);
+  await page.mouse.dblclick(300, 200);
+  await page.waitForTimeout(800);
+  assert.equal(stored(), original);
+});
+
+test("the form stores what it shows, or says why not", async (t) => {
+  const { place, daemon } = await withMap(t);
+  const { page, texts } = await view(t, `${daemon.url}/#map/0/0/0`);
+  const says = (words) => until(async () => words.test(await page.textContent("#note")));
+  await until(async () => (await texts()).Other);
+  await page.check("#editing");
+  await page.mouse.click(600, 460);
+  await page.fill("#text", "Renamed");
+  await daemon.kill();
+  await page.click("#editor [type=submit]");
+  await says(/^Not saved/);
+  await place.start("serve", "--listen", daemon.address);
+  place.write("more.csv", "id,x,y,text,weight\nC,0,-100,Other,7\n");
+  daemon.run("load", "more.csv", "--session", "map");
+  await page.click("#editor [type=submit]");
+  await until(async () => (await texts()).Renamed);
+  const stored = JSON.parse(daemon.run("export", "--session", "map", "--format", "geojson"));
+  assert.equal(stored.features.find(({ id }) => id === "C").properties.weight, 7);
+
+  await page.goto(`${daemon.url}/#wrong`);
+  await until(async () => /wrong/.test(await page.textContent("#link")));
+  await page.mouse.click(300, 300);
+  await page.waitForTimeout(800);
+  assert.doesNotMatch(daemon.run("export", "--session", "map"), /New point/);
+});
+
+test("a session that is loaded later is listed and framed, and the address keeps the switches", async (t) => {
+  const place = workplace(t);
+  const daemon = await place.serve("--memory");
+  const { page, texts } = await view(t, daemon.url);
+  await until(async () => (await page.textContent("#link")) === "no sessions yet");
+  place.write("fiji.csv", "name,lon,lat,kind\nSuva,178.4,-18.1,port\nNadi,177.4,-17.8,town\nApia,-171.8,-13.8,port\n");
+  for (const name of ["fiji", "later"]) daemon.run("load", "fiji.csv", "--session", name, "--zoom", "8..10");
+  await until(async () => `${Object.keys(await texts()).sort()}` === "Apia,Nadi,Suva");
+  await until(async () => (await page.locator("#sessions option").count()) === 2);
+  await page.fill("#filter", "kind=port");
+  await page.press("#filter", "Enter");
+  await page.reload();
+  await until(async () => `${Object.keys(await texts()).sort()}` === "Apia,Suva");
 });

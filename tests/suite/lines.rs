@@ -37,7 +37,8 @@ fn square(x: f64, y: f64, half: f64) -> [(f64, f64); 4] {
 
 fn ask_for_names(settings: &mut Settings) {
     (settings.along_lines, settings.inside_areas) = (true, true);
-    settings.styles = [("route".into(), with(|style: &mut Style| style.placement = Some(Placement::Shield)).into())].into();
+    settings.styles =
+        [("route".into(), with(|style: &mut Style| style.placement = Some(Placement::Shield)).into())].into();
 }
 
 fn settled(kind: Kind, features: impl IntoIterator<Item = Feature>) -> Map {
@@ -94,7 +95,9 @@ fn pieces_and_carriageways_are_one_road() {
         assert_eq!(names(&map.engine).len(), 1, "{kind:?}");
         map.settle(upserts([street(kind, "back", "Main St", &[(80.0, 16.0), (-80.0, 16.0)])]));
         assert_eq!(names(&map.engine).len(), 1, "{kind:?}");
-        map.settle([Edit::Delete("back".into())].into_iter().chain([1, 3, 5].map(|k| Edit::Delete(k.to_string().into()))));
+        map.settle(
+            [Edit::Delete("back".into())].into_iter().chain([1, 3, 5].map(|k| Edit::Delete(k.to_string().into()))),
+        );
         assert!(names(&map.engine).is_empty(), "{kind:?}");
     }
     let parts = (0..5).map(|k| f64::from(k) * 400.0).map(|x| vertices(Kind::Plane, &[(x, 0.0), (x + 400.0, 0.0)]));
@@ -107,7 +110,8 @@ fn pieces_and_carriageways_are_one_road() {
 fn shields_stand_away_from_a_crossing() {
     for kind in KINDS {
         let shield = |id, corners| street(kind, id, id, corners).with_size(20.0, 12.0).with_style("route");
-        let map = settled(kind, [shield("A1", &[(-130.0, 0.0), (130.0, 0.0)]), shield("B2", &[(0.0, -130.0), (0.0, 130.0)])]);
+        let map =
+            settled(kind, [shield("A1", &[(-130.0, 0.0), (130.0, 0.0)]), shield("B2", &[(0.0, -130.0), (0.0, 130.0)])]);
         for road in ["A1", "B2"] {
             assert!(names(&map.engine).iter().any(|name| name.feature().owner_id() == road), "{kind:?}");
         }
@@ -128,7 +132,8 @@ fn a_screen_names_the_part_that_is_in_view_and_the_name_stays_on_its_spot() {
         area(kind, "islands", &islands),
     ] {
         let mut map = settled(kind, [feature]);
-        let central = names(&map.engine).into_iter().min_by_key(|name| spot(kind, name).0.abs() as u32).unwrap().clone();
+        let central =
+            names(&map.engine).into_iter().min_by_key(|name| spot(kind, name).0.abs() as u32).unwrap().clone();
         map.settle([Edit::SetScreen(looking_at(5010.0, 5.0))]);
         assert!(names(&map.engine).iter().any(|name| name.anchor() == central.anchor()), "{central:?}");
     }
@@ -136,7 +141,8 @@ fn a_screen_names_the_part_that_is_in_view_and_the_name_stays_on_its_spot() {
 
 #[test]
 fn a_name_lies_in_an_arm_of_an_area_and_off_its_hole() {
-    let corner = [(-140.0, -140.0), (140.0, -140.0), (140.0, -105.0), (-105.0, -105.0), (-105.0, 140.0), (-140.0, 140.0)];
+    let corner =
+        [(-140.0, -140.0), (140.0, -140.0), (140.0, -105.0), (-105.0, -105.0), (-105.0, 140.0), (-140.0, 140.0)];
     for kind in KINDS {
         for rings in [&[&corner[..]][..], &[&square(0.0, 0.0, 140.0), &square(0.0, 0.0, 105.0)]] {
             // The referee finds a name that sticks out.
@@ -148,8 +154,12 @@ fn a_name_lies_in_an_arm_of_an_area_and_off_its_hole() {
 #[test]
 fn an_area_is_named_once_it_is_large_enough_and_the_larger_first() {
     let kind = Kind::WholeZooms;
-    let mut map = kind.map(|settings| (settings.inside_areas, settings.space) = (true, Space::Zooms { min: 2, max: 16 }));
-    map.settle(upserts([area(kind, "plot", &[&square(0.0, 0.0, 8.0)]), area(kind, "forest", &[&square(0.0, 0.0, 3000.0)])]));
+    let mut map =
+        kind.map(|settings| (settings.inside_areas, settings.space) = (true, Space::Zooms { min: 2, max: 16 }));
+    map.settle(upserts([
+        area(kind, "plot", &[&square(0.0, 0.0, 8.0)]),
+        area(kind, "forest", &[&square(0.0, 0.0, 3000.0)]),
+    ]));
     let first_zoom = |id: &str| {
         let own = names(&map.engine).into_iter().filter(|name| name.feature().owner_id() == id);
         own.map(|name| name.label().unwrap().min_zoom).min()
@@ -170,7 +180,13 @@ fn a_point_of_a_higher_tier_makes_a_name_slide_along_its_line() {
 #[test]
 fn a_line_that_is_too_short_says_so_and_so_does_a_solver_that_cannot_take_it() {
     let kind = Kind::Plane;
-    let mut map = settled(kind, [street(kind, "a", "Lane", &[(0.0, 0.0), (20.0, 0.0)]), street(kind, "b", "Road", &[(0.0, 50.0), (200.0, 50.0)])]);
+    let mut map = settled(
+        kind,
+        [
+            street(kind, "a", "Lane", &[(0.0, 0.0), (20.0, 0.0)]),
+            street(kind, "b", "Road", &[(0.0, 50.0), (200.0, 50.0)]),
+        ],
+    );
     let why = map.engine.explain("a", None).unwrap();
     assert!(!why.shown && why.positions.iter().any(|position| position.blockers.contains(&Blocker::Fit)), "{why:?}");
     let refusal = map.engine.optimize(with(|options: &mut SolverOptions| options.solver = Solver::Exact)).unwrap_err();
@@ -185,7 +201,10 @@ async fn lines_are_checked_and_stored_with_their_names() {
     let mut settings = kind.settings();
     ask_for_names(&mut settings);
     city.create(&settings, Lifetime::Stored).await.unwrap();
-    let good = [street(kind, "a", "Main St", &[(-900.0, 0.0), (900.0, 90.0)]), area(kind, "park", &[&square(0.0, 300.0, 99.0)])];
+    let good = [
+        street(kind, "a", "Main St", &[(-900.0, 0.0), (900.0, 90.0)]),
+        area(kind, "park", &[&square(0.0, 300.0, 99.0)]),
+    ];
     city.apply(upserts(good)).await.unwrap();
     let long: Vec<_> = (0..101).map(|k| (f64::from(k), 0.0)).collect();
     for corners in [&[(0.0, 0.0)][..], &[(0.0, 0.0), (f64::NAN, 1.0)], &long] {

@@ -89,7 +89,7 @@ async fn readers_wait_or_are_refused_and_the_writer_goes_on() {
 
     let camera = |width, height| ScreenCamera::new(Point::new(20.0, 20.0), 6.0, Size { width, height });
     let small = with(|settings: &mut Settings| {
-        (settings.space, settings.sources) = (Space::Screen(camera(9.0, 9.0)), vec!["map".into()])
+        (settings.space, settings.sources) = (Space::Screen(camera(9.0, 9.0)), vec!["map".into()]);
     });
     let mut refusal = None;
     for number in 0..200 {

@@ -4,9 +4,9 @@ use std::{collections::BTreeMap, time::Duration};
 
 use fastrand::Rng;
 use labeld::{
-    Batch, Camera, Change, Delta, Edit, Effort, Engine, Feature, Geometry, Id, Marker, Model, Obstacle, Offset, Pin, Point,
-    Positions, Record, Rect, Refusal, ScreenCamera, Segment, Settings, ShortText, Size, Solver, SolverOptions, Space,
-    Style, mercator,
+    Batch, Camera, Change, Delta, Edit, Effort, Engine, Feature, Geometry, Id, Marker, Model, Obstacle, Offset, Pin,
+    Point, Positions, Record, Rect, Refusal, ScreenCamera, Segment, Settings, ShortText, Size, Solver, SolverOptions,
+    Space, Style, mercator,
 };
 
 use crate::{
@@ -43,14 +43,14 @@ enum Extra {
     /// The session stops placing labels, and begins again.
     SourceOnly,
     /// A quarter of the features are lines and areas.
-Lines,
-ClearSymbols,
-RankedAnchors,
-/// These are only for screens.
+    Lines,
+    ClearSymbols,
+    RankedAnchors,
+    /// These are only for screens.
     Cap,
     Panels,
     Rest,
-Nearness,
+    Nearness,
 }
 
 const EXTRAS: [Extra; 24] = {
@@ -175,9 +175,9 @@ impl Game {
                     Extra::Frame => settings.frame = Some(self.area(-20.0, -10.0, 190.0, 130.0)),
                     Extra::Markers if self.rng.bool() => settings.marker = Some(self.marker()),
                     Extra::Repeats => settings.repeat_distance = 60.0,
-Extra::Lines => (settings.along_lines, settings.inside_areas) = (true, true),
-Extra::ClearSymbols => settings.clear_symbols = true,
-Extra::Nearness if is_screen => settings.nearness = self.rng.f64() * 4.0,
+                    Extra::Lines => (settings.along_lines, settings.inside_areas) = (true, true),
+                    Extra::ClearSymbols => settings.clear_symbols = true,
+                    Extra::Nearness if is_screen => settings.nearness = self.rng.f64() * 4.0,
                     Extra::Clearance => settings.clearance = 0.5 + self.rng.f64() * 3.0,
                     Extra::Spacing => settings.spacing = 5.0 + self.rng.f64() * 35.0,
                     Extra::Precedence => settings.precedence = Some([1.0, 1.5, 2.0, 4.0][self.rng.usize(..4)]),
@@ -199,32 +199,33 @@ Extra::Nearness if is_screen => settings.nearness = self.rng.f64() * 4.0,
     }
 
     /// A line that bends at random, or a ring of such edges.
-fn geometry(&mut self) -> Geometry {
-let (mut x, mut y, mut angle) = (self.rng.f64() * 200.0, self.rng.f64() * 120.0, self.rng.f64() * 6.3);
-let is_area = self.rng.u8(..3) == 0;
-let mut vertices = Vec::new();
-for _ in 0..self.rng.u8(4..7) {
-vertices.push(self.place(x, y));
-let step = 15.0 + self.rng.f64() * 50.0;
-angle += if is_area { 0.9 } else { -0.4 } + self.rng.f64() * 0.8;
-(x, y) = (x + step * angle.cos(), y + step * angle.sin());
-}
-if is_area { Geometry::Area(vec![vertices]) } else { Geometry::Lines(vec![vertices]) }
-}
+    fn geometry(&mut self) -> Geometry {
+        let (mut x, mut y, mut angle) = (self.rng.f64() * 200.0, self.rng.f64() * 120.0, self.rng.f64() * 6.3);
+        let is_area = self.rng.u8(..3) == 0;
+        let mut vertices = Vec::new();
+        for _ in 0..self.rng.u8(4..7) {
+            vertices.push(self.place(x, y));
+            let step = 15.0 + self.rng.f64() * 50.0;
+            angle += if is_area { 0.9 } else { -0.4 } + self.rng.f64() * 0.8;
+            (x, y) = (x + step * angle.cos(), y + step * angle.sin());
+        }
+        if is_area { Geometry::Area(vec![vertices]) } else { Geometry::Lines(vec![vertices]) }
+    }
 
-fn feature(&mut self, id: Id) -> Feature {
-let point = self.point_feature(id.clone());
-if !self.sometimes(Extra::Lines, 4) {
-return point.with_ranked_anchors(self.sometimes(Extra::RankedAnchors, 2));
-}
-let line = Feature::new(id, 0.0, 0.0).with_size(20.0 + self.rng.f64() * 30.0, 10.0).with_geometry(self.geometry());
-line.with_text(["Main St", "High St", "Quay", "Long Rd"][self.rng.usize(..4)])
-.with_weight(point.weight())
-.with_priority(point.priority())
-.with_style(point.style().map_or("", |style| style))
-}
+    fn feature(&mut self, id: Id) -> Feature {
+        let point = self.point_feature(id.clone());
+        if !self.sometimes(Extra::Lines, 4) {
+            return point.with_ranked_anchors(self.sometimes(Extra::RankedAnchors, 2));
+        }
+        let line =
+            Feature::new(id, 0.0, 0.0).with_size(20.0 + self.rng.f64() * 30.0, 10.0).with_geometry(self.geometry());
+        line.with_text(["Main St", "High St", "Quay", "Long Rd"][self.rng.usize(..4)])
+            .with_weight(point.weight())
+            .with_priority(point.priority())
+            .with_style(point.style().map_or("", |style| style))
+    }
 
-fn point_feature(&mut self, id: Id) -> Feature {
+    fn point_feature(&mut self, id: Id) -> Feature {
         let (width, height) = [(40.0, 10.0), (20.0, 10.0), (5.0 + self.rng.f64() * 60.0, 4.0 + self.rng.f64() * 16.0)]
             [self.rng.usize(..3)];
         let own = match self.rng.u8(..12) {
@@ -450,7 +451,8 @@ fn point_feature(&mut self, id: Id) -> Feature {
             assert!(
                 deltas.is_ok()
                     || settings.source_only
-                    || solver == Solver::Force || self.has(Extra::Lines)
+                    || solver == Solver::Force
+                    || self.has(Extra::Lines)
                     || (looks_ahead && (solver != Solver::Anneal || options.spread))
             );
             deltas.iter().flatten().for_each(|delta| self.follow(delta));
@@ -530,16 +532,18 @@ fn play_with_random_settings(kind: Kind) {
 
 #[test]
 fn lines_and_the_settings_for_navigation_keep_the_invariants() {
-for extra in APART {
-let game = |seed| {
-let mut rng = Rng::with_seed(seed);
-let others = EXTRAS.into_iter().filter(|_| rng.u8(..4) == 0);
-let needed = [Extra::Anchors, Extra::Symbols, Extra::Obstacles, Extra::Panels].into_iter().filter(|_| extra != Extra::Lines);
-let kind = if extra == Extra::Nearness { Kind::Screen } else { KINDS[seed as usize % 5] };
-play(seed, kind, Model::ALL[[9, 3, 4][seed as usize % 3]], others.chain(needed).chain([extra]).collect())
-};
-assert!(seeds(if extra == Extra::Lines { 20 } else { 5 }).map(game).sum::<u64>() > 0);
-}
+    for extra in APART {
+        let game = |seed| {
+            let mut rng = Rng::with_seed(seed);
+            let others = EXTRAS.into_iter().filter(|_| rng.u8(..4) == 0);
+            let needed = [Extra::Anchors, Extra::Symbols, Extra::Obstacles, Extra::Panels]
+                .into_iter()
+                .filter(|_| extra != Extra::Lines);
+            let kind = if extra == Extra::Nearness { Kind::Screen } else { KINDS[seed as usize % 5] };
+            play(seed, kind, Model::ALL[[9, 3, 4][seed as usize % 3]], others.chain(needed).chain([extra]).collect())
+        };
+        assert!(seeds(if extra == Extra::Lines { 20 } else { 5 }).map(game).sum::<u64>() > 0);
+    }
 }
 
 #[test]

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use labeld::{
-    Batch, Edit, Effort, Engine, Feature, Fonts, Geometry, Marker, Model, Obstacle, Offset, Record, Rect, Settings, SizeByWeight, Style,
-    Viewport,
+    Batch, Edit, Effort, Engine, Feature, Fonts, Geometry, Marker, Model, Obstacle, Offset, Record, Rect, Settings,
+    SizeByWeight, Style, Viewport,
     client::{Client, Lifetime},
 };
 
@@ -54,9 +54,9 @@ fn change(settings: &mut Settings, name: &str, kind: Kind) {
         "no_kerning" => settings.no_kerning = true,
         "time_to_live" => settings.time_to_live = Some(Duration::from_millis(1)),
         "along_lines" => settings.along_lines = true,
-"inside_areas" => settings.inside_areas = true,
-"clear_symbols" => settings.clear_symbols = true,
-_ => panic!("{name} is no setting"),
+        "inside_areas" => settings.inside_areas = true,
+        "clear_symbols" => settings.clear_symbols = true,
+        _ => panic!("{name} is no setting"),
     }
 }
 
@@ -64,14 +64,19 @@ _ => panic!("{name} is no setting"),
 fn shops(kind: Kind, step: u64) -> Vec<Edit> {
     let mut rng = fastrand::Rng::with_seed(1);
     let through = |corners: &[(f64, f64)]| vec![corners.iter().map(|&(x, y)| kind.point(x, y)).collect::<Vec<_>>()];
-let named = |text: &str, geometry: Geometry| Feature::new(text, 0.0, 0.0).with_geometry(geometry).with_text(text).with_weight(40.0);
-let mut edits = upserts([
-named("Road", Geometry::Lines(through(&[(-150.0, -90.0), (0.0, 10.0), (150.0, 20.0)]))),
-named("Park", Geometry::Area(through(&[(20.0, 40.0), (170.0, 40.0), (170.0, 120.0), (20.0, 120.0)]))),
-]);
-let fences = (-3..=3).map(|k| (format!("fence {k}"), through(&[(f64::from(k) * 50.0, -130.0), (f64::from(k) * 50.0, -60.0)])));
-edits.extend(fences.map(|(id, mut points)| Edit::UpsertObstacle(id.into(), Obstacle::Line { points: points.remove(0), width: 12.0 })));
-edits.extend(upserts((0..120).map(|k| {
+    let named = |text: &str, geometry: Geometry| {
+        Feature::new(text, 0.0, 0.0).with_geometry(geometry).with_text(text).with_weight(40.0)
+    };
+    let mut edits = upserts([
+        named("Road", Geometry::Lines(through(&[(-150.0, -90.0), (0.0, 10.0), (150.0, 20.0)]))),
+        named("Park", Geometry::Area(through(&[(20.0, 40.0), (170.0, 40.0), (170.0, 120.0), (20.0, 120.0)]))),
+    ]);
+    let fences = (-3..=3)
+        .map(|k| (format!("fence {k}"), through(&[(f64::from(k) * 50.0, -130.0), (f64::from(k) * 50.0, -60.0)])));
+    edits.extend(fences.map(|(id, mut points)| {
+        Edit::UpsertObstacle(id.into(), Obstacle::Line { points: points.remove(0), width: 12.0 })
+    }));
+    edits.extend(upserts((0..120).map(|k| {
         let [x, y, speed] = [rng.f64() * 360.0 - 180.0, rng.f64() * 260.0 - 130.0, rng.f64() * 8.0 - 4.0];
         Feature::new(k.to_string(), 0.0, 0.0)
             .at(kind.point(x, y + speed * step as f64))
@@ -109,7 +114,8 @@ fn film(kind: Kind, settings: &Settings) -> Vec<Vec<String>> {
 fn the_table_lists_every_setting() {
     let settings = serde_json::to_value(Settings::default()).unwrap();
     let is_listed = |name: &&String| {
-        ["space", "sources", "source_only", "views", "piles", "nearness"].contains(&name.as_str()) || table().iter().any(|row| row.0 == *name)
+        ["space", "sources", "source_only", "views", "piles", "nearness"].contains(&name.as_str())
+            || table().iter().any(|row| row.0 == *name)
     };
     assert_eq!(settings.as_object().unwrap().keys().find(|name| !is_listed(name)), None);
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use labeld::{
-    Edit, Feature, Filter, Inset, Marker, Offset, Override, Piles, Record, Rect, ScreenCamera, Settings, Style, Value, View,
-    Viewport,
+    Edit, Feature, Filter, Inset, Marker, Offset, Override, Piles, Record, Rect, ScreenCamera, Settings, Style, Value,
+    View, Viewport,
     client::{ErrorKind, Session},
 };
 
@@ -17,7 +17,11 @@ use crate::{
 
 fn with_kind(feature: Feature, kind: &str, stars: i64) -> Feature {
     let swedish = Value::Text(format!("{kind} på svenska").into());
-    feature.with_properties([("kind".into(), Value::Text(kind.into())), ("stars".into(), Value::Integer(stars)), ("sv".into(), swedish)])
+    feature.with_properties([
+        ("kind".into(), Value::Text(kind.into())),
+        ("stars".into(), Value::Integer(stars)),
+        ("sv".into(), swedish),
+    ])
 }
 
 fn is_kind(kind: &str) -> Filter {
@@ -45,7 +49,8 @@ impl Shown {
         let mut mirror = Mirror::default();
         mirror.follow(self.screen.query(Viewport::default(), &[]).await.unwrap());
         let drawn = mirror.drawn(&camera);
-        let boxes: Vec<_> = drawn.iter().filter(|one| one.0.label().unwrap().callout().is_none()).map(|one| one.2).collect();
+        let boxes: Vec<_> =
+            drawn.iter().filter(|one| one.0.label().unwrap().callout().is_none()).map(|one| one.2).collect();
         for (k, rect) in boxes.iter().enumerate() {
             assert!(boxes[..k].iter().all(|other| !other.overlaps(&rect.grown(-1e-5, -1e-5))), "{mirror:?}");
         }
@@ -60,14 +65,16 @@ impl Shown {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_view_filters_renames_scales_and_restyles_on_an_open_screen_and_on_no_other() {
     let (_server, client) = daemon(|_| {}).await;
-    let centred = |id: &str, kind, stars| with_kind(only(shop(id, 0.0, 0.0), &[Offset::CENTER]).with_text(id), kind, stars);
+    let centred =
+        |id: &str, kind, stars| with_kind(only(shop(id, 0.0, 0.0), &[Offset::CENTER]).with_text(id), kind, stars);
     city(&client, "city", [centred("bar", "bar", 2).with_weight(9.0), centred("cafe", "cafe", 4)]).await;
     city(&client, "ferries", [shop("ferry", 100.0, 100.0)]).await;
     let mut own = Shown { screen: open(&client, "own", &["city"], |_| {}).await.unwrap(), time: 0 };
     let mut other = Shown { screen: open(&client, "other", &["city"], |_| {}).await.unwrap(), time: 0 };
     assert_eq!(own.ids().await, ["city/bar"]);
 
-    for filter in [is_kind("cafe"), Filter::Not(is_kind("bar").into()), Filter::Range("stars".into(), Some(3.0), None)] {
+    for filter in [is_kind("cafe"), Filter::Not(is_kind("bar").into()), Filter::Range("stars".into(), Some(3.0), None)]
+    {
         set_view(&own.screen, |view| view.filter = Some(filter)).await.unwrap();
         assert_eq!(own.ids().await, ["city/cafe"]);
     }
@@ -133,7 +140,8 @@ async fn random_views_show_what_a_scan_keeps_while_the_source_changes() {
 async fn a_depot_is_one_pile_that_holds_still_and_splits_as_one_zooms_in() {
     let (_server, client) = daemon(|_| {}).await;
     let at = |k: u8| (f64::from(k % 8) * 0.7, f64::from(k / 8) * 0.7);
-    let van = |k: u8, (x, y)| shop(&format!("van {k}"), x, y).with_text(&format!("Van {k}")).with_marker(Marker::always(9.0));
+    let van =
+        |k: u8, (x, y)| shop(&format!("van {k}"), x, y).with_text(&format!("Van {k}")).with_marker(Marker::always(9.0));
     let pair = [van(50, (100.0, 80.0)), van(51, (101.0, 80.0))];
     let mut fleet = city(&client, "fleet", (0..37).map(|k| van(k, at(k))).chain(pair)).await;
     let piles = |settings: &mut Settings| settings.piles = Some(with(|piles: &mut Piles| piles.noun = "vans".into()));
@@ -148,7 +156,10 @@ async fn a_depot_is_one_pile_that_holds_still_and_splits_as_one_zooms_in() {
     let mut rng = Rng::with_seed(1);
     for _ in 0..10 {
         let mut shaken = |k| place(at(k).0 + rng.f64() - 0.5, at(k).1 + rng.f64() - 0.5);
-        fleet.apply((0..37).map(|k| Edit::Move(format!("van {k}").into(), shaken(k))).collect::<Vec<_>>()).await.unwrap();
+        fleet
+            .apply((0..37).map(|k| Edit::Move(format!("van {k}").into(), shaken(k))).collect::<Vec<_>>())
+            .await
+            .unwrap();
         let now = wall.at_rest(looking_at(0.0, 0.0)).await;
         assert_eq!((now[id].text(), now[id].anchor(), now[id].label()), (pile.text(), pile.anchor(), pile.label()));
     }
@@ -165,7 +176,9 @@ fn a_callout_stands_at_the_edge_or_beside_a_panel_and_points_the_way() {
         settings.styles = [("turn".into(), with(|style: &mut Style| style.callout = true).into())].into();
         settings.panels = vec![panel];
     });
-    for (x, y, direction) in [(900.0, 0.0, Some(90.0)), (0.0, 120.0, Some(0.0)), (0.0, -9000.0, Some(180.0)), (50.0, 0.0, None)] {
+    for (x, y, direction) in
+        [(900.0, 0.0, Some(90.0)), (0.0, 120.0, Some(0.0)), (0.0, -9000.0, Some(180.0)), (50.0, 0.0, None)]
+    {
         map.apply(upserts([kind.feature("turn", x, y).with_style("turn")]));
         let label = map.label("turn").unwrap();
         assert_eq!(label.callout().map(|callout| callout.direction.abs()), direction);
@@ -191,7 +204,8 @@ fn with_the_car_low_the_road_ahead_has_labels_and_near_outranks_far() {
 #[test]
 fn a_label_goes_back_to_the_first_of_its_ranked_anchors() {
     for kind in KINDS {
-        let time = only(kind.feature("time", 0.0, 0.0), &[Offset::CENTER]).with_more_anchors(vec![kind.point(0.0, 90.0)]);
+        let time =
+            only(kind.feature("time", 0.0, 0.0), &[Offset::CENTER]).with_more_anchors(vec![kind.point(0.0, 90.0)]);
         let blocker = only(kind.feature("blocker", 0.0, 0.0), &[Offset::CENTER]).with_priority(1);
         let mut map = kind.map(|_| {});
         map.settle(upserts([time.with_ranked_anchors(true), blocker]));

@@ -131,7 +131,7 @@ addEventListener("hashchange", () => {
   use(undefined);
   void refresh();
 });
-setInterval(() => document.hidden || map.isMoving() || stage?.count(), 500);
+setInterval(() => document.hidden || (map.isMoving() && !follow.checked) || stage?.count(), 500);
 setInterval(() => document.hidden || refresh(), LISTING);
 void followMetrics();
 await refresh();

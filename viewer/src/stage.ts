@@ -102,12 +102,13 @@ export class Stage {
     if (this.planeOverlay) this.planeOverlay.canvas.hidden = isMapLibre;
     if (isMapLibre || this.chart.isPlane) return;
     const leader = hasLeaders ? this.settings.leader || LEADER : 0;
+    const { continuous: _, ...settings } = this.settings;
     this.control = new Labeld({
       ...connection,
       sources: [this.session],
       basemap: false,
       settings: {
-        ...this.settings,
+        ...settings,
         leader,
         panels: panels(),
         piles: hasPiles ? create(model.PilesSchema) : undefined,

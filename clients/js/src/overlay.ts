@@ -212,8 +212,9 @@ export class Overlay {
       else if (sprite.isShown) this.redraw();
       if (!sprite.isGone) this.features.push({ feature, at: pose.at, symbol, name: sprite.opacity > 0 ? boxes : [] });
     }
-    // A name that ignores a symbol lies above it.
-    for (const [sprite, pose, color] of names) this.name(pen, sprite, pose, color, scale);
+    // Where styles ignore each other, a name lies above a symbol, and above a lesser name.
+    for (const [sprite, pose, color] of names.reverse()) this.name(pen, sprite, pose, color, scale);
+    this.drawn.reverse();
   }
 
   /** Returns the box of what it has drawn. */

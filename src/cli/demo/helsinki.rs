@@ -30,7 +30,7 @@ pub(super) async fn drive(mut city: Session) -> Result<()> {
     let mut ticks = ticks();
     for pose in track.iter().cycle() {
         let ScreenCamera { center, bearing, .. } = pose.camera;
-        let car = Feature::new("car", center.x, center.y).with_text("Taxi").with_style("car");
+        let car = Feature::new("car", center.x, center.y).with_style("car");
         city.apply([Edit::Upsert(car.with_properties([("heading".into(), Value::Number(bearing))]))]).await?;
         ticks.tick().await;
     }

@@ -16,7 +16,11 @@ pub fn check_hysteresis(engine: &Engine, delta: &Delta, has_been_hidden: impl Fn
             continue;
         };
         let is_exempt = |record: &Record| record.feature().pin().is_some() || must_show(record.feature(), settings);
-        if !is_point(after.feature()) || first_zoom(Some(before)).is_some_and(|old| old <= from) || is_exempt(before) || is_exempt(after) {
+        if !is_point(after.feature())
+            || first_zoom(Some(before)).is_some_and(|old| old <= from)
+            || is_exempt(before)
+            || is_exempt(after)
+        {
             continue;
         }
         let zoom = if let Space::Camera(camera) = settings.space { camera.zoom } else { from };

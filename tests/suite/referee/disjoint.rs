@@ -49,24 +49,30 @@ impl Picture<'_> {
             );
             assert!(self.free_area.is_none_or(|area| area.contains(&inner)), "{id} leaves the screen");
             assert!(!self.panels.iter().any(|panel| panel.overlaps(&inner)), "{id} is under a panel");
-if self.settings.clear_symbols && figure.feature.pin().is_none() { self.check_symbol(figure, drawn); }
+            if self.settings.clear_symbols && figure.feature.pin().is_none() {
+                self.check_symbol(figure, drawn);
+            }
         }
     }
 
     /// A marker that comes with its label keeps off obstacles and panels, and a leader line off panels.
-fn check_symbol(&self, figure: &Figure, drawn: Drawn) {
-let (id, marker) = (figure.feature.id(), marker_of(figure.feature, self.settings));
-if let Some(marker) = marker.filter(|marker| marker.with_label) {
-let inner = marker.bounds().shifted(drawn.at).grown(-1e-4, -1e-4);
-let is_on_obstacle = self.obstacles.iter().any(|obstacle| obstacle.meets(&inner, 0.0));
-assert!(!is_on_obstacle || !minds_obstacles(figure.feature, self.settings), "{id}'s marker is on an obstacle");
-assert!(!self.panels.iter().any(|panel| panel.overlaps(&inner)), "{id}'s marker is under a panel");
-}
-let is_crossed = |panel: &Rect| drawn.line().is_some_and(|line| passes_through(line, &panel.grown(-1e-4, -1e-4)));
-assert!(!self.panels.iter().any(is_crossed), "{id}'s line crosses a panel");
-}
+    fn check_symbol(&self, figure: &Figure, drawn: Drawn) {
+        let (id, marker) = (figure.feature.id(), marker_of(figure.feature, self.settings));
+        if let Some(marker) = marker.filter(|marker| marker.with_label) {
+            let inner = marker.bounds().shifted(drawn.at).grown(-1e-4, -1e-4);
+            let is_on_obstacle = self.obstacles.iter().any(|obstacle| obstacle.meets(&inner, 0.0));
+            assert!(
+                !is_on_obstacle || !minds_obstacles(figure.feature, self.settings),
+                "{id}'s marker is on an obstacle"
+            );
+            assert!(!self.panels.iter().any(|panel| panel.overlaps(&inner)), "{id}'s marker is under a panel");
+        }
+        let is_crossed =
+            |panel: &Rect| drawn.line().is_some_and(|line| passes_through(line, &panel.grown(-1e-4, -1e-4)));
+        assert!(!self.panels.iter().any(is_crossed), "{id}'s line crosses a panel");
+    }
 
-fn check_pair(&self, figure: &Figure, drawn @ Drawn { at, rect, .. }: Drawn, other: &Figure) {
+    fn check_pair(&self, figure: &Figure, drawn @ Drawn { at, rect, .. }: Drawn, other: &Figure) {
         let (id, name, zoom, settings) = (figure.feature.id(), other.feature.id(), self.zoom, self.settings);
         let padded = self.padded(figure, drawn);
         if minds_symbols(figure.feature, other.feature, settings) {

@@ -47,7 +47,10 @@ fn along(line: &[Point], mut way: f64) -> Option<Point> {
         let whole = length(edge[0], edge[1]);
         if way <= whole && whole > 0.0 {
             let share = way / whole;
-            return Some(Point::new(edge[0].x + share * (edge[1].x - edge[0].x), edge[0].y + share * (edge[1].y - edge[0].y)));
+            return Some(Point::new(
+                edge[0].x + share * (edge[1].x - edge[0].x),
+                edge[0].y + share * (edge[1].y - edge[0].y),
+            ));
         }
         way -= whole;
     }
@@ -74,18 +77,26 @@ impl Picture<'_> {
 
     fn check_belonging(&self, engine: &Engine, record: &Record, ink: &Ink) {
         let (feature, height) = (record.feature(), record.label().unwrap().rect.height());
-        if let (Ink::Level(rect), Some(Geometry::Area(rings))) = (ink, engine.get(feature.owner_id()).unwrap().feature().geometry()) {
+        if let (Ink::Level(rect), Some(Geometry::Area(rings))) =
+            (ink, engine.get(feature.owner_id()).unwrap().feature().geometry())
+        {
             let area = self.outline(&Obstacle::Polygon(rings.clone()));
             return assert!(area.holds(&rect.grown(-1.0, -1.0), 0.0), "{record:?} sticks out at zoom {}", self.zoom);
         }
         let pieces = engine.records().map(Record::feature).filter(|piece| piece.text() == feature.text());
         let lines = pieces.filter_map(|piece| piece.geometry()).flat_map(Geometry::parts);
-        let lines: Vec<_> = lines.map(|points| self.outline(&Obstacle::Line { points: points.clone(), width: height })).collect();
-        assert!(ink.boxes().iter().all(|part| lines.iter().any(|line| line.meets(part, 0.0))), "{record:?} is off its line");
+        let lines: Vec<_> =
+            lines.map(|points| self.outline(&Obstacle::Line { points: points.clone(), width: height })).collect();
+        assert!(
+            ink.boxes().iter().all(|part| lines.iter().any(|line| line.meets(part, 0.0))),
+            "{record:?} is off its line"
+        );
     }
 
     pub fn check_lines_and_areas(&self, engine: &Engine) {
-        let is_placed = |record: &&Record| record.label().is_some_and(|label| label.from_zoom() <= self.zoom && !label.is_overlapping());
+        let is_placed = |record: &&Record| {
+            record.label().is_some_and(|label| label.from_zoom() <= self.zoom && !label.is_overlapping())
+        };
         let inks: Vec<_> = engine.records().filter(is_placed).map(|record| (record, self.ink(record))).collect();
         for (record, ink) in inks.iter().filter(|(record, _)| record.feature().repeat().is_some()) {
             let (feature, id, zoom) = (record.feature(), record.feature().id(), self.zoom);
@@ -96,7 +107,10 @@ impl Picture<'_> {
             }
             for part in ink.boxes() {
                 let is_covered = self.obstacles.iter().any(|obstacle| obstacle.meets(&part, 0.0));
-                assert!(!is_covered || !minds_obstacles(feature, self.settings), "{id:?} covers an obstacle at zoom {zoom}");
+                assert!(
+                    !is_covered || !minds_obstacles(feature, self.settings),
+                    "{id:?} covers an obstacle at zoom {zoom}"
+                );
                 assert!(self.frame.as_ref().is_none_or(|frame| frame.holds(&part, 0.0)), "{id:?} leaves the frame");
                 assert!(self.free_area.is_none_or(|area| area.contains(&part)), "{id:?} leaves the screen");
                 assert!(!self.panels.iter().any(|panel| panel.overlaps(&part)), "{id:?} is under a panel");

@@ -44,14 +44,16 @@ pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
         _ => vec![(f64::INFINITY, true)],
     };
     let has_only_points = engine.records().all(|record| is_point(record.feature()));
-let knows_room = has_only_points && !engine.settings().clear_symbols && engine.settings().nearness == 0.0;
-for (zoom, tests_room) in zooms {
+    let knows_room = has_only_points && !engine.settings().clear_symbols && engine.settings().nearness == 0.0;
+    for (zoom, tests_room) in zooms {
         let picture = Picture::new(engine.settings(), engine.records(), obstacles, zoom);
         picture.check_disjoint();
         picture.check_lines();
         picture.check_cap();
-        if !has_only_points { picture.check_lines_and_areas(engine); }
-if tests_room && knows_room {
+        if !has_only_points {
+            picture.check_lines_and_areas(engine);
+        }
+        if tests_room && knows_room {
             picture.check_room();
         }
     }
@@ -63,17 +65,19 @@ fn check_totals(engine: &Engine) {
     let shown = || engine.records().filter_map(|record| Some((record.feature(), record.label()?)));
     let totals = engine.totals();
     let features = engine.records().filter(|record| record.feature().repeat().is_none());
-assert_eq!((totals.features(), totals.shown()), (features.count() as u64, shown().count() as u64));
+    assert_eq!((totals.features(), totals.shown()), (features.count() as u64, shown().count() as u64));
 
-let weight: f64 = shown().map(|(feature, label)| feature.weight() * text_of(feature, label.text).1).sum();
+    let weight: f64 = shown().map(|(feature, label)| feature.weight() * text_of(feature, label.text).1).sum();
     assert!((totals.shown_weight() - weight).abs() <= 1e-9 * weight.max(1.0));
 }
 
 fn check_attached(engine: &Engine) {
     let settings = engine.settings();
     for (record, label) in engine.records().filter_map(|record| Some((record, record.label()?))) {
-        if !is_point(record.feature()) { continue; }
-let (feature, Offset { x, y }) = (record.feature(), label.offset);
+        if !is_point(record.feature()) {
+            continue;
+        }
+        let (feature, Offset { x, y }) = (record.feature(), label.offset);
         let between = |value: f64, a: f64, b: f64| a.min(b) - 1e-9 <= value && value <= a.max(b) + 1e-9;
         let segments = positions_of(feature, settings).segments();
         let is_allowed = segments

@@ -227,7 +227,6 @@ impl ScreenFeature {
     }
 
     /// A source's feature as the screen reports it, with what the source's settings say about it.
-
     pub fn borrowed(&self) -> Feature {
         let feature = self.record.feature.clone().with_id(self.id());
         feature.with_font_size(self.from_source.font_size).with_marker(self.from_source.marker).with_time_to_live(None)

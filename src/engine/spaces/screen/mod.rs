@@ -199,7 +199,7 @@ impl Screen {
         (builder.has_moved, builder.is_restyled) = (has_moved || (is_review && state.is_review_owed), is_restyled);
         let (mut notes, mut disturbance) = (Notes::default(), Disturbance::default());
         self.read(input.records, |reading| {
-            builder.take_drawn(reading, state.versions.get(reading.number).copied().unwrap_or(0))
+            builder.take_drawn(reading, state.versions.get(reading.number).copied().unwrap_or(0));
         });
         builder.carry(&mut notes, input.stop, &mut disturbance);
         if is_review {

@@ -13,7 +13,9 @@ use crate::model::{Feature, Id, Record, Settings, Slot, View};
 
 /// Gives a feature the size of its text, under a source's settings and in the style that the feature has.
 #[derive(Clone)]
-pub(crate) struct Measure(pub Arc<dyn Fn(Feature, &Settings) -> Feature + Send + Sync>);
+pub(crate) struct Measure(pub Arc<MeasureFn>);
+
+type MeasureFn = dyn Fn(Feature, &Settings) -> Feature + Send + Sync;
 
 impl std::fmt::Debug for Measure {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
