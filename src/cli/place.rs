@@ -46,6 +46,9 @@ impl Place {
         if let Some(archive) = self.output.archive() {
             notes.push(static_style::write_beside(archive, engine.settings(), &fonts)?);
         }
+        if engine.settings().has_placements() {
+            notes.push("each piece of a line counts in the total, and each of its names as shown".into());
+        }
         notes.extend(outcome.map(|outcome| self.solver.describe(&outcome)));
         if self.settings.preset.is_none() && is_crowded(&engine) {
             notes.push("the map is crowded, and --preset readable makes it easier to read".into());

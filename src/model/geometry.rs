@@ -37,10 +37,15 @@ impl Geometry {
         self.parts().first().and_then(|part| part.get(part.len() / 2)).copied().unwrap_or_default()
     }
 
-    pub(crate) fn shifted(&self, by: Point) -> Self {
+    pub(crate) fn shifted(&self, by: Point, space: &Space) -> Self {
         let mut shifted = self.clone();
         let (Self::Lines(parts) | Self::Area(parts)) = &mut shifted;
-        parts.iter_mut().flatten().for_each(|vertex| *vertex = vertex.plus(by));
+        for vertex in parts.iter_mut().flatten() {
+            *vertex = vertex.plus(by);
+            if space.is_geographic() && vertex.x.abs() > 180.0 {
+                vertex.x -= 360.0 * (vertex.x / 360.0).round();
+            }
+        }
         shifted
     }
 

@@ -217,12 +217,13 @@ impl Game {
         if !self.sometimes(Extra::Lines, 4) {
             return point.with_ranked_anchors(self.sometimes(Extra::RankedAnchors, 2));
         }
-        let line =
-            Feature::new(id, 0.0, 0.0).with_size(20.0 + self.rng.f64() * 30.0, 10.0).with_geometry(self.geometry());
+        let geometry = self.geometry();
+        let line = Feature::new(id, 0.0, 0.0).at(geometry.parts()[0][0]).with_geometry(geometry);
         line.with_text(["Main St", "High St", "Quay", "Long Rd"][self.rng.usize(..4)])
+            .with_size(20.0 + self.rng.f64() * 30.0, 10.0)
             .with_weight(point.weight())
             .with_priority(point.priority())
-            .with_style(point.style().map_or("", |style| style))
+            .with_style(point.style().filter(|_| !self.has(Extra::MustShow)).map_or("", |style| style))
     }
 
     fn point_feature(&mut self, id: Id) -> Feature {

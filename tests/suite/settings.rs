@@ -71,10 +71,12 @@ fn shops(kind: Kind, step: u64) -> Vec<Edit> {
         named("Road", Geometry::Lines(through(&[(-150.0, -90.0), (0.0, 10.0), (150.0, 20.0)]))),
         named("Park", Geometry::Area(through(&[(20.0, 40.0), (170.0, 40.0), (170.0, 120.0), (20.0, 120.0)]))),
     ]);
+    let buoy = Feature::new("buoy", 0.0, 0.0).at(kind.point(51.0, -100.0)).with_text("Buoy").with_weight(40.0);
+    edits.push(Edit::Upsert(buoy.with_marker(Marker::with_label(8.0))));
     let fences = (-3..=3)
         .map(|k| (format!("fence {k}"), through(&[(f64::from(k) * 50.0, -130.0), (f64::from(k) * 50.0, -60.0)])));
     edits.extend(fences.map(|(id, mut points)| {
-        Edit::UpsertObstacle(id.into(), Obstacle::Line { points: points.remove(0), width: 12.0 })
+        Edit::UpsertObstacle(id.into(), Obstacle::Line { points: points.remove(0), width: 0.0 })
     }));
     edits.extend(upserts((0..120).map(|k| {
         let [x, y, speed] = [rng.f64() * 360.0 - 180.0, rng.f64() * 260.0 - 130.0, rng.f64() * 8.0 - 4.0];

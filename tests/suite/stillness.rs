@@ -241,3 +241,15 @@ fn one_thread_is_all_that_measures_and_restores() {
         assert_eq!(workers(&daemon), threads, "after a restore");
     }
 }
+
+#[test]
+fn an_obstacle_displaces_a_label_whose_weight_changes_in_the_same_batch() {
+    for kind in KINDS {
+        let mut map = kind.map(|_| {});
+        map.settle(upserts([kind.feature("shop", 0.0, 0.0), kind.feature("other", 150.0, 100.0)]));
+        let (low, high) = (kind.point(-100.0, -50.0), kind.point(100.0, 50.0));
+        let wall = labeld::Obstacle::Rect(labeld::Rect::new(low.x, low.y, high.x, high.y));
+        map.apply([Edit::SetWeight("shop".into(), 2.0), Edit::UpsertObstacle("wall".into(), wall)]);
+        assert_eq!(map.label("shop"), None, "{kind:?}");
+    }
+}

@@ -109,10 +109,13 @@ impl Stage<'_> {
                 let pin = feature.pin().or_else(|| self.current(feature.id())?.feature.pin().filter(fits));
                 ("upsert", self.pinned(feature.styled(self.settings()), pin, number))
             }
-            Edit::Move(id, point) => ("move", known(&id, "move")?.feature.clone().moved_to(point)),
-            Edit::MoveHeading(id, point, degrees) => {
-                ("move", known(&id, "move")?.feature.clone().moved_to(point).with_heading(degrees))
+            Edit::Move(id, point) => {
+                ("move", known(&id, "move")?.feature.clone().moved_to(point, &self.settings().space))
             }
+            Edit::MoveHeading(id, point, degrees) => (
+                "move",
+                known(&id, "move")?.feature.clone().moved_to(point, &self.settings().space).with_heading(degrees),
+            ),
             Edit::SetWeight(id, weight) => {
                 ("set_weight", known(&id, "set_weight")?.feature.clone().reweighted(weight, self.settings()))
             }

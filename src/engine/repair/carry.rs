@@ -81,6 +81,10 @@ impl Disturbance {
             layer.add_influenced(Standing::Hidden, &left, &mut hidden);
             self.abrupt.hidden.append(&mut hidden);
         }
+        // A screen does not know where its obstacles lie in pixels, so any label may be covered.
+        if layer.rules.settings.space.is_screen() {
+            layer.add_influenced(Standing::Shown, &left, &mut self.turned.suspects);
+        }
         if layer.rules.settings.stability == 0.0 {
             let mut shown = Vec::new();
             layer.add_influenced(Standing::Shown, &left, &mut shown);

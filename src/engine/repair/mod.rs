@@ -60,6 +60,7 @@ pub(super) fn repair(
     settle(draft);
     if draft.layer().has_curves() {
         curves::repair(draft, curves_near_room);
+        displace::enforce_hysteresis(draft);
         move_to_favourites(draft, draft.notes.origins.slots().collect(), PreviousPlace::Counts);
         settle(draft);
     }

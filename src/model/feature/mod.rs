@@ -10,7 +10,7 @@ use parts::{Class, Details, Measurement, OptionalSize};
 pub(crate) use repeat::{SEPARATOR, feature_id, repeat_id};
 use smol_str::{SmolStr, format_smolstr};
 
-use super::{Appearance, Geometry, Invalid, Marker, Offset, Positions, Settings, ShortText, Sizing, Style};
+use super::{Appearance, Geometry, Invalid, Marker, Offset, Positions, Settings, ShortText, Sizing, Space, Style};
 use crate::geometry::{Point, Size};
 
 /// The name of a feature or an obstacle within its session.
@@ -155,8 +155,8 @@ impl Feature {
     }
 
     /// Moves its point, and with that its line or its area.
-    pub(crate) fn moved_to(self, point: Point) -> Self {
-        let geometry = self.geometry().map(|geometry| geometry.shifted(point.minus(self.point)));
+    pub(crate) fn moved_to(self, point: Point, space: &Space) -> Self {
+        let geometry = self.geometry().map(|geometry| geometry.shifted(point.minus(self.point), space));
         self.at(point).with_geometry(geometry)
     }
 

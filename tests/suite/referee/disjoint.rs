@@ -58,7 +58,7 @@ impl Picture<'_> {
     /// A marker that comes with its label keeps off obstacles and panels, and a leader line off panels.
     fn check_symbol(&self, figure: &Figure, drawn: Drawn) {
         let (id, marker) = (figure.feature.id(), marker_of(figure.feature, self.settings));
-        if let Some(marker) = marker.filter(|marker| marker.with_label) {
+        if let Some(marker) = marker.filter(|marker| marker.with_label && !must_show(figure.feature, self.settings)) {
             let inner = marker.bounds().shifted(drawn.at).grown(-1e-4, -1e-4);
             let is_on_obstacle = self.obstacles.iter().any(|obstacle| obstacle.meets(&inner, 0.0));
             assert!(

@@ -254,10 +254,10 @@ impl<'a> FrameBuilder<'a> {
         };
         let nearness = self.frame.layer.rules.settings.nearness;
         if nearness > 0.0 {
-            let anchors = site.place.iter().map(|place| place.variant.anchor).chain(site.anchors());
-            let pixel =
-                anchors.map(|anchor| site.location(anchor)).find(|&pixel| self.camera.view.area.meets(&pixel.into()));
-            let depth = pixel.map_or(1.0, |pixel| self.camera.view.depth_at(pixel));
+            // It must not depend on where the label stands, or two labels could outweigh each other in turn.
+            let pixels = site.anchors().map(|anchor| site.location(anchor));
+            let in_view = pixels.filter(|&pixel| self.camera.view.area.meets(&pixel.into()));
+            let depth = in_view.map(|pixel| self.camera.view.depth_at(pixel)).reduce(f64::min).unwrap_or(1.0);
             site.weight = (feature.record.feature.weight() * depth.powf(-nearness)).min(f64::MAX);
         }
         Some(site)

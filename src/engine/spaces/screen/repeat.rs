@@ -11,8 +11,9 @@ use crate::engine::{
 use crate::geometry::{Point, mercator};
 use crate::model::{Feature, Label, Placement};
 
-/// One line or area takes part in a review for so many square pixels, the highest in rank.
+/// One line or area takes part in a review for so many square pixels, the highest in rank. A still camera leaves time for more.
 const AREA_FOR_EACH: f64 = 3000.0;
+const AREA_FOR_EACH_AT_REST: f64 = 600.0;
 /// None that is drawn shorter than this many pixels does.
 const SHORTEST: f64 = 12.0;
 /// Lines are followed this many pixels beyond the screen, so that a path reaches well past its name.
@@ -50,7 +51,8 @@ pub(super) fn in_view<'a>(reading: Reading<'a>, camera: &Camera, zoom: f64) -> V
             && owner.size().is_some_and(|size| length * scale >= size.width / 4.0)
     });
     all.sort_by_key(|joined| Reverse((rank_of(&joined.owner), joined.length.to_bits())));
-    all.truncate(16 + (camera.view.area.area() / AREA_FOR_EACH) as usize);
+    let area_for_each = if camera.moving_until().is_some() { AREA_FOR_EACH } else { AREA_FOR_EACH_AT_REST };
+    all.truncate(16 + (camera.view.area.area() / area_for_each) as usize);
     all
 }
 
