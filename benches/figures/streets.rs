@@ -48,11 +48,15 @@ pub fn all() {
     let city = features(&helsinki);
     let points: Vec<_> = city.iter().filter(|feature| feature["geometry"]["type"] == "Point").cloned().collect();
     shell.write("track.csv", std::fs::read(format!("{DATA}/helsinki-drive.csv")).unwrap());
-    for (name, features) in [("places alone", points), ("places, streets and areas", city)] {
-        write(&shell, "city.geojson", &features);
-        let flags =
-            "--along-lines --inside-areas --preset readable --screen 390x844 --stats stats.json --out frames.csv";
-        shell.ok(&format!("drive city.geojson --track track.csv {flags}"));
+    let cases = [
+        ("places alone", &points, ""),
+        ("places, with streets and areas as points", &city, ""),
+        ("places, streets and areas", &city, "--along-lines --inside-areas "),
+    ];
+    for (name, features, placements) in cases {
+        write(&shell, "city.geojson", features);
+        let flags = "--preset readable --screen 390x844 --stats stats.json --out frames.csv";
+        shell.ok(&format!("drive city.geojson --track track.csv {placements}{flags}"));
         let stats: Value = serde_json::from_str(&shell.read("stats.json")).unwrap();
         let microseconds = 1e6 * stats["frame_seconds"].as_f64().unwrap() / stats["frames"].as_f64().unwrap();
         println!("a frame of Helsinki's {name}: {microseconds:.0} µs");

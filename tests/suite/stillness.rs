@@ -9,7 +9,7 @@ use labeld::{
 };
 
 use crate::{
-    kinds::{Kind, Map},
+    kinds::{KINDS, Kind, Map},
     process::Shell,
     screens::{city, frame, looking_at, open, place, shop},
     transcript::*,

@@ -6,7 +6,7 @@ use super::{fill, ticks};
 use crate::client::{Client, Session};
 use crate::formats::read::{Options, read_map, read_styles, read_track};
 use crate::geometry::{Point, Size};
-use crate::model::{Edit, Feature, Preset, ScreenCamera, Settings, Space, Value};
+use crate::model::{Edit, Effort, Feature, Preset, ScreenCamera, Settings, Space, Value};
 
 const CITY: &[u8] = include_bytes!("../../../data/helsinki.geojson.gz");
 const STYLES: &[u8] = include_bytes!("../../../data/helsinki-styles.json");
@@ -16,6 +16,7 @@ pub(super) async fn open(client: &Client) -> Result<Session> {
     let features = read_map(CITY.to_vec(), &Options { keeps_geometry: true, ..Options::default() })?.features;
     let settings = Settings {
         space: Space::Zooms { min: 14, max: 17 },
+        effort: Effort::Fast,
         along_lines: true,
         inside_areas: true,
         styles: read_styles(STYLES.to_vec())?,

@@ -11,6 +11,7 @@ use crate::solve::ordered;
 
 /// The squares that are halved for each text, and the side of the grid of further points that are tried.
 const SQUARES: usize = 96;
+const SQUARES_ON_SCREEN: usize = 32;
 const GRID: u8 = 5;
 const MOST_STATIONS: usize = 10;
 /// The share of its weight that a label loses where it only just fits.
@@ -59,7 +60,7 @@ impl<'a> Outline<'a> {
     }
 
     /// Points that were tried for a box, each with its merit.
-    fn search(&self, size: Size) -> Vec<(f64, Point)> {
+    fn search(&self, size: Size, halvings: usize) -> Vec<(f64, Point)> {
         let Rect { x0, y0, .. } = self.bounds;
         let share = |k: u8| (f64::from(k) + 0.5) / f64::from(GRID);
         let on_grid =
@@ -68,7 +69,7 @@ impl<'a> Outline<'a> {
         // Each square has a bound on the merit in it, the number of its middle among those tried, and half its side.
         let half = (self.bounds.width() / size.width).max(self.bounds.height() / size.height);
         let mut squares = BinaryHeap::from([(i64::MAX, usize::from(GRID * GRID / 2), half.to_bits())]);
-        for _ in 0..SQUARES {
+        for _ in 0..halvings {
             let Some((_, number, half)) = squares.pop() else { break };
             let (middle, half) = (tried[number].1, f64::from_bits(half) / 2.0);
             for corner in Rect::from(middle).grown(half * size.width / 2.0, half * size.height / 2.0).corners() {
@@ -93,7 +94,7 @@ impl<'a> Outline<'a> {
         let mut stations = Vec::<Station>::new();
         let could_fit = |size: &&Size| size.width <= self.bounds.width() && size.height <= self.bounds.height();
         for &size in wanted.sizes.iter().filter(could_fit) {
-            let mut tried = self.search(size);
+            let mut tried = self.search(size, if wanted.is_cautious { SQUARES_ON_SCREEN } else { SQUARES });
             tried.sort_by(|a, b| b.0.partial_cmp(&a.0).unwrap_or(Ordering::Equal));
             // Stations are at least a label's height apart, and in a large area a third of the way to its edge.
             let (apart, first) = (size.height * (tried[0].0 / 6.0).max(1.0), stations.len());
