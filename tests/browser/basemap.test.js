@@ -106,6 +106,13 @@ for (const [version, load] of Object.entries(VERSIONS)) {
     t.diagnostic(JSON.stringify({ careless: { ...careless, covering: careless.covering.length }, careful }));
     assert.ok(careless.covering.length > 5 && careful.labels > 0.85 * careless.labels);
     assert.deepEqual([careful.covering, careful.streets], [[], careless.streets]);
+    const countFrames = () =>
+      new Promise((resolve) => {
+        let frames = 0;
+        labels.overlay.onDraw = () => frames++;
+        setTimeout(() => resolve(frames), 1000);
+      });
+    assert.equal(await page.evaluate(countFrames), 0);
 
     await page.evaluate(() => void map.easeTo({ bearing: 50, pitch: 40, zoom: 16, duration: 800 }));
     assert.deepEqual((await look()).covering, []);

@@ -202,14 +202,15 @@ export class Overlay {
       const isBlocked = (box: Box): boolean =>
         taken.meets(box, this.stylesMayOverlap ? feature.style : undefined) ||
         (reserved.meets(box) && !this.stylesAboveReserved.includes(feature.style));
-      if (sprite.opacity > 0 && !label?.overlapping) {
-        if (boxes.some(isBlocked)) sprite.opacity = 0;
-        else for (const box of boxes) taken.add(box, feature.style);
-      }
+      const needsRoom = (sprite.isShown || sprite.opacity > 0) && !label?.overlapping;
+      sprite.isBlocked = needsRoom && boxes.some(isBlocked);
+      if (sprite.isBlocked) sprite.opacity = 0;
+      else if (needsRoom) for (const box of boxes) taken.add(box, feature.style);
+
       const color = this.painter.color?.(feature) || feature.color || (this.look.color ?? "#23282f");
       const symbol = this.symbol(pen, sprite, pose.at, color, scale, (camera.bearing ?? 0) + (camera.roll ?? 0));
       if (sprite.opacity > 0) names.push([sprite, pose, color]);
-      else if (sprite.isShown) this.redraw();
+      else if (sprite.isShown && !sprite.isBlocked) this.redraw();
       if (!sprite.isGone) this.features.push({ feature, at: pose.at, symbol, name: sprite.opacity > 0 ? boxes : [] });
     }
     // Where styles ignore each other, a name lies above a symbol, and above a lesser name.

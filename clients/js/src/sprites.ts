@@ -22,6 +22,8 @@ export class Sprite {
   marker: Marker | undefined;
   isShown = false;
   isGone = false;
+  /** Whether the last frame had no room for its name. It then waits for something else to change. */
+  isBlocked = false;
   opacity = 0;
   /** In the session's coordinates. */
   at: Point;
@@ -80,7 +82,7 @@ export class Sprite {
       this.box[edge] = (this.label?.box?.[edge] ?? 0) - (isThere ? 0 : rest);
       isShifting ||= !isThere;
     }
-    return isShifting || this.left > 0 || this.opacity !== Number(this.isShown);
+    return isShifting || this.left > 0 || (this.opacity !== Number(this.isShown) && !this.isBlocked);
   }
 }
 
