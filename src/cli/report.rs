@@ -51,6 +51,10 @@ pub(super) fn weight_share(totals: Totals) -> f64 {
 }
 
 pub(super) fn shown(totals: Totals) -> String {
+    // A long line has several names, so they may outnumber or outweigh the features.
+    if totals.shown() > totals.features() || weight_share(totals) > 100.05 {
+        return format!("{} labels shown for {} features", totals.shown(), totals.features());
+    }
     format!("{} of {} labels shown, {:.1}% of the weight", totals.shown(), totals.features(), weight_share(totals))
 }
 
