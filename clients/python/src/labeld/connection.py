@@ -30,6 +30,9 @@ class Error(Exception):
 class Connection:
     """The channels to a daemon, or to the nodes of a cluster."""
 
+    # The generated client of the node that is in use.
+    stub: LabelServiceStub
+
     def __init__(
         self,
         addresses: str | Sequence[str] = "127.0.0.1:50051",
