@@ -24,9 +24,15 @@
     allow(dead_code, unused_imports, reason = "only the daemon uses some of the model")
 )]
 
+// These give the same labels on every machine, so `clippy.toml` bars them from what would not.
+#[cfg_attr(not(test), warn(clippy::disallowed_methods))]
 mod engine;
+#[cfg_attr(not(test), warn(clippy::disallowed_methods))]
 mod geometry;
+#[cfg_attr(not(test), warn(clippy::disallowed_methods))]
 mod model;
+mod parallel;
+#[cfg_attr(not(test), warn(clippy::disallowed_methods))]
 mod solve;
 mod text;
 #[cfg(feature = "daemon")]

@@ -18,7 +18,7 @@ impl Lens {
 
     /// The view at `zoom`, with the compass direction `bearing` (degrees) pointing up.
     pub fn globe(zoom: f64, bearing: f64) -> Self {
-        let (sin, cos) = bearing.to_radians().sin_cos();
+        let (sin, cos) = libm::sincos(bearing.to_radians());
         Self::Globe { east: Point::new(cos, sin).times(mercator::world_size(zoom)) }
     }
 

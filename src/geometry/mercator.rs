@@ -9,18 +9,18 @@ pub const MAX_LATITUDE: f64 = 85.051_128_779_806_59;
 
 /// The width of the world in pixels at a zoom level.
 pub fn world_size(zoom: f64) -> f64 {
-    512.0 * zoom.exp2()
+    512.0 * libm::exp2(zoom)
 }
 
 /// From longitude and latitude to the unit square.
 pub fn project(place: Point) -> Point {
     let latitude = place.y.clamp(-MAX_LATITUDE, MAX_LATITUDE).to_radians();
-    Point::new((place.x + 180.0) / 360.0, 0.5 + latitude.tan().asinh() / TAU)
+    Point::new((place.x + 180.0) / 360.0, 0.5 + libm::asinh(libm::tan(latitude)) / TAU)
 }
 
 /// From the unit square to longitude and latitude.
 pub fn unproject(unit: Point) -> Point {
-    Point::new(unit.x * 360.0 - 180.0, ((unit.y - 0.5) * TAU).sinh().atan().to_degrees())
+    Point::new(unit.x * 360.0 - 180.0, libm::atan(libm::sinh((unit.y - 0.5) * TAU)).to_degrees())
 }
 
 /// The longitude at which a map of these begins, if it lies across the date line and not round the world. Otherwise -180.

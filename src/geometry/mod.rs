@@ -3,6 +3,7 @@
 mod clip;
 mod curve;
 mod index;
+mod length;
 mod lens;
 pub mod mercator;
 mod outline;
@@ -16,6 +17,7 @@ mod track;
 
 pub(crate) use curve::z_curve;
 pub(crate) use index::{Index, Update};
+pub(crate) use length::hypot;
 pub(crate) use lens::Lens;
 pub(crate) use outline::Edge;
 pub(crate) use path::{Path, Run};

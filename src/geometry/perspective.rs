@@ -3,7 +3,7 @@
 use super::{
     Edge, Path, Point, Rect,
     clip::{clip, clip_to_rect},
-    mercator,
+    hypot, mercator,
 };
 
 /// Points that are more than this many times as far from the eye as the centre get no label. MapLibre draws the line there too.
@@ -41,7 +41,7 @@ impl Perspective {
         area: Rect,
     ) -> Self {
         let [(east, north), (lean, rise), (sin, cos)] =
-            [bearing, pitch, roll].map(|degrees| degrees.to_radians().sin_cos());
+            [bearing, pitch, roll].map(|degrees| libm::sincos(degrees.to_radians()));
         let (unit, world) = (mercator::project(centre), mercator::world_size(zoom));
         let (centre, up, level) =
             (Point::new(unit.x.rem_euclid(1.0), unit.y), Point::new(east, north), Point::new(cos, sin));
@@ -74,7 +74,7 @@ impl Perspective {
     /// The pixels to a metre at the centre.
     pub fn pixels_per_metre(&self) -> f64 {
         const EQUATOR: f64 = 40_075_017.0;
-        self.world * ((self.centre.y - 0.5) * std::f64::consts::TAU).cosh() / EQUATOR
+        self.world * libm::cosh((self.centre.y - 0.5) * std::f64::consts::TAU) / EQUATOR
     }
 
     /// How far a point lies to the right of the centre and ahead of it, in pixels on the ground.
@@ -211,7 +211,7 @@ impl Perspective {
         let [near, far] = [y0, y1].map(|y| self.ahead(y, FARTHEST));
         let (from, to) = ((middle.y - radius).max(near), (middle.y + radius).min(far));
         // The far side of a square across the date line is another copy's.
-        let is_split = middle.x.hypot(middle.y) + radius > self.world / 2.0 && self.footprint().width() > 0.5;
+        let is_split = hypot(middle.x, middle.y) + radius > self.world / 2.0 && self.footprint().width() > 0.5;
         if !is_split && (from > to || middle.x.abs() - radius > x1.max(-x0) * self.depth(to)) {
             return None;
         }

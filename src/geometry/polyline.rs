@@ -20,7 +20,7 @@ pub(crate) struct Polyline {
 
 /// In radians, from 0 to π.
 fn angle_between(a: Point, b: Point) -> f64 {
-    (a.x * b.y - a.y * b.x).atan2(a.x * b.x + a.y * b.y).abs()
+    libm::atan2(a.x * b.y - a.y * b.x, a.x * b.x + a.y * b.y).abs()
 }
 
 impl Polyline {
@@ -116,7 +116,7 @@ mod tests {
     use super::*;
 
     fn corner(degrees: f64) -> Polyline {
-        let (sin, cos) = degrees.to_radians().sin_cos();
+        let (sin, cos) = libm::sincos(degrees.to_radians());
         Polyline::new(vec![Point::new(-50.0, 0.0), Point::new(0.0, 0.0), Point::new(50.0 * cos, 50.0 * sin)]).unwrap()
     }
 

@@ -15,7 +15,7 @@ impl Point {
     }
 
     pub(crate) fn distance(self, other: Self) -> f64 {
-        (self.x - other.x).hypot(self.y - other.y)
+        super::hypot(self.x - other.x, self.y - other.y)
     }
 
     pub(crate) fn times(self, factor: f64) -> Self {

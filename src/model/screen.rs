@@ -75,7 +75,7 @@ impl ScreenCamera {
     }
 
     pub(crate) fn perspective(&self) -> Perspective {
-        let heights_away = self.field_of_view.map_or(1.5, |degrees| 0.5 / (degrees / 2.0).to_radians().tan());
+        let heights_away = self.field_of_view.map_or(1.5, |degrees| 0.5 / libm::tan((degrees / 2.0).to_radians()));
         let (middle, area) = (self.within(self.padding.unwrap_or(self.inset)).centre(), self.within(self.inset));
         Perspective::new(
             self.center,

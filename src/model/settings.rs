@@ -73,7 +73,8 @@ impl SizeByWeight {
     /// Sizes come in twelve steps, so that a small change of weight seldom resizes a label.
     fn font_size(&self, smallest: f64, weight: f64) -> f64 {
         const STEPS: f64 = 12.0;
-        let share = ((weight.ln() - self.light.ln()) / (self.heavy.ln() - self.light.ln())).clamp(0.0, 1.0);
+        let [own, light, heavy] = [weight, self.light, self.heavy].map(libm::log);
+        let share = ((own - light) / (heavy - light)).clamp(0.0, 1.0);
         smallest + (self.largest - smallest).max(0.0) * (share * STEPS).round() / STEPS
     }
 

@@ -9,6 +9,7 @@ use fastrand::Rng;
 use super::{Ground, Labeling, Problem, Solution, Task, neighbours::Neighbours, problem::ordered};
 use crate::geometry::{Rect, Track, Tracks};
 use crate::model::Outcome;
+use crate::solve::Choices;
 
 /// The energy of an overlap is this, plus the share of the smaller label that is covered.
 const CONTACT: f64 = 0.25;
@@ -102,7 +103,7 @@ impl<'a> Field<'a> {
                 None => jump(tracks, rng),
             };
             let (energy, moved) = self.slide(i, track, start);
-            if energy - self.energy(i, &rect) < -heat * rng.f64().ln() {
+            if energy - self.energy(i, &rect) < -heat * libm::log(rng.f64()) {
                 rect = *self.labeling[i].insert(moved);
             }
             next.extend(self.overlaps(i, rect).flat_map(|&(j, _)| [i, j]));
@@ -137,8 +138,8 @@ impl<'a> Field<'a> {
 
 /// An end or the middle of a random track.
 fn jump<'a>(tracks: &'a [Track], rng: &mut Rng) -> (&'a Track, Rect) {
-    let track = &tracks[rng.usize(..tracks.len())];
-    (track, track.starting_at([track.first.lo, track.first.lo.midpoint(track.last.lo), track.last.lo][rng.usize(..3)]))
+    let track = &tracks[rng.below(tracks.len())];
+    (track, track.starting_at([track.first.lo, track.first.lo.midpoint(track.last.lo), track.last.lo][rng.below(3)]))
 }
 
 pub(super) fn solve(task: Task) -> Solution {
@@ -146,7 +147,7 @@ pub(super) fn solve(task: Task) -> Solution {
     let mut restless: Vec<_> = (0..problem.items.len()).collect();
     let mut field = Field::new(task, restless.iter().map(|&i| Some(jump(problem.tracks_of(i), &mut rng).1)).collect());
     while !task.is_cancelled() && field.thin(&mut restless, 4 * HOPELESS) {}
-    let stages = (0..STAGES).map(|stage| (HOT * (COLD / HOT).powf(f64::from(stage) / f64::from(STAGES - 1)), HOPELESS));
+    let stages = (0..STAGES).map(|stage| (HOT * libm::pow(COLD / HOT, f64::from(stage) / f64::from(STAGES - 1)), HOPELESS));
     for (heat, least) in stages.chain(std::iter::repeat((4.0 * COLD, 0))) {
         if restless.is_empty() || task.is_cancelled() {
             break;

@@ -5,12 +5,12 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::{Ground, Problem, Solution, Task, neighbours::Neighbours, problem::ordered};
 use crate::geometry::{Rect, Track};
 use crate::model::Outcome;
+use crate::parallel::*;
 
 /// What each candidate of the same feature counts for, beside a conflict.
 const SIBLING: f64 = 0.25;

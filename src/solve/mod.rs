@@ -14,6 +14,7 @@ mod links;
 mod min_conflict;
 mod neighbours;
 mod problem;
+mod random;
 pub(crate) mod ranges;
 mod reaches;
 mod shifting;
@@ -27,6 +28,7 @@ pub(crate) use footprint::{Base, CollisionGroup, Conflict, Footprint, Text};
 use ground::Ground;
 pub(crate) use links::Namesakes;
 pub(crate) use problem::{Item, Labeling, Previous, Problem, is_loss, ordered};
+pub(crate) use random::Choices;
 
 use crate::model::{Guarantee, Invalid, Outcome, Solver, SolverOptions};
 

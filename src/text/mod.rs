@@ -12,12 +12,12 @@ use std::{
 pub(crate) use face::Face;
 #[cfg(feature = "daemon")]
 pub(crate) use face::FileId;
-use rayon::prelude::*;
 use shaping::Shaper;
 pub(crate) use typeset::needs_measuring;
 use typeset::typeset;
 
 use crate::model::{Edit, Feature, Invalid, Settings};
+use crate::parallel::*;
 
 /// The distance between baselines, in ems. It holds DejaVu's ascenders and descenders, and is what
 /// MapLibre uses.

@@ -28,14 +28,14 @@ fn partners(parts: &[&Vec<Point>]) -> Vec<Option<usize>> {
     for (number, part) in parts.iter().enumerate() {
         let last = part.len() - 1;
         for (end, [at, next]) in (2 * number..).zip([[part[0], part[1]], [part[last], part[last - 1]]]) {
-            by_place.entry(end_of(at)).or_default().push((end, (next.y - at.y).atan2(next.x - at.x)));
+            by_place.entry(end_of(at)).or_default().push((end, libm::atan2(next.y - at.y, next.x - at.x)));
         }
     }
     let mut partners = vec![None; 2 * parts.len()];
     for ends in by_place.values().map(|ends| &ends[..ends.len().min(MOST)]) {
         let mut pairs = Vec::new();
         for (k, &(one, heading)) in ends.iter().enumerate() {
-            pairs.extend(ends[..k].iter().map(|&(other, others)| ((heading - others).cos(), one, other)));
+            pairs.extend(ends[..k].iter().map(|&(other, others)| (libm::cos(heading - others), one, other)));
         }
         pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (_, one, other) in pairs {

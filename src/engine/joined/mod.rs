@@ -202,8 +202,8 @@ impl JoinedFeatures {
     /// Where a line with shields meets the others that have any.
     pub fn junctions(&self, joined: &Joined) -> Vec<Point> {
         let margin = 1e-6 * joined.length;
-        let direction = |edge: &Edge| (edge.to.y - edge.from.y).atan2(edge.to.x - edge.from.x);
-        let crosses = |[a, b]: &[Edge; 2]| (direction(a) - direction(b)).sin().abs() > LEAST_CROSSING.sin();
+        let direction = |edge: &Edge| libm::atan2(edge.to.y - edge.from.y, edge.to.x - edge.from.x);
+        let crosses = |[a, b]: &[Edge; 2]| libm::sin(direction(a) - direction(b)).abs() > libm::sin(LEAST_CROSSING);
         let mut junctions = Vec::new();
         for other in self.shields_near(joined).take_while(|_| joined.has_shields()).flat_map(|other| &other.paths) {
             let meetings: Vec<_> = joined.paths.iter().flat_map(|path| path.meetings(other, margin)).collect();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use crate::geometry::{Edge, Point, Polyline, Rect, Size, Span};
+use crate::geometry::{Edge, Point, Polyline, Rect, Size, Span, hypot};
 
 /// The line through one station.
 #[derive(Clone, Debug)]
@@ -109,6 +109,6 @@ impl CurvedText<'_> {
             let count = (from.distance(to) / (radius / 2.0)).ceil().clamp(1.0, 1000.0);
             (0..=count as u32).map(move |k| from.plus(to.minus(from).times(f64::from(k) / count)))
         };
-        (self.edges().flat_map(on_edge), self.radius * 0.25_f64.hypot(1.0))
+        (self.edges().flat_map(on_edge), self.radius * hypot(0.25, 1.0))
     }
 }

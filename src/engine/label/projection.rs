@@ -8,7 +8,7 @@ use super::{
     stations::{Layout, TOLERANCE},
     steps::{Step, ZOOM},
 };
-use crate::geometry::{Lens, Point, Rect, Span};
+use crate::geometry::{Lens, Point, Rect, Span, hypot};
 use crate::model::{Feature, Label, Marker, Offset, Placement, Positions, Record};
 use crate::solve::{CollisionGroup, Text};
 
@@ -253,7 +253,7 @@ impl Projection<'_> {
             (Some(pin), _) => distance(Variant::at(0), pin.offset),
             (None, Positions::Model(_)) => {
                 let Rect { x0, y0, x1, y1 } = site.gap_box(rules);
-                x0.abs().max(x1.abs()).hypot(y0.abs().max(y1.abs()))
+                hypot(x0.abs().max(x1.abs()), y0.abs().max(y1.abs()))
             }
             (None, own) => {
                 let ends = own.segments().iter().flat_map(|segment| [segment.from, segment.to]);

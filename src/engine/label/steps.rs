@@ -8,7 +8,7 @@ pub(in crate::engine) const ZOOM: Step = 100;
 
 /// Two to the power of each hundredth. Every neighbour of every label needs one.
 static POWERS: LazyLock<[f64; ZOOM as usize]> =
-    LazyLock::new(|| std::array::from_fn(|hundredths| (hundredths as f64 / f64::from(ZOOM)).exp2()));
+    LazyLock::new(|| std::array::from_fn(|hundredths| libm::exp2(hundredths as f64 / f64::from(ZOOM))));
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct Steps {
@@ -53,7 +53,7 @@ impl Steps {
 
     /// The first step at which the map is at least so large, or else the last.
     pub fn first_at(self, scale: f64) -> Step {
-        self.not_before(f64::from(self.level()) + scale.max(1e-9).log2()).min(self.max)
+        self.not_before(f64::from(self.level()) + libm::log2(scale.max(1e-9))).min(self.max)
     }
 
     /// The last step at a zoom or before it, within the range.

@@ -7,7 +7,7 @@ use crate::engine::{
     label::{Place, Site, Standing},
     room::{Candidate, Margins, Vicinity, stop_if},
 };
-use crate::geometry::{Rect, Track};
+use crate::geometry::{Rect, Track, hypot};
 use crate::model::Slot;
 
 /// What has to happen for a label to be in nothing's way.
@@ -70,7 +70,7 @@ fn step_aside(draft: &Draft, slot: Slot, most: f64, foresight: f64) -> Option<Pl
     let (site, place) = shown(draft, slot).filter(|_| is_pressed(draft, slot, foresight))?;
     let (vicinity, stands) = (Vicinity::of_place(draft.space, slot, site, &place), yields_to(site, &place));
     let now = vicinity.at(&place);
-    let distance = |a: &Rect, b: &Rect| (a.x0 - b.x0).hypot(a.y0 - b.y0).max((a.x1 - b.x1).hypot(a.y1 - b.y1));
+    let distance = |a: &Rect, b: &Rect| hypot(a.x0 - b.x0, a.y0 - b.y0).max(hypot(a.x1 - b.x1, a.y1 - b.y1));
     let nearest = |shapes: &mut dyn Iterator<Item = Rect>, to: &Rect| {
         shapes.min_by(|a, b| distance(a, to).total_cmp(&distance(b, to)))
     };

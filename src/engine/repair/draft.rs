@@ -8,7 +8,6 @@ use std::{
     sync::atomic::{AtomicBool, Ordering},
 };
 
-use rayon::prelude::*;
 
 use crate::engine::{
     label::{Place, Projection, Rules, Site, Standing},
@@ -17,6 +16,7 @@ use crate::engine::{
 };
 use crate::geometry::z_curve;
 use crate::model::{Label, Slot};
+use crate::parallel::*;
 
 /// From this many sites on, it pays to find the few that need work on several threads, and to visit
 /// them in spatial order, which keeps the indexes in the cache.

@@ -8,13 +8,13 @@ use std::{
     sync::atomic::{AtomicU64, Ordering},
 };
 
-use rayon::prelude::*;
 
 use super::{anchor_index::AnchorIndex, influence::Influence, marks::Marks, terrain::Terrain};
 use crate::engine::label::{Key, Place, Rules, Site, Standing, Step, ZOOM};
 use crate::geometry::{Index, Point, Rect};
 use crate::model::Slot;
 use crate::solve::{Namesakes, Text};
+use crate::parallel::*;
 
 /// From this many index entries on, threads gain more than it costs to wake them.
 const MANY: usize = 512;
@@ -186,7 +186,7 @@ impl Layer {
         let entries = bands.iter().map(|band| band.reaches.pending()).sum::<usize>() + marks.pending();
         let flush = |band: &mut Band| band.reaches.flush();
         if entries >= MANY && !self.rules.settings.space.is_screen() {
-            rayon::join(|| bands.par_iter_mut().for_each(flush), || marks.flush());
+            join(|| bands.par_iter_mut().for_each(flush), || marks.flush());
         } else if entries > 0 {
             bands.iter_mut().for_each(flush);
             marks.flush();

@@ -9,7 +9,7 @@ use super::Plan;
 use super::board::{Board, Criteria};
 use super::splice::Current;
 use crate::geometry::Rect;
-use crate::solve::Problem;
+use crate::solve::{Problem, Choices};
 
 /// The moves in a chain, and how many of them may lose weight or push. Longer chains find little more.
 const MOVES: u32 = 24;
@@ -172,7 +172,7 @@ impl<'a> Chain<'a> {
         });
         candidates.retain(|&k| !board.is_covered(k));
         while candidates.len() > CANDIDATES {
-            let (a, b) = (rng.usize(..candidates.len()), rng.usize(..candidates.len()));
+            let (a, b) = (rng.below(candidates.len()), rng.below(candidates.len()));
             candidates.swap_remove(if board.worth(candidates[a]) < board.worth(candidates[b]) { a } else { b });
         }
         candidates.sort_unstable_by(|&a, &b| board.worth(a).total_cmp(&board.worth(b)));

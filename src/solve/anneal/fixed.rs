@@ -12,7 +12,7 @@ use super::{
     splice::{Current, splice},
 };
 use crate::geometry::{Rect, Track};
-use crate::solve::{Item, Labeling, Previous, Problem, neighbours::Neighbours};
+use crate::solve::{Item, Labeling, Previous, Problem, neighbours::Neighbours, Choices};
 
 const LANES: usize = 4;
 /// The lane of an item that is hidden.
@@ -156,7 +156,7 @@ pub(super) fn anneal(
     search.start_from(labeling);
 
     let sweeps = (plan.sweeps * PACE) as usize;
-    let (mut heat, cooling) = (plan.heat[0], (plan.heat[1] / plan.heat[0]).powf(1.0 / sweeps as f64));
+    let (mut heat, cooling) = (plan.heat[0], libm::pow(plan.heat[1] / plan.heat[0], 1.0 / sweeps as f64));
     let (mut best, mut kicks) = (search.lanes.clone(), 0);
     for _ in (0..sweeps).take_while(|_| !is_cancelled()) {
         for &i in free.iter().take_while(|_| !is_cancelled()) {
@@ -262,7 +262,7 @@ impl Search<'_> {
         if self.rng.f64() < NEIGHBOUR_KICKS {
             let near = self.graph.of(i, lane);
             let neighbour =
-                self.rng.choice(near).map(|conflict| conflict.item as usize).filter(|&j| self.lanes[j] != HIDDEN);
+                self.rng.one_of(near).map(|conflict| conflict.item as usize).filter(|&j| self.lanes[j] != HIDDEN);
             (i, lane) = neighbour.map_or((i, lane), |j| (j, self.offer(j, 1 << self.lanes[j]).0));
         }
         let cost = self.blocked[i].to_array()[usize::from(lane)];
@@ -276,7 +276,7 @@ impl Search<'_> {
         if self.lanes[i] != HIDDEN {
             self.evict(i);
         }
-        let (mut best, mut length) = ((heat * worth * (1.0 - self.rng.f64()).ln()) as i64, 0);
+        let (mut best, mut length) = ((heat * worth * libm::log(1.0 - self.rng.f64())) as i64, 0);
         let (mut next, mut losing_moves) = (Some((i, lane)), LOSING_MOVES);
         for _ in 0..MOVES {
             let Some((i, lane)) = next else { break };
@@ -312,7 +312,7 @@ impl Search<'_> {
             }
         }
         while !self.candidates.is_empty() {
-            let k = self.candidates.swap_remove(self.rng.usize(..self.candidates.len())) as usize;
+            let k = self.candidates.swap_remove(self.rng.below(self.candidates.len())) as usize;
             if self.lanes[k] == HIDDEN
                 && let (lane, 1..) = self.offer(k, 0)
             {

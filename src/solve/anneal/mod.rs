@@ -17,6 +17,7 @@ use chain::{Acceptance, Chain};
 use splice::splice;
 
 use super::{Labeling, Previous, Problem, problem::ordered};
+use crate::solve::Choices;
 
 /// The least worth of a label, as a share of the heaviest. Even a weight of 0 is worth showing.
 const LEAST_WORTH: f64 = 1e-9;
@@ -198,8 +199,8 @@ impl Search<'_> {
     fn anneal(&mut self, focus: &[usize], plan: Plan) {
         let Plan { sweeps, mut most_kicks, patience, heat: [hot, cold], .. } = plan;
         let visits = (sweeps * focus.len() as f64) as usize;
-        let cooling = if hot > 0.0 { (cold / hot).powf(1.0 / visits as f64) } else { 1.0 };
-        let (mut heat, mut kicks, start) = (hot, 0, self.chain.rng.usize(..focus.len()));
+        let cooling = if hot > 0.0 { libm::pow(cold / hot, 1.0 / visits as f64) } else { 1.0 };
+        let (mut heat, mut kicks, start) = (hot, 0, self.chain.rng.below(focus.len()));
         let (mut best, mut has_moved) = (plan.is_long().then(|| self.board.labeling()), false);
         // Going through the items in their spatial order keeps the work in the cache.
         for &i in focus.iter().cycle().skip(start).take(visits) {
@@ -238,13 +239,13 @@ impl Search<'_> {
         let i = neighbour.unwrap_or(hidden);
         let floor = -(KICK_RISK * worth / rng.f64().sqrt()).min(4.0 * IMMOVABLE);
         let criteria = Criteria {
-            track: Some(rng.usize(..self.problem.tracks_of(i).len())),
+            track: Some(rng.below(self.problem.tracks_of(i).len())),
             floor,
             packs_low: rng.bool(),
             ..Criteria::LOW
         };
         if let Some(offer) = self.board.offer(i, criteria) {
-            let tolerance = -heat * worth * (1.0 - rng.f64()).ln();
+            let tolerance = -heat * worth * libm::log(1.0 - rng.f64());
             self.chain.run(&mut self.board, i, offer.rect, Acceptance { tolerance, packs_low: false });
         } else {
             self.board.undo(0, 0.0);

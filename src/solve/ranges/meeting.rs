@@ -8,7 +8,7 @@
 use wide::f32x8;
 
 use super::{Item, Problem};
-use crate::geometry::{Index, Rect};
+use crate::geometry::{Index, Rect, hypot};
 use crate::solve::{Base, Text};
 
 /// Shapes are taken as this much smaller, so that labels which touch do not seem to overlap.
@@ -62,7 +62,7 @@ impl Link {
         let excluded_until = if from.base.feature.is_some() && from.base.feature == other.base.feature {
             HUGE
         } else if distance > 0.0 {
-            (distance / apart.x.hypot(apart.y)) as f32
+            (distance / hypot(apart.x, apart.y)) as f32
         } else {
             0.0
         };

@@ -14,6 +14,7 @@ use fastrand::Rng;
 
 use super::{Base, anneal::Plan};
 use crate::geometry::{Point, Rect};
+use crate::solve::Choices;
 
 /// The moves in a chain. Longer chains find little more.
 const MOVES: usize = 24;
@@ -104,10 +105,10 @@ impl Search<'_> {
 
     /// Gives a label another shape or an earlier zoom, at a fraction of what that costs the others, who may yet make way.
     fn kick(&mut self, i: usize, heat: f64, least_gain: f64) {
-        let only = (self.rng.f64() < RANDOM_SHAPES).then(|| self.rng.usize(..self.board.choices(i)));
+        let only = (self.rng.f64() < RANDOM_SHAPES).then(|| self.rng.below(self.board.choices(i)));
         let criteria = Criteria { only, spared: usize::MAX, share_of_cost: self.rng.f32() };
         if let Some(offer) = self.board.offer(i, criteria).filter(|offer| offer.state != self.board.state(i)) {
-            let tolerance = self.board.stake(i) * (-heat * (1.0 - self.rng.f64()).ln() - least_gain);
+            let tolerance = self.board.stake(i) * (-heat * libm::log(1.0 - self.rng.f64()) - least_gain);
             self.run_chain(i, offer, tolerance);
         }
     }
@@ -159,7 +160,7 @@ impl Search<'_> {
         let Self { board, rng, candidates, tried, chain, .. } = self;
         candidates.extend(board.held_back_by(j, before).filter(|&k| tried[k] < *chain));
         while candidates.len() > CANDIDATES {
-            let (a, b) = (rng.usize(..candidates.len()), rng.usize(..candidates.len()));
+            let (a, b) = (rng.below(candidates.len()), rng.below(candidates.len()));
             candidates.swap_remove(if board.stake(candidates[a]) < board.stake(candidates[b]) { a } else { b });
         }
         candidates.sort_unstable_by(|&a, &b| board.stake(a).total_cmp(&board.stake(b)));

@@ -9,7 +9,7 @@ use crate::engine::label::{
     curve::Curve,
     steps::{Step, ZOOM},
 };
-use crate::geometry::{Polyline, Size, Span};
+use crate::geometry::{Polyline, Size, Span, hypot};
 use crate::model::Placement;
 
 /// Stations are this many heights of the text apart, unless that would make more than so many for a line's first name and
@@ -104,7 +104,7 @@ pub(super) fn station(layout: &Layout, (number, own): (usize, Span), distance: f
 }
 
 fn shield_fits_from(layout: &Layout, line: &Polyline, middle: f64, size: Size, wanted: Wanted) -> Option<Step> {
-    let (radius, location) = (size.width.hypot(size.height) / 2.0, line.at(middle));
+    let (radius, location) = (hypot(size.width, size.height) / 2.0, line.at(middle));
     let junction = layout.junctions.iter().map(|at| at.distance(location)).fold(f64::INFINITY, f64::min);
     let end = middle.min(line.length() - middle).max(f64::MIN_POSITIVE);
     wanted.first_step((radius / end).max((radius + JUNCTION_DISTANCE * size.height) / junction))
@@ -131,7 +131,7 @@ fn name_fits_from(line: &Polyline, middle: f64, size @ Size { width, height }: S
         line.at(span.lo).distance(line.at(span.hi)) >= LEAST_SPAN * span.length()
             && line.bends_gently(span, part / scale, bend)
     };
-    let mut beyond = (0..=ZOOMS_BEYOND * 6).map(|sixths| (f64::from(sixths) / 6.0).exp2());
+    let mut beyond = (0..=ZOOMS_BEYOND * 6).map(|sixths| libm::exp2(f64::from(sixths) / 6.0));
     if !fits(1.0) || (steps.is_range && !beyond.all(fits)) {
         return None;
     }

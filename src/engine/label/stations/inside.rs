@@ -6,7 +6,7 @@
 use std::{cmp::Ordering, collections::BinaryHeap, sync::Arc};
 
 use super::{Station, TOLERANCE, Wanted};
-use crate::geometry::{Edge, Point, Polyline, Rect, Size};
+use crate::geometry::{Edge, Point, Polyline, Rect, Size, hypot};
 use crate::solve::ordered;
 
 /// The squares that are halved for each text, and the side of the grid of further points that are tried.
@@ -55,7 +55,7 @@ impl<'a> Outline<'a> {
 
     /// The room, and among points with about as much, the nearer to the middle the better.
     fn merit(&self, point: Point, size: Size) -> f64 {
-        let (room, diagonal) = (self.room(point, size), self.bounds.width().hypot(self.bounds.height()));
+        let (room, diagonal) = (self.room(point, size), hypot(self.bounds.width(), self.bounds.height()));
         room - 0.2 * room.abs() * point.distance(self.bounds.centre()) / diagonal
     }
 

@@ -21,6 +21,7 @@ use crate::engine::{
 };
 use crate::geometry::{Rect, pile_of};
 use crate::model::Slot;
+use crate::solve::Choices;
 
 /// How many moves of a chain may evict in a loose layout.
 const EVICTING_MOVES: usize = 3;
@@ -74,7 +75,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
         }
     }
     drifted.sort_unstable();
-    rng.shuffle(&mut drifted);
+    rng.permute(&mut drifted);
     // After a change of the settings or the camera, nearly all have been touched, and none has had a try.
     let is_fresh = draft.layer().counts(Standing::Shown).with_leader == 0;
     slots.extend(drifted.iter().take(if is_fresh { usize::MAX } else { DRIFT_TRIES + drifted.len() / DRIFT_SHARE }));

@@ -21,7 +21,7 @@ use crate::engine::{
 };
 use crate::geometry::Rect;
 use crate::model::Slot;
-use crate::solve::anneal::Plan;
+use crate::solve::{anneal::Plan, Choices};
 
 /// Of the spots that drift has disturbed, this many are searched, and this share of the rest. Nearly
 /// all are as they were a moment ago, when a search found nothing better.
@@ -118,10 +118,10 @@ fn ration(draft: &Draft, drift: Disturbed, extra: usize) -> (Vec<Rect>, Vec<Slot
     displaced.sort_unstable();
     displaced.dedup();
     // Among equals, other places have their turn in each batch.
-    rng.shuffle(&mut displaced);
+    rng.permute(&mut displaced);
     displaced.sort_by_key(|&slot| Reverse(layer.site(slot).map(Site::rank)));
-    rng.shuffle(&mut hidden);
-    rng.shuffle(&mut vacated);
+    rng.permute(&mut hidden);
+    rng.permute(&mut vacated);
     let unsearched = displaced.split_off(allowance.min(displaced.len()));
     let spots = reaches_of_hidden(layer, displaced.into_iter().chain(hidden)).chain(near_hidden(layer, vacated));
     (spots.take(allowance).collect(), unsearched)
@@ -188,7 +188,7 @@ fn search_ranges(draft: &mut Draft, Disturbance { mut edited, edited_obstacles, 
     edited.sort_unstable();
     let mut others: Vec<_> = draft.notes.origins.slots().filter(|slot| edited.binary_search(slot).is_err()).collect();
     others.sort_unstable();
-    Rng::with_seed(draft.seed).shuffle(&mut others);
+    Rng::with_seed(draft.seed).permute(&mut others);
     // The search packs labels tightly, which hysteresis is there to prevent where points wobble.
     let for_drift = if settings.hysteresis_length() > 0.0 { 0 } else { DRIFT_LABELS + others.len() / DRIFT_SHARE };
     edited.extend(others.into_iter().take(for_drift + LABELS_PER_EDIT * edits));

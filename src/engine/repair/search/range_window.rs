@@ -131,7 +131,7 @@ impl RangeWindow {
             let place = |Appearance { shape, scale }| {
                 let is_present = self.problem.items[i].shown.is_some_and(|shown| shown.shape == shape);
                 // Single precision must not round a zoom up to the next step.
-                let from = self.steps.not_before(scale.log2() + f64::from(self.steps.level()) - 1e-4);
+                let from = self.steps.not_before(libm::log2(scale) + f64::from(self.steps.level()) - 1e-4);
                 let shape = if is_present { shape } else { shape.grown(-hysteresis, -hysteresis) };
                 Place { shape, variant, from: from.clamp(lowest, self.steps.max) }
             };

@@ -5,7 +5,6 @@
 
 use std::collections::HashMap;
 
-use rayon::prelude::*;
 
 use super::{
     tiling::{NARROWEST, TILE_SITES},
@@ -18,6 +17,7 @@ use crate::engine::{
 use crate::geometry::{Axis, Point, Rect, Size, pile_of, z_curve};
 use crate::model::{Effort, Settings, Slot};
 use crate::solve::anneal::Plan;
+use crate::parallel::*;
 
 /// Spots merge if they are this many, and there are at most so many sites to each.
 const MERGED_SPOTS: usize = 512;
@@ -119,7 +119,7 @@ pub(in crate::engine) fn passes(layer: &Layer, effort: Effort, share: f64) -> Ve
     let (count, sweeps) = PASSES[effort as usize];
     let sweeps = share * sweeps * (SMALL_MAP / layer.population() as f64).clamp(1.0, 3.0) / f64::from(count);
     let plan = cold_plan(&layer.rules, sweeps);
-    let heat = |pass: u32| HOT * (COLD / HOT).powf(f64::from(pass) / f64::from(count));
+    let heat = |pass: u32| HOT * libm::pow(COLD / HOT, f64::from(pass) / f64::from(count));
     (0..count).map(|pass| Plan { heat: [heat(pass), heat(pass + 1)], seed: u64::from(pass) << 32, ..plan }).collect()
 }
 

@@ -1,6 +1,5 @@
 //! Searches regions. Those that do not meet, and the tiles of a large one, are solved side by side.
 
-use rayon::prelude::*;
 
 use super::{
     range_window::RangeWindow,
@@ -21,6 +20,7 @@ use crate::solve::{
     Previous,
     anneal::{self, Plan},
 };
+use crate::parallel::*;
 
 /// From this many small regions on, threads gain more than it costs to wake them.
 const MANY: usize = 16;

@@ -1,11 +1,12 @@
 //! Splits a large region into tiles, which are solved side by side. The seams lie elsewhere for each seed.
 
 use fastrand::Rng;
-use rayon::prelude::*;
 
 use super::window::Member;
 use crate::engine::room::Layer;
 use crate::geometry::{Axis, Rect, Span};
+use crate::solve::Choices;
+use crate::parallel::*;
 
 /// Smaller tiles fit the cache and spread over more threads, but have more seam.
 pub(super) const TILE_SITES: usize = 2500;
@@ -44,7 +45,7 @@ fn split(zone: Rect, mut members: Vec<(Member, Rect)>, mut rng: Rng) -> Vec<Tile
     let (along, other) = (zone.span(axis), rng.fork());
     let part = |lo, hi| Rect::from_spans(axis, Span::new(lo, hi), zone.span(axis.other()));
     let (mut low, high) =
-        rayon::join(|| split(part(along.lo, at), members, rng), || split(part(at, along.hi), high, other));
+        join(|| split(part(along.lo, at), members, rng), || split(part(at, along.hi), high, other));
     low.extend(high);
     low
 }
@@ -55,8 +56,8 @@ fn seam(zone: &Rect, members: &[(Member, Rect)], rng: &mut Rng) -> Option<(Axis,
     if members.len() <= TILE_SITES {
         return None;
     }
-    let sample: Vec<_> = (0..SAMPLE).map(|_| members[rng.usize(..members.len())].1).collect();
-    let low_side = 44 + rng.usize(..40);
+    let sample: Vec<_> = (0..SAMPLE).map(|_| members[rng.below(members.len())].1).collect();
+    let low_side = 44 + rng.below(40);
     let sorted = |axis: Axis, value: fn(Span) -> f64| {
         let mut values: Vec<_> = sample.iter().map(|reach| value(reach.span(axis))).collect();
         values.sort_unstable_by(f64::total_cmp);

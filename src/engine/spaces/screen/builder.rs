@@ -258,7 +258,7 @@ impl<'a> FrameBuilder<'a> {
             let pixels = site.anchors().map(|anchor| site.location(anchor));
             let in_view = pixels.filter(|&pixel| self.camera.view.area.meets(&pixel.into()));
             let depth = in_view.map(|pixel| self.camera.view.depth_at(pixel)).reduce(f64::min).unwrap_or(1.0);
-            site.weight = (feature.record.feature.weight() * depth.powf(-nearness)).min(f64::MAX);
+            site.weight = (feature.record.feature.weight() * libm::pow(depth, -nearness)).min(f64::MAX);
         }
         Some(site)
     }

@@ -89,7 +89,7 @@ impl Camera {
         let way = (0..=farthest as u32).map(|step| start.plus(direction.times(step.into())));
         let pixel = way.rev().find(is_free).unwrap_or(start);
         let pixel = area.nearest(Point::new(pixel.x.round(), pixel.y.round()));
-        let direction = direction.x.atan2(direction.y).to_degrees().round();
+        let direction = libm::atan2(direction.x, direction.y).to_degrees().round();
         (pixel, Callout { pixel: Point::new(pixel.x, self.height - pixel.y), direction })
     }
 

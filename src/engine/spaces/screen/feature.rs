@@ -11,7 +11,7 @@ use super::{
     repeat::Repeat,
 };
 use crate::engine::label::{Layout, Projection, Rules, Site, Variant};
-use crate::geometry::Point;
+use crate::geometry::{Point, hypot};
 use crate::model::{Callout, Feature, Id, Label, Marker, Offset, Placement, Record, Settings, Slot};
 
 /// Where an anchor is put that is out of view. No label has room there.
@@ -20,7 +20,8 @@ const NOWHERE: Point = Point::new(-1e7, -1e7);
 /// The room between a callout's symbol and the edge, in pixels.
 const EDGE_MARGIN: f64 = 8.0;
 
-/// A hash of a feature's source and id. Unlike its slot, that never passes to another feature.
+/// A hash of a feature's source and id. Unlike its slot, that never passes to another feature. It differs from one kind of
+/// machine to another, so no label may depend on its order.
 pub(super) type Identity = u64;
 
 pub(super) fn identity(source: &str, id: &str) -> Identity {
@@ -237,7 +238,7 @@ fn nearest_allowed(site: &Site, variant: Variant, offset: Offset, rules: &Rules)
     if site.allows(variant, offset, rules) {
         return Some(offset);
     }
-    let away = |other: &Offset| (other.x - offset.x).hypot(other.y - offset.y);
+    let away = |other: &Offset| hypot(other.x - offset.x, other.y - offset.y);
     let nearest = site.segments(variant, rules).into_iter().map(|segment| segment.nearest(offset));
     nearest.min_by(|a, b| away(a).total_cmp(&away(b))).filter(|_| site.has(variant))
 }

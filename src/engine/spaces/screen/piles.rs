@@ -11,7 +11,7 @@ use super::{
     points::unit_point,
     reading::Reading,
 };
-use crate::engine::label::rank_of;
+use crate::engine::label::{Rank, rank_of};
 use crate::geometry::Point;
 use crate::model::{Id, Piles, Record, ShortText};
 
@@ -40,6 +40,13 @@ pub(super) struct Symbol {
     pub record: Arc<Record>,
     pub pixel: Point,
     pub width: f64,
+}
+
+impl Symbol {
+    /// The highest in rank comes first.
+    fn order(&self) -> (Reverse<Rank>, Id) {
+        (Reverse(rank_of(&self.record.feature)), self.record.feature.id().clone())
+    }
 }
 
 struct Heap {
@@ -85,7 +92,7 @@ impl Piling {
         let jitter = JITTER * camera.view.pixels_per_metre();
         let joining = |symbol: &Symbol| settings.distance.unwrap_or(symbol.width.max(1.0));
         let leaving = |symbol: &Symbol| LEAVING * joining(symbol) + jitter.min(MOST_FOR_JITTER * joining(symbol));
-        symbols.sort_by_cached_key(|symbol| (Reverse(rank_of(&symbol.record.feature)), symbol.identity));
+        symbols.sort_by_cached_key(Symbol::order);
         let cell = symbols.iter().map(joining).fold(1.0, f64::max);
 
         let (mut heaps, mut loose) = (Vec::<Heap>::new(), Vec::new());
@@ -132,9 +139,7 @@ impl Piling {
     fn pile(&self, Heap { spot, mut members, old, .. }: Heap, reading: Reading, settings: &Piles) -> Arc<Pile> {
         // The label keeps its id for as long as that member stays.
         let first = old.as_ref().map(|old| old.record.feature.id());
-        members.sort_by_cached_key(|one| {
-            (Some(one.record.feature.id()) != first, Reverse(rank_of(&one.record.feature)), one.identity)
-        });
+        members.sort_by_cached_key(|one| (Some(one.record.feature.id()) != first, one.order()));
         let features = || members.iter().map(|member| &member.record.feature);
         let ids: Vec<_> = features().map(|feature| feature.id().clone()).collect();
         let names: Vec<Id> =
