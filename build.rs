@@ -1,9 +1,9 @@
 //! Compiles the proto files of the API and of the store, without a system `protoc`.
 
-#[cfg(not(feature = "daemon"))]
+#[cfg(not(feature = "device"))]
 fn main() {}
 
-#[cfg(feature = "daemon")]
+#[cfg(feature = "device")]
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     use std::{env, fs, path::PathBuf};
 
@@ -13,8 +13,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     compiler.include_imports(true).include_source_info(true).open_file("labeld/v1/service.proto")?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
     tonic_prost_build::configure()
+        .build_client(cfg!(feature = "daemon"))
+        .build_server(cfg!(feature = "daemon"))
         .btree_map(".")
         .boxed(".labeld.v1.Edit.kind.upsert")
+        .boxed(".labeld.v1.Item.kind.feature")
         .compile_fds(compiler.file_descriptor_set())?;
     tonic_prost_build::configure()
         .boxed(".labeld.stored.Record.details")

@@ -17,6 +17,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! An engine whose space is a [screen](ScreenCamera) labels what one camera sees of some [`Source`]s. With the feature `device`,
+//! `Device` is such a screen whose sources may come from a daemon.
+//!
 //! `client::Client` talks to a daemon, and `server::Server` is one. Both belong to the feature `daemon`, which
 //! is on by default.
 #![cfg_attr(
@@ -43,6 +46,8 @@ mod tls;
 pub mod cli;
 #[cfg(feature = "daemon")]
 pub mod client;
+#[cfg(feature = "device")]
+mod device;
 #[cfg(feature = "daemon")]
 mod formats;
 #[cfg(all(feature = "daemon", any(test, fuzzing)))]
@@ -54,10 +59,12 @@ pub mod server;
 mod session;
 #[cfg(feature = "daemon")]
 mod store;
-#[cfg(feature = "daemon")]
+#[cfg(feature = "device")]
 mod wire;
 
-pub use engine::Engine;
+#[cfg(feature = "device")]
+pub use device::Device;
+pub use engine::{Engine, Source};
 pub use geometry::{Point, Rect, Size, mercator};
 pub use model::{
     Appearance, Batch, Blocker, Callout, Camera, Change, Delta, Departure, Edit, Effort, Explanation, Feature, Filter,
@@ -66,4 +73,4 @@ pub use model::{
     Settings, Shape, ShortText, SizeByWeight, Solver, SolverOptions, Space, Style, Styles, Totals, UnusedSetting,
     Value, View, Viewport,
 };
-pub use text::{Fonts, NotAFont};
+pub use text::{Fonts, NotAFont, Ruler};

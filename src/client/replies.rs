@@ -37,7 +37,7 @@ impl SessionInfo {
             Ok(Self {
                 name: given.name,
                 settings: decode_map::settings(given.settings.unwrap_or_default(), &Limits::NONE)?,
-                lifetime: decode::lifetime(given.ephemeral)?,
+                lifetime: crate::wire::sessions::lifetime(given.ephemeral)?,
                 revision: given.revision,
                 totals: given.totals.unwrap_or_default().into(),
                 damage: Some(given.damage).filter(|cause| !cause.is_empty()),

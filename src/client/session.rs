@@ -33,7 +33,7 @@ impl Session {
         let request = pb::CreateSessionRequest {
             session: self.name.clone(),
             settings: Some(settings.into()),
-            ephemeral: encode::ephemeral(lifetime),
+            ephemeral: crate::wire::sessions::ephemeral(lifetime),
         };
         let reply =
             self.link.call(&request, |mut stub, request| async move { stub.create_session(request).await }).await?;

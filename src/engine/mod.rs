@@ -13,6 +13,7 @@ mod optimize;
 mod repair;
 mod room;
 mod slot_map;
+mod source;
 mod spaces;
 pub(crate) mod threads;
 
@@ -28,10 +29,12 @@ pub(crate) use optimize::Optimizer;
 use repair::Notes;
 use room::LabelSpace;
 use slot_map::SlotMap;
+pub use source::Source;
 use spaces::Screen;
-pub(crate) use spaces::{Measure, Source, SourceIndex, SourceView};
+pub(crate) use spaces::{Excerpt, Item, ReadSource, Reader, SourceIndex, SourceView};
 
-use crate::model::{Invalid, Obstacles, Record, Records, Settings, Slot, Totals, is_borrowed};
+use crate::model::{Edit, Feature, Invalid, Obstacles, Record, Records, Settings, Slot, Style, Totals, is_borrowed};
+use crate::text::needs_measuring;
 
 /// How much an engine takes.
 #[derive(Clone, Copy, Debug)]
@@ -115,6 +118,25 @@ impl Engine {
     /// Those of the features that clients have put there.
     pub(crate) fn own_records(&self) -> impl Iterator<Item = &Record> {
         self.records().filter(|record| !self.is_generated(record))
+    }
+
+    /// The edits that set the settings. Their upserts are of the features that have to be measured again.
+    pub(crate) fn change_of_settings(&self, settings: &Settings) -> Vec<Edit> {
+        let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
+        let (is_all, plain) = (!settings.same_typography(&self.settings), Style::default());
+        if is_all || settings.styles != self.settings.styles {
+            let is_restyled = |feature: &Feature| {
+                let new = feature.style().and_then(|name| settings.styles.get(name));
+                !feature.resolved_style().unwrap_or(&plain).same_typography(new.map_or(&plain, |style| style))
+            };
+            edits.extend(self.measured_features().filter(|feature| is_all || is_restyled(feature)).cloned().map(Edit::Upsert));
+        }
+        edits
+    }
+
+    /// Those of its own whose sizes come from their texts.
+    pub(crate) fn measured_features(&self) -> impl Iterator<Item = &Feature> {
+        self.own_records().map(Record::feature).filter(|feature| needs_measuring(feature))
     }
 
     /// Whether a record is a repeat, or a screen has it from a source.

@@ -13,6 +13,7 @@ mod pile;
 mod polyline;
 mod rect;
 mod rtree;
+mod tile;
 mod track;
 
 pub(crate) use curve::z_curve;
@@ -26,4 +27,5 @@ pub(crate) use pile::pile_of;
 pub(crate) use polyline::Polyline;
 pub(crate) use rect::{Axis, Span};
 pub use rect::{Point, Rect, Size};
+pub(crate) use tile::Tile;
 pub(crate) use track::{Track, Tracks, cut};

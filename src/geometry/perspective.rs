@@ -49,6 +49,12 @@ impl Perspective {
         Self { unrolled_area: view.unrolled_box(&area), ..view }
     }
 
+    /// The same camera, with so many more pixels on each side of its screen.
+    pub fn widened(&self, pixels: f64) -> Self {
+        let area = self.area.grown(pixels, pixels);
+        Self { area, unrolled_area: self.unrolled_box(&area), ..*self }
+    }
+
     /// A pixel as it would lie without the roll, measured from the middle.
     fn unrolled(&self, pixel: Point) -> Point {
         let Point { x, y } = pixel.minus(self.middle);

@@ -2,6 +2,9 @@ use smol_str::SmolStr;
 
 use super::Invalid;
 
+/// The distance between baselines, in ems. It holds DejaVu's ascenders and descenders, and is what MapLibre uses.
+pub(crate) const LINE_HEIGHT: f64 = 1.2;
+
 /// How the labels of a style are drawn, beyond their font and colour. Colours are `#` and 3, 6 or 8 hexadecimal digits.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize), serde(default))]

@@ -90,7 +90,7 @@ impl Marker {
         self.size > 0.0 && !self.with_label
     }
 
-    pub(super) fn check(&self) -> Result<(), Invalid> {
+    pub(crate) fn check(&self) -> Result<(), Invalid> {
         Invalid::unless_length("marker.size", self.size)?;
         self.height.iter().try_for_each(|&height| Invalid::unless_positive("marker.height", height))?;
         Invalid::unless_in("marker.offset.x", self.offset.x, -Invalid::MAX_LENGTH, Invalid::MAX_LENGTH)?;

@@ -8,6 +8,7 @@ mod feature;
 mod filter;
 mod geometry;
 mod label;
+mod limits;
 mod marker;
 mod obstacle;
 mod positions;
@@ -27,6 +28,7 @@ mod view;
 mod viewport;
 
 pub use appearance::Appearance;
+pub(crate) use appearance::LINE_HEIGHT;
 pub(crate) use delta::Tally;
 pub use delta::{Change, Delta, Departure, Totals};
 pub use edit::{Batch, Edit};
@@ -36,6 +38,7 @@ pub(crate) use feature::{SEPARATOR, Typeset, check_id, feature_id, is_borrowed, 
 pub use filter::Filter;
 pub use geometry::{Geometry, Placement};
 pub use label::{Callout, Label, Record};
+pub use limits::Limits;
 pub use marker::{Marker, Shape};
 pub use obstacle::Obstacle;
 pub(crate) use obstacle::Obstacles;

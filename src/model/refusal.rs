@@ -103,6 +103,24 @@ pub enum Refusal {
     },
 }
 
+impl Refusal {
+    /// The number of the gRPC status with which a daemon refuses so.
+    pub fn status_code(&self) -> i32 {
+        const INVALID_ARGUMENT: i32 = 3;
+        const NOT_FOUND: i32 = 5;
+        const RESOURCE_EXHAUSTED: i32 = 8;
+        const FAILED_PRECONDITION: i32 = 9;
+        const ABORTED: i32 = 10;
+        match self {
+            Self::Invalid(_) => INVALID_ARGUMENT,
+            Self::UnknownFeature { .. } => NOT_FOUND,
+            Self::PinConflict { .. } => FAILED_PRECONDITION,
+            Self::WrongRevision { .. } => ABORTED,
+            Self::Limit { .. } => RESOURCE_EXHAUSTED,
+        }
+    }
+}
+
 impl From<Invalid> for Refusal {
     fn from(fault: Invalid) -> Self {
         Self::Invalid(fault)

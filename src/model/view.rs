@@ -4,15 +4,13 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use smol_str::SmolStr;
 
-use super::{Appearance, Feature, Filter, Id, Ignores, Invalid, Settings, Sizing, Style};
+use super::{Appearance, Feature, Filter, Id, Ignores, Invalid, LINE_HEIGHT, Settings, Sizing, Style};
 use crate::geometry::Size;
 
 /// The most overrides of styles and of features, and the most properties to take a text from.
 const MOST_STYLES: usize = 66;
 const MOST_FEATURES: usize = 256;
 const MOST_PROPERTIES: usize = 16;
-/// The height of a line of text, in ems.
-const LINE_HEIGHT: f64 = 1.2;
 
 /// What one screen changes about the features of one source. The source stays as it is.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -134,7 +132,7 @@ impl View {
         self.text_scale.map_or(feature.clone(), |factor| feature.scaled(factor, source))
     }
 
-    pub(super) fn check(&self) -> Result<(), Invalid> {
+    pub(crate) fn check(&self) -> Result<(), Invalid> {
         self.filter.iter().try_for_each(Filter::check)?;
         self.text_scale.iter().try_for_each(|&scale| Invalid::unless_in("text_scale", scale, 0.1, 10.0))?;
         let counts = [

@@ -15,7 +15,7 @@ use super::{
 use crate::model::{Batch, Invalid, Refusal};
 use crate::session::{Answer, Error, Limits, Line, Seat, Session, WINDOW, Work, blocking};
 use crate::store::format::{Applied, Ticket};
-use crate::wire::{chunks, decode, pb, status::oversize};
+use crate::wire::{chunks, decode, pb, sessions, status::oversize};
 
 /// A part with more edits than this is translated off the async threads.
 const LARGE: usize = 512;
@@ -68,7 +68,7 @@ impl Draft {
 
     async fn submit(self, session: &Arc<Session>, line: Option<Arc<Line>>, limits: &Limits) -> Awaited {
         let (batch, ticket): (_, Option<Ticket>) =
-            match self.writer.map(|writer| decode::ticket(writer, limits)).transpose() {
+            match self.writer.map(|writer| sessions::ticket(writer, limits)).transpose() {
                 Ok(ticket) => (self.batch, ticket),
                 Err(refusal) => (Err(refusal), None),
             };
@@ -90,7 +90,7 @@ pub(super) async fn apply(
     batch: pb::Batch,
 ) -> Result<Option<pb::Answer>, Error> {
     let answer = Draft::new().with(batch, daemon).await?.submit(session, None, daemon.limits()).await.await?;
-    let mut answer = chunks::answers(answer, chunks::UNARY).next();
+    let mut answer = sessions::answers(answer, chunks::UNARY).next();
     if let Some(pb::Answer { delta: Some(delta), truncated, .. }) = &mut answer
         && (delta.more || delta.encoded_len() > chunks::UNARY.bytes)
     {
@@ -127,7 +127,7 @@ pub(super) fn stream(
         let reply = |outcome| Ok(pb::StreamResponse { outcome: Some(outcome) });
         let only = match answer {
             Ok(Ok(answer)) => {
-                return stream::iter(chunks::answers(answer, chunks::CHUNK).map(Outcome::Answer).map(reply))
+                return stream::iter(sessions::answers(answer, chunks::CHUNK).map(Outcome::Answer).map(reply))
                     .left_stream();
             }
             Ok(Err(error)) => {

@@ -16,6 +16,7 @@ mod buffers;
 mod cluster;
 mod config;
 mod deadline;
+mod devices;
 mod failure;
 mod fonts;
 mod headers;
@@ -121,8 +122,12 @@ impl Daemon {
     /// Keeps house until the daemon stops, then lets the accepted batches finish.
     async fn tend(self: Arc<Self>) {
         while tokio::time::timeout(TICK, self.stopping.cancelled()).await.is_err() {
-            let registry = self.registry.clone();
-            let _ = tokio::task::spawn_blocking(move || registry.sweep()).await;
+            let daemon = self.clone();
+            let sweep = move || {
+                daemon.registry.sweep();
+                daemon.sources.sweep();
+            };
+            let _ = tokio::task::spawn_blocking(sweep).await;
             self.peers.iter().for_each(|peers| peers.sweep(&self));
             let is_serving = self.peers.as_ref().is_none_or(|peers| peers.store.is_connected());
             self.is_serving.send_if_modified(|was_serving| std::mem::replace(was_serving, is_serving) != is_serving);
@@ -198,6 +203,7 @@ async fn open(config: &Config, peers: Option<Peers>) -> Result<Daemon, StartErro
     let unload_after =
         if let Storage::Postgres(cluster) = &config.storage { cluster.unload_after } else { Duration::MAX };
     let mut context = Context {
+        ruler: config.fonts.clone().into(),
         store: peers.as_ref().map(|peers| peers.store.clone() as Arc<dyn Store>),
         fonts: config.fonts.clone(),
         limits: config.limits,

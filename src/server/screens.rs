@@ -2,7 +2,7 @@
 
 use std::{
     sync::{Arc, Weak},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use dashmap::DashMap;
@@ -27,12 +27,30 @@ const IDLE_TIME: Duration = Duration::from_secs(60);
 const READER_IDLE_TIME: Duration = Duration::from_secs(600);
 /// How long it takes to look again for a source that is lost, and to notice that one has no screen left.
 const RETRY_TIME: Duration = Duration::from_millis(250);
+/// How long a source stays after its last device, which may be in a tunnel.
+const KEEPING_TIME: Duration = Duration::from_secs(120);
 
 /// What came of the last attempt to reach a source. There is nothing until the first has ended.
 type Standing = Option<Result<(), Status>>;
 
 #[derive(Default)]
-pub(super) struct Sources(DashMap<Id, (Weak<Source>, watch::Sender<Standing>)>);
+pub(super) struct Sources {
+    supplied: DashMap<Id, (Weak<Source>, watch::Sender<Standing>)>,
+    /// Those that devices have used, and when they last did.
+    kept: DashMap<Id, (Arc<Source>, Instant)>,
+}
+
+impl Sources {
+    /// Has a source stay for a while. A device calls anew whenever it needs other tiles, and an index or a replica is dear.
+    pub fn keep(&self, source: &Arc<Source>) {
+        self.kept.insert(source.name.clone(), (source.clone(), Instant::now()));
+    }
+
+    /// Lets go of those whose time is up. That may block.
+    pub fn sweep(&self) {
+        self.kept.retain(|_, (_, used)| used.elapsed() < KEEPING_TIME);
+    }
+}
 
 pub(super) async fn open(
     daemon: &Arc<Daemon>,
@@ -71,17 +89,22 @@ pub(super) async fn reach(
         let unfit = |problem| Error::from(Invalid::new(format!("settings.sources[{number}]"), problem));
         check_name(source).map_err(|fault| unfit(fault.problem))?;
         grant.allow(Access::Read, source)?;
-        let source = daemon.unless_stopping(supplied(daemon, grant, source)).await??;
-        let readable = blocking(move || Ok(source.is_readable().then_some(source))).await?;
-        sources.push(readable.ok_or_else(|| unfit("is no session in longitude and latitude".into()))?);
+        let source = readable(daemon, grant, source).await?;
+        sources.push(source.ok_or_else(|| unfit("is no session in longitude and latitude".into()))?);
     }
     Ok(sources)
+}
+
+/// A source with its index, unless its session is not geographic.
+pub(super) async fn readable(daemon: &Arc<Daemon>, grant: &Grant, name: &Id) -> Result<Option<Arc<Source>>, Status> {
+    let source = daemon.unless_stopping(supplied(daemon, grant, name)).await??;
+    Ok(blocking(move || Ok(source.is_readable().then_some(source))).await?)
 }
 
 /// The node's one source of this name, once it has been reached.
 async fn supplied(daemon: &Arc<Daemon>, grant: &Grant, name: &Id) -> Result<Arc<Source>, Status> {
     let (source, mut standing) = {
-        let mut entry = daemon.sources.0.entry(name.clone()).or_default();
+        let mut entry = daemon.sources.supplied.entry(name.clone()).or_default();
         let source = entry.0.upgrade().unwrap_or_else(|| {
             let source = Arc::new(Source::new(name.clone()));
             *entry = (Arc::downgrade(&source), watch::Sender::new(None));
@@ -126,7 +149,7 @@ impl Keeper {
             () = deserted => {}
             () = daemon.stopping.cancelled() => {}
         }
-        daemon.sources.0.remove_if(&self.name, |_, (source, _)| source.ptr_eq(&self.source));
+        daemon.sources.supplied.remove_if(&self.name, |_, (source, _)| source.ptr_eq(&self.source));
     }
 
     async fn keep(&mut self) {

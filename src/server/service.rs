@@ -8,7 +8,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::{
     Daemon,
     access::{Access, Grant},
-    batches,
+    batches, devices,
     replies::{Replies, until_error},
     screens,
 };
@@ -19,7 +19,7 @@ use crate::wire::{
     compact::Compactor,
     decode,
     decode_map::{self, Within},
-    encode, pb,
+    pb, sessions,
 };
 
 const PAGE: u32 = 1000;
@@ -64,7 +64,7 @@ impl Service {
 fn describe(session: &Session) -> Option<pb::Session> {
     let head = session.head();
     let unused_settings = head.settings.unused(&session.settings_of_sources()).into_iter().map(Into::into).collect();
-    Some(pb::Session { unused_settings, ..encode::session(&session.name, &head) })
+    Some(pb::Session { unused_settings, ..sessions::session(&session.name, &head) })
 }
 
 /// The chunks of a report, which counts as a reader's memory until the last of them is made.
@@ -112,7 +112,7 @@ impl pb::label_service_server::LabelService for Service {
         }
         let settings = decode_map::settings(settings.unwrap_or_default(), self.daemon.limits()).within("settings")?;
         self.daemon.registry.context.fonts.check(&settings).map_err(|fault| Error::from(fault.within("settings")))?;
-        let lifetime = decode::lifetime(ephemeral)?;
+        let lifetime = sessions::lifetime(ephemeral)?;
         let session = if is_screen_name(&session) || settings.space.is_screen() {
             screens::open(&self.daemon, &grant, &session, settings, lifetime).await?
         } else {
@@ -144,7 +144,7 @@ impl pb::label_service_server::LabelService for Service {
         found.truncate(size);
         let describe = |Listed { name, head, damage }| pb::Session {
             damage: damage.unwrap_or_default(),
-            ..encode::session(&name, &head)
+            ..sessions::session(&name, &head)
         };
         let sessions = found.into_iter().map(describe).collect();
         Ok(Response::new(pb::ListSessionsResponse { sessions, next_page_token }))
@@ -227,6 +227,13 @@ impl pb::label_service_server::LabelService for Service {
             reply
         };
         Ok(Response::new(until_error(events.map_ok(replies).try_flatten().map_ok(shorten), seats)))
+    }
+
+    type WatchTilesStream = Replies<pb::WatchTilesResponse>;
+
+    async fn watch_tiles(&self, request: Request<pb::WatchTilesRequest>) -> Reply<Self::WatchTilesStream> {
+        let (grant, seats) = (Grant::of(request.extensions()), self.watcher_seats(&request)?);
+        Ok(Response::new(until_error(devices::watch(&self.daemon, grant, request.into_inner()).await?, seats)))
     }
 
     type QueryStream = Replies<pb::QueryResponse>;

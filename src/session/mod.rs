@@ -6,7 +6,6 @@
 mod error;
 mod feed;
 mod ledger;
-mod limits;
 mod line;
 mod log;
 mod memory;
@@ -17,6 +16,7 @@ mod registry;
 mod replay;
 mod replica;
 mod screen;
+mod seat;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -38,8 +38,6 @@ use std::{
 pub(crate) use error::Error;
 use feed::Feed;
 pub(crate) use ledger::WINDOW;
-pub use limits::Limits;
-pub(crate) use limits::Seat;
 pub(crate) use line::Line;
 pub(crate) use memory::{Memory, Need, Reservation};
 pub(crate) use metrics::Metrics;
@@ -51,18 +49,20 @@ use replay::Contents;
 pub(crate) use replay::read_backup;
 pub(crate) use replica::Tidings;
 pub(crate) use screen::{Screen, is_screen_name};
+pub(crate) use seat::Seat;
 pub(crate) use source::Source;
 use tokio::sync::{Semaphore, oneshot};
 use tokio_util::sync::CancellationToken;
 use view::View;
 pub use watch::Restart;
-pub(crate) use watch::{Event, Token};
+pub(crate) use watch::{Event, QUIET, Token};
 pub(crate) use work::Work;
 pub(crate) use writer::Answer;
 use writer::{Mail, Request, Sender, Writer};
 
 use crate::engine::Engine;
 use crate::geometry::Rect;
+pub use crate::model::Limits;
 use crate::model::{Delta, Explanation, Id, Invalid, Record, Refusal, Report, Scope, Settings, Totals, Viewport};
 use crate::store::{
     Claim, Store,

@@ -25,12 +25,14 @@ use crate::store::{
     Claim, Store, StoreError,
     format::{Head, Lifetime, backup},
 };
-use crate::text::Fonts;
+use crate::text::{Fonts, Ruler};
 
 /// What all sessions share.
 pub(crate) struct Context {
     pub store: Option<Arc<dyn Store>>,
     pub fonts: Fonts,
+    /// The same fonts, as all screens share them.
+    pub ruler: Ruler,
     pub limits: Limits,
     pub memory: Option<Memory>,
     pub threads: Option<NonZeroUsize>,

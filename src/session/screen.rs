@@ -13,7 +13,7 @@ use super::{
     Context, Error, Limits, Need, Registry, Seat, Session, Source, Work, ledger::Ledger, replay::Contents,
     unique_number,
 };
-use crate::engine::{self, Capacity, Engine, Measure};
+use crate::engine::{Capacity, Engine, ReadSource};
 use crate::geometry::Rect;
 use crate::model::{Change, Delta, Id, Settings, Space};
 use crate::store::format::{Head, Lifetime};
@@ -73,7 +73,7 @@ impl Screen {
     }
 
     /// Adds some sources, and gives the engine all.
-    pub(super) fn offer_sources(&self, new: Vec<Arc<Source>>, engine: &mut Engine, context: &Arc<Context>) {
+    pub(super) fn offer_sources(&self, new: Vec<Arc<Source>>, engine: &mut Engine) {
         let mut state = self.state.lock();
         for source in new {
             if !state.sources.iter().any(|known| known.name == source.name) {
@@ -82,16 +82,12 @@ impl Screen {
             }
         }
         let sources =
-            state.sources.iter().map(|source| (source.name.clone(), source.clone() as Arc<dyn engine::Source>));
-        let context = context.clone();
-        engine.set_sources(
-            sources.collect(),
-            Measure(Arc::new(move |feature, settings| context.fonts.measure_as_styled(feature, settings))),
-        );
+            state.sources.iter().map(|source| (source.name.clone(), source.clone() as Arc<dyn ReadSource>));
+        engine.set_sources(sources.collect());
     }
 
     /// Lets go of the sources that the engine's settings do not name.
-    pub(super) fn drop_unused_sources(&self, engine: &mut Engine, context: &Arc<Context>) {
+    pub(super) fn drop_unused_sources(&self, engine: &mut Engine) {
         let (mut state, used) = (self.state.lock(), &engine.settings().sources);
         let ground = state.ground;
         state
@@ -99,11 +95,12 @@ impl Screen {
             .extract_if(.., |source| !used.contains(&source.name))
             .for_each(|source| source.listen(&self.is_stale, ground, None));
         drop(state);
-        self.offer_sources(Vec::new(), engine, context);
+        self.offer_sources(Vec::new(), engine);
     }
 
     pub(super) fn equip(&self, engine: &mut Engine, context: &Arc<Context>) {
-        self.offer_sources(Vec::new(), engine, context);
+        self.offer_sources(Vec::new(), engine);
+        engine.set_ruler(context.ruler.clone());
         let Limits { screen_features, screen_obstacles, screen_obstacle_bytes, .. } = context.limits;
         engine.capacity =
             Capacity { features: screen_features, obstacles: screen_obstacles, obstacle_bytes: screen_obstacle_bytes };

@@ -17,7 +17,7 @@ use super::{
     replica::{Replica, Tidings},
     view::View,
 };
-use crate::engine::{self, SourceView};
+use crate::engine::{ReadSource, SourceView};
 use crate::geometry::{Index, Lens, Point, Rect, mercator};
 use crate::model::{Change, Delta, Feature, Id, Settings};
 use crate::text::Fonts;
@@ -42,7 +42,7 @@ struct Audience {
 }
 
 pub(crate) struct Source {
-    pub(super) name: Id,
+    pub name: Id,
     supply: RwLock<Supply>,
     audience: Mutex<Audience>,
 }
@@ -53,7 +53,7 @@ impl fmt::Debug for Source {
     }
 }
 
-impl engine::Source for Source {
+impl ReadSource for Source {
     fn read(&self, reader: &mut dyn FnMut(SourceView)) {
         match &*self.supply.read() {
             Supply::Missing => {}
@@ -72,7 +72,7 @@ impl Source {
     /// Whether screens can read it. This makes its index, so that no frame has to.
     pub fn is_readable(&self) -> bool {
         let mut is_readable = false;
-        engine::Source::read(self, &mut |_| is_readable = true);
+        ReadSource::read(self, &mut |_| is_readable = true);
         is_readable
     }
 
@@ -126,7 +126,7 @@ impl Source {
     }
 
     /// Has `flag` set by the edits on one piece of ground in place of another.
-    pub(super) fn listen(&self, flag: &Arc<AtomicBool>, old: Option<Rect>, new: Option<Rect>) {
+    pub fn listen(&self, flag: &Arc<AtomicBool>, old: Option<Rect>, new: Option<Rect>) {
         let (mut audience, key) = (self.audience.lock(), Arc::as_ptr(flag).addr());
         old.iter().for_each(|ground| audience.grounds.remove(ground, key));
         audience.flags.remove(&key);
@@ -143,7 +143,7 @@ impl Source {
     /// The ground on which obstacles have changed after a version of the index, and its present version.
     fn obstacle_changes(&self, after: u64) -> (Vec<Rect>, u64) {
         let mut changes = (Vec::new(), 0);
-        engine::Source::read(self, &mut |view| {
+        ReadSource::read(self, &mut |view| {
             changes = (view.index.obstacle_changes(after).collect(), view.index.version);
         });
         changes

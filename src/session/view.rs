@@ -61,7 +61,7 @@ impl View {
         index.join_pieces();
         for (id, _) in obstacles.iter().chain(now.obstacles.iter()) {
             if obstacles.get(id).map(Arc::as_ptr) != now.obstacles.get(id).map(Arc::as_ptr) {
-                index.set_obstacle(id, now.obstacles.get(id).map(|obstacle| &**obstacle));
+                index.set_obstacle(id, now.obstacles.get(id));
             }
         }
         let unused = if is_needed(&view) { view.source_index.set(index).err() } else { Some(index) };

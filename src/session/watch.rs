@@ -11,7 +11,7 @@ use super::{
 use crate::model::{Invalid, Report, Scope, Settings, Totals, Viewport};
 
 /// How long a watcher hears nothing before it is told that there is nothing to hear.
-const QUIET: Duration = Duration::from_secs(5);
+pub(crate) const QUIET: Duration = Duration::from_secs(5);
 
 /// Why a watcher gets a snapshot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,9 +7,8 @@ use super::{
     memory::{self, Reservation},
 };
 use crate::engine::{Engine, threads};
-use crate::model::{Batch, Delta, Edit, Feature, Refusal, Report, Settings, Style};
+use crate::model::{Batch, Delta, Edit, Refusal, Report, Settings};
 use crate::store::format::Applied;
-use crate::text::needs_measuring;
 
 /// This many bytes take as much room in a mailbox as an edit does.
 const EDIT_BYTES: usize = 16 << 10;
@@ -78,11 +77,12 @@ impl Work {
             Self::Settings(revise, sources) => {
                 let settings = revise(engine.settings())?;
                 session.context.fonts.check(&settings).map_err(|fault| fault.within("settings"))?;
-                let edits = change_of_settings(settings, engine, session);
+                let mut edits = engine.change_of_settings(&settings);
+                measure(&mut edits, &settings, session);
                 let _reserved = reserve(&edits, engine, session)?;
-                screen.into_iter().for_each(|screen| screen.offer_sources(sources.clone(), engine, &session.context));
+                screen.into_iter().for_each(|screen| screen.offer_sources(sources.clone(), engine));
                 let delta = engine.apply(Batch { time: now(), ..edits.into() });
-                screen.into_iter().for_each(|screen| screen.drop_unused_sources(engine, &session.context));
+                screen.into_iter().for_each(|screen| screen.drop_unused_sources(engine));
                 Some(delta?)
             }
             Self::Batch(batch) => {
@@ -111,27 +111,6 @@ impl Work {
             Applied { report, truncated: false, repair_time: began.elapsed(), estimated_sizes, skipped, unknown_ids };
         Ok(Done { delta: delta.map(Arc::new), applied: Arc::new(applied) })
     }
-}
-
-/// The edits that set the settings, and measure the texts again if they have to be.
-fn change_of_settings(settings: Settings, engine: &Engine, session: &Session) -> Vec<Edit> {
-    let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
-    let (is_all, plain) = (!settings.same_typography(engine.settings()), Style::default());
-    if is_all || settings.styles != engine.settings().styles {
-        let is_restyled = |feature: &Feature| {
-            let new = feature.style().and_then(|name| settings.styles.get(name));
-            !feature.resolved_style().unwrap_or(&plain).same_typography(new.map_or(&plain, |style| style))
-        };
-        let features = engine.own_records().map(|record| record.feature());
-        edits.extend(
-            features
-                .filter(|feature| needs_measuring(feature) && (is_all || is_restyled(feature)))
-                .cloned()
-                .map(Edit::Upsert),
-        );
-        measure(&mut edits, &settings, session);
-    }
-    edits
 }
 
 /// Measures in portions, so that closing the session stops it soon.

@@ -1,6 +1,7 @@
 //! From a text to a label's size, by real shaping.
 
 mod face;
+mod ruler;
 mod shaping;
 mod typeset;
 
@@ -12,16 +13,15 @@ use std::{
 pub(crate) use face::Face;
 #[cfg(feature = "daemon")]
 pub(crate) use face::FileId;
+pub use ruler::Ruler;
 use shaping::Shaper;
 pub(crate) use typeset::needs_measuring;
 use typeset::typeset;
 
+pub(crate) use crate::model::LINE_HEIGHT;
 use crate::model::{Edit, Feature, Invalid, Settings};
 use crate::parallel::*;
 
-/// The distance between baselines, in ems. It holds DejaVu's ascenders and descenders, and is what
-/// MapLibre uses.
-pub(crate) const LINE_HEIGHT: f64 = 1.2;
 /// How far below the middle of a line its baseline is, in ems.
 pub(crate) const BASELINE: f64 = 0.346;
 /// The room left and right of a text, in ems, that keeps names from running together.
@@ -115,11 +115,6 @@ impl Fonts {
         feature
     }
 
-    /// The same in the style that the feature has, whatever the settings have of that name.
-    pub(crate) fn measure_as_styled(&self, feature: Feature, settings: &Settings) -> Feature {
-        typeset(&mut self.shaper(feature.font(), settings.no_kerning), feature, settings)
-    }
-
     /// The same for every upsert among `edits`.
     pub fn measure_all(&self, edits: &mut [Edit], settings: &Settings) {
         self.measure_each(edits, |edit| if let Edit::Upsert(feature) = edit { Some(feature) } else { None }, settings);
@@ -142,7 +137,7 @@ impl Fonts {
                     let shaper = shapers
                         .entry(font)
                         .or_insert_with_key(|font| self.shaper(font.as_deref(), settings.no_kerning));
-                    *feature = typeset(shaper, feature.clone(), settings);
+                    *feature = typeset(&mut |line| shaper.measure(line), feature.clone(), settings);
                 }
             }
         };

@@ -26,6 +26,13 @@ pub(super) struct Width {
     pub estimated: bool,
 }
 
+impl Width {
+    /// For a line that no font measures.
+    pub fn estimated(line: &str) -> Self {
+        Self { ems: line.graphemes(true).map(estimate).sum(), overhang: 0.0, estimated: true }
+    }
+}
+
 /// Measures lines, and keeps what is costly to set up between them.
 pub(super) struct Shaper<'a> {
     faces: Vec<(&'a Face, ShaperFont<'a, 'a>)>,
@@ -91,7 +98,7 @@ impl<'a> Shaper<'a> {
             }
         } else {
             *width =
-                Width { ems: width.ems + run.graphemes(true).map(estimate).sum::<f64>(), estimated: true, ..*width };
+                Width { ems: width.ems + Width::estimated(run).ems, estimated: true, ..*width };
         }
     }
 }

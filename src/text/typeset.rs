@@ -5,10 +5,7 @@ use std::borrow::Cow;
 use unicode_linebreak::linebreaks;
 use unicode_segmentation::UnicodeSegmentation;
 
-use super::{
-    LINE_HEIGHT, MARGIN,
-    shaping::{Shaper, Width},
-};
+use super::{LINE_HEIGHT, MARGIN, shaping::Width};
 use crate::geometry::Size;
 use crate::model::{Appearance, Feature, Placement, Settings, ShortText, Sizing, Typeset};
 
@@ -18,16 +15,16 @@ const AREA_WRAP_SHARE: f64 = 0.9;
 const BOX_MARGIN: f64 = 0.15;
 
 /// Measures lines as a style has them drawn.
-struct Ruler<'a, 'f> {
-    shaper: &'a mut Shaper<'f>,
+struct StyledFont<'a> {
+    width_of: &'a mut dyn FnMut(&str) -> Width,
     appearance: &'a Appearance,
     margin: f64,
 }
 
-impl Ruler<'_, '_> {
+impl StyledFont<'_> {
     fn measure(&mut self, line: &str) -> Width {
         let line: Cow<str> = if self.appearance.capitals { line.to_uppercase().into() } else { line.into() };
-        let (width, spacing) = (self.shaper.measure(&line), self.appearance.spacing_of(&line));
+        let (width, spacing) = ((self.width_of)(&line), self.appearance.spacing_of(&line));
         if spacing == 0.0 {
             width
         } else {
@@ -44,7 +41,7 @@ pub(crate) fn needs_measuring(feature: &Feature) -> bool {
     has_text_to_measure(feature) || feature.short_texts().iter().any(|short| short.sizing != Sizing::Given)
 }
 
-pub(super) fn typeset(shaper: &mut Shaper, mut feature: Feature, settings: &Settings) -> Feature {
+pub(super) fn typeset(width_of: &mut dyn FnMut(&str) -> Width, mut feature: Feature, settings: &Settings) -> Feature {
     let font_size = settings.font_size_of(&feature);
     // A font size that is no size is refused by name when the feature is checked.
     if font_size.is_nan() || font_size <= 0.0 {
@@ -53,7 +50,7 @@ pub(super) fn typeset(shaper: &mut Shaper, mut feature: Feature, settings: &Sett
     let (style, placement) = (feature.shared_style().cloned(), settings.placement_of(&feature));
     let (style, plain) = (style.as_deref(), Appearance::PLAIN);
     let margin = MARGIN + if style.is_some_and(|style| style.has_box()) { BOX_MARGIN } else { 0.0 };
-    let ruler = &mut Ruler { shaper, appearance: style.map_or(&plain, |style| &style.appearance), margin };
+    let font = &mut StyledFont { width_of, appearance: style.map_or(&plain, |style| &style.appearance), margin };
     let mut short_texts: Vec<_> =
         feature.short_texts().iter().filter(|short| short.sizing != Sizing::Wrapped).cloned().collect();
     // Where the label has a size of its own, its short texts are in proportion to that.
@@ -65,26 +62,26 @@ pub(super) fn typeset(shaper: &mut Shaper, mut feature: Feature, settings: &Sett
         let limit = widest.map(|width| width / breaking_size - 2.0 * MARGIN);
         let lines: Vec<_> = match placement {
             Placement::Line => vec![paragraphs(text).collect::<Vec<_>>().join(" ").into()],
-            _ => paragraphs(text).flat_map(|paragraph| wrap(ruler, paragraph, limit)).collect(),
+            _ => paragraphs(text).flat_map(|paragraph| wrap(font, paragraph, limit)).collect(),
         };
         let usual_share = (placement == Placement::Area).then_some(AREA_WRAP_SHARE);
         let share = style.and_then(|style| style.wrap_share).or(settings.wrap_share).or(usual_share);
         if let Some(share) = share.filter(|_| lines.len() == 1 && placement != Placement::Line) {
-            let wrapped = in_two_lines(ruler, text).map(|text| ShortText::new(&text, share));
+            let wrapped = in_two_lines(font, text).map(|text| ShortText::new(&text, share));
             short_texts.extend(wrapped.map(|short| ShortText { sizing: Sizing::Wrapped, ..short }));
         }
-        let (size, estimated) = measure(ruler, &lines, ems);
+        let (size, estimated) = measure(font, &lines, ems);
         let wrapped = (lines != [text]).then(|| lines.join("\n")).filter(|wrapped| wrapped != text).map(Into::into);
         feature = feature.with_typeset(size, Typeset { wrapped, estimated });
     } else if let Some((size, text)) = feature.size().zip(feature.text()) {
-        let (whole, _) = measure(ruler, &paragraphs(text).collect::<Vec<_>>(), Size { width: 1.0, height: 1.0 });
+        let (whole, _) = measure(font, &paragraphs(text).collect::<Vec<_>>(), Size { width: 1.0, height: 1.0 });
         ems = Size { width: size.width / whole.width, height: size.height / whole.height };
     }
     if short_texts.is_empty() && feature.short_texts().is_empty() {
         return feature;
     }
     for short in short_texts.iter_mut().filter(|short| short.sizing != Sizing::Given) {
-        short.size = Some(measure(ruler, &paragraphs(&short.text).collect::<Vec<_>>(), ems).0);
+        short.size = Some(measure(font, &paragraphs(&short.text).collect::<Vec<_>>(), ems).0);
     }
     feature.with_short_texts(short_texts)
 }
@@ -94,40 +91,40 @@ fn paragraphs(text: &str) -> impl Iterator<Item = &str> {
 }
 
 /// The size of some lines, and whether it rests on an estimate.
-fn measure(ruler: &mut Ruler, lines: &[impl AsRef<str>], em: Size) -> (Size, bool) {
+fn measure(font: &mut StyledFont, lines: &[impl AsRef<str>], em: Size) -> (Size, bool) {
     let (mut widest, mut overhang, mut estimated) = (0.0_f64, 0.0_f64, false);
-    for line in lines.iter().map(|line| ruler.measure(line.as_ref())) {
+    for line in lines.iter().map(|line| font.measure(line.as_ref())) {
         widest = widest.max(line.ems);
         overhang = overhang.max(line.overhang);
         estimated |= line.estimated;
     }
     // The box grows on both sides, so the lines stay in its middle.
     let height = (lines.len() as f64 * LINE_HEIGHT + 2.0 * overhang) * em.height;
-    (Size { width: (widest + 2.0 * ruler.margin) * em.width, height }, estimated)
+    (Size { width: (widest + 2.0 * font.margin) * em.width, height }, estimated)
 }
 
 /// The text with a break where it makes the longer line shortest, if it has a place to break.
-fn in_two_lines(ruler: &mut Ruler, text: &str) -> Option<String> {
+fn in_two_lines(font: &mut StyledFont, text: &str) -> Option<String> {
     /// A long text is broken among its first few words.
     const MOST_BREAKS: usize = 16;
     let breaks = linebreaks(text).map(|(at, _)| at).filter(|&at| at < text.len()).take(MOST_BREAKS);
-    let widths = breaks.map(|at| (ruler.measure(&broken(&text[..at])).ems.max(ruler.measure(&text[at..]).ems), at));
+    let widths = breaks.map(|at| (font.measure(&broken(&text[..at])).ems.max(font.measure(&text[at..]).ems), at));
     let (_, at) = widths.min_by(|a, b| a.0.total_cmp(&b.0))?;
     Some(format!("{}\n{}", broken(&text[..at]), &text[at..]))
 }
 
 /// Fills lines up to `limit` ems. A word that is wider than that gets a line of its own. One with a hyphen stays whole
 /// if a line can hold it.
-fn wrap<'a>(ruler: &mut Ruler, paragraph: &'a str, limit: Option<f64>) -> Vec<Cow<'a, str>> {
+fn wrap<'a>(font: &mut StyledFont, paragraph: &'a str, limit: Option<f64>) -> Vec<Cow<'a, str>> {
     let Some(limit) = limit else { return vec![paragraph.into()] };
     let (mut lines, mut start, mut last_break) = (Vec::new(), 0, 0);
     for (end, _) in linebreaks(paragraph) {
-        if last_break > start && ruler.measure(&broken(&paragraph[start..end])).ems > limit {
+        if last_break > start && font.measure(&broken(&paragraph[start..end])).ems > limit {
             let word = paragraph[start..last_break].rfind(' ').map_or(start, |space| start + space + 1);
             let word_end = paragraph[last_break..].find(' ').map_or(paragraph.len(), |space| last_break + space);
             let stays_whole = word > start
                 && paragraph[..last_break].ends_with('-')
-                && ruler.measure(&paragraph[word..word_end]).ems <= limit;
+                && font.measure(&paragraph[word..word_end]).ems <= limit;
             let cut = if stays_whole { word } else { last_break };
             lines.push(broken(&paragraph[start..cut]));
             start = cut;

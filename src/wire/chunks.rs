@@ -6,12 +6,13 @@ use prost::Message;
 
 use super::{encode, encode_map, pb};
 use crate::model::{Batch, Entry, Report, Settings};
-use crate::session::Answer;
 
 /// On a stream. Decoded, a small entry takes ten times its bytes, so their number is bounded too.
 pub(crate) const CHUNK: Room = Room { bytes: 1 << 20, entries: 2048 };
 /// A delta up to this size fits in the 4 MiB that stock clients take.
 pub(crate) const UNARY: Room = Room { bytes: 3 << 20, entries: usize::MAX };
+/// Within one process, nothing has to be cut.
+pub(crate) const WHOLE: Room = Room { bytes: usize::MAX, entries: usize::MAX };
 
 /// Adds a message to a list, and returns about what that adds on the wire.
 fn push<M: Message>(list: &mut Vec<M>, message: M) -> usize {
@@ -41,37 +42,18 @@ pub(crate) fn deltas(report: Report, room: Room) -> impl Iterator<Item = pb::Del
     std::iter::from_fn(move || chunker.next(&report))
 }
 
-pub(crate) fn answers(answer: Answer, room: Room) -> impl Iterator<Item = pb::Answer> + Send {
-    let (mut chunker, mut unknown_ids) =
-        (Chunker::new(room), answer.applied.unknown_ids.iter().map(ToString::to_string).collect());
-    std::iter::from_fn(move || {
-        // All of the answer moves in here, so that it counts as unread until its last chunk.
-        let answer = &answer;
-        let Answer { applied, repeated, .. } = answer;
-        Some(pb::Answer {
-            delta: Some(chunker.next(&applied.report)?),
-            truncated: applied.truncated,
-            repeated: *repeated,
-            repair_time: Some(encode_map::duration(applied.repair_time)),
-            estimated_sizes: applied.estimated_sizes,
-            skipped: applied.skipped,
-            unknown_ids: std::mem::take(&mut unknown_ids),
-        })
-    })
-}
-
-struct Chunker {
+pub(super) struct Chunker {
     room: Room,
     /// How many entries have been sent, unless no chunk has.
     sent: Option<usize>,
 }
 
 impl Chunker {
-    fn new(room: Room) -> Self {
+    pub fn new(room: Room) -> Self {
         Self { room, sent: None }
     }
 
-    fn next(&mut self, report: &Report) -> Option<pb::Delta> {
+    pub fn next(&mut self, report: &Report) -> Option<pb::Delta> {
         if self.sent == Some(report.entries.len()) {
             return None;
         }

@@ -1,16 +1,14 @@
 //! From protobuf to the model: edits, labels, and what the calls take and give.
 
 use super::{
-    decode_map::{self, Decoded, Within, duration, effort, id, numbered, required},
+    decode_map::{self, Decoded, Within, effort, id, numbered, required},
     pb,
 };
 use crate::geometry::{Rect, Size};
-use crate::model::{
-    Blocker, Callout, Departure, Edit, Explanation, Feature, Guarantee, Invalid, Label, MAX_ZOOM, Outcome, Pin,
+use crate::model::{Limits, 
+    Blocker, Callout, Departure, Edit, Explanation, Feature, Guarantee, Label, MAX_ZOOM, Outcome, Pin,
     Position, Record, ShortText, Sizing, Solver, SolverOptions, Style, Totals, Typeset, Viewport,
 };
-use crate::session::{Limits, Restart};
-use crate::store::format::{Lifetime, Ticket};
 
 fn edit(edit: pb::Edit, limits: &Limits) -> Decoded<Edit> {
     use pb::edit::Kind;
@@ -43,19 +41,6 @@ pub(crate) fn extend(edits: &mut Vec<Edit>, part: Vec<pb::Edit>, limits: &Limits
         edits.push(edit(given, limits).within(format_args!("edits[{}]", edits.len()))?);
     }
     Ok(())
-}
-
-pub(crate) fn ticket(writer: pb::Writer, limits: &Limits) -> Decoded<Ticket> {
-    required("writer.id", (!writer.id.is_empty()).then_some(()))?;
-    if writer.sequence == 0 {
-        return Err(Invalid::new("writer.sequence", "must be at least 1").into());
-    }
-    Ok((id("writer.id", writer.id, limits)?, writer.sequence))
-}
-
-pub(crate) fn lifetime(ephemeral: Option<pb::Ephemeral>) -> Decoded<Lifetime> {
-    ephemeral
-        .map_or(Ok(Lifetime::Stored), |given| duration("ephemeral.idle_time", given.idle_time).map(Lifetime::Ephemeral))
 }
 
 pub(crate) fn solver_options(request: &pb::OptimizeRequest) -> Decoded<SolverOptions> {
@@ -178,18 +163,6 @@ impl From<pb::removal::Reason> for Departure {
             Reason::Hidden | Reason::Unspecified => Self::Hidden,
             Reason::Expired => Self::Expired,
             Reason::LeftViewport => Self::LeftViewport,
-        }
-    }
-}
-
-impl From<pb::watch_response::snapshot::Reason> for Restart {
-    fn from(reason: pb::watch_response::snapshot::Reason) -> Self {
-        use pb::watch_response::snapshot::Reason;
-        match reason {
-            Reason::Start | Reason::Unspecified => Self::Start,
-            Reason::TooSlow => Self::TooSlow,
-            Reason::TooOld => Self::TooOld,
-            Reason::Recreated => Self::Recreated,
         }
     }
 }

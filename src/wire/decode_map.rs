@@ -6,12 +6,11 @@ use std::{fmt::Display, time::Duration};
 
 use super::{pb, views};
 use crate::geometry::{Point, Rect, Size};
-use crate::model::{
+use crate::model::{Limits, 
     Appearance, Camera, Effort, Feature, Geometry, Id, Ignores, Inset, Invalid, MAX_ZOOM, Marker, Model, Obstacle,
     Offset, Pin, Placement, Positions, Preset, Refusal, ScreenCamera, Segment, Settings, Shape, ShortText,
     SizeByWeight, Space, Style, Value,
 };
-use crate::session::Limits;
 
 pub(crate) type Decoded<T> = Result<T, Refusal>;
 
@@ -71,7 +70,7 @@ impl From<pb::Offset> for Offset {
     }
 }
 
-fn marker(given: Option<pb::Marker>) -> Decoded<Option<Marker>> {
+pub(crate) fn marker(given: Option<pb::Marker>) -> Decoded<Option<Marker>> {
     let Some(pb::Marker { size, with_label, height, offset, shape }) = given else { return Ok(None) };
     let (offset, shape) = (offset.unwrap_or_default().into(), numbered("marker.shape", Shape::ALL, shape)?);
     Ok(Some(Marker { size, with_label, height, offset, shape }))
@@ -189,7 +188,7 @@ fn positions(positions: pb::Positions, limits: &Limits) -> Decoded<Positions> {
     }
 }
 
-pub(super) fn id(field: &str, id: String, limits: &Limits) -> Decoded<Id> {
+pub(crate) fn id(field: &str, id: String, limits: &Limits) -> Decoded<Id> {
     bounded(field, limits.id_bytes(id.len())).map(|()| id.into())
 }
 
@@ -261,7 +260,7 @@ pub(crate) fn obstacle(given: pb::Obstacle, limits: &Limits) -> Decoded<(Id, Obs
     Ok((id("id", given.id, limits)?, obstacle))
 }
 
-pub(super) fn screen(given: pb::Screen) -> Decoded<ScreenCamera> {
+pub(crate) fn screen(given: pb::Screen) -> Decoded<ScreenCamera> {
     let pb::Screen { center, zoom, bearing, pitch, size, inset, padding, roll, field_of_view } = given;
     let (center, pb::Size { width, height }) = (required("center", center)?.into(), required("size", size)?);
     let edges = |pb::screen::Inset { top, right, bottom, left }| Inset { top, right, bottom, left };

@@ -1,15 +1,13 @@
 //! From the model to protobuf: edits, labels, and what the calls take and give.
 
 use super::{
-    encode_map::{duration, obstacle, points},
+    encode_map::{obstacle, points},
     pb,
 };
 use crate::model::{
     Batch, Blocker, Departure, Edit, Explanation, Guarantee, Label, Outcome, Position, Record, Settings, SolverOptions,
     Totals, UnusedSetting, Viewport,
 };
-use crate::session::Restart;
-use crate::store::format::{Head, Lifetime};
 
 impl From<&Edit> for pb::Edit {
     /// The edits that only an engine takes become edits of no kind, which a daemon refuses.
@@ -77,25 +75,6 @@ pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::
             .callout()
             .map(|callout| pb::label::Callout { pixel: Some(callout.pixel.into()), direction: callout.direction }),
         path: points(feature.path()),
-    }
-}
-
-pub(crate) fn ephemeral(lifetime: Lifetime) -> Option<pb::Ephemeral> {
-    match lifetime {
-        Lifetime::Stored => None,
-        Lifetime::Ephemeral(idle_time) => Some(pb::Ephemeral { idle_time: idle_time.map(duration) }),
-    }
-}
-
-pub(crate) fn session(name: &str, head: &Head) -> pb::Session {
-    pb::Session {
-        name: name.into(),
-        settings: Some((&*head.settings).into()),
-        ephemeral: ephemeral(head.lifetime),
-        revision: head.revision,
-        totals: Some(head.totals.into()),
-        damage: String::new(),
-        unused_settings: head.settings.unused(&[]).into_iter().map(Into::into).collect(),
     }
 }
 
@@ -185,17 +164,6 @@ impl From<Departure> for pb::removal::Reason {
             Departure::Hidden => Self::Hidden,
             Departure::Expired => Self::Expired,
             Departure::LeftViewport => Self::LeftViewport,
-        }
-    }
-}
-
-impl From<Restart> for pb::watch_response::snapshot::Reason {
-    fn from(reason: Restart) -> Self {
-        match reason {
-            Restart::Start => Self::Start,
-            Restart::TooSlow => Self::TooSlow,
-            Restart::TooOld => Self::TooOld,
-            Restart::Recreated => Self::Recreated,
         }
     }
 }

@@ -13,16 +13,10 @@ impl From<&Error> for pb::Refusal {
         let code = match error {
             Error::Unreadable { cause: StoreError::Damaged(_), .. } => Code::DataLoss,
             Error::Unreadable { .. } => Code::FailedPrecondition,
-            Error::Refused(Refusal::Invalid(_)) => Code::InvalidArgument,
-            Error::Refused(Refusal::UnknownFeature { .. })
-            | Error::NoSession(_)
-            | Error::Gone(_)
-            | Error::NoFeature(_) => Code::NotFound,
-            Error::Refused(Refusal::PinConflict { .. }) | Error::Store(StoreError::Newer(_)) => {
-                Code::FailedPrecondition
-            }
-            Error::Refused(Refusal::WrongRevision { .. }) => Code::Aborted,
-            Error::Refused(Refusal::Limit { .. }) | Error::Store(StoreError::Full) => Code::ResourceExhausted,
+            Error::Refused(refusal) => refusal.status_code().into(),
+            Error::NoSession(_) | Error::Gone(_) | Error::NoFeature(_) => Code::NotFound,
+            Error::Store(StoreError::Newer(_)) => Code::FailedPrecondition,
+            Error::Store(StoreError::Full) => Code::ResourceExhausted,
             Error::Exists(_) | Error::Forgotten(_) | Error::Store(StoreError::Exists) => Code::AlreadyExists,
             Error::Gap { .. } => Code::OutOfRange,
             Error::Store(StoreError::Damaged(_)) => Code::DataLoss,

@@ -6,8 +6,7 @@ use super::{
     decode_map::{self, Decoded, Within, bounded, id, required},
     pb::{self, filter::Kind},
 };
-use crate::model::{Filter, Id, Override, Piles, Value, View};
-use crate::session::Limits;
+use crate::model::{Limits, Filter, Id, Override, Piles, Value, View};
 
 /// The model bounds how deep and how large it is. Protobuf has already bounded the depth.
 fn filter(given: pb::Filter, limits: &Limits) -> Decoded<Filter> {
@@ -44,7 +43,7 @@ fn overrides(
     given.into_iter().map(one).collect()
 }
 
-pub(super) fn view(given: pb::View, limits: &Limits) -> Decoded<View> {
+pub(crate) fn view(given: pb::View, limits: &Limits) -> Decoded<View> {
     Ok(View {
         filter: given.filter.map(|given| filter(given, limits)).transpose()?,
         text_from: given.text_from.into_iter().map(|name| id("text_from", name, limits)).collect::<Decoded<_>>()?,

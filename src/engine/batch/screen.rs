@@ -5,18 +5,36 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use super::{ObstacleChanges, stage::NetEffect};
 use crate::engine::{
-    Engine,
+    Engine, Source,
     explain::pin_blocker,
     room::LabelSpace,
-    spaces::{Drawn, Frame, FrameInput, Measure, Source},
+    spaces::{Drawn, Frame, FrameInput, ReadSource},
 };
 use crate::model::{Blocker, Departure, Feature, Id, Record, Refusal, Settings, is_borrowed};
+use crate::text::Ruler;
 
 impl Engine {
-    /// Gives a screen the sessions that its settings may name, and the means to measure the texts that it makes of their features.
-    pub(crate) fn set_sources(&mut self, sources: BTreeMap<Id, Arc<dyn Source>>, measure: Measure) {
+    /// Gives a screen one of the sources that its settings list, or with `None` takes it away. Its next batch shows that,
+    /// as it does the source's edits. An engine that is no screen has no use for sources.
+    pub fn set_source(&mut self, name: &str, source: Option<&Source>) {
         if let Some(screen) = &mut self.screen {
-            (screen.sources, screen.measure) = (sources, measure);
+            screen.sources.remove(name);
+            screen.sources.extend(source.map(|source| (name.into(), source.reader())));
+        }
+    }
+
+    /// Has a screen measure the texts of its piles and views with this, from its next batch on.
+    pub fn set_ruler(&mut self, ruler: Ruler) {
+        if let Some(screen) = &mut self.screen {
+            screen.has_new_ruler = screen.has_made_a_frame();
+            screen.ruler = ruler;
+        }
+    }
+
+    /// Replaces all of a screen's sources.
+    pub(crate) fn set_sources(&mut self, sources: BTreeMap<Id, Arc<dyn ReadSource>>) {
+        if let Some(screen) = &mut self.screen {
+            screen.sources = sources;
         }
     }
 
@@ -60,7 +78,7 @@ impl Engine {
         }
         screen.index.join_pieces();
         for (id, obstacle) in obstacles {
-            screen.index.set_obstacle(id, obstacle.as_deref());
+            screen.index.set_obstacle(id, obstacle.as_ref());
         }
         // A pin that the camera leaves no place is hidden instead.
         let checks_pins = settings.space == old_settings.space && journal.slots().len() + obstacles.len() > 0;

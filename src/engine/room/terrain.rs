@@ -1,13 +1,13 @@
 //! The obstacles and the frame, as one layer sees them.
 
-use std::{collections::BTreeMap, ops::ControlFlow};
+use std::{cmp::Reverse, collections::{BTreeMap, BTreeSet}, ops::ControlFlow};
 
 use smallvec::SmallVec;
 
 use super::outline::Outline;
 use crate::geometry::{Edge, Index, Lens, Path, Perspective, Point, Rect, Run, Track, Tracks, Update, cut};
 use crate::model::{Id, Obstacle, Obstacles};
-use crate::solve::CollisionGroup;
+use crate::solve::{CollisionGroup, ordered};
 
 /// A run counts as its thick chord, if that is thinner than a label can show and it has at least so many edges.
 const MANY_EDGES: u32 = 8;
@@ -111,6 +111,20 @@ impl Terrain {
         }
         self.index.update(update);
         reshaping
+    }
+
+    /// The obstacles that may meet an area, the largest first.
+    pub fn obstacles_in(&self, area: &Rect) -> Vec<&Id> {
+        let mut numbers = BTreeSet::new();
+        for shift in self.lens.shifts() {
+            self.index.visit(&area.shifted(shift), |(number, ..)| _ = numbers.insert(number));
+        }
+        let mut outlines: Vec<_> = numbers.iter().filter_map(|number| self.outlines.get(number)).collect();
+        outlines.sort_by_cached_key(|outline| {
+            let bounds = Rect::enclosing(outline.paths.iter().map(Path::bounds)).unwrap_or_default();
+            Reverse(ordered(bounds.width() + bounds.height()))
+        });
+        outlines.into_iter().filter_map(|outline| outline.id.as_ref()).collect()
     }
 
     /// The greatest distance that a line has ever reached from its middle.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use flat::Flat;
 pub(super) use screen::{Drawn, Frame, FrameInput, Inspection, Screen};
-pub(crate) use screen::{Measure, Source, SourceIndex, SourceView};
+pub(crate) use screen::{Excerpt, Item, ReadSource, Reader, SourceIndex, SourceView};
 use zooms::Zooms;
 
 use super::{

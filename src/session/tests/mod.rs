@@ -12,6 +12,7 @@ use crate::store::StoreError;
 
 fn open_registry(store: Arc<dyn Store>) -> Result<Arc<Registry>, Error> {
     Registry::open(Context {
+        ruler: Default::default(),
         store: Some(store),
         fonts: Default::default(),
         limits: Limits::default(),

@@ -10,7 +10,7 @@ use super::{
     feature::{Identity, Refresh, ScreenFeature},
     frame::{Admission, FORESIGHT, Frame},
     piles::Symbol,
-    points::unit_point,
+    points::{MOST_UNTHINNED, unit_point},
     quadtree::Entry,
     reading::{Reading, Viewed, search},
     repeat::{self, Repeat},
@@ -24,8 +24,6 @@ use crate::engine::{
 use crate::geometry::Point;
 use crate::model::{Departure, Id, Marker, Placement, Slot, is_borrowed, repeat_id};
 
-/// The most callouts of one source that stand at the edge.
-const MOST_CALLOUTS: usize = 16;
 /// At stability 1, a label of this many times the median weight is worth a jump that may not last.
 const HEAVY: f64 = 3.0;
 
@@ -195,11 +193,11 @@ impl<'a> FrameBuilder<'a> {
         let (selected, settings) = (self.viewed.select(reading), &self.frame.layer.rules.settings);
         let is_always_drawn = source.settings.marker.or(settings.marker).is_some_and(Marker::is_always_drawn);
         let (mut slots, omitted) =
-            search(reading, selected.as_deref(), (self.camera, settings.space.zoom(0)), |points, search| {
-                points.unthinned(search, is_always_drawn)
+            search(source, selected.as_deref(), (&self.camera.view, settings.space.zoom(0)), |points, search| {
+                points.unthinned(search, is_always_drawn, MOST_UNTHINNED)
             });
         self.omitted_symbols += omitted as u64;
-        slots.extend(source.index.callouts.iter().take(MOST_CALLOUTS));
+        slots.extend(source.index.callouts());
         slots.extend(
             view.iter().flat_map(|view| view.features.keys()).filter_map(|id| Some(source.records.find(id)?.0)),
         );
@@ -337,7 +335,7 @@ impl<'a> FrameBuilder<'a> {
                 self.admit(slot);
             }
         };
-        let steps = search(reading, selected.as_deref(), (camera, zoom), |points, search| points.sample(search, visit));
+        let steps = search(view, selected.as_deref(), (&camera.view, zoom), |points, search| points.sample(search, visit));
         self.frame.layer.count_work(steps);
         let singled_out = reading.view.iter().flat_map(|own| own.features.keys()).map(|id| reading.identity(id));
         for identity in singled_out.chain(self.viewed.piling.labels()).collect::<Vec<_>>() {

@@ -9,6 +9,7 @@
 
 mod builder;
 mod camera;
+mod excerpt;
 mod feature;
 mod frame;
 mod piles;
@@ -26,17 +27,18 @@ use std::{
 pub(in crate::engine) use builder::Drawn;
 use builder::{FrameBuilder, Memory};
 use camera::{Camera, Change};
+pub(crate) use excerpt::{Excerpt, Item, Reader};
 use feature::ScreenFeature;
 pub(in crate::engine) use frame::Frame;
-pub(crate) use reading::Measure;
 use reading::{Reading, Viewed};
-pub(crate) use source_index::{Source, SourceIndex, SourceView};
+pub(crate) use source_index::{ReadSource, SourceIndex, SourceView};
 
 use crate::engine::{
     label::{Rules, Site},
     repair::{Disturbance, Draft, Notes, repair},
 };
 use crate::model::{Id, Label, Obstacles, Placement, Records, Settings, Slot};
+use crate::text::Ruler;
 
 /// The milliseconds between reviews while the camera moves.
 const REVIEW_TIME: u64 = 300;
@@ -93,8 +95,10 @@ pub(in crate::engine) struct Screen {
     /// Of the screen's own features and obstacles.
     pub index: SourceIndex,
     /// By name. One that the settings list and this lacks is missing.
-    pub sources: BTreeMap<Id, Arc<dyn Source>>,
-    pub measure: Measure,
+    pub sources: BTreeMap<Id, Arc<dyn ReadSource>>,
+    pub ruler: Ruler,
+    /// Whether the texts that the screen has made are to be measured again.
+    pub has_new_ruler: bool,
     pub state: State,
 }
 
@@ -117,7 +121,8 @@ impl Screen {
         Self {
             index: SourceIndex::new(records.iter(), obstacles, settings.frame),
             sources: BTreeMap::new(),
-            measure: Measure(Arc::new(|feature, _| feature)),
+            ruler: Ruler::default(),
+            has_new_ruler: false,
             state,
         }
     }
@@ -146,22 +151,22 @@ impl Screen {
 
     /// Reads the screen's own features, which are source 0, and then each source that is there.
     fn read(&self, records: &Records, mut reader: impl FnMut(Reading)) {
-        let (settings, measure) = (&self.state.rules.settings, &self.measure);
+        let (settings, ruler) = (&self.state.rules.settings, &self.ruler);
         let own = SourceView { settings, records, index: &self.index };
-        reader(Reading { number: 0, name: &Id::default(), source: own, view: None, measure });
+        reader(Reading { number: 0, name: &Id::default(), source: own, view: None, ruler });
         for (number, name) in (1..).zip(&settings.sources) {
             let view = settings.views.get(name).map(|view| &**view);
             self.sources
                 .get(name)
                 .iter()
-                .for_each(|one| one.read(&mut |source| reader(Reading { number, name, source, view, measure })));
+                .for_each(|one| one.read(&mut |source| reader(Reading { number, name, source, view, ruler })));
         }
     }
 
     /// Makes the next frame, and lets `inspect` see it. Returns what has changed, and the steps taken.
     pub fn advance(&mut self, input: FrameInput, inspect: impl FnOnce(&Frame)) -> (Vec<Drawn>, u64) {
         let state = &mut self.state;
-        let is_restyled = !input.settings.differs_only_in_camera(&state.rules.settings);
+        let is_restyled = std::mem::take(&mut self.has_new_ruler) || !input.settings.differs_only_in_camera(&state.rules.settings);
         if is_restyled {
             state.viewed.restyle();
             // A feature whose source is no longer listed is never read again, and so leaves.

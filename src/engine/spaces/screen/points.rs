@@ -5,13 +5,13 @@ use std::{
     sync::{Arc, PoisonError, RwLock},
 };
 
-use super::quadtree::{Entry, Quadtree};
+use super::quadtree::{Entry, Quadtree, Region};
 use crate::engine::label::rank_of;
-use crate::geometry::{Perspective, Point, mercator};
+use crate::geometry::{Point, mercator};
 use crate::model::{Feature, Geometry, Placement, Record, Selection, Settings, Slot};
 
 /// The most features of one source that a screen draws without thinning them.
-const MOST_UNTHINNED: usize = 5000;
+pub(super) const MOST_UNTHINNED: usize = 5000;
 /// A selection that keeps at most this share of a source gets trees of its own. For the others, a screen reads the source's
 /// trees that much deeper.
 const SELECTIVE: f64 = 0.25;
@@ -73,9 +73,9 @@ pub(super) struct Points(BTreeMap<Kind, Quadtree>);
 
 /// What a screen asks of the points.
 #[derive(Clone, Copy)]
-pub(super) struct Search<'a> {
+pub(super) struct Search<'a, R> {
     pub source: &'a Settings,
-    pub view: &'a Perspective,
+    pub view: R,
     pub zoom: f64,
     /// Which points count, and about what share of them that is.
     pub keeps: &'a dyn Fn(Slot) -> bool,
@@ -103,7 +103,7 @@ impl Points {
         }
     }
 
-    fn trees(&self, Search { source, zoom, .. }: Search) -> impl Iterator<Item = (Class, &Quadtree)> + Clone {
+    fn trees(&self, source: &Settings, zoom: f64) -> impl Iterator<Item = (Class, &Quadtree)> + Clone + use<'_> {
         let (along_lines, inside_areas) = (source.along_lines, source.inside_areas);
         let is_at_point = move |at_point: AtPoint| match at_point {
             AtPoint::Always => true,
@@ -115,20 +115,20 @@ impl Points {
     }
 
     /// Visits the features in view that rank high enough for a name where they are. Returns the steps taken.
-    pub fn sample(&self, search: Search, mut visit: impl FnMut(&Entry, Point)) -> u64 {
+    pub fn sample(&self, search: Search<impl Region>, mut visit: impl FnMut(&Entry, Point)) -> u64 {
         let mut visit = |entry: &Entry, pixel| {
             if (search.keeps)(entry.key.0) {
                 visit(entry, pixel);
             }
         };
-        self.trees(search).map(|(_, tree)| tree.sample(search.view, search.share, &mut visit)).sum()
+        self.trees(search.source, search.zoom).map(|(_, tree)| tree.sample(search.view, search.share, &mut visit)).sum()
     }
 
-    /// The features in view that are drawn however crowded it is, and about how many more are past the limit.
-    pub fn unthinned(&self, search: Search, is_usual_marker_always_drawn: bool) -> (Vec<Slot>, usize) {
+    /// The features in view that are drawn however crowded it is, and about how many more there are than `most`.
+    pub fn unthinned(&self, search: Search<impl Region>, is_usual_marker_always_drawn: bool, most: usize) -> (Vec<Slot>, usize) {
         let last = if is_usual_marker_always_drawn { Class::WithoutOwnMarker } else { Class::Always };
-        let trees = self.trees(search).filter(|(class, _)| *class <= last).map(|(_, tree)| tree);
-        let (best, omitted) = Quadtree::best(trees, search.view, MOST_UNTHINNED, |entry| (search.keeps)(entry.key.0));
+        let trees = self.trees(search.source, search.zoom).filter(|(class, _)| *class <= last).map(|(_, tree)| tree);
+        let (best, omitted) = Quadtree::best(trees, search.view, most, |entry| (search.keeps)(entry.key.0));
         (best.into_iter().map(|entry| entry.key.0).collect(), (omitted as f64 * search.share).ceil() as usize)
     }
 }

@@ -3,7 +3,7 @@
 use std::{cmp::Reverse, collections::BinaryHeap};
 
 use crate::engine::label::{Key, Rank};
-use crate::geometry::{Perspective, Point, Rect};
+use crate::geometry::{Perspective, Point, Rect, Tile};
 
 /// The points in one node.
 const CAPACITY: usize = 12;
@@ -11,6 +11,37 @@ const CAPACITY: usize = 12;
 const CELL: f64 = 96.0;
 /// Nodes this far down take any number of points. They are a few pixels across at the highest zoom.
 const DEEPEST: u32 = 28;
+
+/// Some ground, and how large it is drawn.
+pub(super) trait Region: Copy {
+    /// How many pixels across a square is drawn, unless none of it is in view.
+    fn apparent_size(self, middle: Point, side: f64) -> Option<f64>;
+
+    fn pixel_in_view(self, point: Point) -> Option<Point>;
+}
+
+impl Region for &Perspective {
+    fn apparent_size(self, middle: Point, side: f64) -> Option<f64> {
+        Perspective::apparent_size(self, middle, side)
+    }
+
+    #[inline]
+    fn pixel_in_view(self, point: Point) -> Option<Point> {
+        Perspective::pixel_in_view(self, point)
+    }
+}
+
+impl Region for Tile {
+    fn apparent_size(self, middle: Point, side: f64) -> Option<f64> {
+        self.bounds().overlaps(&Rect::around(middle, side / 2.0)).then(|| side * self.scale())
+    }
+
+    fn pixel_in_view(self, point: Point) -> Option<Point> {
+        // Rounding puts the poles just outside of the unit square.
+        let point = Point::new(point.x, point.y.clamp(0.0, 1.0));
+        self.bounds().meets(&point.into()).then(|| point.times(self.scale()))
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Entry {
@@ -56,7 +87,7 @@ impl Square<'_> {
         })
     }
 
-    fn count_in(self, view: &Perspective) -> usize {
+    fn count_in(self, view: impl Region) -> usize {
         let Self(node, middle, side) = self;
         if view.apparent_size(middle, side).is_none() {
             return 0;
@@ -124,7 +155,7 @@ impl Quadtree {
 
     /// Visits the points in view that rank high enough for where they are, each with its pixel. If only a `share` of
     /// them will count, it reads that many more. Returns the steps taken.
-    pub fn sample(&self, view: &Perspective, share: f64, mut visit: impl FnMut(&Entry, Point)) -> u64 {
+    pub fn sample(&self, view: impl Region, share: f64, mut visit: impl FnMut(&Entry, Point)) -> u64 {
         let (mut squares, mut steps) = (vec![self.root()], 0);
         while let Some(square @ Square(node, middle, side)) = squares.pop() {
             let Some(size) = view.apparent_size(middle, side) else { continue };
@@ -142,7 +173,7 @@ impl Quadtree {
     /// The `most` highest in rank of the points in view in some trees that count, and how many more points there are.
     pub fn best<'a>(
         trees: impl Iterator<Item = &'a Self> + Clone,
-        view: &Perspective,
+        view: impl Region,
         most: usize,
         counts: impl Fn(&Entry) -> bool,
     ) -> (Vec<&'a Entry>, usize) {

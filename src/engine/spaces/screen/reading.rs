@@ -3,25 +3,14 @@
 use std::sync::{Arc, PoisonError};
 
 use super::{
-    camera::Camera,
     feature::{Identity, identity},
     piles::Piling,
     points::{Points, Search, Selected},
+    quadtree::Region,
     source_index::SourceView,
 };
-use crate::model::{Feature, Id, Record, Settings, Slot, View};
-
-/// Gives a feature the size of its text, under a source's settings and in the style that the feature has.
-#[derive(Clone)]
-pub(crate) struct Measure(pub Arc<MeasureFn>);
-
-type MeasureFn = dyn Fn(Feature, &Settings) -> Feature + Send + Sync;
-
-impl std::fmt::Debug for Measure {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Measure")
-    }
-}
+use crate::model::{Feature, Id, Record, Slot, View};
+use crate::text::Ruler;
 
 #[derive(Clone, Copy)]
 pub(super) struct Reading<'a> {
@@ -30,7 +19,7 @@ pub(super) struct Reading<'a> {
     pub name: &'a Id,
     pub source: SourceView<'a>,
     pub view: Option<&'a View>,
-    pub measure: &'a Measure,
+    pub ruler: &'a Ruler,
 }
 
 impl Reading<'_> {
@@ -43,7 +32,7 @@ impl Reading<'_> {
     }
 
     pub fn measured(&self, feature: Feature) -> Feature {
-        (self.measure.0)(feature, self.source.settings)
+        self.ruler.measure_as_styled(feature, self.source.settings)
     }
 
     pub fn viewed(&self, feature: &Feature) -> Feature {
@@ -112,14 +101,13 @@ impl Viewed {
 }
 
 /// Calls `ask` with the points that a screen has to look at.
-pub(super) fn search<T>(
-    reading: Reading,
+pub(super) fn search<R: Region, T>(
+    SourceView { settings, records, index }: SourceView,
     selected: Option<&Selected>,
-    (camera, zoom): (&Camera, f64),
-    ask: impl FnOnce(&Points, Search) -> T,
+    (view, zoom): (R, f64),
+    ask: impl FnOnce(&Points, Search<R>) -> T,
 ) -> T {
-    let SourceView { settings, records, index } = reading.source;
-    let all = Search { source: settings, view: &camera.view, zoom, keeps: &|_| true, share: 1.0 };
+    let all = Search { source: settings, view, zoom, keeps: &|_| true, share: 1.0 };
     match selected {
         None => ask(&index.points, all),
         Some(Selected { points: Some(points), .. }) => ask(&points.read().unwrap_or_else(PoisonError::into_inner), all),

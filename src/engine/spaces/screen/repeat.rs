@@ -8,7 +8,7 @@ use crate::engine::{
     joined::Joined,
     label::{Layout, Projection, Rules, Site, Stretch, TOLERANCE, rank_of},
 };
-use crate::geometry::{Point, mercator};
+use crate::geometry::{Point, Rect, mercator};
 use crate::model::{Feature, Label, Placement};
 
 /// One line or area takes part in a review for so many square pixels, the highest in rank. A still camera leaves time for more.
@@ -37,22 +37,36 @@ pub(super) struct Repeat {
 
 /// The lines and areas of a source that may get a name under a camera.
 pub(super) fn in_view<'a>(reading: Reading<'a>, camera: &Camera, zoom: f64) -> Vec<&'a Arc<Joined>> {
-    let source = reading.source;
+    let Camera { view, .. } = camera;
+    let counts = |owner: &Feature| owner.is_drawn_at(zoom) && reading.shows(owner);
+    let most = most_in(view.area.area(), camera.moving_until().is_some());
+    best(reading.source, (view.footprint(), view.largest_scale()), counts, most)
+}
+
+/// How many take part in a review of so many square pixels.
+pub(super) fn most_in(area: f64, is_moving: bool) -> usize {
+    16 + (area / if is_moving { AREA_FOR_EACH } else { AREA_FOR_EACH_AT_REST }) as usize
+}
+
+/// The highest in rank of those on some ground that are long enough for their names, where the world is `scale` pixels wide.
+pub(super) fn best<'a>(
+    source: SourceView<'a>,
+    (ground, scale): (Rect, f64),
+    counts: impl Fn(&Feature) -> bool,
+    most: usize,
+) -> Vec<&'a Arc<Joined>> {
     if source.index.joined.is_empty() || !source.settings.has_placements() {
         return Vec::new();
     }
-    let scale = camera.view.largest_scale();
-    let mut all = source.index.joined.within(&camera.view.footprint(), SHORTEST / scale);
+    let mut all = source.index.joined.within(&ground, SHORTEST / scale);
     all.retain(|joined| {
         let Joined { owner, length, .. } = &***joined;
         source.settings.placement_of(owner) != Placement::Point
-            && owner.is_drawn_at(zoom)
-            && reading.shows(owner)
+            && counts(owner)
             && owner.size().is_some_and(|size| length * scale >= size.width / 4.0)
     });
     all.sort_by_key(|joined| Reverse((rank_of(&joined.owner), joined.length.to_bits())));
-    let area_for_each = if camera.moving_until().is_some() { AREA_FOR_EACH } else { AREA_FOR_EACH_AT_REST };
-    all.truncate(16 + (camera.view.area.area() / area_for_each) as usize);
+    all.truncate(most);
     all
 }
 

@@ -16,12 +16,14 @@ use crate::model::{Delta, Feature, Id, MAX_ZOOM, Obstacle, Obstacles, Record, Re
 
 /// The most selections of one source that have trees of their own.
 const MOST_SELECTIONS: usize = 64;
-
+const RECENT_SELECTIONS: usize = 8;
+/// The most callouts of one source that stand at the edge.
+const MOST_CALLOUTS: usize = 16;
 /// So many of the latest changes to obstacles are remembered.
 const OBSTACLE_CHANGES: usize = 64;
 
 /// A session that a screen labels.
-pub(crate) trait Source: Debug + Send + Sync {
+pub(crate) trait ReadSource: Debug + Send + Sync {
     /// Calls `reader` with the session's last revision, unless there is no such geographic session now.
     fn read(&self, reader: &mut dyn FnMut(SourceView));
 }
@@ -38,10 +40,12 @@ pub(crate) struct SourceIndex {
     pub(super) points: Points,
     /// Screens add to them while they read.
     selections: Mutex<Vec<Weak<Selected>>>,
+    /// The selections that devices have asked for lately. A device calls anew whenever it needs other tiles.
+    recent_selections: Mutex<VecDeque<Arc<Selected>>>,
     /// The features that are drawn wherever their points are.
-    pub(super) callouts: BTreeSet<Slot>,
-
+    callouts: BTreeSet<Slot>,
     pub(super) joined: JoinedFeatures,
+    pub(super) obstacles: Obstacles,
     pub(super) terrain: Arc<Terrain>,
     /// It grows with each change, and no two indexes share one.
     pub version: u64,
@@ -72,8 +76,10 @@ impl SourceIndex {
         Self {
             points,
             selections: Mutex::default(),
+            recent_selections: Mutex::default(),
             callouts,
             joined,
+            obstacles: obstacles.clone(),
             terrain: Arc::new(terrain),
             version,
             obstacle_changes: [(version, Rect::EVERYWHERE)].into(),
@@ -90,7 +96,7 @@ impl SourceIndex {
         }
         self.join_pieces();
         for (id, obstacle) in &delta.obstacles {
-            self.set_obstacle(id, obstacle.as_deref());
+            self.set_obstacle(id, obstacle.as_ref());
         }
     }
 
@@ -130,9 +136,22 @@ impl SourceIndex {
         })
     }
 
+    /// Keeps a selection up to date for a while, although no screen may have it.
+    pub(super) fn remember(&self, selected: &Arc<Selected>) {
+        let mut recent = self.recent_selections.lock().unwrap_or_else(PoisonError::into_inner);
+        recent.retain(|other| !Arc::ptr_eq(other, selected));
+        recent.push_front(selected.clone());
+        recent.truncate(RECENT_SELECTIONS);
+    }
+
+    pub(super) fn callouts(&self) -> impl Iterator<Item = Slot> {
+        self.callouts.iter().copied().take(MOST_CALLOUTS)
+    }
+
     /// A screen holds the terrain only during a frame, so it is seldom copied.
-    pub fn set_obstacle(&mut self, id: &Id, obstacle: Option<&Obstacle>) {
-        let change = Arc::make_mut(&mut self.terrain).set(id, obstacle, f64::INFINITY);
+    pub fn set_obstacle(&mut self, id: &Id, obstacle: Option<&Arc<Obstacle>>) {
+        self.obstacles.set(id.clone(), obstacle.cloned());
+        let change = Arc::make_mut(&mut self.terrain).set(id, obstacle.map(Arc::as_ref), f64::INFINITY);
         let ground = Rect::enclosing(change.left.into_iter().chain(change.taken)).unwrap_or_default();
         self.version = next_version();
         self.obstacle_changes.push_back((self.version, ground.times(1.0 / self.terrain.height())));

@@ -1,42 +1,19 @@
-use std::sync::{
-    Arc,
-    atomic::{AtomicUsize, Ordering},
-};
-
-use crate::model::Refusal;
-
-/// One of a limited number of things that are open.
-pub(crate) struct Seat(Arc<AtomicUsize>);
-
-impl Seat {
-    pub fn take(taken: &Arc<AtomicUsize>, limit: impl FnOnce(usize) -> Result<(), Refusal>) -> Result<Self, Refusal> {
-        let (seat, count) = (Self(taken.clone()), taken.fetch_add(1, Ordering::Relaxed) + 1);
-        limit(count)?;
-        Ok(seat)
-    }
-
-    pub fn is_among(&self, taken: &Arc<AtomicUsize>) -> bool {
-        Arc::ptr_eq(&self.0, taken)
-    }
-}
-
-impl Drop for Seat {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Ordering::Relaxed);
-    }
-}
+use super::Refusal;
 
 /// Declares each limit once: its field, its default, and what it counts.
 macro_rules! limits {
     ($($field:ident = $default:expr, $flag:literal, $what:literal;)*) => {
         /// The most that a daemon takes. Past a limit, a call is refused with the limit's name.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::Args)]
-        #[command(next_help_heading = "Limits")]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[cfg_attr(feature = "daemon", derive(clap::Args), command(next_help_heading = "Limits"))]
         #[non_exhaustive]
         pub struct Limits {
             $(
                 #[doc = concat!("The most ", $what, ".")]
-                #[arg(long = $flag, value_name = "N", default_value_t = $default, help = concat!("The most ", $what))]
+                #[cfg_attr(
+                    feature = "daemon",
+                    arg(long = $flag, value_name = "N", default_value_t = $default, help = concat!("The most ", $what))
+                )]
                 pub $field: usize,
             )*
         }
@@ -76,6 +53,7 @@ limits! {
     screen_obstacles = 1000, "max-screen-obstacles", "obstacles of a screen's own";
     screen_obstacle_bytes = 4 << 20, "max-screen-obstacle-bytes", "bytes in a screen's obstacles, at 16 a vertex";
     watchers = 100_000, "max-watchers", "watchers on a daemon";
+    tiles = 1024, "max-tiles", "tiles of one source that a device asks for in a call";
     streams = 100_000, "max-streams", "open Stream, Query, backup and restore calls on a daemon";
     optimizers = 4, "max-optimizers", "Optimize calls at a time";
     id_bytes = 256, "max-id-bytes", "bytes in an id";
