@@ -64,7 +64,9 @@ impl Cover {
         match size_of(tile, view) {
             None => true,
             Some(size) if self.tiles.contains(&tile) => size <= self.largest || tile.z == Tile::HIGHEST_Z,
-            Some(_) => self.divided.contains(&tile) && tile.children().into_iter().all(|child| self.covers(child, view)),
+            Some(_) => {
+                self.divided.contains(&tile) && tile.children().into_iter().all(|child| self.covers(child, view))
+            }
         }
     }
 
@@ -94,7 +96,11 @@ mod tests {
                 let ground = Point::new(ground.x.rem_euclid(1.0), ground.y);
                 let count = cover.tiles.iter().filter(|tile| tile.bounds().meets(&ground.into())).count();
                 let is_labelled = view.pixel_in_view(ground).is_some() && (0.0..1.0).contains(&ground.y);
-                assert!(count == 1 || !is_labelled, "{count} tiles have {:?} under {camera:?}", mercator::unproject(ground));
+                assert!(
+                    count == 1 || !is_labelled,
+                    "{count} tiles have {:?} under {camera:?}",
+                    mercator::unproject(ground)
+                );
             }
         }
     }

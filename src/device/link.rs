@@ -102,7 +102,8 @@ impl Link {
         let zoom_ahead = self.route.as_ref().map_or(0, |route| route.zoom);
         let source = |(name, replica): (&Id, &Replica)| {
             let in_view = |&tile: &Tile| tiles::encode_tile(tile, self.zoom_of(tile), replica.fingerprint(tile));
-            let lacking = self.ahead.iter().filter(|&tile| !self.cover.tiles.contains(tile) && !replica.has(*tile, zoom_ahead));
+            let lacking =
+                self.ahead.iter().filter(|&tile| !self.cover.tiles.contains(tile) && !replica.has(*tile, zoom_ahead));
             pb::watch_tiles_request::Source {
                 session: name.to_string(),
                 view: settings.views.get(name).map(|view| view.as_ref().into()),
@@ -111,7 +112,10 @@ impl Link {
                 ids: shown(name),
             }
         };
-        pb::WatchTilesRequest { sources: self.replicas.iter().map(source).collect(), marker: settings.marker.map(Into::into) }
+        pb::WatchTilesRequest {
+            sources: self.replicas.iter().map(source).collect(),
+            marker: settings.marker.map(Into::into),
+        }
     }
 
     /// A tile that both the camera and the route need is for the higher of their zooms.
@@ -145,7 +149,8 @@ impl Link {
     fn update_sources(&mut self) -> Result<bool, Refusal> {
         let mut has_changed = false;
         for replica in self.replicas.values_mut() {
-            has_changed |= replica.update_source(&self.cover, !self.is_outdated && replica.complete_call == self.calls)?;
+            has_changed |=
+                replica.update_source(&self.cover, !self.is_outdated && replica.complete_call == self.calls)?;
         }
         Ok(has_changed)
     }
@@ -161,14 +166,18 @@ impl Link {
             return true;
         }
         let is_needed = |tile: Tile| {
-            self.called.contains(&tile) || self.cover.tiles.contains(&tile) || self.route.iter().any(|route| route.needs(tile))
+            self.called.contains(&tile)
+                || self.cover.tiles.contains(&tile)
+                || self.route.iter().any(|route| route.needs(tile))
         };
         let all = self.replicas.values().flat_map(Replica::tiles);
         let spare: BTreeSet<_> = all.filter(|(tile, _)| !is_needed(*tile)).map(|(tile, age)| (age, tile)).collect();
         let spare = Vec::from_iter(spare);
         // Tiles share items, so only dropping some tells what they took.
         for portion in spare.chunks(spare.len() / 16 + 1) {
-            self.replicas.values_mut().for_each(|replica| portion.iter().for_each(|(_, tile)| replica.drop_tile(*tile)));
+            self.replicas
+                .values_mut()
+                .for_each(|replica| portion.iter().for_each(|(_, tile)| replica.drop_tile(*tile)));
             self.drop_loose_items();
             if self.bytes() as f64 <= most as f64 * FILL {
                 break;

@@ -16,7 +16,7 @@ use route::Route;
 
 use crate::engine::{Engine, Source};
 use crate::geometry::Point;
-use crate::model::{Batch, Delta, Edit, Id, Invalid, Limits, Refusal, Report, Settings, Space};
+use crate::model::{Batch, Camera, Delta, Edit, Id, Invalid, Limits, Refusal, Report, Settings, Space};
 use crate::text::Ruler;
 use crate::wire::{
     chunks::{self, WHOLE},
@@ -47,8 +47,11 @@ fn decoded<M: Message + Default>(name: &str, bytes: &[u8]) -> Result<M, Invalid>
     M::decode(bytes).map_err(|error| Invalid::new(name, format!("cannot be read: {error}")))
 }
 
-fn settings(bytes: &[u8]) -> Result<Settings, Refusal> {
-    decode_map::settings(decoded("settings", bytes)?, &Limits::default()).within("settings")
+/// A screen's settings, without those that only a screen can have.
+fn for_own_source(screen: &Settings) -> Settings {
+    let Settings { sources, panels, max_labels, rest, views, nearness, piles, .. } = Settings::default();
+    let (space, source_only) = (Space::Camera(Camera::new(0.0, 0.0)), true);
+    Settings { space, source_only, sources, panels, max_labels, rest, views, nearness, piles, ..screen.clone() }
 }
 
 fn batch(bytes: &[u8], time: u64) -> Result<Batch, Refusal> {
@@ -63,13 +66,14 @@ impl Device {
 
     /// Takes the `Settings` of a screen. Beyond `cache_bytes`, it keeps only the tiles of its present call.
     pub fn new(settings: &[u8], ruler: Ruler, cache_bytes: usize) -> Result<Self, Refusal> {
-        let settings = self::settings(settings)?;
+        let settings = decode_map::settings(decoded("settings", settings)?, &Limits::default()).within("settings")?;
         if !settings.space.is_screen() {
             return Err(Invalid::new("settings.screen", "is required").into());
         }
         let (mut screen, empty) = (Engine::new(settings)?, Source::new(Settings::default())?);
         screen.set_ruler(ruler.clone());
-        let mut device = Self { screen, ruler, own_sources: BTreeMap::new(), empty, link: Link::new(cache_bytes), is_behind: true };
+        let mut device =
+            Self { screen, ruler, own_sources: BTreeMap::new(), empty, link: Link::new(cache_bytes), is_behind: true };
         device.follow_sources()?;
         Ok(device)
     }
@@ -88,7 +92,8 @@ impl Device {
         let new = decode_map::revised(&old, settings.unwrap_or_default(), &paths, &Limits::default())?;
         let mut edits = self.screen.change_of_settings(&new);
         self.ruler.measure_all(&mut edits, &new);
-        let delta = self.frame(Batch { time, ..edits.into() })?;
+        let delta = self.restyle_own_sources(&new, time).and_then(|()| self.frame(Batch { time, ..edits.into() }));
+        let delta = delta.or_else(|refusal| self.restyle_own_sources(&old, time).and(Err(refusal)))?;
         if (&old.sources, &old.views, old.marker) != (&new.sources, &new.views, new.marker) {
             self.follow_sources()?;
         }
@@ -113,7 +118,11 @@ impl Device {
     /// When the screen would like an empty batch. Unset once it is at rest.
     pub fn next_frame(&self) -> Option<u64> {
         let expiries = self.own_sources.values().filter_map(|source| source.inspect(Engine::next_expiry));
-        expiries.chain(self.screen.next_expiry()).chain(self.screen.next_review()).chain(self.is_behind.then_some(0)).min()
+        expiries
+            .chain(self.screen.next_expiry())
+            .chain(self.screen.next_review())
+            .chain(self.is_behind.then_some(0))
+            .min()
     }
 
     fn frame(&mut self, mut batch: Batch) -> Result<Vec<u8>, Refusal> {
@@ -153,16 +162,36 @@ impl Device {
         let settings = if name.is_empty() { self.screen.settings().clone() } else { of_source(name)? };
         let sources: Vec<_> = settings.sources.iter().map(|name| of_source(name)).collect();
         let unused_settings = settings.unused(&sources).into_iter().map(Into::into).collect();
-        Some(pb::Session { name: name.into(), settings: Some((&settings).into()), unused_settings, ..Default::default() }.encode_to_vec())
+        Some(
+            pb::Session {
+                name: name.into(),
+                settings: Some((&settings).into()),
+                unused_settings,
+                ..Default::default()
+            }
+            .encode_to_vec(),
+        )
     }
 
-    /// Makes an empty source with these `Settings`. It takes the place of any source or session of its name.
-    pub fn create_source(&mut self, name: &str, settings: &[u8]) -> Result<(), Refusal> {
+    /// Makes an empty source, which takes the place of any source or session of its name. It has the screen's styles, and
+    /// its other settings for features.
+    pub fn create_source(&mut self, name: &str) -> Result<(), Refusal> {
         if name.is_empty() || name.contains('/') {
             return Err(Invalid::new("the name of a source", "must not be empty or have a slash").into());
         }
-        self.own_sources.insert(name.into(), Source::new(self::settings(settings)?)?);
+        self.own_sources.insert(name.into(), Source::new(for_own_source(self.screen.settings()))?);
         self.follow_sources()
+    }
+
+    fn restyle_own_sources(&self, screen: &Settings, time: u64) -> Result<(), Refusal> {
+        let settings = for_own_source(screen);
+        for source in self.own_sources.values().filter(|source| source.inspect(|engine| *engine.settings() != settings))
+        {
+            let mut edits = source.inspect(|engine| engine.change_of_settings(&settings));
+            self.ruler.measure_all(&mut edits, &settings);
+            source.apply(Batch { time, ..edits.into() })?;
+        }
+        Ok(())
     }
 
     /// Applies a `Batch` to a source that [`create_source`](Self::create_source) has made.
@@ -205,7 +234,8 @@ impl Device {
     /// received after this.
     pub fn request(&mut self) -> Option<Vec<u8>> {
         let shown = |source: &str| {
-            let labelled = self.screen.records().filter(|record| record.label().is_some() && record.feature().repeat().is_none());
+            let labelled =
+                self.screen.records().filter(|record| record.label().is_some() && record.feature().repeat().is_none());
             let ids = labelled.filter_map(|record| record.feature().id().strip_prefix(source)?.strip_prefix('/'));
             ids.take(tiles::MOST_IDS).map(Into::into).collect()
         };

@@ -158,7 +158,9 @@ impl Replica {
     /// Edits the source so that it has the items in view. Returns whether any tile there had changed.
     pub fn update_source(&mut self, cover: &Cover, is_current: bool) -> Result<bool, Refusal> {
         let has_changed = std::mem::take(&mut self.has_changed);
-        let (Some(source), Some(settings), true) = (&self.source, &self.settings, has_changed) else { return Ok(false) };
+        let (Some(source), Some(settings), true) = (&self.source, &self.settings, has_changed) else {
+            return Ok(false);
+        };
         let tiles = self.tiles_in_view(cover, is_current);
         let mut chosen = indexmap::IndexMap::<_, (_, &Arc<Item>), foldhash::fast::RandomState>::default();
         for (tile, held) in &tiles {
@@ -172,9 +174,12 @@ impl Replica {
             }
         }
         let is_kept = |item: &Arc<Item>| chosen.get(&item.key()).is_some_and(|(_, best)| Arc::ptr_eq(best, item));
-        let gone: BTreeSet<_> = self.in_source.iter().filter(|(_, item)| !is_kept(item)).map(|(key, _)| key.clone()).collect();
-        let new: Vec<_> = chosen.values().map(|(_, item)| *item).filter(|item| !self.is_in_source(item)).cloned().collect();
-        self.omitted_symbols = cover.tiles.iter().filter_map(|&tile| self.tiles.get(&Some(tile))).map(|held| held.omitted_symbols).sum();
+        let gone: BTreeSet<_> =
+            self.in_source.iter().filter(|(_, item)| !is_kept(item)).map(|(key, _)| key.clone()).collect();
+        let new: Vec<_> =
+            chosen.values().map(|(_, item)| *item).filter(|item| !self.is_in_source(item)).cloned().collect();
+        self.omitted_symbols =
+            cover.tiles.iter().filter_map(|&tile| self.tiles.get(&Some(tile))).map(|held| held.omitted_symbols).sum();
 
         let mut edits = Vec::new();
         for key @ (is_obstacle, id) in &gone {
@@ -184,9 +189,9 @@ impl Replica {
         for item in new {
             // An item from before a change of the settings may not suit them.
             edits.extend(match &item.content {
-                Content::Feature(feature) => {
-                    Some(feature.clone().styled(settings)).filter(|styled| styled.check(settings).is_ok()).map(Edit::Upsert)
-                }
+                Content::Feature(feature) => Some(feature.clone().styled(settings))
+                    .filter(|styled| styled.check(settings).is_ok())
+                    .map(Edit::Upsert),
                 Content::Obstacle(id, obstacle) => Some(Edit::UpsertObstacle(id.clone(), obstacle.clone())),
             });
             self.in_source.insert((item.key().0, item.key().1.clone()), item);

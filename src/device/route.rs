@@ -52,7 +52,9 @@ impl Route {
     pub fn pass(&mut self, place: Point) {
         let (here, size) = (mercator::project(place), self.camera.size);
         let reach = size.width.max(size.height) / mercator::world_size(self.camera.zoom);
-        let distance = |stop: &Point| Point::new((stop.x - here.x + 0.5).rem_euclid(1.0) - 0.5, stop.y - here.y).distance(Point::default());
+        let distance = |stop: &Point| {
+            Point::new((stop.x - here.x + 0.5).rem_euclid(1.0) - 0.5, stop.y - here.y).distance(Point::default())
+        };
         // A route may come by the same place again later.
         let distances = self.stops.iter().map(distance).enumerate().take(self.listed).skip(self.passed);
         let near = distances.skip_while(|stop| stop.1 > reach).take_while(|stop| stop.1 <= reach);

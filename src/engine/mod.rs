@@ -129,7 +129,9 @@ impl Engine {
                 let new = feature.style().and_then(|name| settings.styles.get(name));
                 !feature.resolved_style().unwrap_or(&plain).same_typography(new.map_or(&plain, |style| style))
             };
-            edits.extend(self.measured_features().filter(|feature| is_all || is_restyled(feature)).cloned().map(Edit::Upsert));
+            edits.extend(
+                self.measured_features().filter(|feature| is_all || is_restyled(feature)).cloned().map(Edit::Upsert),
+            );
         }
         edits
     }

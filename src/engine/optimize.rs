@@ -8,7 +8,6 @@ use std::{
     sync::{Arc, atomic::AtomicBool},
 };
 
-
 use super::{
     Engine,
     batch::{SettingsChange, label_before},
@@ -24,8 +23,8 @@ use crate::geometry::Rect;
 use crate::model::{
     Delta, Effort, Guarantee, Invalid, Label, Outcome, Positions, Record, Settings, Slot, Solver, SolverOptions,
 };
-use crate::solve::{self, Previous, anneal, is_loss};
 use crate::parallel::*;
+use crate::solve::{self, Previous, anneal, is_loss};
 
 /// The tiles in one slice of the default search. Not the number of threads: the result must not depend on that.
 const TILES: usize = 4;

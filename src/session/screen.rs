@@ -81,8 +81,7 @@ impl Screen {
                 state.sources.push(source);
             }
         }
-        let sources =
-            state.sources.iter().map(|source| (source.name.clone(), source.clone() as Arc<dyn ReadSource>));
+        let sources = state.sources.iter().map(|source| (source.name.clone(), source.clone() as Arc<dyn ReadSource>));
         engine.set_sources(sources.collect());
     }
 

@@ -147,7 +147,8 @@ pub(super) fn solve(task: Task) -> Solution {
     let mut restless: Vec<_> = (0..problem.items.len()).collect();
     let mut field = Field::new(task, restless.iter().map(|&i| Some(jump(problem.tracks_of(i), &mut rng).1)).collect());
     while !task.is_cancelled() && field.thin(&mut restless, 4 * HOPELESS) {}
-    let stages = (0..STAGES).map(|stage| (HOT * libm::pow(COLD / HOT, f64::from(stage) / f64::from(STAGES - 1)), HOPELESS));
+    let stages =
+        (0..STAGES).map(|stage| (HOT * libm::pow(COLD / HOT, f64::from(stage) / f64::from(STAGES - 1)), HOPELESS));
     for (heat, least) in stages.chain(std::iter::repeat((4.0 * COLD, 0))) {
         if restless.is_empty() || task.is_cancelled() {
             break;

@@ -97,8 +97,7 @@ impl<'a> Shaper<'a> {
                 width.overhang = width.overhang.max(overhang(shaper, buffer, em));
             }
         } else {
-            *width =
-                Width { ems: width.ems + Width::estimated(run).ems, estimated: true, ..*width };
+            *width = Width { ems: width.ems + Width::estimated(run).ems, estimated: true, ..*width };
         }
     }
 }

@@ -5,8 +5,8 @@ use super::{
     pb,
 };
 use crate::geometry::{Rect, Size};
-use crate::model::{Limits, 
-    Blocker, Callout, Departure, Edit, Explanation, Feature, Guarantee, Label, MAX_ZOOM, Outcome, Pin,
+use crate::model::{
+    Blocker, Callout, Departure, Edit, Explanation, Feature, Guarantee, Label, Limits, MAX_ZOOM, Outcome, Pin,
     Position, Record, ShortText, Sizing, Solver, SolverOptions, Style, Totals, Typeset, Viewport,
 };
 

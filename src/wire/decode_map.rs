@@ -6,9 +6,9 @@ use std::{fmt::Display, time::Duration};
 
 use super::{pb, views};
 use crate::geometry::{Point, Rect, Size};
-use crate::model::{Limits, 
-    Appearance, Camera, Effort, Feature, Geometry, Id, Ignores, Inset, Invalid, MAX_ZOOM, Marker, Model, Obstacle,
-    Offset, Pin, Placement, Positions, Preset, Refusal, ScreenCamera, Segment, Settings, Shape, ShortText,
+use crate::model::{
+    Appearance, Camera, Effort, Feature, Geometry, Id, Ignores, Inset, Invalid, Limits, MAX_ZOOM, Marker, Model,
+    Obstacle, Offset, Pin, Placement, Positions, Preset, Refusal, ScreenCamera, Segment, Settings, Shape, ShortText,
     SizeByWeight, Space, Style, Value,
 };
 

@@ -18,8 +18,9 @@ pub(crate) fn ticket(writer: pb::Writer, limits: &Limits) -> Decoded<Ticket> {
 }
 
 pub(crate) fn lifetime(ephemeral: Option<pb::Ephemeral>) -> Decoded<Lifetime> {
-    ephemeral
-        .map_or(Ok(Lifetime::Stored), |given| decode_map::duration("ephemeral.idle_time", given.idle_time).map(Lifetime::Ephemeral))
+    ephemeral.map_or(Ok(Lifetime::Stored), |given| {
+        decode_map::duration("ephemeral.idle_time", given.idle_time).map(Lifetime::Ephemeral)
+    })
 }
 
 pub(crate) fn ephemeral(lifetime: Lifetime) -> Option<pb::Ephemeral> {

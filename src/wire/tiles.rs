@@ -43,7 +43,8 @@ pub(crate) fn encode_obstacle(id: &str, obstacle: &Obstacle) -> pb::Item {
 /// The same. A device takes the look from the source's styles, and leaves times to live to the daemon.
 pub(crate) fn encode_feature(feature: &Feature) -> pb::Item {
     let size = |size: Option<Size>| size.map(|Size { width, height }| pb::Size { width, height });
-    let (wrapped, others): (Vec<_>, Vec<_>) = feature.short_texts().iter().partition(|short| short.sizing == Sizing::Wrapped);
+    let (wrapped, others): (Vec<_>, Vec<_>) =
+        feature.short_texts().iter().partition(|short| short.sizing == Sizing::Wrapped);
     let typeset = feature.typeset();
     let measurement = pb::item::Measurement {
         size: size(feature.size().filter(|_| feature.is_measured())),
@@ -58,9 +59,10 @@ pub(crate) fn encode_feature(feature: &Feature) -> pb::Item {
 
 pub(crate) fn decode_item(item: pb::Item) -> Decoded<Content> {
     Ok(match required("kind", item.kind)? {
-        pb::item::Kind::Feature(given) => {
-            Content::Feature(measured(decode_map::feature(*given, &Limits::NONE)?, item.measurement.unwrap_or_default()))
-        }
+        pb::item::Kind::Feature(given) => Content::Feature(measured(
+            decode_map::feature(*given, &Limits::NONE)?,
+            item.measurement.unwrap_or_default(),
+        )),
         pb::item::Kind::Obstacle(given) => {
             let (id, obstacle) = decode_map::obstacle(given, &Limits::NONE)?;
             Content::Obstacle(id, obstacle)

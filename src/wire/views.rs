@@ -6,7 +6,7 @@ use super::{
     decode_map::{self, Decoded, Within, bounded, id, required},
     pb::{self, filter::Kind},
 };
-use crate::model::{Limits, Filter, Id, Override, Piles, Value, View};
+use crate::model::{Filter, Id, Limits, Override, Piles, Value, View};
 
 /// The model bounds how deep and how large it is. Protobuf has already bounded the depth.
 fn filter(given: pb::Filter, limits: &Limits) -> Decoded<Filter> {

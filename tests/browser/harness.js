@@ -31,7 +31,7 @@ export function workplace(t) {
       await closed;
     };
     const address = line.replace("listening on ", "");
-    return { kill, address, url: `http://${address}`, run: (...words) => run(...words, "--server", address) };
+    return { kill, pid: child.pid, address, url: `http://${address}`, run: (...words) => run(...words, "--server", address) };
   };
   return {
     run,
@@ -123,9 +123,9 @@ export async function until(check) {
 }
 
 /** A daemon with the session `helsinki`. */
-export async function helsinki(t) {
+export async function helsinki(t, storage = ["--memory"]) {
   const place = workplace(t);
-  const daemon = await place.serve("--memory", "--allow-origin", ORIGIN);
+  const daemon = await place.serve(...storage, "--allow-origin", ORIGIN);
   const flags = [
     "--styles",
     resolve("data/helsinki-styles.json"),

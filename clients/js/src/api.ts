@@ -1,5 +1,5 @@
 /** The daemon's calls, over gRPC-Web. */
-import { type Client, createClient, type Interceptor } from "@connectrpc/connect";
+import { type Client, createClient, type Interceptor, type Transport } from "@connectrpc/connect";
 import { createGrpcWebTransport } from "@connectrpc/connect-web";
 import { LabelService } from "./generated/labeld/v1/service_pb.js";
 
@@ -19,14 +19,18 @@ export function serverOf(api: Api): string | undefined {
   return servers.get(api);
 }
 
-export function connect({ server, token }: Connection): Api {
+export function transportOf({ server, token }: Connection): Transport {
   const authorize: Interceptor = (next) => (request) => {
     const bearer = typeof token === "function" ? token() : token;
     if (bearer) request.header.set("authorization", `Bearer ${bearer}`);
     return next(request);
   };
-  const api = createClient(LabelService, createGrpcWebTransport({ baseUrl: server, interceptors: [authorize] }));
-  servers.set(api, server);
+  return createGrpcWebTransport({ baseUrl: server, interceptors: [authorize] });
+}
+
+export function connect(connection: Connection): Api {
+  const api = createClient(LabelService, transportOf(connection));
+  servers.set(api, connection.server);
   return api;
 }
 

@@ -3,6 +3,7 @@ import type { IControl, Map as MapLibreMap } from "maplibre-gl";
 import { Basemap, type BasemapOptions } from "./basemap.js";
 import { LabelLayer, type LayerOptions } from "./layer.js";
 import { limitsOf, surfaceOf } from "./maplibre.js";
+import type { OrWithData } from "./screen.js";
 
 export type LabeldOptions = LayerOptions & {
   /** How labels keep clear of the map's own. `false` means that they do not. */
@@ -12,7 +13,7 @@ export type LabeldOptions = LayerOptions & {
 export class Labeld extends LabelLayer implements IControl {
   private leave: (() => void) | undefined;
 
-  constructor(private readonly options: LabeldOptions) {
+  constructor(private readonly options: OrWithData<LabeldOptions>) {
     super(options);
     this.stylesAboveBasemap = options.basemap ? (options.basemap.givesWayTo ?? []) : [];
   }

@@ -1,6 +1,12 @@
-/** The daemon's fonts, so that a text is drawn as it was measured. */
+/** The daemon's fonts or the page's own, so that a text is drawn as it was measured. */
 
 type Face = { name: string; weight: number; italic: boolean; path: string };
+type List = { usual: string[]; faces: Face[] };
+
+/** A daemon's address, or the URLs of font files by their names. */
+export type FontSource = string | Record<string, string>;
+
+const GENERIC_FAMILIES = ["serif", "sans-serif", "monospace", "cursive", "fantasy", "system-ui"];
 
 export class Fonts {
   private usual: string[] = [];
@@ -10,7 +16,7 @@ export class Fonts {
 
   /** `onLoad` is called when a face has arrived, and texts should be drawn again. */
   constructor(
-    private readonly server: string,
+    private readonly source: FontSource,
     private readonly onLoad: () => void,
   ) {}
 
@@ -27,19 +33,23 @@ export class Fonts {
     return this.usual.map((name) => this.family(name));
   }
 
-  /** A CSS font for a label's `font`, which may be empty. Each face is fetched when it is first needed. */
+  /**
+   * A CSS font for a label's `font`, which may be empty. Each face is fetched when it is first needed. A name without a face
+   * is taken for one of the system's, such as `Georgia Bold Italic`.
+   */
   css(name: string, size: number): string {
     const face = this.faces.get(name || (this.usual[0] ?? ""));
-    const families = [...(name ? [this.family(name)] : []), ...this.families].map((family) => `"${family}"`);
-    return `${face?.italic ? "italic" : "normal"} ${face?.weight ?? 400} ${size.toFixed(2)}px ${[...families, "sans-serif"].join(",")}`;
-  }
-
-  private url(path: string): string {
-    return `${this.server.replace(/\/$/, "")}/${path}`;
+    const [, system = "", bold, italic] = /^(.*?)( ?Bold)?( ?Italic)?$/s.exec(name) ?? [];
+    const own = face ? (name ? this.family(name) : "") : system;
+    const families = [own, ...this.families, "sans-serif"].filter((family) => family !== "");
+    const quoted = families.map((family) => (GENERIC_FAMILIES.includes(family) ? family : JSON.stringify(family)));
+    const slant = (face?.italic ?? italic) ? "italic" : "normal";
+    return `${slant} ${face?.weight ?? (bold ? 700 : 400)} ${size.toFixed(2)}px ${quoted.join(",")}`;
   }
 
   private async list(): Promise<void> {
-    const { usual, faces }: { usual: string[]; faces: Face[] } = await (await fetch(this.url("fonts"))).json();
+    const { source } = this;
+    const { usual, faces } = typeof source === "string" ? await listOfDaemon(source) : listOfFiles(source);
     for (const face of faces) this.faces.set(face.name, face);
     this.usual = usual;
     await Promise.all(usual.map((name) => this.request(name)));
@@ -55,11 +65,23 @@ export class Fonts {
     if (!face || this.requested.has(name)) return;
     this.requested.add(name);
     const descriptors = { weight: String(face.weight), style: face.italic ? "italic" : "normal" };
-    const font = new FontFace(alias(name), `url(${JSON.stringify(this.url(face.path))})`, descriptors);
+    const font = new FontFace(alias(name), `url(${JSON.stringify(face.path)})`, descriptors);
     // A face that does not arrive is stood in for, and its texts are squeezed into their boxes.
-    await font.load().then(() => document.fonts.add(font), console.warn);
+    const { fonts } = globalThis.document ?? (globalThis as unknown as FontFaceSource);
+    await font.load().then(() => fonts.add(font), console.warn);
     this.onLoad();
   }
+}
+
+async function listOfDaemon(server: string): Promise<List> {
+  const url = (path: string): string => `${server.replace(/\/$/, "")}/${path}`;
+  const { usual, faces }: List = await (await fetch(url("fonts"))).json();
+  return { usual, faces: faces.map((face) => ({ ...face, path: url(face.path) })) };
+}
+
+function listOfFiles(files: Record<string, string>): List {
+  const faces = Object.entries(files).map(([name, path]) => ({ name, weight: 400, italic: false, path }));
+  return { usual: Object.keys(files).slice(0, 1), faces };
 }
 
 function alias(name: string): string {

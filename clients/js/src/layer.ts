@@ -1,6 +1,7 @@
-/** Live labels over any map: a screen on the daemon, the canvas that shows it, and what a page asks of both. */
+/** Live labels over any map: a screen, the canvas that shows it, and what a page asks of both. */
 import { create, equals, type MessageInitShape } from "@bufbuild/protobuf";
 import type { Camera, Inset, Point } from "./camera.js";
+import type { Data, DataEdits } from "./device/host.js";
 import { Fonts } from "./fonts.js";
 import {
   type Feature,
@@ -18,7 +19,7 @@ import {
   type PointerListener,
   ScreenReaderList,
 } from "./picking.js";
-import { Screen, type ScreenOptions, type Status } from "./screen.js";
+import { type OrWithData, Screen, type ScreenOptions, type Status, sourcesOf } from "./screen.js";
 import type { Surface } from "./surface.js";
 import { type Condition, filter } from "./views.js";
 
@@ -52,6 +53,7 @@ export class LabelLayer {
   /** Runs after each frame of the overlay. */
   protected onDraw: (() => void) | undefined;
   private sources: string[];
+  private readonly data: Record<string, Data> | undefined;
   private readonly filters = new Map<string | undefined, Condition>();
   private language: string[] | undefined;
   private textScale: number | undefined;
@@ -61,8 +63,9 @@ export class LabelLayer {
   private described = new WeakMap<Feature, Picked>();
   private endings: (() => void)[] = [];
 
-  constructor(private readonly layerOptions: LayerOptions) {
-    this.sources = layerOptions.sources;
+  constructor(private readonly layerOptions: OrWithData<LayerOptions>) {
+    this.sources = sourcesOf(layerOptions);
+    this.data = layerOptions.data && { ...layerOptions.data };
   }
 
   /** Opens a screen, and draws it over a map. */
@@ -73,10 +76,11 @@ export class LabelLayer {
       const own = surface.camera();
       return options.inset ? { ...own, padding: own.inset ?? {}, inset: options.inset } : own;
     };
-    const fonts = new Fonts(options.server, () => overlay.redraw());
+    const fonts = new Fonts(options.server ?? options.fonts ?? {}, () => overlay.redraw());
     const overlay = new Overlay(surface, fonts);
     const screen = new Screen({
-      ...options,
+      ...(options as LayerOptions),
+      data: this.data,
       sources: this.sources,
       settings: { ...options.settings, views: this.views() } as ScreenOptions["settings"],
       camera: camera(),
@@ -89,6 +93,7 @@ export class LabelLayer {
         return (options.onStatus ?? warn)(status);
       },
     });
+    if (screen.isOnDevice) void fonts.load();
     const list = new ScreenReaderList(overlay);
     overlay.painter = {
       color: (feature) => options.colorOf?.(this.describe(feature)),
@@ -170,6 +175,30 @@ export class LabelLayer {
     void this.learnStyles().catch(() => undefined);
   }
 
+  /** Replaces the GeoJSON of one source in `data`, or adds a source. Features that stay keep their labels. */
+  async setData(source: string, data: Data): Promise<void> {
+    if (!this.data) throw new TypeError("only a layer that was given the option data has sources of its own");
+    await this.screen?.setData(source, data);
+    const isNew = !Object.hasOwn(this.data, source);
+    this.data[source] = data;
+    if (isNew && !this.sources.includes(source)) this.setSources([...this.sources, source]);
+  }
+
+  /** Edits such a source, for as long as the layer is on its map. */
+  async editData(source: string, edits: DataEdits): Promise<void> {
+    await this.screenOnMap().editData(source, edits);
+  }
+
+  /** Fetches a route's features ahead of time, as the screen's `prefetch` says. */
+  async prefetch(route: readonly Point[], camera?: Partial<Camera>): Promise<number> {
+    return this.screenOnMap().prefetch(route, camera);
+  }
+
+  private screenOnMap(): Screen {
+    if (!this.screen) throw new Error("add the labels to a map first");
+    return this.screen;
+  }
+
   private changeViews(): void {
     this.screen?.configure({ views: this.views() });
     this.restyle();
@@ -224,15 +253,13 @@ export class LabelLayer {
   private async learnStyles(): Promise<void> {
     const { screen, overlay } = this;
     if (!screen || !overlay) return;
-    const replies = await Promise.all(
-      [screen.name, ...this.sources].map((session) => screen.api.getSession({ session })),
-    );
-    const styles = replies.flatMap(({ session }) => Object.values(session?.settings?.styles ?? {}));
+    const sessions = await Promise.all([screen.name, ...this.sources].map((name) => screen.describe(name)));
+    const styles = sessions.flatMap((session) => Object.values(session?.settings?.styles ?? {}));
     overlay.stylesMayOverlap = styles.some((style) => style.ignores?.labels.length);
   }
 }
 
-function warn({ error, missing }: Status): void {
-  if (error) console.warn(`labeld: ${error.message}`);
+function warn({ error, missing, isStale }: Status): void {
+  if (error) console.warn(`labeld: ${error.message}${isStale ? ". The labels go on, and may be stale." : ""}`);
   if (missing.length > 0) console.warn(`labeld: there is no session ${missing.join(", ")}`);
 }

@@ -1,5 +1,6 @@
 /** Live labels for a Leaflet map. */
 import { LabelLayer, type LayerOptions } from "./layer.js";
+import type { OrWithData } from "./screen.js";
 import { sizeOf } from "./surface.js";
 
 /** What is used of `L.Map`. */
@@ -15,7 +16,7 @@ export type LeafletMap = {
 };
 
 /** Adds labels to a map in Web Mercator that has a view. They lie above its shapes, and below its markers and popups. */
-export function addToLeaflet(map: LeafletMap, options: LayerOptions): LabelLayer {
+export function addToLeaflet(map: LeafletMap, options: OrWithData<LayerOptions>): LabelLayer {
   const code = map.options.crs?.code;
   if (code !== "EPSG:3857" && code !== "EPSG:900913")
     throw new Error(`labeld needs a map in EPSG:3857, and not in ${code}`);

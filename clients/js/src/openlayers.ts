@@ -1,6 +1,7 @@
 /** Live labels for an OpenLayers map. */
 import type { Camera } from "./camera.js";
 import { LabelLayer, type LayerOptions } from "./layer.js";
+import type { OrWithData } from "./screen.js";
 import { sizeOf } from "./surface.js";
 
 /** The radius of Web Mercator's sphere, in metres. */
@@ -20,7 +21,7 @@ export type OpenLayersMap = {
 };
 
 /** Adds labels to a map in Web Mercator that has a view. They lie above its layers, and below its overlays and controls. */
-export function addToOpenLayers(map: OpenLayersMap, options: LayerOptions): LabelLayer {
+export function addToOpenLayers(map: OpenLayersMap, options: OrWithData<LayerOptions>): LabelLayer {
   const code = map.getView().getProjection().getCode();
   if (code !== "EPSG:3857") throw new Error(`labeld needs a map in EPSG:3857, and not in ${code}`);
   const camera = (): Camera => {

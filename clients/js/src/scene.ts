@@ -91,7 +91,7 @@ export type Following = {
   onError: (error: ConnectError) => void | Promise<void>;
 };
 
-function isEmpty({ labels, removed, hidden, obstacles, removedObstacles, updates, settings }: Delta): boolean {
+export function isEmpty({ labels, removed, hidden, obstacles, removedObstacles, updates, settings }: Delta): boolean {
   return (
     !settings && [labels, removed, hidden, obstacles, removedObstacles, updates].every((list) => list.length === 0)
   );

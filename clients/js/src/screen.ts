@@ -1,9 +1,10 @@
-/** One screen on a daemon, which outlives connections and the daemon itself. */
+/** One screen, on a daemon or on this device. It outlives connections and the daemon itself. */
 import { clone, create, type MessageInitShape } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { type Api, type Connection, connect, pause } from "./api.js";
-import type { Camera } from "./camera.js";
+import type { Camera, Point } from "./camera.js";
 import { unanswered } from "./connections.js";
+import { type Data, type DataEdits, Device, type DeviceOptions, type Host } from "./device/host.js";
 import type { EditSchema } from "./generated/labeld/v1/change_pb.js";
 import {
   type FeatureSchema,
@@ -12,8 +13,8 @@ import {
   ScreenSchema,
   SettingsSchema,
 } from "./generated/labeld/v1/map_pb.js";
-import type { ExplainResponse, UnusedSetting } from "./generated/labeld/v1/service_pb.js";
-import { follow, Scene } from "./scene.js";
+import type { ExplainResponse, Session, UnusedSetting } from "./generated/labeld/v1/service_pb.js";
+import { follow, isEmpty, Scene } from "./scene.js";
 
 /** Milliseconds: the least between two frames, when a call counts as hanging, and the most that it may take. */
 const FRAME_TIME = 30;
@@ -38,19 +39,30 @@ export type Status = {
   error?: ConnectError;
   /** The sources that are deleted or not geographic now. */
   missing: string[];
+  /** Set if the screen is on this device, and goes on without its daemon from features that may be out of date. */
+  isStale?: boolean;
 };
 
-export type ScreenOptions = Connection & {
-  sources: string[];
-  camera: Camera;
-  /** They are laid over the `readable` preset, unless they have a `preset` of their own. */
-  settings?: ScreenSettings | undefined;
-  /** Whether to ask for deltas that are far smaller. A label's `offset` and the weights in `totals` are then not kept up. */
-  compact?: boolean | undefined;
-  onChange?: ((scene: Scene) => void) | undefined;
-  /** The next attempt waits for it, so it may ask the user for a token. */
-  onStatus?: ((status: Status) => void | Promise<void>) | undefined;
-};
+export type ScreenOptions = Connection &
+  DeviceOptions & {
+    sources: string[];
+    camera: Camera;
+    /** They are laid over the `readable` preset, unless they have a `preset` of their own. */
+    settings?: ScreenSettings | undefined;
+    /** Whether to ask for deltas that are far smaller. A label's `offset` and the weights in `totals` are then not kept up. */
+    compact?: boolean | undefined;
+    onChange?: ((scene: Scene) => void) | undefined;
+    /** The next attempt waits for it, so it may ask the user for a token. */
+    onStatus?: ((status: Status) => void | Promise<void>) | undefined;
+  };
+
+/** Options that have `data` need no server. Without `sources`, those are the names in `data`. */
+export type OrWithData<Options> =
+  Options | (Omit<Options, "server" | "sources"> & { data: Record<string, Data>; server?: string; sources?: string[] });
+
+export function sourcesOf({ sources, data }: { sources?: string[] } & DeviceOptions): string[] {
+  return sources ?? Object.keys(data ?? {});
+}
 
 /** Whether a call should be given up. One that lacks a token is tried again with the next. */
 function isRefusal({ code }: ConnectError): boolean {
@@ -66,9 +78,15 @@ export class Screen {
   readonly scene = new Scene();
   /** Whoever knows it and has the same token can use the screen. */
   readonly name = randomName();
+  /** The daemon's calls. */
   readonly api: Api;
   /** The settings that have no effect on this screen, as the daemon said when it opened. */
   unusedSettings: UnusedSetting[] = [];
+  private host: Host;
+  /** Set while it is the host. */
+  private device: Device | undefined;
+  /** Why the screen will never open. */
+  private failure: ConnectError | undefined;
   private camera: Camera;
   private contents: Contents = {};
   /** The ids of the obstacles that the daemon may have. */
@@ -89,10 +107,65 @@ export class Screen {
   private waiting: { resolve: () => void; reject: (error: ConnectError) => void }[] = [];
   private readonly closing = new AbortController();
 
-  constructor(private readonly options: ScreenOptions) {
-    this.api = connect(options);
+  constructor(private readonly options: OrWithData<ScreenOptions>) {
+    const { server, token, data, onDevice } = options;
+    if (server === undefined && !data) throw new TypeError("a screen needs a server, or data");
+    const connection = server === undefined ? undefined : { server, token };
+    this.api = connect(connection ?? { server: "" });
+    this.host = this.api;
     this.camera = options.camera;
-    this.settings = { ...options.settings, sources: options.sources };
+    const forData = data && { alongLines: true, insideAreas: true };
+    this.settings = { ...forData, ...options.settings, sources: sourcesOf(options) } as ScreenSettings;
+    if (data || onDevice) this.openOnDevice(connection);
+    else this.openOnDaemon();
+  }
+
+  /** Whether the labels are placed on this device. That ends if the engine cannot be loaded, and the daemon takes over. */
+  get isOnDevice(): boolean {
+    return this.device !== undefined;
+  }
+
+  private openOnDevice(connection: Connection | undefined): void {
+    const { options, scene } = this;
+    const device = new Device(options, connection, {
+      onDelta: (delta) => {
+        scene.apply([delta], false);
+        if (!isEmpty(delta)) options.onChange?.(scene);
+      },
+      onProgress: () => {
+        if (device.isLive && !device.isBusy) void this.report(undefined);
+        this.wake();
+      },
+      onError: (error) => this.report(error),
+      onFailure: (error) => {
+        if (!connection || options.data) return this.giveUp(error);
+        console.warn(`labeld: ${error.rawMessage}. The daemon places the labels instead.`);
+        [this.host, this.device, this.isOpen] = [this.api, undefined, false];
+        this.openOnDaemon();
+      },
+    });
+    [this.host, this.device] = [device, device];
+    for (const [name, data] of Object.entries(options.data ?? {}))
+      device.setData(name, data).catch((error: ConnectError) => {
+        if (isRefusal(error) && !this.failure) void this.report(error);
+      });
+    this.open().catch((cause: unknown) => {
+      const error = ConnectError.from(cause);
+      if (this.device !== device || this.closing.signal.aborted) return;
+      device.close(error);
+      this.giveUp(error);
+    });
+  }
+
+  private giveUp(error: ConnectError): void {
+    if (this.failure) return;
+    [this.failure, this.isOpen] = [error, false];
+    void this.report(error);
+    this.wake();
+  }
+
+  private openOnDaemon(): void {
+    const { options } = this;
     void follow(this.api, this.scene, {
       session: this.name,
       viewport: { includeHidden: true },
@@ -154,14 +227,56 @@ export class Screen {
 
   /** What is in the way of a label. A source's feature has the id `SOURCE/ID`. */
   explain(id: string): Promise<ExplainResponse> {
-    return this.api.explain({ session: this.name, id });
+    return this.host.explain({ session: this.name, id });
+  }
+
+  /** The screen itself, or one of its sources. */
+  async describe(name = this.name): Promise<Session | undefined> {
+    return (await this.host.getSession({ session: name })).session;
+  }
+
+  /** Replaces all features of a source on this device, or makes one. Those that stay keep their labels. */
+  async setData(source: string, data: Data): Promise<void> {
+    await this.deviceForData().setData(source, data);
+  }
+
+  /** Edits such a source. If one edit is refused, all are. */
+  async editData(source: string, edits: DataEdits): Promise<void> {
+    await this.deviceForData().editData(source, edits);
+  }
+
+  /**
+   * Fetches what this device needs to follow a route without a connection, in place of the last route. `camera` has what will
+   * differ from the present one, such as the zoom. It waits out a broken connection, and returns the share of the route that it
+   * has. That is below 1 if `cacheBytes` is used up: the rest then comes on the way. On a daemon's screen it is 0.
+   */
+  async prefetch(route: readonly Point[], camera: Partial<Camera> = {}): Promise<number> {
+    try {
+      return (await this.device?.prefetch(route, { ...this.camera, ...camera })) ?? 0;
+    } catch (error) {
+      if (this.device) throw error;
+      return 0;
+    }
+  }
+
+  /** About how much memory the daemon's features take on this device. */
+  get cacheBytes(): number {
+    return this.device?.state?.cacheBytes ?? 0;
+  }
+
+  private deviceForData(): Device {
+    if (this.device && this.options.data) return this.device;
+    throw new ConnectError(
+      "only a screen that was given the option data has sources of its own",
+      Code.FailedPrecondition,
+    );
   }
 
   /** A screen that is not closed ends by itself, a minute after its last watcher has gone. */
   async close(): Promise<void> {
     this.closing.abort();
     this.refuse(new ConnectError("the screen was closed", Code.Canceled));
-    await this.api.deleteSession({ session: this.name }, { timeoutMs: TIMEOUT }).catch(() => undefined);
+    await this.host.deleteSession({ session: this.name }, { timeoutMs: TIMEOUT }).catch(() => undefined);
   }
 
   private async open(): Promise<void> {
@@ -170,10 +285,10 @@ export class Screen {
 
     settings.space = { case: "screen", value: create(ScreenSchema, this.camera) };
     try {
-      const { session } = await this.api.createSession({ session: this.name, settings }, { timeoutMs: TIMEOUT });
+      const { session } = await this.host.createSession({ session: this.name, settings }, { timeoutMs: TIMEOUT });
       this.warnOfUnused(session?.unusedSettings ?? []);
       this.answered = 0n;
-      this.scene.revision = -1n;
+      if (!this.device) this.scene.revision = -1n;
       this.unsent.contents = Object.keys(this.contents).length > 0;
       this.unsent.avoided = this.avoided.length > 0;
       this.avoidedThere.clear();
@@ -248,7 +363,7 @@ export class Screen {
     const paths = Object.keys(change).map((name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`));
     try {
       const request = { session: this.name, settings: change, updateMask: { paths } };
-      const { session } = await this.api.updateSession(request, { signal, timeoutMs: TIMEOUT });
+      const { session } = await this.host.updateSession(request, { signal, timeoutMs: TIMEOUT });
       this.answered = session?.revision ?? this.answered;
       this.settings = { ...this.settings, ...change } as ScreenSettings;
       this.changes.shift();
@@ -267,10 +382,11 @@ export class Screen {
   private async sendBatch(): Promise<void> {
     const { avoided } = this;
     const [{ signal }, sent, { obstacles = [] }] = [this.closing, { ...this.unsent }, this.contents];
-    const hanging = setTimeout(() => void this.cutOff(unanswered(this.options.server)), HANGING);
+    const { server = "" } = this.options;
+    const hanging = this.device ? undefined : setTimeout(() => void this.cutOff(unanswered(server)), HANGING);
     const request = { session: this.name, batch: { edits: this.takeEdits(), omitDelta: true } };
     try {
-      const reply = await this.api.apply(request, { signal, timeoutMs: TIMEOUT }).finally(() => clearTimeout(hanging));
+      const reply = await this.host.apply(request, { signal, timeoutMs: TIMEOUT }).finally(() => clearTimeout(hanging));
       this.answered = reply.answer?.delta?.revision ?? 0n;
       if (sent.contents) this.obstacles = new Set(obstacles.map(({ id }) => id ?? ""));
       if (sent.avoided) {
@@ -282,7 +398,8 @@ export class Screen {
     } catch (cause) {
       const error = ConnectError.from(cause);
       if (signal.aborted) return;
-      if (isRefusal(error)) {
+      if (error.code === Code.Unimplemented && !this.isOpen) return;
+      if (isRefusal(error) || this.device) {
         // The camera may be what was refused, so the contents get a batch of their own.
         this.unsent.contents ||= sent.contents && (sent.camera || sent.avoided);
         this.isCutOff = false;
@@ -293,7 +410,7 @@ export class Screen {
       this.unsent.contents ||= sent.contents;
       // A screen that is gone is opened again by its watch.
       if (error.code !== Code.NotFound)
-        await this.cutOff(error.code === Code.DeadlineExceeded ? unanswered(this.options.server) : error);
+        await this.cutOff(error.code === Code.DeadlineExceeded ? unanswered(server) : error);
       await pause(1000, signal);
     }
   }
@@ -304,7 +421,8 @@ export class Screen {
   }
 
   private wake(): void {
-    const isBusy = !this.isOpen || this.isSending || this.hasUnsent;
+    if (this.failure) this.refuse(this.failure);
+    const isBusy = !this.isOpen || this.isSending || this.hasUnsent || this.device?.isBusy;
     if (!isBusy && this.scene.revision >= this.answered) for (const { resolve } of this.waiting.splice(0)) resolve();
   }
 
@@ -320,6 +438,7 @@ export class Screen {
     const summary = error ? "" : `live ${missing}`;
     if (!error && summary === this.lastStatus) return;
     this.lastStatus = summary;
-    await this.options.onStatus?.({ isLive: !error, error, missing });
+    const isStale = this.options.server !== undefined && this.device?.linkError !== undefined;
+    await this.options.onStatus?.({ isLive: !error, error, missing, ...(isStale && { isStale }) });
   }
 }

@@ -57,8 +57,8 @@ impl Device {
     }
 
     #[wasm_bindgen(js_name = createSource)]
-    pub fn create_source(&mut self, name: &str, settings: &[u8]) -> Answer<()> {
-        self.0.create_source(name, settings).map_err(thrown)
+    pub fn create_source(&mut self, name: &str) -> Answer<()> {
+        self.0.create_source(name).map_err(thrown)
     }
 
     #[wasm_bindgen(js_name = editSource)]

@@ -8,7 +8,6 @@ use std::{
     sync::atomic::{AtomicBool, Ordering},
 };
 
-
 use crate::engine::{
     label::{Place, Projection, Rules, Site, Standing},
     room::{Influence, LabelSpace, Layer, Margins},

@@ -8,13 +8,12 @@ use std::{
     sync::atomic::{AtomicU64, Ordering},
 };
 
-
 use super::{anchor_index::AnchorIndex, influence::Influence, marks::Marks, terrain::Terrain};
 use crate::engine::label::{Key, Place, Rules, Site, Standing, Step, ZOOM};
 use crate::geometry::{Index, Point, Rect};
 use crate::model::Slot;
-use crate::solve::{Namesakes, Text};
 use crate::parallel::*;
+use crate::solve::{Namesakes, Text};
 
 /// From this many index entries on, threads gain more than it costs to wake them.
 const MANY: usize = 512;

@@ -1,6 +1,10 @@
 //! The obstacles and the frame, as one layer sees them.
 
-use std::{cmp::Reverse, collections::{BTreeMap, BTreeSet}, ops::ControlFlow};
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BTreeSet},
+    ops::ControlFlow,
+};
 
 use smallvec::SmallVec;
 

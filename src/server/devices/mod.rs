@@ -104,7 +104,8 @@ impl Call {
     async fn read(&mut self) -> Result<(), Status> {
         let mut subscriptions = std::mem::take(&mut self.subscriptions);
         (self.subscriptions, self.unsent) = blocking(move || {
-            let all = subscriptions.iter_mut().filter(|one| has_news(one)).map(|one| (one.name.clone(), one.news().into()));
+            let all =
+                subscriptions.iter_mut().filter(|one| has_news(one)).map(|one| (one.name.clone(), one.news().into()));
             let unsent = all.filter(|(_, news): &(_, VecDeque<_>)| !news.is_empty()).collect();
             Ok((subscriptions, unsent))
         })

@@ -9,7 +9,7 @@ use super::Plan;
 use super::board::{Board, Criteria};
 use super::splice::Current;
 use crate::geometry::Rect;
-use crate::solve::{Problem, Choices};
+use crate::solve::{Choices, Problem};
 
 /// The moves in a chain, and how many of them may lose weight or push. Longer chains find little more.
 const MOVES: u32 = 24;

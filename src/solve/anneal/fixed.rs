@@ -12,7 +12,7 @@ use super::{
     splice::{Current, splice},
 };
 use crate::geometry::{Rect, Track};
-use crate::solve::{Item, Labeling, Previous, Problem, neighbours::Neighbours, Choices};
+use crate::solve::{Choices, Item, Labeling, Previous, Problem, neighbours::Neighbours};
 
 const LANES: usize = 4;
 /// The lane of an item that is hidden.

@@ -9,5 +9,7 @@ fn main() -> Result<()> {
     };
     let mut bindgen = Bindgen::new();
     bindgen.input_path(module).out_name("labeld").web(true)?.typescript(true).omit_default_module_path(true);
+    // The names of functions are a tenth of the module. Only a profiler needs them.
+    bindgen.remove_name_section(std::env::var_os("KEEP_NAMES").is_none()).remove_producers_section(true);
     bindgen.generate(folder)
 }

@@ -11,7 +11,7 @@ use crate::engine::{
 };
 use crate::geometry::{Point, Rect, Size};
 use crate::model::Slot;
-use crate::solve::{CollisionGroup, Choices};
+use crate::solve::{Choices, CollisionGroup};
 
 /// Labels stand in columns on either side of the point, at these shares of the longest line.
 const COLUMNS: [f64; 6] = [0.0, 0.18, 0.36, 0.55, 0.75, 0.95];

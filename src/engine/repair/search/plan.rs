@@ -21,7 +21,7 @@ use crate::engine::{
 };
 use crate::geometry::Rect;
 use crate::model::Slot;
-use crate::solve::{anneal::Plan, Choices};
+use crate::solve::{Choices, anneal::Plan};
 
 /// Of the spots that drift has disturbed, this many are searched, and this share of the rest. Nearly
 /// all are as they were a moment ago, when a search found nothing better.

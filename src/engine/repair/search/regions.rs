@@ -5,7 +5,6 @@
 
 use std::collections::HashMap;
 
-
 use super::{
     tiling::{NARROWEST, TILE_SITES},
     window::{Choice, PILE_DEPTH, best_hidden},
@@ -16,8 +15,8 @@ use crate::engine::{
 };
 use crate::geometry::{Axis, Point, Rect, Size, pile_of, z_curve};
 use crate::model::{Effort, Settings, Slot};
-use crate::solve::anneal::Plan;
 use crate::parallel::*;
+use crate::solve::anneal::Plan;
 
 /// Spots merge if they are this many, and there are at most so many sites to each.
 const MERGED_SPOTS: usize = 512;

@@ -1,6 +1,5 @@
 //! Searches regions. Those that do not meet, and the tiles of a large one, are solved side by side.
 
-
 use super::{
     range_window::RangeWindow,
     regions::{Region, Scope},
@@ -16,11 +15,11 @@ use crate::engine::{
     },
 };
 use crate::model::Slot;
+use crate::parallel::*;
 use crate::solve::{
     Previous,
     anneal::{self, Plan},
 };
-use crate::parallel::*;
 
 /// From this many small regions on, threads gain more than it costs to wake them.
 const MANY: usize = 16;

@@ -5,8 +5,8 @@ use fastrand::Rng;
 use super::window::Member;
 use crate::engine::room::Layer;
 use crate::geometry::{Axis, Rect, Span};
-use crate::solve::Choices;
 use crate::parallel::*;
+use crate::solve::Choices;
 
 /// Smaller tiles fit the cache and spread over more threads, but have more seam.
 pub(super) const TILE_SITES: usize = 2500;
@@ -44,8 +44,7 @@ fn split(zone: Rect, mut members: Vec<(Member, Rect)>, mut rng: Rng) -> Vec<Tile
     members.shrink_to_fit();
     let (along, other) = (zone.span(axis), rng.fork());
     let part = |lo, hi| Rect::from_spans(axis, Span::new(lo, hi), zone.span(axis.other()));
-    let (mut low, high) =
-        join(|| split(part(along.lo, at), members, rng), || split(part(at, along.hi), high, other));
+    let (mut low, high) = join(|| split(part(along.lo, at), members, rng), || split(part(at, along.hi), high, other));
     low.extend(high);
     low
 }

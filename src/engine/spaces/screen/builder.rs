@@ -335,7 +335,8 @@ impl<'a> FrameBuilder<'a> {
                 self.admit(slot);
             }
         };
-        let steps = search(view, selected.as_deref(), (&camera.view, zoom), |points, search| points.sample(search, visit));
+        let steps =
+            search(view, selected.as_deref(), (&camera.view, zoom), |points, search| points.sample(search, visit));
         self.frame.layer.count_work(steps);
         let singled_out = reading.view.iter().flat_map(|own| own.features.keys()).map(|id| reading.identity(id));
         for identity in singled_out.chain(self.viewed.piling.labels()).collect::<Vec<_>>() {

@@ -66,13 +66,20 @@ impl Reader {
         self.selected.iter().for_each(|selected| source.index.remember(selected));
         let is_always_drawn = source.settings.marker.or(self.marker).is_some_and(Marker::is_always_drawn);
         let mut sampled = Vec::new();
-        let (symbols, omitted_symbols) = search(source, self.selected.as_deref(), (tile, zoom.into()), |points, search| {
-            points.sample(search, |entry, _| sampled.push(entry.key.0));
-            points.unthinned(search, is_always_drawn, most_symbols)
-        });
+        let (symbols, omitted_symbols) =
+            search(source, self.selected.as_deref(), (tile, zoom.into()), |points, search| {
+                points.sample(search, |entry, _| sampled.push(entry.key.0));
+                points.unthinned(search, is_always_drawn, most_symbols)
+            });
 
-        let counts = |owner: &Feature| owner.lowest_zoom().is_none_or(|lowest| lowest as u8 <= zoom) && self.view.shows(owner);
-        let lines = repeat::best(source, (tile.bounds(), tile.scale()), counts, repeat::most_in(Tile::PIXELS * Tile::PIXELS, false));
+        let counts =
+            |owner: &Feature| owner.lowest_zoom().is_none_or(|lowest| lowest as u8 <= zoom) && self.view.shows(owner);
+        let lines = repeat::best(
+            source,
+            (tile.bounds(), tile.scale()),
+            counts,
+            repeat::most_in(Tile::PIXELS * Tile::PIXELS, false),
+        );
         let line = |joined: &Arc<Joined>| {
             let vertices: usize = joined.paths.iter().map(|path| path.vertices().len()).sum();
             Item(Kind::Joined(joined.clone(), (vertices > MOST_EXACT_VERTICES).then_some(tile)))
@@ -91,7 +98,9 @@ impl Reader {
     fn points(&self, source: SourceView, slots: impl IntoIterator<Item = Slot>) -> impl Iterator<Item = Item> {
         let is_wanted = move |record: &&Arc<Record>| {
             let feature = record.feature();
-            feature.repeat().is_none() && source.settings.placement_of(feature) == Placement::Point && self.view.shows(feature)
+            feature.repeat().is_none()
+                && source.settings.placement_of(feature) == Placement::Point
+                && self.view.shows(feature)
         };
         let records = slots.into_iter().filter_map(move |slot| source.records.get(slot)).filter(is_wanted);
         records.map(|record| Item(Kind::Point(record.clone())))
@@ -177,5 +186,7 @@ fn simplified(path: &Path, tile: Tile) -> Vec<Point> {
         return Vec::new();
     }
     // A longer edge could be taken the other way round the world.
-    path.simplified(|chord: &Edge| chord.radius <= tolerance(chord.bounds()) && (chord.to.x - chord.from.x).abs() < 0.25)
+    path.simplified(|chord: &Edge| {
+        chord.radius <= tolerance(chord.bounds()) && (chord.to.x - chord.from.x).abs() < 0.25
+    })
 }

@@ -166,7 +166,8 @@ impl Screen {
     /// Makes the next frame, and lets `inspect` see it. Returns what has changed, and the steps taken.
     pub fn advance(&mut self, input: FrameInput, inspect: impl FnOnce(&Frame)) -> (Vec<Drawn>, u64) {
         let state = &mut self.state;
-        let is_restyled = std::mem::take(&mut self.has_new_ruler) || !input.settings.differs_only_in_camera(&state.rules.settings);
+        let is_restyled =
+            std::mem::take(&mut self.has_new_ruler) || !input.settings.differs_only_in_camera(&state.rules.settings);
         if is_restyled {
             state.viewed.restyle();
             // A feature whose source is no longer listed is never read again, and so leaves.

@@ -125,7 +125,12 @@ impl Points {
     }
 
     /// The features in view that are drawn however crowded it is, and about how many more there are than `most`.
-    pub fn unthinned(&self, search: Search<impl Region>, is_usual_marker_always_drawn: bool, most: usize) -> (Vec<Slot>, usize) {
+    pub fn unthinned(
+        &self,
+        search: Search<impl Region>,
+        is_usual_marker_always_drawn: bool,
+        most: usize,
+    ) -> (Vec<Slot>, usize) {
         let last = if is_usual_marker_always_drawn { Class::WithoutOwnMarker } else { Class::Always };
         let trees = self.trees(search.source, search.zoom).filter(|(class, _)| *class <= last).map(|(_, tree)| tree);
         let (best, omitted) = Quadtree::best(trees, search.view, most, |entry| (search.keeps)(entry.key.0));
