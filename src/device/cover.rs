@@ -1,7 +1,6 @@
 //! The tiles that a camera needs.
 
-use std::collections::BTreeSet;
-
+use super::Set;
 use crate::geometry::{Perspective, Tile};
 use crate::model::{MAX_ZOOM, ScreenCamera};
 
@@ -16,11 +15,11 @@ pub(super) const MOST_TILES: usize = 384;
 /// Tiles that do not overlap, and are fine enough for a camera and for those near it.
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct Cover {
-    pub tiles: BTreeSet<Tile>,
+    pub tiles: Set<Tile>,
     /// The highest whole zoom that they are for.
     pub zoom: u8,
     /// The tiles that were too coarse.
-    divided: BTreeSet<Tile>,
+    divided: Set<Tile>,
     /// How many pixels across a tile may be drawn.
     largest: f64,
 }

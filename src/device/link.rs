@@ -1,8 +1,6 @@
 //! A device's side of the call WatchTiles: what it asks for, and what it keeps of the answers.
 
-use std::collections::{BTreeMap, BTreeSet};
-
-use super::{cover::Cover, replica::Replica, route::Route};
+use super::{Map, Set, cover::Cover, replica::Replica, route::Route};
 use crate::geometry::Tile;
 use crate::model::{Id, Refusal, ScreenCamera, Settings};
 use crate::wire::{pb, tiles};
@@ -14,14 +12,14 @@ const FILL: f64 = 0.75;
 
 #[derive(Debug, Default)]
 pub(super) struct Link {
-    pub replicas: BTreeMap<Id, Replica>,
+    pub replicas: Map<Id, Replica>,
     most_bytes: usize,
     cover: Cover,
     /// How many covers and calls there have been.
     covers: u64,
     calls: u64,
     /// The tiles of the last call. The daemon counts on their being kept.
-    called: BTreeSet<Tile>,
+    called: Set<Tile>,
     /// Whether that call is not for the present cover and settings.
     is_outdated: bool,
     /// Whether it has asked for the tiles in `ahead`.
@@ -41,7 +39,7 @@ impl Link {
     /// Follows these sources. What is asked of them may have changed too.
     pub fn follow<'a>(&mut self, names: impl Iterator<Item = &'a Id>) {
         let mut old = std::mem::take(&mut self.replicas);
-        self.replicas = names.map(|name| (name.clone(), old.remove(name).unwrap_or_default())).collect();
+        self.replicas = names.map(|name| (name.clone(), old.swap_remove(name).unwrap_or_default())).collect();
         self.is_outdated = true;
         self.route.iter_mut().for_each(Route::start_again);
         self.plan_ahead();
@@ -171,8 +169,8 @@ impl Link {
                 || self.route.iter().any(|route| route.needs(tile))
         };
         let all = self.replicas.values().flat_map(Replica::tiles);
-        let spare: BTreeSet<_> = all.filter(|(tile, _)| !is_needed(*tile)).map(|(tile, age)| (age, tile)).collect();
-        let spare = Vec::from_iter(spare);
+        let mut spare: Vec<_> = all.filter(|(tile, _)| !is_needed(*tile)).map(|(tile, age)| (age, tile)).collect();
+        spare.sort_unstable();
         // Tiles share items, so only dropping some tells what they took.
         for portion in spare.chunks(spare.len() / 16 + 1) {
             self.replicas

@@ -25,6 +25,10 @@ use crate::wire::{
     pb, tiles,
 };
 
+/// These keep the order of their entries, so the same calls give the same labels. They take less code than B-trees do.
+type Map<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
+type Set<T> = indexmap::IndexSet<T, foldhash::fast::RandomState>;
+
 /// A screen whose sources are its own, or sessions of a daemon. It takes and gives the messages of `labeld.v1`, encoded,
 /// so it suits a binding to any language. It does no I/O and has no clock: each `time` is in milliseconds, on any clock.
 ///
@@ -35,7 +39,7 @@ use crate::wire::{
 pub struct Device {
     screen: Engine,
     ruler: Ruler,
-    own_sources: BTreeMap<Id, Source>,
+    own_sources: Map<Id, Source>,
     /// It stands in for a session until the daemon has told of that.
     empty: Source,
     link: Link,
@@ -73,7 +77,7 @@ impl Device {
         let (mut screen, empty) = (Engine::new(settings)?, Source::new(Settings::default())?);
         screen.set_ruler(ruler.clone());
         let mut device =
-            Self { screen, ruler, own_sources: BTreeMap::new(), empty, link: Link::new(cache_bytes), is_behind: true };
+            Self { screen, ruler, own_sources: Map::default(), empty, link: Link::new(cache_bytes), is_behind: true };
         device.follow_sources()?;
         Ok(device)
     }

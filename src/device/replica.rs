@@ -1,11 +1,8 @@
 //! What a device has of one of a daemon's sessions: tiles, and a source that is made of those in view.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::Arc,
-};
+use std::sync::Arc;
 
-use super::cover::Cover;
+use super::{Map, Set, cover::Cover};
 use crate::engine::Source;
 use crate::geometry::Tile;
 use crate::model::{Edit, Id, Invalid, Limits, Refusal, Settings};
@@ -61,11 +58,11 @@ pub(super) struct Replica {
     pub source: Option<Source>,
     pub is_missing: bool,
     /// Under `None` are the features that are singled out.
-    tiles: BTreeMap<Option<Tile>, HeldTile>,
-    items: foldhash::HashMap<u64, Arc<Item>>,
+    tiles: Map<Option<Tile>, HeldTile>,
+    items: Map<u64, Arc<Item>>,
     item_bytes: usize,
     /// The items that the source has, and whether the tiles in view have changed since.
-    in_source: foldhash::HashMap<(bool, Id), Arc<Item>>,
+    in_source: Map<(bool, Id), Arc<Item>>,
     has_changed: bool,
     settings: Option<Settings>,
     /// The number of the last call in which the daemon has told of every tile.
@@ -125,7 +122,7 @@ impl Replica {
         let (tile, zoom) = change.tile.map(tiles::decode_tile).transpose().within("changes.tile")?.unzip();
         let added: Option<Vec<_>> = change.added.iter().map(|added| self.items.get(added).cloned()).collect();
         let added = added.ok_or_else(|| Invalid::new("changes.added", "names an item that has not been sent"))?;
-        let (held, removed) = (self.tiles.entry(tile).or_default(), foldhash::HashSet::from_iter(change.removed));
+        let (held, removed) = (self.tiles.entry(tile).or_default(), Set::from_iter(change.removed));
         held.items.retain(|item| !change.clear && !removed.contains(&item.fingerprint));
         held.items.extend(added);
         (held.zoom, held.omitted_symbols, held.call) = (zoom.unwrap_or(0), change.omitted_symbols, call);
@@ -162,7 +159,7 @@ impl Replica {
             return Ok(false);
         };
         let tiles = self.tiles_in_view(cover, is_current);
-        let mut chosen = indexmap::IndexMap::<_, (_, &Arc<Item>), foldhash::fast::RandomState>::default();
+        let mut chosen = Map::<_, (_, &Arc<Item>)>::default();
         for (tile, held) in &tiles {
             let trust = (held.call, tile.map(|tile| tile.z));
             for item in &held.items {
@@ -174,7 +171,7 @@ impl Replica {
             }
         }
         let is_kept = |item: &Arc<Item>| chosen.get(&item.key()).is_some_and(|(_, best)| Arc::ptr_eq(best, item));
-        let gone: BTreeSet<_> =
+        let gone: Vec<_> =
             self.in_source.iter().filter(|(_, item)| !is_kept(item)).map(|(key, _)| key.clone()).collect();
         let new: Vec<_> =
             chosen.values().map(|(_, item)| *item).filter(|item| !self.is_in_source(item)).cloned().collect();
@@ -184,7 +181,7 @@ impl Replica {
         let mut edits = Vec::new();
         for key @ (is_obstacle, id) in &gone {
             edits.push(if *is_obstacle { Edit::DeleteObstacle(id.clone()) } else { Edit::Delete(id.clone()) });
-            self.in_source.remove(key);
+            self.in_source.swap_remove(key);
         }
         for item in new {
             // An item from before a change of the settings may not suit them.
@@ -210,12 +207,15 @@ impl Replica {
     }
 
     pub fn drop_tile(&mut self, tile: Tile) {
-        self.has_changed |= self.tiles.remove(&Some(tile)).is_some();
+        self.has_changed |= self.tiles.swap_remove(&Some(tile)).is_some();
     }
 
     /// Frees the items that are in no tile. That must wait while the daemon has more to say of the same moment.
     pub fn drop_loose_items(&mut self) {
-        let loose = self.items.extract_if(|_, item| Arc::strong_count(item) == 1);
-        self.item_bytes -= loose.map(|(_, item)| item.bytes()).sum::<usize>();
+        self.items.retain(|_, item| {
+            let is_loose = Arc::strong_count(item) == 1;
+            self.item_bytes -= if is_loose { item.bytes() } else { 0 };
+            !is_loose
+        });
     }
 }

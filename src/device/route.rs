@@ -1,8 +1,8 @@
 //! The tiles that a camera will need as it follows a route.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 
-use super::cover::Cover;
+use super::{Map, cover::Cover};
 use crate::geometry::{Lens, Point, Tile, mercator};
 use crate::model::{Invalid, ScreenCamera, Space};
 
@@ -20,7 +20,7 @@ pub(super) struct Route {
     passed: usize,
     listed: usize,
     /// For each listed tile that is not behind, the last stop that needs it.
-    last_stops: BTreeMap<Tile, usize>,
+    last_stops: Map<Tile, usize>,
     /// The listed tiles that the device may lack, each with the first stop that needs it.
     missing: VecDeque<(Tile, usize)>,
     pub zoom: u8,
@@ -45,7 +45,7 @@ impl Route {
         }
         stops.extend(path.last());
         let zoom = Cover::of(&camera).zoom;
-        Ok(Self { camera, stops, passed: 0, listed: 0, last_stops: BTreeMap::new(), missing: VecDeque::new(), zoom })
+        Ok(Self { camera, stops, passed: 0, listed: 0, last_stops: Map::default(), missing: VecDeque::new(), zoom })
     }
 
     /// Takes the device to be at the stop that is nearest to a place, if that is within a screen of it.

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow::Continue;
 
 use super::{
-    Engine,
+    Engine, SCREENS_ONLY,
     label::{Site, Standing, Step},
     room::{Candidate, LabelSpace, Outline, Vicinity},
     spaces::Inspection,
@@ -19,7 +19,7 @@ impl Engine {
     /// What blocks each position of a feature's label, if there is such a feature. In a zoom range
     /// that is at `zoom`, or else at the highest.
     pub fn explain(&self, id: &str, zoom: Option<f64>) -> Option<Explanation> {
-        if self.screen.is_some() {
+        if SCREENS_ONLY || self.screen.is_some() {
             return self.explain_on_screen(id);
         }
         let ((slot, record), zoom) = (self.records.find(id)?, zoom.unwrap_or(f64::INFINITY));

@@ -19,6 +19,7 @@ pub(crate) mod threads;
 
 use std::{
     collections::BTreeSet,
+    fmt,
     num::NonZeroUsize,
     sync::{Arc, atomic::AtomicBool},
 };
@@ -36,6 +37,10 @@ pub(crate) use spaces::{Excerpt, Item, ReadSource, Reader, SourceIndex, SourceVi
 use crate::model::{Edit, Feature, Invalid, Obstacles, Record, Records, Settings, Slot, Style, Totals, is_borrowed};
 use crate::text::needs_measuring;
 
+/// Whether every engine is a screen or a source. The JavaScript package is compiled so, which leaves out the code for flat
+/// maps and zoom ranges. It is no feature of the crate, because a feature may only add.
+const SCREENS_ONLY: bool = cfg!(labeld_screens_only);
+
 /// How much an engine takes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Capacity {
@@ -48,7 +53,6 @@ pub(crate) struct Capacity {
 ///
 /// The engine is synchronous and pure: the same batches and settings give the same labels, on any
 /// number of threads. The [crate's front page](crate) has an example.
-#[derive(Debug)]
 pub struct Engine {
     settings: Arc<Settings>,
     revision: u64,
@@ -72,6 +76,17 @@ pub struct Engine {
     pub(crate) capacity: Capacity,
     /// Once this is set, a batch in progress returns soon, and leaves the engine fit only to be dropped.
     pub(crate) stop: Arc<AtomicBool>,
+}
+
+impl fmt::Debug for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { settings, revision, totals, .. } = self;
+        f.debug_struct("Engine")
+            .field("settings", settings)
+            .field("revision", revision)
+            .field("totals", totals)
+            .finish_non_exhaustive()
+    }
 }
 
 impl Engine {

@@ -215,7 +215,7 @@ impl Engine {
 
     /// What one round covers. The seams lie elsewhere in each.
     fn parts(&self, layer: &Layer, options: &SolverOptions, round: usize) -> Vec<Part> {
-        if layer.rules.has_active_ranges {
+        if layer.rules.has_active_ranges() {
             let tiles = range_tiles(layer, |slot| self.is_in(slot, options.region), GROUP, round);
             return tiles.into_iter().map(Part::Labels).collect();
         }

@@ -1,7 +1,7 @@
 use std::ops::ControlFlow;
 
 use super::{
-    Rect,
+    Rect, greater,
     rtree::{Edges, Tree},
 };
 
@@ -11,7 +11,7 @@ fn edges(rect: &Rect) -> Edges {
     // The limit keeps the areas that the tree computes finite. The sum makes both zeros one, so equal boxes sort together.
     let narrow = |value: f64| value.clamp(-1e18, 1e18) as f32 + 0.0;
     // What overlaps a kernel whose edges are the wrong way round holds all of it, so one corner will do.
-    [narrow(rect.x0), narrow(rect.y0), narrow(rect.x1.max(rect.x0)), narrow(rect.y1.max(rect.y0))]
+    [narrow(rect.x0), narrow(rect.y0), narrow(greater(rect.x0, rect.x1)), narrow(greater(rect.y0, rect.y1))]
 }
 
 /// A box around every rectangle that has these edges.
@@ -108,7 +108,7 @@ impl<K: Copy + Ord> Index<K> {
     pub fn try_visit(&self, area: &Rect, mut visit: impl FnMut(K) -> ControlFlow<()>) -> ControlFlow<()> {
         match &self.tree {
             // Most searches of the world's other copies end here.
-            Some((envelope, tree)) if area.x0 <= envelope.x1 && area.x1.max(area.x0) >= envelope.x0 => {
+            Some((envelope, tree)) if area.x0 <= envelope.x1 && greater(area.x0, area.x1) >= envelope.x0 => {
                 tree.try_visit(edges(area), &mut visit)
             }
             _ => ControlFlow::Continue(()),

@@ -3,9 +3,9 @@
 mod clip;
 mod curve;
 mod index;
-mod length;
 mod lens;
 pub mod mercator;
+mod numbers;
 mod outline;
 mod path;
 mod perspective;
@@ -18,8 +18,9 @@ mod track;
 
 pub(crate) use curve::z_curve;
 pub(crate) use index::{Index, Update};
-pub(crate) use length::hypot;
 pub(crate) use lens::Lens;
+pub(crate) use numbers::hypot;
+use numbers::{greater, lesser};
 pub(crate) use outline::Edge;
 pub(crate) use path::{Path, Run};
 pub(crate) use perspective::Perspective;

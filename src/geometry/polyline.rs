@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Edge, Point, Span};
+use super::{Edge, Point, Span, greater};
 
 /// A stretch whose chord is shorter than this share of it zigzags, whatever the angles between the chords are.
 const LEAST_CHORD: f64 = 0.93;
@@ -54,7 +54,7 @@ impl Polyline {
     }
 
     fn on_edge(&self, edge: usize, distance: f64) -> Point {
-        let length = (self.distances[edge + 1] - self.distances[edge]).max(f64::MIN_POSITIVE);
+        let length = greater(self.distances[edge + 1] - self.distances[edge], f64::MIN_POSITIVE);
         let along = self.vertices[edge + 1].minus(self.vertices[edge]);
         self.vertices[edge].plus(along.times((distance - self.distances[edge]) / length))
     }
@@ -79,7 +79,7 @@ impl Polyline {
     pub fn nearest(&self, point: Point, span: Span) -> (f64, f64) {
         let on_edge = |edge: usize| {
             let (along, apart) = (self.vertices[edge + 1].minus(self.vertices[edge]), point.minus(self.vertices[edge]));
-            let length = (self.distances[edge + 1] - self.distances[edge]).max(f64::MIN_POSITIVE);
+            let length = greater(self.distances[edge + 1] - self.distances[edge], f64::MIN_POSITIVE);
             let distance = self.distances[edge] + ((apart.x * along.x + apart.y * along.y) / length).clamp(0.0, length);
             (distance, self.on_edge(edge, distance).distance(point))
         };

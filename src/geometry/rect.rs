@@ -1,3 +1,5 @@
+use super::{greater, hypot, lesser};
+
 /// A place: plane coordinates with y growing upward, or longitude and latitude in degrees.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
@@ -15,7 +17,7 @@ impl Point {
     }
 
     pub(crate) fn distance(self, other: Self) -> f64 {
-        super::hypot(self.x - other.x, self.y - other.y)
+        hypot(self.x - other.x, self.y - other.y)
     }
 
     pub(crate) fn times(self, factor: f64) -> Self {
@@ -129,7 +131,12 @@ impl Rect {
 
     /// The smallest rectangle that holds both.
     pub fn union(&self, other: &Self) -> Self {
-        Self::new(self.x0.min(other.x0), self.y0.min(other.y0), self.x1.max(other.x1), self.y1.max(other.y1))
+        Self::new(
+            lesser(self.x0, other.x0),
+            lesser(self.y0, other.y0),
+            greater(self.x1, other.x1),
+            greater(self.y1, other.y1),
+        )
     }
 
     /// The smallest rectangle that holds all of `rects`, if there are any.
@@ -167,7 +174,12 @@ impl Rect {
     }
 
     pub(crate) fn intersection(&self, other: &Self) -> Self {
-        Self::new(self.x0.max(other.x0), self.y0.max(other.y0), self.x1.min(other.x1), self.y1.min(other.y1))
+        Self::new(
+            greater(self.x0, other.x0),
+            greater(self.y0, other.y0),
+            lesser(self.x1, other.x1),
+            lesser(self.y1, other.y1),
+        )
     }
 
     pub(crate) fn area(&self) -> f64 {

@@ -7,6 +7,8 @@ use std::ops::ControlFlow;
 use smallvec::SmallVec;
 use wide::f32x8;
 
+use super::{greater, lesser};
+
 /// The left, lower, right and upper edge.
 pub(super) type Edges = [f32; 4];
 
@@ -19,7 +21,7 @@ const SPARSE: usize = 4;
 const LOOSENING: f32 = 1.1;
 
 fn union(a: Edges, b: Edges) -> Edges {
-    [a[0].min(b[0]), a[1].min(b[1]), a[2].max(b[2]), a[3].max(b[3])]
+    [lesser(a[0], b[0]), lesser(a[1], b[1]), greater(a[2], b[2]), greater(a[3], b[3])]
 }
 
 fn envelope(boxes: impl Iterator<Item = Edges>) -> Edges {
@@ -32,10 +34,11 @@ fn half_perimeter([x0, y0, x1, y1]: Edges) -> f32 {
 }
 
 fn area([x0, y0, x1, y1]: Edges) -> f32 {
-    (x1 - x0).max(0.0) * (y1 - y0).max(0.0)
+    greater(x1 - x0, 0.0) * greater(y1 - y0, 0.0)
 }
 
 /// Twice the middle of a box along an axis.
+#[inline]
 fn middle(edges: &Edges, axis: usize) -> f32 {
     edges[axis] + edges[axis + 2]
 }

@@ -2,7 +2,6 @@
 
 use std::{
     collections::HashMap,
-    fmt,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering},
@@ -45,12 +44,6 @@ pub(crate) struct Source {
     pub name: Id,
     supply: RwLock<Supply>,
     audience: Mutex<Audience>,
-}
-
-impl fmt::Debug for Source {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Source({})", self.name)
-    }
 }
 
 impl ReadSource for Source {

@@ -14,7 +14,7 @@ pub(super) use repeats::Geometries;
 pub(crate) use restore::Snapshot;
 use stage::{NetEffect, Staged};
 
-use super::{Engine, label::Rules, threads};
+use super::{Engine, SCREENS_ONLY, label::Rules, threads};
 use crate::model::{Batch, Change, Delta, Departure, Id, Label, Obstacle, Record, Refusal, Settings, Slot, Space};
 
 /// Obstacles that are replaced, or with `None` removed.
@@ -50,6 +50,8 @@ impl Engine {
         let mut has_rejoined = false;
         let repaired = if self.screen.is_some() {
             self.make_frame(&old_settings, &obstacles, staged.time)
+        } else if SCREENS_ONLY {
+            Ok(())
         } else {
             let change = self.adopt_settings(&old_settings);
             has_rejoined = self.update_repeats(matches!(change, SettingsChange::Camera | SettingsChange::Geometry));

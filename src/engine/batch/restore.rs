@@ -4,7 +4,7 @@ use std::{num::NonZeroUsize, sync::Arc};
 
 use super::{Geometries, ObstacleChanges, Touched};
 use crate::engine::{
-    Capacity, Engine,
+    Capacity, Engine, SCREENS_ONLY,
     label::Projection,
     room::Layer,
     spaces::{self, Screen, SourceIndex},
@@ -53,7 +53,7 @@ impl Engine {
             let own = engine.without_generated();
 
             engine.screen = Some(Box::new(Screen::new(&engine.settings, &own, &engine.obstacles)));
-        } else {
+        } else if !SCREENS_ONLY {
             threads::run(threads, engine.records.len(), || engine.rebuild_spaces());
         }
         engine
@@ -89,6 +89,9 @@ impl Engine {
         self.settings = settings;
         if self.screen.is_some() {
             return self.reindex_screen();
+        }
+        if SCREENS_ONLY {
+            return;
         }
         if !has_same_settings {
             return self.rebuild_spaces();

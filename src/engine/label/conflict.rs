@@ -90,7 +90,7 @@ impl<'a> Barrier<'a> {
 /// The scale at which a label that appears at `scale` and one in a place are first shown together.
 #[inline]
 pub(in crate::engine) fn shared_scale(scale: f64, place: &Place, rules: &Rules) -> f64 {
-    if rules.has_active_ranges { scale.max(rules.steps.scale(place.from)) } else { 1.0 }
+    if rules.has_active_ranges() { scale.max(rules.steps.scale(place.from)) } else { 1.0 }
 }
 
 /// Whether the leader line of a site has to pass a symbol by. It cannot pass one that touches the site's own.

@@ -129,7 +129,7 @@ impl Projection<'_> {
     /// Where a label stands, unless it appears above this layer or the site lacks its anchor or its text.
     pub fn place(self, site: &Site, label: &Label) -> Option<Place> {
         let (Self(rules), variant) = (self, Variant::of(label));
-        let from = if !rules.has_active_ranges {
+        let from = if !rules.has_active_ranges() {
             Step::from(label.min_zoom) * ZOOM
         } else if variant.text > 0 {
             rules.steps.max
@@ -186,7 +186,7 @@ impl Projection<'_> {
             priority: feature.tier(),
             lowest,
             is_inherited: false,
-            is_centred: rules.has_active_ranges,
+            is_centred: rules.has_active_ranges(),
             place: None,
             extra: extra.shared(),
         };

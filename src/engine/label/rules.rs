@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use super::steps::Steps;
+use crate::engine::SCREENS_ONLY;
 use crate::geometry::Lens;
 use crate::model::{Offset, Positions, Settings, Space};
 
@@ -14,8 +15,7 @@ pub(in crate::engine) struct Rules {
     /// In a zoom range a label keeps clear the hull of itself and its point. That shrinks into
     /// itself as one zooms in, so labels that are disjoint stay so.
     pub uses_hulls: bool,
-    /// Whether the layer serves a whole zoom range, in which each label has its own first zoom.
-    pub has_active_ranges: bool,
+    has_active_ranges: bool,
     pub(super) extreme_offsets: [Offset; 2],
 }
 
@@ -40,6 +40,17 @@ impl Rules {
         }
     }
 
+    #[inline]
+    pub fn is_screen(&self) -> bool {
+        SCREENS_ONLY || self.settings.space.is_screen()
+    }
+
+    /// Whether the layer serves a whole zoom range, in which each label has its own first zoom.
+    #[inline]
+    pub fn has_active_ranges(&self) -> bool {
+        !SCREENS_ONLY && self.has_active_ranges
+    }
+
     /// Whether no layer of the session is for a higher zoom.
     pub fn is_highest(&self) -> bool {
         self.steps.level() == *self.settings.space.levels().end()
@@ -47,7 +58,7 @@ impl Rules {
 
     /// On a screen, traffic must not shake the map: a label does not step aside for one of a lower tier.
     pub fn holds_higher_tiers(&self) -> bool {
-        self.settings.space.is_screen()
+        self.is_screen()
     }
 }
 

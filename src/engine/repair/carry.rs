@@ -67,7 +67,7 @@ impl Disturbance {
     pub fn carry_obstacle(&mut self, draft: &mut Draft, change: Reshaping) {
         let layer = draft.layer();
         // A line keeps its width as one zooms out.
-        let width = if layer.rules.has_active_ranges { layer.terrain.widest() } else { 0.0 };
+        let width = if layer.rules.has_active_ranges() { layer.terrain.widest() } else { 0.0 };
         let influence = |&ground: &Rect| Influence::of_ground(ground).grown(width);
         let left: Vec<_> = change.left.iter().map(influence).collect();
         if change.is_drift {
@@ -82,7 +82,7 @@ impl Disturbance {
             self.abrupt.hidden.append(&mut hidden);
         }
         // A screen does not know where its obstacles lie in pixels, so any label may be covered.
-        if layer.rules.settings.space.is_screen() {
+        if layer.rules.is_screen() {
             layer.add_influenced(Standing::Shown, &left, &mut self.turned.suspects);
         }
         if layer.rules.settings.stability == 0.0 {
@@ -125,7 +125,7 @@ impl Disturbance {
                         self.drift.compare(slot, Some(old), Some(new), rules, notes);
                     }
                     _ => {
-                        self.edited.extend(rules.has_active_ranges.then_some(slot));
+                        self.edited.extend(rules.has_active_ranges().then_some(slot));
                         self.abrupt.compare(slot, old, new.as_ref(), rules, notes);
                     }
                 }
@@ -173,7 +173,7 @@ fn keep_stored_shape(old: &Site, new: &mut Site, rules: &Rules) {
 /// Whether a site has moved less than its label's height, as seen when that appears.
 fn has_drifted(old: &Site, new: &Site, typical_height: f64, rules: &Rules) -> bool {
     let most = if new.wants_label() { new.size.width.min(new.size.height) } else { typical_height };
-    let scale = old.place.filter(|_| rules.has_active_ranges).map_or(1.0, |place| rules.steps.scale(place.from));
+    let scale = old.place.filter(|_| rules.has_active_ranges()).map_or(1.0, |place| rules.steps.scale(place.from));
     let Point { x, y } = new.location(0).minus(old.location(0));
     x.abs().max(y.abs()) * scale < most && old.weight == new.weight && old.is_like(new)
 }

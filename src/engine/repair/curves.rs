@@ -82,7 +82,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
         match draft.notes.origins.get(slot) {
             // After `fill_zoom_by_zoom`, chains win next to nothing, and take five times as long.
             Some(Origin::New)
-                if site.is_curved() && draft.rules().has_active_ranges && settings.effort != Effort::Thorough => {}
+                if site.is_curved() && draft.rules().has_active_ranges() && settings.effort != Effort::Thorough => {}
             Some(Origin::New) => new.push(slot),
             Some(Origin::At(previous)) if site.place.is_some_and(|place| place.from <= previous.from) => {}
             Some(Origin::Hidden) if !site.is_curved() => {}
@@ -90,7 +90,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
         }
     }
     slots.extend(&new);
-    if settings.space.is_screen() {
+    if draft.rules().is_screen() {
         slots.retain(|&slot| draft.margins(slot).is_some());
         draft.sort_by_rank(&mut slots);
         slots.truncate(TRIES_PER_FRAME);

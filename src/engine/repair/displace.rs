@@ -106,7 +106,7 @@ pub(in crate::engine) fn displace(draft: &mut Draft, suspects: Vec<Slot>) -> Vec
                     draft.set(slot, Some(place));
                     rivals.iter().for_each(|&rival| delay(draft, rival));
                     others.extend(rivals);
-                    if draft.rules().has_active_ranges {
+                    if draft.rules().has_active_ranges() {
                         break;
                     }
                 }
@@ -151,7 +151,7 @@ pub(super) fn enforce_hysteresis(draft: &mut Draft) {
 /// Has a label wait until its place is free. It is hidden if that never happens.
 pub(super) fn delay(draft: &mut Draft, slot: Slot) {
     let Some((site, place)) = shown(draft, slot) else { return };
-    let from = draft.rules().has_active_ranges.then(|| {
+    let from = draft.rules().has_active_ranges().then(|| {
         let vicinity = Vicinity::of_place(draft.space, slot, site, &place);
         draft
             .rules()
@@ -178,7 +178,7 @@ fn remedy(draft: &Draft, slot: Slot) -> Option<Remedy> {
             .is_continue();
     if is_free {
         // With active ranges, what is rounding at one zoom is nothing at the next.
-        return if draft.rules().has_active_ranges { None } else { trim(place, grazed, tolerance) };
+        return if draft.rules().has_active_ranges() { None } else { trim(place, grazed, tolerance) };
     }
     let is_free_from = |step| vicinity.candidate(place.variant, step).is_free(&place.shape, yields_to(site, &place));
     let Some(from) = draft.rules().steps.next(place.from, is_free_from) else {

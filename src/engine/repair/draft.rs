@@ -175,12 +175,12 @@ impl<'a> Draft<'a> {
 
     /// At least those of `slots` that pass the test. Many come in spatial order. A screen keeps to one thread.
     pub(super) fn narrow_down(&self, mut slots: Vec<Slot>, test: impl Fn(Slot) -> bool + Sync) -> Vec<Slot> {
-        if slots.len() < MANY || self.rules().settings.space.is_screen() {
+        if slots.len() < MANY || self.rules().is_screen() {
             return slots;
         }
         // With active ranges a test is dear, and in a load most would pass.
         let passed_in_sample = || slots.iter().step_by(slots.len() / 32).filter(|&&slot| test(slot)).count();
-        if self.rules().has_active_ranges && passed_in_sample() > 12 {
+        if self.rules().has_active_ranges() && passed_in_sample() > 12 {
             return slots;
         }
         let point = |&slot: &Slot| self.site(slot).map(|site| site.location(0));

@@ -29,7 +29,7 @@ pub(in crate::engine) fn move_to_favourites(draft: &mut Draft, mut slots: Vec<Sl
     slots.retain(|&slot| could_do_better(draft, slot, previous));
     let mut slots = draft.narrow_down(slots, |slot| improvement(draft, slot, previous).is_some());
     // On a flat map only neighbours compete for a position, so rank is needed only within a neighbourhood.
-    let neighbourhood = if draft.rules().has_active_ranges { usize::MAX } else { MANY };
+    let neighbourhood = if draft.rules().has_active_ranges() { usize::MAX } else { MANY };
     for neighbours in slots.chunks_mut(neighbourhood) {
         draft.sort_by_rank(neighbours);
         for &slot in neighbours.iter() {

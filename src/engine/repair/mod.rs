@@ -50,7 +50,7 @@ pub(super) fn repair(
     let relieved = std::mem::take(&mut disturbance.relieved);
     // One point that is nudged may have been corrected. Several are likely to go on moving.
     let is_in_motion = disturbance.drifted_points > 1;
-    if draft.rules().has_active_ranges && draft.layer().has_curves() {
+    if draft.rules().has_active_ranges() && draft.layer().has_curves() {
         curves::fill_zoom_by_zoom(draft);
     }
     search::search(draft, disturbance, search::Occasion { is_blank, is_in_motion, edits_below });

@@ -28,7 +28,7 @@ impl Influence {
     /// That of an area in the coordinates of a site's shapes at an anchor, from a step on.
     #[inline]
     pub fn of_area(site: &Site, anchor: u32, area: Rect, from: Step, rules: &Rules) -> Self {
-        if !rules.has_active_ranges {
+        if !rules.has_active_ranges() {
             return Self::of_ground(area);
         }
         Self { ground: site.location(anchor).into(), around: area, scale: rules.steps.scale(from), text: None }

@@ -184,7 +184,7 @@ impl Layer {
         other_anchors.iter_mut().for_each(|band| band.reaches.flush());
         let entries = bands.iter().map(|band| band.reaches.pending()).sum::<usize>() + marks.pending();
         let flush = |band: &mut Band| band.reaches.flush();
-        if entries >= MANY && !self.rules.settings.space.is_screen() {
+        if entries >= MANY && !self.rules.is_screen() {
             join(|| bands.par_iter_mut().for_each(flush), || marks.flush());
         } else if entries > 0 {
             bands.iter_mut().for_each(flush);
@@ -291,7 +291,11 @@ impl Layer {
     #[inline]
     fn shift_between(&self, own: (&Site, u32), other: (&Site, u32), across_date_line: Point, scale: f64) -> Point {
         let apart = other.0.location(other.1).plus(across_date_line).minus(own.0.location(own.1));
-        if self.rules.has_active_ranges { apart.times(scale) } else { across_date_line.plus(apart.times(scale - 1.0)) }
+        if self.rules.has_active_ranges() {
+            apart.times(scale)
+        } else {
+            across_date_line.plus(apart.times(scale - 1.0))
+        }
     }
 
     /// Adds to `slots`, which are of one standing, the others of it that `influences` may concern. They end up sorted.
@@ -321,7 +325,7 @@ impl Layer {
                     let seen = influence.seen_from(site.location(anchor).plus(shift), rules.steps.scale(deadline));
                     seen.meets(&site.reach(anchor, rules))
                 };
-                if !rules.has_active_ranges || is_reached() {
+                if !rules.has_active_ranges() || is_reached() {
                     slots.push(slot);
                 }
                 ControlFlow::Continue(())

@@ -1,9 +1,6 @@
 //! What the repair asks of a kind of space. The defaults are those of a flat map.
 
-use std::{
-    fmt::Debug,
-    ops::{ControlFlow, Range},
-};
+use std::ops::{ControlFlow, Range};
 
 use super::{influence::Influence, layer::Layer, terrain::TerrainView};
 use crate::engine::label::{Key, Site, Standing, Step, Variant};
@@ -58,7 +55,7 @@ pub(in crate::engine) struct Candidate<'a> {
 /// A layer, and how its sites see each other: flat, over a range of zooms, or on a moving screen.
 ///
 /// It says where things are, what is near, and what a place is worth. All else is the same for every kind of session.
-pub(in crate::engine) trait LabelSpace: Debug + Send + Sync {
+pub(in crate::engine) trait LabelSpace: Send + Sync {
     fn layer(&self) -> &Layer;
     fn layer_mut(&mut self) -> &mut Layer;
 

@@ -23,7 +23,7 @@ pub(super) fn empty_spaces(settings: &Arc<Settings>, obstacles: &Obstacles) -> V
     let space = |rules: Rules| -> Box<dyn LabelSpace> {
         let terrain = Terrain::of(rules.lens, settings.frame, obstacles);
         let layer = Layer::new(rules, terrain);
-        if layer.rules.has_active_ranges { Box::new(Zooms(layer)) } else { Box::new(Flat(layer)) }
+        if layer.rules.has_active_ranges() { Box::new(Zooms(layer)) } else { Box::new(Flat(layer)) }
     };
     Rules::of_each_layer(settings).filter(|_| !settings.source_only).map(space).collect()
 }

@@ -47,7 +47,13 @@ impl<'a> Outline<'a> {
         let scaled = |at: Point| Point::new(2.0 * (at.x - point.x) / size.width, 2.0 * (at.y - point.y) / size.height);
         let (mut least, mut is_inside) = (f64::INFINITY, false);
         for edge @ Edge { from, to, .. } in self.rings.iter().flat_map(|ring| ring.edges()) {
-            least = least.min(box_distance(scaled(from), scaled(to)));
+            // Most edges lie wholly to one side of the largest box so far.
+            let (reach, [a, b]) =
+                (Point::new(size.width, size.height).times(least / 2.0), [from.minus(point), to.minus(point)]);
+            let is_aside = |a: f64, b: f64, reach: f64| (a > reach && b > reach) || (a < -reach && b < -reach);
+            if !is_aside(a.x, b.x, reach.x) && !is_aside(a.y, b.y, reach.y) {
+                least = least.min(box_distance(scaled(from), scaled(to)));
+            }
             is_inside ^= edge.passes_right_of(point);
         }
         (if is_inside { least } else { -least }) - 2.0 * TOLERANCE * (size.height / size.width).max(1.0)

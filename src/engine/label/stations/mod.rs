@@ -149,7 +149,7 @@ impl Layout {
         share_at: impl Fn(Point) -> f64,
         rules: &Rules,
     ) -> (Vec<Station>, Option<usize>) {
-        let is_screen = rules.settings.space.is_screen();
+        let is_screen = rules.is_screen();
         let (wanted, height) =
             (Wanted { sizes, steps: rules.steps, is_cautious: is_screen, may_smooth: !is_screen }, sizes[0].height);
         let lenient = Wanted { is_cautious: false, ..wanted };

@@ -64,9 +64,9 @@ pub(in crate::engine::repair) struct Occasion {
 }
 
 pub(in crate::engine::repair) fn search(draft: &mut Draft, disturbance: Disturbance, occasion: Occasion) {
-    if draft.rules().has_active_ranges {
+    if draft.rules().has_active_ranges() {
         search_ranges(draft, disturbance);
-    } else if draft.rules().settings.space.is_screen() {
+    } else if draft.rules().is_screen() {
         search_screen(draft, &disturbance, occasion);
     } else {
         search_spots(draft, disturbance, occasion);

@@ -27,7 +27,7 @@ const MANY: usize = 16;
 /// Searches regions of a flat layer, in waves of which no two zones meet.
 pub(super) fn run(draft: &mut Draft, regions: &[Region]) {
     let zones: Vec<_> = regions.iter().filter_map(Region::zone).collect();
-    if regions.len() < MANY || draft.rules().settings.space.is_screen() {
+    if regions.len() < MANY || draft.rules().is_screen() {
         return (0..regions.len()).for_each(|number| run_wave(draft, regions, &[number]));
     }
     waves(&zones).iter().for_each(|wave| run_wave(draft, regions, wave));
@@ -41,7 +41,7 @@ pub(super) fn run_wave(draft: &mut Draft, regions: &[Region], wave: &[usize]) {
             let seed = draft.seed.wrapping_add(plan.seed).wrapping_add(number as u64);
             solve(draft, &regions[number].scope, Plan { seed, ..*plan })
         };
-        let least = if draft.rules().has_active_ranges { 2 } else { MANY };
+        let least = if draft.rules().has_active_ranges() { 2 } else { MANY };
         let moves = if wave.len() < least {
             wave.iter().flat_map(solve).collect()
         } else {
@@ -85,7 +85,7 @@ fn solve(draft: &Draft, scope: &Scope, plan: Plan) -> Vec<Vec<Move>> {
         window.moves(&labeling)
     };
     let members = members(layer, &zone, hidden);
-    if matches!(hidden, Choice::Best { .. }) || layer.rules.settings.space.is_screen() {
+    if matches!(hidden, Choice::Best { .. }) || layer.rules.is_screen() {
         return vec![solve_tile((0, Tile { zone, members }))];
     }
     tiles(layer, zone, members, plan.seed).into_par_iter().with_max_len(1).enumerate().map(solve_tile).collect()
@@ -96,7 +96,7 @@ fn solve(draft: &Draft, scope: &Scope, plan: Plan) -> Vec<Vec<Move>> {
 pub(in crate::engine::repair) fn commit(draft: &mut Draft, mut windows: Vec<Vec<Move>>) {
     let may_conflict = |step: &mut Move| {
         let is_linked = draft.site(step.slot).is_some_and(|site| site.has_variants() || site.texts().next().is_some());
-        is_linked || draft.rules().has_active_ranges
+        is_linked || draft.rules().has_active_ranges()
     };
     let mut linked: Vec<_> = windows.iter_mut().flat_map(|moves| moves.extract_if(.., &may_conflict)).collect();
     linked.sort_by_key(|step| (step.slot, step.to.is_none()));

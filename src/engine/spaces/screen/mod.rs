@@ -90,7 +90,6 @@ pub(in crate::engine) struct Inspection {
     pub members: Vec<Id>,
 }
 
-#[derive(Debug)]
 pub(in crate::engine) struct Screen {
     /// Of the screen's own features and obstacles.
     pub index: SourceIndex,

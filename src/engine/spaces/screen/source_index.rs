@@ -2,7 +2,6 @@
 
 use std::{
     collections::{BTreeSet, VecDeque},
-    fmt::Debug,
     sync::{
         Arc, Mutex, PoisonError, Weak,
         atomic::{AtomicU64, Ordering},
@@ -23,7 +22,7 @@ const MOST_CALLOUTS: usize = 16;
 const OBSTACLE_CHANGES: usize = 64;
 
 /// A session that a screen labels.
-pub(crate) trait ReadSource: Debug + Send + Sync {
+pub(crate) trait ReadSource: Send + Sync {
     /// Calls `reader` with the session's last revision, unless there is no such geographic session now.
     fn read(&self, reader: &mut dyn FnMut(SourceView));
 }
