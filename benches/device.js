@@ -12,7 +12,8 @@ import { helsinki } from "../tests/browser/harness.js";
 const endings = [];
 const t = { after: (end) => endings.push(end) };
 const { daemon } = await helsinki(t);
-const open = (options) => new Screen({ server: daemon.url, sources: ["helsinki"], camera: TRACK[0].camera, ...options });
+const open = (options) =>
+  new Screen({ server: daemon.url, sources: ["helsinki"], camera: TRACK[0].camera, ...options });
 
 /** Calls `step` with the cameras of a part of the track, at their times, and with so many in each second. */
 async function drive(from, seconds, rate, step) {
@@ -30,7 +31,9 @@ async function drive(from, seconds, rate, step) {
 
 function size() {
   const module = readFileSync("clients/js/dist/device/generated/labeld_bg.wasm");
-  console.log(`the module: ${Math.round(module.length / 1e3)} kB, gzipped ${Math.round(gzipSync(module, { level: 9 }).length / 1e3)} kB`);
+  console.log(
+    `the module: ${Math.round(module.length / 1e3)} kB, gzipped ${Math.round(gzipSync(module, { level: 9 }).length / 1e3)} kB`,
+  );
 }
 
 /** Both engines take each frame in turn. The first round also has V8 compile the module. */
@@ -44,7 +47,9 @@ async function frames() {
     }
     close();
     const [native, here] = [sums.native, sums.here].map((sum) => (sum / TRACK.length).toFixed(2));
-    console.log(`round ${round}: a frame takes ${native} ms natively and ${here} ms in Node, ${(here / native).toFixed(2)} times`);
+    console.log(
+      `round ${round}: a frame takes ${native} ms natively and ${here} ms in Node, ${(here / native).toFixed(2)} times`,
+    );
   }
 }
 
@@ -53,7 +58,10 @@ const threads = new Map();
 function processorTime() {
   for (const thread of readdirSync(`/proc/${daemon.pid}/task`)) {
     try {
-      threads.set(thread, Number(readFileSync(`/proc/${daemon.pid}/task/${thread}/schedstat`, "utf8").split(" ")[0]) / 1e6);
+      threads.set(
+        thread,
+        Number(readFileSync(`/proc/${daemon.pid}/task/${thread}/schedstat`, "utf8").split(" ")[0]) / 1e6,
+      );
     } catch {
       // It has just ended.
     }
@@ -65,7 +73,11 @@ function processorTime() {
 async function processor() {
   const api = connect({ server: daemon.url });
   const car = ({ center }) => ({ kind: { case: "upsert", value: { id: "car", point: center, style: "car" } } });
-  for (const [rate, hasCar] of [[30, false], [5, false], [30, true]]) {
+  for (const [rate, hasCar] of [
+    [30, false],
+    [5, false],
+    [30, true],
+  ]) {
     const minute = async (options) => {
       const [wire, before] = [await link(t, daemon), processorTime()];
       const screen = options && open({ server: wire.url, ...options });
@@ -78,7 +90,11 @@ async function processor() {
       await screen?.close();
       return [processorTime() - before, wire.received];
     };
-    const [[idle], [there, sent], [here, supplied]] = [await minute(), await minute({ compact: true }), await minute({ onDevice: true })];
+    const [[idle], [there, sent], [here, supplied]] = [
+      await minute(),
+      await minute({ compact: true }),
+      await minute({ onDevice: true }),
+    ];
     console.log(
       `${rate} cameras a second${hasCar ? ", and a car that moves in the source each second" : ""}: ` +
         `${Math.round(there - idle)} ms and ${Math.round(sent / 1e3)} kB for a screen in the daemon, ${Math.round(here - idle)} ms and ` +
@@ -91,7 +107,11 @@ async function processor() {
 async function tunnel() {
   const wire = await link(t, daemon);
   const quiet = { server: wire.url, onDevice: true, camera: TRACK[50].camera };
-  const screens = { connected: open({ camera: TRACK[50].camera }), "fetched ahead": open(quiet), "not fetched": open(quiet) };
+  const screens = {
+    connected: open({ camera: TRACK[50].camera }),
+    "fetched ahead": open(quiet),
+    "not fetched": open(quiet),
+  };
   await Promise.all(Object.values(screens).map((screen) => screen.settled()));
   await screens["fetched ahead"].prefetch(TRACK.map(({ camera }) => camera.center));
   wire.cut();

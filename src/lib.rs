@@ -37,6 +37,7 @@ mod model;
 mod parallel;
 #[cfg_attr(not(test), warn(clippy::disallowed_methods))]
 mod solve;
+mod sort;
 mod text;
 #[cfg(feature = "daemon")]
 mod tls;

@@ -20,9 +20,29 @@ try {
 // These are given to this one build, so that they reach nobody else who compiles the crate.
 const flags = ["-Ctarget-feature=+simd128", "--cfg=labeld_screens_only"];
 const config = `target.${TARGET}.rustflags=${JSON.stringify(flags)}`;
-run("cargo", "build", "--locked", "--package", "labeld-wasm", "--target", TARGET, "--profile", "wasm", "--config", config);
+run(
+  "cargo",
+  "build",
+  "--locked",
+  "--package",
+  "labeld-wasm",
+  "--target",
+  TARGET,
+  "--profile",
+  "wasm",
+  "--config",
+  config,
+);
 
 const { target_directory: targets } = JSON.parse(run("cargo", "metadata", "--no-deps", "--format-version", "1"));
 const [sources, built] = ["src", "dist"].map((folder) => join(root, "clients/js", folder, "device/generated"));
-run("cargo", "run", "--locked", "--package", "labeld-bindgen", join(targets, TARGET, "wasm/labeld_wasm.wasm"), `${sources}`);
+run(
+  "cargo",
+  "run",
+  "--locked",
+  "--package",
+  "labeld-bindgen",
+  join(targets, TARGET, "wasm/labeld_wasm.wasm"),
+  `${sources}`,
+);
 cpSync(`${sources}`, `${built}`, { recursive: true });

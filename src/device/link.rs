@@ -3,6 +3,7 @@
 use super::{Map, Set, cover::Cover, replica::Replica, route::Route};
 use crate::geometry::Tile;
 use crate::model::{Id, Refusal, ScreenCamera, Settings};
+use crate::sort;
 use crate::wire::{pb, tiles};
 
 /// So many tiles of a route are asked for in one call.
@@ -170,7 +171,7 @@ impl Link {
         };
         let all = self.replicas.values().flat_map(Replica::tiles);
         let mut spare: Vec<_> = all.filter(|(tile, _)| !is_needed(*tile)).map(|(tile, age)| (age, tile)).collect();
-        spare.sort_unstable();
+        sort::ascending(&mut spare);
         // Tiles share items, so only dropping some tells what they took.
         for portion in spare.chunks(spare.len() / 16 + 1) {
             self.replicas

@@ -6,6 +6,7 @@ use super::{Map, Set, cover::Cover};
 use crate::engine::Source;
 use crate::geometry::Tile;
 use crate::model::{Edit, Id, Invalid, Limits, Refusal, Settings};
+use crate::sort;
 use crate::wire::{
     decode_map::{self, Within},
     pb,
@@ -148,7 +149,7 @@ impl Replica {
             cover.tiles.contains(&tile) || ((is_of_last_call || !has_cover) && cover.overlaps(tile))
         };
         let mut tiles: Vec<_> = all.filter(|(tile, held)| tile.is_none_or(|tile| counts(tile, held))).collect();
-        tiles.sort_by_key(|(tile, held)| std::cmp::Reverse((held.call, tile.map(|tile| tile.z))));
+        sort::by_key(&mut tiles, |(tile, held)| std::cmp::Reverse((held.call, tile.map(|tile| tile.z))));
         tiles
     }
 

@@ -11,6 +11,7 @@ use super::{
 use crate::geometry::{Track, Tracks};
 use crate::model::{Blocker, Explanation, Id, MAX_ZOOM, Offset, Position, Record, Segment, Slot, feature_id};
 use crate::solve::Conflict;
+use crate::sort;
 
 /// Gives the id of the feature in a slot of some space.
 type Names<'a> = &'a dyn Fn(Slot) -> Id;
@@ -116,7 +117,7 @@ fn positions(
             positions.push(Position { anchor: variant.anchor, text: variant.text.into(), segment, blockers });
         }
     }
-    positions.sort_by_key(|position| (position.text, position.anchor));
+    sort::by_key(&mut positions, |position| (position.text, position.anchor));
     positions
 }
 
@@ -155,7 +156,7 @@ fn blockers(candidate: &Candidate, track: &Track, id: Names, stands: impl Fn(&Si
     if candidate.space.area(candidate).is_some_and(|bounds| !bounds.contains(&area)) {
         blockers.push(Blocker::Frame);
     }
-    blockers.sort_unstable();
+    sort::ascending(&mut blockers);
     blockers.dedup();
     blockers
 }

@@ -4,6 +4,7 @@ use super::{
     Rect, greater,
     rtree::{Edges, Tree},
 };
+use crate::sort;
 
 /// Single precision halves the tree. Rounding is monotone, so boxes that meet still do.
 #[inline]
@@ -82,7 +83,7 @@ impl<K: Copy + Ord> Index<K> {
             if let Some((_, tree)) = self.tree.take().filter(|_| gone.len() < self.len) {
                 let mut old = Vec::with_capacity(self.len + new.len());
                 tree.drain_into(&mut old);
-                gone.sort_unstable_by_key(|entry| entry.1);
+                sort::unstable_by_key(&mut gone, |entry| entry.1);
                 old.retain(|entry| gone.binary_search_by_key(&entry.1, |gone| gone.1).is_err());
                 old.append(&mut new);
                 new = old;
@@ -92,7 +93,7 @@ impl<K: Copy + Ord> Index<K> {
             *self = Self::of(new);
             return;
         }
-        gone.sort_unstable_by_key(|(edges, key)| (edges.map(f32::to_bits), *key));
+        sort::unstable_by_key(&mut gone, |(edges, key)| (edges.map(f32::to_bits), *key));
         gone.chunk_by(|a, b| a.0 == b.0).for_each(|pile| self.remove_pile(pile));
         new.into_iter().for_each(|entry| self.insert_entry(entry));
     }

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use wide::f32x8;
 
 use super::{greater, lesser};
+use crate::sort;
 
 /// The left, lower, right and upper edge.
 pub(super) type Edges = [f32; 4];
@@ -138,7 +139,7 @@ impl<T> Node<T> {
 fn best_cut<T>(entries: &mut [(Edges, T)]) -> (f32, usize) {
     let least = LEAST_IN_A_HALF.max(entries.len() - CAPACITY);
     let mut cut_along = |axis: usize| {
-        entries.sort_by(|a, b| middle(&a.0, axis).total_cmp(&middle(&b.0, axis)));
+        sort::by(entries, |a, b| middle(&a.0, axis).total_cmp(&middle(&b.0, axis)));
         let cost = |cut: usize| {
             let halves = [&entries[..cut], &entries[cut..]].map(|half| envelope(half.iter().map(|entry| entry.0)));
             (half_perimeter(halves[0]) + half_perimeter(halves[1]), cut)

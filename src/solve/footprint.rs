@@ -22,6 +22,7 @@ use harfrust::unicode::{Decomposed, combining_class, decompose};
 
 use crate::geometry::{Point, Rect};
 use crate::model::{Id, Style};
+use crate::sort;
 
 /// What a label says, as far as it must not be repeated nearby.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +50,7 @@ impl Text {
             push_decomposed(character.into(), &mut code_points);
         }
         for accents in code_points.split_mut(|&code_point| combining_class(code_point) == 0) {
-            accents.sort_by_key(|&accent| combining_class(accent));
+            sort::by_key(accents, |&accent| combining_class(accent));
         }
         let mut hasher = DefaultHasher::new();
         code_points.hash(&mut hasher);

@@ -2,6 +2,7 @@ use std::ops::Range;
 
 use super::{Base, Footprint};
 use crate::geometry::{Rect, Track, Tracks, cut};
+use crate::sort;
 
 /// Where each item of a problem stands, if it is shown.
 pub(crate) type Labeling = Vec<Option<Rect>>;
@@ -140,7 +141,7 @@ impl Problem {
     /// The items that may move, in a list for each tier, the highest first.
     pub fn tiers(&self) -> Vec<Vec<usize>> {
         let mut free: Vec<_> = (0..self.items.len()).filter(|&i| self.is_free(i)).collect();
-        free.sort_by_key(|&i| std::cmp::Reverse(self.items[i].tier));
+        sort::by_key(&mut free, |&i| std::cmp::Reverse(self.items[i].tier));
         free.chunk_by(|&a, &b| self.items[a].tier == self.items[b].tier).map(<[usize]>::to_vec).collect()
     }
 
@@ -154,7 +155,7 @@ impl Problem {
 /// Whether labels that appear or go, as (tier, weight, appears), lose weight in the highest tier
 /// in which they make a difference.
 pub(crate) fn is_loss(mut flips: Vec<(i64, f64, bool)>) -> bool {
-    flips.sort_unstable_by(|a, b| b.0.cmp(&a.0).then(a.1.total_cmp(&b.1)));
+    sort::by(&mut flips, |a, b| b.0.cmp(&a.0).then(a.1.total_cmp(&b.1)));
     let sum = |tier: &[(i64, f64, bool)], appears| tier.iter().filter(|f| f.2 == appears).map(|f| f.1).sum::<f64>();
     let mut tiers = flips.chunk_by(|a, b| a.0 == b.0).map(|tier| (sum(tier, true), sum(tier, false)));
     tiers.find(|(won, lost)| won != lost).is_some_and(|(won, lost)| won < lost)

@@ -33,7 +33,8 @@ export function sizedFeatures(geojson = CITY) {
   return featuresOf(geojson, false).map(({ feature }) => ({
     ...feature,
     size: { width: 4 + 6.3 * feature.text.length, height: 13.2 },
-    shortTexts: feature.text.length > 14 ? [{ text: feature.text.slice(0, 6), size: { width: 41.5, height: 13.2 } }] : [],
+    shortTexts:
+      feature.text.length > 14 ? [{ text: feature.text.slice(0, 6), size: { width: 41.5, height: 13.2 } }] : [],
   }));
 }
 
@@ -56,8 +57,19 @@ export async function bothEngines(daemon, features, settings, measure) {
     ...settings,
   };
   const space = { case: "screen", value: TRACK[0].camera };
-  const ofScreen = { ...shared, piles, nearness, maxLabels, space, sources: [source], views: views && { [source]: views } };
-  await api.createSession({ session: source, settings: { ...shared, sourceOnly: true, space: { case: "camera", value: {} } } });
+  const ofScreen = {
+    ...shared,
+    piles,
+    nearness,
+    maxLabels,
+    space,
+    sources: [source],
+    views: views && { [source]: views },
+  };
+  await api.createSession({
+    session: source,
+    settings: { ...shared, sourceOnly: true, space: { case: "camera", value: {} } },
+  });
   await api.createSession({ session, settings: ofScreen });
 
   const engine = await Engine.load(measure);
@@ -92,7 +104,10 @@ export async function link(t, daemon) {
   const state = { isCut: false, received: 0, port: Number(daemon.address.split(":")[1]) };
   const server = createServer((near) => {
     const far = dial(state.port, "127.0.0.1");
-    for (const [from, to] of [[near, far], [far, near]]) {
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
       sockets.add(from);
       from.on("data", (bytes) => {
         if (state.isCut) return;

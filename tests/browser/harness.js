@@ -1,9 +1,10 @@
 /** The real binary and a real Chromium. LABELD and CHROMIUM name them if they are not in the usual places. */
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { extname, join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { chromium } from "playwright-core";
 
@@ -31,7 +32,13 @@ export function workplace(t) {
       await closed;
     };
     const address = line.replace("listening on ", "");
-    return { kill, pid: child.pid, address, url: `http://${address}`, run: (...words) => run(...words, "--server", address) };
+    return {
+      kill,
+      pid: child.pid,
+      address,
+      url: `http://${address}`,
+      run: (...words) => run(...words, "--server", address),
+    };
   };
   return {
     run,
@@ -74,7 +81,7 @@ async function atOrigin(t) {
   const page = await browse(t, { permissions: ["local-network-access"] });
   await page
     .context()
-    .route(`${ORIGIN}/**`, (route) => route.fulfill({ path: `.${new URL(route.request().url()).pathname}` }));
+    .route(`${ORIGIN}/**`, (route) => route.fulfill({ path: fileAt(new URL(route.request().url()).pathname) }));
   return page;
 }
 
@@ -90,24 +97,46 @@ export async function blankTabs(t, count) {
 
 let installed;
 
-/** The package as a user gets it: packed, and unpacked elsewhere. */
-function installedBundle() {
+/** The package as a user gets it: packed, and unpacked elsewhere. Returns its folder `dist`. */
+function installedPackage() {
   if (!installed) {
     const folder = mkdtempSync(join(tmpdir(), "labeld-package-"));
+    process.on("exit", () => rmSync(folder, { recursive: true }));
     const archive = execFileSync("npm", ["pack", "--silent", resolve("clients/js")], { cwd: folder, encoding: "utf8" });
     execFileSync("tar", ["-xzf", archive.trim()], { cwd: folder });
-    installed = readFileSync(join(folder, "package/dist/labeld.bundle.js"));
-    rmSync(folder, { recursive: true });
+    installed = join(folder, "package/dist");
   }
   return installed;
+}
+
+/** The file for a URL's path: the project's, or the installed package's. */
+function fileAt(path) {
+  const [, inPackage] = path.split("/clients/js/dist/");
+  return inPackage === undefined ? `.${path}` : join(installedPackage(), inPackage);
+}
+
+/** A server that does nothing but send files, and knows no type for WebAssembly. `requested` has the paths. */
+export async function fileServer(t, isServed = () => true) {
+  const types = { ".html": "text/html", ".js": "text/javascript", ".mjs": "text/javascript", ".css": "text/css" };
+  const requested = [];
+  const server = createServer(({ url }, response) => {
+    const { pathname } = new URL(url, ORIGIN);
+    requested.push(pathname);
+    if (pathname === "/blank") return response.writeHead(200, { "content-type": "text/html" }).end();
+    if (!isServed(pathname) || !existsSync(fileAt(pathname))) return response.writeHead(404).end();
+    const type = types[extname(pathname)] ?? "application/octet-stream";
+    response
+      .writeHead(200, { "content-type": type, "access-control-allow-origin": "*" })
+      .end(readFileSync(fileAt(pathname)));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close().closeAllConnections());
+  return { origin: `http://127.0.0.1:${server.address().port}`, requested };
 }
 
 /** `prepare` gets the page before it loads. */
 export async function example(t, path, prepare = () => {}) {
   const page = await atOrigin(t);
-  await page.route("**/labeld.bundle.js", (route) =>
-    route.fulfill({ contentType: "text/javascript", body: installedBundle() }),
-  );
   await prepare(page);
   await page.goto(`${ORIGIN}/examples/${path}`);
   return page;
@@ -123,9 +152,9 @@ export async function until(check) {
 }
 
 /** A daemon with the session `helsinki`. */
-export async function helsinki(t, storage = ["--memory"]) {
+export async function helsinki(t, serving = ["--memory", "--allow-origin", ORIGIN]) {
   const place = workplace(t);
-  const daemon = await place.serve(...storage, "--allow-origin", ORIGIN);
+  const daemon = await place.serve(...serving);
   const flags = [
     "--styles",
     resolve("data/helsinki-styles.json"),

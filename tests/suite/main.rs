@@ -5,6 +5,7 @@ mod cartography;
 mod cluster;
 mod command;
 mod database;
+mod devices;
 mod durability;
 mod extremes;
 mod feeds;

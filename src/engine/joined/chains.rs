@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::geometry::Point;
+use crate::sort;
 
 /// Ends are the same if their coordinates are to seven decimals, which is a centimetre in degrees.
 pub(super) type End = [u64; 2];
@@ -37,7 +38,7 @@ fn partners(parts: &[&Vec<Point>]) -> Vec<Option<usize>> {
         for (k, &(one, heading)) in ends.iter().enumerate() {
             pairs.extend(ends[..k].iter().map(|&(other, others)| (libm::cos(heading - others), one, other)));
         }
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort::by(&mut pairs, |a, b| a.0.total_cmp(&b.0));
         for (_, one, other) in pairs {
             if partners[one].is_none() && partners[other].is_none() {
                 (partners[one], partners[other]) = (Some(other), Some(one));

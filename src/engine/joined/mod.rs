@@ -18,6 +18,7 @@ use super::label::rank_of;
 use crate::geometry::{Edge, Index, Lens, Path, Point, Rect};
 use crate::model::{Feature, Placement, Slot};
 use crate::solve::Text;
+use crate::sort;
 
 /// Lines that meet at less than this angle, in radians, run together and do not cross.
 const LEAST_CROSSING: f64 = 0.2;
@@ -189,7 +190,7 @@ impl JoinedFeatures {
         for index in self.by_size.range(least_length.to_bits() >> 52..).map(|(_, index)| index) {
             self.lens.shifts().for_each(|shift| index.visit(&area.shifted(shift), |slot| owners.push(slot)));
         }
-        owners.sort_unstable();
+        sort::ascending(&mut owners);
         owners.dedup();
         owners.into_iter().filter_map(|slot| self.of(slot)).filter(|joined| joined.length >= least_length).collect()
     }

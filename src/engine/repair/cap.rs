@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use super::draft::{Draft, Move};
 use crate::engine::label::{Rank, Site, Standing};
 use crate::model::Slot;
+use crate::sort;
 
 /// Which further labels the cap lets in.
 #[derive(Clone, Copy)]
@@ -24,7 +25,7 @@ fn ordinary_labels(draft: &Draft) -> Option<(Vec<Ranked>, usize)> {
     let shown = layer.sites().filter(|(_, site)| site.place.is_some() && !site.must_show());
     let mut labels: Vec<_> =
         shown.map(|(slot, site)| (Reverse((site.tier(), site.worth().abs().to_bits())), slot)).collect();
-    labels.sort_unstable();
+    sort::ascending(&mut labels);
     Some((labels, most.saturating_sub(must_show)))
 }
 

@@ -10,6 +10,7 @@ use crate::engine::{
 };
 use crate::geometry::{Point, Rect};
 use crate::model::Slot;
+use crate::sort;
 
 /// Why a feature is carried onto a layer.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -146,7 +147,7 @@ impl Disturbance {
             must_show::note_near(draft, &taken);
             all.extend(&disturbed.suspects);
         }
-        all.sort_unstable();
+        sort::ascending(&mut all);
         all.dedup();
         all
     }

@@ -17,6 +17,7 @@ use crate::engine::{
 };
 use crate::geometry::Rect;
 use crate::model::{Effort, Slot};
+use crate::sort;
 
 /// For each effort, how often a new label tries.
 const ROUNDS: [usize; 3] = [1, 3, 24];
@@ -45,7 +46,7 @@ pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
             let is_concerned = site.tier() <= tier || !layer.rules.holds_higher_tiers();
             near.extend((site.is_curved() && is_concerned).then(|| (Reverse(site.rank()), slot)));
         });
-        near.sort_unstable();
+        sort::ascending(&mut near);
         near.dedup();
         slots.extend(near.into_iter().take(TRIES_PER_ROOM).map(|(_, slot)| slot));
     }
@@ -60,7 +61,7 @@ pub(super) fn fill_zoom_by_zoom(draft: &mut Draft) {
     let (mut waiting, steps): (Vec<_>, _) =
         (draft.notes.origins.slots().filter(is_new_name).collect(), draft.rules().steps);
     let worth = |site: &Site| (site.tier(), site.weight_of(Variant::at(0)).abs().to_bits());
-    waiting.sort_by_cached_key(|&slot| (Reverse(draft.site(slot).map(worth)), slot));
+    sort::by_cached_key(&mut waiting, |&slot| (Reverse(draft.site(slot).map(worth)), slot));
     for from in (steps.min..=steps.max).step_by(steps.stride.max(FILL_STRIDE).into()) {
         waiting.retain(|&slot| {
             let Some(site) = draft.site(slot).filter(|site| site.lowest <= from && !draft.is_stopped()) else {

@@ -9,6 +9,7 @@ use crate::engine::{
 };
 use crate::geometry::{Rect, Track, hypot};
 use crate::model::Slot;
+use crate::sort;
 
 /// What has to happen for a label to be in nothing's way.
 enum Remedy {
@@ -93,7 +94,7 @@ fn step_aside(draft: &Draft, slot: Slot, most: f64, foresight: f64) -> Option<Pl
 pub(in crate::engine) fn displace(draft: &mut Draft, suspects: Vec<Slot>) -> Vec<Slot> {
     let mut slots = draft.narrow_down(suspects, |slot| remedy(draft, slot).is_some());
     let worth = |slot, site: &Site| (site.tier(), (site.weight.abs() * draft.space.weight_factor(slot)).to_bits());
-    slots.sort_by_cached_key(|&slot| (draft.site(slot).map(|site| worth(slot, site)), Reverse(slot)));
+    sort::by_cached_key(&mut slots, |&slot| (draft.site(slot).map(|site| worth(slot, site)), Reverse(slot)));
     let mut others = Vec::new();
     for slot in slots {
         while let Some(remedy) = remedy(draft, slot).filter(|_| !draft.is_stopped()) {
@@ -191,7 +192,7 @@ fn remedy(draft: &Draft, slot: Slot) -> Option<Remedy> {
 
 /// Draws a label's edges back from the areas that it overlaps by rounding.
 fn trim(place: Place, mut grazed: Vec<(Slot, Rect)>, tolerance: f64) -> Option<Remedy> {
-    grazed.sort_by_key(|(slot, _)| *slot);
+    sort::by_key(&mut grazed, |(slot, _)| *slot);
     let mut shape = place.shape;
     for (_, area) in grazed {
         if area.overlaps(&shape) {

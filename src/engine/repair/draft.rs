@@ -16,6 +16,7 @@ use crate::engine::{
 use crate::geometry::z_curve;
 use crate::model::{Label, Slot};
 use crate::parallel::*;
+use crate::sort;
 
 /// From this many sites on, it pays to find the few that need work on several threads, and to visit
 /// them in spatial order, which keeps the indexes in the cache.
@@ -170,7 +171,7 @@ impl<'a> Draft<'a> {
 
     /// Higher tiers first, then the heavier.
     pub(super) fn sort_by_rank(&self, slots: &mut [Slot]) {
-        slots.sort_by_cached_key(|&slot| (Reverse(self.site(slot).map(Site::rank)), slot));
+        sort::by_cached_key(slots, |&slot| (Reverse(self.site(slot).map(Site::rank)), slot));
     }
 
     /// At least those of `slots` that pass the test. Many come in spatial order. A screen keeps to one thread.

@@ -12,6 +12,7 @@ use crate::engine::{
 };
 use crate::geometry::{Lens, Rect, Track, pile_of};
 use crate::model::{Label, Slot};
+use crate::sort;
 
 /// A label stays where it is until it covers this many times as much as it might.
 const PATIENCE: f64 = 1.25;
@@ -74,7 +75,7 @@ pub(in crate::engine) fn force(draft: &mut Draft, previous: &dyn Fn(Slot) -> Opt
 
 /// Drops the labels that are forced already, have not changed, and lie in a pile. No place would be better for them.
 fn leave_piles_alone(draft: &Draft, slots: &mut Vec<Slot>) {
-    slots.sort_unstable();
+    sort::ascending(slots);
     slots.dedup();
     if slots.len() <= PILE {
         return;
@@ -84,7 +85,7 @@ fn leave_piles_alone(draft: &Draft, slots: &mut Vec<Slot>) {
         draft.site(slot).filter(|_| is_settled).map(|site| pile_of(site.location(0), site.size))
     };
     let mut piles: Vec<_> = slots.iter().map(|&slot| (pile(slot), slot)).collect();
-    piles.sort_unstable();
+    sort::ascending(&mut piles);
     let is_open = |members: &&[(Option<u64>, Slot)]| members[0].0.is_none() || members.len() <= PILE;
     *slots = piles.chunk_by(|a, b| a.0 == b.0).filter(is_open).flatten().map(|&(_, slot)| slot).collect();
 }
@@ -183,6 +184,6 @@ fn under(candidate: &Candidate, area: &Rect, counts: impl Fn(&Site) -> bool) -> 
     if is_pile {
         return Vec::new();
     }
-    covered.sort_by(|a, b| a.x0.total_cmp(&b.x0).then(a.y0.total_cmp(&b.y0)));
+    sort::by(&mut covered, |a, b| a.x0.total_cmp(&b.x0).then(a.y0.total_cmp(&b.y0)));
     covered
 }

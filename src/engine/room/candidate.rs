@@ -15,6 +15,7 @@ use crate::engine::label::{
 use crate::geometry::{Edge, Point, Rect, Span, Track, Tracks, cut};
 use crate::model::Slot;
 use crate::solve::{Base, Conflict};
+use crate::sort;
 
 /// Past this many things in the way, as in a pile or around a huge label, it is quicker to ask track by track.
 const CROWD: u32 = 32;
@@ -359,7 +360,7 @@ impl<'a> Candidate<'a> {
             rivals.push(other.slot);
             Continue(())
         });
-        rivals.sort_unstable();
+        sort::ascending(&mut rivals);
         rivals.dedup();
         rivals
     }

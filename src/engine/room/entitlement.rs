@@ -8,6 +8,7 @@ use std::{cmp::Reverse, ops::ControlFlow::Continue};
 use super::{candidate::Obstruction, space::Candidate};
 use crate::engine::label::{Place, Site};
 use crate::geometry::{Rect, Span, Track};
+use crate::sort;
 
 /// How well a position is liked, the best first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -129,7 +130,7 @@ pub(in crate::engine) fn cheapest(candidate: &Candidate, limit: f64) -> Option<(
         }
         Continue(())
     });
-    light.sort_by_key(|other| other.slot);
+    sort::by_key(&mut light, |other| other.slot);
     room.iter().map(|track| cheapest_on(track, &light)).min_by(|a, b| a.0.total_cmp(&b.0))
 }
 
@@ -149,8 +150,8 @@ fn cheapest_on(track: &Track, obstructions: &[Obstruction]) -> (f64, Rect) {
         }
     }
     let mut by_end = by_start.clone();
-    by_start.sort_by(|a, b| a.0.lo.total_cmp(&b.0.lo));
-    by_end.sort_by(|a, b| a.0.hi.total_cmp(&b.0.hi));
+    sort::by(&mut by_start, |a, b| a.0.lo.total_cmp(&b.0.lo));
+    sort::by(&mut by_end, |a, b| a.0.hi.total_cmp(&b.0.hi));
 
     let stops = std::iter::once(track.first_rect()).chain(by_end.iter().map(|(span, _)| track.starting_at(span.hi)));
     let (mut met, mut passed) = (by_start.iter().peekable(), by_end.iter().peekable());

@@ -1,6 +1,7 @@
 use crate::engine::label::{Place, Rules, Site, Step};
 use crate::geometry::{Point, Rect, Size, pile_of};
 use crate::solve::Text;
+use crate::sort;
 
 /// Fewer influences than this cost less to search one by one than to merge.
 const FEW: usize = 16;
@@ -85,7 +86,7 @@ impl Influence {
             scale: a.scale.min(b.scale),
             text: None,
         };
-        all.sort_by_cached_key(pile);
+        sort::by_cached_key(&mut all, pile);
         all.chunk_by(|a, b| pile(a) == pile(b)).filter_map(|pile| pile.iter().copied().reduce(merge)).collect()
     }
 }

@@ -14,6 +14,7 @@ use crate::geometry::{Index, Point, Rect};
 use crate::model::Slot;
 use crate::parallel::*;
 use crate::solve::{Namesakes, Text};
+use crate::sort;
 
 /// From this many index entries on, threads gain more than it costs to wake them.
 const MANY: usize = 512;
@@ -302,7 +303,7 @@ impl Layer {
     pub fn add_influenced(&self, standing: Standing, influences: &[Influence], slots: &mut Vec<Slot>) {
         let (rules, count) = (&self.rules, self.counts(standing).all);
         let tidy = |slots: &mut Vec<Slot>| {
-            slots.sort_unstable();
+            sort::ascending(slots);
             slots.dedup();
             slots.len() == count
         };

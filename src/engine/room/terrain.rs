@@ -12,6 +12,7 @@ use super::outline::Outline;
 use crate::geometry::{Edge, Index, Lens, Path, Perspective, Point, Rect, Run, Track, Tracks, Update, cut};
 use crate::model::{Id, Obstacle, Obstacles};
 use crate::solve::{CollisionGroup, ordered};
+use crate::sort;
 
 /// A run counts as its thick chord, if that is thinner than a label can show and it has at least so many edges.
 const MANY_EDGES: u32 = 8;
@@ -124,7 +125,7 @@ impl Terrain {
             self.index.visit(&area.shifted(shift), |(number, ..)| _ = numbers.insert(number));
         }
         let mut outlines: Vec<_> = numbers.iter().filter_map(|number| self.outlines.get(number)).collect();
-        outlines.sort_by_cached_key(|outline| {
+        sort::by_cached_key(&mut outlines, |outline| {
             let bounds = Rect::enclosing(outline.paths.iter().map(Path::bounds)).unwrap_or_default();
             Reverse(ordered(bounds.width() + bounds.height()))
         });
@@ -327,7 +328,7 @@ impl<'a> TerrainView<'a> {
                 let holds = outline.is_some_and(|outline| outline.paths[ring as usize].passes_right_of(centre, steps));
                 holders.extend(holds.then_some(number));
             });
-            holders.sort_unstable();
+            sort::ascending(&mut holders);
             outlines.get(holders.chunk_by(|a, b| a == b).find(|rings| rings.len() % 2 == 1)?.first()?)
         })
     }

@@ -18,6 +18,7 @@ use splice::splice;
 
 use super::{Labeling, Previous, Problem, problem::ordered};
 use crate::solve::Choices;
+use crate::sort;
 
 /// The least worth of a label, as a share of the heaviest. Even a weight of 0 is worth showing.
 const LEAST_WORTH: f64 = 1e-9;
@@ -171,7 +172,7 @@ impl Search<'_> {
     fn sweep(&mut self, focus: &[usize]) -> bool {
         let items = &self.problem.items;
         let mut order: Vec<_> = focus.iter().copied().filter(|&i| !self.board.is_shown(i)).collect();
-        order.sort_by_cached_key(|&i| (ordered(items[i].reach.x1), ordered(-items[i].weight)));
+        sort::by_cached_key(&mut order, |&i| (ordered(items[i].reach.x1), ordered(-items[i].weight)));
         for &i in &order {
             self.chain.hold_back(i);
         }

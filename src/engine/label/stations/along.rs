@@ -11,6 +11,7 @@ use crate::engine::label::{
 };
 use crate::geometry::{Polyline, Size, Span, hypot};
 use crate::model::Placement;
+use crate::sort;
 
 /// Stations are this many heights of the text apart, unless that would make more than so many for a line's first name and
 /// for each other. More find a name room more often, and take as much longer.
@@ -54,7 +55,7 @@ pub(super) fn stations(layout: &Layout, parts: &[(usize, Span)], is_first: bool,
         stations.extend(distances.filter_map(|distance| station(layout, part, distance, wanted)));
     }
     // A line of very many parts has a station on each.
-    stations.sort_by(|a, b| b.share.total_cmp(&a.share));
+    sort::by(&mut stations, |a, b| b.share.total_cmp(&a.share));
     stations.truncate(2 * most as usize);
     stations
 }

@@ -8,6 +8,7 @@ use std::{cmp::Ordering, collections::BinaryHeap, sync::Arc};
 use super::{Station, TOLERANCE, Wanted};
 use crate::geometry::{Edge, Point, Polyline, Rect, Size, hypot};
 use crate::solve::ordered;
+use crate::sort;
 
 /// The squares that are halved for each text, and the side of the grid of further points that are tried.
 const SQUARES: usize = 96;
@@ -101,7 +102,7 @@ impl<'a> Outline<'a> {
         let could_fit = |size: &&Size| size.width <= self.bounds.width() && size.height <= self.bounds.height();
         for &size in wanted.sizes.iter().filter(could_fit) {
             let mut tried = self.search(size, if wanted.is_cautious { SQUARES_ON_SCREEN } else { SQUARES });
-            tried.sort_by(|a, b| b.0.partial_cmp(&a.0).unwrap_or(Ordering::Equal));
+            sort::by(&mut tried, |a, b| b.0.partial_cmp(&a.0).unwrap_or(Ordering::Equal));
             // Stations are at least a label's height apart, and in a large area a third of the way to its edge.
             let (apart, first) = (size.height * (tried[0].0 / 6.0).max(1.0), stations.len());
             for &(_, point) in tried.iter().take_while(|(merit, _)| *merit > 0.75) {

@@ -16,6 +16,7 @@ use super::{
 };
 use crate::geometry::{Point, Polyline, Size, Span};
 use crate::model::{Feature, Placement, Space};
+use crate::sort;
 
 /// Lines are drawn this true, in heights of the text.
 pub(in crate::engine) const TOLERANCE: f64 = 0.01;
@@ -171,7 +172,7 @@ impl Layout {
             stations.push(kept);
         }
         stations.iter_mut().for_each(|station| station.share *= share_at(station.location));
-        stations.sort_by(|a, b| b.share.total_cmp(&a.share));
+        sort::by(&mut stations, |a, b| b.share.total_cmp(&a.share));
         let number = stations.iter().position(|station| Some(station.location) == location);
         (stations, number)
     }

@@ -22,6 +22,7 @@ use crate::engine::{
 use crate::geometry::{Rect, pile_of};
 use crate::model::Slot;
 use crate::solve::Choices;
+use crate::sort;
 
 /// How many moves of a chain may evict in a loose layout.
 const EVICTING_MOVES: usize = 3;
@@ -53,7 +54,7 @@ pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
             let is_concerned = site.tier() <= tier || !layer.rules.holds_higher_tiers();
             near.extend((site.leader() > 0.0 && is_concerned).then(|| (Reverse(site.rank()), slot)));
         });
-        near.sort_unstable();
+        sort::ascending(&mut near);
         slots.extend(near.into_iter().take(TRIES_PER_ROOM).map(|(_, slot)| slot));
     }
     slots
@@ -74,7 +75,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
             _ => slots.push(slot),
         }
     }
-    drifted.sort_unstable();
+    sort::ascending(&mut drifted);
     rng.permute(&mut drifted);
     // After a change of the settings or the camera, nearly all have been touched, and none has had a try.
     let is_fresh = draft.layer().counts(Standing::Shown).with_leader == 0;

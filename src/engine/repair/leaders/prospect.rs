@@ -12,6 +12,7 @@ use crate::engine::{
 use crate::geometry::{Point, Rect, Size};
 use crate::model::Slot;
 use crate::solve::{Choices, CollisionGroup};
+use crate::sort;
 
 /// Labels stand in columns on either side of the point, at these shares of the longest line.
 const COLUMNS: [f64; 6] = [0.0, 0.18, 0.36, 0.55, 0.75, 0.95];
@@ -111,14 +112,16 @@ pub(super) fn prospect(
         rivals.extend(bounds.map(|bounds| Rival { slot, cost: cost_of(slot, other), bounds, barrier }));
         Continue(())
     });
-    excluding.sort_by_key(|other| other.0);
+    sort::by_key(&mut excluding, |other| other.0);
     excluding.dedup_by_key(|other| other.0);
     let least: f64 = excluding.iter().map(|other| other.1).sum();
     if least >= most {
         return None;
     }
     rivals.retain(|other| excluding.iter().all(|(slot, _)| *slot != other.slot));
-    rivals.sort_by(|a, b| a.bounds.distance(point).total_cmp(&b.bounds.distance(point)).then(a.slot.cmp(&b.slot)));
+    sort::by(&mut rivals, |a, b| {
+        a.bounds.distance(point).total_cmp(&b.bounds.distance(point)).then(a.slot.cmp(&b.slot))
+    });
     rivals.iter_mut().for_each(|other| other.cost *= 1.0 + 0.3 * rng.f64());
 
     let (symbols, gap_box) = (symbols.around(candidate), site.gap_box(rules));
@@ -156,7 +159,7 @@ pub(super) fn prospect(
     best.rivals.extend(excluding.into_iter().map(|other| other.0));
     // What the samples took for free may overlap by rounding.
     best.rivals.extend(Candidate { margins: Margins::default(), ..*candidate }.rivals(&best.place.shape));
-    best.rivals.sort_unstable();
+    sort::ascending(&mut best.rivals);
     best.rivals.dedup();
     Some(best)
 }

@@ -22,6 +22,7 @@ use crate::engine::{
 use crate::geometry::Rect;
 use crate::model::Slot;
 use crate::solve::{Choices, anneal::Plan};
+use crate::sort;
 
 /// Of the spots that drift has disturbed, this many are searched, and this share of the rest. Nearly
 /// all are as they were a moment ago, when a search found nothing better.
@@ -115,11 +116,11 @@ fn ration(draft: &Draft, drift: Disturbed, extra: usize) -> (Vec<Rect>, Vec<Slot
     let allowance =
         DRIFT_SPOTS + (displaced.len() + hidden.len()) / DRIFT_SHARE + FEW_SPOTS * FEW_SPOTS / spots.max(1) + extra;
     displaced.retain(|&slot| draft.is_hidden(slot));
-    displaced.sort_unstable();
+    sort::ascending(&mut displaced);
     displaced.dedup();
     // Among equals, other places have their turn in each batch.
     rng.permute(&mut displaced);
-    displaced.sort_by_key(|&slot| Reverse(layer.site(slot).map(Site::rank)));
+    sort::by_key(&mut displaced, |&slot| Reverse(layer.site(slot).map(Site::rank)));
     rng.permute(&mut hidden);
     rng.permute(&mut vacated);
     let unsearched = displaced.split_off(allowance.min(displaced.len()));
@@ -185,9 +186,9 @@ fn search_ranges(draft: &mut Draft, Disturbance { mut edited, edited_obstacles, 
     settle(draft);
     let (settings, edits) = (draft.rules().settings.clone(), edited.len() + edited_obstacles);
     edited.retain(|&slot| draft.site(slot).is_some());
-    edited.sort_unstable();
+    sort::ascending(&mut edited);
     let mut others: Vec<_> = draft.notes.origins.slots().filter(|slot| edited.binary_search(slot).is_err()).collect();
-    others.sort_unstable();
+    sort::ascending(&mut others);
     Rng::with_seed(draft.seed).permute(&mut others);
     // The search packs labels tightly, which hysteresis is there to prevent where points wobble.
     let for_drift = if settings.hysteresis_length() > 0.0 { 0 } else { DRIFT_LABELS + others.len() / DRIFT_SHARE };
@@ -228,7 +229,7 @@ fn with_neighbours(layer: &Layer, slot: Slot, most: usize) -> Option<Vec<Slot>> 
         near
     });
     slots.extend(hidden);
-    slots.sort_by_cached_key(|&other| {
+    sort::by_cached_key(&mut slots, |&other| {
         layer.site(other).map(|near| (other != slot, from(near).abs_diff(from(site)), Reverse(near.rank())))
     });
     slots.truncate(most + 1);

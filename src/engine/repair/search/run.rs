@@ -20,6 +20,7 @@ use crate::solve::{
     Previous,
     anneal::{self, Plan},
 };
+use crate::sort;
 
 /// From this many small regions on, threads gain more than it costs to wake them.
 const MANY: usize = 16;
@@ -99,7 +100,7 @@ pub(in crate::engine::repair) fn commit(draft: &mut Draft, mut windows: Vec<Vec<
         is_linked || draft.rules().has_active_ranges()
     };
     let mut linked: Vec<_> = windows.iter_mut().flat_map(|moves| moves.extract_if(.., &may_conflict)).collect();
-    linked.sort_by_key(|step| (step.slot, step.to.is_none()));
+    sort::by_key(&mut linked, |step| (step.slot, step.to.is_none()));
     linked.dedup_by_key(|step| step.slot);
     draft.commit(windows.into_iter().flatten().chain(linked.iter().copied()));
     displace(draft, linked.iter().map(|step| step.slot).collect());

@@ -13,6 +13,7 @@ use crate::engine::{
 use crate::geometry::{Point, Rect, Track, Tracks, pile_of, z_curve};
 use crate::model::Slot;
 use crate::solve::{Item, Labeling, Previous, Problem};
+use crate::sort;
 
 /// For each effort, how many hidden labels of a pile take part. The lighter ones hardly ever win.
 pub(in crate::engine) const PILE_DEPTH: [usize; 3] = [3, 6, 16];
@@ -276,10 +277,10 @@ fn participants<'a>(layer: &'a Layer, members: Vec<Member>, choice: &Choice) -> 
     }
     add_namesakes(layer, &mut all);
     if all.len() <= 64 {
-        all.sort_unstable_by_key(Participant::identity);
+        sort::unstable_by_key(&mut all, Participant::identity);
     } else {
         let along = z_curve(&mut all.iter().map(Participant::point));
-        all.sort_by_cached_key(|one| (along(one.point()), one.slot, one.variant));
+        sort::by_cached_key(&mut all, |one| (along(one.point()), one.slot, one.variant));
     }
     all
 }
@@ -298,7 +299,7 @@ fn add_namesakes<'a>(layer: &'a Layer, all: &mut Vec<Participant<'a>>) {
         }
     }
     if all.len() > count {
-        all.sort_unstable_by_key(Participant::identity);
+        sort::unstable_by_key(all, Participant::identity);
         all.dedup_by_key(|one| one.identity());
     }
 }
@@ -306,7 +307,7 @@ fn add_namesakes<'a>(layer: &'a Layer, all: &mut Vec<Participant<'a>>) {
 /// Keeps the `depth` best of each pile. Among the heavy, a short label is the more likely to fit.
 fn thin_piles(hidden: &mut Vec<Participant>, depth: usize) {
     let mut piles: Vec<_> = hidden.iter().map(|one| pile_of(one.point(), one.site.size)).zip(0..).collect();
-    piles.sort_unstable();
+    sort::ascending(&mut piles);
     let rank = |&(_, k): &(u64, usize)| {
         let Participant { slot, variant, site, .. } = hidden[k];
         (Reverse((site.tier(), (site.weight / site.size.width.sqrt()).to_bits())), slot, variant.anchor)

@@ -23,6 +23,7 @@ use crate::engine::{
 };
 use crate::geometry::Point;
 use crate::model::{Departure, Id, Marker, Placement, Slot, is_borrowed, repeat_id};
+use crate::sort;
 
 /// At stability 1, a label of this many times the median weight is worth a jump that may not last.
 const HEAVY: f64 = 3.0;
@@ -93,7 +94,7 @@ impl<'a> FrameBuilder<'a> {
     ) -> Self {
         let mut weights: Vec<_> =
             drawn.iter().filter(|(_, site)| site.place.is_some()).map(|(_, site)| site.weight).collect();
-        weights.sort_unstable_by(f64::total_cmp);
+        sort::by(&mut weights, f64::total_cmp);
         let frame = Frame {
             layer: Layer::new(rules.clone(), Terrain::of_panels(camera.panels.iter().copied())),
             features: Vec::with_capacity(drawn.len()),
@@ -394,7 +395,7 @@ impl<'a> FrameBuilder<'a> {
     /// `has_jumped` says that the camera has, so that labels which went need no rest.
     pub fn finish(mut self, notes: &Notes, is_review: bool, has_jumped: bool) -> Outcome {
         if is_review {
-            self.sampled.sort_unstable();
+            sort::ascending(&mut self.sampled);
             let (time, rest) = (self.frame.time, self.frame.layer.rules.settings.rest_millis());
             self.memory.retain(|identity, hidden| {
                 hidden.went.is_some_and(|went| time < went + rest) || self.sampled.binary_search(identity).is_ok()

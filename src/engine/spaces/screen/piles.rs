@@ -14,6 +14,7 @@ use super::{
 use crate::engine::label::{Rank, rank_of};
 use crate::geometry::Point;
 use crate::model::{Id, Piles, Record, ShortText};
+use crate::sort;
 
 /// A symbol leaves its pile at this many times the distance, and farther by what positions jitter in metres. That adds at
 /// most so many distances, so that a pile does come apart as one zooms in.
@@ -92,7 +93,7 @@ impl Piling {
         let jitter = JITTER * camera.view.pixels_per_metre();
         let joining = |symbol: &Symbol| settings.distance.unwrap_or(symbol.width.max(1.0));
         let leaving = |symbol: &Symbol| LEAVING * joining(symbol) + jitter.min(MOST_FOR_JITTER * joining(symbol));
-        symbols.sort_by_cached_key(Symbol::order);
+        sort::by_cached_key(&mut symbols, Symbol::order);
         let cell = symbols.iter().map(joining).fold(1.0, f64::max);
 
         let (mut heaps, mut loose) = (Vec::<Heap>::new(), Vec::new());
@@ -119,7 +120,7 @@ impl Piling {
                 None => loose.push(symbol),
             }
         }
-        heaps.sort_by_key(|heap| Reverse(heap.members.len()));
+        sort::by_key(&mut heaps, |heap| Reverse(heap.members.len()));
         let alone = |symbol: Symbol| Heap {
             spot: symbol.record.feature.point(),
             pixel: symbol.pixel,
@@ -139,7 +140,7 @@ impl Piling {
     fn pile(&self, Heap { spot, mut members, old, .. }: Heap, reading: Reading, settings: &Piles) -> Arc<Pile> {
         // The label keeps its id for as long as that member stays.
         let first = old.as_ref().map(|old| old.record.feature.id());
-        members.sort_by_cached_key(|one| (Some(one.record.feature.id()) != first, one.order()));
+        sort::by_cached_key(&mut members, |one| (Some(one.record.feature.id()) != first, one.order()));
         let features = || members.iter().map(|member| &member.record.feature);
         let ids: Vec<_> = features().map(|feature| feature.id().clone()).collect();
         let names: Vec<Id> =

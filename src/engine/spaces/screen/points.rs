@@ -9,6 +9,7 @@ use super::quadtree::{Entry, Quadtree, Region};
 use crate::engine::label::rank_of;
 use crate::geometry::{Point, mercator};
 use crate::model::{Feature, Geometry, Placement, Record, Selection, Settings, Slot};
+use crate::sort;
 
 /// The most features of one source that a screen draws without thinning them.
 pub(super) const MOST_UNTHINNED: usize = 5000;
@@ -86,7 +87,7 @@ impl Points {
     pub fn new<'a>(records: impl Iterator<Item = (Slot, &'a Arc<Record>)>) -> Self {
         let mut all: Vec<_> = records.flat_map(|(slot, record)| entries(slot, &record.feature)).collect();
         // In this order no point is pushed down by a later one.
-        all.sort_unstable_by_key(|(_, entry)| entry.order());
+        sort::unstable_by_key(&mut all, |(_, entry)| entry.order());
         let mut trees = BTreeMap::<_, Quadtree>::new();
         for (kind, entry) in all {
             trees.entry(kind).or_default().insert(entry);

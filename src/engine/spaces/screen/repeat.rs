@@ -10,6 +10,7 @@ use crate::engine::{
 };
 use crate::geometry::{Point, Rect, mercator};
 use crate::model::{Feature, Label, Placement};
+use crate::sort;
 
 /// One line or area takes part in a review for so many square pixels, the highest in rank. A still camera leaves time for more.
 const AREA_FOR_EACH: f64 = 3000.0;
@@ -65,7 +66,7 @@ pub(super) fn best<'a>(
             && counts(owner)
             && owner.size().is_some_and(|size| length * scale >= size.width / 4.0)
     });
-    all.sort_by_key(|joined| Reverse((rank_of(&joined.owner), joined.length.to_bits())));
+    sort::by_key(&mut all, |joined| Reverse((rank_of(&joined.owner), joined.length.to_bits())));
     all.truncate(most);
     all
 }
