@@ -11,7 +11,7 @@ import { helsinki } from "../tests/browser/harness.js";
 
 const endings = [];
 const t = { after: (end) => endings.push(end) };
-const { daemon } = await helsinki(t);
+const { place, daemon } = await helsinki(t);
 const open = (options) =>
   new Screen({ server: daemon.url, sources: ["helsinki"], camera: TRACK[0].camera, ...options });
 
@@ -19,9 +19,9 @@ const open = (options) =>
 async function drive(from, seconds, rate, step) {
   const began = performance.now();
   for (let frame = 0; frame < seconds * rate; frame++) {
-    const place = 5 * (from + frame / rate);
-    const [a, b] = [Math.floor(place), Math.floor(place) + 1].map((number) => TRACK[number].camera);
-    const between = (first, second) => first + (second - first) * (place % 1);
+    const row = 5 * (from + frame / rate);
+    const [a, b] = [Math.floor(row), Math.floor(row) + 1].map((number) => TRACK[number].camera);
+    const between = (first, second) => first + (second - first) * (row % 1);
     const turn = ((b.bearing - a.bearing + 540) % 360) - 180;
     const center = { x: between(a.center.x, b.center.x), y: between(a.center.y, b.center.y) };
     await step({ ...a, center, bearing: a.bearing + between(0, turn) }, frame);
@@ -103,32 +103,72 @@ async function processor() {
   }
 }
 
+/** Makes a source of places that lie evenly around a point, within so many degrees. */
+function scatter(session, count, { x, y }, [width, height]) {
+  const spread = (number, step) => ((number * step) % 1) - 0.5;
+  const row = (_, k) =>
+    `Place ${k},${x + width * spread(k, 0.754877666)},${y + height * spread(k, 0.569840291)},${1e6 / (k + 1)}`;
+  place.write("places.csv", `name,lon,lat,weight\n${Array.from({ length: count }, row).join("\n")}\n`);
+  daemon.run("load", "places.csv", "--session", session, "--zoom", "3", "--source-only");
+}
+
 /** Ninety seconds in real time, beside a screen in the daemon that keeps its link. */
-async function tunnel() {
-  const wire = await link(t, daemon);
-  const quiet = { server: wire.url, onDevice: true, camera: TRACK[50].camera };
-  const screens = {
-    connected: open({ camera: TRACK[50].camera }),
-    "fetched ahead": open(quiet),
-    "not fetched": open(quiet),
-  };
+async function withoutLink(source, route, cameraAt) {
+  const [wire, start] = [await link(t, daemon), { sources: [source], camera: cameraAt(TRACK[50].camera, 0) }];
+  const onDevice = { ...start, server: wire.url, onDevice: true };
+  const screens = { connected: open(start), "fetched ahead": open(onDevice), "not fetched": open(onDevice) };
   await Promise.all(Object.values(screens).map((screen) => screen.settled()));
-  await screens["fetched ahead"].prefetch(TRACK.map(({ camera }) => camera.center));
+  await screens["fetched ahead"].prefetch(route);
   wire.cut();
   const counts = Object.fromEntries(Object.keys(screens).map((name) => [name, 0]));
-  await drive(10, 90, 10, (camera) => {
+  await drive(10, 90, 10, (camera, frame) => {
     for (const [name, screen] of Object.entries(screens)) {
       counts[name] += screen.scene.labels.size;
-      screen.setCamera(camera);
+      screen.setCamera(cameraAt(camera, frame / 10));
     }
   });
   for (const [name, count] of Object.entries(counts))
-    console.log(`${name}: ${(count / 900).toFixed(1)} labels, ${((100 * count) / counts.connected).toFixed(1)}%`);
-  console.log(`the route takes ${Math.round(screens["fetched ahead"].cacheBytes / 1e3)} kB`);
+    console.log(
+      `${source}, ${name}: ${(count / 900).toFixed(1)} labels, ${((100 * count) / counts.connected).toFixed(1)}%`,
+    );
+  console.log(`${source}: the route takes ${(screens["fetched ahead"].cacheBytes / 1e6).toFixed(1)} MB`);
   await Promise.all(Object.values(screens).map((screen) => screen.close()));
 }
 
-const sections = { size, frames, processor, tunnel };
+/** Helsinki is so small that the first tiles have most of it. So there is a larger city too, crossed at 108 km/h. */
+async function tunnel() {
+  const { center } = TRACK[0].camera;
+  const north = (seconds) => ({ x: center.x, y: center.y + (30 * seconds) / 111_320 });
+  await withoutLink(
+    "helsinki",
+    TRACK.map(({ camera }) => camera.center),
+    (camera) => camera,
+  );
+  scatter("city", 100_000, center, [0.2, 0.1]);
+  await withoutLink("city", [north(0), north(90)], (camera, seconds) => ({
+    ...camera,
+    center: north(seconds),
+    bearing: 0,
+  }));
+}
+
+/** The whole world on a laptop, with places all over it. */
+async function world() {
+  for (const count of [100_000, 1_000_000]) {
+    scatter(`world-${count}`, count, { x: 0, y: 0 }, [360, 160]);
+    const [wire, camera] = [
+      await link(t, daemon),
+      { center: { x: 10, y: 30 }, zoom: 3, size: { width: 1280, height: 720 } },
+    ];
+    const screen = open({ server: wire.url, sources: [`world-${count}`], camera, onDevice: true });
+    await screen.settled();
+    const [sent, held] = [wire.received, screen.cacheBytes].map((bytes) => (bytes / 1e6).toFixed(2));
+    console.log(`${count} places at zoom 3: ${sent} MB sent, ${held} MB of tiles, ${screen.scene.labels.size} labels`);
+    await screen.close();
+  }
+}
+
+const sections = { size, frames, processor, tunnel, world };
 try {
   for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections)) {
     if (!Object.hasOwn(sections, name)) throw new Error(`the sections are ${Object.keys(sections).join(", ")}`);

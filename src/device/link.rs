@@ -66,13 +66,15 @@ impl Link {
 
     /// The share of the route that is there, once no more of it is being fetched.
     pub fn route_share(&self) -> Option<f64> {
-        self.ahead.is_empty().then(|| self.route.as_ref().map_or(1.0, Route::share_held))
+        let route = self.route.as_ref().filter(|_| !self.replicas.is_empty());
+        self.ahead.is_empty().then(|| route.map_or(1.0, Route::share_held))
     }
 
     fn plan_ahead(&mut self) {
         self.ahead.clear();
         self.is_fetching = false;
-        let Some(route) = &mut self.route else { return };
+        let has_source = self.replicas.values().any(|replica| !replica.is_missing);
+        let Some(route) = self.route.as_mut().filter(|_| has_source) else { return };
         let zoom = route.zoom;
         let is_held = |tile| self.replicas.values().all(|replica| replica.has(tile, zoom));
         let next = route.next_tiles(is_held, TILES_AHEAD);
@@ -127,6 +129,9 @@ impl Link {
         let name = Id::from(&news.session);
         let Some(replica) = self.replicas.get_mut(&name) else { return Ok(false) };
         let (is_missing, is_first) = (news.missing, replica.complete_call != self.calls);
+        if replica.is_missing && !is_missing {
+            self.route.iter_mut().for_each(Route::start_again);
+        }
         self.unfinished = news.more.then_some(name);
         replica.receive(news, self.calls, &self.cover)?;
         // The edits of one moment take effect together. The first tiles of a call do not wait for each other.

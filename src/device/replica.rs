@@ -190,7 +190,9 @@ impl Replica {
                 Content::Feature(feature) => Some(feature.clone().styled(settings))
                     .filter(|styled| styled.check(settings).is_ok())
                     .map(Edit::Upsert),
-                Content::Obstacle(id, obstacle) => Some(Edit::UpsertObstacle(id.clone(), obstacle.clone())),
+                Content::Obstacle(id, obstacle) => {
+                    obstacle.check(&settings.space).is_ok().then(|| Edit::UpsertObstacle(id.clone(), obstacle.clone()))
+                }
             });
             self.in_source.insert((item.key().0, item.key().1.clone()), item);
         }

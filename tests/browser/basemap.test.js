@@ -48,26 +48,30 @@ const VERSIONS = {
   },
 };
 
-for (const [version, load] of Object.entries(VERSIONS)) {
-  test(`on MapLibre ${version} no label covers a street's name, and the map comes to rest`, async (t) => {
+for (const [version, onDevice] of [
+  [5, false],
+  [6, false],
+  [6, true],
+]) {
+  test(`on MapLibre ${version}${onDevice ? ", with the screen on the device," : ""} no label covers a street's name, and the map comes to rest`, async (t) => {
     const { daemon } = await helsinki(t);
     const body = '<body style="margin:0"><div id="map" style="width:1200px;height:720px;position:relative"></div>';
     const page = await example(t, "blank.html", (page) =>
       page.route("**/blank.html", (route) => route.fulfill({ contentType: "text/html", body })),
     );
-    await page.evaluate(load);
+    await page.evaluate(VERSIONS[version]);
     const add = (basemap) =>
       page.evaluate(
-        async ({ server, basemap }) => {
+        async ({ server, basemap, onDevice }) => {
           const { Labeld } = await import("/clients/js/dist/labeld.bundle.js");
           if (window.labels) map.removeControl(labels);
           window.lastChange = Number.POSITIVE_INFINITY;
           const onChange = () => Object.assign(window, { lastChange: performance.now() });
-          window.labels = new Labeld({ server, sources: ["helsinki"], basemap, onChange });
+          window.labels = new Labeld({ server, sources: ["helsinki"], basemap, onDevice, onChange });
           labels.setFilter(["in", "style", "place", "sight"]);
           map.addControl(labels);
         },
-        { server: daemon.url, basemap },
+        { server: daemon.url, basemap, onDevice },
       );
     const look = async () => {
       await page.waitForTimeout(1000);
@@ -104,6 +108,7 @@ for (const [version, load] of Object.entries(VERSIONS)) {
     await add(undefined);
     const careful = await look();
     t.diagnostic(JSON.stringify({ careless: { ...careless, covering: careless.covering.length }, careful }));
+    assert.equal(await page.evaluate(() => labels.screen.isOnDevice), onDevice);
     assert.ok(careless.covering.length > 5 && careful.labels > 0.85 * careless.labels);
     assert.deepEqual([careful.covering, careful.streets], [[], careless.streets]);
     const countFrames = () =>

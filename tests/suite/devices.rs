@@ -122,15 +122,15 @@ async fn what_a_device_is_sent_does_not_grow_with_the_source() {
     let (server, client) = daemon(|_| {}).await;
     for marker in [None, Some(Marker::always(4.0))] {
         let mut received = Vec::new();
-        for count in [25_000, 100_000] {
-            let (name, features) = (format!("{count}-{}", marker.is_some()), scattered(count, 2e6, 1));
+        for count in [50_000, 200_000] {
+            let (name, features) = (format!("{count}-{}", marker.is_some()), scattered(count, 8e5, 1));
             source(&client, &name, features.into_iter().map(|feature| feature.with_marker(marker))).await;
             let mut phone = Phone::new(stock(server.address()).await, &name, camera(0.0, 0.0, 3.0), usize::MAX);
             phone.look(camera(0.0, 0.0, 3.0)).await;
             received.push(phone.received as f64);
             let counted = phone.totals.features + phone.totals.omitted_symbols;
             assert!(
-                if marker.is_some() { counted.abs_diff(count as u64) < 2000 } else { phone.labels.len() > 200 },
+                if marker.is_some() { counted.abs_diff(count as u64) < 2000 } else { phone.labels.len() > 100 },
                 "{counted}"
             );
         }

@@ -17,7 +17,7 @@ type Feature = MessageInitShape<typeof FeatureSchema>;
 type Fields = Record<string, unknown>;
 type Parts = { points: Point[]; lines: Point[][]; rings: Point[][] };
 
-const TEXTS = ["text", "name", "label", "title"];
+export const TEXTS = ["text", "name", "label", "title"];
 const POPULATIONS = ["population", "pop_max"];
 /** How deeply collections of geometries may nest. */
 const DEEPEST = 16;
@@ -141,7 +141,7 @@ export function featuresOf(geojson: GeoJson, needsIds: boolean): { number: numbe
   const ids = named(ownId);
   const [taken, used] = [new Set(ids), new Map<string, number>()];
   return named((member, number) => {
-    if (!isObject(member) || member.type !== "Feature") throw new TypeError("is no Feature");
+    if (!isObject(member) || member.type !== "Feature") throw new TypeError('needs the "type" "Feature"');
     const where = member.geometry === null ? undefined : place(member.geometry);
     if (!where) return [];
     if (needsIds && ids[number] === undefined) throw new TypeError("needs an id");

@@ -18,8 +18,8 @@ use crate::model::{Id, Settings};
 use crate::session::Source;
 use crate::wire::{pb, tiles};
 
-/// The most symbols that are always drawn in all tiles together. That is twice a screen's, as tiles reach past its edges.
-const MOST_SYMBOLS: usize = 2 * Reader::MOST_SYMBOLS;
+/// The most symbols that are always drawn in all tiles together. Tiles cover some four times a screen's area.
+const MOST_SYMBOLS: usize = 4 * Reader::MOST_SYMBOLS;
 /// The same for one tile that is fetched ahead. What moves has left it by the time that the device is there.
 const MOST_SYMBOLS_AHEAD: usize = 256;
 /// So many of those tiles are sent before the others are looked at again.

@@ -6,7 +6,7 @@ import type { Camera, Point } from "../camera.js";
 import { BatchSchema, type Delta, DeltaSchema, type EditSchema } from "../generated/labeld/v1/change_pb.js";
 import { ScreenSchema, SettingsSchema } from "../generated/labeld/v1/map_pb.js";
 import * as service from "../generated/labeld/v1/service_pb.js";
-import { featuresOf, fetchGeoJson, type GeoJson, type GeoJsonFeature } from "../geojson.js";
+import { featuresOf, fetchGeoJson, type GeoJson, type GeoJsonFeature, TEXTS } from "../geojson.js";
 import { type Runner, type RunnerOptions, run } from "../runner.js";
 import type { Arguments, Method, Result, State } from "./engine.js";
 import { type Receiver, supply } from "./link.js";
@@ -176,6 +176,10 @@ export class Device implements Host, Receiver {
     let features: ReturnType<typeof featuresOf> = [];
     try {
       features = featuresOf(geojson, needsIds);
+      if (!needsIds && features.length > 0 && features.every(({ feature }) => !feature.text))
+        console.warn(
+          `labeld: no feature of ${source} has a text: it is taken from the property ${TEXTS.join(", or ")}`,
+        );
       const upserts = features.map(({ feature }): Edit => ({ kind: { case: "upsert", value: feature } }));
       await this.call("editSource", source, batchOf([...first, ...upserts]), now());
     } catch (cause) {
