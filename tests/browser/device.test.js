@@ -2,6 +2,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { Code, connect, filter, Screen } from "labeld/core";
 import { CITY, link, places, STYLES, TRACK } from "./drive.js";
 import { helsinki, until, workplace } from "./harness.js";
@@ -177,4 +179,30 @@ test("a screen that stands still makes no frames", async (t) => {
   const { revision, labels } = screen.scene;
   await sleep(500);
   assert.deepEqual([screen.scene.revision, [...labels.values()].some(({ path }) => path.length > 0)], [revision, true]);
+});
+
+test("calls that have ended are gone from the daemon, and one that runs holds on to no message", async (t) => {
+  setFlagsFromString("--expose-gc");
+  const collectGarbage = runInNewContext("gc");
+  const { daemon } = await helsinki(t);
+  const options = { server: daemon.url, sources: ["helsinki"] };
+  const screen = open(t, { ...options, onDevice: true });
+  for (const zoom of [12, 14, 16, 18]) {
+    screen.setCamera({ ...camera, zoom });
+    await screen.settled();
+    collectGarbage();
+  }
+  await until(async () => (await (await fetch(`${daemon.url}/metrics`)).text()).includes("labeld_watchers 1\n"));
+
+  const watch = connect(options).watch(
+    { session: "helsinki", viewport: { includeHidden: true } },
+    { signal: t.signal },
+  );
+  const messages = watch[Symbol.asyncIterator]();
+  const snapshot = new WeakRef((await messages.next()).value);
+  await connect(options).apply({ session: "helsinki", batch: { edits: [{ kind: { case: "clear", value: {} } }] } });
+  await messages.next();
+  await sleep(0);
+  collectGarbage();
+  assert.ok(snapshot.deref() === undefined);
 });

@@ -1,7 +1,7 @@
 /** What a watch has told, and the watch that keeps it so. */
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { type Api, pause, serverOf } from "./api.js";
+import { type Api, MOST_MESSAGES, pause, serverOf } from "./api.js";
 import { complete, updatedFeature, updatedLabel } from "./compact.js";
 import { reserveConnection, unanswered } from "./connections.js";
 import type { Delta, Totals, Update, ViewportSchema } from "./generated/labeld/v1/change_pb.js";
@@ -110,6 +110,7 @@ export async function follow(api: Api, scene: Scene, following: Following): Prom
     signal.addEventListener("abort", stop);
     let timer = setTimeout(stop, SILENCE);
     let chunks: Delta[] = [];
+    let messages = 0;
     try {
       if (signal.aborted) return;
       if (!isPrepared) await following.prepare?.();
@@ -121,7 +122,9 @@ export async function follow(api: Api, scene: Scene, following: Following): Prom
         const { event } = reply;
         const chunk = event.case === "snapshot" ? event.value.delta : event.case === "delta" ? event.value : undefined;
         if (chunk) chunks.push(chunk);
-        hasCaughtUp = !chunk?.more && !release;
+        messages += 1;
+        const staysOpen = release !== undefined && messages < MOST_MESSAGES;
+        hasCaughtUp = !chunk?.more && !staysOpen;
         if (chunk?.more) continue;
         scene.apply(chunks, event.case === "snapshot");
         if (event.case === "progress")
@@ -129,7 +132,7 @@ export async function follow(api: Api, scene: Scene, following: Following): Prom
         const isNews = !chunks.every(isEmpty);
         [chunks, resumeToken] = [[], reply.resumeToken || resumeToken];
         following.onMessage(isNews);
-        if (release) continue;
+        if (staysOpen) continue;
         turnEnds ??= Date.now() + TURN.longest;
         clearTimeout(timer);
         timer = setTimeout(stop, TURN.silence);

@@ -2,7 +2,7 @@
 import { fromBinary, toBinary } from "@bufbuild/protobuf";
 import { EmptySchema } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { type Connection, pause, transportOf } from "../api.js";
+import { type Connection, MOST_MESSAGES, pause, transportOf } from "../api.js";
 import { reserveConnection, unanswered } from "../connections.js";
 import { LabelService } from "../generated/labeld/v1/service_pb.js";
 import type { Arguments, Method, Result, State } from "./engine.js";
@@ -74,7 +74,7 @@ async function call(
   const attempt = new AbortController();
   const stop = (): void => attempt.abort();
   let timers: ReturnType<typeof setTimeout>[] = [];
-  let [isDead, hasAnswered] = [false, false];
+  let [isDead, messages] = [false, 0];
   const listen = (patience: number): void => {
     timers.forEach(clearTimeout);
     const giveUp = (): void => {
@@ -105,8 +105,9 @@ async function call(
       await receiver.call("receive", toBinary(EmptySchema, response));
       await receiver.onLink(undefined);
       // A call is not given up before it has brought something, or a slow link would never bring anything.
-      if (!hasAnswered) void untilOutdated(receiver, attempt.signal).then(stop);
-      hasAnswered = true;
+      if (messages === 0) void untilOutdated(receiver, attempt.signal).then(stop);
+      messages += 1;
+      if (messages >= MOST_MESSAGES) return true;
       if (!release && receiver.state?.hasTiles && receiver.state.routeShare !== undefined) return false;
     }
     throw new ConnectError("the daemon has ended the call", Code.Unavailable);
