@@ -82,8 +82,7 @@ export class Screen {
   readonly api: Api;
   /** The settings that have no effect on this screen, as the daemon said when it opened. */
   unusedSettings: UnusedSetting[] = [];
-  private host: Host;
-  /** Set while it is the host. */
+  /** Set while the labels are placed here. */
   private device: Device | undefined;
   /** Why the screen will never open. */
   private failure: ConnectError | undefined;
@@ -112,7 +111,6 @@ export class Screen {
     if (server === undefined && !data) throw new TypeError("a screen needs a server, or data");
     const connection = server === undefined ? undefined : { server, token };
     this.api = connect(connection ?? { server: "" });
-    this.host = this.api;
     this.camera = options.camera;
     const forData = data && { alongLines: true, insideAreas: true };
     this.settings = { ...forData, ...options.settings, sources: sourcesOf(options) } as ScreenSettings;
@@ -123,6 +121,10 @@ export class Screen {
   /** Whether the labels are placed on this device. That ends if the engine cannot be loaded, and the daemon takes over. */
   get isOnDevice(): boolean {
     return this.device !== undefined;
+  }
+
+  private get host(): Host {
+    return this.device ?? this.api;
   }
 
   private openOnDevice(connection: Connection | undefined): void {
@@ -140,11 +142,11 @@ export class Screen {
       onFailure: (error) => {
         if (!connection || options.data) return this.giveUp(error);
         console.warn(`labeld: ${error.rawMessage}. The daemon places the labels instead.`);
-        [this.host, this.device, this.isOpen] = [this.api, undefined, false];
+        [this.device, this.isOpen] = [undefined, false];
         this.openOnDaemon();
       },
     });
-    [this.host, this.device] = [device, device];
+    this.device = device;
     for (const [name, data] of Object.entries(options.data ?? {}))
       device.setData(name, data).catch((error: ConnectError) => {
         if (isRefusal(error) && !this.failure) void this.report(error);
