@@ -12,8 +12,8 @@ type Lost<Old, New> = {
   [Name in keyof Old]: Name extends keyof New ? (Members<Old[Name]> extends Members<New[Name]> ? never : Name) : Name;
 }[keyof Old];
 
-type Nothing<T extends never> = T;
-type LostFields<Old, New> = Exclude<keyof Old, keyof New>;
+export type Nothing<T extends never> = T;
+export type LostFields<Old, New> = Exclude<keyof Old, keyof New>;
 
 export type Checks = [
   Nothing<Lost<typeof Released, typeof Today>>,

@@ -53,17 +53,16 @@ async fn the_store_and_the_backup_of_each_format_open() {
     }
 }
 
-#[test]
-fn every_kind_of_session_that_release_2_stored_opens_with_no_label_moved() {
+/// Checks the sessions in a release's store, and a copy from the backup of one of them.
+fn check_sessions(release: &str, sessions: &[&str], backed_up: &str) {
     let shell = Shell::new();
     std::fs::create_dir(shell.path().join("labeld-data")).unwrap();
-    shell.write("labeld-data/labeld.redb", unpacked("release-2", "labeld.redb.gz"));
+    shell.write("labeld-data/labeld.redb", unpacked(release, "labeld.redb.gz"));
     let daemon = shell.serve("");
     let run = |line: &str| shell.ok(&format!("{line} --server {}", daemon.address)).out;
-    run("restore @/tests/stores/release-2/continuous.backup --session copy");
-    let sessions = ["plane", "camera", "levels", "continuous"].map(|name| (name, name));
-    for (session, file) in sessions.into_iter().chain([("copy", "continuous")]) {
-        let expected = std::fs::read_to_string(fixture("release-2", &format!("{file}.csv"))).unwrap();
+    run(&format!("restore @/tests/stores/{release}/{backed_up}.backup --session copy"));
+    for (session, file) in sessions.iter().map(|&name| (name, name)).chain([("copy", backed_up)]) {
+        let expected = std::fs::read_to_string(fixture(release, &format!("{file}.csv"))).unwrap();
         assert_eq!(run(&format!("export --session {session}")), expected, "{session}");
 
         // An edit far from the others leaves them where they are.
@@ -73,6 +72,16 @@ fn every_kind_of_session_that_release_2_stored_opens_with_no_label_moved() {
         let after = run(&format!("export --session {session}"));
         assert!(after.lines().filter(|row| !row.starts_with("new,")).eq(expected.lines()), "{session}");
     }
+}
+
+#[test]
+fn every_kind_of_session_that_release_2_stored_opens_with_no_label_moved() {
+    check_sessions("release-2", &["plane", "camera", "levels", "continuous"], "continuous");
+}
+
+#[test]
+fn the_lines_areas_and_sources_that_release_3_stored_open_with_no_label_moved() {
+    check_sessions("release-3", &["camera", "range", "source"], "range");
 }
 
 async fn database_of(format: u32) -> (tokio_postgres::Config, String) {
