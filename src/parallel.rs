@@ -5,6 +5,8 @@ pub(crate) use rayon::{join, prelude::*};
 #[cfg(target_family = "wasm")]
 pub(crate) use sequential::*;
 
+pub(crate) const HAS_THREADS: bool = cfg!(not(target_family = "wasm"));
+
 #[cfg(target_family = "wasm")]
 mod sequential {
     use std::slice::{ChunksMut, Iter, IterMut};

@@ -17,8 +17,8 @@ try {
   console.error(`The package's build needs Rust with its target ${TARGET}: run \`rustup target add ${TARGET}\`.`);
   process.exit(1);
 }
-// These are given to this one build, so that they reach nobody else who compiles the crate.
-const flags = ["-Ctarget-feature=+simd128", "--cfg=labeld_screens_only"];
+// This is given to this one build, so that it reaches nobody else who compiles the crate.
+const flags = ["-Ctarget-feature=+simd128"];
 const config = `target.${TARGET}.rustflags=${JSON.stringify(flags)}`;
 run(
   "cargo",

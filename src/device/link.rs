@@ -21,6 +21,8 @@ pub(super) struct Link {
     calls: u64,
     /// The tiles of the last call. The daemon counts on their being kept.
     called: Set<Tile>,
+    /// Those of them that it keeps up to date.
+    watched: Set<Tile>,
     /// Whether that call is not for the present cover and settings.
     is_outdated: bool,
     /// Whether it has asked for the tiles in `ahead`.
@@ -30,6 +32,8 @@ pub(super) struct Link {
     ahead: Vec<Tile>,
     /// The source of which the daemon is in the middle of telling.
     unfinished: Option<Id>,
+    /// Whether a message has come since the last frame.
+    has_heard: bool,
 }
 
 impl Link {
@@ -96,6 +100,7 @@ impl Link {
     pub fn call(&mut self, settings: &Settings, shown: impl Fn(&str) -> Vec<String>) -> pb::WatchTilesRequest {
         (self.calls, self.is_outdated, self.unfinished) = (self.calls + 1, false, None);
         self.called.clone_from(&self.cover.tiles);
+        self.watched.clone_from(&self.cover.tiles);
         self.make_room(self.most_bytes);
         self.plan_ahead();
         self.called.extend(&self.ahead);
@@ -126,6 +131,7 @@ impl Link {
 
     /// Returns whether a source has changed.
     pub fn receive(&mut self, news: pb::WatchTilesResponse) -> Result<bool, Refusal> {
+        self.has_heard = true;
         let name = Id::from(&news.session);
         let Some(replica) = self.replicas.get_mut(&name) else { return Ok(false) };
         let (is_missing, is_first) = (news.missing, replica.complete_call != self.calls);
@@ -148,6 +154,33 @@ impl Link {
             }
         }
         Ok(has_changed)
+    }
+
+    /// When a feature would have to go if the daemon said nothing more. A message needs a frame at once, since only a frame
+    /// tells the time.
+    pub fn next_expiry(&self) -> Option<u64> {
+        let expiry = self.replicas.values().filter_map(Replica::next_expiry).min()?;
+        Some(if self.has_heard { 0 } else { expiry })
+    }
+
+    /// Removes the features whose time to live has run out since the daemon last vouched for them.
+    pub fn expire(&mut self, time: u64) -> Result<(), Refusal> {
+        let has_heard = std::mem::take(&mut self.has_heard);
+        let mut has_expired = false;
+        for replica in self.replicas.values_mut() {
+            if has_heard {
+                replica.confirm(time, self.calls, &self.watched);
+            }
+            for tile in replica.expire(time) {
+                has_expired = true;
+                // The daemon counts on the device having all that it has sent in this call.
+                self.is_outdated |= tile.is_none_or(|tile| self.called.contains(&tile));
+            }
+        }
+        if has_expired {
+            self.update_sources()?;
+        }
+        Ok(())
     }
 
     fn update_sources(&mut self) -> Result<bool, Refusal> {

@@ -8,15 +8,15 @@ mod link;
 mod replica;
 mod route;
 
-use std::collections::BTreeMap;
+use std::{fmt, sync::Arc};
 
 use link::Link;
 use prost::Message;
 use route::Route;
 
-use crate::engine::{Engine, Source};
+use crate::engine::{Engine, Screen, Snapshot, Source};
 use crate::geometry::Point;
-use crate::model::{Batch, Camera, Delta, Edit, Id, Invalid, Limits, Refusal, Report, Settings, Space};
+use crate::model::{Batch, Camera, Delta, Edit, Feature, Id, Invalid, Limits, Refusal, Report, Settings, Space};
 use crate::text::Ruler;
 use crate::wire::{
     chunks::{self, WHOLE},
@@ -35,9 +35,8 @@ type Set<T> = indexmap::IndexSet<T, foldhash::fast::RandomState>;
 /// To have sessions of a daemon, call `WatchTiles` with [`request`](Self::request), and pass each response to
 /// [`receive`](Self::receive). End that call and make another when it breaks, or when [`needs_request`](Self::needs_request)
 /// says so. Meanwhile, labels go on from the tiles that the device has.
-#[derive(Debug)]
 pub struct Device {
-    screen: Engine,
+    screen: Screen,
     ruler: Ruler,
     own_sources: Map<Id, Source>,
     /// It stands in for a session until the daemon has told of that.
@@ -45,6 +44,12 @@ pub struct Device {
     link: Link,
     /// Whether a source has changed since the last frame.
     is_behind: bool,
+}
+
+impl fmt::Debug for Device {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Device").field("settings", self.settings()).field("link", &self.link).finish_non_exhaustive()
+    }
 }
 
 fn decoded<M: Message + Default>(name: &str, bytes: &[u8]) -> Result<M, Invalid> {
@@ -74,7 +79,9 @@ impl Device {
         if !settings.space.is_screen() {
             return Err(Invalid::new("settings.screen", "is required").into());
         }
-        let (mut screen, empty) = (Engine::new(settings)?, Source::new(Settings::default())?);
+        settings.check()?;
+        let mut screen = Screen::restore(Snapshot { settings: Arc::new(settings), ..Snapshot::default() });
+        let empty = Source::new(Settings::default())?;
         screen.set_ruler(ruler.clone());
         let mut device =
             Self { screen, ruler, own_sources: Map::default(), empty, link: Link::new(cache_bytes), is_behind: true };
@@ -85,16 +92,16 @@ impl Device {
     /// Applies a `Batch` to the screen, which makes a frame. Returns its `Delta`, with the symbols that have no label.
     pub fn apply(&mut self, batch: &[u8], time: u64) -> Result<Vec<u8>, Refusal> {
         let mut batch = self::batch(batch, time)?;
-        self.ruler.measure_all(&mut batch.edits, self.screen.settings());
+        self.ruler.measure_all(&mut batch.edits, self.settings());
         self.frame(batch)
     }
 
     /// Changes the screen's settings as an `UpdateSessionRequest` says. Returns the `Delta`.
     pub fn update(&mut self, request: &[u8], time: u64) -> Result<Vec<u8>, Refusal> {
         let pb::UpdateSessionRequest { settings, update_mask, .. } = decoded("request", request)?;
-        let (old, paths) = (self.screen.shared_settings(), update_mask.unwrap_or_default().paths);
+        let (old, paths) = (self.settings().clone(), update_mask.unwrap_or_default().paths);
         let new = decode_map::revised(&old, settings.unwrap_or_default(), &paths, &Limits::default())?;
-        let mut edits = self.screen.change_of_settings(&new);
+        let mut edits = self.screen.contents.change_of_settings(&new);
         self.ruler.measure_all(&mut edits, &new);
         let delta = self.restyle_own_sources(&new, time).and_then(|()| self.frame(Batch { time, ..edits.into() }));
         let delta = delta.or_else(|refusal| self.restyle_own_sources(&old, time).and(Err(refusal)))?;
@@ -106,15 +113,16 @@ impl Device {
 
     /// Measures every text again that the daemon has not, as when a font has arrived. Returns the `Delta`.
     pub fn measure_again(&mut self, time: u64) -> Result<Vec<u8>, Refusal> {
-        let measured_again = |engine: &Engine| {
-            let mut edits: Vec<_> = engine.measured_features().cloned().map(Edit::Upsert).collect();
-            self.ruler.measure_all(&mut edits, engine.settings());
+        let measured_again = |features: &mut dyn Iterator<Item = &Feature>, settings: &Settings| {
+            let mut edits: Vec<_> = features.cloned().map(Edit::Upsert).collect();
+            self.ruler.measure_all(&mut edits, settings);
             Batch { time, ..edits.into() }
         };
         for source in self.own_sources.values() {
-            source.apply(source.inspect(measured_again))?;
+            source
+                .apply(source.inspect(|engine| measured_again(&mut engine.measured_features(), engine.settings())))?;
         }
-        let batch = measured_again(&self.screen);
+        let batch = measured_again(&mut self.screen.contents.measured_features(), self.settings());
         self.screen.set_ruler(self.ruler.clone());
         self.frame(batch)
     }
@@ -123,33 +131,42 @@ impl Device {
     pub fn next_frame(&self) -> Option<u64> {
         let expiries = self.own_sources.values().filter_map(|source| source.inspect(Engine::next_expiry));
         expiries
-            .chain(self.screen.next_expiry())
+            .chain(self.screen.contents.next_expiry())
             .chain(self.screen.next_review())
+            .chain(self.link.next_expiry())
             .chain(self.is_behind.then_some(0))
             .min()
     }
 
     fn frame(&mut self, mut batch: Batch) -> Result<Vec<u8>, Refusal> {
-        let is_due = |engine: &Engine| engine.next_expiry().is_some_and(|due| due <= batch.time);
-        for source in self.own_sources.values().filter(|source| source.inspect(is_due)) {
+        let is_due = |expiry: Option<u64>| expiry.is_some_and(|due| due <= batch.time);
+        for source in self.own_sources.values().filter(|source| is_due(source.inspect(Engine::next_expiry))) {
             source.apply(Batch { time: batch.time, ..[Edit::Expire].into() })?;
         }
-        if is_due(&self.screen) {
+        if is_due(self.screen.contents.next_expiry()) {
             batch.edits.push(Edit::Expire);
         }
+        self.link.expire(batch.time)?;
         let mut delta = self.screen.apply(batch)?;
         self.is_behind = self.look()?;
-        delta.totals.omitted_symbols += self.link.replicas.values().map(|replica| replica.omitted_symbols).sum::<u64>();
+        for replica in self.link.replicas.values() {
+            delta.totals.omitted_symbols += replica.omitted.symbols;
+            delta.totals.omitted_features += replica.omitted.features;
+        }
         Ok(self.encoded(&delta))
     }
 
+    fn settings(&self) -> &Arc<Settings> {
+        &self.screen.contents.settings
+    }
+
     fn look(&mut self) -> Result<bool, Refusal> {
-        let Space::Screen(camera) = self.screen.settings().space else { return Ok(false) };
+        let Space::Screen(camera) = self.settings().space else { return Ok(false) };
         self.link.look(&camera)
     }
 
     fn encoded(&self, delta: &Delta) -> Vec<u8> {
-        let mut report = Report::whole(delta, self.screen.shared_settings(), true);
+        let mut report = Report::whole(delta, self.settings().clone(), true);
         // The first delta is the snapshot.
         report.has_new_settings |= delta.revision == 1;
         chunks::deltas(report, WHOLE).next().unwrap_or_default().encode_to_vec()
@@ -157,13 +174,13 @@ impl Device {
 
     /// The `ExplainResponse` for an id on the screen, unless the device has no such feature.
     pub fn explain(&self, id: &str) -> Option<Vec<u8>> {
-        Some(pb::ExplainResponse::from(self.screen.explain(id, None)?).encode_to_vec())
+        Some(pb::ExplainResponse::from(self.screen.explain(id)?).encode_to_vec())
     }
 
     /// A `Session` with the settings of a source or, for the empty name, of the screen. Unset if the device has none of that name.
     pub fn describe(&self, name: &str) -> Option<Vec<u8>> {
         let of_source = |name: &str| Some(self.source(name)?.inspect(|engine| engine.settings().clone()));
-        let settings = if name.is_empty() { self.screen.settings().clone() } else { of_source(name)? };
+        let settings = if name.is_empty() { (**self.settings()).clone() } else { of_source(name)? };
         let sources: Vec<_> = settings.sources.iter().map(|name| of_source(name)).collect();
         let unused_settings = settings.unused(&sources).into_iter().map(Into::into).collect();
         Some(
@@ -183,7 +200,7 @@ impl Device {
         if name.is_empty() || name.contains('/') {
             return Err(Invalid::new("the name of a source", "must not be empty or have a slash").into());
         }
-        self.own_sources.insert(name.into(), Source::new(for_own_source(self.screen.settings()))?);
+        self.own_sources.insert(name.into(), Source::new(for_own_source(self.settings()))?);
         self.follow_sources()
     }
 
@@ -213,18 +230,19 @@ impl Device {
     }
 
     fn follow_sources(&mut self) -> Result<(), Refusal> {
-        self.link.follow(self.screen.settings().sources.iter().filter(|&name| !self.own_sources.contains_key(name)));
+        self.link
+            .follow(self.screen.contents.settings.sources.iter().filter(|&name| !self.own_sources.contains_key(name)));
         self.look()?;
         self.hand_over_sources();
         Ok(())
     }
 
     fn hand_over_sources(&mut self) {
-        self.screen.set_sources(BTreeMap::new());
-        for name in &self.screen.shared_settings().sources {
+        self.screen.sources.clear();
+        for name in &self.settings().clone().sources {
             let is_awaited = self.link.replicas.get(name).is_some_and(|replica| !replica.is_missing);
-            let source = self.source(name).or(is_awaited.then_some(&self.empty)).cloned();
-            self.screen.set_source(name, source.as_ref());
+            let source = self.source(name).or(is_awaited.then_some(&self.empty));
+            self.screen.set_source(name, source.map(Source::reader));
         }
         self.is_behind = true;
     }
@@ -237,13 +255,9 @@ impl Device {
     /// The `WatchTilesRequest` for a new call, unless no source is a daemon's. No response of an earlier call may be
     /// received after this.
     pub fn request(&mut self) -> Option<Vec<u8>> {
-        let shown = |source: &str| {
-            let labelled =
-                self.screen.records().filter(|record| record.label().is_some() && record.feature().repeat().is_none());
-            let ids = labelled.filter_map(|record| record.feature().id().strip_prefix(source)?.strip_prefix('/'));
-            ids.take(tiles::MOST_IDS).map(Into::into).collect()
-        };
-        let request = self.link.call(self.screen.settings(), shown);
+        let shown =
+            |source: &str| self.screen.labelled_points(source).take(tiles::MOST_IDS).map(Id::to_string).collect();
+        let request = self.link.call(&self.screen.contents.settings, shown);
         (!request.sources.is_empty()).then(|| request.encode_to_vec())
     }
 

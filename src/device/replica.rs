@@ -1,6 +1,6 @@
 //! What a device has of one of a daemon's sessions: tiles, and a source that is made of those in view.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use super::{Map, Set, cover::Cover};
 use crate::engine::Source;
@@ -17,6 +17,8 @@ use crate::wire::{
 const TILE_BYTES: usize = 200;
 const PLACE_BYTES: usize = 8;
 const ITEM_BYTES: usize = 320;
+/// No feature goes before the daemon has been silent for this many milliseconds. A call that works is never silent for half as long.
+const LEAST_SILENCE: u64 = 10_000;
 
 #[derive(Debug)]
 struct Item {
@@ -33,6 +35,13 @@ impl Item {
             }
     }
 
+    /// How many milliseconds it lasts without a word from the daemon. `usual` is the source's time to live.
+    fn life(&self, usual: Option<Duration>) -> Option<u64> {
+        let Content::Feature(feature) = &self.content else { return None };
+        let life = feature.time_to_live().or(usual)?;
+        Some(u64::try_from(life.as_millis()).unwrap_or(u64::MAX).max(LEAST_SILENCE))
+    }
+
     /// Features and obstacles may have the same ids.
     fn key(&self) -> (bool, &Id) {
         match &self.content {
@@ -42,15 +51,36 @@ impl Item {
     }
 }
 
+/// What the daemon's limits have left out.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Omitted {
+    pub symbols: u64,
+    pub features: u64,
+}
+
 #[derive(Debug, Default)]
 struct HeldTile {
     items: Vec<Arc<Item>>,
     zoom: u8,
-    omitted_symbols: u64,
+    omitted: Omitted,
+    /// When it was last known to be true. Unset if that was since the last frame.
+    confirmed: Option<u64>,
+    /// The least that any of its items lasts from then.
+    shortest_life: Option<u64>,
     /// The number of the last call that has told of it.
     call: u64,
     /// The number of the last cover that has needed it.
     used: u64,
+}
+
+impl HeldTile {
+    fn find_shortest_life(&mut self, usual: Option<Duration>) {
+        self.shortest_life = self.items.iter().filter_map(|item| item.life(usual)).min();
+    }
+
+    fn next_expiry(&self) -> Option<u64> {
+        Some(self.shortest_life?.saturating_add(self.confirmed.unwrap_or(0)))
+    }
 }
 
 #[derive(Debug, Default)]
@@ -68,7 +98,7 @@ pub(super) struct Replica {
     settings: Option<Settings>,
     /// The number of the last call in which the daemon has told of every tile.
     pub complete_call: u64,
-    pub omitted_symbols: u64,
+    pub omitted: Omitted,
 }
 
 impl Replica {
@@ -109,11 +139,11 @@ impl Replica {
     }
 
     fn set_settings(&mut self, settings: Settings) -> Result<(), Invalid> {
-        let settings = Settings { time_to_live: None, ..settings };
         if self.settings.as_ref() != Some(&settings) {
             // A screen finds its labels' features again by their ids.
             self.source = Some(Source::new(settings.clone())?);
             self.in_source.clear();
+            self.tiles.values_mut().for_each(|held| held.find_shortest_life(settings.time_to_live));
             (self.settings, self.is_missing, self.has_changed) = (Some(settings), false, true);
         }
         Ok(())
@@ -126,9 +156,43 @@ impl Replica {
         let (held, removed) = (self.tiles.entry(tile).or_default(), Set::from_iter(change.removed));
         held.items.retain(|item| !change.clear && !removed.contains(&item.fingerprint));
         held.items.extend(added);
-        (held.zoom, held.omitted_symbols, held.call) = (zoom.unwrap_or(0), change.omitted_symbols, call);
+        held.zoom = zoom.unwrap_or(0);
+        held.omitted = Omitted { symbols: change.omitted_symbols, features: change.omitted_features };
+        held.call = call;
+        held.confirmed = None;
+        held.find_shortest_life(self.settings.as_ref().and_then(|settings| settings.time_to_live));
         self.has_changed |= tile.is_none_or(|tile| cover.overlaps(tile));
         Ok(())
+    }
+
+    /// Notes that the tiles which have just come, and those that a call keeps up to date, are true at a time.
+    pub fn confirm(&mut self, time: u64, call: u64, watched: &Set<Tile>) {
+        for (tile, held) in &mut self.tiles {
+            if held.confirmed.is_none() || (held.call == call && tile.is_none_or(|tile| watched.contains(&tile))) {
+                held.confirmed = Some(time);
+            }
+        }
+    }
+
+    pub fn next_expiry(&self) -> Option<u64> {
+        self.tiles.values().filter_map(HeldTile::next_expiry).min()
+    }
+
+    /// Takes the items out of the tiles that cannot be alive any more at a time, unless they have been renewed. Returns the
+    /// tiles that have lost any.
+    pub fn expire(&mut self, time: u64) -> Vec<Option<Tile>> {
+        let usual = self.settings.as_ref().and_then(|settings| settings.time_to_live);
+        let mut changed = Vec::new();
+        for (tile, held) in &mut self.tiles {
+            if held.next_expiry().is_some_and(|expiry| expiry <= time) {
+                let age = time - held.confirmed.unwrap_or(0);
+                held.items.retain(|item| item.life(usual).is_none_or(|life| life > age));
+                held.find_shortest_life(usual);
+                self.has_changed = true;
+                changed.push(*tile);
+            }
+        }
+        changed
     }
 
     /// Takes note of a new cover, which has this number.
@@ -176,8 +240,11 @@ impl Replica {
             self.in_source.iter().filter(|(_, item)| !is_kept(item)).map(|(key, _)| key.clone()).collect();
         let new: Vec<_> =
             chosen.values().map(|(_, item)| *item).filter(|item| !self.is_in_source(item)).cloned().collect();
-        self.omitted_symbols =
-            cover.tiles.iter().filter_map(|&tile| self.tiles.get(&Some(tile))).map(|held| held.omitted_symbols).sum();
+        let counted = cover.tiles.iter().map(|&tile| Some(tile)).chain([None]).filter_map(|tile| self.tiles.get(&tile));
+        self.omitted = counted.fold(Omitted::default(), |sum, held| Omitted {
+            symbols: sum.symbols + held.omitted.symbols,
+            features: sum.features + held.omitted.features,
+        });
 
         let mut edits = Vec::new();
         for key @ (is_obstacle, id) in &gone {

@@ -1,90 +1,60 @@
 //! One live labeling: apply a batch, repair, return a delta.
 //!
-//! Each folder imports only from those before it. `label` is a feature as the engine sees it, `joined` has the lines
-//! that pieces make, and `room` says where a label is free.
-//! `repair` has each step that a batch goes through, written once for all the `spaces`: flat maps, zoom ranges and
-//! screens. `batch` keeps the records. `docs/architecture.md` follows one edit through them.
+//! Each folder imports only from those before it. `label` is a feature as the engine sees it, `joined` has the lines that
+//! pieces make, and `room` says where a label is free. `repair` has each step that a batch goes through, written once for
+//! all kinds of space. `batch` keeps the records. `select` decides which features of a source a screen may label. An
+//! [`Engine`] is a `map` or a `screen`. `docs/architecture.md` follows one edit through them.
 
 mod batch;
 mod explain;
 mod joined;
 mod label;
-mod optimize;
+mod map;
 mod repair;
 mod room;
+mod screen;
+mod select;
 mod slot_map;
 mod source;
-mod spaces;
 pub(crate) mod threads;
 
 use std::{
-    collections::BTreeSet,
     fmt,
     num::NonZeroUsize,
     sync::{Arc, atomic::AtomicBool},
 };
 
-pub(crate) use batch::Snapshot;
-use batch::{Geometries, Touched};
-pub(crate) use optimize::Optimizer;
-use repair::Notes;
-use room::LabelSpace;
-use slot_map::SlotMap;
+use batch::Contents;
+pub(crate) use batch::{Capacity, Snapshot};
+pub(crate) use map::Optimizer;
+use map::{Map, Proposal, Task};
+pub(crate) use screen::Screen;
+pub(crate) use select::{FeatureTile, Item, Omitted, ReadSource, SourceIndex, SourceState, TileReader};
 pub use source::Source;
-use spaces::Screen;
-pub(crate) use spaces::{Excerpt, Item, ReadSource, Reader, SourceIndex, SourceView};
 
-use crate::model::{Edit, Feature, Invalid, Obstacles, Record, Records, Settings, Slot, Style, Totals, is_borrowed};
-use crate::text::needs_measuring;
-
-/// Whether every engine is a screen or a source. The JavaScript package is compiled so, which leaves out the code for flat
-/// maps and zoom ranges. It is no feature of the crate, because a feature may only add.
-const SCREENS_ONLY: bool = cfg!(labeld_screens_only);
-
-/// How much an engine takes.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Capacity {
-    pub features: usize,
-    pub obstacles: usize,
-    pub obstacle_bytes: usize,
-}
+use crate::model::{
+    Batch, Delta, Edit, Explanation, Feature, Id, Invalid, Obstacles, Outcome, Record, Records, Refusal, Settings,
+    SolverOptions, Totals,
+};
+use crate::text::Ruler;
 
 /// A map's features and their labels, kept free of overlap under edits.
 ///
 /// The engine is synchronous and pure: the same batches and settings give the same labels, on any
 /// number of threads. The [crate's front page](crate) has an example.
-pub struct Engine {
-    settings: Arc<Settings>,
-    revision: u64,
-    records: Records,
-    obstacles: Obstacles,
-    /// One for each whole zoom of a range, or else one. A screen has none here, but makes one for each frame.
-    spaces: Vec<Box<dyn LabelSpace>>,
-    screen: Option<Box<Screen>>,
-    geometries: Geometries,
-    /// How many records no client has put there.
-    generated: usize,
-    totals: Totals,
-    /// The empty slots below the end of the records.
-    vacant: BTreeSet<Slot>,
-    expiries: BTreeSet<(u64, Slot)>,
-    /// What the batch in progress has touched.
-    journal: SlotMap<Touched>,
-    notes: Notes,
-    threads: Option<NonZeroUsize>,
-    work: u64,
-    pub(crate) capacity: Capacity,
-    /// Once this is set, a batch in progress returns soon, and leaves the engine fit only to be dropped.
-    pub(crate) stop: Arc<AtomicBool>,
+pub struct Engine(Kind);
+
+enum Kind {
+    Map(Box<Map>),
+    Screen(Box<Screen>),
 }
 
 impl fmt::Debug for Engine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { settings, revision, totals, .. } = self;
         f.debug_struct("Engine")
-            .field("settings", settings)
-            .field("revision", revision)
-            .field("totals", totals)
+            .field("settings", self.settings())
+            .field("revision", &self.revision())
+            .field("totals", &self.totals())
             .finish_non_exhaustive()
     }
 }
@@ -96,87 +66,185 @@ impl Engine {
         Ok(Self::restore(Snapshot { settings: Arc::new(settings), ..Snapshot::default() }, None))
     }
 
+    pub(crate) fn restore(snapshot: Snapshot, threads: Option<NonZeroUsize>) -> Self {
+        if snapshot.settings.space.is_screen() {
+            Self(Kind::Screen(Box::new(Screen::restore(snapshot))))
+        } else {
+            Self(Kind::Map(Box::new(Map::restore(snapshot, threads))))
+        }
+    }
+
+    fn contents(&self) -> &Contents {
+        match &self.0 {
+            Kind::Map(map) => &map.contents,
+            Kind::Screen(screen) => &screen.contents,
+        }
+    }
+
+    fn contents_mut(&mut self) -> &mut Contents {
+        match &mut self.0 {
+            Kind::Map(map) => &mut map.contents,
+            Kind::Screen(screen) => &mut screen.contents,
+        }
+    }
+
+    /// Applies a batch as one revision, or refuses it and changes nothing.
+    pub fn apply(&mut self, batch: impl Into<Batch>) -> Result<Delta, Refusal> {
+        match &mut self.0 {
+            Kind::Map(map) => map.apply(batch.into()),
+            Kind::Screen(screen) => screen.apply(batch.into()),
+        }
+    }
+
+    /// Takes a revision that changes nothing.
+    pub(crate) fn skip(&mut self) -> Delta {
+        self.contents_mut().conclude()
+    }
+
+    /// What blocks each position of a feature's label, if there is such a feature. In a zoom range
+    /// that is at `zoom`, or else at the highest.
+    pub fn explain(&self, id: &str, zoom: Option<f64>) -> Option<Explanation> {
+        match &self.0 {
+            Kind::Map(map) => map.explain(id, zoom),
+            Kind::Screen(screen) => screen.explain(id),
+        }
+    }
+
+    /// Runs a solver on the present labels. Each slice that changes a label takes a revision.
+    pub fn optimize(&mut self, options: SolverOptions) -> Result<(Vec<Delta>, Outcome), Invalid> {
+        let mut optimizer = self.optimizer(options)?;
+        let mut deltas = Vec::new();
+        while let Some(task) = self.next_task(&mut optimizer) {
+            deltas.extend(self.adopt(task.solve(&AtomicBool::new(false)), &mut optimizer));
+        }
+        Ok((deltas, optimizer.outcome))
+    }
+
+    pub(crate) fn optimizer(&self, options: SolverOptions) -> Result<Optimizer, Invalid> {
+        match &self.0 {
+            Kind::Map(map) => map.optimizer(options),
+            Kind::Screen(_) => {
+                Err(Invalid::new("session", "is a screen, which searches as it goes: raise its effort instead"))
+            }
+        }
+    }
+
+    pub(crate) fn next_task(&self, optimizer: &mut Optimizer) -> Option<Task> {
+        let Kind::Map(map) = &self.0 else { return None };
+        map.next_task(optimizer)
+    }
+
+    pub(crate) fn adopt(&mut self, proposal: Proposal, optimizer: &mut Optimizer) -> Option<Delta> {
+        let Kind::Map(map) = &mut self.0 else { return None };
+        map.adopt(proposal, optimizer)
+    }
+
     /// Sets how many threads a large batch may use. The default is one for each core.
     pub fn set_threads(&mut self, threads: Option<NonZeroUsize>) {
-        self.threads = threads;
+        if let Kind::Map(map) = &mut self.0 {
+            map.threads = threads;
+        }
+    }
+
+    pub(crate) fn set_capacity(&mut self, capacity: Capacity) {
+        self.contents_mut().capacity = capacity;
+    }
+
+    /// Once `stop` is set, a batch in progress returns soon, and leaves the engine fit only to be dropped.
+    pub(crate) fn set_stop(&mut self, stop: Arc<AtomicBool>) {
+        self.contents_mut().stop = stop;
+    }
+
+    /// Gives a screen one of the sources that its settings list, or with `None` takes it away. Its next batch shows that,
+    /// as it does the source's edits. An engine that is no screen has no use for sources.
+    pub fn set_source(&mut self, name: &str, source: Option<&Source>) {
+        if let Kind::Screen(screen) = &mut self.0 {
+            screen.set_source(name, source.map(Source::reader));
+        }
+    }
+
+    /// Replaces all of a screen's sources.
+    pub(crate) fn set_sources(&mut self, sources: Vec<(Id, Arc<dyn ReadSource>)>) {
+        if let Kind::Screen(screen) = &mut self.0 {
+            screen.sources = sources;
+        }
+    }
+
+    /// Has a screen measure the texts of its piles and views with this, from its next batch on.
+    pub fn set_ruler(&mut self, ruler: Ruler) {
+        if let Kind::Screen(screen) = &mut self.0 {
+            screen.set_ruler(ruler);
+        }
+    }
+
+    /// When a screen would like an empty batch, on the clock of the batches, so that labels which wait may appear. Unset
+    /// once it is at rest.
+    pub fn next_review(&self) -> Option<u64> {
+        let Kind::Screen(screen) = &self.0 else { return None };
+        screen.next_review()
+    }
+
+    /// The time of a screen's last frame.
+    pub(crate) fn frame_time(&self) -> u64 {
+        let Kind::Screen(screen) = &self.0 else { return 0 };
+        screen.time()
     }
 
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
-        &self.settings
+        &self.contents().settings
     }
 
     pub(crate) fn shared_settings(&self) -> Arc<Settings> {
-        self.settings.clone()
+        self.contents().settings.clone()
     }
 
     /// The number of batches that were accepted.
     pub fn revision(&self) -> u64 {
-        self.revision
+        self.contents().revision
     }
 
     /// How much the map holds and shows.
     pub fn totals(&self) -> Totals {
-        self.totals
+        self.contents().totals
     }
 
     /// One feature and its label.
     pub fn get(&self, id: &str) -> Option<&Record> {
-        self.records.find(id).map(|(_, record)| &**record)
+        self.contents().get(id)
     }
 
     /// Every feature and its label. Each label of a line or an area is a record of its own, with a [repeat](crate::Feature::repeat).
     pub fn records(&self) -> impl Iterator<Item = &Record> {
-        self.records.iter().map(|(_, record)| &**record).filter(|record| record.is_reported())
-    }
-
-    /// Those of the features that clients have put there.
-    pub(crate) fn own_records(&self) -> impl Iterator<Item = &Record> {
-        self.records().filter(|record| !self.is_generated(record))
+        self.slots().iter().map(|(_, record)| &**record).filter(|record| record.is_reported())
     }
 
     /// The edits that set the settings. Their upserts are of the features that have to be measured again.
     pub(crate) fn change_of_settings(&self, settings: &Settings) -> Vec<Edit> {
-        let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
-        let (is_all, plain) = (!settings.same_typography(&self.settings), Style::default());
-        if is_all || settings.styles != self.settings.styles {
-            let is_restyled = |feature: &Feature| {
-                let new = feature.style().and_then(|name| settings.styles.get(name));
-                !feature.resolved_style().unwrap_or(&plain).same_typography(new.map_or(&plain, |style| style))
-            };
-            edits.extend(
-                self.measured_features().filter(|feature| is_all || is_restyled(feature)).cloned().map(Edit::Upsert),
-            );
-        }
-        edits
+        self.contents().change_of_settings(settings)
     }
 
-    /// Those of its own whose sizes come from their texts.
+    /// Those of its own features whose sizes come from their texts.
     pub(crate) fn measured_features(&self) -> impl Iterator<Item = &Feature> {
-        self.own_records().map(Record::feature).filter(|feature| needs_measuring(feature))
-    }
-
-    /// Whether a record is a repeat, or a screen has it from a source.
-    fn is_generated(&self, record: &Record) -> bool {
-        record.feature.repeat().is_some() || (self.settings.space.is_screen() && is_borrowed(record.feature.id()))
+        self.contents().measured_features()
     }
 
     pub(crate) fn slots(&self) -> &Records {
-        &self.records
+        &self.contents().records
     }
 
     pub(crate) fn obstacles(&self) -> &Obstacles {
-        &self.obstacles
+        &self.contents().obstacles
     }
 
     /// The steps taken so far: a measure of cost that does not depend on the machine. Only its
     /// growth from batch to batch means anything, and only within one release.
     pub fn work(&self) -> u64 {
-        self.work
+        self.contents().work
     }
 
     /// The earliest time at which [`Edit::Expire`](crate::Edit::Expire) would remove a feature.
     pub fn next_expiry(&self) -> Option<u64> {
-        self.expiries.first().map(|&(time, _)| time)
+        self.contents().next_expiry()
     }
 }

@@ -1,6 +1,6 @@
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
-use super::{Engine, ReadSource, SourceIndex, SourceView};
+use super::{Engine, Kind, Map, ReadSource, Snapshot, SourceIndex, SourceState};
 use crate::model::{Batch, Camera, Delta, Edit, Invalid, Refusal, Settings, Space};
 
 /// Features and obstacles in longitude and latitude, for screens to label. It places no labels of its own.
@@ -40,7 +40,10 @@ fn for_source(settings: Settings) -> Settings {
 impl Source {
     /// An empty source. Of the settings, it uses the styles, the marker, and what concerns texts, lines, areas and times to live.
     pub fn new(settings: Settings) -> Result<Self, Invalid> {
-        let engine = Engine::new(for_source(settings))?;
+        let settings = Arc::new(for_source(settings));
+        settings.check()?;
+        let map = Map::without_spaces(Snapshot { settings, ..Snapshot::default() });
+        let engine = Engine(Kind::Map(Box::new(map)));
         let index = SourceIndex::new(engine.slots().iter(), engine.obstacles(), None);
         Ok(Self(Arc::new(RwLock::new(Indexed { engine, index }))))
     }
@@ -54,7 +57,12 @@ impl Source {
             }
         }
         let Indexed { engine, index } = &mut *self.0.write().unwrap_or_else(PoisonError::into_inner);
-        engine.apply(batch).inspect(|delta| index.advance(delta))
+        // There are no labels to repair. So a program that has only sources and screens needs no code for maps.
+        let contents = engine.contents_mut();
+        let batch = contents.open(contents.stage(batch)?);
+        let delta = contents.close(batch);
+        index.advance(&delta);
+        Ok(delta)
     }
 
     /// Lets `read` see its settings and records.
@@ -62,7 +70,7 @@ impl Source {
         read(&locked(&self.0).engine)
     }
 
-    pub(super) fn reader(&self) -> Arc<dyn ReadSource> {
+    pub(crate) fn reader(&self) -> Arc<dyn ReadSource> {
         self.0.clone()
     }
 }
@@ -72,8 +80,8 @@ fn locked(source: &RwLock<Indexed>) -> RwLockReadGuard<'_, Indexed> {
 }
 
 impl ReadSource for RwLock<Indexed> {
-    fn read(&self, reader: &mut dyn FnMut(SourceView)) {
+    fn read(&self, reader: &mut dyn FnMut(SourceState)) {
         let Indexed { engine, index } = &*locked(self);
-        reader(SourceView { settings: engine.settings(), records: engine.slots(), index });
+        reader(SourceState { settings: &engine.contents().settings, records: engine.slots(), index });
     }
 }

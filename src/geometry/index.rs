@@ -118,7 +118,7 @@ impl<K: Copy + Ord> Index<K> {
 }
 
 /// What an index is to lose and to gain.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Update<K> {
     gone: Vec<(Edges, K)>,
     new: Vec<(Edges, K)>,

@@ -112,6 +112,19 @@ impl Path {
         pairs
     }
 
+    /// About the point of it that is nearest to another, and more exactly the nearer it is.
+    pub fn nearest(&self, point: Point) -> Point {
+        let on_chord = |run: Run| {
+            let Edge { from, to, .. } = self.chord(run);
+            let along = to.minus(from);
+            let apart = point.minus(from);
+            let square = (along.x * along.x + along.y * along.y).max(f64::MIN_POSITIVE);
+            from.plus(along.times(((apart.x * along.x + apart.y * along.y) / square).clamp(0.0, 1.0)))
+        };
+        let runs = self.runs(|chord| chord.radius <= STRAIGHT * chord.distance(point));
+        runs.map(on_chord).min_by(|a, b| a.distance(point).total_cmp(&b.distance(point))).unwrap_or(self.vertices[0])
+    }
+
     pub fn straight_runs(&self) -> impl Iterator<Item = Run> {
         self.runs(|chord| chord.radius <= STRAIGHT * chord.from.distance(chord.to))
     }

@@ -218,7 +218,10 @@ impl Perspective {
         let (from, to) = ((middle.y - radius).max(near), (middle.y + radius).min(far));
         // The far side of a square across the date line is another copy's.
         let is_split = hypot(middle.x, middle.y) + radius > self.world / 2.0 && self.footprint().width() > 0.5;
-        if !is_split && (from > to || middle.x.abs() - radius > x1.max(-x0) * self.depth(to)) {
+        let depths = [from, to].map(|ahead| self.depth(ahead));
+        let is_aside = depths.iter().all(|depth| middle.x - radius > x1 * depth)
+            || depths.iter().all(|depth| middle.x + radius < x0 * depth);
+        if !is_split && (from > to || is_aside) {
             return None;
         }
         let depth = self.depth(from.min(far));

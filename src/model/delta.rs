@@ -144,6 +144,8 @@ pub struct Totals {
     pub(crate) missing_sources: u32,
     #[cfg_attr(feature = "daemon", serde(default))]
     pub(crate) omitted_symbols: u64,
+    #[cfg_attr(feature = "daemon", serde(default))]
+    pub(crate) omitted_features: u64,
 }
 
 impl Totals {
@@ -178,16 +180,21 @@ impl Totals {
         self.omitted_symbols
     }
 
+    /// On a screen, about how many features got no try at a label because of a [limit](crate::Blocker::Limit).
+    pub fn omitted_features(&self) -> u64 {
+        self.omitted_features
+    }
+
     /// The totals with these numbers and weights, each of all features and of the shown.
     pub(crate) fn new(counts: [u64; 2], weights: [f64; 2]) -> Self {
         let [all, shown] = [0, 1].map(|k| Tally { count: counts[k], sum: weights[k], error: 0.0 });
-        Self { all, shown, missing_sources: 0, omitted_symbols: 0 }
+        Self { all, shown, ..Self::default() }
     }
 
     /// The same figures, without the rounding errors that only further sums need.
     pub(crate) fn rounded(&self) -> Self {
         let rounded = Self::new([self.features(), self.shown()], [self.weight(), self.shown_weight()]);
-        Self { missing_sources: self.missing_sources, omitted_symbols: self.omitted_symbols, ..rounded }
+        Self { all: rounded.all, shown: rounded.shown, ..*self }
     }
 
     pub(crate) fn replace(&mut self, before: Option<&Record>, after: Option<&Record>) {

@@ -54,6 +54,8 @@ pub enum Blocker {
     Cap,
     /// The line is too short or too bent for the text there, or the area too small.
     Fit,
+    /// A screen takes only so many of a source's `points`, `lines`, `symbols` or `callouts`, and has left this one out.
+    Limit(Id),
 }
 
 impl fmt::Display for Blocker {
@@ -68,6 +70,7 @@ impl fmt::Display for Blocker {
             Self::Rest => f.write_str("its rest"),
             Self::Cap => f.write_str("the cap on labels"),
             Self::Fit => f.write_str("the shape of its own line or area"),
+            Self::Limit(name) => write!(f, "the screen's limit on {name}"),
             Self::Clearance(id) => write!(f, "the clearance of {id:?}"),
             Self::Spacing(id) => write!(f, "the spacing around {id:?}"),
         }

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use smol_str::SmolStr;
 
-use super::{Appearance, Feature, Filter, Id, Ignores, Invalid, LINE_HEIGHT, Settings, Sizing, Style};
+use super::{Appearance, Feature, Filter, Id, Ignores, Invalid, LINE_HEIGHT, Marker, Settings, Sizing, Style};
 use crate::geometry::Size;
 
 /// The most overrides of styles and of features, and the most properties to take a text from.
@@ -89,12 +89,38 @@ impl Style {
 }
 
 impl View {
-    /// One filter for its own and for the styles that it hides, if there is anything to leave out.
-    pub(crate) fn selection(&self) -> Option<Selection> {
-        let hidden_styles: Vec<_> =
-            self.styles.iter().filter(|(_, one)| one.hidden).map(|(name, _)| name.clone()).collect();
-        (self.filter.is_some() || !hidden_styles.is_empty())
-            .then(|| Selection { filter: self.filter.clone(), hidden_styles })
+    /// The part of it that decides which features take part and how they rank, but for single ones. Screens whose
+    /// selections are equal share one index. Unset if that part is empty.
+    pub(crate) fn selection(&self) -> Option<Self> {
+        let selecting = |(name, Override { hidden, style }): (&Id, &Override)| {
+            let Style { priority, must_show, callout, highest_zoom, marker, .. } = *style;
+            let style = Style { priority, must_show, callout, highest_zoom, marker, ..Style::default() };
+            let part = Override { hidden: *hidden, style };
+            (part != Override::default()).then(|| (name.clone(), part))
+        };
+        let mut selection = Self { filter: self.filter.clone(), ..Self::default() };
+        selection.styles.extend(self.styles.iter().filter_map(selecting));
+        (selection != Self::default()).then_some(selection)
+    }
+
+    /// Whether any of its overrides of styles does more than hide.
+    pub(crate) fn restyles(&self) -> bool {
+        self.styles.values().any(|one| !one.hidden && one.style != Style::default())
+    }
+
+    /// Whether it leaves the features that it shows as they are.
+    pub(crate) fn only_filters(&self) -> bool {
+        !self.restyles() && self.features.is_empty() && self.text_from.is_empty() && self.text_scale.is_none()
+    }
+
+    /// Whether it may make a callout of a feature, which is then drawn wherever it lies.
+    pub(crate) fn has_callouts(&self) -> bool {
+        self.all_styles().any(|(_, style)| style.callout)
+    }
+
+    /// Whether it may have a feature show that need not otherwise.
+    pub(crate) fn has_must_show(&self) -> bool {
+        self.all_styles().any(|(_, style)| style.must_show || style.callout)
     }
 
     fn overrides(&self, feature: &Feature) -> impl Iterator<Item = &Override> {
@@ -102,25 +128,51 @@ impl View {
         styles.into_iter().chain([self.features.get(feature.id())]).flatten()
     }
 
-    pub(crate) fn shows(&self, feature: &Feature) -> bool {
-        !self.overrides(feature).any(|one| one.hidden)
-            && self.filter.as_ref().is_none_or(|filter| filter.keeps(feature))
+    /// What [`apply`](Self::apply) would make of a feature's rank and zooms, without the cost of measuring it. Unset if
+    /// the view leaves it out.
+    pub(crate) fn profile(&self, feature: &Feature) -> Option<Profile> {
+        let mut profile = Profile::of(feature);
+        for Override { hidden, style } in self.overrides(feature) {
+            if *hidden {
+                return None;
+            }
+            if style.priority != 0 {
+                profile.priority = style.priority;
+            }
+            profile.must_show |= style.must_show || style.callout;
+            profile.is_callout |= style.callout;
+            profile.marker = style.marker.or(profile.marker);
+            profile.highest_zoom = style.highest_zoom.or(profile.highest_zoom);
+        }
+        self.filter.as_ref().is_none_or(|filter| filter.keeps(feature)).then_some(profile)
+    }
+
+    /// The text that it gives a feature from its properties.
+    pub(crate) fn text_of(&self, feature: &Feature) -> Option<SmolStr> {
+        self.text_from.iter().find_map(|name| feature.property(name)?.as_text())
     }
 
     /// A feature as the screen has it. `measure` gives its text a size, in the style that it has.
     pub(crate) fn apply(&self, original: &Feature, source: &Settings, measure: &dyn Fn(Feature) -> Feature) -> Feature {
-        let (mut feature, plain) = (original.clone(), Style::default());
+        let mut feature = original.clone();
+        let plain = Style::default();
         let own_style = original.resolved_style().unwrap_or(&plain);
-        let style = self.overrides(original).fold(own_style.clone(), |style, over| style.under(&over.style));
-        let text = self.text_from.iter().find_map(|name| original.property(name)?.as_text());
-        let text = text.filter(|text| Some(text.as_str()) != original.text());
-        let is_reset = text.is_some() || !style.same_typography(own_style);
+        let overriding = self.overrides(original).fold(Style::default(), |style, over| style.under(&over.style));
+        let style = own_style.clone().under(&overriding);
+        let text = self.text_of(original).filter(|text| Some(text.as_str()) != original.text());
+        let mut is_reset = text.is_some() || !style.same_typography(own_style);
+        // What an override sets also takes the place of the feature's own.
+        if overriding.marker.is_some() {
+            feature = feature.with_marker(None);
+        }
+        if overriding.priority != 0 {
+            feature = feature.with_priority(0);
+        }
+        if overriding.font_size.is_some() && original.font_size().is_some() {
+            feature = feature.with_font_size(None);
+            is_reset = true;
+        }
         if style != *own_style {
-            // What an override sets also takes the place of the feature's own.
-            let marker = original.marker().filter(|_| style.marker == own_style.marker);
-            let priority = if style.priority == own_style.priority { original.priority() } else { 0 };
-            let font_size = original.font_size().filter(|_| style.font_size == own_style.font_size);
-            feature = feature.with_marker(marker).with_priority(priority).with_font_size(font_size);
             feature = feature.with_resolved_style(Some(Arc::new(style)));
         }
         if let Some(text) = text {
@@ -159,18 +211,34 @@ impl View {
     }
 }
 
-/// Which features a view keeps, but for single ones. Screens with equal selections share one index.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Selection {
-    filter: Option<Filter>,
-    hidden_styles: Vec<Id>,
+/// What decides whether a feature takes part on a screen, and how it ranks there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Profile {
+    pub priority: i32,
+    pub must_show: bool,
+    pub is_callout: bool,
+    /// Its own or its style's.
+    pub marker: Option<Marker>,
+    pub lowest_zoom: Option<f64>,
+    pub highest_zoom: Option<f64>,
 }
 
-impl Selection {
-    pub fn keeps(&self, feature: &Feature) -> bool {
-        let style = feature.style().map_or("", |name| name);
-        !self.hidden_styles.iter().any(|hidden| hidden == "*" || hidden == style)
-            && self.filter.as_ref().is_none_or(|filter| filter.keeps(feature))
+impl Profile {
+    /// Without a view.
+    pub fn of(feature: &Feature) -> Self {
+        let style = feature.resolved_style();
+        Self {
+            priority: feature.tier(),
+            must_show: feature.is_must_show(),
+            is_callout: feature.is_callout(),
+            marker: feature.marker().or_else(|| style?.marker),
+            lowest_zoom: feature.lowest_zoom(),
+            highest_zoom: style.and_then(|style| style.highest_zoom),
+        }
+    }
+
+    pub fn is_drawn_at(&self, zoom: f64) -> bool {
+        self.lowest_zoom.is_none_or(|lowest| lowest <= zoom) && self.highest_zoom.is_none_or(|highest| zoom < highest)
     }
 }
 

@@ -139,7 +139,8 @@ fn is_sound_record(record: &Record, settings: &Settings) -> bool {
         return false;
     }
     record.label().is_none_or(|label| {
-        let edges = [label.shape.x0, label.shape.y0, label.shape.x1, label.shape.y1];
+        let shape = label.shape();
+        let edges = [shape.x0, shape.y0, shape.x1, shape.y1];
         label.anchor as usize <= feature.more_anchors().len()
             && edges.iter().all(|edge| edge.is_finite())
             && label.offset.check().is_ok()

@@ -101,8 +101,11 @@ impl Screen {
         self.offer_sources(Vec::new(), engine);
         engine.set_ruler(context.ruler.clone());
         let Limits { screen_features, screen_obstacles, screen_obstacle_bytes, .. } = context.limits;
-        engine.capacity =
-            Capacity { features: screen_features, obstacles: screen_obstacles, obstacle_bytes: screen_obstacle_bytes };
+        engine.set_capacity(Capacity {
+            features: screen_features,
+            obstacles: screen_obstacles,
+            obstacle_bytes: screen_obstacle_bytes,
+        });
         self.stir();
     }
 
@@ -156,7 +159,7 @@ impl Screen {
     fn follow(&self, State { ground, sources, .. }: &mut State, settings: &Settings) {
         let Space::Screen(camera) = settings.space else { return };
         // A callout is drawn wherever its point is.
-        let has_callouts = settings.views.values().flat_map(|view| view.all_styles()).any(|(_, style)| style.callout);
+        let has_callouts = settings.views.values().any(|view| view.has_callouts());
         let seen = if has_callouts { Rect::new(0.0, 0.0, 1.0, 1.0) } else { camera.perspective().footprint() };
         // A wide line may reach into the view from outside.
         let with_surroundings = seen.grown(seen.width() / 16.0, seen.height() / 16.0);

@@ -16,7 +16,7 @@ use super::{
     replica::{Replica, Tidings},
     view::View,
 };
-use crate::engine::{ReadSource, SourceView};
+use crate::engine::{ReadSource, SourceState};
 use crate::geometry::{Index, Lens, Point, Rect, mercator};
 use crate::model::{Change, Delta, Feature, Id, Settings};
 use crate::text::Fonts;
@@ -47,11 +47,11 @@ pub(crate) struct Source {
 }
 
 impl ReadSource for Source {
-    fn read(&self, reader: &mut dyn FnMut(SourceView)) {
+    fn read(&self, reader: &mut dyn FnMut(SourceState)) {
         match &*self.supply.read() {
             Supply::Missing => {}
-            Supply::Local(session) => session.view.read().source_view().into_iter().for_each(reader),
-            Supply::Replica(replica) => replica.view.source_view().into_iter().for_each(reader),
+            Supply::Local(session) => session.view.read().source_state().into_iter().for_each(reader),
+            Supply::Replica(replica) => replica.view.source_state().into_iter().for_each(reader),
         }
     }
 }
@@ -93,7 +93,7 @@ impl Source {
             tidings.measure(None, fonts);
             let mut replica = Box::<Replica>::default();
             replica.advance(tidings);
-            replica.view.source_view();
+            replica.view.source_state();
             return self.replace(Supply::Replica(replica));
         }
         let settings = match &*self.supply.read() {

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::RwLock;
 
-use crate::engine::{Snapshot, SourceIndex, SourceView};
+use crate::engine::{Snapshot, SourceIndex, SourceState};
 use crate::geometry::{Index, Update};
 use crate::model::{Delta, Entry, Invalid, Record, Report, Scope, Slot, Viewport};
 
@@ -25,10 +25,10 @@ impl View {
     }
 
     /// What screens read, if the session is geographic.
-    pub fn source_view(&self) -> Option<SourceView<'_>> {
+    pub fn source_state(&self) -> Option<SourceState<'_>> {
         let Snapshot { settings, records, obstacles, .. } = &self.state;
         let source_index = || self.source_index.get_or_init(|| SourceIndex::new(records.iter(), obstacles, None));
-        settings.space.is_geographic().then(|| SourceView { settings, records, index: source_index() })
+        settings.space.is_geographic().then(|| SourceState { settings, records, index: source_index() })
     }
 
     /// Makes the index for screens from a copy of the records, so that the writer goes on meanwhile. Only catching up with

@@ -124,9 +124,12 @@ pub(super) struct Writer {
 fn engine_for(state: Snapshot, session: &Session) -> Engine {
     let limits = &session.context.limits;
     let mut engine = Engine::restore(state, session.context.threads);
-    engine.stop = session.stop.clone();
-    engine.capacity =
-        Capacity { features: limits.features, obstacles: limits.obstacles, obstacle_bytes: limits.obstacle_bytes };
+    engine.set_stop(session.stop.clone());
+    engine.set_capacity(Capacity {
+        features: limits.features,
+        obstacles: limits.obstacles,
+        obstacle_bytes: limits.obstacle_bytes,
+    });
     if let Some(screen) = &session.screen {
         screen.equip(&mut engine, &session.context);
     }

@@ -82,7 +82,7 @@ fn add(delta: &mut pb::Delta, entry: &Entry, settings: &Settings) -> usize {
             Some(label) => push(&mut delta.labels, encode::label(record, label, settings)),
             None => 0,
         },
-        Entry::Hidden(record) => push(&mut delta.hidden, record.feature().into()),
+        Entry::Hidden(record) => push(&mut delta.hidden, encode::reported_feature(record.feature(), settings)),
         Entry::Removed(removal) => {
             let reason = pb::removal::Reason::from(removal.1).into();
             push(&mut delta.removed, pb::Removal { id: removal.0.as_str().into(), reason })

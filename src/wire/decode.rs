@@ -109,6 +109,7 @@ pub(crate) fn explanation(given: pb::ExplainResponse) -> Decoded<Explanation> {
         Kind::Rest => Blocker::Rest,
         Kind::Cap => Blocker::Cap,
         Kind::Fit => Blocker::Fit,
+        Kind::Limit => Blocker::Limit(blocker.id.into()),
     };
     let position = |given: explain::Position| {
         let segment = decode_map::segment(required("segment", given.segment)?)?;
@@ -138,6 +139,7 @@ impl From<pb::Totals> for Totals {
         Self {
             missing_sources,
             omitted_symbols: totals.omitted_symbols,
+            omitted_features: totals.omitted_features,
             ..Self::new([totals.features, totals.shown], [totals.weight, totals.shown_weight])
         }
     }

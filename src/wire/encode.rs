@@ -5,8 +5,8 @@ use super::{
     pb,
 };
 use crate::model::{
-    Batch, Blocker, Departure, Edit, Explanation, Guarantee, Label, Outcome, Position, Record, Settings, SolverOptions,
-    Totals, UnusedSetting, Viewport,
+    Batch, Blocker, Departure, Edit, Explanation, Feature, Guarantee, Label, Outcome, Position, Record, Settings,
+    SolverOptions, Totals, UnusedSetting, Viewport,
 };
 
 impl From<&Edit> for pb::Edit {
@@ -51,6 +51,15 @@ pub(crate) fn batch(batch: &Batch, edits: Vec<pb::Edit>, writer: Option<pb::Writ
     }
 }
 
+/// A screen says which marker a feature's style gives it, because those of its sources have styles that a reader lacks.
+pub(super) fn reported_feature(feature: &Feature, settings: &Settings) -> pb::Feature {
+    let mut reported = pb::Feature::from(feature);
+    if settings.space.is_screen() && reported.marker.is_none() {
+        reported.marker = feature.resolved_style().and_then(|style| style.marker).map(Into::into);
+    }
+    reported
+}
+
 pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::Label {
     let (feature, anchor, is_plane) = (record.feature(), record.anchor(), !settings.space.is_geographic());
     pb::Label {
@@ -64,7 +73,7 @@ pub(super) fn label(record: &Record, label: &Label, settings: &Settings) -> pb::
         text: record.drawn_text().unwrap_or_default().into(),
         font_size: feature.is_measured().then(|| settings.font_size_of(feature)),
         size_estimated: feature.is_estimated(),
-        feature: Some(feature.into()),
+        feature: Some(reported_feature(feature, settings)),
         from_zoom: settings.has_fractions().then(|| label.from_zoom()),
         font: feature.font().unwrap_or_default().into(),
         text_index: label.text.into(),
@@ -112,6 +121,7 @@ impl From<Totals> for pb::Totals {
             shown_weight: totals.shown_weight(),
             missing_sources: totals.missing_sources().collect(),
             omitted_symbols: totals.omitted_symbols(),
+            omitted_features: totals.omitted_features(),
         }
     }
 }
@@ -143,6 +153,7 @@ impl From<Explanation> for pb::ExplainResponse {
                 Blocker::Rest => (Kind::Rest, Default::default()),
                 Blocker::Cap => (Kind::Cap, Default::default()),
                 Blocker::Fit => (Kind::Fit, Default::default()),
+                Blocker::Limit(name) => (Kind::Limit, name),
             };
             explain::Blocker { kind: kind.into(), id: id.into() }
         };

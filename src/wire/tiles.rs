@@ -40,7 +40,7 @@ pub(crate) fn encode_obstacle(id: &str, obstacle: &Obstacle) -> pb::Item {
     pb::Item { kind: Some(pb::item::Kind::Obstacle(encode_map::obstacle(id, obstacle))), ..Default::default() }
 }
 
-/// The same. A device takes the look from the source's styles, and leaves times to live to the daemon.
+/// The same. A device takes the look from the source's styles.
 pub(crate) fn encode_feature(feature: &Feature) -> pb::Item {
     let size = |size: Option<Size>| size.map(|Size { width, height }| pb::Size { width, height });
     let (wrapped, others): (Vec<_>, Vec<_>) =
@@ -53,7 +53,7 @@ pub(crate) fn encode_feature(feature: &Feature) -> pb::Item {
         short_texts: others.iter().map(|short| size(short.size).unwrap_or_default()).collect(),
         two_lines: wrapped.first().map(|&short| pb::ShortText { size: size(short.size), ..short.into() }),
     };
-    let plain = pb::Feature { color: String::new(), appearance: None, time_to_live: None, ..feature.into() };
+    let plain = pb::Feature { color: String::new(), appearance: None, ..feature.into() };
     pb::Item { fingerprint: 0, kind: Some(pb::item::Kind::Feature(Box::new(plain))), measurement: Some(measurement) }
 }
 

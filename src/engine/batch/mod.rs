@@ -1,100 +1,237 @@
-//! Takes a batch through the engine: checks it, writes its net effect into the records, has the spaces repaired, and
-//! either concludes it with a delta or rolls it back.
+//! The records of a session, and what a batch does to them whatever places the labels: it is checked, its net effect is
+//! written, and it either ends with a delta or is rolled back.
 
-mod cascade;
-mod repeats;
-mod restore;
-mod screen;
 mod stage;
 
-use std::sync::{Arc, atomic::Ordering};
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, atomic::AtomicBool},
+};
 
-pub(super) use cascade::{SettingsChange, label_before};
-pub(super) use repeats::Geometries;
-pub(crate) use restore::Snapshot;
-use stage::{NetEffect, Staged};
+pub(super) use stage::{NetEffect, Staged};
 
-use super::{Engine, SCREENS_ONLY, label::Rules, threads};
-use crate::model::{Batch, Change, Delta, Departure, Id, Label, Obstacle, Record, Refusal, Settings, Slot, Space};
+use super::slot_map::SlotMap;
+use crate::model::{
+    Batch, Change, Delta, Departure, Edit, Feature, Id, Label, Obstacle, Obstacles, Record, Records, Refusal, Settings,
+    Slot, Style, Totals,
+};
+use crate::text::needs_measuring;
 
 /// Obstacles that are replaced, or with `None` removed.
-type ObstacleChanges = [(Id, Option<Arc<Obstacle>>)];
+pub(super) type ObstacleChanges = [(Id, Option<Arc<Obstacle>>)];
+
+/// How much an engine takes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Capacity {
+    pub features: usize,
+    pub obstacles: usize,
+    pub obstacle_bytes: usize,
+}
+
+/// Everything that makes a session, at one revision.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Snapshot {
+    pub settings: Arc<Settings>,
+    pub revision: u64,
+    pub records: Records,
+    pub obstacles: Obstacles,
+    pub totals: Totals,
+}
 
 /// A feature as the present batch found it.
 #[derive(Debug)]
 pub(super) struct Touched {
     pub before: Option<Arc<Record>>,
     /// Why it has gone, if it has.
-    departure: Option<Departure>,
+    pub departure: Option<Departure>,
 }
 
-impl Engine {
-    /// Applies a batch as one revision, or refuses it and changes nothing.
-    pub fn apply(&mut self, batch: impl Into<Batch>) -> Result<Delta, Refusal> {
-        let staged = stage::stage(self, batch.into())?;
-        // An obstacle or a setting may concern any number of features.
-        let is_wide = self.screen.is_none() && (staged.settings.is_some() || !staged.obstacles.is_empty());
-        let size = staged.features.len() + if is_wide { self.records.len() } else { 0 };
-        threads::run(self.threads, size, || self.enact(staged))
+/// A batch whose edits are in the records, and whose labels are yet to be repaired.
+pub(super) struct OpenBatch {
+    pub old_settings: Arc<Settings>,
+    pub obstacles: Vec<(Id, Option<Arc<Obstacle>>)>,
+    /// The changes that undo those.
+    pub old_obstacles: Vec<(Id, Option<Arc<Obstacle>>)>,
+    pub time: u64,
+    unknown_ids: Vec<Id>,
+}
+
+/// What a session holds: its settings, its features with their labels, and its obstacles.
+pub(crate) struct Contents {
+    pub settings: Arc<Settings>,
+    pub(super) revision: u64,
+    pub(super) records: Records,
+    pub(super) obstacles: Obstacles,
+    pub(super) totals: Totals,
+    /// How many records no client has put there.
+    generated: usize,
+    /// The slots of those among them that a screen has from its sources.
+    borrowed: foldhash::HashSet<Slot>,
+    /// The empty slots below the end of the records.
+    vacant: BTreeSet<Slot>,
+    expiries: BTreeSet<(u64, Slot)>,
+    /// What the batch in progress has touched.
+    pub(super) journal: SlotMap<Touched>,
+    pub(super) work: u64,
+    pub(super) capacity: Capacity,
+    /// Once this is set, a batch in progress returns soon, and leaves the engine fit only to be dropped.
+    pub(super) stop: Arc<AtomicBool>,
+}
+
+impl Contents {
+    /// `is_borrowed` says which records a screen has from its sources.
+    pub(super) fn new(snapshot: Snapshot, is_borrowed: impl Fn(&Record) -> bool) -> Self {
+        let Snapshot { settings, revision, records, obstacles, totals } = snapshot;
+        let borrowed = records.iter().filter(|(_, record)| is_borrowed(record)).map(|(slot, _)| slot).collect();
+        let mut contents = Self {
+            settings,
+            revision,
+            records,
+            obstacles,
+            totals,
+            generated: 0,
+            borrowed,
+            vacant: BTreeSet::new(),
+            expiries: BTreeSet::new(),
+            journal: SlotMap::default(),
+            work: 0,
+            capacity: Capacity { features: Slot::MAX as usize / 2, obstacles: usize::MAX, obstacle_bytes: usize::MAX },
+            stop: Arc::default(),
+        };
+        for slot in 0..contents.records.end() {
+            contents.enlist(slot);
+            contents.generated += usize::from(contents.is_generated(slot));
+        }
+        contents
     }
 
-    fn enact(&mut self, staged: Staged) -> Result<Delta, Refusal> {
+    pub fn get(&self, id: &str) -> Option<&Record> {
+        self.records.find(id).map(|(_, record)| &**record)
+    }
+
+    /// Whether a slot has a repeat, or a record that a screen has from a source.
+    pub(super) fn is_generated(&self, slot: Slot) -> bool {
+        self.records.get(slot).is_some_and(|record| record.feature.repeat().is_some()) || self.borrowed.contains(&slot)
+    }
+
+    /// The records of the features that clients have put there.
+    pub(super) fn own_slots(&self) -> impl Iterator<Item = (Slot, &Arc<Record>)> {
+        self.records.iter().filter(|(slot, _)| !self.is_generated(*slot))
+    }
+
+    pub fn own_records(&self) -> impl Iterator<Item = &Record> {
+        self.own_slots().map(|(_, record)| &**record)
+    }
+
+    /// Those of its own features whose sizes come from their texts.
+    pub fn measured_features(&self) -> impl Iterator<Item = &Feature> {
+        self.own_records().map(Record::feature).filter(|feature| needs_measuring(feature))
+    }
+
+    /// The edits that set the settings. Their upserts are of the features that have to be measured again.
+    pub fn change_of_settings(&self, settings: &Settings) -> Vec<Edit> {
+        let mut edits = vec![Edit::SetSettings(Box::new(settings.clone()))];
+        let is_all = !settings.same_typography(&self.settings);
+        if is_all || settings.styles != self.settings.styles {
+            let plain = Style::default();
+            let is_restyled = |feature: &Feature| {
+                let new = feature.style().and_then(|name| settings.styles.get(name));
+                !feature.resolved_style().unwrap_or(&plain).same_typography(new.map_or(&plain, |style| style))
+            };
+            let features = self.measured_features().filter(|feature| is_all || is_restyled(feature));
+            edits.extend(features.cloned().map(Edit::Upsert));
+        }
+        edits
+    }
+
+    pub fn next_expiry(&self) -> Option<u64> {
+        self.expiries.first().map(|&(time, _)| time)
+    }
+
+    /// The seed for the search of one space in the batch in progress.
+    pub(super) fn seed(&self, space: usize) -> u64 {
+        let mix = |seed: u64, number: u64| fastrand::Rng::with_seed(seed ^ number).u64(..);
+        mix(mix(mix(self.settings.seed, 0), self.revision), space as u64)
+    }
+
+    /// The label that a feature had before the batch in progress.
+    pub(super) fn label_before(&self, slot: Slot) -> Option<Label> {
+        let record = self.journal.get(slot).map_or(self.records.get(slot), |touched| touched.before.as_ref());
+        record?.label().copied()
+    }
+
+    /// Checks a batch and works out its net effect, and changes nothing.
+    pub(super) fn stage(&self, batch: Batch) -> Result<Staged, Refusal> {
+        stage::stage(self, batch)
+    }
+
+    /// Writes a batch's edits into the records.
+    pub(super) fn open(&mut self, staged: Staged) -> OpenBatch {
+        let Staged { features, obstacles, settings, time, unknown_ids } = staged;
         let old_settings = self.settings.clone();
-        self.settings = staged.settings.clone().unwrap_or(old_settings.clone());
-        self.records.reserve(staged.features.len());
-        for (id, effect) in staged.features {
+        if let Some(settings) = settings {
+            self.settings = settings;
+        }
+        self.records.reserve(features.len());
+        for (id, effect) in features {
             self.write(&id, effect);
         }
-        let obstacles: Vec<_> = staged.obstacles.into_iter().collect();
+        let obstacles: Vec<_> = obstacles.into_iter().collect();
         let old_obstacles = self.set_obstacles(&obstacles);
-        let mut has_rejoined = false;
-        let repaired = if self.screen.is_some() {
-            self.make_frame(&old_settings, &obstacles, staged.time)
-        } else if SCREENS_ONLY {
-            Ok(())
-        } else {
-            let change = self.adopt_settings(&old_settings);
-            has_rejoined = self.update_repeats(matches!(change, SettingsChange::Camera | SettingsChange::Geometry));
-            self.cascade(0, &obstacles, change, 0);
-            self.check_pins(change)
-        };
-        if let Some(refusal) = repaired.err().filter(|_| !self.stop.load(Ordering::Relaxed)) {
-            self.roll_back(old_settings, &old_obstacles);
-            if has_rejoined {
-                self.rebuild_spaces();
-            }
-            return Err(refusal);
-        }
-        let is_frame = self.screen.is_some()
-            && staged.settings.as_ref().is_some_and(|new| new.differs_only_in_camera(&old_settings));
-        Ok(Delta { obstacles, settings: staged.settings, is_frame, unknown_ids: staged.unknown_ids, ..self.conclude() })
+        OpenBatch { old_settings, obstacles, old_obstacles, time, unknown_ids }
     }
 
-    /// Slots that a batch empties are not used again before the next, so a slot changes at most once.
-    fn write(&mut self, id: &Id, effect: NetEffect) {
-        let found = self.records.find(id);
-        let slot = match (found, &effect) {
-            (Some((_, old)), NetEffect::Set(new)) if old == new => return,
+    /// Slots that a batch empties are not used again before the next, so a slot changes at most once. Returns the slot,
+    /// unless nothing has changed.
+    pub(super) fn write(&mut self, id: &Id, effect: NetEffect) -> Option<Slot> {
+        let slot = match (self.records.find(id), &effect) {
+            (Some((_, old)), NetEffect::Set(new)) if old == new => return None,
             (Some((slot, _)), _) => slot,
             (None, NetEffect::Set(_)) => self.vacant.pop_first().unwrap_or(self.records.end()),
-            (None, _) => return,
+            (None, NetEffect::Gone(_)) => return None,
         };
-        let departure = if let NetEffect::Gone(departure) = effect { Some(departure) } else { None };
-        let after = if let NetEffect::Set(record) = effect { Some(record) } else { None };
-        self.generated += usize::from(after.as_ref().is_some_and(|record| self.is_generated(record)));
-        let before = self.records.set(slot, after);
-        self.generated -= usize::from(before.as_ref().is_some_and(|record| self.is_generated(record)));
-
+        let (after, departure) = match effect {
+            NetEffect::Set(record) => (Some(record), None),
+            NetEffect::Gone(departure) => (None, Some(departure)),
+        };
+        let before = self.set_record(slot, after);
         self.journal.insert_if_absent(slot, || Touched { before, departure });
+        Some(slot)
     }
 
-    fn relabel(&mut self, slot: Slot, label: Option<Label>) {
-        if self.records.get(slot).is_none_or(|record| record.label() == label.as_ref()) {
+    /// The same for a record that a screen has from a source.
+    pub(super) fn write_borrowed(&mut self, record: Arc<Record>) {
+        let id = record.feature.id().clone();
+        if let Some(slot) = self.write(&id, NetEffect::Set(record)) {
+            self.generated += usize::from(!self.is_generated(slot));
+            self.borrowed.insert(slot);
+        }
+    }
+
+    fn set_record(&mut self, slot: Slot, record: Option<Arc<Record>>) -> Option<Arc<Record>> {
+        self.generated -= usize::from(self.is_generated(slot));
+        self.borrowed.remove(&slot);
+        let before = self.records.set(slot, record);
+        self.generated += usize::from(self.is_generated(slot));
+        before
+    }
+
+    /// Has the batch in progress count a record as touched.
+    pub(super) fn touch(&mut self, slot: Slot) {
+        self.journal.insert_if_absent(slot, || Touched { before: self.records.get(slot).cloned(), departure: None });
+    }
+
+    /// Gives a record another label, and a repeat the `feature` that goes with that.
+    pub(super) fn relabel(&mut self, slot: Slot, label: Option<Label>, feature: Option<Feature>) {
+        if feature.is_none() && self.records.get(slot).is_none_or(|record| record.label() == label.as_ref()) {
             return;
         }
-        self.journal.insert_if_absent(slot, || Touched { before: self.records.get(slot).cloned(), departure: None });
+        self.touch(slot);
         if let Some(record) = self.records.get_mut(slot) {
             record.label = label.map(Box::new);
+            if let Some(feature) = feature {
+                record.feature = feature;
+            }
         }
     }
 
@@ -103,43 +240,27 @@ impl Engine {
         changes.iter().map(|(id, obstacle)| (id.clone(), self.obstacles.set(id.clone(), obstacle.clone()))).collect()
     }
 
-    /// Gives the spaces the engine's settings, or makes new spaces if labels may not fit the old ones.
-    fn adopt_settings(&mut self, old: &Arc<Settings>) -> SettingsChange {
-        let settings = self.settings.clone();
-        if Arc::ptr_eq(&settings, old) {
-            return SettingsChange::Harmless;
+    /// Undoes the batch in progress, given the settings and the obstacles from before it. Returns the slots that it had touched.
+    pub(super) fn roll_back(&mut self, settings: Arc<Settings>, obstacles: &ObstacleChanges) -> Vec<Slot> {
+        let mut slots = Vec::new();
+        for (slot, Touched { before, .. }) in self.journal.take() {
+            self.set_record(slot, before);
+            self.enlist(slot);
+            slots.push(slot);
         }
-        if settings.same_geometry(old) {
-            for (space, rules) in self.spaces.iter_mut().zip(Rules::of_each_layer(&settings)) {
-                space.layer_mut().rules = rules;
-            }
-            return if settings.entitles_more_than(old) {
-                SettingsChange::Entitlement
-            } else {
-                SettingsChange::Harmless
-            };
-        }
-        self.empty_spaces();
-        if settings.source_only {
-            (0..self.records.end()).for_each(|slot| self.relabel(slot, None));
-        }
-        let levels = settings.space.levels();
-        let stray = self.records.iter().filter_map(|(slot, record)| Some((slot, record.placed()?)));
-        for (slot, label) in stray.filter(|(_, label)| !levels.contains(&label.min_zoom)).collect::<Vec<_>>() {
-            self.relabel(slot, Some(Label { min_zoom: label.min_zoom.clamp(*levels.start(), *levels.end()), ..label }));
-        }
-        let only_turned = matches!(settings.space, Space::Camera(_))
-            && old.space.is_geographic()
-            && settings.same_geometry(&Settings { space: settings.space, ..(**old).clone() });
-        if only_turned { SettingsChange::Camera } else { SettingsChange::Geometry }
+        self.set_obstacles(obstacles);
+        self.settings = settings;
+        slots
     }
 
-    /// Takes a revision that changes nothing.
-    pub(crate) fn skip(&mut self) -> Delta {
-        self.conclude()
+    /// Ends a batch with its delta.
+    pub(super) fn close(&mut self, batch: OpenBatch) -> Delta {
+        let OpenBatch { old_settings, obstacles, unknown_ids, .. } = batch;
+        let settings = (!Arc::ptr_eq(&self.settings, &old_settings)).then(|| self.settings.clone());
+        Delta { obstacles, settings, unknown_ids, ..self.conclude() }
     }
 
-    /// Ends the batch: takes a revision and turns the journal into its delta.
+    /// Takes a revision, and turns the journal into its delta.
     pub(super) fn conclude(&mut self) -> Delta {
         let touched = self.journal.take();
         let mut changes = Vec::with_capacity(touched.len());
@@ -155,7 +276,6 @@ impl Engine {
                 changes.push(Change { slot, before, after, expired, leaving: departure });
             }
         }
-        self.work += self.spaces.iter_mut().map(|space| space.layer_mut().take_work()).sum::<u64>();
         self.revision += 1;
         Delta { revision: self.revision, changes, totals: self.totals, ..Delta::default() }
     }

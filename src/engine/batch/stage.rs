@@ -1,19 +1,18 @@
-//! Checks a batch and works out its net effect, without touching the engine.
+//! Checks a batch and works out its net effect, without touching the records.
 
 use std::sync::{Arc, atomic::Ordering};
 
 use indexmap::IndexMap;
 
-use crate::engine::{Capacity, Engine};
+use super::{Capacity, Contents};
 use crate::model::{
     Batch, Departure, Edit, Feature, Id, Invalid, Obstacle, Pin, Record, Refusal, SEPARATOR, Settings, Space, check_id,
-    is_borrowed,
 };
 
 type Ordered<V> = IndexMap<Id, V, foldhash::fast::RandomState>;
 
 /// What becomes of a feature.
-pub(super) enum NetEffect {
+pub(in crate::engine) enum NetEffect {
     /// The record still has the label from before the batch.
     Set(Arc<Record>),
     Gone(Departure),
@@ -23,7 +22,7 @@ pub(super) enum NetEffect {
 const MOST_UNKNOWN_IDS: usize = 10_000;
 
 #[derive(Default)]
-pub(super) struct Staged {
+pub(in crate::engine) struct Staged {
     pub features: Ordered<NetEffect>,
     pub obstacles: Ordered<Option<Arc<Obstacle>>>,
     pub settings: Option<Arc<Settings>>,
@@ -32,22 +31,22 @@ pub(super) struct Staged {
 }
 
 struct Stage<'a> {
-    engine: &'a Engine,
+    contents: &'a Contents,
     staged: Staged,
     /// Whether the features that are not staged are gone.
     cleared: bool,
     time: u64,
 }
 
-pub(super) fn stage(engine: &Engine, batch: Batch) -> Result<Staged, Refusal> {
-    if let Some(expected) = batch.expected_revision.filter(|&expected| expected != engine.revision) {
-        return Err(Refusal::WrongRevision { expected, actual: engine.revision });
+pub(super) fn stage(contents: &Contents, batch: Batch) -> Result<Staged, Refusal> {
+    if let Some(expected) = batch.expected_revision.filter(|&expected| expected != contents.revision) {
+        return Err(Refusal::WrongRevision { expected, actual: contents.revision });
     }
-    let mut stage = Stage { engine, staged: Staged::default(), cleared: false, time: batch.time };
+    let mut stage = Stage { contents, staged: Staged::default(), cleared: false, time: batch.time };
     stage.staged.time = batch.time;
     stage.staged.features.reserve(batch.edits.len());
     for (number, edit) in batch.edits.into_iter().enumerate() {
-        if engine.stop.load(Ordering::Relaxed) {
+        if contents.stop.load(Ordering::Relaxed) {
             return Ok(Staged::default());
         }
         match stage.edit(number, edit) {
@@ -64,23 +63,23 @@ pub(super) fn stage(engine: &Engine, batch: Batch) -> Result<Staged, Refusal> {
 
 impl Stage<'_> {
     fn settings(&self) -> &Settings {
-        self.staged.settings.as_ref().unwrap_or(&self.engine.settings)
+        self.staged.settings.as_ref().unwrap_or(&self.contents.settings)
     }
 
     fn current(&self, id: &str) -> Option<&Record> {
         match self.staged.features.get(id) {
             Some(NetEffect::Set(record)) => Some(record),
             Some(_) => None,
-            None => self.engine.get(id).filter(|_| !self.cleared),
+            None => self.contents.get(id).filter(|_| !self.cleared),
         }
     }
 
     fn check_own(&self, id: &str) -> Result<(), Invalid> {
-        if self.engine.screen.is_some() && is_borrowed(id) {
+        if self.contents.settings.space.is_screen() && id.contains('/') {
             return Err(Invalid::new("id", "has a slash, which on a screen stands after the name of a source"));
         }
         if id.contains(SEPARATOR)
-            && self.engine.records.find(id).is_some_and(|(_, found)| found.feature.repeat().is_some())
+            && self.contents.records.find(id).is_some_and(|(_, found)| found.feature.repeat().is_some())
         {
             return Err(Invalid::new("id", "is that of one label of a line or an area: edit the feature itself"));
         }
@@ -90,7 +89,7 @@ impl Stage<'_> {
     /// Every feature that is there at this point of the batch.
     fn everyone(&self) -> impl Iterator<Item = &Record> {
         let stored =
-            self.engine.own_records().filter(|r| !self.cleared && !self.staged.features.contains_key(r.feature.id()));
+            self.contents.own_records().filter(|r| !self.cleared && !self.staged.features.contains_key(r.feature.id()));
         stored.chain(self.staged.features.keys().filter_map(|id| self.current(id)))
     }
 
@@ -164,7 +163,7 @@ impl Stage<'_> {
                 camera.check().and_then(|()| self.change_settings(settings)).map_err(|fault| ("set_camera", fault))?;
             }
             Edit::SetScreen(camera) => {
-                if self.engine.screen.is_none() {
+                if !self.contents.settings.space.is_screen() {
                     return Err(("set_screen", Invalid::new("", "needs a session that is a screen")));
                 }
                 camera.check().map_err(|fault| ("set_screen", fault))?;
@@ -173,8 +172,8 @@ impl Stage<'_> {
             }
             Edit::SetSettings(settings) => self.change_settings(*settings).map_err(|fault| ("settings", fault))?,
             Edit::Expire => {
-                let due = self.engine.expiries.range(..=(self.time, u32::MAX));
-                for id in due.filter_map(|&(_, slot)| Some(self.engine.records.get(slot)?.feature.id())) {
+                let due = self.contents.expiries.range(..=(self.time, u32::MAX));
+                for id in due.filter_map(|&(_, slot)| Some(self.contents.records.get(slot)?.feature.id())) {
                     if self.current(id).is_some_and(|record| record.expires <= self.time) {
                         self.staged.features.insert(id.clone(), NetEffect::Gone(Departure::Expired));
                     }
@@ -194,7 +193,7 @@ impl Stage<'_> {
     fn pinned(&self, feature: Feature, pin: Option<Pin>, edit: usize) -> Feature {
         let aged = pin.map(|pin| {
             let old = self.current(feature.id()).and_then(|record| record.feature.pin());
-            let order = self.engine.revision << 24 | edit.min((1 << 24) - 1) as u64;
+            let order = self.contents.revision << 24 | edit.min((1 << 24) - 1) as u64;
             old.filter(|old| (old.offset, old.anchor) == (pin.offset, pin.anchor)).unwrap_or(Pin { order, ..pin })
         });
         feature.with_pin(aged)
@@ -204,13 +203,13 @@ impl Stage<'_> {
         let life = feature.time_to_live().or(self.settings().time_to_live);
         let expires =
             life.map_or(u64::MAX, |life| self.time.saturating_add(life.as_millis().try_into().unwrap_or(u64::MAX)));
-        let label = self.engine.get(feature.id()).and_then(|record| record.label.clone());
+        let label = self.contents.get(feature.id()).and_then(|record| record.label.clone());
         self.staged.features.insert(feature.id().clone(), NetEffect::Set(Arc::new(Record { feature, label, expires })));
     }
 
     fn change_settings(&mut self, settings: Settings) -> Result<(), Invalid> {
         settings.check()?;
-        if settings.space.is_screen() != self.engine.screen.is_some() {
+        if settings.space.is_screen() != self.contents.settings.space.is_screen() {
             return Err(Invalid::new("", "must leave a screen a screen, and make no other session one"));
         }
 
@@ -223,7 +222,7 @@ impl Stage<'_> {
                 .check(&settings)
                 .map_err(|fault| unfit("feature", feature.id(), fault))?;
         }
-        let stored = self.engine.obstacles.iter().filter(|(id, _)| !self.staged.obstacles.contains_key(*id));
+        let stored = self.contents.obstacles.iter().filter(|(id, _)| !self.staged.obstacles.contains_key(*id));
         for (id, obstacle) in
             stored.chain(self.staged.obstacles.iter().filter_map(|(id, new)| Some((id, new.as_ref()?))))
         {
@@ -244,40 +243,43 @@ impl Stage<'_> {
     }
 
     fn finish(self) -> Result<Staged, Refusal> {
-        let Self { engine, mut staged, cleared, .. } = self;
+        let Self { contents, mut staged, cleared, .. } = self;
         if cleared {
-            for record in engine.own_records() {
+            for record in contents.own_records() {
                 staged.features.entry(record.feature.id().clone()).or_insert(NetEffect::Gone(Departure::Deleted));
             }
         }
-        staged.settings.take_if(|settings| *settings == engine.settings);
-        staged.obstacles.retain(|id, obstacle| obstacle.as_ref() != engine.obstacles.get(id));
+        staged.settings.take_if(|settings| *settings == contents.settings);
+        staged.obstacles.retain(|id, obstacle| obstacle.as_ref() != contents.obstacles.get(id));
 
-        let Capacity { features, obstacles, obstacle_bytes } = engine.capacity;
+        let Capacity { features, obstacles, obstacle_bytes } = contents.capacity;
         let within_limit = |limit: &str, what: &str, max, now, changes: &mut dyn Iterator<Item = [usize; 2]>| {
-            let (prefix, holder) = if engine.screen.is_some() { ("max-screen", "screen") } else { ("max", "session") };
+            let (prefix, holder) =
+                if contents.settings.space.is_screen() { ("max-screen", "screen") } else { ("max", "session") };
             let refusal =
                 || Refusal::Limit { limit: format!("{prefix}-{limit}"), what: what.replace("session", holder), max };
             if is_within(max, now, changes) { Ok(()) } else { Err(refusal()) }
         };
-        let counts =
-            staged.features.iter().map(|(id, effect)| [engine.get(id).is_some(), matches!(effect, NetEffect::Set(_))]);
+        let counts = staged
+            .features
+            .iter()
+            .map(|(id, effect)| [contents.get(id).is_some(), matches!(effect, NetEffect::Set(_))]);
         within_limit(
             "features",
             "features in a session",
             features,
-            engine.records.len() - engine.generated,
+            contents.records.len() - contents.generated,
             &mut counts.map(as_counts),
         )?;
-        let changes = || staged.obstacles.iter().map(|(id, new)| [engine.obstacles.get(id), new.as_ref()]);
+        let changes = || staged.obstacles.iter().map(|(id, new)| [contents.obstacles.get(id), new.as_ref()]);
         let mut counts = changes().map(|change| as_counts(change.map(|obstacle| obstacle.is_some())));
-        within_limit("obstacles", "obstacles in a session", obstacles, engine.obstacles.len(), &mut counts)?;
+        within_limit("obstacles", "obstacles in a session", obstacles, contents.obstacles.len(), &mut counts)?;
         let mut bytes = changes().map(|change| change.map(|obstacle| obstacle.map_or(0, |obstacle| obstacle.bytes())));
         within_limit(
             "obstacle-bytes",
             "bytes in a session's obstacles",
             obstacle_bytes,
-            engine.obstacles.bytes(),
+            contents.obstacles.bytes(),
             &mut bytes,
         )?;
         Ok(staged)

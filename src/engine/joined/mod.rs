@@ -70,6 +70,8 @@ pub(in crate::engine) struct JoinedFeatures {
     by_size: BTreeMap<u64, Index<Slot>>,
     /// The pieces that have changed since the last `rejoin`.
     changed: BTreeSet<Slot>,
+    /// How many pieces must show.
+    must_show: usize,
 }
 
 impl JoinedFeatures {
@@ -81,6 +83,7 @@ impl JoinedFeatures {
             by_piece: Default::default(),
             by_size: BTreeMap::new(),
             changed: BTreeSet::new(),
+            must_show: 0,
         }
     }
 
@@ -90,7 +93,10 @@ impl JoinedFeatures {
         if (feature.is_none() && self.pieces.is_empty()) || self.pieces.get(&slot) == feature {
             return;
         }
-        for end in self.pieces.remove(&slot).iter().flat_map(ends) {
+        let old = self.pieces.remove(&slot);
+        self.must_show -= usize::from(old.as_ref().is_some_and(Feature::is_must_show));
+        self.must_show += usize::from(feature.is_some_and(Feature::is_must_show));
+        for end in old.iter().flat_map(ends) {
             let others = self.by_end.entry(end).or_default();
             others.retain(|other| *other != slot);
             if others.is_empty() {
@@ -184,6 +190,10 @@ impl JoinedFeatures {
         self.by_piece.is_empty()
     }
 
+    pub fn has_must_show(&self) -> bool {
+        self.must_show > 0
+    }
+
     /// Those that may meet an area and are at least so long, in the order of their slots.
     pub fn within(&self, area: &Rect, least_length: f64) -> Vec<&Arc<Joined>> {
         let mut owners = Vec::new();
@@ -202,11 +212,14 @@ impl JoinedFeatures {
 
     /// Where a line with shields meets the others that have any.
     pub fn junctions(&self, joined: &Joined) -> Vec<Point> {
+        if !joined.has_shields() {
+            return Vec::new();
+        }
         let margin = 1e-6 * joined.length;
         let direction = |edge: &Edge| libm::atan2(edge.to.y - edge.from.y, edge.to.x - edge.from.x);
         let crosses = |[a, b]: &[Edge; 2]| libm::sin(direction(a) - direction(b)).abs() > libm::sin(LEAST_CROSSING);
         let mut junctions = Vec::new();
-        for other in self.shields_near(joined).take_while(|_| joined.has_shields()).flat_map(|other| &other.paths) {
+        for other in self.shields_near(joined).flat_map(|other| &other.paths) {
             let meetings: Vec<_> = joined.paths.iter().flat_map(|path| path.meetings(other, margin)).collect();
             // Two numbers may share a road, and then touch at each of its bends.
             let shared: Vec<_> = meetings.iter().filter(|edges| !crosses(edges) && overlap(edges, margin)).collect();

@@ -1,5 +1,6 @@
 //! A feature as the engine sees it: its positions, what it keeps clear, and the rule for a conflict.
 
+mod budget;
 mod conflict;
 mod curve;
 mod positions;
@@ -9,10 +10,11 @@ mod site;
 mod stations;
 mod steps;
 
+pub(super) use budget::{Budget, NameBudget};
 pub(super) use conflict::{Barrier, bars_line, exclusions, shared_scale};
 pub(super) use curve::CurvedText;
 pub(super) use projection::{Projection, Stretch};
 pub(super) use rules::Rules;
-pub(super) use site::{Key, Place, Rank, Site, Standing, Variant, rank_of};
-pub(super) use stations::{Layout, TOLERANCE};
+pub(super) use site::{Key, Place, Rank, Site, Standing, Variant, rank, rank_of};
+pub(super) use stations::{Layout, Station, TOLERANCE, station_on_path};
 pub(super) use steps::{Step, Steps, ZOOM};

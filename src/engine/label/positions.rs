@@ -171,6 +171,12 @@ impl Site {
         others.fold(whole, |all, variant| all.union(&self.reach_of(variant, rules)))
     }
 
+    /// How far from its station a label of a line or an area reaches at most, however it runs.
+    pub fn radius(&self, rules: &Rules) -> f64 {
+        let longest = self.sizes().iter().map(|size| size.width / 2.0 + size.height).fold(0.0, f64::max);
+        longest + self.margin(rules) + self.group().marker_margin
+    }
+
     pub fn positions<'a>(&'a self, rules: &'a Rules) -> &'a Positions {
         self.extra.as_ref().and_then(|extra| extra.positions.as_ref()).unwrap_or(&rules.settings.positions)
     }

@@ -14,8 +14,6 @@ use crate::solve::{CollisionGroup, Text};
 
 /// The longest leader line in label sizes, which keeps offsets within their bounds.
 const LONGEST_LEADER: f64 = 90.0;
-/// A callout takes a leader line of up to this many pixels before it covers anything, unless its style has a length.
-const CALLOUT_LEADER: f64 = 60.0;
 
 /// The part of a line or an area that one repeat may label.
 #[derive(Clone, Debug)]
@@ -38,7 +36,7 @@ impl Projection<'_> {
         let (Self(rules), feature) = (self, &record.feature);
         let (mut site, label) = if feature.repeat().is_some() {
             let present = record.placed().iter().flat_map(|_| self.copies(feature.point())).collect::<Vec<_>>();
-            let (site, kept) = self.site_on(feature, stretch?, &present, |_| 1.0)?;
+            let (site, kept) = self.site_on(feature, stretch?, &present, &|_| Some(1.0))?;
             (site, record.placed().zip(kept).map(|(label, anchor)| Label { anchor, ..label }))
         } else if rules.settings.placement_of(feature) == Placement::Point {
             (
@@ -64,8 +62,8 @@ impl Projection<'_> {
             && let Some(place) = self.place(&site, &label)
         {
             // An earlier release may have given the label another margin.
-            let is_current = place.shape.deviation(&label.shape) <= 4.0 * site.tolerance(self.0);
-            site.place = Some(if is_current { Place { shape: label.shape, ..place } } else { place });
+            let is_current = place.shape.deviation(&label.shape()) <= 4.0 * site.tolerance(self.0);
+            site.place = Some(if is_current { Place { shape: label.shape(), ..place } } else { place });
         }
         Some(site)
     }
@@ -77,43 +75,43 @@ impl Projection<'_> {
     }
 
     /// The hidden site of a repeat, unless its label fits nowhere. If that is at one of `present` and can stay, also returns
-    /// the anchor there. `share_at` says what else a station is worth for where it is.
+    /// the anchor there. `share_at` says what else a station is worth for where it is, unless none may be there.
     pub fn site_on(
         self,
         repeat: &Feature,
         stretch: &Stretch,
         present: &[Point],
-        share_at: impl Fn(Point) -> f64,
+        share_at: &dyn Fn(Point) -> Option<f64>,
     ) -> Option<(Site, Option<u32>)> {
         let Self(rules) = self;
         let mut site = self.hidden_site(repeat, None, |_, _| Point::default()).filter(Site::wants_label)?;
-        let sizes: Vec<_> = site.variants_at(0).map(|variant| site.size_of(variant)).collect();
-        let (mut stations, kept) = stretch.layout.stations(stretch.repeat, &sizes, present, share_at, rules);
+        let sizes = site.sizes();
+        let must_show = site.must_show() && repeat.repeat() == Some(0);
+        let (mut stations, mut kept) = stretch.layout.stations(stretch.repeat, &sizes, present, share_at, rules);
+        if stations.is_empty() && must_show {
+            (stations, kept) = stretch.layout.level_stations(&sizes, present, share_at, rules);
+        }
         for station in &mut stations {
             station.location = station.location.plus(rules.lens.shift_into_world(station.location));
         }
-
-        let whole_text_fits = stations.iter().filter_map(|station| station.fits_from[0]).min();
-        (site.location, site.lowest) =
-            (stations.first()?.location, site.lowest.max(whole_text_fits.unwrap_or(rules.steps.max)));
-        let extra = site.extra.as_deref().cloned().unwrap_or_default();
         // Which side of its line a name is on depends on how the map is turned, so it keeps both clear.
-        let offset = if stations[0].curve.is_some() { repeat.appearance().line_offset.abs() } else { 0.0 };
-        site.extra = Some(Arc::new(Extra {
-            more_anchors: stations[1..].iter().map(|station| station.location).collect(),
-            stations: stations.into(),
-            marker: None,
-            spacing: 0.0,
-            must_show: false,
-            added_margin: extra.added_margin + offset,
-            ..extra
-        }));
+        let offset = if stations.first()?.curve.is_some() { repeat.appearance().line_offset.abs() } else { 0.0 };
+        let whole_text_fits = stations.iter().filter_map(|station| station.fits_from[0]).min();
+        site.lowest = site.lowest.max(whole_text_fits.unwrap_or(rules.steps.max));
+        site.set_stations(stations);
+        let extra = Arc::make_mut(site.extra.get_or_insert_default());
+        extra.marker = None;
+        extra.spacing = 0.0;
+        extra.must_show = must_show;
+        extra.is_callout &= must_show;
+        extra.added_margin += offset;
         Some((site, kept.map(|number| number as u32)))
     }
 
-    /// The line under a name, with its middle as a vertex. It is `surplus` times as long as the name is at its first zoom,
-    /// as far as the line goes.
-    pub fn path(self, site: &Site, place: &Place, surplus: f64) -> Vec<Point> {
+    /// The line under a name, with its middle as a vertex. It is as long as the name is at its first zoom, and has
+    /// the budget's surplus as far as the line goes.
+    pub fn path(self, site: &Site, place: &Place) -> Vec<Point> {
+        let surplus = self.0.budget.names.path_surplus;
         let (anchor, size) = (place.variant.anchor, site.size_of(place.variant));
         let Some(curve) = site.curve(anchor) else { return Vec::new() };
         let scale = self.0.steps.scale(place.from);
@@ -176,6 +174,7 @@ impl Projection<'_> {
             spacing: settings.spacing,
             pin: feature.pin().filter(|_| is_ever_labelled),
             must_show: feature.is_must_show(),
+            is_callout: feature.is_callout() && rules.budget.callout_leader.is_some(),
             has_ranked_anchors: feature.has_ranked_anchors() && !feature.more_anchors().is_empty(),
             is_later: lowest > steps.max,
         };
@@ -220,8 +219,8 @@ impl Projection<'_> {
         let leader = feature.resolved_style().and_then(|style| style.leader).unwrap_or(settings.leader);
         let leader = match feature.resolved_style() {
             _ if feature.repeat().is_some() => 0.0,
-            Some(style) if style.callout && style.leader.is_none() && settings.space.is_screen() => {
-                leader.max(CALLOUT_LEADER)
+            Some(style) if style.callout && style.leader.is_none() => {
+                leader.max(self.0.budget.callout_leader.unwrap_or(0.0))
             }
             _ => leader,
         };

@@ -1,7 +1,6 @@
 use std::sync::Arc;
 
-use super::steps::Steps;
-use crate::engine::SCREENS_ONLY;
+use super::{budget::Budget, steps::Steps};
 use crate::geometry::Lens;
 use crate::model::{Offset, Positions, Settings, Space};
 
@@ -12,6 +11,7 @@ pub(in crate::engine) struct Rules {
     /// From the session's coordinates to the layer's. With active ranges, those are the pixels of the highest zoom.
     pub lens: Lens,
     pub steps: Steps,
+    pub budget: Budget,
     /// In a zoom range a label keeps clear the hull of itself and its point. That shrinks into
     /// itself as one zooms in, so labels that are disjoint stay so.
     pub uses_hulls: bool,
@@ -20,45 +20,30 @@ pub(in crate::engine) struct Rules {
 }
 
 impl Rules {
-    /// The rules of each layer that a session has, the lowest zoom first.
-    pub fn of_each_layer(settings: &Arc<Settings>) -> impl Iterator<Item = Self> {
-        let (lowest, highest) = settings.space.levels().into_inner();
-        (if settings.has_active_ranges() { highest } else { lowest }..=highest).map(|level| Self::new(settings, level))
-    }
-
-    pub fn new(settings: &Arc<Settings>, level: u8) -> Self {
-        let (has_active_ranges, uses_hulls) =
-            (settings.has_active_ranges(), matches!(settings.space, Space::Zooms { .. }));
+    pub fn new(settings: &Arc<Settings>, level: u8, budget: Budget) -> Self {
+        let has_active_ranges = settings.has_active_ranges();
+        let uses_hulls = matches!(settings.space, Space::Zooms { .. });
         let lowest = if has_active_ranges { *settings.space.levels().start() } else { level };
         Self {
             settings: settings.clone(),
             lens: settings.space.lens(level),
             steps: Steps::new(lowest, level, settings.has_fractions()).in_range(uses_hulls),
+            budget,
             uses_hulls,
             has_active_ranges,
             extreme_offsets: extreme_offsets(&settings.positions),
         }
     }
 
-    #[inline]
-    pub fn is_screen(&self) -> bool {
-        SCREENS_ONLY || self.settings.space.is_screen()
-    }
-
     /// Whether the layer serves a whole zoom range, in which each label has its own first zoom.
     #[inline]
     pub fn has_active_ranges(&self) -> bool {
-        !SCREENS_ONLY && self.has_active_ranges
+        self.has_active_ranges
     }
 
     /// Whether no layer of the session is for a higher zoom.
     pub fn is_highest(&self) -> bool {
         self.steps.level() == *self.settings.space.levels().end()
-    }
-
-    /// On a screen, traffic must not shake the map: a label does not step aside for one of a lower tier.
-    pub fn holds_higher_tiers(&self) -> bool {
-        self.is_screen()
     }
 }
 

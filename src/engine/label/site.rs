@@ -2,6 +2,8 @@
 
 use std::{ops::Range, sync::Arc};
 
+use smallvec::SmallVec;
+
 use super::{curve::Curve, stations::Station, steps::Step};
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{Feature, Label, Pin, Positions, Shared, Slot};
@@ -25,7 +27,12 @@ fn tier(pin: Option<Pin>, priority: i32) -> i64 {
 }
 
 pub(in crate::engine) fn rank_of(feature: &Feature) -> Rank {
-    (tier(feature.pin(), feature.tier()), feature.weight().abs().to_bits())
+    rank(feature, feature.tier())
+}
+
+/// The rank that a feature would have with this priority.
+pub(in crate::engine) fn rank(feature: &Feature, priority: i32) -> Rank {
+    (tier(feature.pin(), priority), feature.weight().abs().to_bits())
 }
 
 /// One way of labelling a site. It is packed, so that a place needs no padding.
@@ -115,6 +122,8 @@ pub(super) struct Extra {
     pub spacing: f64,
     pub pin: Option<Pin>,
     pub must_show: bool,
+    /// Whether it keeps lower tiers off even where it is forced.
+    pub is_callout: bool,
     pub has_ranked_anchors: bool,
     /// Whether the feature is drawn only from a zoom above the layer's.
     pub is_later: bool,
@@ -170,6 +179,10 @@ impl Site {
 
     pub fn must_show(&self) -> bool {
         self.extra.as_ref().is_some_and(|extra| extra.must_show)
+    }
+
+    pub fn is_callout(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.is_callout)
     }
 
     pub fn pin(&self) -> Option<Pin> {
@@ -264,12 +277,27 @@ impl Site {
             .is_none_or(|station| station.fits_from[usize::from(variant.text)].is_some_and(|first| first <= from))
     }
 
-    /// Moves its anchors, and hides its label.
-    pub fn relocate(&mut self, locations: &[Point]) {
-        (self.location, self.place) = (locations[0], None);
-        if let Some(extra) = self.extra.as_mut().filter(|_| locations.len() > 1) {
-            Arc::make_mut(extra).more_anchors.copy_from_slice(&locations[1..]);
-        }
+    /// Moves its first anchor. Its place is left as it is.
+    pub fn relocate(&mut self, location: Point) {
+        self.location = location;
+    }
+
+    /// Its stations, which are its anchors too. There are none unless it is a label of a line or an area.
+    pub fn stations(&self) -> &[Station] {
+        self.extra.as_ref().map_or(&[], |extra| &extra.stations)
+    }
+
+    /// Gives it other stations, of which there has to be one. Its place is left as it is.
+    pub fn set_stations(&mut self, stations: Vec<Station>) {
+        self.location = stations[0].location;
+        let extra = Arc::make_mut(self.extra.get_or_insert_default());
+        extra.more_anchors = stations[1..].iter().map(|station| station.location).collect();
+        extra.stations = stations.into();
+    }
+
+    /// Of its whole text, and of each short one.
+    pub fn sizes(&self) -> SmallVec<[Size; 4]> {
+        self.variants_at(0).map(|variant| self.size_of(variant)).collect()
     }
 
     pub(super) fn short_texts(&self) -> &[ShortText] {

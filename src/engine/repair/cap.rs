@@ -7,24 +7,31 @@ use crate::engine::label::{Rank, Site, Standing};
 use crate::model::Slot;
 use crate::sort;
 
+/// How firmly a label holds its place under the cap: whether it cannot lose it for now, and then its tier and its worth.
+type Hold = (bool, Rank);
+
 /// Which further labels the cap lets in.
 #[derive(Clone, Copy)]
 pub(in crate::engine) enum Cap {
     Any,
-    /// Those that are worth more than the least that is shown, which then goes.
-    Above(Rank),
+    /// Those that would hold their places more firmly than this, the weakest that is shown. That one then goes.
+    Above(Hold),
     Nothing,
 }
 
-type Ranked = (Reverse<Rank>, Slot);
+fn hold(site: &Site, worth: f64, factor: Option<f64>) -> Hold {
+    let is_safe = factor.is_none() || site.pin().is_some();
+    (is_safe, (site.tier(), (worth * factor.unwrap_or(1.0)).abs().to_bits()))
+}
 
-/// The ordinary labels that are shown, the most worth first, and how many there may be.
-fn ordinary_labels(draft: &Draft) -> Option<(Vec<Ranked>, usize)> {
-    let (layer, most) = (draft.layer(), draft.rules().settings.max_labels? as usize);
+/// The ordinary labels that are shown, the firmest first, and how many there may be.
+fn ordinary_labels(draft: &Draft) -> Option<(Vec<(Reverse<Hold>, Slot)>, usize)> {
+    let most = draft.rules().settings.max_labels? as usize;
+    let layer = draft.layer();
     let must_show = layer.counts(Standing::Shown).must_show + layer.counts(Standing::Hidden).must_show;
     let shown = layer.sites().filter(|(_, site)| site.place.is_some() && !site.must_show());
     let mut labels: Vec<_> =
-        shown.map(|(slot, site)| (Reverse((site.tier(), site.worth().abs().to_bits())), slot)).collect();
+        shown.map(|(slot, site)| (Reverse(hold(site, site.worth(), draft.space.cap_factor(slot))), slot)).collect();
     sort::ascending(&mut labels);
     Some((labels, most.saturating_sub(must_show)))
 }
@@ -38,12 +45,13 @@ impl Cap {
         }
     }
 
-    /// Whether a site may have a label of this worth.
-    pub fn admits(self, site: &Site, worth: f64) -> bool {
+    /// Whether the site in a slot may have a label of this worth.
+    pub fn admits(self, draft: &Draft, slot: Slot, worth: f64) -> bool {
+        let Some(site) = draft.site(slot) else { return false };
         match self {
             _ if site.place.is_some() || site.must_show() => true,
             Self::Any => true,
-            Self::Above(least) => (site.tier(), worth.abs().to_bits()) > least,
+            Self::Above(weakest) => hold(site, worth, draft.space.cap_factor(slot)) > weakest,
             Self::Nothing => false,
         }
     }

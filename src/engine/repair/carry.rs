@@ -18,9 +18,12 @@ pub(in crate::engine) enum Cause {
     Inserted,
     /// It, its label or the settings have changed.
     Changed,
+    /// The camera has moved, and the feature's label may have to change with it.
     Camera,
-    /// It is as it was. A screen builds its layer anew for each frame.
-    Unchanged,
+    /// The camera has moved, and the feature's record stays as it is unless the repair changes the label.
+    Projected,
+    /// It is hidden, and nothing calls for a search. It only gets a place if it is entitled to one.
+    Retried,
 }
 
 /// A feature's new site, if it has one.
@@ -82,10 +85,6 @@ impl Disturbance {
             layer.add_influenced(Standing::Hidden, &left, &mut hidden);
             self.abrupt.hidden.append(&mut hidden);
         }
-        // A screen does not know where its obstacles lie in pixels, so any label may be covered.
-        if layer.rules.is_screen() {
-            layer.add_influenced(Standing::Shown, &left, &mut self.turned.suspects);
-        }
         if layer.rules.settings.stability == 0.0 {
             let mut shown = Vec::new();
             layer.add_influenced(Standing::Shown, &left, &mut shown);
@@ -95,7 +94,7 @@ impl Disturbance {
         draft.notes.has_new_terrain = true;
     }
 
-    pub fn carry_sites(&mut self, draft: &mut Draft, changes: impl Iterator<Item = SiteChange>) {
+    pub fn carry_sites(&mut self, draft: &mut Draft, changes: impl IntoIterator<Item = SiteChange>) {
         let (label_height, notes) = (draft.layer().label_height(), &mut *draft.notes);
         draft.space.layer_mut().edit(|editor| {
             for SiteChange { slot, site: mut new, cause, was_shown } in changes {
@@ -103,7 +102,9 @@ impl Disturbance {
                 if let Some((old, new)) = old.zip(new.as_mut()) {
                     keep_stored_shape(old, new, rules);
                 }
-                if cause != Cause::Unchanged && new.as_ref().is_none_or(|new| !new.is_inherited) {
+                if !matches!(cause, Cause::Projected | Cause::Retried)
+                    && new.as_ref().is_none_or(|new| !new.is_inherited)
+                {
                     notes.origins.insert_if_absent(slot, || match new.as_ref().and_then(|site| site.place) {
                         Some(place) => Origin::At(place.into()),
                         None if cause == Cause::Inserted => Origin::New,
@@ -112,9 +113,14 @@ impl Disturbance {
                     });
                 }
                 match old.zip(new.as_ref()) {
-                    _ if cause == Cause::Unchanged => {
-                        self.turned.suspects.extend(new.as_ref().and_then(|new| new.place).map(|_| slot));
-                        notes.recheck(slot);
+                    _ if cause == Cause::Retried => notes.recheck(slot),
+                    _ if cause == Cause::Projected => {
+                        if let Some(shown) = new.as_ref().filter(|new| new.place.is_some()) {
+                            self.turned.suspects.push(slot);
+                            if shown.could_improve() {
+                                notes.recheck(slot);
+                            }
+                        }
                     }
                     _ if cause == Cause::Camera => {
                         let disturbed =
@@ -133,6 +139,13 @@ impl Disturbance {
                 notes.freed.extend(editor.replace(slot, new));
             }
         });
+    }
+
+    /// Takes note of a hidden label that is on the layer, and whose chances the camera has changed.
+    pub fn carry_hidden(&mut self, notes: &mut Notes, slot: Slot) {
+        self.turned.hidden.push(slot);
+        notes.origins.insert_if_absent(slot, || Origin::Hidden);
+        notes.recheck(slot);
     }
 
     /// All labels that may be in a conflict, once the edits are on the layer.

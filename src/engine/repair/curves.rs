@@ -28,14 +28,10 @@ const EVICTING_MOVES: usize = 4;
 const RISK: f64 = 4.5;
 /// An evicted label often finds another place, so it counts for this share of its weight when a move is chosen.
 const HOPE: f64 = 0.5;
-/// What moving a label that has been seen costs at stability 1, as a share of the weight of the label that causes it. On a
-/// screen it costs this many times as much.
+/// What moving a label that has been seen costs at stability 1, as a share of the weight of the label that causes it.
 const CHANGE_PENALTY: f64 = 0.1;
-const SCREEN_PENALTY: f64 = 6.0;
 /// The waiting names that try the room which one edit has made.
 const TRIES_PER_ROOM: usize = 4;
-/// A screen has a few milliseconds for a frame, and so only this many tries.
-const TRIES_PER_FRAME: usize = 8;
 
 /// The highest in rank of the hidden names that might reach some room.
 pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
@@ -43,7 +39,7 @@ pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
     for &(area, tier) in room.iter().filter(|_| layer.counts(Standing::Hidden).curved > 0) {
         let mut near = Vec::new();
         layer.each_near(Standing::Hidden, &Influence::of_ground(area), |(slot, _), site, _| {
-            let is_concerned = site.tier() <= tier || !layer.rules.holds_higher_tiers();
+            let is_concerned = site.tier() <= tier || !layer.rules.budget.holds_higher_tiers;
             near.extend((site.is_curved() && is_concerned).then(|| (Reverse(site.rank()), slot)));
         });
         sort::ascending(&mut near);
@@ -55,7 +51,7 @@ pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
 
 /// In a zoom range, shows the new names zoom by zoom, each as soon as it has a free place. If they came by rank, each would
 /// hold its room from the start against those that could have appeared before it.
-pub(super) fn fill_zoom_by_zoom(draft: &mut Draft) {
+pub(in crate::engine::repair) fn fill_zoom_by_zoom(draft: &mut Draft) {
     let is_new_name =
         |&slot: &Slot| draft.is_new(slot) && draft.is_hidden(slot) && draft.site(slot).is_some_and(Site::is_curved);
     let (mut waiting, steps): (Vec<_>, _) =
@@ -77,13 +73,13 @@ pub(super) fn fill_zoom_by_zoom(draft: &mut Draft) {
 
 /// Gives a try to `slots`, and to the labels that the batch has brought, hidden or delayed.
 pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
-    let (settings, mut new) = (draft.rules().settings.clone(), Vec::new());
+    let budget = draft.rules().budget.names;
+    let stability = draft.rules().settings.stability * budget.penalty;
+    let mut new = Vec::new();
     for slot in draft.notes.origins.slots() {
         let Some(site) = draft.site(slot).filter(|site| site.is_waiting()) else { continue };
         match draft.notes.origins.get(slot) {
-            // After `fill_zoom_by_zoom`, chains win next to nothing, and take five times as long.
-            Some(Origin::New)
-                if site.is_curved() && draft.rules().has_active_ranges() && settings.effort != Effort::Thorough => {}
+            Some(Origin::New) if site.is_curved() && !budget.has_chains_for_new => {}
             Some(Origin::New) => new.push(slot),
             Some(Origin::At(previous)) if site.place.is_some_and(|place| place.from <= previous.from) => {}
             Some(Origin::Hidden) if !site.is_curved() => {}
@@ -91,15 +87,15 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
         }
     }
     slots.extend(&new);
-    if draft.rules().is_screen() {
-        slots.retain(|&slot| draft.margins(slot).is_some());
+    slots.retain(|&slot| draft.margins(slot).is_some());
+    if slots.len() > budget.chains {
         draft.sort_by_rank(&mut slots);
-        slots.truncate(TRIES_PER_FRAME);
-        return search(draft, slots, Effort::Fast, settings.stability * SCREEN_PENALTY);
+        slots.dedup();
+        slots.truncate(budget.chains);
     }
-    search(draft, slots, Effort::Fast, settings.stability);
-    if settings.effort != Effort::Fast {
-        search(draft, new, settings.effort, settings.stability);
+    search(draft, slots, Effort::Fast, stability);
+    if budget.effort != Effort::Fast {
+        search(draft, new, budget.effort, stability);
     }
 }
 
@@ -113,7 +109,7 @@ pub(super) fn search(draft: &mut Draft, mut slots: Vec<Slot>, effort: Effort, st
     for _ in 0..ROUNDS[effort as usize] {
         for &slot in &slots {
             let may_try =
-                |site: &Site| site.is_waiting() && !site.is_held() && Cap::of(draft).admits(site, site.weight);
+                |site: &Site| site.is_waiting() && !site.is_held() && Cap::of(draft).admits(draft, slot, site.weight);
             if !draft.is_stopped() && draft.site(slot).is_some_and(may_try) {
                 run_chain(draft, slot, penalty, |draft, turn| next_move(draft, turn, &mut rng));
             }

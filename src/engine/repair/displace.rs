@@ -41,7 +41,7 @@ pub(super) fn glide(draft: &mut Draft, suspects: Vec<Slot>) -> Vec<Slot> {
     if most == 0.0 {
         return suspects;
     }
-    let mut pressed = draft.narrow_down(suspects.clone(), |slot| is_pressed(draft, slot, warning));
+    let mut pressed = draft.narrow_down(suspects.clone(), &|slot| is_pressed(draft, slot, warning));
     pressed.retain(|&slot| is_pressed(draft, slot, warning));
     draft.sort_by_rank(&mut pressed);
     pressed.reverse();
@@ -92,7 +92,7 @@ fn step_aside(draft: &Draft, slot: Slot, most: f64, foresight: f64) -> Option<Pl
 /// Delays or hides those of `suspects` that are in a conflict, the least worth first. Returns the labels of lower tiers and
 /// of higher zooms that have given way to them instead.
 pub(in crate::engine) fn displace(draft: &mut Draft, suspects: Vec<Slot>) -> Vec<Slot> {
-    let mut slots = draft.narrow_down(suspects, |slot| remedy(draft, slot).is_some());
+    let mut slots = draft.narrow_down(suspects, &|slot| remedy(draft, slot).is_some());
     let worth = |slot, site: &Site| (site.tier(), (site.weight.abs() * draft.space.weight_factor(slot)).to_bits());
     sort::by_cached_key(&mut slots, |&slot| (draft.site(slot).map(|site| worth(slot, site)), Reverse(slot)));
     let mut others = Vec::new();

@@ -9,12 +9,12 @@ use std::{
 };
 
 use crate::engine::{
-    label::{Place, Projection, Rules, Site, Standing},
+    label::{Place, Rules, Site, Standing},
     room::{Influence, LabelSpace, Layer, Margins},
     slot_map::SlotMap,
 };
 use crate::geometry::z_curve;
-use crate::model::{Label, Slot};
+use crate::model::Slot;
 use crate::parallel::*;
 use crate::sort;
 
@@ -30,25 +30,6 @@ pub(in crate::engine) enum Origin {
     Open,
     Hidden,
     At(Box<Place>),
-}
-
-impl Origin {
-    /// The label that a site has at the end of a batch. `old` is the one from before, whose offset it keeps if it can.
-    pub fn label(&self, layer: &Layer, slot: Slot, old: Option<&Label>) -> Option<Label> {
-        let (site, rules) = (layer.site(slot)?, &layer.rules);
-        let (place, tolerance) = (site.place.or(layer.forced(slot).copied())?, site.tolerance(rules));
-        let has_stayed = matches!(self, Self::At(previous)
-            if previous.variant == place.variant && previous.shape.deviation(&place.shape) <= tolerance / 4.0);
-        // A label that has glided counts as having stayed, but has another offset.
-        let most_deviation = if has_stayed { 4.0 * tolerance } else { tolerance / 4.0 };
-        let gives_shape = |&offset: &_| {
-            site.shape(place.variant, offset, rules).deviation(&place.shape) <= most_deviation
-                && (has_stayed || site.allows(place.variant, offset, rules))
-        };
-        let offset = old.map(|old| old.offset).filter(gives_shape).unwrap_or_else(|| site.offset(&place, rules));
-        let label = Projection(rules).label(site, &place, offset);
-        Some(if site.place.is_some() { label } else { Label { clear_from: Label::NEVER, ..label } })
-    }
 }
 
 /// What a draft remembers. An engine keeps one, so that its room is not allocated for each batch.
@@ -69,6 +50,11 @@ impl Notes {
     /// Has the site looked at when the layer is settled.
     pub fn recheck(&mut self, slot: Slot) {
         self.unsettled.insert_if_absent(slot, || false);
+    }
+
+    /// The same for the sites that some room concerns, because it has become easier to take.
+    pub fn recheck_near(&mut self, room: impl IntoIterator<Item = Influence>) {
+        self.freed.extend(room);
     }
 }
 
@@ -121,6 +107,7 @@ impl<'a> Draft<'a> {
     /// Carries out moves, of which each site has at most one.
     pub fn commit(&mut self, moves: impl IntoIterator<Item = Move>) {
         let Self { space, notes, is_settling, .. } = self;
+        let mut evicted_names = Vec::new();
         space.layer_mut().edit(|editor| {
             for Move { slot, to } in moves {
                 let Some(site) = editor.site(slot).filter(|site| site.place != to) else { continue };
@@ -135,9 +122,25 @@ impl<'a> Draft<'a> {
                     }
                     notes.unsettled.insert(slot, !*is_settling);
                 }
+                if to.is_none() && !site.stations().is_empty() {
+                    evicted_names.push(slot);
+                }
                 editor.set_place(slot, to);
             }
         });
+        for slot in evicted_names {
+            space.add_stations(slot);
+        }
+    }
+
+    /// Has the space add the hidden labels that the room which has been freed may concern.
+    pub(super) fn add_hidden_near_room(&mut self) {
+        if self.notes.freed.is_empty() {
+            return;
+        }
+        for slot in self.space.add_hidden_near(&self.notes.freed) {
+            self.notes.recheck(slot);
+        }
     }
 
     /// Moves a label by so little that it counts as having stayed.
@@ -174,9 +177,9 @@ impl<'a> Draft<'a> {
         sort::by_cached_key(slots, |&slot| (Reverse(self.site(slot).map(Site::rank)), slot));
     }
 
-    /// At least those of `slots` that pass the test. Many come in spatial order. A screen keeps to one thread.
-    pub(super) fn narrow_down(&self, mut slots: Vec<Slot>, test: impl Fn(Slot) -> bool + Sync) -> Vec<Slot> {
-        if slots.len() < MANY || self.rules().is_screen() {
+    /// At least those of `slots` that pass the test. Many come in spatial order.
+    pub(super) fn narrow_down(&self, mut slots: Vec<Slot>, test: &(dyn Fn(Slot) -> bool + Sync)) -> Vec<Slot> {
+        if !HAS_THREADS || slots.len() < MANY || !self.rules().budget.is_parallel {
             return slots;
         }
         // With active ranges a test is dear, and in a load most would pass.

@@ -27,7 +27,7 @@ fn vicinity<'a>(draft: &'a Draft, slot: Slot, site: &'a Site, place: &Place) -> 
 /// Moves labels back to where they were, or else to a preferred position.
 pub(in crate::engine) fn move_to_favourites(draft: &mut Draft, mut slots: Vec<Slot>, previous: PreviousPlace) {
     slots.retain(|&slot| could_do_better(draft, slot, previous));
-    let mut slots = draft.narrow_down(slots, |slot| improvement(draft, slot, previous).is_some());
+    let mut slots = draft.narrow_down(slots, &|slot| improvement(draft, slot, previous).is_some());
     // On a flat map only neighbours compete for a position, so rank is needed only within a neighbourhood.
     let neighbourhood = if draft.rules().has_active_ranges() { usize::MAX } else { MANY };
     for neighbours in slots.chunks_mut(neighbourhood) {

@@ -13,22 +13,25 @@ mod draft;
 mod improve;
 mod leaders;
 mod must_show;
+mod placed;
 pub(super) mod search;
 mod settle;
 
 pub(super) use carry::{Cause, Disturbance, SiteChange};
 pub(super) use draft::{Draft, Move, Notes};
 use improve::{PreviousPlace, centre_in_free_stretch, move_to_favourites};
+pub(super) use placed::Placed;
 use settle::{settle, show_entitled};
 
 use super::label::Standing;
 use crate::model::{Effort, Label, Slot};
 
-/// `previous` gives the label that a feature had before the batch. `edits_below` is the number of abrupt edits on the
-/// layers of lower zooms. Returns it with this layer's.
+/// `search` is the one that the space has chosen. `previous` gives the label that a feature had before the batch.
+/// `edits_below` is the number of abrupt edits on the layers of lower zooms. Returns it with this layer's.
 pub(super) fn repair(
     draft: &mut Draft,
     mut disturbance: Disturbance,
+    search: search::Search,
     previous: &dyn Fn(Slot) -> Option<Label>,
     edits_below: usize,
 ) -> usize {
@@ -45,15 +48,13 @@ pub(super) fn repair(
     let pins = disturbance.labels().filter(is_waiting_pin).collect();
     disturbance.abrupt.hidden.extend(show_entitled(draft, pins));
 
+    draft.add_hidden_near_room();
     let near_room = leaders::near_room(draft.layer(), &disturbance.abrupt.vacated);
     let curves_near_room = curves::near_room(draft.layer(), &disturbance.abrupt.vacated);
     let relieved = std::mem::take(&mut disturbance.relieved);
     // One point that is nudged may have been corrected. Several are likely to go on moving.
     let is_in_motion = disturbance.drifted_points > 1;
-    if draft.rules().has_active_ranges() && draft.layer().has_curves() {
-        curves::fill_zoom_by_zoom(draft);
-    }
-    search::search(draft, disturbance, search::Occasion { is_blank, is_in_motion, edits_below });
+    search(draft, disturbance, search::Occasion { is_blank, is_in_motion, edits_below });
     displace::enforce_hysteresis(draft);
 
     move_to_favourites(draft, draft.notes.origins.slots().collect(), PreviousPlace::Counts);

@@ -1,11 +1,16 @@
 //! Places the labels that must show and have no room.
 //!
 //! To the rest of the repair such a label is hidden, so it takes room as soon as there is any. Until then it is *forced*:
-//! it lies where least of it is out of sight, and then where it covers least.
+//! it lies where least of it is out of sight, and then where it covers least. A callout that is forced also keeps the labels
+//! of lower tiers off.
 
 use std::ops::ControlFlow::Continue;
 
-use super::draft::{Draft, Origin};
+use super::{
+    displace::displace,
+    draft::{Draft, Origin},
+    settle::settle,
+};
 use crate::engine::{
     label::{Place, Site, Standing, Variant},
     room::{Candidate, Influence, Vicinity, stop_if},
@@ -40,13 +45,55 @@ pub(super) fn note_near(draft: &mut Draft, taken: &[Influence]) {
 
 /// `previous` gives the label that a feature had before the batch.
 pub(in crate::engine) fn force(draft: &mut Draft, previous: &dyn Fn(Slot) -> Option<Label>) {
-    let changed: Vec<_> =
-        draft.notes.origins.slots().filter(|&slot| draft.site(slot).is_some_and(Site::must_show)).collect();
-    for slot in changed {
-        if !draft.is_hidden(slot) {
-            draft.space.layer_mut().set_forced(slot, None);
+    release_shown(draft);
+    let mut slots = to_force(draft);
+    loop {
+        let mut covered = Vec::new();
+        for slot in slots {
+            if draft.is_stopped() {
+                return;
+            }
+            let place = least_costly(draft, slot, previous(slot));
+            covered.extend(set_forced(draft, slot, place));
         }
+        if covered.is_empty() && draft.notes.freed.is_empty() {
+            return;
+        }
+        let mut suspects = Vec::new();
+        draft.layer().add_influenced(Standing::Shown, &covered, &mut suspects);
+        displace(draft, suspects);
+        settle(draft);
+        release_shown(draft);
+        // Those that have a place keep it, so that this comes to an end.
+        slots = to_force(draft);
+        slots.retain(|&slot| draft.layer().forced(slot).is_none());
     }
+}
+
+/// Forces a label to a place, or to none. If it is a callout and has moved, returns what it covers now.
+fn set_forced(draft: &mut Draft, slot: Slot, place: Option<Place>) -> Option<Influence> {
+    let old = draft.layer().forced(slot).copied();
+    if place == old {
+        return None;
+    }
+    draft.space.layer_mut().set_forced(slot, place);
+    draft.notes.origins.insert_if_absent(slot, || Origin::Hidden);
+    let callout = draft.site(slot).filter(|site| site.is_callout())?;
+    let [left, taken] = [old, place].map(|place| Some(Influence::of_place(callout, &place?, draft.rules())));
+    draft.notes.freed.extend(left);
+    taken
+}
+
+/// Ends the forcing of the labels that have found room.
+fn release_shown(draft: &mut Draft) {
+    let has_room = |&slot: &Slot| draft.site(slot).is_some_and(Site::must_show) && !draft.is_hidden(slot);
+    for slot in draft.notes.origins.slots().filter(has_room).collect::<Vec<_>>() {
+        set_forced(draft, slot, None);
+    }
+}
+
+/// The labels that must show, have no room, and whose surroundings have changed. The highest in rank comes first.
+fn to_force(draft: &mut Draft) -> Vec<Slot> {
     if draft.layer().counts(Standing::Hidden).must_show > 0 {
         let labels =
             draft.notes.origins.slots().filter_map(|slot| Influence::of_label(draft.site(slot)?, draft.rules()));
@@ -61,16 +108,7 @@ pub(in crate::engine) fn force(draft: &mut Draft, previous: &dyn Fn(Slot) -> Opt
     }
     draft.sort_by_rank(&mut slots);
     slots.dedup();
-    for slot in slots {
-        if draft.is_stopped() {
-            return;
-        }
-        let place = least_costly(draft, slot, previous(slot));
-        if place.as_ref() != draft.layer().forced(slot) {
-            draft.space.layer_mut().set_forced(slot, place);
-            draft.notes.origins.insert_if_absent(slot, || Origin::Hidden);
-        }
-    }
+    slots
 }
 
 /// Drops the labels that are forced already, have not changed, and lie in a pile. No place would be better for them.
@@ -96,7 +134,7 @@ fn least_costly(draft: &Draft, slot: Slot, previous: Option<Label>) -> Option<Pl
     let previous = previous.map(|label| site.place_at(Variant::of(&label), label.offset, rules.steps.max, rules));
     let vicinity = Vicinity::new(draft.space, slot, site, site.anchors(), rules.steps.max);
     // On a screen, traffic under a label is no reason for it to move.
-    let counts = |other: &Site| !rules.holds_higher_tiers() || other.tier() >= site.tier();
+    let counts = |other: &Site| !rules.budget.holds_higher_tiers || other.tier() >= site.tier();
     let offers = vicinity.candidates(rules.steps.max).filter_map(|candidate| {
         let previous = previous.filter(|place| place.variant == candidate.variant).map(|place| place.shape);
         let (cost, shape) = least_costly_of(&candidate, previous, counts)?;
@@ -172,7 +210,7 @@ fn under(candidate: &Candidate, area: &Rect, counts: impl Fn(&Site) -> bool) -> 
         stop_if(covered.len() >= PILE)
     };
     let is_pile = layer
-        .forced_near((site, variant.anchor), *area, |other_slot, other, shape| {
+        .forced_near((site, variant.anchor), *area, &mut |other_slot, other, shape| {
             let minds = other_slot != slot && site.group().minds_labels(other.group());
             if minds { add(counts(other), shape) } else { Continue(()) }
         })

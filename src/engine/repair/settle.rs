@@ -39,6 +39,7 @@ pub(in crate::engine) fn settle(draft: &mut Draft) {
 /// The labels that may have got room since the last call.
 fn take_unsettled(draft: &mut Draft) -> Vec<Slot> {
     Cap::enforce(draft);
+    draft.add_hidden_near_room();
     let (changed, freed) = (draft.notes.unsettled.take(), std::mem::take(&mut draft.notes.freed));
     let (layer, mut all) = (draft.space.layer(), Vec::new());
     for standing in [Standing::Hidden, Standing::Shown] {
@@ -62,7 +63,7 @@ fn take_unsettled(draft: &mut Draft) -> Vec<Slot> {
 /// Gives those of `slots` a better place that are entitled to one, the highest in rank first. Returns the labels that
 /// this delays or hides.
 pub(super) fn show_entitled(draft: &mut Draft, slots: Vec<Slot>) -> Vec<Slot> {
-    let mut slots = draft.narrow_down(slots, |slot| advance(draft, slot).is_some());
+    let mut slots = draft.narrow_down(slots, &|slot| advance(draft, slot).is_some());
     draft.sort_by_rank(&mut slots);
     let (mut all_delayed, mut cap) = (Vec::new(), Cap::of(draft));
     draft.is_settling = true;
@@ -70,8 +71,8 @@ pub(super) fn show_entitled(draft: &mut Draft, slots: Vec<Slot>) -> Vec<Slot> {
         if draft.is_stopped() {
             break;
         }
-        let Some(site) = draft.site(slot).filter(|site| cap.admits(site, site.weight)) else { continue };
-        let is_admitted = |advance: &Advance| cap.admits(site, site.weight_of(advance.place.variant));
+        let Some(site) = draft.site(slot).filter(|site| cap.admits(draft, slot, site.weight)) else { continue };
+        let is_admitted = |advance: &Advance| cap.admits(draft, slot, site.weight_of(advance.place.variant));
         let Some(Advance { place, delayed }) = advance(draft, slot).filter(is_admitted) else { continue };
         draft.set(slot, Some(place));
         delayed.iter().for_each(|&other| delay(draft, other));

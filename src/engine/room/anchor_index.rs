@@ -7,7 +7,7 @@ use crate::geometry::{Index, Rect, Update};
 use crate::model::Slot;
 
 /// Nearly all anchors are their site's first. Those are kept apart, where they need no number.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct AnchorIndex {
     first: Index<Slot>,
     further: Index<Key>,

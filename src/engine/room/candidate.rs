@@ -159,11 +159,18 @@ impl<'a> Candidate<'a> {
             && self.has_clear_line(shape)
     }
 
-    /// Whether a symbol that comes with the label is off the terrain, if the settings ask for that.
+    /// Whether a symbol that comes with the label is off the callouts, and off the terrain if the settings ask for that.
     pub fn has_clear_symbol(&self) -> bool {
-        let is_checked =
-            self.rules().settings.clear_symbols && !self.site.has_symbol_always_drawn() && !self.site.must_show();
-        let Some(symbol) = is_checked.then(|| self.site.symbol(self.variant.anchor)).flatten() else { return true };
+        let Some(symbol) = self.site.symbol(self.variant.anchor) else { return true };
+        if self.site.has_symbol_always_drawn() || self.site.must_show() {
+            return true;
+        }
+        if self.callouts(&symbol, |_, _, shape| stop_if(shape.overlaps(&symbol))).is_break() {
+            return false;
+        }
+        if !self.rules().settings.clear_symbols {
+            return true;
+        }
         let mut tracks = Tracks::from_slice(&[Track::fixed(symbol)]);
         self.space.terrains(self, &mut |view| {
             self.layer.count_work(view.for_group(self.site.group()).cut(&mut tracks, self.caution()));
@@ -315,8 +322,28 @@ impl<'a> Candidate<'a> {
         base.text.map_or(Continue(()), |text| self.space.labels_named(self, text, &mut judge))
     }
 
-    /// Visits the marks of other sites that overlap `area`.
+    /// Visits the forced callouts near an area that it has to keep off, each with its shape. They are those of higher tiers.
+    #[inline]
+    pub fn callouts(&self, area: &Rect, mut visit: impl FnMut(Slot, &Site, Rect) -> Flow) -> Flow {
+        if !self.layer.may_have_forced_callouts() || self.site.must_show() {
+            return Continue(());
+        }
+        self.layer.forced_near((self.site, self.variant.anchor), *area, &mut |slot, callout, shape| {
+            let is_above = callout.is_callout() && callout.tier() > self.site.tier();
+            if is_above && self.site.group().minds_labels(callout.group()) {
+                visit(slot, callout, shape)?;
+            }
+            Continue(())
+        })
+    }
+
+    /// Visits what overlaps `area` and never gives way to it: the marks of other sites, and forced callouts.
     pub fn marks(&self, area: &Rect, mut visit: impl FnMut(Slot, &Site, Rect) -> Flow) -> Flow {
+        self.callouts(&self.widened(area), |slot, callout, shape| {
+            let is_on_text = self.curved_text(self.scale).is_none_or(|text| text.covers_part_of(&shape));
+            let taken = self.widened(&shape);
+            if is_on_text && taken.overlaps(area) { visit(slot, callout, taken) } else { Continue(()) }
+        })?;
         let (group, hysteresis) = (self.site.group(), self.margins.hysteresis);
         let margin = hysteresis + group.marker_margin;
         self.space.marks_near(self, &area.grown(margin, margin), &mut |(slot, anchor), owner, shift| {
@@ -335,12 +362,17 @@ impl<'a> Candidate<'a> {
         })
     }
 
-    /// The symbols in an area that are always drawn, and that its leader line has to pass by. Panels count if the settings say so.
+    /// The symbols that are always drawn and the forced callouts in an area, which its leader line has to pass by.
+    /// Panels count if the settings say so.
     pub fn symbols_in(&self, area: &Rect) -> Vec<Rect> {
         let mut symbols = if self.rules().settings.clear_symbols { self.layer.terrain.panels() } else { Vec::new() };
         let _ = self.space.marks_near(self, area, &mut |(slot, anchor), owner, shift| {
             let symbol = owner.symbol(anchor).filter(|_| slot != self.slot).map(|symbol| symbol.shifted(shift));
             symbols.extend(symbol.filter(|symbol| bars_line(symbol, owner, self.site, self.variant.anchor)));
+            Continue(())
+        });
+        let _ = self.callouts(area, |_, _, shape| {
+            symbols.push(shape);
             Continue(())
         });
         symbols

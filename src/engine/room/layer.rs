@@ -22,7 +22,7 @@ const MANY: usize = 512;
 /// The hidden labels, the inherited ones, or the shown ones of one zoom. Each has its own indexes, so that a pile of
 /// hidden labels does not slow the search for blockers. With active ranges, a label covers less ground the later it
 /// appears, and only so many appear at each zoom. So a search finds a few in each band, however many the map has.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Band {
     /// Where its zoom begins.
     from: Step,
@@ -33,6 +33,11 @@ struct Band {
 
 impl Band {
     fn change(&mut self, slot: Slot, site: &Site, anchors: Range<u32>, rules: &Rules, comes: bool) {
+        if is_indexed_whole(site, rules) {
+            let middles = Rect::enclosing(anchors.map(|anchor| site.location(anchor).into())).unwrap_or_default();
+            let radius = site.radius(rules);
+            return self.reaches.change(&middles.grown(radius, radius), (slot, 0), comes);
+        }
         for anchor in anchors {
             let (key, ground) = ((slot, anchor), Influence::of_reach(site, anchor, self.from, rules));
             self.reaches.change(&ground.cover(rules.steps.scale(self.from)), key, comes);
@@ -41,6 +46,21 @@ impl Band {
                 if comes { self.namesakes.insert(text, point, key) } else { self.namesakes.remove(text, point, key) }
             }
         }
+    }
+}
+
+/// Whether a site has one entry for all its anchors, and none by its text.
+fn is_indexed_whole(site: &Site, rules: &Rules) -> bool {
+    rules.budget.names.is_indexed_whole && site.place.is_none() && site.is_curved()
+}
+
+/// A count of steps, to which several threads may add.
+#[derive(Debug, Default)]
+struct Work(AtomicU64);
+
+impl Clone for Work {
+    fn clone(&self) -> Self {
+        Self(self.0.load(Ordering::Relaxed).into())
     }
 }
 
@@ -92,7 +112,7 @@ impl Listing {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(in crate::engine) struct Layer {
     /// New rules must give every site the reach that it has now.
     pub rules: Rules,
@@ -109,7 +129,7 @@ pub(in crate::engine) struct Layer {
     forced_index: Index<Slot>,
     /// The sum of the binary exponents of the labels' heights.
     height_exponents: u64,
-    work: AtomicU64,
+    work: Work,
 }
 
 impl Layer {
@@ -128,7 +148,7 @@ impl Layer {
             forced: BTreeMap::new(),
             forced_index: Index::default(),
             height_exponents: 0,
-            work: AtomicU64::new(0),
+            work: Work::default(),
         }
     }
 
@@ -144,8 +164,33 @@ impl Layer {
         (0..).zip(&self.sites).filter_map(|(slot, site)| Some((slot, site.as_ref()?)))
     }
 
-    pub fn into_sites(self) -> Vec<Option<Site>> {
-        self.sites
+    /// Leaves the layer with only its terrain. Where every site changes, that is quicker than to replace each.
+    pub fn take_sites(&mut self) -> Vec<Option<Site>> {
+        for band in self.bands.iter_mut().chain(&mut self.other_anchors) {
+            *band = Band { from: band.from, ..Band::default() };
+        }
+        self.counts = Default::default();
+        self.marks = Marks::default();
+        self.forced.clear();
+        self.forced_index = Index::default();
+        self.height_exponents = 0;
+        let room = Vec::with_capacity(self.sites.len());
+        std::mem::replace(&mut self.sites, room)
+    }
+
+    /// Keeps only the sites in these slots, and numbers them from 0 in that order.
+    pub fn renumber(&mut self, kept: &[Slot]) {
+        let forced: Vec<_> = kept.iter().map(|&slot| self.forced(slot).copied()).collect();
+        let mut sites = self.take_sites();
+        self.sites.shrink_to(kept.len());
+        self.edit(|editor| {
+            for (new, &old) in (0..).zip(kept) {
+                editor.replace(new, sites.get_mut(old as usize).and_then(Option::take));
+            }
+        });
+        for (slot, place) in (0..).zip(forced) {
+            self.set_forced(slot, place);
+        }
     }
 
     pub fn counts(&self, standing: Standing) -> Counts {
@@ -161,8 +206,14 @@ impl Layer {
         self.counts.iter().any(|counts| counts.curved > 0)
     }
 
+    /// Whether anything but the terrain and the shown labels may be in a label's way.
     pub fn has_marks(&self) -> bool {
-        !self.marks.is_empty()
+        !self.marks.is_empty() || self.may_have_forced_callouts()
+    }
+
+    #[inline]
+    pub fn may_have_forced_callouts(&self) -> bool {
+        self.rules.budget.callout_leader.is_some() && !self.forced.is_empty()
     }
 
     /// About the height of a typical label. It is a power of two.
@@ -171,11 +222,11 @@ impl Layer {
     }
 
     pub fn count_work(&self, steps: u64) {
-        self.work.fetch_add(steps, Ordering::Relaxed);
+        self.work.0.fetch_add(steps, Ordering::Relaxed);
     }
 
     pub fn take_work(&mut self) -> u64 {
-        std::mem::take(self.work.get_mut())
+        std::mem::take(self.work.0.get_mut())
     }
 
     /// Changes sites, each at most once, and then brings the indexes up to date in one go.
@@ -185,13 +236,13 @@ impl Layer {
         other_anchors.iter_mut().for_each(|band| band.reaches.flush());
         let entries = bands.iter().map(|band| band.reaches.pending()).sum::<usize>() + marks.pending();
         let flush = |band: &mut Band| band.reaches.flush();
-        if entries >= MANY && !self.rules.is_screen() {
+        if entries >= MANY && self.rules.budget.is_parallel {
             join(|| bands.par_iter_mut().for_each(flush), || marks.flush());
         } else if entries > 0 {
             bands.iter_mut().for_each(flush);
             marks.flush();
         }
-        *work.get_mut() += entries as u64;
+        *work.0.get_mut() += entries as u64;
     }
 
     fn bands(&self, standing: Standing) -> impl Iterator<Item = &Band> {
@@ -316,6 +367,12 @@ impl Layer {
         for (text, point) in influences.iter().filter_map(|influence| influence.text) {
             slots.extend(self.namesakes_in(bands(), text, point).map(|((slot, _), _, _)| slot));
         }
+        if standing == Standing::Hidden && rules.budget.names.is_indexed_whole && self.counts(standing).curved > 0 {
+            let texts: Vec<_> = influences.iter().filter_map(|influence| Some(influence.text?.0)).collect();
+            let repeats = |site: &Site| site.texts().any(|own| texts.iter().any(|text| text.repeats(own)));
+            let names = self.sites().filter(|(_, site)| is_indexed_whole(site, rules) && repeats(site));
+            slots.extend(names.map(|(slot, _)| slot));
+        }
         // A label's box and its marker both keep the hysteresis.
         let margin = 2.0 * rules.settings.hysteresis_length();
         let widened = influences.iter().map(|influence| influence.grown(margin)).collect();
@@ -358,7 +415,7 @@ impl Layer {
         &self,
         (site, anchor): (&Site, u32),
         area: Rect,
-        mut visit: impl FnMut(Slot, &Site, Rect) -> ControlFlow<()>,
+        visit: &mut dyn FnMut(Slot, &Site, Rect) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let ground = Influence::of_area(site, anchor, area, self.rules.steps.max, &self.rules).cover(1.0);
         self.rules.lens.shifts().try_for_each(|shift| {

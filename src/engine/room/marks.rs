@@ -8,7 +8,7 @@ use crate::geometry::{Point, Rect};
 use crate::model::Slot;
 
 /// Marks that are drawn from about one zoom, and have about one size.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Class {
     points: AnchorIndex,
     /// The farthest that any has reached from its point.
@@ -16,7 +16,7 @@ struct Class {
 }
 
 /// A mark covers less ground as one zooms in, so the index holds its point, and a search looks that much farther.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Marks {
     /// By the whole zoom from which they are drawn, and the binary exponent of their size.
     classes: BTreeMap<(Step, u16), Class>,

@@ -3,7 +3,7 @@
 use std::ops::{ControlFlow, Range};
 
 use super::{influence::Influence, layer::Layer, terrain::TerrainView};
-use crate::engine::label::{Key, Site, Standing, Step, Variant};
+use crate::engine::label::{Key, Projection, Site, Standing, Step, Variant};
 use crate::geometry::{Point, Rect};
 use crate::model::Slot;
 use crate::solve::Text;
@@ -109,5 +109,30 @@ pub(in crate::engine) trait LabelSpace: Send + Sync {
     /// How many times its weight it costs to hide a label.
     fn weight_factor(&self, _slot: Slot) -> f64 {
         1.0
+    }
+
+    /// How many times its worth another label needs in order to take its place under the cap. Unset if none may for now.
+    fn cap_factor(&self, _slot: Slot) -> Option<f64> {
+        Some(1.0)
+    }
+
+    /// Puts on the layer the hidden labels that it has kept off it, as far as some room that was freed may concern them.
+    /// Returns their slots.
+    fn add_hidden_near(&mut self, _freed: &[Influence]) -> Vec<Slot> {
+        Vec::new()
+    }
+
+    /// Gives a name that has lost its place the stations that it has done without. Those that it has keep their numbers.
+    fn add_stations(&mut self, _slot: Slot) {}
+
+    /// How far from a point of the layer a place in the session's coordinates is drawn.
+    fn distance(&self, place: Point, pixel: Point) -> f64 {
+        let copies = Projection(&self.layer().rules).copies(place);
+        copies.map(|copy| copy.distance(pixel)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// From a point of the layer to the session's coordinates.
+    fn unproject(&self, pixel: Point) -> Point {
+        self.layer().rules.lens.unproject(pixel)
     }
 }

@@ -82,6 +82,10 @@ impl Terrain {
         terrain
     }
 
+    pub fn is_of_panels(&self) -> bool {
+        self.is_binding
+    }
+
     pub fn panels(&self) -> Vec<Rect> {
         self.outlines.values().take_while(|_| self.is_binding).filter_map(|outline| outline.area).collect()
     }

@@ -33,14 +33,13 @@ impl Feature {
             return Err(Invalid::new("id", "has the character U+001F, which numbers the labels of a line or an area"));
         }
         self.geometry().iter().try_for_each(|geometry| geometry.check(&settings.space))?;
-        let given = [("pin", self.pin().is_some()), ("must_show", self.is_must_show())];
-        match given.into_iter().find(|(_, is_given)| *is_given) {
-            Some((field, _)) if settings.placement_of(self) != Placement::Point => Err(Invalid::new(
-                field,
-                "is only for a label at a point: give a line or an area a higher priority instead",
-            )),
-            _ => Ok(()),
+        if self.pin().is_some() && settings.placement_of(self) != Placement::Point {
+            return Err(Invalid::new(
+                "pin",
+                "is only for a label at a point: give a line or an area must_show instead",
+            ));
         }
+        Ok(())
     }
 
     fn check_size(&self, size: Size, settings: &Settings) -> Result<(), Invalid> {

@@ -490,11 +490,6 @@ impl Feature {
     }
 }
 
-/// Whether an id on a screen is that of a source's feature.
-pub(crate) fn is_borrowed(id: &str) -> bool {
-    id.contains('/')
-}
-
 pub(crate) fn check_id(id: &str) -> Result<(), Invalid> {
     if id.is_empty() { Err(Invalid::new("id", "must not be empty")) } else { Ok(()) }
 }

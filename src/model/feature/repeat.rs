@@ -61,7 +61,10 @@ impl Feature {
 
     /// For one label of a line or an area, the id of that. For any other feature, its own.
     pub fn owner_id(&self) -> &str {
-        if self.repeat().is_some() { feature_id(&self.id) } else { &self.id }
+        let Some(number) = self.repeat() else { return &self.id };
+        let digits = number.checked_ilog10().unwrap_or(0) as usize + 1;
+        let length = self.id.len().saturating_sub(SEPARATOR.len_utf8() + digits);
+        self.id.get(..length).unwrap_or(&self.id)
     }
 
     /// For a name along a line, the stretch of the line around it. The feature's point is one of its vertices.

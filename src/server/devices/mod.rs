@@ -51,7 +51,8 @@ pub(super) async fn watch(
     let wanted = request::decode(request, daemon.limits())?;
     wanted.iter().try_for_each(|source| grant.allow(Access::Read, &source.name))?;
     let held = daemon.admit(wanted.iter().map(|source| source.tiles.len() * TILE_BYTES).sum()).await?;
-    let subscriptions = wanted.into_iter().map(Subscription::new).collect();
+    let ruler = &daemon.registry.context.ruler;
+    let subscriptions = wanted.into_iter().map(|one| Subscription::new(one, ruler.clone())).collect();
     daemon.registry.context.metrics.watchers.inc();
     let (daemon, unsent, last_search) = (daemon.clone(), VecDeque::new(), Instant::now());
     let mut call = Call { daemon, grant, subscriptions, unsent, held, last_search };

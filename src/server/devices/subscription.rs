@@ -12,14 +12,15 @@ use foldhash::{HashMap, HashSet};
 use prost::Message;
 
 use super::request::{Wanted, WantedTile};
-use crate::engine::{Excerpt, Item, ReadSource, Reader, SourceView};
+use crate::engine::{FeatureTile, Item, Omitted, ReadSource, SourceState, TileReader};
 use crate::geometry::{Rect, Tile};
-use crate::model::{Id, Settings};
+use crate::model::{Id, MAX_ZOOM, Settings};
 use crate::session::Source;
+use crate::text::Ruler;
 use crate::wire::{pb, tiles};
 
 /// The most symbols that are always drawn in all tiles together. Tiles cover some four times a screen's area.
-const MOST_SYMBOLS: usize = 4 * Reader::MOST_SYMBOLS;
+const MOST_SYMBOLS: usize = 4 * TileReader::MOST_SYMBOLS;
 /// The same for one tile that is fetched ahead. What moves has left it by the time that the device is there.
 const MOST_SYMBOLS_AHEAD: usize = 256;
 /// So many of those tiles are sent before the others are looked at again.
@@ -45,28 +46,30 @@ struct Watched {
     /// What the device has in it, with the fingerprints, once that is known.
     items: Option<Vec<(u64, Item)>>,
     symbols: usize,
-    omitted_symbols: usize,
+    omitted: Omitted,
 }
 
 pub(super) struct Subscription {
     pub name: Id,
     /// Unset until the session has been found.
     source: Option<Arc<Source>>,
-    reader: Reader,
+    reader: TileReader,
     ids: Vec<Id>,
+    /// The highest of its tiles.
+    zoom: u8,
     tiles: Vec<Watched>,
     ahead: Vec<WantedTile>,
     most_symbols: usize,
     /// The settings that the device has, or that it knows the source to be missing. Unset until it has been told either.
-    told: Option<Option<Settings>>,
+    told: Option<Option<Arc<Settings>>>,
     /// In how many of this call's tiles the device has each item.
     holders: HashMap<u64, u32>,
 }
 
 impl Subscription {
-    pub fn new(Wanted { name, view, marker, ids, tiles, mut ahead }: Wanted) -> Self {
+    pub fn new(Wanted { name, view, marker, ids, tiles, mut ahead }: Wanted, ruler: Ruler) -> Self {
         // An edit of a source's callout reaches every screen anyway, but a view may make one of any feature.
-        let everywhere = (!view.features.is_empty()).then(|| Tile::WORLD.bounds());
+        let everywhere = (!view.features.is_empty() || view.has_callouts()).then(|| Tile::WORLD.bounds());
         let all = everywhere.or(Rect::enclosing(tiles.iter().map(|wanted| wanted.tile.bounds()))).unwrap_or_default();
         let watched = |wanted: Option<WantedTile>| Watched {
             wanted,
@@ -74,17 +77,18 @@ impl Subscription {
             ground: wanted.map_or(all, |wanted| wanted.tile.bounds()),
             items: None,
             symbols: 0,
-            omitted_symbols: 0,
+            omitted: Omitted::default(),
         };
         ahead.reverse();
         Self {
             name,
             source: None,
-            reader: Reader::new(view, marker),
+            reader: TileReader::new(view, marker, ruler),
             ids,
+            zoom: tiles.iter().map(|wanted| wanted.zoom).max().unwrap_or(MAX_ZOOM),
             tiles: tiles.into_iter().map(Some).chain([None]).map(watched).collect(),
             ahead,
-            most_symbols: Reader::MOST_SYMBOLS,
+            most_symbols: TileReader::MOST_SYMBOLS,
             told: None,
             holders: HashMap::default(),
         }
@@ -127,24 +131,24 @@ impl Subscription {
         if let Some(source) = self.source.clone() {
             // The source's writer waits meanwhile, so nothing is encoded yet.
             source.read(&mut |source| {
-                let read = |wanted: &WantedTile| self.reader.tile(source, wanted.tile, wanted.zoom, MOST_SYMBOLS_AHEAD);
-                let ahead: Vec<_> = ahead.iter().map(read).collect();
-                found = Some((source.settings.clone(), self.excerpts(source, due.clone()), ahead));
+                let read_one =
+                    |wanted: &WantedTile| self.reader.tile(source, wanted.tile, wanted.zoom, MOST_SYMBOLS_AHEAD);
+                let ahead: Vec<_> = ahead.iter().map(read_one).collect();
+                found = Some((source.settings.clone(), self.read_due(source, due.clone()), ahead));
             });
         }
-        let Some((settings, excerpts, excerpts_ahead)) = found else { return self.lose_source() };
+        let Some((settings, read, read_ahead)) = found else { return self.lose_source() };
         let mut news = Vec::new();
         if self.told.as_ref().is_none_or(|told| told.as_ref() != Some(&settings)) {
-            news.push(News::Settings(Box::new((&settings).into())));
+            news.push(News::Settings(Box::new((&*settings).into())));
             self.told = Some(Some(settings));
         }
-        self.tell(excerpts, &mut news);
+        self.tell(read, &mut news);
         let mut fingerprints = Fingerprints::default();
-        for (wanted, excerpt) in ahead.into_iter().zip(excerpts_ahead) {
-            let items = fingerprints.of(excerpt.items);
-            let (added, tile) = (self.add(&items, &mut news), Some(wanted.encoded()));
-            let omitted_symbols = excerpt.omitted_symbols as u64;
-            news.push(News::Change(pb::TileChange { tile, clear: true, added, removed: Vec::new(), omitted_symbols }));
+        for (wanted, found) in ahead.into_iter().zip(read_ahead) {
+            let items = fingerprints.of(found.items);
+            let added = self.add(&items, &mut news);
+            news.push(News::Change(pb::TileChange { clear: true, added, ..change_of(Some(wanted), found.omitted) }));
         }
         news
     }
@@ -160,34 +164,34 @@ impl Subscription {
 
     /// Reads the tiles that are due, and those that have to change at the same moment: the source may not have marked
     /// them yet, and a feature that goes from one tile to the next must never be in neither.
-    fn excerpts(&mut self, source: SourceView, mut due: Vec<bool>) -> Vec<Option<Excerpt>> {
-        let mut excerpts = vec![None::<Excerpt>; due.len()];
+    fn read_due(&mut self, source: SourceState, mut due: Vec<bool>) -> Vec<Option<FeatureTile>> {
+        let mut read = vec![None::<FeatureTile>; due.len()];
         let has_any = due.contains(&true);
         due.last_mut().into_iter().for_each(|singled_out| *singled_out = has_any);
         loop {
-            while let Some(number) = (0..due.len()).find(|&number| due[number] && excerpts[number].is_none()) {
-                let excerpt = match self.tiles[number].wanted {
+            while let Some(number) = (0..due.len()).find(|&number| due[number] && read[number].is_none()) {
+                let found = match self.tiles[number].wanted {
                     Some(wanted) => self.reader.tile(source, wanted.tile, wanted.zoom, self.most_symbols),
-                    None => self.reader.singled_out(source, &self.ids),
+                    None => self.reader.singled_out(source, &self.ids, self.zoom),
                 };
-                self.mark_successors(source, number, &excerpt, &mut due);
-                self.tiles[number].symbols = excerpt.symbols;
-                excerpts[number] = Some(excerpt);
+                self.mark_successors(source, number, &found, &mut due);
+                self.tiles[number].symbols = found.symbols;
+                read[number] = Some(found);
             }
             if self.tiles.iter().map(|tile| tile.symbols).sum::<usize>() <= MOST_SYMBOLS {
-                return excerpts;
+                return read;
             }
             self.most_symbols /= 2;
             for (number, _) in self.tiles.iter().enumerate().filter(|(_, tile)| tile.symbols > self.most_symbols) {
-                (due[number], excerpts[number]) = (true, None);
+                (due[number], read[number]) = (true, None);
             }
         }
     }
 
     /// Marks the tiles that may now have what one tile has lost.
-    fn mark_successors(&self, source: SourceView, number: usize, excerpt: &Excerpt, due: &mut [bool]) {
+    fn mark_successors(&self, source: SourceState, number: usize, found: &FeatureTile, due: &mut [bool]) {
         let Some(old) = &self.tiles[number].items else { return };
-        let present: HashSet<_> = excerpt.items.iter().map(Item::address).collect();
+        let present: HashSet<_> = found.items.iter().map(Item::address).collect();
         for (_, item) in old.iter().filter(|(_, item)| !present.contains(&item.address())) {
             if item.is_joined() {
                 return due.fill(true);
@@ -198,14 +202,14 @@ impl Subscription {
         }
     }
 
-    fn tell(&mut self, excerpts: Vec<Option<Excerpt>>, news: &mut Vec<News>) {
+    fn tell(&mut self, read: Vec<Option<FeatureTile>>, news: &mut Vec<News>) {
         let mut fingerprints = Fingerprints::default();
-        for (tile, _) in self.tiles.iter().zip(&excerpts).filter(|(_, excerpt)| excerpt.is_some()) {
+        for (tile, _) in self.tiles.iter().zip(&read).filter(|(_, found)| found.is_some()) {
             fingerprints.learn(tile.items.as_deref().unwrap_or_default());
         }
         let mut changed = Vec::new();
-        for (number, excerpt) in excerpts.into_iter().enumerate() {
-            let Some(Excerpt { items, omitted_symbols, .. }) = excerpt else { continue };
+        for (number, found) in read.into_iter().enumerate() {
+            let Some(FeatureTile { items, omitted, .. }) = found else { continue };
             let (items, is_first) = (fingerprints.of(items), self.tiles[number].items.is_none());
             // What the device has from an earlier call is not sent again, for this tile or for any other.
             let claimed = self.tiles[number].wanted.map(|wanted| wanted.fingerprint).filter(|_| is_first);
@@ -213,11 +217,11 @@ impl Subscription {
                 self.add(&items, &mut Vec::new());
                 self.tiles[number].items = Some(items.clone());
             }
-            changed.push((number, items, omitted_symbols, is_first));
+            changed.push((number, items, omitted, is_first));
         }
 
         let mut removed_anywhere = Vec::new();
-        for (number, items, omitted_symbols, is_first) in changed {
+        for (number, items, omitted, is_first) in changed {
             let old = self.tiles[number].items.replace(items.clone());
             let [before, after] = [old.as_deref().unwrap_or_default(), &items]
                 .map(|items| items.iter().map(|item| item.0).collect::<HashSet<_>>());
@@ -225,10 +229,10 @@ impl Subscription {
             let (added, removed) = (self.add(&new, news), before.difference(&after).copied().collect::<Vec<_>>());
             removed_anywhere.extend_from_slice(&removed);
             let watched = &mut self.tiles[number];
-            let has_other_count = std::mem::replace(&mut watched.omitted_symbols, omitted_symbols) != omitted_symbols;
+            let has_other_count = std::mem::replace(&mut watched.omitted, omitted) != omitted;
             if is_first || has_other_count || added.len() + removed.len() > 0 {
-                let (tile, omitted_symbols) = (watched.wanted.map(WantedTile::encoded), omitted_symbols as u64);
-                news.push(News::Change(pb::TileChange { tile, clear: old.is_none(), added, removed, omitted_symbols }));
+                let change = change_of(watched.wanted, omitted);
+                news.push(News::Change(pb::TileChange { clear: old.is_none(), added, removed, ..change }));
             }
         }
         for fingerprint in removed_anywhere {
@@ -253,6 +257,16 @@ impl Drop for Subscription {
         if let Some(source) = &self.source {
             self.tiles.iter().for_each(|tile| source.listen(&tile.is_stale, Some(tile.ground), None));
         }
+    }
+}
+
+/// A change of a tile that has only its counts.
+fn change_of(wanted: Option<WantedTile>, omitted: Omitted) -> pb::TileChange {
+    pb::TileChange {
+        tile: wanted.map(WantedTile::encoded),
+        omitted_symbols: omitted.symbols as u64,
+        omitted_features: omitted.features() as u64,
+        ..Default::default()
     }
 }
 

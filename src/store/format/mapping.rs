@@ -11,8 +11,8 @@ use super::{
 };
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{
-    Camera, Departure, Feature, Geometry, Id, Invalid, Label, Marker, Obstacle, Offset, Pin, Positions, Record,
-    Refusal, Segment, Settings, SizeByWeight, Space, Style, Tally, Totals, Typeset, Value,
+    Callout, Camera, Departure, Feature, Footing, Geometry, Id, Invalid, Label, Marker, Obstacle, Offset, Pin,
+    Positions, Record, Refusal, Segment, Settings, SizeByWeight, Space, Style, Tally, Totals, Typeset, Value,
 };
 use crate::store::StoreError;
 
@@ -131,8 +131,8 @@ impl TryFrom<stored::Record> for Record {
 impl From<&Label> for stored::Label {
     fn from(label: &Label) -> Self {
         Self {
-            shape: Some(label.shape.into()),
-            rect: (label.rect != label.shape).then(|| label.rect.into()),
+            shape: Some(label.shape().into()),
+            rect: (label.rect != label.shape()).then(|| label.rect.into()),
             offset_x: label.offset.x,
             offset_y: label.offset.y,
             anchor: label.anchor,
@@ -140,7 +140,11 @@ impl From<&Label> for stored::Label {
             head_start: label.head_start.into(),
             text: label.text.into(),
             has_leader: label.has_leader,
-            is_at_edge: label.is_at_edge,
+            callout: label.callout().map(|Callout { pixel, direction }| stored::Callout {
+                x: pixel.x,
+                y: pixel.y,
+                direction,
+            }),
             clear_from: label.clear_from.into(),
         }
     }
@@ -149,8 +153,12 @@ impl From<&Label> for stored::Label {
 impl From<stored::Label> for Label {
     fn from(stored: stored::Label) -> Self {
         let shape = stored.shape.unwrap_or_default();
+        let footing = match stored.callout {
+            Some(stored::Callout { x, y, direction }) => Footing::Edge(Callout { pixel: Point::new(x, y), direction }),
+            None => Footing::Shape(shape.into()),
+        };
         Self {
-            shape: shape.into(),
+            footing,
             rect: stored.rect.unwrap_or(shape).into(),
             offset: Offset::new(stored.offset_x, stored.offset_y),
             anchor: stored.anchor,
@@ -158,7 +166,6 @@ impl From<stored::Label> for Label {
             head_start: zoom(stored.head_start),
             text: stored.text.try_into().unwrap_or(u8::MAX),
             has_leader: stored.has_leader,
-            is_at_edge: stored.is_at_edge,
             clear_from: stored.clear_from.try_into().unwrap_or(Self::NEVER),
         }
     }
@@ -395,7 +402,7 @@ impl TryFrom<stored::Refusal> for Refusal {
 }
 
 impl From<Totals> for stored::Totals {
-    fn from(Totals { all, shown, missing_sources, omitted_symbols }: Totals) -> Self {
+    fn from(Totals { all, shown, missing_sources, omitted_symbols, omitted_features }: Totals) -> Self {
         Self {
             features: all.count,
             weight: all.sum,
@@ -405,6 +412,7 @@ impl From<Totals> for stored::Totals {
             shown_weight_error: shown.error,
             missing_sources,
             omitted_symbols,
+            omitted_features,
         }
     }
 }
@@ -416,6 +424,7 @@ impl From<stored::Totals> for Totals {
             shown: Tally { count: stored.shown, sum: stored.shown_weight, error: stored.shown_weight_error },
             missing_sources: stored.missing_sources,
             omitted_symbols: stored.omitted_symbols,
+            omitted_features: stored.omitted_features,
         }
     }
 }

@@ -7,9 +7,10 @@ use smallvec::SmallVec;
 use super::{Layout, Station, Wanted, smooth::smoothed};
 use crate::engine::label::{
     curve::Curve,
+    rules::Rules,
     steps::{Step, ZOOM},
 };
-use crate::geometry::{Polyline, Size, Span, hypot};
+use crate::geometry::{Point, Polyline, Size, Span, hypot};
 use crate::model::Placement;
 use crate::sort;
 
@@ -38,8 +39,17 @@ const SHORT_COST: f64 = 0.3;
 const LONG: f64 = 2.5;
 /// A shield keeps this many of its heights of line between its corners and a junction.
 const JUNCTION_DISTANCE: f64 = 1.0;
+/// A level label that must show has a choice of so many points.
+const LEVEL_STATIONS: u8 = 15;
 
-pub(super) fn stations(layout: &Layout, parts: &[(usize, Span)], is_first: bool, wanted: Wanted) -> Vec<Station> {
+/// There are none at the points that `is_open` rules out.
+pub(super) fn stations(
+    layout: &Layout,
+    parts: &[(usize, Span)],
+    is_first: bool,
+    wanted: Wanted,
+    is_open: &dyn Fn(Point) -> bool,
+) -> Vec<Station> {
     let most = if is_first { MOST_FOR_FIRST } else { MOST_FOR_OTHERS };
     let narrowest = wanted.sizes.iter().map(|size| size.width - size.height).fold(f64::INFINITY, f64::min);
     // No name has its middle so near to an end.
@@ -52,7 +62,8 @@ pub(super) fn stations(layout: &Layout, parts: &[(usize, Span)], is_first: bool,
     for (part, span) in parts.iter().map(|part| (*part, usable(part))).filter(|(_, span)| span.length() >= 0.0) {
         let count = (span.length() / 2.0 / step) as i32;
         let distances = (-count..=count).map(|k| span.lo.midpoint(span.hi) + f64::from(k) * step);
-        stations.extend(distances.filter_map(|distance| station(layout, part, distance, wanted)));
+        let open = distances.filter(|&distance| is_open(layout.lines[part.0].at(distance)));
+        stations.extend(open.filter_map(|distance| station(layout, part, distance, wanted)));
     }
     // A line of very many parts has a station on each.
     sort::by(&mut stations, |a, b| b.share.total_cmp(&a.share));
@@ -72,9 +83,11 @@ pub(super) fn station(layout: &Layout, (number, own): (usize, Span), distance: f
         true => wanted.sizes.iter().map(|&size| shield_fits_from(layout, line, distance, size, wanted)).collect(),
         false => fits_on(line, distance),
     };
-    let long_enough_from =
-        is_long_enough_from(line, distance, wanted.sizes[0], wanted).filter(|_| wanted.may_smooth && !is_shield);
-    if let Some(from) = long_enough_from.filter(|&from| fits_from[0] != Some(from)) {
+    if !wanted.is_cautious
+        && !is_shield
+        && let Some(from) = is_long_enough_from(line, distance, wanted.sizes[0], wanted)
+        && fits_from[0] != Some(from)
+    {
         let reach = wanted.sizes[0].width / 2.0 / wanted.steps.scale(from);
         if let Some((smooth, on_smooth)) = smoothed(line, distance, reach, wanted.sizes[0], wanted.steps.is_range) {
             let smooth_fits_from: SmallVec<[_; 2]> = fits_on(&smooth, on_smooth);
@@ -98,10 +111,45 @@ pub(super) fn station(layout: &Layout, (number, own): (usize, Span), distance: f
     Some(Station {
         location,
         share: 1.0 - TURN_COST * turning.min(1.0) - END_COST * off_middle - SHORT_COST * shortness,
-
         fits_from,
+        is_smoothed: !Arc::ptr_eq(&path, line),
         curve: (!is_shield).then(|| Curve::new(path, middle, reach)),
     })
+}
+
+/// The station of a name that stays on the path that it has, whose vertex `middle` is its point. Unset if no text fits.
+pub(in crate::engine) fn station_on_path(
+    path: Vec<Point>,
+    middle: usize,
+    sizes: &[Size],
+    rules: &Rules,
+) -> Option<Station> {
+    let location = *path.get(middle)?;
+    let behind: f64 = path[..=middle].windows(2).map(|ends| ends[0].distance(ends[1])).sum();
+    let path = Polyline::new(path)?;
+    // The path has any overhang in it already.
+    let arm = behind.min(path.length() - behind);
+    let fits = |&size: &Size| {
+        if size.width / 2.0 > arm {
+            return None;
+        }
+        name_fits_from(&path, behind, size, Wanted::for_staying(sizes, rules))
+    };
+    let fits_from: SmallVec<[_; 2]> = sizes.iter().map(fits).collect();
+    let fitting = sizes.iter().zip(&fits_from).filter(|(_, from)| from.is_some());
+    let reach = fitting.map(|(size, _)| size.width / 2.0).reduce(f64::max)?;
+    let curve = Curve::new(Arc::new(path), behind, reach);
+    Some(Station { location, share: 1.0, fits_from, curve: Some(curve), is_smoothed: false })
+}
+
+/// Points at equal distances on the longest line, each with the share of its weight that a label is worth there.
+pub(super) fn evenly(layout: &Layout) -> Vec<(Point, f64)> {
+    let Some(line) = layout.lines.iter().find(|line| line.length() == layout.longest) else { return Vec::new() };
+    let place = |number: u8| {
+        let way = (f64::from(number) + 0.5) / f64::from(LEVEL_STATIONS);
+        (line.at(way * line.length()), 1.0 - END_COST * (2.0 * way - 1.0).abs())
+    };
+    (0..LEVEL_STATIONS).map(place).collect()
 }
 
 fn shield_fits_from(layout: &Layout, line: &Polyline, middle: f64, size: Size, wanted: Wanted) -> Option<Step> {

@@ -12,12 +12,12 @@ use crate::sort;
 
 /// The squares that are halved for each text, and the side of the grid of further points that are tried.
 const SQUARES: usize = 96;
-const SQUARES_ON_SCREEN: usize = 32;
+const SQUARES_IN_MOTION: usize = 32;
 const GRID: u8 = 5;
 const MOST_STATIONS: usize = 10;
 /// The share of its weight that a label loses where it only just fits.
 const EDGE_COST: f64 = 0.15;
-/// On a screen, a new label needs this many times the room.
+/// While the map moves, a new label needs this many times the room.
 const CAUTION: f64 = 1.15;
 
 pub(super) fn contains(rings: &[Arc<Polyline>], point: Point) -> bool {
@@ -94,14 +94,26 @@ impl<'a> Outline<'a> {
         let rooms = || wanted.sizes.iter().map(|&size| self.room(location, size).max(f64::MIN_POSITIVE));
         let fits_from: smallvec::SmallVec<_> = rooms().map(|room| wanted.first_step(least / room)).collect();
         let share = 1.0 - EDGE_COST / (1.0 + self.merit(location, wanted.sizes[0]).max(0.0));
-        fits_from.iter().any(Option::is_some).then_some(Station { location, share, fits_from, curve: None })
+        fits_from.iter().any(Option::is_some).then_some(Station {
+            location,
+            share,
+            fits_from,
+            curve: None,
+            is_smoothed: false,
+        })
+    }
+
+    /// The point with the most room for a box, whether or not that is enough, with a share of 1.
+    pub fn innermost(&self, size: Size) -> Vec<(Point, f64)> {
+        let best = self.search(size, SQUARES_IN_MOTION).into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
+        best.map(|(_, point)| (point, 1.0)).into_iter().collect()
     }
 
     pub fn stations(&self, wanted: Wanted) -> Vec<Station> {
         let mut stations = Vec::<Station>::new();
         let could_fit = |size: &&Size| size.width <= self.bounds.width() && size.height <= self.bounds.height();
         for &size in wanted.sizes.iter().filter(could_fit) {
-            let mut tried = self.search(size, if wanted.is_cautious { SQUARES_ON_SCREEN } else { SQUARES });
+            let mut tried = self.search(size, if wanted.is_cautious { SQUARES_IN_MOTION } else { SQUARES });
             sort::by(&mut tried, |a, b| b.0.partial_cmp(&a.0).unwrap_or(Ordering::Equal));
             // Stations are at least a label's height apart, and in a large area a third of the way to its edge.
             let (apart, first) = (size.height * (tried[0].0 / 6.0).max(1.0), stations.len());

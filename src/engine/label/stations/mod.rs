@@ -9,13 +9,15 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+pub(in crate::engine) use along::station_on_path;
+
 use super::{
     curve::Curve,
     rules::Rules,
     steps::{Step, Steps},
 };
-use crate::geometry::{Point, Polyline, Size, Span};
-use crate::model::{Feature, Placement, Space};
+use crate::geometry::{Point, Polyline, Rect, Size, Span};
+use crate::model::{Feature, Placement};
 use crate::sort;
 
 /// Lines are drawn this true, in heights of the text.
@@ -23,14 +25,11 @@ pub(in crate::engine) const TOLERANCE: f64 = 0.01;
 /// What each name of a line is worth after the first, as a share of its weight. It is under a half, so that *fair* lets
 /// another street's first name evict it.
 const REPEAT_SHARE: f64 = 0.4;
-/// The length of line that each of those is for, in repeat distances. In a zoom range the names of lower zooms stand
-/// anywhere, and the gaps between them need more choice. A screen needs fewer, since each one that comes and goes is seen.
-const STRETCH: f64 = 1.5;
-const STRETCH_IN_RANGE: f64 = 1.0;
-const STRETCH_ON_SCREEN: f64 = 5.0;
-
 /// A line that would have more has them farther apart.
 const MOST_STRETCHES: f64 = 1024.0;
+/// A label keeps its very point while that is this near to its line, in heights of the text. Two simplifications of one
+/// line differ by less.
+const STEADY: f64 = 2.5 * TOLERANCE;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(in crate::engine) struct Station {
@@ -41,6 +40,8 @@ pub(in crate::engine) struct Station {
     pub fits_from: SmallVec<[Option<Step>; 2]>,
     /// Unset for a level label.
     pub curve: Option<Curve>,
+    /// Whether the curve is smoother than the line, and so may stray from that by nearly half the text's height.
+    pub is_smoothed: bool,
 }
 
 /// A line or an area in the pixels of one layer.
@@ -63,13 +64,16 @@ struct Wanted<'a> {
     /// Of the whole text, and of each short one.
     sizes: &'a [Size],
     steps: Steps,
-    /// Whether the map is on the move, so that a new label needs more than to fit just now.
+    /// Whether the map is on the move, so that a label needs more than to fit just now.
     is_cautious: bool,
-    /// Whether a name may follow a smoother line than its own. On a screen that would differ from frame to frame.
-    may_smooth: bool,
 }
 
-impl Wanted<'_> {
+impl<'a> Wanted<'a> {
+    /// What a label that is shown needs in order to stay.
+    fn for_staying(sizes: &'a [Size], rules: &Rules) -> Self {
+        Self { sizes, steps: rules.steps, is_cautious: false }
+    }
+
     /// The first step at which the layer is drawn at least at a scale, if any is.
     fn first_step(&self, scale: f64) -> Option<Step> {
         (scale <= 1.0).then(|| self.steps.first_at(scale))
@@ -85,13 +89,10 @@ impl Layout {
         rules: &Rules,
     ) -> Self {
         let lines: Vec<_> = lines.into_iter().filter_map(Polyline::new).map(Arc::new).collect();
-        let (spacing, total) =
-            (rules.settings.spacing_along(feature), lines.iter().map(|line| line.length()).sum::<f64>());
-        let (usual, least) = match rules.settings.space {
-            Space::Screen(_) => (STRETCH_ON_SCREEN * spacing, STRETCH_ON_SCREEN * spacing),
-            Space::Zooms { .. } => (STRETCH_IN_RANGE * spacing, 0.0),
-            _ => (STRETCH * spacing, 0.0),
-        };
+        let spacing = rules.settings.spacing_along(feature);
+        let total: f64 = lines.iter().map(|line| line.length()).sum();
+        let usual = rules.budget.names.stretch * spacing;
+        let least = rules.budget.names.shortest_stretch * spacing;
         let mut stretches = Vec::new();
         for (number, line) in lines.iter().enumerate().filter(|_| placement != Placement::Area && total >= usual) {
             let count = if line.length() < least {
@@ -125,8 +126,8 @@ impl Layout {
 
     /// The number of a line and the distance along it, if a repeat can keep its label at a point. One that is shown may stay
     /// a little beyond its stretch, since stretches shift when a line grows.
-    fn locate(&self, repeat: u32, point: Point, height: f64, is_anywhere: bool) -> Option<(usize, f64)> {
-        let places = self.parts(if is_anywhere { 0 } else { repeat }).into_iter().map(|(number, span)| {
+    fn locate(&self, repeat: u32, point: Point, height: f64) -> Option<(usize, f64)> {
+        let places = self.parts(repeat).into_iter().map(|(number, span)| {
             (number, self.lines[number].nearest(point, Span::new(span.lo - self.spacing, span.hi + self.spacing)))
         });
         let (number, (distance, off)) = places.min_by(|a, b| a.1.1.total_cmp(&b.1.1))?;
@@ -136,44 +137,105 @@ impl Layout {
     pub fn can_keep(&self, repeat: u32, point: Point, height: f64) -> bool {
         match self.placement {
             Placement::Area => inside::contains(&self.lines, point),
-            _ => self.locate(repeat, point, height, false).is_some(),
+            _ => self.locate(repeat, point, height).is_some(),
         }
+    }
+
+    /// The repeat whose stretch a point lies on.
+    pub fn repeat_at(&self, point: Point, height: f64) -> Option<u32> {
+        let (line, distance) = self.locate(0, point, height)?;
+        let holds = |(number, span): &(usize, Span)| *number == line && (span.lo..=span.hi).contains(&distance);
+        self.stretches.iter().position(holds).map(|stretch| stretch as u32 + 1)
+    }
+
+    pub fn vertices(&self) -> impl Iterator<Item = Point> {
+        self.lines.iter().flat_map(|line| line.part(line.whole()))
+    }
+
+    pub fn bounds(&self) -> Option<Rect> {
+        Rect::enclosing(self.vertices().map(Rect::from))
+    }
+
+    /// The station at the point where a repeat's label stands, if it can stay there.
+    pub fn station_at(&self, repeat: u32, point: Point, sizes: &[Size], rules: &Rules) -> Option<Station> {
+        let wanted = Wanted::for_staying(sizes, rules);
+        if self.placement == Placement::Area {
+            return inside::Outline::new(&self.lines).station(point, wanted);
+        }
+        let (number, distance) = self.locate(repeat, point, sizes[0].height)?;
+        let own = self.parts(repeat).into_iter().find(|part| part.0 == number);
+        let part = own.unwrap_or((number, self.lines[number].whole()));
+        let mut station = along::station(self, part, distance, wanted)?;
+        if station.location.distance(point) <= STEADY * sizes[0].height {
+            station.location = point;
+        }
+        Some(station)
     }
 
     /// The stations of a repeat at which some text fits, the best first. If its label can stay at one of `present`, also
     /// returns the number of the station there.
-    pub(super) fn stations(
+    pub fn stations(
         &self,
         repeat: u32,
         sizes: &[Size],
         present: &[Point],
-        share_at: impl Fn(Point) -> f64,
+        share_at: &dyn Fn(Point) -> Option<f64>,
         rules: &Rules,
     ) -> (Vec<Station>, Option<usize>) {
-        let is_screen = rules.is_screen();
-        let (wanted, height) =
-            (Wanted { sizes, steps: rules.steps, is_cautious: is_screen, may_smooth: !is_screen }, sizes[0].height);
-        let lenient = Wanted { is_cautious: false, ..wanted };
-        let (mut stations, kept) = if self.placement == Placement::Area {
-            let outline = inside::Outline::new(&self.lines);
-            (outline.stations(wanted), present.iter().find_map(|&point| outline.station(point, lenient)))
-        } else {
-            let kept = present.iter().find_map(|&point| self.locate(repeat, point, height, is_screen));
-            let parts = self.parts(repeat);
-            let kept = kept.and_then(|(number, distance)| {
-                let own = parts.iter().find(|part| part.0 == number).map_or(self.lines[number].whole(), |part| part.1);
-                along::station(self, (number, own), distance, lenient)
-            });
-            (along::stations(self, &parts, repeat == 0, wanted), kept)
+        let wanted = Wanted { sizes, steps: rules.steps, is_cautious: rules.budget.names.is_cautious };
+        let stations = match self.placement {
+            Placement::Area => inside::Outline::new(&self.lines).stations(wanted),
+            _ => along::stations(self, &self.parts(repeat), repeat == 0, wanted, &|at| share_at(at).is_some()),
         };
-        let location = kept.as_ref().map(|kept| kept.location);
-        if let Some(kept) = kept {
-            stations.retain(|other| other.location.distance(kept.location) > TOLERANCE * height);
-            stations.push(kept);
-        }
-        stations.iter_mut().for_each(|station| station.share *= share_at(station.location));
-        sort::by(&mut stations, |a, b| b.share.total_cmp(&a.share));
-        let number = stations.iter().position(|station| Some(station.location) == location);
-        (stations, number)
+        let kept = present.iter().find_map(|&point| self.station_at(repeat, point, sizes, rules));
+        ranked(stations, kept, share_at, sizes[0].height)
     }
+
+    /// The same for a label that must show although it fits nowhere. It is level, and has only its middle on the line or in
+    /// the area.
+    pub(super) fn level_stations(
+        &self,
+        sizes: &[Size],
+        present: &[Point],
+        share_at: &dyn Fn(Point) -> Option<f64>,
+        rules: &Rules,
+    ) -> (Vec<Station>, Option<usize>) {
+        let height = sizes[0].height;
+        let fits_from: SmallVec<_> = sizes.iter().map(|_| Some(rules.steps.max)).collect();
+        let level = |(location, share)| Station {
+            location,
+            share,
+            fits_from: fits_from.clone(),
+            curve: None,
+            is_smoothed: false,
+        };
+        let places = match self.placement {
+            Placement::Area => inside::Outline::new(&self.lines).innermost(sizes[0]),
+            _ => along::evenly(self),
+        };
+        let kept = present.iter().find(|&&point| self.can_keep(0, point, height)).map(|&point| level((point, 1.0)));
+        ranked(places.into_iter().map(level).collect(), kept, share_at, height)
+    }
+}
+
+/// Sorts stations by what they are worth, and returns the number that the `kept` one has among them.
+fn ranked(
+    mut stations: Vec<Station>,
+    kept: Option<Station>,
+    share_at: &dyn Fn(Point) -> Option<f64>,
+    height: f64,
+) -> (Vec<Station>, Option<usize>) {
+    let location = kept.as_ref().map(|kept| kept.location);
+    if let Some(kept) = kept {
+        stations.retain(|other| other.location.distance(kept.location) > TOLERANCE * height);
+        stations.push(kept);
+    }
+    stations.retain_mut(|station| {
+        let share = share_at(station.location);
+        station.share *= share.unwrap_or(0.0);
+        share.is_some()
+    });
+    sort::by(&mut stations, |a, b| b.share.total_cmp(&a.share));
+    let number = stations.iter().position(|station| Some(station.location) == location);
+    (stations, number)
 }

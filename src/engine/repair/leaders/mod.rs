@@ -41,8 +41,6 @@ const ROUNDS: [usize; 3] = [1, 4, 24];
 const FEW: usize = 64;
 /// In a round, the labels of a pile stop trying once so many in a row have found no place.
 const FAILURES_PER_PILE: u8 = 12;
-/// A screen has a few milliseconds for a frame, and so only this many tries.
-const TRIES_PER_FRAME: usize = 24;
 
 /// The highest in rank of the hidden labels whose lines might reach some room.
 pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
@@ -51,7 +49,7 @@ pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
         let longest = settings.styles.values().filter_map(|style| style.leader).fold(settings.leader, f64::max);
         let mut near = Vec::new();
         layer.each_near(Standing::Hidden, &Influence::of_ground(area).grown(longest), |(slot, _), site, _| {
-            let is_concerned = site.tier() <= tier || !layer.rules.holds_higher_tiers();
+            let is_concerned = site.tier() <= tier || !layer.rules.budget.holds_higher_tiers;
             near.extend((site.leader() > 0.0 && is_concerned).then(|| (Reverse(site.rank()), slot)));
         });
         sort::ascending(&mut near);
@@ -62,7 +60,9 @@ pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
 
 /// Gives a try to `slots`, and to the labels that the batch has brought or hidden.
 pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
-    let (settings, mut rng) = (draft.rules().settings.clone(), Rng::with_seed(draft.seed));
+    let settings = draft.rules().settings.clone();
+    let budget = draft.rules().budget;
+    let mut rng = Rng::with_seed(draft.seed);
     let is_waiting = |draft: &Draft, slot: Slot| {
         draft.site(slot).is_some_and(|site| site.place.is_none() && site.leader() > 0.0)
             && draft.margins(slot).is_some()
@@ -70,7 +70,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
     let (mut drifted, mut new) = (Vec::new(), Vec::new());
     for slot in draft.notes.origins.slots().filter(|&slot| is_waiting(draft, slot)) {
         match draft.notes.origins.get(slot) {
-            Some(Origin::Hidden) if !settings.space.is_screen() => drifted.push(slot),
+            Some(Origin::Hidden) if !budget.retries_leaders => drifted.push(slot),
             Some(Origin::New | Origin::Hidden) => new.push(slot),
             _ => slots.push(slot),
         }
@@ -82,7 +82,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
     slots.extend(drifted.iter().take(if is_fresh { usize::MAX } else { DRIFT_TRIES + drifted.len() / DRIFT_SHARE }));
     slots.extend(&new);
     let rounds = ROUNDS[settings.effort as usize];
-    let mut tries = if settings.space.is_screen() { TRIES_PER_FRAME } else { usize::MAX };
+    let mut tries = budget.leader_chains;
     let mut symbols = Symbols::default();
     for round in 0..if new.len() <= FEW { 2 * rounds } else { rounds } {
         draft.sort_by_rank(&mut slots);
@@ -94,7 +94,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
             }
             let Some(site) = draft.site(slot).filter(|_| is_waiting(draft, slot)) else { continue };
             let failures = failures.entry(pile_of(site.location(0), site.size)).or_default();
-            if *failures < FAILURES_PER_PILE && Cap::of(draft).admits(site, site.weight) {
+            if *failures < FAILURES_PER_PILE && Cap::of(draft).admits(draft, slot, site.weight) {
                 // Labels that nobody has seen yet may move for nothing.
                 let stability = if draft.is_new(slot) && new.len() > 1 { 0.0 } else { settings.stability };
                 let layout = if round < rounds { Layout::Loose } else { Layout::stacked(&mut rng) };
@@ -133,7 +133,7 @@ fn next_move(
     // A label that can have a line itself will often find another place, whatever its weight.
     let cost_of = |other: Slot, rival: &Site| match rival.tier().cmp(&site.tier()) {
         _ if rival.is_held() || spared.contains(&other) => f64::INFINITY,
-        Ordering::Greater if rules.holds_higher_tiers() => f64::INFINITY,
+        Ordering::Greater if rules.budget.holds_higher_tiers => f64::INFINITY,
         Ordering::Less => 0.5,
         Ordering::Equal if rival.leader() == 0.0 => (rival.worth() / site.weight).max(0.5),
         _ => 1.0,

@@ -60,7 +60,7 @@ fn samples(size: Size, longest: f64, margin: f64, layout: Layout) -> impl Iterat
 /// The symbols that the lines from one point have to pass by. The labels of a pile all ask for the same.
 #[derive(Default)]
 pub(super) struct Symbols {
-    asked: Option<(Point, f64, Option<Rect>, CollisionGroup)>,
+    asked: Option<(Point, f64, Option<Rect>, CollisionGroup, Option<i64>)>,
     found: Vec<Rect>,
 }
 
@@ -69,7 +69,9 @@ impl Symbols {
         let point = site.point(variant.anchor);
         // A site's own symbols are left out. That is the same for the next site only if they lie on the point.
         let is_on_point = site.anchors().len() == 1 && site.symbol(0).is_none_or(|symbol| symbol.meets(&point.into()));
-        let question = is_on_point.then(|| (point, site.leader(), site.symbol(0), site.group().clone()));
+        // Which callouts count depends on the tier.
+        let tier = (candidate.layer.may_have_forced_callouts() && !site.must_show()).then(|| site.tier());
+        let question = is_on_point.then(|| (point, site.leader(), site.symbol(0), site.group().clone(), tier));
         if question.is_none() || question != self.asked {
             (self.asked, self.found) = (question, candidate.symbols_in(&Rect::around(point, site.leader())));
         }

@@ -11,7 +11,8 @@ mod tiling;
 mod waves;
 mod window;
 
-pub(super) use plan::{Occasion, search};
+pub(super) use plan::Occasion;
+pub(in crate::engine) use plan::{Search, search_by_tier, search_ranges, search_spots};
 pub(in crate::engine) use range_window::{RangeWindow, range_passes, range_tiles};
 pub(in crate::engine) use regions::passes;
 pub(super) use run::commit;

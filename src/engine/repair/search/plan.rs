@@ -7,13 +7,14 @@ use fastrand::Rng;
 use super::{
     range_window::{range_passes, range_tiles},
     regions::{self, Region, Scope},
-    run::{run, run_wave},
+    run::{run, run_in_turn, run_wave},
     window::Choice,
 };
 use crate::engine::{
     label::{Site, Standing},
     repair::{
         carry::{Disturbance, Disturbed},
+        curves::fill_zoom_by_zoom,
         draft::Draft,
         settle::settle,
     },
@@ -55,7 +56,7 @@ const SCREEN_PENALTY: f64 = 1.5;
 
 /// What else is known about a batch.
 #[derive(Clone, Copy)]
-pub(in crate::engine::repair) struct Occasion {
+pub(in crate::engine) struct Occasion {
     /// Whether the layer had no label to keep still.
     pub is_blank: bool,
     /// Whether points are likely to go on moving.
@@ -64,17 +65,15 @@ pub(in crate::engine::repair) struct Occasion {
     pub edits_below: usize,
 }
 
-pub(in crate::engine::repair) fn search(draft: &mut Draft, disturbance: Disturbance, occasion: Occasion) {
-    if draft.rules().has_active_ranges() {
-        search_ranges(draft, disturbance);
-    } else if draft.rules().is_screen() {
-        search_screen(draft, &disturbance, occasion);
-    } else {
-        search_spots(draft, disturbance, occasion);
-    }
-}
+/// One of the three ways to search. A space hands the one that suits it to the repair.
+pub(in crate::engine) type Search = fn(&mut Draft, Disturbance, Occasion);
 
-fn search_spots(draft: &mut Draft, Disturbance { abrupt, drift, .. }: Disturbance, occasion: Occasion) {
+/// For a flat map of any size: a window around each spot, or one over all where they are many.
+pub(in crate::engine) fn search_spots(
+    draft: &mut Draft,
+    Disturbance { abrupt, drift, .. }: Disturbance,
+    occasion: Occasion,
+) {
     let mut spots: Vec<_> = near_hidden(draft.layer(), abrupt.vacated).collect();
     spots.extend(reaches_of_hidden(draft.layer(), abrupt.hidden.into_iter().chain(abrupt.suspects)));
     let (drift_spots, displaced) = ration(draft, drift, SPOTS_PER_EDIT * occasion.edits_below);
@@ -128,10 +127,12 @@ fn ration(draft: &Draft, drift: Disturbed, extra: usize) -> (Vec<Rect>, Vec<Slot
     (spots.take(allowance).collect(), unsearched)
 }
 
+/// For a layer that is small enough for one window.
+///
 /// Displaced labels look for new places first. Then the best of the hidden labels whose chances have changed are searched
 /// together. A label's chances do not change with what lower tiers do, so traffic starts no search among those above it.
-fn search_screen(draft: &mut Draft, disturbance: &Disturbance, occasion: Occasion) {
-    let Disturbance { abrupt, drift, turned, .. } = disturbance;
+pub(in crate::engine) fn search_by_tier(draft: &mut Draft, disturbance: Disturbance, occasion: Occasion) {
+    let Disturbance { abrupt, drift, turned, .. } = &disturbance;
     let may_appear = |draft: &Draft, slot: Slot| {
         draft.is_hidden(slot)
             && draft.margins(slot).is_some()
@@ -149,7 +150,7 @@ fn search_screen(draft: &mut Draft, disturbance: &Disturbance, occasion: Occasio
     let tiers = by_tier(draft.layer(), &displaced);
     let mut regions: Vec<_> = tiers.iter().flat_map(|slots| regions::for_displaced(draft.layer(), slots)).collect();
     regions.iter_mut().flat_map(|region| &mut region.plans).for_each(|plan| plan.change_penalty *= SCREEN_PENALTY);
-    run(draft, &regions);
+    run_in_turn(draft, &regions);
 
     let (layer, mut focus) = (draft.layer(), disturbance.labels().collect::<Vec<_>>());
     for &(area, tier) in abrupt.vacated.iter().chain(&drift.vacated) {
@@ -178,11 +179,15 @@ fn search_screen(draft: &mut Draft, disturbance: &Disturbance, occasion: Occasio
         Region { scope: Scope::Zone(Rect::EVERYWHERE, Choice::Only(keys.flatten().collect())), plans: vec![plan] }
     };
     let regions: Vec<_> = by_tier(layer, &focus).into_iter().map(region).collect();
-    run(draft, &regions);
+    run_in_turn(draft, &regions);
 }
 
-/// This search starts from the greedy labeling. A whole map is searched longer, and hotter.
-fn search_ranges(draft: &mut Draft, Disturbance { mut edited, edited_obstacles, .. }: Disturbance) {
+/// For labels with active ranges. It starts from the greedy labeling. A whole map is searched longer, and hotter.
+pub(in crate::engine) fn search_ranges(draft: &mut Draft, disturbance: Disturbance, _: Occasion) {
+    let Disturbance { mut edited, edited_obstacles, .. } = disturbance;
+    if draft.layer().has_curves() {
+        fill_zoom_by_zoom(draft);
+    }
     settle(draft);
     let (settings, edits) = (draft.rules().settings.clone(), edited.len() + edited_obstacles);
     edited.retain(|&slot| draft.site(slot).is_some());

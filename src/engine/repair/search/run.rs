@@ -28,10 +28,23 @@ const MANY: usize = 16;
 /// Searches regions of a flat layer, in waves of which no two zones meet.
 pub(super) fn run(draft: &mut Draft, regions: &[Region]) {
     let zones: Vec<_> = regions.iter().filter_map(Region::zone).collect();
-    if regions.len() < MANY || draft.rules().is_screen() {
+    if regions.len() < MANY {
         return (0..regions.len()).for_each(|number| run_wave(draft, regions, &[number]));
     }
     waves(&zones).iter().for_each(|wave| run_wave(draft, regions, wave));
+}
+
+/// Searches zones one after the other, each as one window.
+pub(super) fn run_in_turn(draft: &mut Draft, regions: &[Region]) {
+    for (number, Region { scope, plans }) in (0..).zip(regions) {
+        let Scope::Zone(zone, hidden) = scope else { continue };
+        for plan in plans {
+            let seed = draft.seed.wrapping_add(plan.seed).wrapping_add(number);
+            let tile = Tile { zone: *zone, members: members(draft.layer(), zone, hidden) };
+            let moves = solve_tile(draft, tile, hidden, Plan { seed, ..*plan });
+            commit(draft, vec![moves]);
+        }
+    }
 }
 
 /// Searches the regions with these numbers side by side, pass by pass.
@@ -42,7 +55,8 @@ pub(super) fn run_wave(draft: &mut Draft, regions: &[Region], wave: &[usize]) {
             let seed = draft.seed.wrapping_add(plan.seed).wrapping_add(number as u64);
             solve(draft, &regions[number].scope, Plan { seed, ..*plan })
         };
-        let least = if draft.rules().has_active_ranges() { 2 } else { MANY };
+        // A window over active ranges is worth a thread of its own.
+        let least = if regions[wave[0]].zone().is_none() { 2 } else { MANY };
         let moves = if wave.len() < least {
             wave.iter().flat_map(solve).collect()
         } else {
@@ -75,21 +89,24 @@ fn solve(draft: &Draft, scope: &Scope, plan: Plan) -> Vec<Vec<Move>> {
     if matches!(hidden, Choice::Best { focus, .. } if !focus.iter().any(|&slot| draft.is_hidden(slot))) {
         return Vec::new();
     }
-    let solve_tile = |(number, Tile { zone, members }): (usize, Tile)| {
-        if draft.is_stopped() {
-            return Vec::new();
-        }
-        let window = Window::new(draft.space, zone, members, hidden, history);
-        let plan = Plan { seed: plan.seed.wrapping_add(number as u64), ..plan };
-        let (labeling, steps) = anneal::solve(&window.problem, &plan, draft.stop);
-        layer.count_work(steps);
-        window.moves(&labeling)
-    };
     let members = members(layer, &zone, hidden);
-    if matches!(hidden, Choice::Best { .. }) || layer.rules.is_screen() {
-        return vec![solve_tile((0, Tile { zone, members }))];
+    if matches!(hidden, Choice::Best { .. }) {
+        return vec![solve_tile(draft, Tile { zone, members }, hidden, plan)];
     }
-    tiles(layer, zone, members, plan.seed).into_par_iter().with_max_len(1).enumerate().map(solve_tile).collect()
+    let solve_one = |(number, tile): (usize, Tile)| {
+        solve_tile(draft, tile, hidden, Plan { seed: plan.seed.wrapping_add(number as u64), ..plan })
+    };
+    tiles(layer, zone, members, plan.seed).into_par_iter().with_max_len(1).enumerate().map(solve_one).collect()
+}
+
+fn solve_tile(draft: &Draft, Tile { zone, members }: Tile, hidden: &Choice, plan: Plan) -> Vec<Move> {
+    if draft.is_stopped() {
+        return Vec::new();
+    }
+    let window = Window::new(draft.space, zone, members, hidden, |slot, variant| history(draft, slot, variant));
+    let (labeling, steps) = anneal::solve(&window.problem, &plan, draft.stop);
+    draft.layer().count_work(steps);
+    window.moves(&labeling)
 }
 
 /// Carries out the moves of windows that were solved side by side. On a flat layer their shapes cannot overlap, but two

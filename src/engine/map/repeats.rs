@@ -1,10 +1,10 @@
-//! Keeps a record for each label that a line or an area may have, and writes where those stand.
+//! Keeps a record for each label that a line or an area may have.
 
 use std::sync::Arc;
 
-use super::{Touched, stage::NetEffect};
+use super::Map;
 use crate::engine::{
-    Engine,
+    batch::{NetEffect, Touched},
     joined::{Joined, JoinedFeatures, name_of},
     label::{Layout, Projection, Rules, Stretch, TOLERANCE},
 };
@@ -13,7 +13,7 @@ use crate::model::{Departure, Feature, Id, Placement, Record, Slot, repeat_id};
 
 /// The lines and areas of a session that is no screen. It is empty unless the settings ask for their names.
 #[derive(Debug)]
-pub(in crate::engine) struct Geometries {
+pub(super) struct Geometries {
     pub joined: JoinedFeatures,
     /// By the slot of each repeat.
     pub stretches: foldhash::HashMap<Slot, Stretch>,
@@ -26,10 +26,11 @@ impl Geometries {
 
     /// Unset if it is labelled at its point, or not at all.
     fn layout(&self, joined: &Joined, rules: &Rules) -> Option<Arc<Layout>> {
-        let placement = Some(rules.settings.placement_of(&joined.owner)).filter(|&one| one != Placement::Point)?;
-        let (lens, size) = (rules.lens, joined.owner.size()?);
-        let finest = TOLERANCE * size.height / lens.pixel_of(Point::new(1.0, 0.0)).distance(Point::default());
+        let lens = rules.lens;
+        let scale = lens.pixel_of(Point::new(1.0, 0.0)).distance(Point::default());
         let in_pixels = |points: Vec<Point>| points.into_iter().map(|point| lens.pixel_of(point)).collect::<Vec<_>>();
+        let placement = Some(rules.settings.placement_of(&joined.owner)).filter(|&one| one != Placement::Point)?;
+        let finest = TOLERANCE * joined.owner.size()?.height / scale;
         let lines = joined.paths.iter().map(|path| in_pixels(path.simplified(|chord: &Edge| chord.radius <= finest)));
         let junctions = in_pixels(self.joined.junctions(joined));
         Some(Arc::new(Layout::new(&joined.owner, placement, lines.collect(), junctions, rules)))
@@ -57,20 +58,20 @@ impl Wanted {
     }
 }
 
-impl Engine {
+impl Map {
     /// The rules of the one layer that a session has if it labels lines or areas.
     fn rules_for_geometries(&self) -> Option<Rules> {
-        Some(self.spaces.first().filter(|_| self.settings.has_placements())?.layer().rules.clone())
+        Some(self.spaces.first().filter(|_| self.contents.settings.has_placements())?.layer().rules.clone())
     }
 
     /// Finds the stretch of each repeat that the records have, and changes none.
     pub(super) fn restore_geometries(&mut self) {
-        self.geometries = Geometries::new(self.settings.space.is_geographic());
+        self.geometries = Geometries::new(self.contents.settings.space.is_geographic());
         let Some(rules) = self.rules_for_geometries() else { return };
-        self.records.iter().for_each(|(slot, record)| self.geometries.joined.set(slot, Some(&record.feature)));
+        self.contents.records.iter().for_each(|(slot, record)| self.geometries.joined.set(slot, Some(&record.feature)));
         for joined in self.geometries.joined.rejoin().new {
             let Some(layout) = self.geometries.layout(&joined, &rules) else { continue };
-            let repeats = self.records.repeats_of(joined.owner.id()).zip(0..);
+            let repeats = self.contents.records.repeats_of(joined.owner.id()).zip(0..);
             self.geometries
                 .stretches
                 .extend(repeats.map(|((slot, _), repeat)| (slot, Stretch { layout: layout.clone(), repeat })));
@@ -82,36 +83,41 @@ impl Engine {
     pub(super) fn update_repeats(&mut self, are_new: bool) -> bool {
         let (rules, mut old) = (self.rules_for_geometries(), Vec::new());
         if are_new {
-            self.geometries = Geometries::new(self.settings.space.is_geographic());
-            old.extend(self.records.iter().filter(|(_, record)| record.feature.repeat().is_some()));
+            self.geometries = Geometries::new(self.contents.settings.space.is_geographic());
+            old.extend(self.contents.records.iter().filter(|(_, record)| record.feature.repeat().is_some()));
         }
         if rules.is_some() {
-            let all = 0..if are_new { self.records.end() } else { 0 };
-            for slot in all.chain(self.journal.slots()) {
-                self.geometries.joined.set(slot, self.records.get(slot).map(|record| &record.feature));
+            let all = 0..if are_new { self.contents.records.end() } else { 0 };
+            for slot in all.chain(self.contents.journal.slots()) {
+                self.geometries.joined.set(slot, self.contents.records.get(slot).map(|record| &record.feature));
             }
         }
         let rejoined = self.geometries.joined.rejoin();
-        old.extend(rejoined.gone.iter().flat_map(|joined| self.records.repeats_of(joined.owner.id())));
+        old.extend(rejoined.gone.iter().flat_map(|joined| self.contents.records.repeats_of(joined.owner.id())));
         let old: Vec<_> = old.into_iter().map(|(slot, record)| (slot, record.clone())).collect();
         let wanted = rules.map_or(Vec::new(), |rules| self.wanted(&rejoined.new, &old, &rules));
 
         let departure = |touched: &Touched| Some((touched.before.as_ref()?.feature.id().clone(), touched.departure?));
-        let touched = self.journal.slots().take_while(|_| !old.is_empty()).filter_map(|slot| self.journal.get(slot));
+        let touched = self
+            .contents
+            .journal
+            .slots()
+            .take_while(|_| !old.is_empty())
+            .filter_map(|slot| self.contents.journal.get(slot));
         let departures: foldhash::HashMap<_, _> = touched.filter_map(departure).collect();
         let mut ids: Vec<Id> = wanted.iter().map(|one| one.feature.id().clone()).collect();
         ids.sort_unstable();
         for (slot, record) in old.iter().filter(|(_, record)| ids.binary_search(record.feature.id()).is_err()) {
             let departure = departures.get(record.feature.owner_id()).copied();
             self.geometries.stretches.remove(slot);
-            self.write(record.feature.id(), NetEffect::Gone(departure.unwrap_or(Departure::Hidden)));
+            self.contents.write(record.feature.id(), NetEffect::Gone(departure.unwrap_or(Departure::Hidden)));
         }
         for one in wanted {
             let (id, stretch) = (one.feature.id().clone(), one.stretch.clone());
-            self.write(&id, NetEffect::Set(Arc::new(one.record())));
-            if let Some((slot, record)) = self.records.find(&id) {
+            self.contents.write(&id, NetEffect::Set(Arc::new(one.record())));
+            if let Some((slot, _)) = self.contents.records.find(&id) {
                 // Its site is made anew even if its record is the same.
-                self.journal.insert_if_absent(slot, || Touched { before: Some(record.clone()), departure: None });
+                self.contents.touch(slot);
                 self.geometries.stretches.insert(slot, stretch);
             }
         }
@@ -145,31 +151,5 @@ impl Engine {
             one.old = others.iter().position(|old| one.can_keep(old, rules)).map(|number| others.swap_remove(number));
         }
         wanted
-    }
-
-    /// Writes where a repeat's label stands on a space, unless the record has that but for rounding.
-    pub(super) fn relocate_repeat(&mut self, space: usize, slot: Slot) {
-        let (layer, Some(record)) = (self.spaces[space].layer(), self.records.get(slot)) else { return };
-        let Some((site, place)) = layer.site(slot).and_then(|site| Some((site, site.place?))) else { return };
-        let (projection, lens) = (Projection(&layer.rules), layer.rules.lens);
-        let (middle, path) = (site.location(place.variant.anchor), projection.path(site, &place, 1.0));
-        let is_same = |(&old, &new): (&Point, &Point)| {
-            projection.copies(old).any(|pixel| pixel.distance(new) <= 1e-3 * TOLERANCE * site.size.height)
-        };
-        let old_path = record.feature.path();
-        if is_same((&record.anchor(), &middle))
-            && old_path.len() == path.len()
-            && old_path.iter().zip(&path).all(is_same)
-        {
-            return;
-        }
-        let feature = record
-            .feature
-            .clone()
-            .along(lens.unproject(middle), path.into_iter().map(|pixel| lens.unproject(pixel)).collect());
-        self.journal.insert_if_absent(slot, || Touched { before: Some(record.clone()), departure: None });
-        if let Some(record) = self.records.get_mut(slot) {
-            record.feature = feature;
-        }
     }
 }

@@ -8,9 +8,8 @@ use std::{
     sync::{Arc, atomic::AtomicBool},
 };
 
-use super::{
-    Engine,
-    batch::{SettingsChange, label_before},
+use super::{Map, SettingsChange};
+use crate::engine::{
     label::Site,
     repair::{
         self, Draft, Move,
@@ -82,20 +81,11 @@ fn is_in_tiles(options: &SolverOptions) -> bool {
     options.solver == Solver::Anneal && !options.spread
 }
 
-impl Engine {
-    /// Runs a solver on the present labels. Each slice that changes a label takes a revision.
-    pub fn optimize(&mut self, options: SolverOptions) -> Result<(Vec<Delta>, Outcome), Invalid> {
-        let (mut optimizer, mut deltas) = (self.optimizer(options)?, Vec::new());
-        while let Some(task) = self.next_task(&mut optimizer) {
-            deltas.extend(self.adopt(task.solve(&AtomicBool::new(false)), &mut optimizer));
-        }
-        Ok((deltas, optimizer.outcome))
-    }
-
-    pub(crate) fn optimizer(&self, options: SolverOptions) -> Result<Optimizer, Invalid> {
+impl Map {
+    pub fn optimizer(&self, options: SolverOptions) -> Result<Optimizer, Invalid> {
         options.check()?;
-        self.settings.check_has_labels()?;
-        let space = self.settings.space;
+        self.contents.settings.check_has_labels()?;
+        let space = self.contents.settings.space;
         options
             .region
             .iter()
@@ -107,14 +97,11 @@ impl Engine {
                 "must be anneal, without spreading: the others cannot take names along lines",
             ));
         }
-        let own = self.records().filter_map(|record| {
+        let own = self.contents.own_records().filter_map(|record| {
             record.feature.positions().or_else(|| record.feature.resolved_style()?.positions.as_ref())
         });
-        solve::check_model(options.solver, own.chain([&self.settings.positions]).any(Positions::slides))?;
-        if self.screen.is_some() {
-            return Err(Invalid::new("session", "is a screen, which searches as it goes: raise its effort instead"));
-        }
-        if self.settings.has_active_ranges() && !is_in_tiles(&options) {
+        solve::check_model(options.solver, own.chain([&self.contents.settings.positions]).any(Positions::slides))?;
+        if self.contents.settings.has_active_ranges() && !is_in_tiles(&options) {
             let problem =
                 "must be anneal, without spreading: the others know no continuous zoom, nor precedence in a zoom range";
             return Err(Invalid::new("solver", problem));
@@ -123,8 +110,8 @@ impl Engine {
         Ok(Optimizer { options, rounds: 0, parts: Vec::new(), part_count: 0, progress: 0.0, outcome })
     }
 
-    pub(crate) fn next_task(&self, optimizer: &mut Optimizer) -> Option<Task> {
-        let (options, has_ranges) = (optimizer.options, self.settings.has_active_ranges());
+    pub fn next_task(&self, optimizer: &mut Optimizer) -> Option<Task> {
+        let (options, has_ranges) = (optimizer.options, self.contents.settings.has_active_ranges());
         let range_passes: Vec<_> = range_passes(options.effort, 0.0).collect();
         let rounds = if has_ranges {
             range_passes.len()
@@ -160,16 +147,17 @@ impl Engine {
                 ..*passes.first()?
             }
         };
-        let seed = self.seed(index).wrapping_add((optimizer.rounds as u64) << 32 | optimizer.parts.len() as u64);
+        let seed =
+            self.contents.seed(index).wrapping_add((optimizer.rounds as u64) << 32 | optimizer.parts.len() as u64);
         let free = windows.iter().flat_map(|window| match window {
             AnyWindow::Flat(window) => window.free_slots().collect::<Vec<_>>(),
             AnyWindow::Ranges(window) => window.free_slots().collect(),
         });
         let mut seen: Vec<_> =
-            free.chain(curved).filter_map(|slot| Some((slot, self.records.get(slot)?.clone()))).collect();
+            free.chain(curved).filter_map(|slot| Some((slot, self.contents.records.get(slot)?.clone()))).collect();
         seen.sort_unstable_by_key(|seen| seen.0);
         seen.dedup_by_key(|seen| seen.0);
-        let (settings, outcome) = (self.settings.clone(), optimizer.outcome.clone());
+        let (settings, outcome) = (self.contents.settings.clone(), optimizer.outcome.clone());
         let proposal = Proposal { settings, space: index, seen, moves: Vec::new(), outcome };
         let caveat = (!is_in_tiles(&options)).then(|| self.caveat(space.layer(), options.solver)).flatten();
         Some(Task { options, windows, plan: anneal::Plan { seed, ..plan }, caveat, threads: self.threads, proposal })
@@ -210,7 +198,10 @@ impl Engine {
     fn is_in(&self, slot: Slot, region: Option<Rect>) -> bool {
         let Some(Rect { x0, y0, x1, y1 }) = region else { return true };
         let holds = |x: f64| if x0 <= x1 { (x0..=x1).contains(&x) } else { x >= x0 || x <= x1 };
-        self.records.get(slot).is_some_and(|r| r.feature.anchors().any(|p| holds(p.x) && (y0..=y1).contains(&p.y)))
+        self.contents
+            .records
+            .get(slot)
+            .is_some_and(|r| r.feature.anchors().any(|p| holds(p.x) && (y0..=y1).contains(&p.y)))
     }
 
     /// What one round covers. The seams lie elsewhere in each.
@@ -227,7 +218,7 @@ impl Engine {
         let reaches =
             members.iter().filter_map(|&((slot, anchor), _)| Some(layer.site(slot)?.reach(anchor, &layer.rules)));
         let Some(area) = Rect::enclosing(reaches) else { return Vec::new() };
-        let tiles = tiles(layer, Rect::EVERYWHERE, members, self.seed(round + 1));
+        let tiles = tiles(layer, Rect::EVERYWHERE, members, self.contents.seed(round + 1));
         tiles.iter().map(|tile| Part::Zone(tile.zone.intersection(&area))).collect()
     }
 
@@ -235,7 +226,7 @@ impl Engine {
         let any = |test: &dyn Fn(&Site) -> bool| layer.sites().any(|(_, site)| test(site));
         let crosses =
             |site: &Site| site.anchors().any(|a| layer.rules.lens.crosses_date_line(&site.reach(a, &layer.rules)));
-        let Settings { gap, padding, .. } = *self.settings;
+        let Settings { gap, padding, .. } = *self.contents.settings;
         // The greedy's proof needs the point on the label's edge, and every position to be open.
         let is_greedy = matches!(solver, Solver::Leftmost | Solver::Stabbing);
         let caveats = [
@@ -246,7 +237,7 @@ impl Engine {
             ),
             (any(&crosses), "labels across the date line"),
             (is_greedy && (!layer.terrain.is_empty() || layer.has_marks()), "obstacles, markers or a frame"),
-            (is_greedy && (gap + padding > 0.0 || !self.settings.styles.is_empty()), "a gap or padding"),
+            (is_greedy && (gap + padding > 0.0 || !self.contents.settings.styles.is_empty()), "a gap or padding"),
             (
                 is_greedy && any(&|site| matches!(site.positions(&layer.rules), Positions::Custom(_))),
                 "custom positions",
@@ -256,11 +247,12 @@ impl Engine {
     }
 
     /// Takes over a proposal as one revision, unless it changes nothing or shows less.
-    pub(crate) fn adopt(&mut self, proposal: Proposal, optimizer: &mut Optimizer) -> Option<Delta> {
+    pub fn adopt(&mut self, proposal: Proposal, optimizer: &mut Optimizer) -> Option<Delta> {
         let Proposal { settings, space, seen, mut moves, outcome } = proposal;
-        let is_current = |(slot, seen): &(Slot, Arc<Record>)| self.records.get(*slot).is_some_and(|now| now == seen);
+        let is_current =
+            |(slot, seen): &(Slot, Arc<Record>)| self.contents.records.get(*slot).is_some_and(|now| now == seen);
         let slots: Vec<_> = seen.iter().filter(|seen| is_current(seen)).map(|seen| seen.0).collect();
-        let is_stale = !Arc::ptr_eq(&settings, &self.settings);
+        let is_stale = !Arc::ptr_eq(&settings, &self.contents.settings);
         optimizer.outcome = if is_stale || slots.len() < seen.len() {
             Outcome::unproven("the session changed meanwhile")
         } else {
@@ -273,27 +265,29 @@ impl Engine {
             return None;
         }
         threads::run(self.threads, slots.len(), || {
-            let seed = self.seed(space).wrapping_add(optimizer.rounds as u64);
-            let (Self { spaces, notes, records, journal, stop, .. }, edits) = (&mut *self, moves.len());
-            let mut draft = Draft::new(&mut *spaces[space], notes, stop, seed);
+            let seed = self.contents.seed(space).wrapping_add(optimizer.rounds as u64);
+            let edits = moves.len();
+            let Self { spaces, notes, contents, .. } = &mut *self;
+            let mut draft = Draft::new(&mut *spaces[space], notes, &contents.stop, seed);
             repair::adopt(&mut draft, moves, slots, is_in_tiles(&options).then_some(options.effort), &|slot| {
-                label_before(records, journal, slot)
+                contents.label_before(slot)
             });
             self.write_back(space);
             self.cascade(space + 1, &[], SettingsChange::Harmless, edits);
-            if self.journal.slots().len() == 0 || (!options.replace && self.is_set_back()) {
+            if self.contents.journal.slots().len() == 0 || (!options.replace && self.is_set_back()) {
                 self.roll_back(settings, &[]);
                 return None;
             }
-            Some(self.conclude())
+            self.count_work();
+            Some(self.contents.conclude())
         })
     }
 
     /// Whether the batch in progress shows less on some level. Active ranges trade one zoom against another, so there
     /// it is whether it shows less at the highest zoom, or over all zooms together.
     fn is_set_back(&self) -> bool {
-        let (min, max) = self.settings.space.levels().into_inner();
-        if !self.settings.has_active_ranges() {
+        let (min, max) = self.contents.settings.space.levels().into_inner();
+        if !self.contents.settings.has_active_ranges() {
             return (min..=max).any(|level| self.loses(|label| f64::from(label.min_zoom <= level)));
         }
         self.loses(|_| 1.0) || self.loses(|label| f64::from(max) + 1.0 - label.from_zoom())
@@ -303,11 +297,11 @@ impl Engine {
     fn loses(&self, times: impl Fn(&Label) -> f64) -> bool {
         let worth = |record: &Record| record.placed().map_or(0.0, |label| record.worth() * times(&label));
         let change = |slot| {
-            let (before, after) = (self.journal.get(slot)?.before.as_ref()?, self.records.get(slot)?);
+            let (before, after) = (self.contents.journal.get(slot)?.before.as_ref()?, self.contents.records.get(slot)?);
             let gain = worth(after) - worth(before);
             (gain != 0.0).then(|| (after.feature.tier().into(), gain.abs(), gain > 0.0))
         };
-        is_loss(self.journal.slots().filter_map(change).collect())
+        is_loss(self.contents.journal.slots().filter_map(change).collect())
     }
 }
 

@@ -1,45 +1,59 @@
 //! A quadtree that has the highest in rank at its top. However many points a screen sees, it reads only so many for its area.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
+use std::{
+    cmp::Reverse,
+    collections::{BinaryHeap, VecDeque},
+};
 
 use crate::engine::label::{Key, Rank};
 use crate::geometry::{Perspective, Point, Rect, Tile};
 
 /// The points in one node.
 const CAPACITY: usize = 12;
-/// A node's children are read if it is drawn larger than this many pixels.
+/// Points are thinned only within squares that are drawn at most this many pixels across, and down to a node's worth in each.
 const CELL: f64 = 96.0;
 /// Nodes this far down take any number of points. They are a few pixels across at the highest zoom.
 const DEEPEST: u32 = 28;
 
 /// Some ground, and how large it is drawn.
-pub(super) trait Region: Copy {
+pub(in crate::engine) trait Region {
     /// How many pixels across a square is drawn, unless none of it is in view.
-    fn apparent_size(self, middle: Point, side: f64) -> Option<f64>;
+    fn apparent_size(&self, middle: Point, side: f64) -> Option<f64>;
 
-    fn pixel_in_view(self, point: Point) -> Option<Point>;
+    fn pixel_in_view(&self, point: Point) -> Option<Point>;
+
+    /// A box around it in Web Mercator's unit square, and the most pixels that the width of the world takes there.
+    fn ground(&self) -> (Rect, f64);
 }
 
-impl Region for &Perspective {
-    fn apparent_size(self, middle: Point, side: f64) -> Option<f64> {
+impl Region for Perspective {
+    fn apparent_size(&self, middle: Point, side: f64) -> Option<f64> {
         Perspective::apparent_size(self, middle, side)
     }
 
     #[inline]
-    fn pixel_in_view(self, point: Point) -> Option<Point> {
+    fn pixel_in_view(&self, point: Point) -> Option<Point> {
         Perspective::pixel_in_view(self, point)
+    }
+
+    fn ground(&self) -> (Rect, f64) {
+        (self.footprint(), self.largest_scale())
     }
 }
 
 impl Region for Tile {
-    fn apparent_size(self, middle: Point, side: f64) -> Option<f64> {
+    fn apparent_size(&self, middle: Point, side: f64) -> Option<f64> {
         self.bounds().overlaps(&Rect::around(middle, side / 2.0)).then(|| side * self.scale())
     }
 
-    fn pixel_in_view(self, point: Point) -> Option<Point> {
+    fn pixel_in_view(&self, point: Point) -> Option<Point> {
         // Rounding puts the poles just outside of the unit square.
         let point = Point::new(point.x, point.y.clamp(0.0, 1.0));
         self.bounds().meets(&point.into()).then(|| point.times(self.scale()))
+    }
+
+    fn ground(&self) -> (Rect, f64) {
+        (self.bounds(), self.scale())
     }
 }
 
@@ -87,7 +101,7 @@ impl Square<'_> {
         })
     }
 
-    fn count_in(self, view: impl Region) -> usize {
+    fn count_in(self, view: &dyn Region) -> usize {
         let Self(node, middle, side) = self;
         if view.apparent_size(middle, side).is_none() {
             return 0;
@@ -153,57 +167,104 @@ impl Quadtree {
         Square(self, Point::new(0.5, 0.5), 1.0)
     }
 
-    /// Visits the points in view that rank high enough for where they are, each with its pixel. If only a `share` of
-    /// them will count, it reads that many more. Returns the steps taken.
-    pub fn sample(&self, view: impl Region, share: f64, mut visit: impl FnMut(&Entry, Point)) -> u64 {
-        let (mut squares, mut steps) = (vec![self.root()], 0);
-        while let Some(square @ Square(node, middle, side)) = squares.pop() {
-            let Some(size) = view.apparent_size(middle, side) else { continue };
-            for entry in node.entries.iter().take(CAPACITY) {
-                steps += 1;
-                if let Some(pixel) = view.pixel_in_view(entry.point) {
-                    visit(entry, pixel);
-                }
-            }
-            squares.extend(square.children().filter(|_| size > CELL * share.sqrt()));
-        }
-        steps
+    pub fn len(&self) -> usize {
+        self.len
+    }
+}
+
+/// A pass over the points of some trees in a region, which visits those that count and rank high enough.
+pub(super) struct Walk<'a> {
+    region: &'a dyn Region,
+    /// Is given each point in view that is read, with its pixel. Returns whether that counts.
+    visit: &'a mut dyn FnMut(&Entry, Point) -> bool,
+    /// How many points in view have been read, how many of those count, and about how many have not been read.
+    read: usize,
+    counted: usize,
+    unread: usize,
+    pub steps: u64,
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(region: &'a dyn Region, visit: &'a mut dyn FnMut(&Entry, Point) -> bool) -> Self {
+        Self { region, visit, read: 0, counted: 0, unread: 0, steps: 0 }
     }
 
-    /// The `most` highest in rank of the points in view in some trees that count, and how many more points there are.
-    pub fn best<'a>(
-        trees: impl Iterator<Item = &'a Self> + Clone,
-        view: impl Region,
-        most: usize,
-        counts: impl Fn(&Entry) -> bool,
-    ) -> (Vec<&'a Entry>, usize) {
-        let mut squares: Vec<_> = trees.clone().filter(|tree| !tree.is_empty()).map(Self::root).collect();
+    /// About how many points in view would have counted, but were not read.
+    pub fn omitted(&self) -> usize {
+        (self.unread as f64 * self.counted.max(1) as f64 / self.read.max(1) as f64).ceil() as usize
+    }
+
+    /// Returns whether the point counts.
+    #[inline]
+    fn read(&mut self, entry: &Entry) -> bool {
+        self.steps += 1;
+        let Some(pixel) = self.region.pixel_in_view(entry.point) else { return false };
+        let counts = (self.visit)(entry, pixel);
+        self.read += 1;
+        self.counted += usize::from(counts);
+        counts
+    }
+
+    /// Reads all points until `budget` have counted, the large squares before the small ones. So the crowds are what is left
+    /// then. Of those it goes on to read the highest in rank, until a node's worth has counted in each cell.
+    pub fn thinned(&mut self, trees: &[&Quadtree], budget: usize) {
+        // Each square comes with the number of points that have counted above it, within its cell.
+        let mut squares: VecDeque<_> = trees.iter().map(|tree| (tree.root(), 0)).collect();
+        while let Some((square @ Square(node, middle, side), above)) = squares.pop_front() {
+            let Some(size) = self.region.apparent_size(middle, side) else { continue };
+            let is_in_cell = size <= CELL;
+            let left = budget.saturating_sub(self.counted);
+            if (is_in_cell && left == 0) || node.entries.len() > CAPACITY {
+                let wanted = CAPACITY.saturating_sub(above).max(left);
+                if wanted == 0 {
+                    self.unread += node.len;
+                } else if node.children.is_none() && node.entries.len() <= wanted {
+                    node.entries.iter().for_each(|entry| _ = self.read(entry));
+                } else {
+                    self.unread += self.best_of(vec![square], wanted).map_or(0, |steps| node.len - steps);
+                }
+                continue;
+            }
+            let counted = node.entries.iter().filter(|entry| self.read(entry)).count();
+            let above = if is_in_cell { above + counted } else { 0 };
+            squares.extend(square.children().map(|child| (child, above)));
+        }
+    }
+
+    /// Reads the points by rank, until `most` have counted.
+    pub fn best(&mut self, trees: &[&Quadtree], most: usize) {
+        if self.best_of(trees.iter().map(|tree| tree.root()).collect(), most).is_some() {
+            let all: usize = trees.iter().map(|tree| tree.root().count_in(self.region)).sum();
+            self.unread = all.saturating_sub(self.read);
+        }
+    }
+
+    /// The same in some squares, none of them empty. If it leaves any points, returns how many it has passed.
+    fn best_of(&mut self, mut squares: Vec<Square>, most: usize) -> Option<usize> {
         // Each square is there with the next of its entries.
         let next = |squares: &[Square], number: usize, place: usize| {
             Reverse((squares[number].0.entries[place].order(), number, place))
         };
         let mut heap: BinaryHeap<_> = (0..squares.len()).map(|number| next(&squares, number, 0)).collect();
-        let (mut best, mut seen) = (Vec::new(), 0);
+        let mut counted = 0;
+        let mut passed = 0;
         while let Some(Reverse((_, number, place))) = heap.pop() {
-            if best.len() == most {
-                let all: usize = trees.map(|tree| tree.root().count_in(view)).sum();
-                return (best, all.saturating_sub(seen));
+            if counted == most {
+                return Some(passed);
             }
             let square @ Square(node, ..) = squares[number];
-            if view.pixel_in_view(node.entries[place].point).is_some() {
-                seen += 1;
-                best.extend(Some(&node.entries[place]).filter(|entry| counts(entry)));
-            }
+            counted += usize::from(self.read(&node.entries[place]));
+            passed += 1;
             if place + 1 < node.entries.len() {
                 heap.push(next(&squares, number, place + 1));
                 continue;
             }
-            for child in square.children().filter(|child| view.apparent_size(child.1, child.2).is_some()) {
+            for child in square.children().filter(|child| self.region.apparent_size(child.1, child.2).is_some()) {
                 squares.push(child);
                 heap.push(next(&squares, squares.len() - 1, 0));
             }
         }
-        (best, 0)
+        None
     }
 }
 

@@ -1,35 +1,36 @@
 //! A session as screens read it. One index serves all the screens on it.
 
 use std::{
-    collections::{BTreeSet, VecDeque},
+    collections::VecDeque,
     sync::{
         Arc, Mutex, PoisonError, Weak,
         atomic::{AtomicU64, Ordering},
     },
 };
 
-use super::points::{Points, Selected};
+use super::points::{Points, Subset};
 use crate::engine::{joined::JoinedFeatures, room::Terrain};
 use crate::geometry::{Lens, Point, Rect};
-use crate::model::{Delta, Feature, Id, MAX_ZOOM, Obstacle, Obstacles, Record, Records, Selection, Settings, Slot};
+use crate::model::{Delta, Feature, Id, MAX_ZOOM, Obstacle, Obstacles, Record, Records, Settings, Slot, View};
 
-/// The most selections of one source that have trees of their own.
-const MOST_SELECTIONS: usize = 64;
-const RECENT_SELECTIONS: usize = 8;
-/// The most callouts of one source that stand at the edge.
-const MOST_CALLOUTS: usize = 16;
+/// The most subsets of one source that have trees of their own, since each edit has to be entered in all. Together they
+/// have at most so many times its points.
+const MOST_SUBSETS: usize = 64;
+const MOST_COPIES: usize = 16;
+const RECENT_SUBSETS: usize = 8;
 /// So many of the latest changes to obstacles are remembered.
 const OBSTACLE_CHANGES: usize = 64;
 
 /// A session that a screen labels.
 pub(crate) trait ReadSource: Send + Sync {
     /// Calls `reader` with the session's last revision, unless there is no such geographic session now.
-    fn read(&self, reader: &mut dyn FnMut(SourceView));
+    fn read(&self, reader: &mut dyn FnMut(SourceState));
 }
 
+/// A source at one revision.
 #[derive(Clone, Copy)]
-pub(crate) struct SourceView<'a> {
-    pub settings: &'a Settings,
+pub(crate) struct SourceState<'a> {
+    pub settings: &'a Arc<Settings>,
     pub records: &'a Records,
     pub index: &'a SourceIndex,
 }
@@ -38,14 +39,12 @@ pub(crate) struct SourceView<'a> {
 pub(crate) struct SourceIndex {
     pub(super) points: Points,
     /// Screens add to them while they read.
-    selections: Mutex<Vec<Weak<Selected>>>,
-    /// The selections that devices have asked for lately. A device calls anew whenever it needs other tiles.
-    recent_selections: Mutex<VecDeque<Arc<Selected>>>,
-    /// The features that are drawn wherever their points are.
-    callouts: BTreeSet<Slot>,
-    pub(super) joined: JoinedFeatures,
+    subsets: Mutex<Vec<Weak<Subset>>>,
+    /// The subsets that devices have asked for lately. A device calls anew whenever it needs other tiles.
+    recent_subsets: Mutex<VecDeque<Arc<Subset>>>,
+    pub(in crate::engine) joined: JoinedFeatures,
     pub(super) obstacles: Obstacles,
-    pub(super) terrain: Arc<Terrain>,
+    pub(in crate::engine) terrain: Arc<Terrain>,
     /// It grows with each change, and no two indexes share one.
     pub version: u64,
     /// Where obstacles have changed in Web Mercator's unit square, and with which version. It is complete after the first.
@@ -64,19 +63,17 @@ impl SourceIndex {
         obstacles: &Obstacles,
         frame: Option<Rect>,
     ) -> Self {
-        let (mut joined, mut callouts) = (JoinedFeatures::new(true), BTreeSet::new());
-        let points = Points::new(records.inspect(|(slot, record)| {
-            joined.set(*slot, Some(&record.feature));
-            callouts.extend(record.feature.is_callout().then_some(*slot));
-        }));
-
-        let (terrain, version) = (Terrain::of(Lens::globe(MAX_ZOOM.into(), 0.0), frame, obstacles), next_version());
+        let mut joined = JoinedFeatures::new(true);
+        let mut records = records.inspect(|(slot, record)| joined.set(*slot, Some(&record.feature)));
+        let points = Points::new(&mut records, None, &|_, _| true);
+        drop(records);
         joined.rejoin();
+        let terrain = Terrain::of(Lens::globe(MAX_ZOOM.into(), 0.0), frame, obstacles);
+        let version = next_version();
         Self {
             points,
-            selections: Mutex::default(),
-            recent_selections: Mutex::default(),
-            callouts,
+            subsets: Mutex::default(),
+            recent_subsets: Mutex::default(),
             joined,
             obstacles: obstacles.clone(),
             terrain: Arc::new(terrain),
@@ -111,40 +108,35 @@ impl SourceIndex {
         }
         self.joined.set(slot, new);
         self.version = next_version();
-        self.points.replace(slot, old, new);
-        let selections = self.selections.get_mut().unwrap_or_else(PoisonError::into_inner);
-        selections.retain(|selected| selected.upgrade().inspect(|selected| selected.replace(slot, old, new)).is_some());
-        if new.is_some_and(Feature::is_callout) {
-            self.callouts.insert(slot)
-        } else {
-            self.callouts.remove(&slot)
-        };
+        self.points.replace(slot, old, new, None);
+        let subsets = self.subsets.get_mut().unwrap_or_else(PoisonError::into_inner);
+        subsets.retain(|subset| subset.upgrade().inspect(|subset| subset.replace(slot, old, new)).is_some());
     }
 
-    /// The points that a selection keeps. The first screen that asks goes over all the records.
-    pub(super) fn select(&self, selection: Selection, records: &Records) -> Arc<Selected> {
-        let mut selections = self.selections.lock().unwrap_or_else(PoisonError::into_inner);
-        selections.retain(|selected| selected.strong_count() > 0);
-        let known = selections.iter().filter_map(Weak::upgrade).find(|selected| selected.selection == selection);
-        known.unwrap_or_else(|| {
-            let indexed =
-                selections.iter().filter_map(Weak::upgrade).filter(|selected| selected.points.is_some()).count();
-            let selected = Arc::new(Selected::new(selection, records.iter(), indexed < MOST_SELECTIONS));
-            selections.push(Arc::downgrade(&selected));
-            selected
-        })
+    /// The points as a selection leaves them. The first screen that asks goes over all the records.
+    pub(super) fn subset(&self, selection: &View, records: &Records) -> Arc<Subset> {
+        let mut subsets = self.subsets.lock().unwrap_or_else(PoisonError::into_inner);
+        subsets.retain(|subset| subset.strong_count() > 0);
+        let all = || subsets.iter().filter_map(Weak::upgrade);
+        if let Some(known) = all().find(|subset| subset.selection == *selection && !subset.is_outdated(records)) {
+            return known;
+        }
+        let sizes: Vec<_> = all().filter_map(|subset| subset.len()).collect();
+        let mut room = (MOST_COPIES * (records.len() + 1)).saturating_sub(sizes.iter().sum());
+        if sizes.len() >= MOST_SUBSETS {
+            room = 0;
+        }
+        let subset = Arc::new(Subset::new(selection.clone(), records, room));
+        subsets.push(Arc::downgrade(&subset));
+        subset
     }
 
-    /// Keeps a selection up to date for a while, although no screen may have it.
-    pub(super) fn remember(&self, selected: &Arc<Selected>) {
-        let mut recent = self.recent_selections.lock().unwrap_or_else(PoisonError::into_inner);
-        recent.retain(|other| !Arc::ptr_eq(other, selected));
-        recent.push_front(selected.clone());
-        recent.truncate(RECENT_SELECTIONS);
-    }
-
-    pub(super) fn callouts(&self) -> impl Iterator<Item = Slot> {
-        self.callouts.iter().copied().take(MOST_CALLOUTS)
+    /// Keeps a subset up to date for a while, although no screen may have it.
+    pub(super) fn remember(&self, subset: &Arc<Subset>) {
+        let mut recent = self.recent_subsets.lock().unwrap_or_else(PoisonError::into_inner);
+        recent.retain(|other| !Arc::ptr_eq(other, subset));
+        recent.push_front(subset.clone());
+        recent.truncate(RECENT_SUBSETS);
     }
 
     /// A screen holds the terrain only during a frame, so it is seldom copied.

@@ -3,19 +3,18 @@
 
 use std::sync::atomic::Ordering;
 
-use super::{ObstacleChanges, Touched};
+use super::{Map, search_for};
 use crate::engine::{
-    Engine,
+    batch::{Contents, ObstacleChanges},
     explain::pin_blocker,
     label::{Projection, Steps},
-    repair::{Cause, Disturbance, Draft, SiteChange, repair},
-    slot_map::SlotMap,
+    repair::{Cause, Disturbance, Draft, Placed, SiteChange, repair},
 };
-use crate::model::{Label, Record, Records, Refusal, Slot, Space};
+use crate::model::{Label, Record, Refusal, Slot, Space};
 
 /// What a batch did to the settings.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::engine) enum SettingsChange {
+pub(super) enum SettingsChange {
     /// Nothing that bears on which labelings are allowed.
     Harmless,
     /// Hidden labels may be entitled to more.
@@ -26,14 +25,9 @@ pub(in crate::engine) enum SettingsChange {
     Geometry,
 }
 
-/// The label that a feature had before the batch in progress.
-pub(in crate::engine) fn label_before(records: &Records, journal: &SlotMap<Touched>, slot: Slot) -> Option<Label> {
-    journal.get(slot).map_or(records.get(slot), |touched| touched.before.as_ref())?.label().copied()
-}
-
-impl Engine {
+impl Map {
     /// Carries the journal's features and the `obstacles` into the spaces from `first` on, and repairs around them.
-    pub(in crate::engine) fn cascade(
+    pub(super) fn cascade(
         &mut self,
         first: usize,
         obstacles: &ObstacleChanges,
@@ -41,10 +35,11 @@ impl Engine {
         mut edits_below: usize,
     ) {
         for index in first..self.spaces.len() {
-            let seed = self.seed(index);
-            let Self { spaces, notes, records, journal, stop, geometries, .. } = self;
-            let (mut draft, mut disturbance) =
-                (Draft::new(&mut *spaces[index], notes, stop, seed), Disturbance::default());
+            let seed = self.contents.seed(index);
+            let Self { spaces, notes, contents, geometries, .. } = self;
+            let Contents { records, journal, stop, settings, .. } = &*contents;
+            let mut draft = Draft::new(&mut *spaces[index], notes, stop, seed);
+            let mut disturbance = Disturbance::default();
             let rules = draft.rules().clone();
             let site_change = |slot: Slot| {
                 let record = records.get(slot).map(|record| &**record);
@@ -73,7 +68,8 @@ impl Engine {
             if change == SettingsChange::Entitlement {
                 records.iter().for_each(|(slot, _)| draft.notes.recheck(slot));
             }
-            edits_below = repair(&mut draft, disturbance, &|slot| label_before(records, journal, slot), edits_below);
+            let previous = |slot| contents.label_before(slot);
+            edits_below = repair(&mut draft, disturbance, search_for(settings), &previous, edits_below);
             if draft.is_stopped() {
                 return;
             }
@@ -81,61 +77,58 @@ impl Engine {
         }
     }
 
-    pub(in crate::engine) fn seed(&self, space: usize) -> u64 {
-        let mix = |seed: u64, number: u64| fastrand::Rng::with_seed(seed ^ number).u64(..);
-        mix(mix(mix(self.settings.seed, 0), self.revision), space as u64)
-    }
-
     /// Writes what has changed in a space into the records.
-    pub(in crate::engine) fn write_back(&mut self, index: usize) {
+    pub(super) fn write_back(&mut self, index: usize) {
         for (slot, origin) in self.notes.origins.take() {
-            let (Some(record), layer) = (self.records.get(slot), self.spaces[index].layer()) else { continue };
-            let label = match origin.label(layer, slot, record.label()) {
-                // A repeat has one point, which goes to where its label is.
-                Some(label) if record.feature.repeat().is_some() => {
-                    self.relocate_repeat(index, slot);
-                    Some(Label { anchor: 0, ..label })
-                }
-                Some(label) if record.feature.is_must_show() => Some(self.shown_from_lowest_zoom(record, label)),
-                Some(label) => Some(label),
+            let Some(record) = self.contents.records.get(slot) else { continue };
+            let space = &*self.spaces[index];
+            let rules = &space.layer().rules;
+            let Some(Placed { mut label, feature, .. }) =
+                Placed::of(space, slot, &origin, &record.feature, record.label())
+            else {
                 // The label keeps its offset for the next zoom to try.
-                None => record
-                    .placed()
-                    .filter(|_| !layer.rules.is_highest())
-                    .map(|old| Label { min_zoom: old.min_zoom.max(layer.rules.steps.level() + 1), ..old }),
+                let later = |old: Label| Label { min_zoom: old.min_zoom.max(rules.steps.level() + 1), ..old };
+                let label = if rules.is_highest() { None } else { record.placed().map(later) };
+                self.contents.relabel(slot, label, None);
+                continue;
             };
-            self.relabel(slot, label);
+            // The name of a line or an area waits until it fits.
+            if record.feature.is_must_show() && record.feature.repeat().is_none() {
+                label = self.shown_from_lowest_zoom(record, label);
+            }
+            self.contents.relabel(slot, Some(label), feature);
         }
     }
 
     /// A label that must show is shown wherever its feature is drawn, and overlaps until it has room.
     fn shown_from_lowest_zoom(&self, record: &Record, label: Label) -> Label {
-        let Space::Zooms { min, max } = self.settings.space else { return label };
-        let lowest =
-            Steps::new(min, max, self.settings.continuous).not_before(record.feature.lowest_zoom().unwrap_or(0.0));
+        let Space::Zooms { min, max } = self.contents.settings.space else { return label };
+        let lowest = Steps::new(min, max, self.contents.settings.continuous)
+            .not_before(record.feature.lowest_zoom().unwrap_or(0.0));
         let waits = label.first_step() > lowest && !label.is_overlapping();
         Label { clear_from: if waits { label.first_step() } else { label.clear_from }, ..label.with_first_step(lowest) }
     }
 
     /// Refuses the batch in progress if it leaves a pin without its place.
     pub(super) fn check_pins(&self, change: SettingsChange) -> Result<(), Refusal> {
-        let all = 0..if change == SettingsChange::Geometry { self.records.end() } else { 0 };
-        let mut slots = self.journal.slots().chain(all).take_while(|_| change != SettingsChange::Camera);
+        let all = 0..if change == SettingsChange::Geometry { self.contents.records.end() } else { 0 };
+        let mut slots = self.contents.journal.slots().chain(all).take_while(|_| change != SettingsChange::Camera);
         slots.find_map(|slot| self.pin_conflict(slot)).map_or(Ok(()), Err)
     }
 
     fn pin_conflict(&self, slot: Slot) -> Option<Refusal> {
-        let feature = &self.records.get(slot)?.feature;
+        let feature = &self.contents.records.get(slot)?.feature;
         let pin = feature.pin()?;
         let space = self.spaces.iter().find(|space| space.layer().site(slot).is_some_and(|site| site.wants_label()))?;
         space.layer().site(slot).filter(|site| site.is_waiting())?;
         // A pin that the camera has hidden may stay so.
         let was_hidden = |before: &Record| before.placed().is_none() && before.feature.pin() == Some(pin);
-        let was_hidden = self.journal.get(slot).is_none_or(|touched| touched.before.as_deref().is_some_and(was_hidden));
-        if was_hidden && matches!(self.settings.space, Space::Camera(_)) {
+        let was_hidden =
+            self.contents.journal.get(slot).is_none_or(|touched| touched.before.as_deref().is_some_and(was_hidden));
+        if was_hidden && matches!(self.contents.settings.space, Space::Camera(_)) {
             return None;
         }
-        let other = pin_blocker(&**space, slot, &|slot| self.id_of(slot), |_| true);
+        let other = pin_blocker(&**space, slot, &|slot| self.id_of(slot), &|_, _| true);
         Some(Refusal::PinConflict {
             pin: feature.id().clone(),
             other: other.unwrap_or("a label of a lower zoom".into()),

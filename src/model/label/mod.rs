@@ -1,3 +1,6 @@
+#[cfg(feature = "daemon")]
+mod serial;
+
 use std::borrow::Cow;
 
 use super::{Feature, Offset, Space};
@@ -6,6 +9,7 @@ use crate::geometry::{Point, Rect};
 /// Where a feature's label stands.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "daemon", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "daemon", serde(from = "serial::Label", into = "serial::Label"))]
 #[non_exhaustive]
 pub struct Label {
     /// In the plane, the exact rectangle. On a geographic map, the box in pixels from the anchor, y up.
@@ -17,23 +21,23 @@ pub struct Label {
     /// In a zoom range, the first whole zoom at which the label is shown; otherwise 0.
     pub min_zoom: u8,
     /// How many hundredths of a zoom before that it appears.
-    #[cfg_attr(feature = "daemon", serde(default))]
     pub(crate) head_start: u8,
     /// Which text it has: 0 for the whole one, 1 for the first of the feature's short texts.
-    #[cfg_attr(feature = "daemon", serde(default))]
     pub text: u8,
     /// Whether it stands away from its anchor, on a leader line.
-    #[cfg_attr(feature = "daemon", serde(default))]
     pub has_leader: bool,
     /// For a label that must show, the step from which it has room: 0 if it always has, and [`Self::NEVER`] if it never does.
-    #[cfg_attr(feature = "daemon", serde(default))]
     pub(crate) clear_from: u16,
-    /// Whether it stands at the edge of a screen. See [`Self::callout`].
-    #[cfg_attr(feature = "daemon", serde(default))]
-    pub(crate) is_at_edge: bool,
-    /// What the label keeps clear, on the level where it first appears. Stored, never recomputed. A screen keeps
-    /// none, and there a label at the edge has its callout in it.
-    pub(crate) shape: Rect,
+    pub(crate) footing: Footing,
+}
+
+/// What a label has besides its box. The two never go together, and most labels are stored, so they share their memory.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Footing {
+    /// What it keeps clear, on the level where it first appears. Stored, never recomputed. On a screen it is the box.
+    Shape(Rect),
+    /// It stands at the edge of a screen.
+    Edge(Callout),
 }
 
 impl Label {
@@ -50,8 +54,7 @@ impl Label {
             text: 0,
             has_leader: false,
             clear_from: 0,
-            is_at_edge: false,
-            shape,
+            footing: Footing::Shape(shape),
         }
     }
 
@@ -62,14 +65,23 @@ impl Label {
 
     /// Set while it stands at the edge of a screen, because its point is out of sight. [`Self::rect`] is then measured from there.
     pub fn callout(&self) -> Option<Callout> {
-        self.is_at_edge.then_some(Callout { pixel: Point::new(self.shape.x0, self.shape.y0), direction: self.shape.x1 })
+        match self.footing {
+            Footing::Shape(_) => None,
+            Footing::Edge(callout) => Some(callout),
+        }
     }
 
-    /// The label as a screen keeps it.
+    /// What it keeps clear, on the level where it first appears.
+    pub(crate) fn shape(&self) -> Rect {
+        match self.footing {
+            Footing::Shape(shape) => shape,
+            Footing::Edge(_) => self.rect,
+        }
+    }
+
+    /// The label as a screen keeps it. Its shape there changes with each camera, and is left out.
     pub(crate) fn on_screen(self, callout: Option<Callout>) -> Self {
-        let shape =
-            callout.map_or(self.rect, |Callout { pixel, direction }| Rect::new(pixel.x, pixel.y, direction, 0.0));
-        Self { is_at_edge: callout.is_some(), shape, ..self }
+        Self { footing: callout.map_or(Footing::Shape(self.rect), Footing::Edge), ..self }
     }
 
     /// The zoom from which the label is shown. With continuous zoom it is a fraction, and otherwise `min_zoom`.
@@ -187,7 +199,7 @@ impl Record {
 
     /// About what it takes in a store.
     pub(crate) fn bytes(&self) -> usize {
-        let label = self.label().map_or(0, |label| if label.rect == label.shape { 50 } else { 90 });
+        let label = self.label().map_or(0, |label| if label.rect == label.shape() { 50 } else { 90 });
         self.feature.bytes() + label
     }
 

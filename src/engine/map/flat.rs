@@ -1,7 +1,15 @@
 //! The plane, a camera, or one whole zoom of a range.
 
-use crate::engine::room::{Candidate, LabelSpace, Layer};
+use crate::engine::{
+    label::Budget,
+    room::{Candidate, LabelSpace, Layer},
+};
 use crate::geometry::{Rect, Span};
+use crate::model::Settings;
+
+pub(super) fn budget(settings: &Settings) -> Budget {
+    Budget::unlimited(settings.effort)
+}
 
 #[derive(Debug)]
 pub(super) struct Flat(pub Layer);

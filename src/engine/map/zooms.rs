@@ -8,12 +8,21 @@ use std::ops::{ControlFlow::Continue, Range};
 
 use super::flat::between_the_poles;
 use crate::engine::{
-    label::{Key, Site, Standing, Step},
+    label::{Budget, Key, Site, Standing, Step},
     room::{Candidate, Flow, Influence, LabelSpace, Layer, Neighbour, TerrainView, Visit},
 };
 use crate::geometry::{Point, Rect, Span};
-use crate::model::Slot;
+use crate::model::{Effort, Settings, Slot};
 use crate::solve::Text;
+
+pub(super) fn budget(settings: &Settings) -> Budget {
+    let mut budget = Budget::unlimited(settings.effort);
+    // The names of lower zooms stand anywhere, and the gaps between them need more choice.
+    budget.names.stretch = 1.0;
+    // Once new names have been filled in zoom by zoom, chains win next to nothing, and take five times as long.
+    budget.names.has_chains_for_new = settings.effort == Effort::Thorough;
+    budget
+}
 
 #[derive(Debug)]
 pub(super) struct Zooms(pub Layer);
