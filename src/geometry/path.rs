@@ -35,7 +35,7 @@ impl Run {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Path {
     /// At least two. A ring ends with its first.
     vertices: Box<[Point]>,

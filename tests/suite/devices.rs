@@ -4,14 +4,15 @@ use std::{collections::BTreeMap, time::Duration};
 
 use fastrand::Rng;
 use labeld::{
-    Camera, Device, Edit, Feature, Geometry, Marker, Obstacle, Point, Rect, Ruler, Settings, Space,
+    Camera, Edit, Feature, Geometry, Marker, Obstacle, Point, Rect, Settings, Space,
     client::{Client, Session},
 };
 use prost::Message;
-use tonic::{Code, Request, Streaming};
+use tonic::{Code, Request};
 
 use crate::{
     guards::{TOKENS, holding},
+    phone::Phone,
     postgres::Cluster,
     process::Shell,
     screens::{place, shop},
@@ -34,80 +35,6 @@ async fn source(client: &Client, name: &str, features: impl IntoIterator<Item = 
     let mut source = session(client, name, only_source).await;
     source.apply(upserts(features)).await.unwrap();
     source
-}
-
-/// A device with its call, and what its frames have drawn.
-struct Phone {
-    device: Device,
-    daemon: Stock,
-    call: Option<Streaming<pb::WatchTilesResponse>>,
-    time: u64,
-    labels: BTreeMap<String, pb::Label>,
-    symbols: BTreeMap<String, pb::Feature>,
-    totals: pb::Totals,
-    received: usize,
-}
-
-impl Phone {
-    fn new(daemon: Stock, source: &str, camera: pb::Screen, cache_bytes: usize) -> Self {
-        let space = Some(pb::settings::Space::Screen(camera));
-        let settings = pb::Settings { space, sources: vec![source.into()], ..Default::default() };
-        let device = Device::new(&settings.encode_to_vec(), Ruler::default(), cache_bytes).unwrap();
-        let (call, time, labels, symbols, totals, received) = Default::default();
-        Self { device, daemon, call, time, labels, symbols, totals, received }
-    }
-
-    /// Two seconds after the last, so that no label rests.
-    fn frame(&mut self, camera: Option<pb::Screen>) {
-        let edits = Vec::from_iter(camera.map(|camera| pb::Edit { kind: Some(pb::edit::Kind::SetScreen(camera)) }));
-        self.time += 2100;
-        let delta = self.device.apply(&pb::Batch { edits, ..Default::default() }.encode_to_vec(), self.time).unwrap();
-        let delta = pb::Delta::decode(&delta[..]).unwrap();
-        for id in delta.removed.iter().map(|gone| &gone.id).chain(delta.labels.iter().map(|label| &label.id)) {
-            self.labels.remove(id);
-            self.symbols.remove(id);
-        }
-        self.labels.extend(delta.labels.into_iter().map(|label| (label.id.clone(), label)));
-        self.symbols.extend(delta.hidden.into_iter().map(|feature| (feature.id.clone(), feature)));
-        self.totals = delta.totals.unwrap();
-    }
-
-    async fn receive(&mut self) {
-        if self.call.is_none() || self.device.needs_request() {
-            let request = pb::WatchTilesRequest::decode(&self.device.request().unwrap()[..]).unwrap();
-            self.call = Some(self.daemon.watch_tiles(request).await.unwrap().into_inner());
-        }
-        let response = soon(self.call.as_mut().unwrap().message()).await.unwrap().unwrap().encode_to_vec();
-        self.received += response.len();
-        self.device.receive(&response).unwrap();
-    }
-
-    /// Waits for the tiles of a camera and of the route, and for the screen to rest.
-    async fn look(&mut self, camera: pb::Screen) {
-        self.frame(Some(camera));
-        while self.call.is_none() || !self.device.has_tiles() || self.device.route_share().is_none() {
-            self.receive().await;
-        }
-        (0..2).for_each(|_| self.frame(None));
-    }
-
-    /// Makes a frame after each message, until something holds.
-    async fn follow(&mut self, mut holds: impl FnMut(&Self) -> bool) {
-        for _ in 0..40 {
-            if holds(self) {
-                return;
-            }
-            self.receive().await;
-            self.frame(None);
-        }
-        panic!("it never held: {:?}", self.labels.keys());
-    }
-
-    /// The points of all that is drawn.
-    fn points(&self) -> BTreeMap<String, Point> {
-        let features = self.labels.values().filter_map(|label| label.feature.as_ref()).chain(self.symbols.values());
-        features.map(|feature| (feature.id.clone(), feature.point.map(|at| Point::new(at.x, at.y)).unwrap())).collect()
-    }
 }
 
 fn scattered(count: usize, side: f64, seed: u64) -> Vec<Feature> {

@@ -373,6 +373,11 @@ impl Site {
         self.weight_of(variant) * self.share_on_leader(away)
     }
 
+    /// The most that its label would be worth with the text that it has.
+    pub fn worth_at_best_anchor(&self) -> f64 {
+        self.weight * self.place.and_then(|place| self.short_text(place.variant)).map_or(1.0, |short| short.share)
+    }
+
     /// The box of what is drawn on an anchor's point.
     pub fn symbol(&self, anchor: u32) -> Option<Rect> {
         Some(self.extra.as_ref()?.symbol?.shifted(self.point(anchor)))

@@ -102,8 +102,6 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
 /// Runs chains for those of `slots` that wait, and settles the layer.
 pub(super) fn search(draft: &mut Draft, mut slots: Vec<Slot>, effort: Effort, stability: f64) {
     let mut rng = Rng::with_seed(draft.seed ^ effort as u64);
-    let penalty =
-        |draft: &Draft, slot| if draft.previous_place(slot).is_some() { CHANGE_PENALTY * stability } else { 0.0 };
     draft.sort_by_rank(&mut slots);
     slots.dedup();
     for _ in 0..ROUNDS[effort as usize] {
@@ -111,11 +109,23 @@ pub(super) fn search(draft: &mut Draft, mut slots: Vec<Slot>, effort: Effort, st
             let may_try =
                 |site: &Site| site.is_waiting() && !site.is_held() && Cap::of(draft).admits(draft, slot, site.weight);
             if !draft.is_stopped() && draft.site(slot).is_some_and(may_try) {
+                let penalty = |draft: &Draft, other| penalty(draft, slot, other, stability);
                 run_chain(draft, slot, penalty, |draft, turn| next_move(draft, turn, &mut rng));
             }
         }
         settle(draft);
     }
+}
+
+/// What it costs to move another label in the chain that a label begins, as a share of that one's weight.
+fn penalty(draft: &Draft, slot: Slot, other: Slot, stability: f64) -> f64 {
+    if draft.previous_place(other).is_none() {
+        return 0.0;
+    }
+    if draft.space.spares(slot, other) || !draft.space.may_move_others(slot) {
+        return f64::INFINITY;
+    }
+    CHANGE_PENALTY * stability
 }
 
 /// The step from which a label tries to be shown. The first of a chain tries to gain, and an evicted one to lose nothing.
@@ -135,9 +145,13 @@ fn next_move(draft: &Draft, turn @ Turn { slot, placed, .. }: Turn, rng: &mut Rn
     if let Some(place) = turn.lost.and_then(|_| favourite(vicinity.candidates(from), None, |_| true)) {
         return Some((place, Vec::new()));
     }
+    if placed.len() >= EVICTING_MOVES {
+        return None;
+    }
+    let limit = RISK * site.weight.max(f64::MIN_POSITIVE);
     let mut best = None::<(f64, Place, Vec<Slot>)>;
-    for candidate in vicinity.candidates(from).take_while(|_| placed.len() < EVICTING_MOVES) {
-        let Some((cost, shape)) = cheapest(&candidate, RISK * site.weight.max(f64::MIN_POSITIVE)) else {
+    for candidate in vicinity.candidates(from) {
+        let Some((cost, shape)) = cheapest(&candidate, |other| other.worth() >= limit) else {
             continue;
         };
         let gain = site.weight_of(candidate.variant) - HOPE * cost * (1.0 + rng.f64());

@@ -44,6 +44,8 @@ pub(in crate::engine) struct Notes {
     pub(super) to_force: Vec<Slot>,
     /// Whether an obstacle has changed since they were last placed.
     pub(super) has_new_terrain: bool,
+    /// Whether the budget for leader lines has run out.
+    pub has_untried_leaders: bool,
 }
 
 impl Notes {

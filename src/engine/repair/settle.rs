@@ -91,7 +91,7 @@ fn advance(draft: &Draft, slot: Slot) -> Option<Advance> {
     let resists = |&other: &Slot| {
         let factor = draft.space.weight_factor(other);
         let outweighs = |other: &Site| other.tier() == site.tier() && factor * other.worth() > site.weight;
-        factor > 1.0 && draft.site(other).is_some_and(outweighs)
+        draft.space.spares(slot, other) || (factor > 1.0 && draft.site(other).is_some_and(outweighs))
     };
     (!advance.delayed.iter().any(resists)).then_some(advance)
 }

@@ -108,20 +108,27 @@ pub(in crate::engine) fn favourite<'a>(
 
 /// The cheapest position that a label is entitled to at one anchor, and the weight that it evicts from its own tier.
 pub(in crate::engine) fn offer(candidate: &Candidate) -> Option<(f64, Rect)> {
-    let (settings, weight) = (&candidate.rules().settings, candidate.site.weight_of(candidate.variant));
+    let settings = &candidate.rules().settings;
+    let weight = candidate.site.weight_of(candidate.variant);
     let fair_limit = if settings.is_fair() { weight / 2.0 } else { 0.0 };
-    let fair = || cheapest(candidate, fair_limit).filter(|&(cost, _)| cost == 0.0 || cost < fair_limit);
-    match settings.precedence.map(|ratio| weight / ratio) {
-        None => fair(),
-        Some(limit) if limit >= fair_limit => cheapest(candidate, limit),
-        Some(limit) => fair().or_else(|| cheapest(candidate, limit)),
-    }
+    let fair = || {
+        let cheapest = cheapest(candidate, |other| other.worth() >= fair_limit);
+        cheapest.filter(|&(cost, _)| cost == 0.0 || cost < fair_limit)
+    };
+    let Some(ratio) = settings.precedence else { return fair() };
+    let limit = weight / ratio;
+    // In a zoom range a label may leave a better anchor in order to appear earlier. If that let another evict it, whom it
+    // could evict from the better one, the two would take turns for ever.
+    let is_range = candidate.rules().has_active_ranges();
+    let by_precedence =
+        || cheapest(candidate, |other| other.worth() >= limit || (is_range && other.worth_at_best_anchor() >= weight));
+    if limit >= fair_limit { by_precedence() } else { fair().or_else(by_precedence) }
 }
 
-/// Of the positions whose blockers of the same tier each weigh under `limit`, the one where they weigh least, and that weight.
-pub(in crate::engine) fn cheapest(candidate: &Candidate, limit: f64) -> Option<(f64, Rect)> {
+/// Of the positions where no blocker of the same tier is too heavy, the one where those weigh least, and that weight.
+pub(in crate::engine) fn cheapest(candidate: &Candidate, is_too_heavy: impl Fn(&Site) -> bool) -> Option<(f64, Rect)> {
     let tier = candidate.site.tier();
-    let room = candidate.room(|other| other.tier() > tier || (other.tier() == tier && other.worth() >= limit));
+    let room = candidate.room(|other| other.tier() > tier || (other.tier() == tier && is_too_heavy(other)));
     let area = Rect::enclosing(room.iter().map(Track::sweep))?;
     let mut light = Vec::new();
     let _ = candidate.obstructions(&area, |other| {

@@ -87,13 +87,6 @@ struct Listing {
 }
 
 impl Listing {
-    /// The band that has all its anchors besides.
-    fn band_of_other_anchors(site: &Site, rules: &Rules) -> Option<usize> {
-        Self::of(site, rules)
-            .filter(|_| site.place.is_some() && site.could_improve() && site.anchors().len() > 1)
-            .map(|own| own.band)
-    }
-
     fn of(site: &Site, rules: &Rules) -> Option<Self> {
         let (standing, steps) = (site.standing()?, rules.steps);
         let zoom = match site.place {
@@ -463,12 +456,7 @@ impl Editor<'_> {
             old.iter().for_each(|old| marks.change(slot, old, rules, false));
             new.iter().for_each(|new| marks.change(slot, new, rules, true));
         }
-        let listings = |site| (Listing::of(site, rules), Listing::band_of_other_anchors(site, rules));
-        if !(stays && pair.is_some_and(|(old, new)| listings(old) == listings(new))) {
-            for (site, comes) in [(&old, false), (&new, true)] {
-                let band = site.as_ref().and_then(|site| Listing::band_of_other_anchors(site, self.rules()));
-                site.iter().for_each(|site| self.list_other_anchors(slot, site, band, comes));
-            }
+        if !(stays && pair.is_some_and(|(old, new)| Listing::of(old, rules) == Listing::of(new, rules))) {
             old.iter().for_each(|old| self.list(slot, old, false));
             new.iter().for_each(|new| self.list(slot, new, true));
         }
@@ -479,31 +467,21 @@ impl Editor<'_> {
     /// Shows, moves, delays or hides a label.
     pub fn set_place(&mut self, slot: Slot, place: Option<Place>) {
         let Some(mut site) = self.0.sites[slot as usize].take() else { return };
-        let old_band = Listing::band_of_other_anchors(&site, self.rules());
-        let (old_listing, old_place) = (Listing::of(&site, self.rules()), std::mem::replace(&mut site.place, place));
+        let old_listing = Listing::of(&site, self.rules());
+        let old_place = std::mem::replace(&mut site.place, place);
         if Listing::of(&site, self.rules()) != old_listing {
+            // An entry is found by its reach, which depends on the place that the label had.
             site.place = old_place;
             self.list(slot, &site, false);
             site.place = place;
             self.list(slot, &site, true);
         }
-        let band = Listing::band_of_other_anchors(&site, self.rules());
-        if band != old_band {
-            self.list_other_anchors(slot, &site, old_band, false);
-            self.list_other_anchors(slot, &site, band, true);
-        }
         self.0.sites[slot as usize] = Some(site);
-    }
-
-    fn list_other_anchors(&mut self, slot: Slot, site: &Site, band: Option<usize>, comes: bool) {
-        if let Some(band) = band {
-            self.0.other_anchors[band].change(slot, site, site.anchors(), &self.0.rules, comes);
-        }
     }
 
     /// Enters a site into the indexes and the counts, or takes it out.
     fn list(&mut self, slot: Slot, site: &Site, comes: bool) {
-        let Layer { bands, counts, rules, height_exponents, .. } = self.0;
+        let Layer { bands, other_anchors, counts, rules, height_exponents, .. } = self.0;
         let Some(listing) = Listing::of(site, rules) else { return };
         let (band, counts) = (&mut bands[listing.band], &mut counts[listing.standing as usize]);
         for (count, applies) in [
@@ -519,5 +497,8 @@ impl Editor<'_> {
         let exponent = site.size.height.to_bits() >> 52;
         *height_exponents = if comes { *height_exponents + exponent } else { *height_exponents - exponent };
         band.change(slot, site, listing.anchors, rules, comes);
+        if site.place.is_some() && listing.could_improve && site.anchors().len() > 1 {
+            other_anchors[listing.band].change(slot, site, site.anchors(), rules, comes);
+        }
     }
 }

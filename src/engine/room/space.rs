@@ -111,6 +111,16 @@ pub(in crate::engine) trait LabelSpace: Send + Sync {
         1.0
     }
 
+    /// Whether a name is worth so much to a viewer that labels which have been seen may move for it.
+    fn may_move_others(&self, _slot: Slot) -> bool {
+        true
+    }
+
+    /// Whether a label never evicts another, whatever they weigh.
+    fn spares(&self, _slot: Slot, _other: Slot) -> bool {
+        false
+    }
+
     /// How many times its worth another label needs in order to take its place under the cap. Unset if none may for now.
     fn cap_factor(&self, _slot: Slot) -> Option<f64> {
         Some(1.0)

@@ -59,6 +59,8 @@ pub(super) struct State {
     is_review_owed: bool,
     /// Whether that review had time for all points.
     pub is_thorough: bool,
+    /// Whether a frame before that has had to leave some labels without a try at a leader line.
+    has_untried_leaders: bool,
     /// When a frame would have something to do although nothing else has changed.
     pub due: Option<u64>,
 }
@@ -82,6 +84,7 @@ impl State {
             last_change: 0,
             is_review_owed: false,
             is_thorough: false,
+            has_untried_leaders: false,
             due: Some(0),
         }
     }
@@ -105,7 +108,8 @@ impl State {
         self.is_thorough = plan.is_thorough;
 
         let scene = &mut self.scene;
-        scene.layer.rules = Rules::new(input.settings, 0, budget(scene.camera.is_moving, plan.is_projected));
+        scene.layer.rules =
+            Rules::new(input.settings, 0, budget(scene.camera.is_moving, plan.is_thorough, plan.is_projected));
         let mut edited = if plan.is_restyled { scene.restyle(input.settings, input.ruler) } else { Vec::new() };
         let mut readings = scene.read_all(input.sources, plan, input.ruler);
         let is_disturbed = plan.is_projected || is_deeper || readings.iter().any(|reading| reading.has_changed);
@@ -181,17 +185,17 @@ impl State {
         let Scene { camera, time, inputs, .. } = &self.scene;
         let is_restyled = input.is_restyled || !self.has_made_a_frame();
         let has_moved = change != Change::None || is_restyled;
-        self.is_review_owed |= has_moved;
+        let is_thorough = *time >= camera.still_from();
+        self.is_review_owed |= has_moved || (is_thorough && self.has_untried_leaders);
         let is_review = if camera.is_moving {
             input.is_edited || is_restyled || *time >= self.reviewed + REVIEW_TIME
         } else {
-            let rest = input.settings.rest_millis();
             let mut all_gone = inputs.iter().flat_map(|input| input.gone.values());
-            let has_rested = all_gone.any(|gone| (self.reviewed + 1..=*time).contains(&(gone.went + rest)));
+            let has_rested = all_gone.any(|gone| (self.reviewed + 1..=*time).contains(&gone.rested));
             self.is_review_owed || self.due.is_some_and(|due| due <= *time || has_rested)
         };
         let is_projected = has_moved || (is_review && self.is_review_owed);
-        Plan { is_restyled, is_projected, is_review, is_thorough: *time >= camera.still_from() }
+        Plan { is_restyled, is_projected, is_review, is_thorough }
     }
 
     fn has_thinned_points(&self) -> bool {
@@ -203,6 +207,7 @@ impl State {
     pub fn finish(&mut self, frame: Frame) -> Vec<Slot> {
         let Frame { mut notes, has_jumped, is_review, is_disturbed } = frame;
         let scene = &mut self.scene;
+        self.has_untried_leaders = !self.is_thorough && (self.has_untried_leaders || notes.has_untried_leaders);
         let mut went = Vec::new();
         for (slot, origin) in notes.origins.take() {
             let label = &scene.labels[slot];
@@ -238,7 +243,7 @@ impl State {
         let still_from = scene.camera.still_from();
         self.due = if scene.camera.is_moving {
             Some(still_from.min(self.reviewed + REVIEW_TIME))
-        } else if !self.is_thorough && self.has_thinned_points() {
+        } else if self.has_untried_leaders || (!self.is_thorough && self.has_thinned_points()) {
             Some(still_from)
         } else {
             let is_pending = is_disturbed || self.due.is_some_and(|due| due > self.scene.time);
@@ -354,19 +359,17 @@ impl Scene {
         aged.filter_map(|(slot, _)| Influence::of_label(self.layer.site(slot)?, rules))
     }
 
-    /// Has the features of the labels that went wait for their rest, unless the camera has jumped.
+    /// Has the features of the labels that went wait for their rest. After a jump of the camera they need none.
     fn send_to_rest(&mut self, went: &[Slot], has_jumped: bool) {
+        let rest = if has_jumped { 0 } else { self.layer.rules.settings.rest_millis() };
+        let gone = Gone { rested: self.time + rest, is_selected: true };
         for input in &mut self.inputs {
             let keys = went.iter().map(|&slot| &self.labels[slot].key.feature).filter(|key| key.source == input.name);
             let ids: foldhash::HashSet<_> = keys.map(|key| &key.id).collect();
-            if ids.is_empty() {
-                continue;
+            if !ids.is_empty() {
+                input.tried.retain(|tried| !ids.contains(tried.selected.id()));
+                input.gone.extend(ids.into_iter().map(|id| (id.clone(), gone)));
             }
-            if has_jumped {
-                continue;
-            }
-            input.tried.retain(|tried| !ids.contains(tried.selected.id()));
-            input.gone.extend(ids.into_iter().map(|id| (id.clone(), Gone { went: self.time, is_selected: true })));
         }
     }
 

@@ -55,8 +55,8 @@ impl Tried {
 /// A feature whose label has been shown, and has gone.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Gone {
-    /// In milliseconds.
-    pub went: u64,
+    /// When it has had its rest, in milliseconds.
+    pub rested: u64,
     /// Whether the last review has met it.
     pub is_selected: bool,
 }

@@ -83,8 +83,7 @@ impl Scene {
                 self.inputs[number].tried.push(tried);
             }
         }
-        let rest = self.layer.rules.settings.rest_millis();
-        self.inputs[number].gone.retain(|_, gone| gone.is_selected || self.time < gone.went + rest);
+        self.inputs[number].gone.retain(|_, gone| gone.is_selected || self.time < gone.rested);
     }
 
     /// Has all hidden symbols of an input wait. Returns the slots of those that did not, in order.
@@ -118,7 +117,7 @@ impl Scene {
         let all_gone = &mut self.inputs[number].gone;
         let Some(gone) = (!all_gone.is_empty()).then(|| all_gone.get_mut(selected.id())).flatten() else { return true };
         gone.is_selected = true;
-        self.time >= gone.went + self.layer.rules.settings.rest_millis()
+        self.time >= gone.rested
     }
 
     /// While the camera moves, a label is not worth a look if it would soon leave, or lies under a higher one.

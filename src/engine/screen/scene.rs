@@ -21,8 +21,9 @@ use crate::engine::{
 };
 use crate::model::{Departure, Effort, Settings, Slot};
 
-/// What the repair may spend on a frame. `is_projected` says that the camera or the settings have disturbed every label.
-pub(super) fn budget(is_moving: bool, is_projected: bool) -> Budget {
+/// What the repair may spend on a frame. `is_thorough` says that the camera has stood still for a while, and `is_projected`
+/// that it or the settings have disturbed every label.
+pub(super) fn budget(is_moving: bool, is_thorough: bool, is_projected: bool) -> Budget {
     let unlimited = Budget::unlimited(Effort::Fast);
     let still = Budget {
         // A daemon has many screens, and a device no threads to spare.
@@ -30,7 +31,7 @@ pub(super) fn budget(is_moving: bool, is_projected: bool) -> Budget {
         // Traffic must not shake the map.
         holds_higher_tiers: true,
         callout_leader: Some(60.0),
-        leader_chains: 512,
+        leader_chains: if is_thorough { 512 } else { 24 },
         retries_leaders: is_projected,
         names: NameBudget {
             chains: 1024,
@@ -47,7 +48,7 @@ pub(super) fn budget(is_moving: bool, is_projected: bool) -> Budget {
     }
     // A frame has a few milliseconds. And a line gets fewer names, since each one that comes and goes is seen.
     let names = NameBudget { chains: 2, stretch: 5.0, shortest_stretch: 5.0, is_cautious: true, ..still.names };
-    Budget { leader_chains: 24, retries_leaders: true, names, ..still }
+    Budget { retries_leaders: true, names, ..still }
 }
 
 #[derive(Clone, Debug)]
@@ -70,7 +71,7 @@ pub(super) struct Scene {
 impl Scene {
     pub fn new(settings: &Arc<Settings>) -> Self {
         Self {
-            layer: Layer::new(Rules::new(settings, 0, budget(false, true)), Terrain::of_panels([].into_iter())),
+            layer: Layer::new(Rules::new(settings, 0, budget(false, false, true)), Terrain::of_panels([].into_iter())),
             labels: Labels::default(),
             camera: Camera::new(settings),
             inputs: Vec::new(),

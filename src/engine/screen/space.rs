@@ -144,6 +144,16 @@ impl LabelSpace for Scene {
         if self.is_young(slot) { YOUTH } else { 1.0 }
     }
 
+    fn may_move_others(&self, slot: Slot) -> bool {
+        self.labels[slot].key.repeat.is_none_or(|repeat| repeat == 0)
+    }
+
+    /// If a line's first name took the place of a further one, a viewer would only see that jump.
+    fn spares(&self, slot: Slot, other: Slot) -> bool {
+        let other = &self.labels[other];
+        other.label.is_some() && other.key.repeat.is_some() && other.key.feature == self.labels[slot].key.feature
+    }
+
     fn cap_factor(&self, slot: Slot) -> Option<f64> {
         if self.is_young(slot) {
             return None;

@@ -118,8 +118,7 @@ impl Clusters {
         let mut has_outsider = vec![false; grid.groups.len()];
         self.numbers.clear();
         for symbol in singled_out {
-            let nearest = grid.nearest(&symbol, symbol.pixel, leaving(&symbol));
-            if let Some(number) = nearest.filter(|&number| grid.groups[number].members.len() > 1) {
+            if let Some(number) = grid.nearest(&symbol, symbol.pixel, leaving(&symbol), 2) {
                 has_outsider[number] = true;
                 self.numbers.insert(symbol.feature.id().clone(), None);
             }
@@ -224,19 +223,21 @@ impl Grid {
         [pixel.x, pixel.y].map(|along| (along / self.side).floor() as i64)
     }
 
-    /// The number of the nearest group that has a symbol's style, and is less than `most` from a pixel.
-    fn nearest(&self, symbol: &Symbol, pixel: Point, most: f64) -> Option<usize> {
+    /// The number of the nearest group that has a symbol's style and at least so many members, and is less than `most`
+    /// from a pixel.
+    fn nearest(&self, symbol: &Symbol, pixel: Point, most: f64, least_members: usize) -> Option<usize> {
         let [x, y] = self.cell_of(pixel);
         let around = (0..9).filter_map(|k| self.cells.get(&[x + k % 3 - 1, y + k / 3 - 1])).flatten();
-        let is_alike = |number: usize| self.groups[number].members[0].feature.style() == symbol.feature.style();
+        let suits =
+            |members: &[Symbol]| members.len() >= least_members && members[0].feature.style() == symbol.feature.style();
         let distances = around.map(|&number| (self.groups[number].pixel.distance(pixel), number));
-        let near = distances.filter(|&(distance, number)| distance < most && is_alike(number));
+        let near = distances.filter(|&(distance, number)| distance < most && suits(&self.groups[number].members));
         near.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, number)| number)
     }
 
     /// The group joins the nearest earlier one within a distance, or else stays by itself.
     fn add(&mut self, mut group: Group, distance: f64) {
-        match self.nearest(&group.members[0], group.pixel, distance) {
+        match self.nearest(&group.members[0], group.pixel, distance, 1) {
             Some(number) => self.groups[number].members.append(&mut group.members),
             None => {
                 self.cells.entry(self.cell_of(group.pixel)).or_default().push(self.groups.len());

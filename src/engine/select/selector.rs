@@ -74,7 +74,8 @@ impl Selected {
         match (self, other) {
             (Self::Point(_, a), Self::Point(_, b)) => Arc::ptr_eq(a, b) || a.feature == b.feature,
             (Self::Line(a), Self::Line(b)) => {
-                Arc::ptr_eq(a, b) || (Arc::ptr_eq(&a.joined, &b.joined) && a.junctions == b.junctions)
+                let has_same_paths = || Arc::ptr_eq(&a.joined, &b.joined) || a.joined.paths == b.joined.paths;
+                Arc::ptr_eq(a, b) || (a.feature == b.feature && a.junctions == b.junctions && has_same_paths())
             }
             _ => false,
         }

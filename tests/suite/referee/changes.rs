@@ -2,7 +2,7 @@
 
 use labeld::{Delta, Engine, Feature, Record, Settings, Space};
 
-use super::{picture::Picture, styling::*};
+use super::{map::Map, picture::Picture, styling::*};
 
 /// A label that comes back, or appears earlier, has the hysteresis to spare from each label that the batch has left alone.
 /// `has_been_hidden` says which features are not new.
@@ -24,7 +24,8 @@ pub fn check_hysteresis(engine: &Engine, delta: &Delta, has_been_hidden: impl Fn
             continue;
         }
         let zoom = if let Space::Camera(camera) = settings.space { camera.zoom } else { from };
-        let picture = Picture::new(settings, engine.records(), &[], zoom);
+        let map = Map::of(engine, &[]);
+        let picture = Picture::new(&map, zoom);
         let figure = picture.figures.iter().find(|figure| figure.feature.id() == change.id()).unwrap();
         let widened = figure.shown.unwrap().rect.grown(hysteresis - 2e-3, hysteresis - 2e-3);
         for other in

@@ -9,7 +9,7 @@ use super::{
 
 impl Picture<'_> {
     /// The symbols that are drawn, each with its point.
-    fn markers(&self, figure: &Figure) -> Vec<(Point, Rect)> {
+    pub fn markers(&self, figure: &Figure) -> Vec<(Point, Rect)> {
         let Some(marker) = marker_of(figure.feature, self.settings).filter(|_| self.is_drawn(figure.feature)) else {
             return Vec::new();
         };
@@ -22,7 +22,7 @@ impl Picture<'_> {
     }
 
     /// A label with half its padding, less what rounding may account for. In the plane, without padding, that is nothing.
-    fn padded(&self, figure: &Figure, drawn: Drawn) -> Rect {
+    pub fn padded(&self, figure: &Figure, drawn: Drawn) -> Rect {
         let padding = padding_of(figure.feature, self.settings);
         let rounding = if self.settings.space.is_geographic() { 1e-6 } else { 0.0 };
         let margin = padding / 2.0 - if padding > 0.0 || self.settings.padding > 0.0 { 1e-5 } else { rounding };
@@ -32,9 +32,9 @@ impl Picture<'_> {
     pub fn check_disjoint(&self) {
         for figure in &self.figures {
             let (id, zoom) = (figure.feature.id(), self.zoom);
-            let is_required = self.wants_label(figure) && must_show(figure.feature, self.settings);
+            let is_required = self.wants_label(figure.feature) && must_show(figure.feature, self.settings);
             assert!(figure.shown.is_some() || !is_required, "{id} must show");
-            assert!(figure.shown.is_none() || self.is_drawn(figure.feature), "{id} is shown below its lowest zoom");
+            assert!(figure.shown.is_none() || self.is_drawn(figure.feature), "{id} is shown beyond its zooms");
             let Some(drawn) = figure.placed() else { continue };
             self.others(figure).for_each(|other| self.check_pair(figure, drawn, other));
             let inner = self.padded(figure, drawn).grown(-1e-4, -1e-4);
@@ -78,7 +78,10 @@ impl Picture<'_> {
         if minds_symbols(figure.feature, other.feature, settings) {
             let markers = self.markers(other);
             let is_covered = |(_, marker): &(Point, Rect)| marker.overlaps(&padded.grown(-1e-4, -1e-4));
-            assert!(!markers.iter().any(is_covered), "{id} covers the marker of {name} at zoom {zoom}");
+            assert!(
+                !markers.iter().any(is_covered),
+                "{id} {rect:?} covers the marker of {name} {markers:?} at zoom {zoom}"
+            );
             let mut points = markers.iter().map(|(point, _)| *point).chain(other.placed().map(|there| there.at));
             let least = distance(&rect, at) + settings.clearance - 1e-4;
             assert!(
@@ -108,7 +111,7 @@ impl Picture<'_> {
         );
     }
 
-    pub fn check_lines(&self) {
+    pub fn check_leaders(&self) {
         for (figure, line) in self.figures.iter().filter_map(|figure| Some((figure, figure.placed()?.line()?))) {
             let own = self.markers(figure).into_iter().filter(|(point, _)| *point == line[0]);
             let own = own.fold(square(line[0], 0.0), |all, (_, marker)| all.union(&marker));
@@ -134,11 +137,10 @@ impl Picture<'_> {
 
     /// Labels that must show count towards the cap, and pass it only by themselves.
     pub fn check_cap(&self) {
-        let shown = || self.figures.iter().filter(|figure| figure.shown.is_some());
-        let required = shown().filter(|figure| must_show(figure.feature, self.settings)).count();
-        assert!(
-            self.settings.max_labels.is_none_or(|cap| shown().count() <= required.max(cap as usize)),
-            "the cap is passed"
-        );
+        let points = self.figures.iter().filter(|figure| figure.shown.is_some()).map(|figure| figure.feature);
+        let mut required = points.clone().filter(|feature| must_show(feature, self.settings)).count();
+        required += self.names.iter().filter(|name| name.must_show(self.settings)).count();
+        let shown = points.count() + self.names.len();
+        assert!(self.settings.max_labels.is_none_or(|cap| shown <= required.max(cap as usize)), "the cap is passed");
     }
 }

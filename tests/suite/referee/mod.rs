@@ -2,16 +2,23 @@
 //!
 //! It allows only what the docs do. Where rounding leaves a case in doubt, it takes a position for blocked.
 
+mod attached;
 mod changes;
+mod clusters;
 mod disjoint;
-mod lines;
+mod map;
+mod names;
 mod picture;
 mod room;
+mod room_for_names;
+mod screen;
 mod styling;
 
 pub use changes::{check_higher_tiers_stay, check_hysteresis};
-use labeld::{Engine, Obstacle, Offset, Point, Space};
-use picture::{Picture, distance, relative};
+use labeld::{Engine, Obstacle, Space};
+use map::Map;
+use picture::Picture;
+pub use screen::{Drawing, SourceData, check_screen};
 use styling::*;
 
 pub fn is_required(record: &labeld::Record, settings: &labeld::Settings) -> bool {
@@ -22,8 +29,7 @@ pub fn check(engine: &Engine) {
     check_among(engine, &[]);
 }
 
-/// A screen is held to *maximal*, *priority* and *fair* only while it is at rest. The referee cannot tell those three among
-/// lines and areas, or with `clear_symbols` or `nearness`.
+/// A screen is held to *maximal*, *priority* and *fair* only while it is at rest.
 pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
     let zooms = match engine.settings().space {
         _ if engine.settings().source_only => {
@@ -43,21 +49,16 @@ pub fn check_among(engine: &Engine, obstacles: &[Obstacle]) {
         Space::Screen(camera) => vec![(camera.zoom, engine.next_review().is_none())],
         _ => vec![(f64::INFINITY, true)],
     };
-    let has_only_points = engine.records().all(|record| is_point(record.feature()));
-    let knows_room = has_only_points && !engine.settings().clear_symbols && engine.settings().nearness == 0.0;
+    let map = Map::of(engine, obstacles);
     for (zoom, tests_room) in zooms {
-        let picture = Picture::new(engine.settings(), engine.records(), obstacles, zoom);
-        picture.check_disjoint();
-        picture.check_lines();
-        picture.check_cap();
-        if !has_only_points {
-            picture.check_lines_and_areas(engine);
-        }
-        if tests_room && knows_room {
-            picture.check_room();
+        let picture = Picture::new(&map, zoom);
+        picture.check_frame();
+        if tests_room {
+            let missing = picture.missing_labels();
+            assert!(missing.is_empty(), "{}", missing[0].reason);
         }
     }
-    check_attached(engine);
+    attached::check(&map);
     check_totals(engine);
 }
 
@@ -69,34 +70,4 @@ fn check_totals(engine: &Engine) {
 
     let weight: f64 = shown().map(|(feature, label)| feature.weight() * text_of(feature, label.text).1).sum();
     assert!((totals.shown_weight() - weight).abs() <= 1e-9 * weight.max(1.0));
-}
-
-fn check_attached(engine: &Engine) {
-    let settings = engine.settings();
-    for (record, label) in engine.records().filter_map(|record| Some((record, record.label()?))) {
-        if !is_point(record.feature()) {
-            continue;
-        }
-        let (feature, Offset { x, y }) = (record.feature(), label.offset);
-        let between = |value: f64, a: f64, b: f64| a.min(b) - 1e-9 <= value && value <= a.max(b) + 1e-9;
-        let segments = positions_of(feature, settings).segments();
-        let is_allowed = segments
-            .iter()
-            .any(|segment| between(x, segment.from.x, segment.to.x) && between(y, segment.from.y, segment.to.y));
-        let away = distance(&relative(feature, label.text, label.offset, settings), Point::default());
-        let is_allowed =
-            if label.has_leader { away > 0.0 && away <= leader_of(feature, settings) + 1e-6 } else { is_allowed };
-        assert!(!label.is_overlapping() || must_show(feature, settings), "{record:?} overlaps without having asked");
-        assert!(
-            feature.pin().map_or(is_allowed, |pin| (pin.offset, pin.anchor) == (label.offset, label.anchor)),
-            "{record:?} is at no allowed position"
-        );
-        let origin = if settings.space.is_geographic() { Point::default() } else { record.anchor() };
-        let (wanted, rect) = (relative(feature, label.text, label.offset, settings).shifted(origin), label.rect);
-        let error = [wanted.x0 - rect.x0, wanted.x1 - rect.x1].map(|d| d.abs() / wanted.width()).into_iter();
-        let error = error
-            .chain([wanted.y0 - rect.y0, wanted.y1 - rect.y1].map(|d| d.abs() / wanted.height()))
-            .fold(0.0, f64::max);
-        assert!(error <= 1e-6, "{record:?} is {error} of its size from {wanted:?}");
-    }
 }

@@ -1,15 +1,24 @@
 //! A session as it is drawn at one zoom, in pixels with y upward.
 
-use labeld::{Feature, Label, Obstacle, Offset, Point, Record, Rect, Settings, Space, mercator};
+use std::collections::HashMap;
 
-use super::styling::*;
+use labeld::{Feature, Obstacle, Offset, Point, Rect, Settings, Space, mercator};
+
+use super::{
+    map::{Map, Shown},
+    names::Name,
+    styling::*,
+};
+
+/// Where a point is taken to be drawn that a tilted camera has behind it.
+const BEHIND_THE_EYE: Point = Point::new(0.0, -1e9);
 
 /// A label where it is drawn.
 #[derive(Clone, Copy)]
 pub struct Drawn<'a> {
     pub at: Point,
     pub rect: Rect,
-    pub label: &'a Label,
+    pub label: &'a Shown,
 }
 
 impl Drawn<'_> {
@@ -31,7 +40,7 @@ pub struct Figure<'a> {
 impl<'a> Figure<'a> {
     /// Its label, unless that is there only because it must show.
     pub fn placed(&self) -> Option<Drawn<'a>> {
-        self.shown.filter(|drawn| !drawn.label.is_overlapping())
+        self.shown.filter(|drawn| !drawn.label.is_overlapping)
     }
 }
 
@@ -76,7 +85,11 @@ impl Outline {
 pub struct Picture<'a> {
     pub settings: &'a Settings,
     pub zoom: f64,
+    /// The points that have an anchor in view, and the callouts at the edge. Those with a label come first.
     pub figures: Vec<Figure<'a>>,
+    /// The lines and the areas, and their labels.
+    pub lines: Vec<&'a Feature>,
+    pub names: Vec<Name<'a>>,
     pub obstacles: Vec<Outline>,
     pub frame: Option<Outline>,
     /// On a screen: what the inset leaves, and the panels.
@@ -86,6 +99,10 @@ pub struct Picture<'a> {
 
 pub fn distance(rect: &Rect, point: Point) -> f64 {
     (rect.x0 - point.x).max(point.x - rect.x1).max(0.0).hypot((rect.y0 - point.y).max(point.y - rect.y1).max(0.0))
+}
+
+pub fn length(a: Point, b: Point) -> f64 {
+    (a.x - b.x).hypot(a.y - b.y)
 }
 
 pub fn relative(feature: &Feature, text: u8, offset: Offset, settings: &Settings) -> Rect {
@@ -100,16 +117,14 @@ pub fn square(point: Point, side: f64) -> Rect {
 }
 
 impl<'a> Picture<'a> {
-    pub fn new(
-        settings: &'a Settings,
-        records: impl Iterator<Item = &'a Record>,
-        obstacles: &[Obstacle],
-        zoom: f64,
-    ) -> Self {
+    pub fn new(map: &'a Map, zoom: f64) -> Self {
+        let Map { settings, obstacles, .. } = map;
         let mut picture = Self {
             settings,
             zoom,
             figures: Vec::new(),
+            lines: Vec::new(),
+            names: Vec::new(),
             obstacles: Vec::new(),
             frame: None,
             free_area: None,
@@ -123,23 +138,70 @@ impl<'a> Picture<'a> {
         }
         picture.obstacles = obstacles.iter().map(|obstacle| picture.outline(obstacle)).collect();
         picture.frame = settings.frame.map(|frame| picture.outline(&Obstacle::Rect(frame)));
-        for record in records.filter(|record| is_point(record.feature())) {
-            let drawn = record.label().map(|label| {
-                let at = picture.project(record.anchor());
-                assert!(picture.is_in_view(at), "{record:?} is out of view");
-                Drawn {
-                    at,
-                    rect: if settings.space.is_geographic() { label.rect.shifted(at) } else { label.rect },
-                    label,
-                }
-            });
-            let is_shown = drawn.is_some_and(|drawn| drawn.label.from_zoom() <= zoom);
-            let anchors =
-                record.feature().anchors().map(|anchor| picture.project(anchor)).filter(|&at| picture.is_in_view(at));
-            let (shown, later) = (drawn.filter(|_| is_shown), drawn.filter(|_| !is_shown));
-            picture.figures.push(Figure { feature: record.feature(), anchors: anchors.collect(), shown, later });
+        let mut labels = HashMap::<_, Vec<_>>::new();
+        for label in &map.labels {
+            labels.entry(&label.owner).or_default().push(label);
         }
+        for feature in &map.features {
+            let labels = labels.remove(feature.id()).unwrap_or_default();
+            if is_point(feature) {
+                picture.add_figure(feature, labels.first().copied());
+                continue;
+            }
+            picture.lines.push(feature);
+            for label in labels {
+                if label.callout.is_some() {
+                    picture.add_figure(feature, Some(label));
+                } else {
+                    picture.names.push(Name::new(feature, label, &picture));
+                }
+            }
+        }
+        assert!(labels.is_empty(), "these are the labels of no feature that is drawn: {labels:?}");
+        picture.figures.sort_by_key(|figure| figure.shown.or(figure.later).is_none());
         picture
+    }
+
+    fn add_figure(&mut self, feature: &'a Feature, label: Option<&'a Shown>) {
+        let mut anchors: Vec<_> = feature.anchors().map(|anchor| self.project(anchor)).collect();
+        anchors.retain(|&at| self.is_in_view(at));
+        let mut figure = Figure { feature, anchors, shown: None, later: None };
+        if let Some(label) = label {
+            let mut at = self.project(label.anchor);
+            if let Some(pixel) = label.callout {
+                assert!(is_callout(feature, self.settings), "{label:?} is no callout");
+                assert!(figure.anchors.is_empty() || !is_point(feature), "{label:?} has its point in view");
+                at = Point::new(pixel.x, -pixel.y);
+                figure.anchors = vec![at];
+            }
+            assert!(self.is_in_view(at), "{label:?} is out of view");
+            let drawn = Some(Drawn { at, rect: self.box_of(label, at), label });
+            if label.from_zoom <= self.zoom {
+                figure.shown = drawn;
+            } else {
+                figure.later = drawn;
+            }
+        }
+        if !figure.anchors.is_empty() {
+            self.figures.push(figure);
+        }
+    }
+
+    pub fn box_of(&self, label: &Shown, at: Point) -> Rect {
+        if self.settings.space.is_geographic() { label.rect.shifted(at) } else { label.rect }
+    }
+
+    /// The figures that have a label at any zoom.
+    pub fn labelled(&self) -> impl Iterator<Item = &Figure<'a>> {
+        self.figures.iter().take_while(|figure| figure.shown.or(figure.later).is_some())
+    }
+
+    /// What holds in every frame.
+    pub fn check_frame(&self) {
+        self.check_disjoint();
+        self.check_leaders();
+        self.check_cap();
+        self.check_names();
     }
 
     /// Test maps lie in the east or across the date line, so the world is cut at Greenwich.
@@ -153,7 +215,9 @@ impl<'a> Picture<'a> {
                 Point::new(flat.x * cos - flat.y * sin, flat.x * sin + flat.y * cos)
             }
             // The tests in a browser hold this projection to MapLibre's.
-            Space::Screen(camera) => camera.project(point).map(|pixel| Point::new(pixel.x, -pixel.y)).unwrap(),
+            Space::Screen(camera) => {
+                camera.project(point).map_or(BEHIND_THE_EYE, |pixel| Point::new(pixel.x, -pixel.y))
+            }
             _ => flat,
         }
     }
@@ -174,7 +238,7 @@ impl<'a> Picture<'a> {
         Outline { edges, is_closed: width.is_none(), radius: width.unwrap_or(0.0) / 2.0 }
     }
 
-    fn is_in_view(&self, at: Point) -> bool {
+    pub fn is_in_view(&self, at: Point) -> bool {
         let point = square(at, 0.0);
         self.free_area.is_none_or(|area| area.meets(&point)) && !self.panels.iter().any(|panel| panel.overlaps(&point))
     }
@@ -194,16 +258,29 @@ impl<'a> Picture<'a> {
     }
 
     pub fn is_drawn(&self, feature: &Feature) -> bool {
-        self.drawn_from(feature) <= self.zoom + 1e-9
+        let highest = style_of(feature, self.settings).and_then(|style| style.highest_zoom);
+        let has_one_zoom = matches!(self.settings.space, Space::Camera(_) | Space::Screen(_));
+        let is_past = has_one_zoom && highest.is_some_and(|highest| self.zoom >= highest);
+        self.drawn_from(feature) <= self.zoom + 1e-9 && !is_past
     }
 
-    pub fn wants_label(&self, figure: &Figure) -> bool {
+    pub fn wants_label(&self, feature: &Feature) -> bool {
         let is_above_range =
-            matches!(self.settings.space, Space::Zooms { max, .. } if figure.feature.lowest_zoom() > Some(max.into()));
-        figure.feature.size().is_some()
-            && self.is_drawn(figure.feature)
-            && !is_above_range
-            && !figure.anchors.is_empty()
+            matches!(self.settings.space, Space::Zooms { max, .. } if feature.lowest_zoom() > Some(max.into()));
+        feature.size().is_some() && self.is_drawn(feature) && !is_above_range
+    }
+
+    /// What `nearness` multiplies a weight by at a pixel.
+    pub fn nearness_at(&self, at: Point) -> f64 {
+        let Space::Screen(camera) = self.settings.space else { return 1.0 };
+        let below_centre = self.project(camera.center).y - at.y;
+        let focal_length = 1.5 * camera.size.height;
+        (1.0 + below_centre * camera.pitch.to_radians().tan() / focal_length).powf(self.settings.nearness)
+    }
+
+    /// A point's weight, as it counts from its nearest anchor.
+    pub fn weight_of(&self, figure: &Figure) -> f64 {
+        figure.feature.weight() * figure.anchors.iter().map(|&at| self.nearness_at(at)).fold(0.0, f64::max)
     }
 
     pub fn others<'b>(&'b self, figure: &'b Figure) -> impl Iterator<Item = &'b Figure<'a>> {
@@ -216,8 +293,15 @@ impl<'a> Picture<'a> {
             let short = text.checked_sub(1).map(|index| feature.short_texts()[usize::from(index)].text.to_string());
             feature.text().map(|whole| [whole.to_owned(), short.unwrap_or(whole.to_owned())])
         };
-        self.settings.repeat_distance > 0.0
-            && (a.2.x - b.2.x).hypot(a.2.y - b.2.y) < self.settings.repeat_distance + margin
+        // A style with a distance of its own is compared only with itself.
+        let [own, other] = [a.0, b.0].map(|one| style_of(one, self.settings).and_then(|style| style.repeat_distance));
+        let distance = own.unwrap_or(self.settings.repeat_distance);
+        distance > 0.0
+            && own == other
+            && (own.is_none() || a.0.style() == b.0.style())
+            && is_point(a.0)
+            && is_point(b.0)
+            && length(a.2, b.2) < distance + margin
             && texts(a).zip(texts(b)).is_some_and(|(a, b)| a.iter().any(|text| b.contains(text)))
     }
 }

@@ -1,12 +1,17 @@
 //! What a feature's style says, and the geometry of leader lines.
 
-use labeld::{Feature, Marker, Point, Positions, Rect, Settings, Size, Style};
+use labeld::{Feature, Marker, Placement, Point, Positions, Rect, Settings, Size, Style};
 
-fn style_of<'a>(feature: &Feature, settings: &'a Settings) -> Option<&'a Style> {
-    settings.styles.get(feature.style()?).map(|style| &**style)
+/// For a screen's sources, the referee files each feature's style, as the view leaves it, under the feature's id.
+pub fn style_of<'a>(feature: &Feature, settings: &'a Settings) -> Option<&'a Style> {
+    let style = settings.styles.get(feature.id()).or_else(|| settings.styles.get(feature.style()?))?;
+    Some(style)
 }
 
 pub fn marker_of(feature: &Feature, settings: &Settings) -> Option<Marker> {
+    if !is_point(feature) {
+        return None;
+    }
     let styled = style_of(feature, settings).and_then(|style| style.marker);
     feature.marker().or(styled).or(settings.marker).filter(|marker| marker.size > 0.0)
 }
@@ -24,7 +29,8 @@ pub fn padding_of(feature: &Feature, settings: &Settings) -> f64 {
 }
 
 pub fn leader_of(feature: &Feature, settings: &Settings) -> f64 {
-    style_of(feature, settings).and_then(|style| style.leader).unwrap_or(settings.leader)
+    let usual = if is_callout(feature, settings) { settings.leader.max(60.0) } else { settings.leader };
+    style_of(feature, settings).and_then(|style| style.leader).unwrap_or(usual)
 }
 
 pub fn positions_of<'a>(feature: &'a Feature, settings: &'a Settings) -> &'a Positions {
@@ -43,7 +49,21 @@ pub fn tier_of(feature: &Feature, settings: &Settings) -> i32 {
 }
 
 pub fn must_show(feature: &Feature, settings: &Settings) -> bool {
-    feature.must_show() || style_of(feature, settings).is_some_and(|style| style.must_show)
+    feature.must_show() || style_of(feature, settings).is_some_and(|style| style.must_show || style.callout)
+}
+
+pub fn is_callout(feature: &Feature, settings: &Settings) -> bool {
+    settings.space.is_screen() && style_of(feature, settings).is_some_and(|style| style.callout)
+}
+
+pub fn is_shield(feature: &Feature, settings: &Settings) -> bool {
+    style_of(feature, settings).is_some_and(|style| style.placement == Some(Placement::Shield))
+}
+
+/// How far apart the names of a line are at least.
+pub fn repeat_distance_of(feature: &Feature, settings: &Settings) -> f64 {
+    let given = style_of(feature, settings).and_then(|style| style.repeat_distance).unwrap_or(settings.repeat_distance);
+    if given > 0.0 { given } else { 15.0 * settings.font_size }
 }
 
 /// The size of one of its texts, and the share of the weight that it is worth.

@@ -90,6 +90,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
         let mut failures = foldhash::HashMap::<u64, u8>::default();
         for slot in slots {
             if draft.is_stopped() || tries == 0 {
+                draft.notes.has_untried_leaders = true;
                 return;
             }
             let Some(site) = draft.site(slot).filter(|_| is_waiting(draft, slot)) else { continue };
