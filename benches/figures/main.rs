@@ -5,6 +5,7 @@ mod cluster;
 mod costs;
 mod crowd;
 mod daemon;
+mod desktop;
 mod papers;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/suite/process.rs"]
@@ -31,7 +32,7 @@ fn rows(name: &str) -> Vec<csv::StringRecord> {
 
 fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let sections: [(&str, &dyn Fn()); 19] = [
+    let sections: [(&str, &dyn Fn()); 20] = [
         ("efforts", &search::efforts),
         ("traces", &search::traces),
         ("threads", &search::threads),
@@ -44,6 +45,7 @@ fn main() {
         ("fleet", &|| runtime.block_on(daemon::fleet())),
         ("screens", &|| runtime.block_on(screens::all())),
         ("filter", &|| runtime.block_on(screens::filter())),
+        ("desktop", &|| runtime.block_on(desktop::frames())),
         ("wire", &|| runtime.block_on(wire::all())),
         ("streets", &streets::all),
         ("sources", &|| runtime.block_on(daemon::sources())),

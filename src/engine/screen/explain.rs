@@ -109,7 +109,7 @@ impl Scene {
 
         let rules = &self.layer.rules;
         let gone = self.inputs[number].gone.get(&key.id);
-        let is_resting = gone.is_some_and(|gone| self.time < gone.rested);
+        let is_resting = gone.is_some_and(|gone| self.time < gone.rested(&rules.settings));
         let labels = self.layer.counts(Standing::Shown).all + self.layer.counts(Standing::Hidden).must_show;
         let is_capped = rules.settings.max_labels.is_some_and(|cap| labels >= cap as usize);
         let mut positions = positions(self, slot, 0, &|other| self.id_of(other));

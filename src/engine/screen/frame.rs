@@ -191,7 +191,7 @@ impl State {
             input.is_edited || is_restyled || *time >= self.reviewed + REVIEW_TIME
         } else {
             let mut all_gone = inputs.iter().flat_map(|input| input.gone.values());
-            let has_rested = all_gone.any(|gone| (self.reviewed + 1..=*time).contains(&gone.rested));
+            let has_rested = all_gone.any(|gone| (self.reviewed + 1..=*time).contains(&gone.rested(input.settings)));
             self.is_review_owed || self.due.is_some_and(|due| due <= *time || has_rested)
         };
         let is_projected = has_moved || (is_review && self.is_review_owed);
@@ -239,7 +239,8 @@ impl State {
         scene.send_to_rest(&went, has_jumped);
         scene.drop_hidden(&touched, is_review);
 
-        let rested = self.last_change + scene.layer.rules.settings.rest_millis();
+        // Even without a rest, only a review gives a label that went another try.
+        let rested = self.last_change + scene.layer.rules.settings.rest_millis().max(1);
         let still_from = scene.camera.still_from();
         self.due = if scene.camera.is_moving {
             Some(still_from.min(self.reviewed + REVIEW_TIME))
@@ -361,8 +362,7 @@ impl Scene {
 
     /// Has the features of the labels that went wait for their rest. After a jump of the camera they need none.
     fn send_to_rest(&mut self, went: &[Slot], has_jumped: bool) {
-        let rest = if has_jumped { 0 } else { self.layer.rules.settings.rest_millis() };
-        let gone = Gone { rested: self.time + rest, is_selected: true };
+        let gone = Gone { went: (!has_jumped).then_some(self.time), is_selected: true };
         for input in &mut self.inputs {
             let keys = went.iter().map(|&slot| &self.labels[slot].key.feature).filter(|key| key.source == input.name);
             let ids: foldhash::HashSet<_> = keys.map(|key| &key.id).collect();

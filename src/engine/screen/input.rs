@@ -55,10 +55,17 @@ impl Tried {
 /// A feature whose label has been shown, and has gone.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Gone {
-    /// When it has had its rest, in milliseconds.
-    pub rested: u64,
+    /// In milliseconds. Unset if the camera jumped then, so that it needs no rest.
+    pub went: Option<u64>,
     /// Whether the last review has met it.
     pub is_selected: bool,
+}
+
+impl Gone {
+    /// The time from which its label may return.
+    pub fn rested(&self, settings: &Settings) -> u64 {
+        self.went.map_or(0, |went| went + settings.rest_millis())
+    }
 }
 
 #[derive(Clone, Debug)]

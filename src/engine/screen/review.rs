@@ -83,7 +83,9 @@ impl Scene {
                 self.inputs[number].tried.push(tried);
             }
         }
-        self.inputs[number].gone.retain(|_, gone| gone.is_selected || self.time < gone.rested);
+        self.inputs[number]
+            .gone
+            .retain(|_, gone| gone.is_selected || self.time < gone.rested(&self.layer.rules.settings));
     }
 
     /// Has all hidden symbols of an input wait. Returns the slots of those that did not, in order.
@@ -117,7 +119,7 @@ impl Scene {
         let all_gone = &mut self.inputs[number].gone;
         let Some(gone) = (!all_gone.is_empty()).then(|| all_gone.get_mut(selected.id())).flatten() else { return true };
         gone.is_selected = true;
-        self.time >= gone.rested
+        self.time >= gone.rested(&self.layer.rules.settings)
     }
 
     /// While the camera moves, a label is not worth a look if it would soon leave, or lies under a higher one.

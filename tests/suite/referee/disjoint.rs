@@ -32,7 +32,10 @@ impl Picture<'_> {
     pub fn check_disjoint(&self) {
         for figure in &self.figures {
             let (id, zoom) = (figure.feature.id(), self.zoom);
-            let is_required = self.wants_label(figure.feature) && must_show(figure.feature, self.settings);
+            let pinned_at = figure.feature.pin().and_then(|pin| figure.feature.anchors().nth(pin.anchor as usize));
+            let is_required = self.wants_label(figure.feature)
+                && must_show(figure.feature, self.settings)
+                && pinned_at.is_none_or(|anchor| self.is_in_view(self.project(anchor)));
             assert!(figure.shown.is_some() || !is_required, "{id} must show");
             assert!(figure.shown.is_none() || self.is_drawn(figure.feature), "{id} is shown beyond its zooms");
             let Some(drawn) = figure.placed() else { continue };

@@ -16,6 +16,9 @@ pub const HAIR: f64 = 2e-4;
 /// What each name of a line is worth after the first, as a share of its weight.
 pub const REPEAT_SHARE: f64 = 0.4;
 
+/// What a label is worth at least at the last of its ranked anchors.
+const LEAST_AT_LATER_ANCHOR: f64 = 0.7;
+
 /// A label that is hidden, although it is entitled to a position.
 pub struct Missing {
     pub id: Id,
@@ -326,7 +329,9 @@ impl<'a> Picture<'a> {
         for text in texts {
             let worth = self.weight_of(figure) * text_of(feature, text).1;
             for offset in samples_of(positions_of(feature, self.settings).segments()) {
-                for &at in &figure.anchors {
+                for (number, &at) in figure.anchors.iter().enumerate() {
+                    let is_lesser = number > 0 && feature.has_ranked_anchors();
+                    let worth = if is_lesser { LEAST_AT_LATER_ANCHOR * worth } else { worth };
                     let trial = self.trial(feature, text, at, offset);
                     let Some(rivals) = self.rivals(trial) else { continue };
                     if self.is_entitled(feature, worth, &rivals) && self.is_open(trial) {

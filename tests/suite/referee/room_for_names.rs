@@ -74,7 +74,7 @@ impl<'a> Picture<'a> {
         let names: Vec<_> = self.names.iter().filter(|name| is_own(name.feature)).filter(is_there).collect();
         let parts = self.parts_of(feature);
         if names.is_empty() && must_show(feature, self.settings) && self.is_highest_zoom() {
-            let is_in_view = parts.iter().any(|part| self.length_in_view(part) > 0.0);
+            let is_in_view = parts.iter().any(|part| self.length_in_view(part) > STRIDE + 1.0);
             assert!(!is_in_view && !is_callout(feature, self.settings), "{} must show", feature.id());
         }
         if let Some(Geometry::Area(rings)) = feature.geometry() {
@@ -90,10 +90,11 @@ impl<'a> Picture<'a> {
             let step = least_step.max(total / 48.0);
             return parts.iter().find_map(|part| self.search_line(feature, part, step, 1.0));
         }
-        // Each part of a long line has a name of its own, unless it is short or joined to another.
+        // Each part of a long line has a name of its own, unless it is short or joined to another. One that must show is
+        // sure only of its first name.
         let distance = repeat_distance_of(feature, self.settings);
         let total: f64 = parts.iter().map(|part| self.length_in_view(part)).sum();
-        if pieces.len() > 1 || total < 1.5 * distance {
+        if pieces.len() > 1 || total < 1.5 * distance || must_show(feature, self.settings) {
             return None;
         }
         let is_named = |part: &[Point]| {

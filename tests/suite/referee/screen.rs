@@ -109,6 +109,7 @@ fn renamed(feature: &Feature, id: &str) -> Feature {
     let copy = Feature::new(id, 0.0, 0.0)
         .at(feature.point())
         .with_more_anchors(feature.more_anchors().to_vec())
+        .with_ranked_anchors(feature.has_ranked_anchors())
         .with_geometry(feature.geometry().cloned())
         .with_text(feature.text().unwrap_or(""))
         .with_short_texts(feature.short_texts().to_vec())

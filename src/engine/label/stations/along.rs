@@ -39,8 +39,9 @@ const SHORT_COST: f64 = 0.3;
 const LONG: f64 = 2.5;
 /// A shield keeps this many of its heights of line between its corners and a junction.
 const JUNCTION_DISTANCE: f64 = 1.0;
-/// A level label that must show has a choice of so many points.
-const LEVEL_STATIONS: u8 = 15;
+/// A level label that must show has a choice of so many points, out of about so many of which some may be out of sight.
+const LEVEL_STATIONS: usize = 15;
+const LEVEL_SAMPLES: f64 = 225.0;
 
 /// There are none at the points that `is_open` rules out.
 pub(super) fn stations(
@@ -142,14 +143,22 @@ pub(in crate::engine) fn station_on_path(
     Some(Station { location, share: 1.0, fits_from, curve: Some(curve), is_smoothed: false })
 }
 
-/// Points at equal distances on the longest line, each with the share of its weight that a label is worth there.
-pub(super) fn evenly(layout: &Layout) -> Vec<(Point, f64)> {
-    let Some(line) = layout.lines.iter().find(|line| line.length() == layout.longest) else { return Vec::new() };
-    let place = |number: u8| {
-        let way = (f64::from(number) + 0.5) / f64::from(LEVEL_STATIONS);
-        (line.at(way * line.length()), 1.0 - END_COST * (2.0 * way - 1.0).abs())
-    };
-    (0..LEVEL_STATIONS).map(place).collect()
+/// Some of the points of a layout's lines that are open, at about equal distances. Each comes with the share of its weight
+/// that a label is worth there, which is most at the middle of the longest line.
+pub(super) fn evenly(layout: &Layout, is_open: &dyn Fn(Point) -> bool) -> Vec<(Point, f64)> {
+    let total: f64 = layout.lines.iter().map(|line| line.length()).sum();
+    let mut places = Vec::new();
+    for line in layout.lines.iter().take(LEVEL_SAMPLES as usize) {
+        let count = (LEVEL_SAMPLES * line.length() / total).ceil();
+        for number in 0..count as u32 {
+            let way = (f64::from(number) + 0.5) / count;
+            let off_middle = 1.0 - (1.0 - (2.0 * way - 1.0).abs()) * line.length() / layout.longest;
+            places.push((line.at(way * line.length()), 1.0 - END_COST * off_middle));
+        }
+    }
+    places.retain(|&(point, _)| is_open(point));
+    let stride = places.len().div_ceil(LEVEL_STATIONS).max(1);
+    places.into_iter().skip(stride / 2).step_by(stride).collect()
 }
 
 fn shield_fits_from(layout: &Layout, line: &Polyline, middle: f64, size: Size, wanted: Wanted) -> Option<Step> {

@@ -103,10 +103,11 @@ impl<'a> Outline<'a> {
         })
     }
 
-    /// The point with the most room for a box, whether or not that is enough, with a share of 1.
-    pub fn innermost(&self, size: Size) -> Vec<(Point, f64)> {
-        let best = self.search(size, SQUARES_IN_MOTION).into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
-        best.map(|(_, point)| (point, 1.0)).into_iter().collect()
+    /// The open point inside that has the most room for a box, whether or not that is enough.
+    pub fn innermost(&self, size: Size, is_open: &dyn Fn(Point) -> bool) -> Option<Point> {
+        let mut tried = self.search(size, SQUARES_IN_MOTION);
+        tried.retain(|&(_, point)| is_open(point) && contains(self.rings, point));
+        tried.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, point)| point)
     }
 
     pub fn stations(&self, wanted: Wanted) -> Vec<Station> {

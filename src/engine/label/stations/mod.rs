@@ -94,14 +94,12 @@ impl Layout {
         let usual = rules.budget.names.stretch * spacing;
         let least = rules.budget.names.shortest_stretch * spacing;
         let mut stretches = Vec::new();
-        for (number, line) in lines.iter().enumerate().filter(|_| placement != Placement::Area && total >= usual) {
-            let count = if line.length() < least {
-                0.0
-            } else {
-                (line.length() / usual.max(total / MOST_STRETCHES) + 0.75).floor()
-            };
-            let end = |k: u32| line.length() * f64::from(k) / count;
-            stretches.extend((0..count as u32).map(|k| (number, Span::new(end(k), end(k + 1)))));
+        if placement != Placement::Area && total >= usual {
+            for (number, line) in lines.iter().enumerate().filter(|(_, line)| line.length() >= least) {
+                let count = (line.length() / usual.max(total / MOST_STRETCHES) + 0.75).floor();
+                let end = |k: u32| line.length() * f64::from(k) / count;
+                stretches.extend((0..count as u32).map(|k| (number, Span::new(end(k), end(k + 1)))));
+            }
         }
 
         let longest = lines.iter().map(|line| line.length()).fold(0.0, f64::max);
@@ -192,7 +190,7 @@ impl Layout {
     }
 
     /// The same for a label that must show although it fits nowhere. It is level, and has only its middle on the line or in
-    /// the area.
+    /// the area. If only a sliver of an area is in sight, that is on its outline.
     pub(super) fn level_stations(
         &self,
         sizes: &[Size],
@@ -209,10 +207,12 @@ impl Layout {
             curve: None,
             is_smoothed: false,
         };
-        let places = match self.placement {
-            Placement::Area => inside::Outline::new(&self.lines).innermost(sizes[0]),
-            _ => along::evenly(self),
-        };
+        let is_open = |point| share_at(point).is_some();
+        let mut innermost = None;
+        if self.placement == Placement::Area {
+            innermost = inside::Outline::new(&self.lines).innermost(sizes[0], &is_open);
+        }
+        let places = innermost.map_or_else(|| along::evenly(self, &is_open), |point| vec![(point, 1.0)]);
         let kept = present.iter().find(|&&point| self.can_keep(0, point, height)).map(|&point| level((point, 1.0)));
         ranked(places.into_iter().map(level).collect(), kept, share_at, height)
     }
