@@ -37,7 +37,7 @@ pub use feature::{Feature, Id, Pin, Properties, Value};
 pub(crate) use feature::{SEPARATOR, Typeset, check_id, feature_id, repeat_id};
 pub use filter::Filter;
 pub use geometry::{Geometry, Placement};
-pub(crate) use label::Footing;
+pub(crate) use label::Attachment;
 pub use label::{Callout, Label, Record};
 pub use limits::Limits;
 pub use marker::{Marker, Shape};

@@ -181,6 +181,27 @@ impl Base {
     }
 
     #[inline]
+    fn repeats(&self, other: &Self) -> bool {
+        let (Some(text), Some(other_text)) = (&self.text, &other.text) else { return false };
+        text.repeats(*other_text) && self.point.distance(other.point) < text.repeat_distance
+    }
+
+    /// Whether the two points are within the spacing.
+    #[inline]
+    fn crowds(&self, other: &Self) -> bool {
+        if self.spacing == 0.0 {
+            return false;
+        }
+        let Point { x, y } = self.point.minus(other.point);
+        x * x + y * y < self.spacing * other.spacing && self.group.minds_labels(&other.group)
+    }
+
+    #[inline]
+    fn is_of_same_feature(&self, other: &Self) -> bool {
+        self.feature.is_some() && self.feature == other.feature
+    }
+
+    #[inline]
     pub fn shifted(self, by: Point) -> Self {
         Self { point: self.point.plus(by), marker: self.marker.map(|marker| marker.shifted(by)), ..self }
     }
@@ -217,27 +238,28 @@ impl Footprint<'_> {
     /// The conflicts that leave a label at `other` no position at all.
     #[inline]
     pub fn exclusions(self, other: &Base) -> impl Iterator<Item = Conflict> {
-        let Self { shape, base } = self;
-        let covers_marker = other.marker_for(&base.group).is_some_and(|marker| marker.overlaps(shape));
-        let repeats = base.text.zip(other.text).is_some_and(|(text, other_text)| {
-            text.repeats(other_text) && base.point.distance(other.point) < text.repeat_distance
-        });
-        let is_same_feature = base.feature.is_some() && base.feature == other.feature;
-        let (dx, dy) = (base.point.x - other.point.x, base.point.y - other.point.y);
-        let crowds = dx * dx + dy * dy < base.spacing * other.spacing && base.group.minds_labels(&other.group);
         [
-            (covers_marker, Conflict::OverMarker),
-            (repeats, Conflict::Repeat),
-            (crowds, Conflict::Spacing),
-            (is_same_feature, Conflict::SameFeature),
+            (self.covers_marker_of(other), Conflict::OverMarker),
+            (self.base.repeats(other), Conflict::Repeat),
+            (self.base.crowds(other), Conflict::Spacing),
+            (self.base.is_of_same_feature(other), Conflict::SameFeature),
         ]
         .into_iter()
         .filter_map(|(holds, conflict)| holds.then_some(conflict))
     }
 
-    #[inline]
+    /// Whether there is any such conflict. The search asks this in its innermost loop.
+    #[inline(always)]
     pub fn excludes(self, other: &Base) -> bool {
-        self.exclusions(other).next().is_some()
+        self.covers_marker_of(other)
+            || self.base.repeats(other)
+            || self.base.crowds(other)
+            || self.base.is_of_same_feature(other)
+    }
+
+    #[inline]
+    fn covers_marker_of(self, other: &Base) -> bool {
+        other.marker_for(&self.base.group).is_some_and(|marker| marker.overlaps(self.shape))
     }
 
     /// Whether the two cannot both be shown.

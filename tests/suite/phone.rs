@@ -15,6 +15,8 @@ pub struct Phone {
     pub call: Option<Streaming<pb::WatchTilesResponse>>,
     pub time: u64,
     pub labels: BTreeMap<String, pb::Label>,
+    /// When each label came.
+    pub came: BTreeMap<String, u64>,
     pub symbols: BTreeMap<String, pb::Feature>,
     pub totals: pb::Totals,
     pub received: usize,
@@ -29,8 +31,8 @@ impl Phone {
 
     pub fn with_settings(daemon: Stock, settings: &pb::Settings, cache_bytes: usize) -> Self {
         let device = Device::new(&settings.encode_to_vec(), Ruler::default(), cache_bytes).unwrap();
-        let (call, time, labels, symbols, totals, received) = Default::default();
-        Self { device, daemon, call, time, labels, symbols, totals, received }
+        let (call, time, labels, came, symbols, totals, received) = Default::default();
+        Self { device, daemon, call, time, labels, came, symbols, totals, received }
     }
 
     /// Two seconds after the last, so that no label rests.
@@ -39,7 +41,11 @@ impl Phone {
     }
 
     pub fn frame_at(&mut self, camera: Option<pb::Screen>, time: u64) {
-        let edits = Vec::from_iter(camera.map(|camera| pb::Edit { kind: Some(pb::edit::Kind::SetScreen(camera)) }));
+        self.apply(camera.map(pb::edit::Kind::SetScreen), time);
+    }
+
+    pub fn apply(&mut self, edit: Option<pb::edit::Kind>, time: u64) {
+        let edits = Vec::from_iter(edit.map(|kind| pb::Edit { kind: Some(kind) }));
         self.time = time;
         let delta = self.device.apply(&pb::Batch { edits, ..Default::default() }.encode_to_vec(), self.time).unwrap();
         self.draw(&delta);
@@ -63,6 +69,10 @@ impl Phone {
         }
         self.labels.extend(delta.labels.into_iter().map(|label| (label.id.clone(), label)));
         self.symbols.extend(delta.hidden.into_iter().map(|feature| (feature.id.clone(), feature)));
+        self.came.retain(|id, _| self.labels.contains_key(id));
+        for id in self.labels.keys() {
+            self.came.entry(id.clone()).or_insert(self.time);
+        }
         self.totals = delta.totals.unwrap();
     }
 

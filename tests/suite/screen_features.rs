@@ -124,6 +124,19 @@ fn a_line_or_an_area_can_be_made_to_show_and_can_be_called_out() {
     }
 }
 
+#[test]
+fn a_callouts_label_has_the_form_in_serde_that_it_had_in_release_3() {
+    let json = serde_json::json!({
+        "rect": { "x0": 1.0, "y0": 2.0, "x1": 41.0, "y1": 12.0 }, "offset": { "x": 0.0, "y": 0.0 }, "anchor": 0,
+        "min_zoom": 0, "head_start": 0, "text": 0, "has_leader": false, "clear_from": 0,
+        "is_at_edge": true, "shape": { "x0": 382.0, "y0": 422.0, "x1": 90.0, "y1": 0.0 },
+    });
+    let label: labeld::Label = serde_json::from_value(json.clone()).unwrap();
+    let callout = label.callout().unwrap();
+    assert_eq!((callout.pixel, callout.direction), (labeld::Point::new(382.0, 422.0), 90.0));
+    assert_eq!(serde_json::to_value(label).unwrap(), json);
+}
+
 /// Small shops that leave little room, in a strip to the north.
 fn shops(count: usize, width: f64, length: f64) -> Vec<Feature> {
     let mut rng = Rng::with_seed(3);

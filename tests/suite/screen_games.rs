@@ -1,6 +1,6 @@
 //! Seeded random games of screens on sources. Each is played by a screen in the daemon and by one on a device.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Duration};
 
 use fastrand::Rng;
 use labeld::{
@@ -21,6 +21,8 @@ const TURNS: usize = 14;
 /// More than a screen of the games' size takes of one source.
 const CROWD: usize = 1500;
 const PONDS: usize = 400;
+/// Some shops have this time to live. It passes on a device's clock, and never in the daemon.
+const LIFETIME: Duration = Duration::from_secs(3600);
 
 /// A source in the daemon, and what the referee knows of it.
 struct Source {
@@ -47,12 +49,16 @@ struct Game {
     random: Generator,
     city: Source,
     fleet: Source,
+    /// The screens' own features.
+    own: SourceData,
     settings: Settings,
     screen: Session,
     daemon: Stock,
     phone: Phone,
     /// In milliseconds.
     time: u64,
+    /// The device's labels when the referee last looked, each with the time at which it came.
+    last_labels: Vec<(pb::Label, u64)>,
     /// How many labels the referee has seen.
     labels: usize,
 }
@@ -84,6 +90,7 @@ impl Generator {
     fn shop(&mut self, id: Id) -> Feature {
         let floor = ("floor".into(), Value::Number(self.rng.u8(..4).into()));
         let feature = self.feature(id).with_properties([kind(["cafe", "shop"][self.rng.usize(..2)]), floor]);
+        let feature = feature.with_time_to_live((self.rng.u8(..5) == 0).then_some(LIFETIME));
         if feature.style().is_none_or(|name| name == "unknown") { feature.with_style("a") } else { feature }
     }
 
@@ -197,7 +204,8 @@ impl Generator {
         let model = Model::ALL[[9, 3, 4][self.rng.usize(..3)]];
         let mut settings = self.settings(model);
         settings.sources = vec!["city".into(), "fleet".into()];
-        settings.styles.clear();
+        settings.styles =
+            [("car".into(), with(|style: &mut Style| style.marker = Some(Marker::always(9.0))).into())].into();
         if self.rng.bool() {
             let mut piles = Piles::default();
             piles.noun = "vans".into();
@@ -228,10 +236,21 @@ impl Game {
             city.apply(random.crowd()).await;
         }
         let settings = random.screen_settings();
-        let screen = client.session("screen/game");
+        let mut screen = client.session("screen/game");
         screen.create(&settings, Lifetime::Ephemeral(None)).await.unwrap();
-        let phone = Phone::with_settings(daemon.clone(), &settings_of(&mut daemon, screen.name()).await, usize::MAX);
-        Self { random, city, fleet, settings, screen, daemon, phone, time: 0, labels: 0 }
+        let mut phone =
+            Phone::with_settings(daemon.clone(), &settings_of(&mut daemon, screen.name()).await, usize::MAX);
+
+        let car = point("car", 0.0, 0.0).at(random.point()).with_style("car");
+        screen.apply([Edit::Upsert(car.clone())]).await.unwrap();
+        let point = Some(pb::Point { x: car.point().x, y: car.point().y });
+        let size = Some(pb::Size { width: 40.0, height: 10.0 });
+        let upsert = pb::Feature { id: "car".into(), point, size, style: "car".into(), ..Default::default() };
+        phone.apply(Some(pb::edit::Kind::Upsert(upsert.into())), 0);
+        let mut own = SourceData::default();
+        own.settings.styles = settings.styles.clone();
+        own.features.insert(car.id().clone(), car);
+        Self { random, city, fleet, own, settings, screen, daemon, phone, time: 0, last_labels: Vec::new(), labels: 0 }
     }
 
     /// Both screens make a frame, with the present camera and all that the sources have.
@@ -249,6 +268,7 @@ impl Game {
     }
 
     async fn update_screens(&mut self) {
+        self.last_labels.clear();
         self.screen.update(&self.settings, &["*"]).await.unwrap();
         self.phone.update(settings_of(&mut self.daemon, self.screen.name()).await);
     }
@@ -268,9 +288,27 @@ impl Game {
         self.city.apply(edits).await;
     }
 
+    /// The device hears nothing for so long that all which has a time to live goes.
+    fn lose_link(&mut self) {
+        self.time += LIFETIME.as_millis() as u64;
+        for _ in 0..5 {
+            self.time += 2000;
+            self.phone.frame_at(None, self.time);
+        }
+        let mut city = self.city.data.clone();
+        city.features.retain(|_, feature| feature.time_to_live().is_none());
+        let sources = BTreeMap::from([("", &self.own), ("city", &city), ("fleet", &self.fleet.data)]);
+        println!("at {} without a link", self.time);
+        check_screen(&self.settings, &sources, &Drawing { is_at_rest: true, ..self.phone.drawing() });
+    }
+
+    fn rest(&self) -> u64 {
+        self.settings.rest.map_or(1000, |rest| rest.as_millis() as u64)
+    }
+
     async fn turn(&mut self) {
         let random = &mut self.random;
-        match random.rng.u8(..12) {
+        match random.rng.u8(..13) {
             0..3 => self.edit_city().await,
             3 | 4 => {
                 let ids = [0; 4].map(|_| Id::from(random.rng.u8(..20).to_string()));
@@ -279,9 +317,11 @@ impl Game {
             5 => self.city.apply(random.crowd()).await,
             6 => {
                 let source = if random.rng.bool() { &mut self.city } else { &mut self.fleet };
+                self.last_labels.clear();
                 source.data.settings = random.source_settings();
                 source.session.update(&source.data.settings, &["*"]).await.unwrap();
             }
+            12 => self.lose_link(),
             7 | 8 => {
                 random.set_views(&mut self.settings);
                 self.update_screens().await;
@@ -299,11 +339,11 @@ impl Game {
         self.check(false).await;
         if self.random.rng.u8(..3) > 0 {
             // *At rest:* within two seconds and a rest.
-            let rest = self.settings.rest.map_or(1000, |rest| rest.as_millis() as u64);
-            for milliseconds in [400, 600, 1000, rest, 1000] {
+            for milliseconds in [400, 600, 1000, self.rest(), 1000] {
                 self.frame(milliseconds).await;
             }
-            assert_eq!(self.phone.device.next_frame(), None, "the device has not come to rest");
+            let due = self.phone.device.next_frame();
+            assert!(due.is_none_or(|due| due > self.time + 60_000), "the device has not come to rest");
             self.check(true).await;
         }
     }
@@ -338,7 +378,7 @@ impl Game {
 
     async fn check(&mut self, is_at_rest: bool) {
         let drawing = Drawing { is_at_rest, ..self.drawing_in_daemon().await };
-        let sources = BTreeMap::from([("city", &self.city.data), ("fleet", &self.fleet.data)]);
+        let sources = BTreeMap::from([("", &self.own), ("city", &self.city.data), ("fleet", &self.fleet.data)]);
         println!("at {} in the daemon", self.time);
         if let Some(thinned) = check_screen(&self.settings, &sources, &drawing).first() {
             let positions = self.screen.explain(thinned, None).await.unwrap().positions;
@@ -346,7 +386,10 @@ impl Game {
         }
         self.labels += drawing.labels.len();
         println!("at {} on the device", self.time);
-        check_screen(&self.settings, &sources, &Drawing { is_at_rest, ..self.phone.drawing() });
+        let young = self.last_labels.iter().filter(|(_, came)| self.time < came + self.rest());
+        let young = young.map(|(label, _)| label.clone()).collect();
+        check_screen(&self.settings, &sources, &Drawing { is_at_rest, young, ..self.phone.drawing() });
+        self.last_labels = self.phone.labels.iter().map(|(id, label)| (label.clone(), self.phone.came[id])).collect();
     }
 }
 
@@ -364,6 +407,7 @@ async fn play(seed: u64) -> usize {
     let (server, client) = daemon(|_| {}).await;
     let random = Generator { rng, kind: Kind::Screen, extras };
     let mut game = Game::new(random, &client, stock(server.address()).await).await;
+    game.frame(0).await;
     for _ in 0..TURNS {
         game.turn().await;
     }

@@ -10,6 +10,7 @@ const REASONS: Partial<Record<service.ExplainResponse_Blocker_Kind, string>> = {
   [Kind.FRAME]: "the edge",
   [Kind.REST]: "a short rest",
   [Kind.CAP]: "the cap on labels",
+  [Kind.LIMIT]: "the limit on how many take part",
 };
 
 export class Explainer {
@@ -58,7 +59,7 @@ export class Explainer {
       ({ kind, id }) => REASONS[kind] ?? (kind === Kind.OBSTACLE ? `the obstacle ${id}` : name(id)),
     );
     stage.light(
-      blockers.filter(({ kind }) => kind !== Kind.OBSTACLE).map(({ id }) => id),
+      blockers.filter(({ kind }) => kind !== Kind.OBSTACLE && kind !== Kind.LIMIT).map(({ id }) => id),
       BLOCKING,
     );
     const reason = names.length > 0 ? `is hidden by ${[...new Set(names)].join(", ")}` : "has no label at this zoom";

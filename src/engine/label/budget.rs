@@ -9,6 +9,11 @@ pub(in crate::engine) struct Budget {
     pub is_parallel: bool,
     /// Whether a label stays where it is when one of a lower tier wants its room.
     pub holds_higher_tiers: bool,
+    /// Whether a label that could do no better is indexed by what it keeps clear, and not by all that it could reach. It is
+    /// then found less often, but has to be entered again whenever it slides.
+    pub indexes_shapes: bool,
+    /// The search gives up a chain of evictions that has lost this share of its first label's worth. Few recover from that.
+    pub most_chain_loss: f64,
     /// The longest leader line of a callout whose style has none. Unset where a callout is only a label that must show.
     pub callout_leader: Option<f64>,
     /// The most eviction chains in one repair that look for a place on a leader line.
@@ -23,6 +28,8 @@ pub(in crate::engine) struct Budget {
 pub(in crate::engine) struct NameBudget {
     /// The most eviction chains in the first round of one repair.
     pub chains: usize,
+    /// The moves of such a chain that may evict.
+    pub evicting_moves: usize,
     /// How many more rounds new labels get.
     pub effort: Effort,
     /// Whether new names get any chain.
@@ -47,6 +54,7 @@ impl Budget {
     pub fn unlimited(effort: Effort) -> Self {
         let names = NameBudget {
             chains: usize::MAX,
+            evicting_moves: 4,
             effort,
             has_chains_for_new: true,
             penalty: 1.0,
@@ -59,6 +67,8 @@ impl Budget {
         Self {
             is_parallel: true,
             holds_higher_tiers: false,
+            indexes_shapes: false,
+            most_chain_loss: f64::INFINITY,
             callout_leader: None,
             leader_chains: usize::MAX,
             retries_leaders: false,

@@ -111,8 +111,11 @@ impl Map {
 
     /// Refuses the batch in progress if it leaves a pin without its place.
     pub(super) fn check_pins(&self, change: SettingsChange) -> Result<(), Refusal> {
+        if change == SettingsChange::Camera {
+            return Ok(());
+        }
         let all = 0..if change == SettingsChange::Geometry { self.contents.records.end() } else { 0 };
-        let mut slots = self.contents.journal.slots().chain(all).take_while(|_| change != SettingsChange::Camera);
+        let mut slots = self.contents.journal.slots().chain(all);
         slots.find_map(|slot| self.pin_conflict(slot)).map_or(Ok(()), Err)
     }
 

@@ -61,7 +61,10 @@ impl Wanted {
 impl Map {
     /// The rules of the one layer that a session has if it labels lines or areas.
     fn rules_for_geometries(&self) -> Option<Rules> {
-        Some(self.spaces.first().filter(|_| self.contents.settings.has_placements())?.layer().rules.clone())
+        if !self.contents.settings.has_placements() {
+            return None;
+        }
+        Some(self.spaces.first()?.layer().rules.clone())
     }
 
     /// Finds the stretch of each repeat that the records have, and changes none.

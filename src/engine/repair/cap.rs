@@ -24,8 +24,11 @@ fn hold(site: &Site, worth: f64, factor: Option<f64>) -> Hold {
     (is_safe, (site.tier(), (worth * factor.unwrap_or(1.0)).abs().to_bits()))
 }
 
-/// The ordinary labels that are shown, the firmest first, and how many there may be.
-fn ordinary_labels(draft: &Draft) -> Option<(Vec<(Reverse<Hold>, Slot)>, usize)> {
+/// Some labels, the firmest first.
+type ByHold = Vec<(Reverse<Hold>, Slot)>;
+
+/// The ordinary labels that are shown, and how many there may be.
+fn ordinary_labels(draft: &Draft) -> Option<(ByHold, usize)> {
     let most = draft.rules().settings.max_labels? as usize;
     let layer = draft.layer();
     let must_show = layer.counts(Standing::Shown).must_show + layer.counts(Standing::Hidden).must_show;

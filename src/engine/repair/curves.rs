@@ -23,8 +23,7 @@ use crate::sort;
 const ROUNDS: [usize; 3] = [1, 3, 24];
 /// Names are filled into a zoom range at zooms this far apart.
 const FILL_STRIDE: Step = ZOOM / 2;
-/// The moves of a chain that may evict, and how many times the moving label's weight each evicted one may have.
-const EVICTING_MOVES: usize = 4;
+/// How many times the moving label's weight each label that it evicts may have.
 const RISK: f64 = 4.5;
 /// An evicted label often finds another place, so it counts for this share of its weight when a move is chosen.
 const HOPE: f64 = 0.5;
@@ -145,7 +144,7 @@ fn next_move(draft: &Draft, turn @ Turn { slot, placed, .. }: Turn, rng: &mut Rn
     if let Some(place) = turn.lost.and_then(|_| favourite(vicinity.candidates(from), None, |_| true)) {
         return Some((place, Vec::new()));
     }
-    if placed.len() >= EVICTING_MOVES {
+    if placed.len() >= draft.rules().budget.names.evicting_moves {
         return None;
     }
     let limit = RISK * site.weight.max(f64::MIN_POSITIVE);

@@ -8,7 +8,7 @@
 use super::{cap::Cap, displace::delay, draft::Draft};
 use crate::engine::{
     label::{Place, Site, Standing, Step},
-    room::{Margins, Vicinity, entitlement, offer, upgrade},
+    room::{Candidate, Margins, Vicinity, entitlement, offer, upgrade},
 };
 use crate::model::Slot;
 
@@ -63,17 +63,16 @@ fn take_unsettled(draft: &mut Draft) -> Vec<Slot> {
 /// Gives those of `slots` a better place that are entitled to one, the highest in rank first. Returns the labels that
 /// this delays or hides.
 pub(super) fn show_entitled(draft: &mut Draft, slots: Vec<Slot>) -> Vec<Slot> {
-    let mut slots = draft.narrow_down(slots, &|slot| advance(draft, slot).is_some());
+    let mut slots = draft.narrow_down(slots, &|slot| advance(draft, slot, Cap::Any).is_some());
     draft.sort_by_rank(&mut slots);
-    let (mut all_delayed, mut cap) = (Vec::new(), Cap::of(draft));
+    let mut all_delayed = Vec::new();
+    let mut cap = Cap::of(draft);
     draft.is_settling = true;
     for slot in slots {
         if draft.is_stopped() {
             break;
         }
-        let Some(site) = draft.site(slot).filter(|site| cap.admits(draft, slot, site.weight)) else { continue };
-        let is_admitted = |advance: &Advance| cap.admits(draft, slot, site.weight_of(advance.place.variant));
-        let Some(Advance { place, delayed }) = advance(draft, slot).filter(is_admitted) else { continue };
+        let Some(Advance { place, delayed }) = advance(draft, slot, cap) else { continue };
         draft.set(slot, Some(place));
         delayed.iter().for_each(|&other| delay(draft, other));
         all_delayed.extend(delayed);
@@ -83,10 +82,10 @@ pub(super) fn show_entitled(draft: &mut Draft, slots: Vec<Slot>) -> Vec<Slot> {
     all_delayed
 }
 
-fn advance(draft: &Draft, slot: Slot) -> Option<Advance> {
-    let site = draft.site(slot).filter(|site| site.could_improve())?;
+fn advance(draft: &Draft, slot: Slot, cap: Cap) -> Option<Advance> {
+    let site = draft.site(slot).filter(|site| site.could_improve() && cap.admits(draft, slot, site.weight))?;
     let margins = draft.margins(slot)?;
-    let advance = earlier(draft, slot, site, margins).or_else(|| fuller(draft, slot, site, margins))?;
+    let advance = earlier(draft, slot, site, margins, cap).or_else(|| fuller(draft, slot, site, margins))?;
     // A label that has only just appeared on a screen counts for more, and this one may have to wait for it to age.
     let resists = |&other: &Slot| {
         let factor = draft.space.weight_factor(other);
@@ -107,7 +106,7 @@ fn fuller(draft: &Draft, slot: Slot, site: &Site, margins: Margins) -> Option<Ad
 }
 
 /// For a label that waits, a place from an earlier zoom on.
-fn earlier(draft: &Draft, slot: Slot, site: &Site, margins: Margins) -> Option<Advance> {
+fn earlier(draft: &Draft, slot: Slot, site: &Site, margins: Margins, cap: Cap) -> Option<Advance> {
     if !site.is_waiting() {
         return None;
     }
@@ -115,7 +114,7 @@ fn earlier(draft: &Draft, slot: Slot, site: &Site, margins: Margins) -> Option<A
     let deadline = |from| draft.rules().steps.deadline(from, site.lowest);
     for horizon in [deadline(Some(deadline(site.place.map(|place| place.from)))), site.lowest] {
         let vicinity = Vicinity::new(draft.space, slot, site, site.anchors(), horizon).with_margins(margins);
-        match earlier_within(draft, slot, site, &vicinity, horizon) {
+        match earlier_within(draft, slot, site, &vicinity, horizon, cap) {
             Found::Advance(advance) => return Some(advance),
             Found::Nothing => return None,
             Found::Farther => {}
@@ -124,7 +123,7 @@ fn earlier(draft: &Draft, slot: Slot, site: &Site, margins: Margins) -> Option<A
     None
 }
 
-fn earlier_within(draft: &Draft, slot: Slot, site: &Site, vicinity: &Vicinity, horizon: Step) -> Found {
+fn earlier_within(draft: &Draft, slot: Slot, site: &Site, vicinity: &Vicinity, horizon: Step, cap: Cap) -> Found {
     let steps = draft.rules().steps;
     let in_place = site.place.map(|place| {
         let is_free =
@@ -146,7 +145,10 @@ fn earlier_within(draft: &Draft, slot: Slot, site: &Site, vicinity: &Vicinity, h
         return Found::Farther;
     }
     let from = steps.earliest(horizon, deadline, is_entitled);
-    match entitlement(vicinity.candidates(from), site.place.as_ref().or(draft.previous_place(slot))) {
+    // A short text may be worth too little for the cap, where the whole one is not.
+    let is_admitted = |candidate: &Candidate| cap.admits(draft, slot, site.weight_of(candidate.variant));
+    match entitlement(vicinity.candidates(from).filter(is_admitted), site.place.as_ref().or(draft.previous_place(slot)))
+    {
         Some(place) => Found::Advance(Advance { place, delayed: vicinity.at(&place).rivals(&place.shape) }),
         None => Found::Nothing,
     }

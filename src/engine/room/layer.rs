@@ -26,23 +26,34 @@ const MANY: usize = 512;
 struct Band {
     /// Where its zoom begins.
     from: Step,
-    /// They hold reaches, so that a label can slide without touching them.
+    /// As a rule they hold reaches, so that a label can slide without touching them.
     reaches: AnchorIndex,
     namesakes: Namesakes<Key>,
 }
 
 impl Band {
-    fn change(&mut self, slot: Slot, site: &Site, anchors: Range<u32>, rules: &Rules, comes: bool) {
+    /// A site is entered by `bounds`, or else by its reach at each of the anchors.
+    fn change(
+        &mut self,
+        slot: Slot,
+        site: &Site,
+        anchors: Range<u32>,
+        bounds: Option<Rect>,
+        rules: &Rules,
+        comes: bool,
+    ) {
         if is_indexed_whole(site, rules) {
             let middles = Rect::enclosing(anchors.map(|anchor| site.location(anchor).into())).unwrap_or_default();
             let radius = site.radius(rules);
             return self.reaches.change(&middles.grown(radius, radius), (slot, 0), comes);
         }
         for anchor in anchors {
-            let (key, ground) = ((slot, anchor), Influence::of_reach(site, anchor, self.from, rules));
-            self.reaches.change(&ground.cover(rules.steps.scale(self.from)), key, comes);
+            let key = (slot, anchor);
+            let reach = || Influence::of_reach(site, anchor, self.from, rules).cover(rules.steps.scale(self.from));
+            self.reaches.change(&bounds.unwrap_or_else(reach), key, comes);
             for text in site.texts() {
-                let (text, point) = (on_the_ground(text, self, rules), site.location(anchor));
+                let text = on_the_ground(text, self, rules);
+                let point = site.location(anchor);
                 if comes { self.namesakes.insert(text, point, key) } else { self.namesakes.remove(text, point, key) }
             }
         }
@@ -84,6 +95,8 @@ struct Listing {
     could_improve: bool,
     /// The text of a label that has a leader line.
     on_leader: Option<u8>,
+    /// What its label keeps clear, if it is indexed by that.
+    bounds: Option<Rect>,
 }
 
 impl Listing {
@@ -101,7 +114,12 @@ impl Listing {
         };
         let on_leader = site.place.filter(|_| site.has_leader()).map(|place| place.variant.text);
         let band = standing as usize + usize::from(zoom);
-        Some(Self { standing, band, anchors, could_improve: site.could_improve(), on_leader })
+        let could_improve = site.could_improve();
+        let mut bounds = None;
+        if rules.budget.indexes_shapes && !could_improve {
+            bounds = site.place.map(|place| site.bounds(place.variant, &place.shape));
+        }
+        Some(Self { standing, band, anchors, could_improve, on_leader, bounds })
     }
 }
 
@@ -442,8 +460,8 @@ impl Editor<'_> {
     /// Returns where the old site's label was forced, if it was. The new one's is not.
     pub fn replace(&mut self, slot: Slot, new: Option<Site>) -> Option<Influence> {
         let Layer { sites, marks, rules, forced, forced_index, .. } = self.0;
-        if sites.len() <= slot as usize {
-            sites.resize(slot as usize + 1, None);
+        while sites.len() <= slot as usize {
+            sites.push(None);
         }
         let old = sites[slot as usize].take();
         let was_forced = forced.remove(&slot).map(|(_, ground)| {
@@ -496,9 +514,9 @@ impl Editor<'_> {
         }
         let exponent = site.size.height.to_bits() >> 52;
         *height_exponents = if comes { *height_exponents + exponent } else { *height_exponents - exponent };
-        band.change(slot, site, listing.anchors, rules, comes);
+        band.change(slot, site, listing.anchors, listing.bounds, rules, comes);
         if site.place.is_some() && listing.could_improve && site.anchors().len() > 1 {
-            other_anchors[listing.band].change(slot, site, site.anchors(), rules, comes);
+            other_anchors[listing.band].change(slot, site, site.anchors(), None, rules, comes);
         }
     }
 }

@@ -31,6 +31,8 @@ pub(super) struct Camera {
     pub is_moving: bool,
     /// While its speed is known, the view before its last change, and the seconds since then.
     motion: Option<(Perspective, f64)>,
+    /// A box around the velocities of all in view, to a fair approximation. It holds that of a callout, which is zero.
+    pub velocities: Rect,
     /// When it last changed, in milliseconds. Unset before the first frame.
     changed: Option<u64>,
 }
@@ -50,6 +52,7 @@ impl Camera {
             height,
             is_moving: false,
             motion: None,
+            velocities: Rect::default(),
             changed: None,
         }
     }
@@ -62,6 +65,7 @@ impl Camera {
             if time < self.still_from() {
                 self.is_moving = old.is_moving;
                 self.motion = old.motion;
+                self.velocities = old.velocities;
             }
             return Change::None;
         }
@@ -71,6 +75,9 @@ impl Camera {
         self.is_moving = true;
         if (1..=LONGEST_STEP).contains(&(time - changed)) {
             self.motion = Some((old.view, (time - changed) as f64 / 1000.0));
+            let area = self.view.area;
+            let pixels = area.corners().into_iter().chain([area.centre()]);
+            self.velocities = pixels.fold(Rect::default(), |all, pixel| all.union(&self.velocity_at(pixel).into()));
         }
         Change::Moved
     }

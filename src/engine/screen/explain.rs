@@ -1,15 +1,16 @@
 //! Explain on a screen, for any feature of its own or of its sources.
 
 use super::{
-    frame::{Sources, State},
+    frame::State,
     key::FeatureKey,
     label::Admission,
+    read::Sources,
     scene::{Entry, Scene},
 };
 use crate::engine::{
     explain::{Owner, nowhere, or_unfit, pin_blocker, positions},
     label::Standing,
-    repair::{Cause, SiteChange},
+    repair::Cause,
     room::LabelSpace,
     select::{Selected, SourceState},
 };
@@ -95,9 +96,7 @@ impl Scene {
             Entry { cause: Cause::Retried, admission: Admission::New, is_kept: false },
             &mut changes,
         );
-        self.layer.edit(|editor| {
-            changes.into_iter().for_each(|SiteChange { slot, site, .. }| _ = editor.replace(slot, site))
-        });
+        self.put_on_layer(changes);
         let limit = limit.map(|name| Blocker::Limit(name.into()));
         let Some(&slot) = self.labels.of(&key).iter().min_by_key(|&&slot| self.labels[slot].key.repeat) else {
             return match limit {

@@ -7,30 +7,24 @@
 use std::sync::{Arc, atomic::AtomicBool};
 
 use super::{
+    budget::budget,
     camera::Change,
-    input::{Gone, Input},
-    label::{Admission, Projected},
-    read::{Plan, Reading},
-    review::Tries,
-    scene::{Entry, Scene, budget},
+    label::Admission,
+    read::{Plan, Sources},
+    review::ReviewOutput,
+    scene::{Entry, Scene},
 };
 use crate::engine::{
-    label::{Rules, Site},
-    repair::{Cause, Disturbance, Draft, Notes, Placed, SiteChange, repair, search::search_by_tier},
-    room::{Influence, Reshaping, Terrain},
-    select::{Omitted, SourceState},
+    label::Rules,
+    repair::{Cause, Disturbance, Draft, Notes, repair, search::search_by_tier},
+    room::{Reshaping, Terrain},
+    select::Omitted,
 };
-use crate::model::{Departure, Id, Settings, Slot};
-use crate::sort;
+use crate::model::{Settings, Slot};
 use crate::text::Ruler;
 
 /// The milliseconds between reviews while the camera moves.
 const REVIEW_TIME: u64 = 300;
-/// At stability 1, a label of this many times the median weight is worth a jump that may not last.
-const HEAVY: f64 = 3.0;
-
-/// Calls a reader with the source of a name, or with the screen's own features, unless that is missing.
-pub(super) type Sources<'a> = &'a dyn Fn(Option<&Id>, &mut dyn FnMut(SourceState));
 
 /// What a frame is made from.
 #[derive(Clone, Copy)]
@@ -111,8 +105,9 @@ impl State {
         scene.layer.rules =
             Rules::new(input.settings, 0, budget(scene.camera.is_moving, plan.is_thorough, plan.is_projected));
         let mut edited = if plan.is_restyled { scene.restyle(input.settings, input.ruler) } else { Vec::new() };
-        let mut readings = scene.read_all(input.sources, plan, input.ruler);
-        let is_disturbed = plan.is_projected || is_deeper || readings.iter().any(|reading| reading.has_changed);
+        let mut all_changes = scene.read_all(input.sources, plan, input.ruler);
+        let is_disturbed =
+            plan.is_projected || is_deeper || all_changes.iter().any(|source_changes| source_changes.has_changed);
         if !is_disturbed && !plan.is_review {
             scene.inputs.iter_mut().for_each(|input| input.terrain = None);
             return None;
@@ -120,15 +115,15 @@ impl State {
 
         let mut notes = Notes::default();
         let mut disturbance = Disturbance::default();
-        readings.iter_mut().for_each(|reading| edited.append(&mut reading.edited));
+        all_changes.iter_mut().for_each(|source_changes| edited.append(&mut source_changes.edited));
         let mut changes = if plan.is_projected { scene.project(edited, plan) } else { scene.edit(&edited) };
         let cause = if plan.is_projected { Cause::Camera } else { Cause::Inserted };
-        for (number, reading) in readings.iter_mut().enumerate() {
-            for symbol in reading.new_symbols.drain(..) {
+        for (number, source_changes) in all_changes.iter_mut().enumerate() {
+            for symbol in source_changes.new_symbols.drain(..) {
                 scene.add(number, symbol, Entry { cause, admission: Admission::Waits, is_kept: true }, &mut changes);
             }
         }
-        let has_new_obstacles = readings.iter().any(|reading| reading.has_new_obstacles);
+        let has_new_obstacles = all_changes.iter().any(|source_changes| source_changes.has_new_obstacles);
         disturbance.carry_sites(&mut Draft::new(scene, &mut notes, input.stop, 0), changes);
         if plan.is_review {
             scene.weigh_labels();
@@ -139,14 +134,14 @@ impl State {
         // The lines of a review are spread evenly over the frames that are likely to come before the next.
         let until_review = (self.reviewed + REVIEW_TIME).saturating_sub(scene.time).max(1);
         let share_of_lines = (scene.time - last_frame) as f64 / until_review as f64;
-        let mut tries = Tries { changes: Vec::new(), notes: &mut notes, disturbance: &mut disturbance };
-        for (number, reading) in readings.into_iter().enumerate() {
-            if let Some(review) = reading.review {
-                scene.review(number, review, plan, reading.has_changed || is_deeper, &mut tries);
+        let mut output = ReviewOutput { changes: Vec::new(), notes: &mut notes, disturbance: &mut disturbance };
+        for (number, source_changes) in all_changes.into_iter().enumerate() {
+            if let Some(review) = source_changes.review {
+                scene.review(number, review, plan, source_changes.has_changed || is_deeper, &mut output);
             }
-            scene.try_lines(number, share_of_lines.min(1.0), &mut tries.changes);
+            scene.try_lines(number, share_of_lines.min(1.0), &mut output.changes);
         }
-        let Tries { changes, .. } = tries;
+        let ReviewOutput { changes, .. } = output;
         if !plan.is_projected {
             notes.recheck_near(scene.come_of_age(self.repaired));
         }
@@ -154,7 +149,7 @@ impl State {
 
         // A screen does not know where the obstacles of its sources lie in pixels.
         let everywhere = vec![scene.camera.view.area];
-        let forced = scene.labels.iter().filter(|(_, label)| label.look.feature.is_must_show());
+        let forced = scene.labels.iter().filter(|(_, label)| label.styled.feature.is_must_show());
         let previous: Vec<_> = forced.filter_map(|(slot, label)| Some((slot, label.label_on_site()?))).collect();
         let previous = |slot| Some(previous[previous.binary_search_by_key(&slot, |one| one.0).ok()?].1);
         let mut draft = Draft::new(scene, &mut notes, input.stop, input.seed);
@@ -208,36 +203,10 @@ impl State {
         let Frame { mut notes, has_jumped, is_review, is_disturbed } = frame;
         let scene = &mut self.scene;
         self.has_untried_leaders = !self.is_thorough && (self.has_untried_leaders || notes.has_untried_leaders);
-        let mut went = Vec::new();
-        for (slot, origin) in notes.origins.take() {
-            let label = &scene.labels[slot];
-            if label.departure.is_some() {
-                continue;
-            }
-            let placed = Placed::of(scene, slot, &origin, &label.look.feature, label.label.as_ref());
-            if placed.is_some() != label.label.is_some() {
-                self.last_change = scene.time;
-                scene.labels[slot].since = scene.time;
-                scene.labels[slot].admission = Admission::Waits;
-                if placed.is_none() {
-                    went.push(slot);
-                }
-            }
-            scene.labels[slot].relabel(placed, scene.layer.site(slot), &scene.camera);
-            scene.touched.push(slot);
+        let (touched, has_label_come_or_gone) = scene.finish(&mut notes, has_jumped, is_review);
+        if has_label_come_or_gone {
+            self.last_change = scene.time;
         }
-        let mut touched = std::mem::take(&mut scene.touched);
-        sort::ascending(&mut touched);
-        touched.dedup();
-        for &slot in &touched {
-            let label = &scene.labels[slot];
-            if label.label.is_some() && label.departure.is_some_and(|departure| departure != Departure::Deleted) {
-                self.last_change = scene.time;
-                went.push(slot);
-            }
-        }
-        scene.send_to_rest(&went, has_jumped);
-        scene.drop_hidden(&touched, is_review);
 
         // Even without a rest, only a review gives a label that went another try.
         let rested = self.last_change + scene.layer.rules.settings.rest_millis().max(1);
@@ -251,154 +220,5 @@ impl State {
             (is_pending && rested > self.scene.time).then_some(rested)
         };
         touched
-    }
-}
-
-impl Scene {
-    /// Makes an input for each source that the settings list. Returns the labels of those that they no longer do.
-    fn restyle(&mut self, settings: &Settings, ruler: &Ruler) -> Vec<Slot> {
-        let mut earlier = std::mem::take(&mut self.inputs);
-        for name in [None].into_iter().chain(settings.sources.iter().cloned().map(Some)) {
-            let mut input = Input::new(name, settings, ruler);
-            if let Some(place) = earlier.iter().position(|earlier| earlier.name == input.name) {
-                input.succeed(earlier.swap_remove(place));
-            }
-            self.inputs.push(input);
-        }
-        earlier.iter().flat_map(|input| self.remove_source(input.name.as_ref())).collect()
-    }
-
-    fn remove_source(&mut self, name: Option<&Id>) -> Vec<Slot> {
-        let labels = self.labels.iter().filter(|(_, label)| label.key.feature.source.as_ref() == name);
-        let slots: Vec<_> = labels.map(|(slot, _)| slot).collect();
-        slots.iter().for_each(|&slot| self.remove(slot, Departure::Deleted));
-        slots
-    }
-
-    /// One for each input.
-    fn read_all(&mut self, sources: Sources, plan: Plan, ruler: &Ruler) -> Vec<Reading> {
-        let mut readings = Vec::new();
-        for number in 0..self.inputs.len() {
-            if plan.is_projected {
-                self.inputs[number].tried = Vec::new();
-            }
-            if !self.camera.is_moving {
-                self.inputs[number].untried_lines.clear();
-            }
-            let name = self.inputs[number].name.clone();
-            let mut reading = None;
-            sources(name.as_ref(), &mut |source| reading = Some(self.read(number, source, plan)));
-            if reading.is_none() && self.inputs[number].version.is_some() {
-                let edited = self.remove_source(name.as_ref());
-                self.inputs[number] = Input::new(name, &self.layer.rules.settings, ruler);
-                reading = Some(Reading { has_changed: true, has_new_obstacles: true, edited, ..Reading::default() });
-            }
-            readings.push(reading.unwrap_or_default());
-        }
-        readings
-    }
-
-    /// The sites of all labels under the present camera. Those that are `edited` are made anew.
-    fn project(&mut self, mut edited: Vec<Slot>, plan: Plan) -> Vec<SiteChange> {
-        sort::ascending(&mut edited);
-        let sites = self.layer.take_sites();
-        let mut changes = Vec::with_capacity(sites.len());
-        for (slot, site) in (0..).zip(sites) {
-            let label = &mut self.labels[slot];
-            let Some(site) = site.filter(|_| label.departure.is_none()) else { continue };
-            let projected = if edited.binary_search(&slot).is_ok() {
-                Projected::Changed(label.site(&self.camera, &self.layer.rules))
-            } else {
-                label.project(site, &self.camera, &self.layer.rules, plan.is_review)
-            };
-            changes.push(match projected {
-                Projected::Same(site) => {
-                    SiteChange { slot, site: Some(site), cause: Cause::Projected, was_shown: true }
-                }
-                Projected::Changed(site) => self.change(slot, site, Cause::Camera),
-            });
-        }
-        changes
-    }
-
-    /// The sites of the labels that are edited or have left, under the camera of the last frame.
-    fn edit(&mut self, edited: &[Slot]) -> Vec<SiteChange> {
-        let change = |&slot: &Slot| {
-            let label = &mut self.labels[slot];
-            let site = if label.departure.is_none() { label.site(&self.camera, &self.layer.rules) } else { None };
-            self.change(slot, site, Cause::Changed)
-        };
-        edited.iter().map(change).collect()
-    }
-
-    /// A label that has no site any more leaves.
-    fn change(&mut self, slot: Slot, site: Option<Site>, cause: Cause) -> SiteChange {
-        let label = &self.labels[slot];
-        let was_shown = label.label.is_some();
-        self.layer.count_work(site.as_ref().map_or(0, |site| site.stations().len() as u64));
-        if site.is_none() && label.departure.is_none() {
-            let departure = if label.is_in_view(&self.camera) { Departure::Hidden } else { Departure::LeftViewport };
-            self.remove(slot, departure);
-        }
-        self.touched.push(slot);
-        SiteChange { slot, site, cause, was_shown }
-    }
-
-    fn weigh_labels(&mut self) {
-        let shown = self.layer.sites().filter(|(_, site)| site.place.is_some());
-        let mut weights: Vec<_> = shown.map(|(_, site)| site.weight).collect();
-        sort::by(&mut weights, f64::total_cmp);
-        self.heavy = HEAVY * self.layer.rules.settings.stability * weights.get(weights.len() / 2).unwrap_or(&0.0);
-    }
-
-    /// The room of the labels that were young at an earlier time and no longer are. Another may have waited for that.
-    fn come_of_age(&self, earlier: u64) -> impl Iterator<Item = Influence> {
-        let rules = &self.layer.rules;
-        let lately = earlier + 1..=self.time;
-        let aged =
-            self.labels.iter().filter(move |(_, label)| lately.contains(&(label.since + rules.settings.rest_millis())));
-        aged.filter_map(|(slot, _)| Influence::of_label(self.layer.site(slot)?, rules))
-    }
-
-    /// Has the features of the labels that went wait for their rest. After a jump of the camera they need none.
-    fn send_to_rest(&mut self, went: &[Slot], has_jumped: bool) {
-        let gone = Gone { went: (!has_jumped).then_some(self.time), is_selected: true };
-        for input in &mut self.inputs {
-            let keys = went.iter().map(|&slot| &self.labels[slot].key.feature).filter(|key| key.source == input.name);
-            let ids: foldhash::HashSet<_> = keys.map(|key| &key.id).collect();
-            if !ids.is_empty() {
-                input.tried.retain(|tried| !ids.contains(tried.selected.id()));
-                input.gone.extend(ids.into_iter().map(|id| (id.clone(), gone)));
-            }
-        }
-    }
-
-    /// Takes off the layer those of some labels that are hidden, and need not stay.
-    fn drop_hidden(&mut self, slots: &[Slot], is_review: bool) {
-        let mut dropped = Vec::new();
-        for &slot in slots {
-            let label = &self.labels[slot];
-            if label.departure.is_none() && label.label.is_none() && !label.is_kept {
-                self.labels[slot].departure = Some(Departure::Hidden);
-                self.labels.unlist(slot);
-                dropped.push(slot);
-            }
-        }
-        self.layer.edit(|editor| dropped.into_iter().for_each(|slot| _ = editor.replace(slot, None)));
-        if self.camera.is_moving && is_review {
-            self.labels.iter_mut().for_each(|(_, label)| label.admission = Admission::Waits);
-        }
-        for input in &mut self.inputs {
-            input.terrain = None;
-            input.tried.iter_mut().for_each(|tried| tried.is_on_layer = false);
-        }
-    }
-
-    /// Ends a frame, once the records have all that has happened to these labels.
-    pub fn vacate(&mut self, mut touched: Vec<Slot>) {
-        touched.retain(|&slot| self.labels[slot].departure.is_some());
-        if let Some(old_slots) = self.labels.vacate(&touched) {
-            self.layer.renumber(&old_slots);
-        }
     }
 }

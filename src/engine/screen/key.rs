@@ -1,15 +1,24 @@
 //! What a screen knows its labels by. Only this file knows how that is spelled as an id.
 
+use std::hash::{Hash, Hasher};
+
 use smol_str::format_smolstr;
 
 use crate::model::{Id, repeat_id};
 
 /// A feature of a screen or of one of its sources.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct FeatureKey {
     /// Unset for the screen's own.
     pub source: Option<Id>,
     pub id: Id,
+}
+
+/// A screen has few sources, so the id alone spreads the keys well.
+impl Hash for FeatureKey {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write(self.id.as_bytes());
+    }
 }
 
 impl FeatureKey {

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::{
     camera::Camera,
     key::LabelKey,
-    name::{self, Foothold},
+    name::{self, NamePosition},
 };
 use crate::engine::{
     label::{Layout, Projection, Rules, Site, Stretch, Variant},
@@ -31,7 +31,7 @@ pub(super) enum Admission {
 
 /// A feature as the selector has it drawn, with what its source's settings say about it.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Look {
+pub(super) struct StyledFeature {
     pub feature: Feature,
     /// The size at which the source measured the text.
     font_size: Option<f64>,
@@ -40,7 +40,7 @@ pub(super) struct Look {
     marker: Option<Marker>,
 }
 
-impl Look {
+impl StyledFeature {
     pub fn new(feature: Feature, selector: &Selector) -> Self {
         let source = selector.settings();
         let font_size = if feature.is_measured() { Some(source.font_size_of(&feature)) } else { feature.font_size() };
@@ -56,13 +56,13 @@ impl Look {
 pub(super) struct ScreenLabel {
     pub key: LabelKey,
     pub selected: Selected,
-    pub look: Look,
+    pub styled: StyledFeature,
     /// A point's anchors, in Web Mercator's unit square.
     points: SmallVec<[Point; 1]>,
     /// The numbers of those that are in sight. They are the anchors of its site.
     in_sight: SmallVec<[u32; 2]>,
     /// Set while a name stands on its line or in its area.
-    foothold: Option<Box<Foothold>>,
+    position: Option<Box<NamePosition>>,
     /// Whether a name's site has all its stations, and not only the one in use.
     has_all_stations: bool,
     /// For each anchor of its site, in pixels a second.
@@ -93,14 +93,14 @@ pub(super) enum Projected {
 }
 
 impl ScreenLabel {
-    pub fn new(key: LabelKey, selected: Selected, look: Look, is_kept: bool) -> Self {
+    pub fn new(key: LabelKey, selected: Selected, styled: StyledFeature, is_kept: bool) -> Self {
         let mut label = Self {
             key,
             selected,
-            look,
+            styled,
             points: SmallVec::new(),
             in_sight: SmallVec::new(),
-            foothold: None,
+            position: None,
             has_all_stations: false,
             velocities: SmallVec::new(),
             callout: None,
@@ -119,34 +119,34 @@ impl ScreenLabel {
 
     fn find_points(&mut self) {
         if let Selected::Point(..) = self.selected {
-            self.points = self.look.feature.anchors().map(unit_point).collect();
+            self.points = self.styled.feature.anchors().map(unit_point).collect();
         }
     }
 
     /// Takes over an edit. A name keeps its point and its path until it has been placed again.
-    pub fn edit(&mut self, mut look: Look) {
+    pub fn edit(&mut self, mut styled: StyledFeature) {
         if self.key.repeat.is_some() {
-            let old = &self.look.feature;
-            look.feature = look.feature.along(old.point(), old.path().into());
+            let old = &self.styled.feature;
+            styled.feature = styled.feature.along(old.point(), old.path().into());
         }
-        self.is_outdated |= self.look != look;
-        self.look = look;
+        self.is_outdated |= self.styled != styled;
+        self.styled = styled;
         self.find_points();
     }
 
     /// Whether it is drawn, with or without its label.
     pub fn is_drawn(&self) -> bool {
-        self.label.is_some() || (self.is_kept && self.look.marker.is_some_and(Marker::is_always_drawn))
+        self.label.is_some() || (self.is_kept && self.styled.marker.is_some_and(Marker::is_always_drawn))
     }
 
     pub fn is_in_view(&self, camera: &Camera) -> bool {
-        let middle = self.foothold.as_ref().map(|foothold| foothold.middle);
+        let middle = self.position.as_ref().map(|position| position.middle);
         self.points.iter().copied().chain(middle).any(|point| camera.view.pixel_in_view(point).is_some())
     }
 
     /// Where a name stands on its line, if it does.
     pub fn pixel_on_line(&self, camera: &Camera) -> Option<Point> {
-        camera.view.project(self.foothold.as_ref()?.middle)
+        camera.view.project(self.position.as_ref()?.middle)
     }
 
     #[inline]
@@ -166,7 +166,8 @@ impl ScreenLabel {
 
     /// Whether its label has its whole text beside the best of its anchors.
     pub fn is_at_its_best(&self) -> bool {
-        let is_at_best_anchor = self.anchor.is_none_or(|anchor| anchor == 0) || !self.look.feature.has_ranked_anchors();
+        let is_at_best_anchor =
+            self.anchor.is_none_or(|anchor| anchor == 0) || !self.styled.feature.has_ranked_anchors();
         self.label.is_some_and(|label| label.text == 0 && !label.has_leader) && is_at_best_anchor
     }
 
@@ -192,10 +193,10 @@ impl ScreenLabel {
             return None;
         }
         // At the edge it is like the label of a point, on any side of that.
-        let feature = self.look.feature.clone().along(name::nearest_place(&line, camera), [].into());
-        self.look.feature = feature.with_positions(line.feature.positions().cloned());
-        self.points = [unit_point(self.look.feature.point())].into();
-        self.foothold = None;
+        let feature = self.styled.feature.clone().along(name::nearest_place(&line, camera), [].into());
+        self.styled.feature = feature.with_positions(line.feature.positions().cloned());
+        self.points = [unit_point(self.styled.feature.point())].into();
+        self.position = None;
         self.is_outdated = true;
         self.site_at_points(camera, rules)
     }
@@ -204,11 +205,12 @@ impl ScreenLabel {
         if !self.points.is_empty() {
             self.points.clear();
             self.in_sight.clear();
-            self.look.feature = line.feature.repeated(0, Layout::share_of(0));
+            self.styled.feature = line.feature.repeated(0, Layout::share_of(0));
         }
         let present = self.pixel_on_line(camera);
         let share_at = |pixel| camera.share_at(pixel);
-        let (mut site, kept) = Projection(rules).site_on(&self.look.feature, stretch, present.as_slice(), &share_at)?;
+        let (mut site, kept) =
+            Projection(rules).site_on(&self.styled.feature, stretch, present.as_slice(), &share_at)?;
         // A name's weight must not depend on where it stands, or two names could outweigh each other in turn.
         site.weight = self.weight(camera, rules, stretch.layout.vertices());
         self.callout = None;
@@ -234,21 +236,22 @@ impl ScreenLabel {
             }
         }
         if pixels.is_empty() {
-            if !self.is_kept || !self.look.feature.is_callout() {
+            if !self.is_kept || !self.styled.feature.is_callout() {
                 return None;
             }
-            let symbol = self.look.marker.map_or(0.0, |marker| marker.size.max(marker.height.unwrap_or(0.0)));
-            let anchor = self.look.feature.pin().map_or(0, |pin| pin.anchor);
+            let symbol = self.styled.marker.map_or(0.0, |marker| marker.size.max(marker.height.unwrap_or(0.0)));
+            let anchor = self.styled.feature.pin().map_or(0, |pin| pin.anchor);
             let (pixel, callout) = camera.callout(self.points[anchor as usize], EDGE_MARGIN + symbol / 2.0);
             pixels.push(pixel);
             self.in_sight.push(anchor);
             self.callout = Some(callout);
         }
         // A symbol that is past the limit is drawn only with its label.
-        let marker = self.look.marker.map(|marker| Marker { with_label: marker.with_label || !self.is_kept, ..marker });
+        let marker =
+            self.styled.marker.map(|marker| Marker { with_label: marker.with_label || !self.is_kept, ..marker });
         let locate = |anchor: usize, _| pixels[anchor];
         let mut site = if pixels.len() == self.points.len() {
-            Projection(rules).hidden_site(&self.look.feature, marker, locate)?
+            Projection(rules).hidden_site(&self.styled.feature, marker, locate)?
         } else {
             Projection(rules).hidden_site(&self.with_anchors_in_sight(), marker, locate)?
         };
@@ -264,7 +267,7 @@ impl ScreenLabel {
 
     /// The feature with as many anchors as are in sight. If it is pinned at another, it has no label.
     fn with_anchors_in_sight(&self) -> Feature {
-        let feature = self.look.feature.clone().with_more_anchors(vec![Point::default(); self.in_sight.len() - 1]);
+        let feature = self.styled.feature.clone().with_more_anchors(vec![Point::default(); self.in_sight.len() - 1]);
         let Some(pin) = feature.pin() else { return feature };
         match self.anchor_on_site(pin.anchor) {
             Some(anchor) => feature.with_pin(Pin { anchor, ..pin }),
@@ -273,7 +276,7 @@ impl ScreenLabel {
     }
 
     fn weight(&self, camera: &Camera, rules: &Rules, pixels: impl Iterator<Item = Point>) -> f64 {
-        (self.look.feature.weight() * camera.weight_factor(rules.settings.nearness, pixels)).min(f64::MAX)
+        (self.styled.feature.weight() * camera.weight_factor(rules.settings.nearness, pixels)).min(f64::MAX)
     }
 
     /// Gives a site the label's offset, or the nearest that it allows.
@@ -294,12 +297,12 @@ impl ScreenLabel {
 
     /// Brings the site that it had in the last frame under another camera. In a review, a name is weighed again.
     pub fn project(&mut self, mut site: Site, camera: &Camera, rules: &Rules, is_review: bool) -> Projected {
-        if !self.look.feature.is_drawn_at(camera.zoom) {
+        if !self.styled.feature.is_drawn_at(camera.zoom) {
             return Projected::Changed(None);
         }
         let is_forced = site.place.is_none() && (site.must_show() || site.pin().is_some());
         if let Selected::Line(line) = &self.selected {
-            let kept = self.foothold.as_ref().and_then(|foothold| foothold.station(line, &site, camera, rules));
+            let kept = self.position.as_ref().and_then(|position| position.station(line, &site, camera, rules));
             let Some(((station, is_cut_anew), place)) = kept.zip(site.place) else {
                 return Projected::Changed(self.site(camera, rules));
             };
@@ -351,26 +354,26 @@ impl ScreenLabel {
         let Some(Placed { label, anchor, feature }) = placed else {
             self.is_outdated |= self.label.take().is_some();
             self.anchor = None;
-            self.foothold = None;
+            self.position = None;
             return;
         };
         let own_anchor = if self.key.repeat.is_some() { 0 } else { self.own_anchor(anchor) };
         let label = Label { anchor: own_anchor, ..label }.on_screen(self.callout);
-        let has_moved = feature.is_some() || self.foothold.is_none();
+        let has_moved = feature.is_some() || self.position.is_none();
         self.is_outdated |= feature.is_some() || self.label.is_none_or(|old| !old.looks_like(&label));
         self.label = Some(label);
         self.anchor = Some(anchor);
         if let Some(feature) = feature {
-            self.look.feature = feature;
+            self.styled.feature = feature;
         }
         if has_moved && let Some(station) = site.and_then(|site| site.station(anchor)) {
-            self.foothold = Some(Box::new(Foothold::new(&self.look.feature, station, camera)));
+            self.position = Some(Box::new(NamePosition::new(&self.styled.feature, station, camera)));
         }
     }
 
     /// The record that the screen has of it, unless it is one of its own points.
     pub fn record(&self) -> Arc<Record> {
-        let Look { feature, font_size, source_marker, .. } = &self.look;
+        let StyledFeature { feature, font_size, source_marker, .. } = &self.styled;
         let feature = feature.clone().with_id(self.key.spelled()).with_font_size(*font_size);
         Arc::new(Record::new(feature.with_marker(*source_marker).with_time_to_live(None), self.label))
     }

@@ -5,14 +5,17 @@
 //! usual repair work on that `space`. What is drawn of the sources becomes records too, so deltas, watches and queries are
 //! those of any session.
 
+mod budget;
 mod camera;
 mod explain;
+mod finish;
 mod frame;
 mod input;
 mod key;
 mod label;
 mod labels;
 mod name;
+mod project;
 mod read;
 mod review;
 mod scene;
@@ -196,7 +199,7 @@ impl Screen {
         let mut own = self.state.scene.labels.iter().filter(|(_, label)| label.key.is_own());
         has_edits
             && self.contents.settings.space == batch.old_settings.space
-            && (!edits.new_pins.is_empty() || own.any(|(_, label)| label.look.feature.pin().is_some()))
+            && (!edits.new_pins.is_empty() || own.any(|(_, label)| label.styled.feature.pin().is_some()))
     }
 
     /// Takes away what the records say of an earlier screen, which has failed.

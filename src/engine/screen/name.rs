@@ -48,7 +48,7 @@ pub(super) fn nearest_place(line: &Line, camera: &Camera) -> Point {
 
 /// Where a name stands on the ground, in Web Mercator's unit square.
 #[derive(Clone, Debug)]
-pub(super) struct Foothold {
+pub(super) struct NamePosition {
     pub middle: Point,
     /// Empty for a level label.
     path: Vec<Point>,
@@ -61,7 +61,7 @@ pub(super) struct Foothold {
     share: f64,
 }
 
-impl Foothold {
+impl NamePosition {
     /// `feature` has its point and its path at the station.
     pub fn new(feature: &Feature, station: &Station, camera: &Camera) -> Self {
         let step = |x, y| camera.view.unproject(station.location.plus(Point::new(x, y)));

@@ -1,10 +1,11 @@
-//! Reads one source for one frame. The source's writer waits meanwhile, so this only notes what there is to do.
+//! Reads the sources for one frame. A source's writer waits meanwhile, so this only notes what there is to do.
 
 use std::sync::Arc;
 
-use super::{label::Look, scene::Scene};
-use crate::engine::select::{Ground, Line, MOST_SYMBOLS, Sampled, Selected, SourceState};
-use crate::model::{Departure, Slot};
+use super::{input::Input, label::StyledFeature, scene::Scene};
+use crate::engine::select::{Line, MOST_SYMBOLS, Sampled, ScreenMapping, Selected, SourceState};
+use crate::model::{Departure, Id, Settings, Slot};
+use crate::text::Ruler;
 
 /// Once the camera stands still, a point takes part for so many square pixels before any crowd is thinned.
 const AREA_FOR_POINT: f64 = 50.0;
@@ -12,6 +13,9 @@ const AREA_FOR_POINT: f64 = 50.0;
 const AREA_FOR_LINE: f64 = 200.0;
 const AREA_FOR_LINE_IN_MOTION: f64 = 3000.0;
 const FEW_LINES: usize = 16;
+
+/// Calls a reader with the source of a name, or with the screen's own features, unless that is missing.
+pub(super) type Sources<'a> = &'a dyn Fn(Option<&Id>, &mut dyn FnMut(SourceState));
 
 /// What a frame has to do.
 #[derive(Clone, Copy)]
@@ -28,7 +32,7 @@ pub(super) struct Plan {
 
 /// What a frame has learnt from one source.
 #[derive(Default)]
-pub(super) struct Reading {
+pub(super) struct SourceChanges {
     /// Whether it has been edited since the last frame.
     pub has_changed: bool,
     pub has_new_obstacles: bool,
@@ -46,7 +50,55 @@ pub(super) struct Review {
 }
 
 impl Scene {
-    pub fn read(&mut self, number: usize, source: SourceState, plan: Plan) -> Reading {
+    /// Makes an input for each source that the settings list. Returns the labels of those that they no longer do.
+    pub fn restyle(&mut self, settings: &Settings, ruler: &Ruler) -> Vec<Slot> {
+        let mut earlier = std::mem::take(&mut self.inputs);
+        for name in [None].into_iter().chain(settings.sources.iter().cloned().map(Some)) {
+            let mut input = Input::new(name, settings, ruler);
+            if let Some(place) = earlier.iter().position(|earlier| earlier.name == input.name) {
+                input.succeed(earlier.swap_remove(place));
+            }
+            self.inputs.push(input);
+        }
+        earlier.iter().flat_map(|input| self.remove_source(input.name.as_ref())).collect()
+    }
+
+    fn remove_source(&mut self, name: Option<&Id>) -> Vec<Slot> {
+        let labels = self.labels.iter().filter(|(_, label)| label.key.feature.source.as_ref() == name);
+        let slots: Vec<_> = labels.map(|(slot, _)| slot).collect();
+        slots.iter().for_each(|&slot| self.remove(slot, Departure::Deleted));
+        slots
+    }
+
+    /// One for each input.
+    pub fn read_all(&mut self, sources: Sources, plan: Plan, ruler: &Ruler) -> Vec<SourceChanges> {
+        let mut all = Vec::new();
+        for number in 0..self.inputs.len() {
+            if plan.is_projected {
+                self.inputs[number].tried = Vec::new();
+            }
+            if !self.camera.is_moving {
+                self.inputs[number].untried_lines.clear();
+            }
+            let name = self.inputs[number].name.clone();
+            let mut source_changes = None;
+            sources(name.as_ref(), &mut |source| source_changes = Some(self.read(number, source, plan)));
+            if source_changes.is_none() && self.inputs[number].version.is_some() {
+                let edited = self.remove_source(name.as_ref());
+                self.inputs[number] = Input::new(name, &self.layer.rules.settings, ruler);
+                source_changes = Some(SourceChanges {
+                    has_changed: true,
+                    has_new_obstacles: true,
+                    edited,
+                    ..SourceChanges::default()
+                });
+            }
+            all.push(source_changes.unwrap_or_default());
+        }
+        all
+    }
+
+    fn read(&mut self, number: usize, source: SourceState, plan: Plan) -> SourceChanges {
         let input = &mut self.inputs[number];
         let old_version = input.version.replace(source.index.version);
         let has_new_settings = input.selector.follow(source);
@@ -54,25 +106,26 @@ impl Scene {
             input.tried.clear();
         }
         input.terrain = (!source.index.terrain.is_empty()).then(|| source.index.terrain.clone());
-        let mut reading = Reading { has_changed: old_version != input.version, ..Reading::default() };
-        if reading.has_changed {
+        let mut source_changes =
+            SourceChanges { has_changed: old_version != input.version, ..SourceChanges::default() };
+        if source_changes.has_changed {
             let ground = self.camera.view.footprint();
             let mut changes = source.index.obstacle_changes(old_version.unwrap_or(0));
-            reading.has_new_obstacles = changes.any(|changed| changed.meets(&ground));
+            source_changes.has_new_obstacles = changes.any(|changed| changed.meets(&ground));
             let selector = &mut input.selector;
             input.untried_lines.retain(|line| {
                 let now = selector.select(source, line.joined.slot);
                 !has_new_settings && now.is_some_and(|now| now.is_same(&Selected::Line(line.clone())))
             });
         }
-        if reading.has_changed || plan.is_projected {
-            self.follow_edits(number, source, plan.is_restyled || has_new_settings, &mut reading);
+        if source_changes.has_changed || plan.is_projected {
+            self.follow_edits(number, source, plan.is_restyled || has_new_settings, &mut source_changes);
         }
-        if plan.is_review || (reading.has_changed && !self.camera.is_moving) {
-            reading.review = Some(self.select(number, source, plan.is_thorough));
+        if plan.is_review || (source_changes.has_changed && !self.camera.is_moving) {
+            source_changes.review = Some(self.select(number, source, plan.is_thorough));
         }
         self.layer.count_work(std::mem::take(&mut self.inputs[number].selector.work));
-        reading
+        source_changes
     }
 
     /// Asks the selector for the features that get a try.
@@ -90,22 +143,28 @@ impl Scene {
     }
 
     /// Brings the labels of a source up to date with it, and finds its symbols and callouts.
-    fn follow_edits(&mut self, number: usize, source: SourceState, is_restyled: bool, reading: &mut Reading) {
+    fn follow_edits(
+        &mut self,
+        number: usize,
+        source: SourceState,
+        is_restyled: bool,
+        source_changes: &mut SourceChanges,
+    ) {
         let Self { camera, labels, inputs, layer, .. } = self;
         let input = &mut inputs[number];
         let selector = &mut input.selector;
         let mut symbols = selector.symbols(source, &camera.view, camera.zoom, MOST_SYMBOLS);
         let pixel_of = |place| camera.pixel_of_place(place);
-        let ground = Ground { pixel_of: &pixel_of, pixels_per_metre: camera.view.pixels_per_metre() };
+        let mapping = ScreenMapping { pixel_of: &pixel_of, pixels_per_metre: camera.view.pixels_per_metre() };
         let piles = if input.name.is_some() { layer.rules.settings.piles.as_ref() } else { None };
-        let has_clusters = selector.cluster(&symbols, piles, ground);
+        let has_clusters = selector.cluster(&symbols, piles, mapping);
         symbols.append(&mut selector.callouts(source, camera.zoom));
         let mut unmet: foldhash::HashSet<Slot> = symbols.iter().map(Selected::slot).collect();
 
         let mut departures = Vec::new();
         for (slot, label) in labels.iter_mut().filter(|(_, label)| label.key.feature.source == input.name) {
             let mut is_edited = is_restyled;
-            if reading.has_changed || is_restyled || has_clusters {
+            if source_changes.has_changed || is_restyled || has_clusters {
                 // A source that has moved to another node has its features in other slots.
                 let id = &label.key.feature.id;
                 let is_in_place = source.records.get(label.selected.slot()).is_some_and(|one| one.feature.id() == id);
@@ -124,20 +183,20 @@ impl Scene {
                 };
                 let is_same = selected.is_same(&label.selected);
                 if !is_same || is_restyled || has_clusters {
-                    let look = match (&selected, label.key.repeat) {
+                    let styled = match (&selected, label.key.repeat) {
                         (Selected::Point(_, record), None) => {
-                            selector.point(place, record).map(|feature| Look::new(feature, selector))
+                            selector.point(place, record).map(|feature| StyledFeature::new(feature, selector))
                         }
-                        (Selected::Line(line), Some(repeat)) => Some(Look::of_repeat(line, repeat, selector)),
+                        (Selected::Line(line), Some(repeat)) => Some(StyledFeature::of_repeat(line, repeat, selector)),
                         _ => None,
                     };
-                    let Some(look) = look else {
+                    let Some(styled) = styled else {
                         departures.push((slot, Departure::Hidden));
                         continue;
                     };
-                    is_edited |= if label.key.repeat.is_some() { !is_same } else { look != label.look };
+                    is_edited |= if label.key.repeat.is_some() { !is_same } else { styled != label.styled };
                     if is_edited {
-                        label.edit(look);
+                        label.edit(styled);
                     }
                 }
                 label.selected = selected;
@@ -145,14 +204,14 @@ impl Scene {
             let is_kept =
                 label.key.repeat.unwrap_or(0) == 0 && !unmet.is_empty() && unmet.remove(&label.selected.slot());
             if std::mem::replace(&mut label.is_kept, is_kept) != is_kept || is_edited {
-                reading.edited.push(slot);
+                source_changes.edited.push(slot);
             }
         }
         symbols.retain(|symbol| unmet.remove(&symbol.slot()));
-        reading.new_symbols = symbols;
+        source_changes.new_symbols = symbols;
         for (slot, departure) in departures {
             self.remove(slot, departure);
-            reading.edited.push(slot);
+            source_changes.edited.push(slot);
         }
     }
 }

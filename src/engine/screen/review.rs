@@ -21,7 +21,7 @@ use crate::sort;
 const LINES_IN_FRAME: usize = 32;
 
 /// What a review leaves for the repair.
-pub(super) struct Tries<'a> {
+pub(super) struct ReviewOutput<'a> {
     pub changes: Vec<SiteChange>,
     pub notes: &'a mut Notes,
     pub disturbance: &'a mut Disturbance,
@@ -29,7 +29,7 @@ pub(super) struct Tries<'a> {
 
 impl Scene {
     /// `is_searched` says that something has happened which calls for a search, and not only that time has passed.
-    pub fn review(&mut self, number: usize, review: Review, plan: Plan, is_searched: bool, tries: &mut Tries) {
+    pub fn review(&mut self, number: usize, review: Review, plan: Plan, is_searched: bool, output: &mut ReviewOutput) {
         let Review { mut points, lines } = review;
         let was_admitted = self.close_admissions(number);
         let input = &mut self.inputs[number];
@@ -51,9 +51,10 @@ impl Scene {
             selected.extend(lines.into_iter().map(Selected::Line).filter(|line| self.meet(number, line)));
         }
 
+        output.changes.reserve(points.len() + selected.len());
         for selected in points.into_iter().map(|point| point.selected).chain(selected) {
             let input = &self.inputs[number];
-            let has_gone = !input.gone.is_empty() && input.gone.contains_key(selected.id());
+            let has_gone = input.gone.contains_key(selected.id());
             let place = earlier.binary_search_by_key(&selected.slot(), |tried| tried.selected.slot());
             let tried = place.ok().map(|place| &earlier[place]).filter(|tried| tried.selected.id() == selected.id());
             let cause = match tried {
@@ -71,13 +72,13 @@ impl Scene {
                     if was_admitted { Admission::Returns } else { admission },
                     was_admitted,
                     cause,
-                    tries,
+                    output,
                 );
                 continue;
             }
             let tried = match tried {
                 Some(tried) if tried.selected.is_same(&selected) => Tried { selected, ..*tried },
-                _ => self.add(number, selected, Entry { cause, admission, is_kept: false }, &mut tries.changes),
+                _ => self.add(number, selected, Entry { cause, admission, is_kept: false }, &mut output.changes),
             };
             if !self.camera.is_moving {
                 self.inputs[number].tried.push(tried);
@@ -101,7 +102,14 @@ impl Scene {
         admitted
     }
 
-    fn admit_symbol(&mut self, slot: Slot, admission: Admission, was_admitted: bool, cause: Cause, tries: &mut Tries) {
+    fn admit_symbol(
+        &mut self,
+        slot: Slot,
+        admission: Admission,
+        was_admitted: bool,
+        cause: Cause,
+        output: &mut ReviewOutput,
+    ) {
         let label = &mut self.labels[slot];
         if label.label.is_some() || label.admission != Admission::Waits {
             return;
@@ -109,15 +117,15 @@ impl Scene {
         label.admission = admission;
         match cause {
             _ if was_admitted => {}
-            Cause::Retried => tries.notes.recheck(slot),
-            _ => tries.disturbance.carry_hidden(tries.notes, slot),
+            Cause::Retried => output.notes.recheck(slot),
+            _ => output.disturbance.carry_hidden(output.notes, slot),
         }
     }
 
     /// Notes that a feature has been selected. Returns whether it has had its rest.
     fn meet(&mut self, number: usize, selected: &Selected) -> bool {
         let all_gone = &mut self.inputs[number].gone;
-        let Some(gone) = (!all_gone.is_empty()).then(|| all_gone.get_mut(selected.id())).flatten() else { return true };
+        let Some(gone) = all_gone.get_mut(selected.id()) else { return true };
         gone.is_selected = true;
         self.time >= gone.rested(&self.layer.rules.settings)
     }

@@ -6,50 +6,21 @@
 use std::sync::Arc;
 
 use super::{
+    budget::budget,
     camera::Camera,
     input::{Input, Tried},
     key::LabelKey,
-    label::{Admission, Look, ScreenLabel},
+    label::{Admission, ScreenLabel, StyledFeature},
     labels::Labels,
     name,
 };
 use crate::engine::{
-    label::{Budget, NameBudget, Rules, Site, Stretch},
+    label::{Rules, Site, Stretch},
     repair::{Cause, SiteChange},
     room::{Layer, Terrain},
     select::{Line, Selected},
 };
-use crate::model::{Departure, Effort, Settings, Slot};
-
-/// What the repair may spend on a frame. `is_thorough` says that the camera has stood still for a while, and `is_projected`
-/// that it or the settings have disturbed every label.
-pub(super) fn budget(is_moving: bool, is_thorough: bool, is_projected: bool) -> Budget {
-    let unlimited = Budget::unlimited(Effort::Fast);
-    let still = Budget {
-        // A daemon has many screens, and a device no threads to spare.
-        is_parallel: false,
-        // Traffic must not shake the map.
-        holds_higher_tiers: true,
-        callout_leader: Some(60.0),
-        leader_chains: if is_thorough { 512 } else { 24 },
-        retries_leaders: is_projected,
-        names: NameBudget {
-            chains: 1024,
-            // A viewer sees each name that jumps.
-            penalty: 6.0,
-            // So a path seldom has to be sent again as the camera moves.
-            path_surplus: 1.6,
-            is_indexed_whole: true,
-            ..unlimited.names
-        },
-    };
-    if !is_moving {
-        return still;
-    }
-    // A frame has a few milliseconds. And a line gets fewer names, since each one that comes and goes is seen.
-    let names = NameBudget { chains: 2, stretch: 5.0, shortest_stretch: 5.0, is_cautious: true, ..still.names };
-    Budget { retries_leaders: true, names, ..still }
-}
+use crate::model::{Departure, Settings, Slot};
 
 #[derive(Clone, Debug)]
 pub(super) struct Scene {
@@ -92,25 +63,30 @@ impl Scene {
     /// the layer.
     pub fn add(&mut self, input: usize, selected: Selected, entry: Entry, changes: &mut Vec<SiteChange>) -> Tried {
         let mut tried = Tried::new(selected);
-        let mut added = Vec::new();
         match &tried.selected {
-            Selected::Point(..) => added.extend(self.point_label(input, &tried.selected, entry.is_kept)),
+            Selected::Point(..) => {
+                if let Some((label, site)) = self.point_label(input, &tried.selected, entry.is_kept) {
+                    changes.push(self.insert(label, site, entry, &mut tried));
+                }
+            }
             Selected::Line(line) => {
-                let line = line.clone();
-                added = self.name_labels(input, &line, entry.is_kept, &mut tried);
+                for (label, site) in self.name_labels(input, &line.clone(), entry.is_kept, &mut tried) {
+                    changes.push(self.insert(label, site, entry, &mut tried));
+                }
             }
-        }
-        for (mut label, site) in added {
-            if !self.camera.is_moving {
-                tried.add_site(&site, &self.layer.rules);
-            }
-            self.layer.count_work(site.anchors().len() as u64);
-            label.admission = entry.admission;
-            let slot = self.labels.insert(label);
-            self.touched.push(slot);
-            changes.push(SiteChange { slot, site: Some(site), cause: entry.cause, was_shown: false });
         }
         tried
+    }
+
+    fn insert(&mut self, mut label: ScreenLabel, site: Site, entry: Entry, tried: &mut Tried) -> SiteChange {
+        if !self.camera.is_moving {
+            tried.add_site(&site, &self.layer.rules);
+        }
+        self.layer.count_work(site.anchors().len() as u64);
+        label.admission = entry.admission;
+        let slot = self.labels.insert(label);
+        self.touched.push(slot);
+        SiteChange { slot, site: Some(site), cause: entry.cause, was_shown: false }
     }
 
     fn point_label(&mut self, input: usize, selected: &Selected, is_kept: bool) -> Option<(ScreenLabel, Site)> {
@@ -120,8 +96,8 @@ impl Scene {
         if !self.labels.of(&key.feature).is_empty() {
             return None;
         }
-        let look = Look::new(input.selector.point(*slot, record)?, &input.selector);
-        let mut label = ScreenLabel::new(key, selected.clone(), look, is_kept);
+        let styled = StyledFeature::new(input.selector.point(*slot, record)?, &input.selector);
+        let mut label = ScreenLabel::new(key, selected.clone(), styled, is_kept);
         let site = label.site(&self.camera, &self.layer.rules)?;
         Some((label, site))
     }
@@ -148,7 +124,7 @@ impl Scene {
         let layout = name::layout_in_view(line, &self.camera, rules);
         let height = line.feature.size().unwrap_or_default().height;
         let mut stretches = if is_taken(0) { Vec::new() } else { vec![0] };
-        if let Some(layout) = layout.as_ref().filter(|_| !is_kept) {
+        if !is_kept && let Some(layout) = &layout {
             let further = present.iter().filter(|label| label.key.repeat != Some(0));
             let named: Vec<_> =
                 further.filter_map(|label| layout.repeat_at(label.pixel_on_line(&self.camera)?, height)).collect();
@@ -160,8 +136,8 @@ impl Scene {
         for repeat in stretches {
             let number = if repeat == 0 { 0 } else { free_numbers.next().unwrap_or(repeat) };
             let key = LabelKey { feature: feature.clone(), repeat: Some(number) };
-            let look = Look::of_repeat(line, number, &input.selector);
-            let mut label = ScreenLabel::new(key, Selected::Line(line.clone()), look, is_kept);
+            let styled = StyledFeature::of_repeat(line, number, &input.selector);
+            let mut label = ScreenLabel::new(key, Selected::Line(line.clone()), styled, is_kept);
             let stretch = layout.clone().map(|layout| Stretch { layout, repeat });
             if let Some(site) = label.site_on(stretch, &self.camera, rules) {
                 radius = site.radius(rules);
@@ -169,8 +145,9 @@ impl Scene {
             }
         }
         // A name that is shown may leave its stretch to another.
-        if !self.camera.is_moving
-            && !(added.is_empty() && present.is_empty())
+        let fits_anywhere = !added.is_empty() || !present.is_empty();
+        if fits_anywhere
+            && !self.camera.is_moving
             && let Some(bounds) = layout.and_then(|layout| layout.bounds())
         {
             tried.extend_reach(bounds.grown(radius, radius));
@@ -191,12 +168,17 @@ impl Scene {
             }
         }
         let slots = changes.iter().map(|change| change.slot).collect();
+        self.put_on_layer(changes);
+        slots
+    }
+
+    /// For hidden labels, which disturb nothing.
+    pub fn put_on_layer(&mut self, changes: Vec<SiteChange>) {
         self.layer.edit(|editor| {
             for SiteChange { slot, site, .. } in changes {
                 editor.replace(slot, site);
             }
         });
-        slots
     }
 }
 

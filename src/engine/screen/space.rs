@@ -10,6 +10,7 @@ use crate::engine::{
 };
 use crate::geometry::{Index, Point, Rect};
 use crate::model::Slot;
+use crate::sort;
 
 /// The eye takes a shift of up to two pixels a frame for part of the map's own motion.
 const GLIDE: f64 = 1.95;
@@ -30,6 +31,8 @@ const JUMP_BORDER: Point = Point::new(14.0, 14.0);
 const FARTHEST_DRIFT: f64 = 16.0;
 /// A label that has been shown for less than the rest counts this many times its weight, as its going would be a flicker.
 const YOUTH: f64 = 2.0;
+/// At stability 1, a label of this many times the median weight is worth a jump that may not last.
+const HEAVY: f64 = 3.0;
 /// While the camera moves, a label gives up its place under the cap only to one that is worth this many times as much.
 const CAP_FACTOR: f64 = 2.0;
 
@@ -37,6 +40,23 @@ impl Scene {
     fn is_young(&self, slot: Slot) -> bool {
         let label = &self.labels[slot];
         label.label.is_some() && self.time < label.since.saturating_add(self.layer.rules.settings.rest_millis())
+    }
+
+    /// Finds the weight from which a label counts as heavy.
+    pub fn weigh_labels(&mut self) {
+        let shown = self.layer.sites().filter(|(_, site)| site.place.is_some());
+        let mut weights: Vec<_> = shown.map(|(_, site)| site.weight).collect();
+        sort::by(&mut weights, f64::total_cmp);
+        self.heavy = HEAVY * self.layer.rules.settings.stability * weights.get(weights.len() / 2).unwrap_or(&0.0);
+    }
+
+    /// The room of the labels that were young at an earlier time and no longer are. Another may have waited for that.
+    pub fn come_of_age(&self, earlier: u64) -> impl Iterator<Item = Influence> {
+        let rules = &self.layer.rules;
+        let lately = earlier + 1..=self.time;
+        let aged =
+            self.labels.iter().filter(move |(_, label)| lately.contains(&(label.since + rules.settings.rest_millis())));
+        aged.filter_map(|(slot, _)| Influence::of_label(self.layer.site(slot)?, rules))
     }
 
     fn velocity(&self, own: &Candidate) -> Point {
@@ -47,8 +67,22 @@ impl Scene {
         self.camera.is_moving && own.margins.foresight > 0.0
     }
 
+    /// How far something with a velocity moves beside a candidate, in the time that that looks ahead.
+    #[inline]
+    fn drift(&self, own: &Candidate, velocity: Point) -> Point {
+        let Point { x, y } = velocity.minus(self.velocity(own)).times(own.margins.foresight);
+        Point::new(x.clamp(-FARTHEST_DRIFT, FARTHEST_DRIFT), y.clamp(-FARTHEST_DRIFT, FARTHEST_DRIFT))
+    }
+
+    /// Where all is now that may meet an area in that time.
     fn search_area(&self, own: &Candidate, area: &Rect) -> Rect {
-        if self.looks_ahead(own) { area.grown(FARTHEST_DRIFT, FARTHEST_DRIFT) } else { *area }
+        if !self.looks_ahead(own) {
+            return *area;
+        }
+        let Rect { x0, y0, x1, y1 } = self.camera.velocities;
+        let least = self.drift(own, Point::new(x0, y0));
+        let most = self.drift(own, Point::new(x1, y1));
+        area.union(&Rect::new(area.x0 - most.x, area.y0 - most.y, area.x1 - least.x, area.y1 - least.y))
     }
 
     /// Visits where another feature stands now and, if that is elsewhere, where it will: each as a shift.
@@ -58,8 +92,7 @@ impl Scene {
         if !self.looks_ahead(own) {
             return Continue(());
         }
-        let Point { x, y } = self.labels[other].velocity(anchor).minus(self.velocity(own)).times(own.margins.foresight);
-        visit(Point::new(x.clamp(-FARTHEST_DRIFT, FARTHEST_DRIFT), y.clamp(-FARTHEST_DRIFT, FARTHEST_DRIFT)))
+        visit(self.drift(own, self.labels[other].velocity(anchor)))
     }
 }
 
@@ -99,9 +132,9 @@ impl LabelSpace for Scene {
     fn labels_near<'a>(&'a self, own: &Candidate, area: &Rect, visit: Visit<'_, 'a, Slot>) -> Flow {
         let around = Influence::of_ground(self.search_area(own, area));
         self.layer.near(Standing::Shown, &around, |key @ (slot, _), site: &'a Site, _| {
-            let Some(place) = site.place.as_ref().filter(|_| slot != own.slot) else { return Continue(()) };
+            let Some(place) = &site.place else { return Continue(()) };
             let bounds = site.bounds(place.variant, &place.shape);
-            if !bounds.meets(&around.ground) {
+            if slot == own.slot || !bounds.meets(&around.ground) {
                 return Continue(());
             }
             self.positions(own, key, |shift| {
@@ -130,7 +163,7 @@ impl LabelSpace for Scene {
         }
         if label.is_at_its_best() {
             // A label that would flicker if it went, or that is heavy, takes any place that is free.
-            let is_precious = self.is_young(slot) || label.look.feature.weight() >= self.heavy;
+            let is_precious = self.is_young(slot) || label.styled.feature.weight() >= self.heavy;
             return Some(Margins { hysteresis: 0.0, foresight: if is_precious { 0.0 } else { JUMP_FORESIGHT } });
         }
         Some(Margins { hysteresis: if is_shown || returns { hysteresis } else { 0.0 }, foresight: FORESIGHT })

@@ -5,7 +5,7 @@
 
 use std::{cmp::Reverse, sync::Arc};
 
-use super::viewer::Viewer;
+use super::applied_view::AppliedView;
 use crate::engine::label::{Rank, rank_of};
 use crate::geometry::Point;
 use crate::model::{Feature, Id, Piles, ShortText};
@@ -23,7 +23,7 @@ const LEADER: f64 = 60.0;
 
 /// How a screen draws the ground.
 #[derive(Clone, Copy)]
-pub(in crate::engine) struct Ground<'a> {
+pub(in crate::engine) struct ScreenMapping<'a> {
     /// Of a longitude and a latitude, if that is in sight.
     pub pixel_of: &'a dyn Fn(Point) -> Option<Point>,
     pub pixels_per_metre: f64,
@@ -103,14 +103,20 @@ impl Clusters {
         self.all.iter_mut().for_each(|cluster| cluster.unmeasured = None);
     }
 
-    pub fn update(&mut self, symbols: Vec<Symbol>, settings: &Piles, ground: Ground, viewer: &Viewer) {
-        let jitter = JITTER * ground.pixels_per_metre;
+    pub fn update(
+        &mut self,
+        symbols: Vec<Symbol>,
+        settings: &Piles,
+        mapping: ScreenMapping,
+        applied_view: &AppliedView,
+    ) {
+        let jitter = JITTER * mapping.pixels_per_metre;
         let joining = |symbol: &Symbol| settings.distance.unwrap_or(symbol.width.max(1.0));
         let leaving = |symbol: &Symbol| LEAVING * joining(symbol) + jitter.min(MOST_FOR_JITTER * joining(symbol));
         let mut grid = Grid::new(symbols.iter().map(leaving).fold(1.0, f64::max));
         let (singled_out, mut symbols): (Vec<_>, Vec<_>) = symbols.into_iter().partition(|one| one.is_singled_out);
         sort::by_cached_key(&mut symbols, Symbol::order);
-        for group in self.regrouped(symbols, ground, leaving) {
+        for group in self.regrouped(symbols, mapping, leaving) {
             let distance = joining(&group.members[0]);
             grid.add(group, distance);
         }
@@ -127,7 +133,7 @@ impl Clusters {
         for (group, has_outsider) in grid.groups.into_iter().zip(has_outsider) {
             if group.members.len() > 1 {
                 let old = group.old.map(|number| &old[number]);
-                let cluster = Cluster::new(group, old, has_outsider, settings, viewer);
+                let cluster = Cluster::new(group, old, has_outsider, settings, applied_view);
                 self.numbers.extend(cluster.members.iter().map(|id| (id.clone(), Some(self.all.len()))));
                 self.all.push(cluster);
             }
@@ -135,10 +141,10 @@ impl Clusters {
     }
 
     /// What is left of each cluster, the largest first, and then each other symbol by itself.
-    fn regrouped(&self, symbols: Vec<Symbol>, ground: Ground, leaving: impl Fn(&Symbol) -> f64) -> Vec<Group> {
+    fn regrouped(&self, symbols: Vec<Symbol>, mapping: ScreenMapping, leaving: impl Fn(&Symbol) -> f64) -> Vec<Group> {
         let emptied = |(number, cluster): (usize, &Cluster)| {
             let spot = cluster.feature.point();
-            Some(Group { spot, pixel: (ground.pixel_of)(spot)?, members: Vec::new(), old: Some(number) })
+            Some(Group { spot, pixel: (mapping.pixel_of)(spot)?, members: Vec::new(), old: Some(number) })
         };
         let mut old: Vec<_> = self.all.iter().enumerate().map(emptied).collect();
         let mut loose = Vec::new();
@@ -154,6 +160,10 @@ impl Clusters {
             }
         }
         let mut groups: Vec<_> = old.into_iter().flatten().filter(|group| !group.members.is_empty()).collect();
+        for group in groups.iter_mut().filter(|group| group.members.len() == 1) {
+            group.spot = group.members[0].feature.point();
+            group.pixel = group.members[0].pixel;
+        }
         sort::by_key(&mut groups, |group| Reverse(group.members.len()));
         groups.append(&mut loose);
         groups
@@ -163,7 +173,7 @@ impl Clusters {
 impl Cluster {
     /// It looks like the member that ranks highest, and weighs as much as all. `has_outsider` says that a symbol which is
     /// singled out lies on it. Its number must then show, or all would look like that one.
-    fn new(group: Group, old: Option<&Self>, has_outsider: bool, settings: &Piles, viewer: &Viewer) -> Self {
+    fn new(group: Group, old: Option<&Self>, has_outsider: bool, settings: &Piles, applied_view: &AppliedView) -> Self {
         let Group { spot, mut members, .. } = group;
         sort::by_cached_key(&mut members, Symbol::order);
         let mut feature = members[0].feature.clone().at(spot).with_more_anchors(Vec::new()).with_properties([]);
@@ -184,7 +194,7 @@ impl Cluster {
             feature.with_text(number).with_short_texts([])
         };
         if feature.is_measured() {
-            let font_size = viewer.settings.font_size_of(&feature);
+            let font_size = applied_view.settings.font_size_of(&feature);
             feature = feature.with_font_size(font_size);
         }
         if has_outsider {
@@ -194,7 +204,7 @@ impl Cluster {
             feature.with_id(ids[0].clone()).without_size().with_weight(weight).with_count(Some(ids.len() as u32));
         let feature = match old {
             Some(old) if old.unmeasured.as_ref() == Some(&unmeasured) => old.feature.clone(),
-            _ => viewer.measured(unmeasured.clone()),
+            _ => applied_view.measured(unmeasured.clone()),
         };
         Self { members: ids, feature, unmeasured: Some(unmeasured) }
     }

@@ -3,9 +3,9 @@
 use std::{cmp::Reverse, sync::Arc};
 
 use super::{
+    applied_view::{AppliedView, Cache},
     index::SourceState,
     quadtree::Region,
-    viewer::{Cache, Viewer},
 };
 use crate::engine::{joined::Joined, label::rank};
 use crate::geometry::{Point, Size, hypot};
@@ -50,7 +50,7 @@ pub(super) struct Lines {
 
 impl Lines {
     /// The line of which a piece is the owner, unless the view leaves it out. It is the same one for as long as nothing about it changes.
-    pub fn get(&mut self, source: SourceState, viewer: &Viewer, slot: Slot) -> Option<Arc<Line>> {
+    pub fn get(&mut self, source: SourceState, applied_view: &AppliedView, slot: Slot) -> Option<Arc<Line>> {
         let joined = source.index.joined.of(slot).filter(|joined| joined.slot == slot)?;
         if let Some((version, line)) = self.known.get(slot)
             && Arc::ptr_eq(&line.joined, joined)
@@ -59,9 +59,9 @@ impl Lines {
             *version = source.index.version;
             return Some(line.clone());
         }
-        viewer.profile(&joined.owner)?;
+        applied_view.profile(&joined.owner)?;
         let placement = source.settings.placement_of(&joined.owner);
-        let feature = viewer.apply(&joined.owner);
+        let feature = applied_view.apply(&joined.owner);
         if placement == Placement::Point || feature.size().is_none() {
             return None;
         }
@@ -76,7 +76,7 @@ impl Lines {
     pub fn best(
         &mut self,
         source: SourceState,
-        viewer: &Viewer,
+        applied_view: &AppliedView,
         region: &dyn Region,
         zoom: f64,
         most: usize,
@@ -86,13 +86,15 @@ impl Lines {
             return (Vec::new(), 0);
         }
         let (ground, scale) = region.ground();
-        let may_have_to_show = source.index.joined.has_must_show() || viewer.view.has_must_show();
+        let may_have_to_show = source.index.joined.has_must_show() || applied_view.view.has_must_show();
         let least_length = if may_have_to_show { 0.0 } else { SHORTEST / scale };
-        let keeps_sizes = viewer.view.only_filters();
+        let keeps_sizes = applied_view.view.only_filters();
         let mut ranked = Vec::new();
         for joined in source.index.joined.within(&ground, least_length) {
             let owner = &joined.owner;
-            let Some(profile) = viewer.profile(owner).filter(|profile| profile.is_drawn_at(zoom)) else { continue };
+            let Some(profile) = applied_view.profile(owner).filter(|profile| profile.is_drawn_at(zoom)) else {
+                continue;
+            };
             let is_too_small = joined.length * scale < SHORTEST
                 || (keeps_sizes && !may_fit(joined, owner, source.settings.placement_of(owner), scale / text_share));
             if profile.must_show || !is_too_small {
@@ -106,7 +108,7 @@ impl Lines {
             if best.len() == most {
                 return (best, ((ranked.len() - tried) * most).div_ceil(tried.max(1)));
             }
-            let line = self.get(source, viewer, slot);
+            let line = self.get(source, applied_view, slot);
             best.extend(line.filter(|line| may_fit(&line.joined, &line.feature, line.placement, scale / text_share)));
         }
         (best, 0)

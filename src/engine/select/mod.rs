@@ -4,6 +4,7 @@
 //! `selector` for it. That applies the screen's view first, and only then ranks, thins and makes `clusters`. So nothing that
 //! the view leaves out takes another feature's turn.
 
+mod applied_view;
 mod clusters;
 mod index;
 mod lines;
@@ -11,9 +12,8 @@ mod points;
 mod quadtree;
 mod selector;
 mod tile;
-mod viewer;
 
-pub(super) use clusters::Ground;
+pub(super) use clusters::ScreenMapping;
 pub(crate) use index::{ReadSource, SourceIndex, SourceState};
 pub(super) use lines::Line;
 pub(super) use points::unit_point;

@@ -3,12 +3,12 @@
 use std::sync::{Arc, PoisonError};
 
 use super::{
-    clusters::{Clusters, Ground, Symbol},
+    applied_view::AppliedView,
+    clusters::{Clusters, ScreenMapping, Symbol},
     index::SourceState,
     lines::{Line, Lines},
     points::{Class, Kind, Points, Subset, unit_point},
     quadtree::{Entry, Quadtree, Region, Walk},
-    viewer::Viewer,
 };
 use crate::engine::label::{Rank, rank};
 use crate::geometry::{Point, Tile};
@@ -94,7 +94,7 @@ pub(in crate::engine) struct Sampled {
 
 #[derive(Clone, Debug)]
 pub(in crate::engine) struct Selector {
-    viewer: Viewer,
+    applied_view: AppliedView,
     /// The screen's, for features that have none.
     marker: Option<Marker>,
     selection: Option<View>,
@@ -103,6 +103,8 @@ pub(in crate::engine) struct Selector {
     clusters: Clusters,
     /// That of the source, when it was last followed.
     version: u64,
+    /// How many points it last sampled. The next time it will be about as many.
+    sampled: usize,
     pub omitted: Omitted,
     /// The steps taken, until the screen takes them over.
     pub work: u64,
@@ -112,12 +114,13 @@ impl Selector {
     pub fn new(view: Arc<View>, marker: Option<Marker>, ruler: Ruler) -> Self {
         Self {
             selection: view.selection(),
-            viewer: Viewer::new(view, Arc::default(), ruler),
+            applied_view: AppliedView::new(view, Arc::default(), ruler),
             marker,
             subset: None,
             lines: Lines::default(),
             clusters: Clusters::default(),
             version: 0,
+            sampled: 0,
             omitted: Omitted::default(),
             work: 0,
         }
@@ -138,11 +141,12 @@ impl Selector {
         }
         self.version = source.index.version;
         self.subset = self.selection.as_ref().map(|selection| source.index.subset(selection, source.records));
-        let old = &self.viewer.settings;
+        let old = &self.applied_view.settings;
         if Arc::ptr_eq(old, source.settings) || old.differs_only_in_camera(source.settings) {
             return false;
         }
-        self.viewer = Viewer::new(self.viewer.view.clone(), source.settings.clone(), self.viewer.ruler.clone());
+        self.applied_view =
+            AppliedView::new(self.applied_view.view.clone(), source.settings.clone(), self.applied_view.ruler.clone());
         self.lines = Lines::default();
         self.clusters.forget_texts();
         true
@@ -157,17 +161,17 @@ impl Selector {
 
     /// Forgets the features that have not been asked for since the last call.
     pub fn forget_unused(&mut self) {
-        self.viewer.features.end_round();
+        self.applied_view.features.end_round();
         self.lines.known.end_round();
     }
 
     /// Those of the source.
     pub fn settings(&self) -> &Settings {
-        &self.viewer.settings
+        &self.applied_view.settings
     }
 
     pub(super) fn view(&self) -> &View {
-        &self.viewer.view
+        &self.applied_view.view
     }
 
     /// The symbol of a feature to which the view has been applied.
@@ -187,14 +191,14 @@ impl Selector {
         if self.view().features.contains_key(feature.id()) {
             return None;
         }
-        self.viewer.profile(feature).filter(|profile| profile.is_drawn_at(zoom))
+        self.applied_view.profile(feature).filter(|profile| profile.is_drawn_at(zoom))
     }
 
     /// The features that the view names and that are drawn at a zoom.
     fn named<'a>(&self, source: SourceState<'a>, zoom: f64) -> Vec<(Slot, &'a Arc<Record>, Profile)> {
         let with_profile = |id: &Id| {
             let (slot, record) = source.records.find(id)?;
-            let profile = self.viewer.profile(&record.feature).filter(|profile| profile.is_drawn_at(zoom))?;
+            let profile = self.applied_view.profile(&record.feature).filter(|profile| profile.is_drawn_at(zoom))?;
             record.feature.repeat().is_none().then_some((slot, record, profile))
         };
         self.view().features.keys().filter_map(with_profile).collect()
@@ -267,7 +271,7 @@ impl Selector {
                 && source.index.joined.of(slot).is_none_or(|joined| joined.slot != slot);
             let counts = anchor == 0
                 && !is_further_piece
-                && self.viewer.has_text(feature)
+                && self.applied_view.has_text(feature)
                 && self.profile_in_index(feature, zoom).is_some();
             if counts {
                 slots.push(slot);
@@ -290,11 +294,11 @@ impl Selector {
         let is_wanted = |kind: Kind| {
             (kind.has_size || may_get_text) && kind.may_be_drawn_at(zoom) && kind.is_at_point(source.settings)
         };
-        let mut sampled = Vec::new();
+        let mut sampled = Vec::with_capacity(self.sampled + self.sampled / 4);
         let mut visit = |&Entry { point, rank, key: (slot, _) }: &Entry, pixel| {
             let Some(record) = source.records.get(slot) else { return false };
             let feature = &record.feature;
-            let counts = self.viewer.has_text(feature)
+            let counts = self.applied_view.has_text(feature)
                 && !self.clusters.has(feature.id())
                 && self.profile_in_index(feature, zoom).is_some();
             if counts {
@@ -305,6 +309,7 @@ impl Selector {
         let read = |walk: &mut Walk, trees: &[&Quadtree]| walk.thinned(trees, budget);
         let (omitted, steps) = self.walk(source, region, &is_wanted, &mut visit, &read);
         self.omitted.points = omitted;
+        self.sampled = sampled.len();
         self.work += steps;
 
         let mut add = |slot: Slot, record: &Arc<Record>, place: Point, rank: Rank| {
@@ -337,7 +342,7 @@ impl Selector {
         most: usize,
         text_share: f64,
     ) -> Vec<Arc<Line>> {
-        let (lines, omitted) = self.lines.best(source, &self.viewer, region, zoom, most, text_share);
+        let (lines, omitted) = self.lines.best(source, &self.applied_view, region, zoom, most, text_share);
         self.omitted.lines = omitted;
         self.work += lines.len() as u64;
         lines
@@ -347,9 +352,9 @@ impl Selector {
     pub fn select(&mut self, source: SourceState, slot: Slot) -> Option<Selected> {
         let record = source.records.get(slot).filter(|record| record.feature.repeat().is_none())?;
         if source.settings.placement_of(&record.feature) != Placement::Point {
-            return self.lines.get(source, &self.viewer, slot).map(Selected::Line);
+            return self.lines.get(source, &self.applied_view, slot).map(Selected::Line);
         }
-        self.viewer.profile(&record.feature)?;
+        self.applied_view.profile(&record.feature)?;
         Some(Selected::Point(slot, record.clone()))
     }
 
@@ -357,13 +362,13 @@ impl Selector {
     pub fn point(&mut self, slot: Slot, record: &Arc<Record>) -> Option<Feature> {
         match self.clusters.of(record.feature.id()) {
             Some(cluster) => (cluster.feature.id() == record.feature.id()).then(|| cluster.feature.clone()),
-            None => Some(self.clusters.beside(self.viewer.feature(slot, record)?)),
+            None => Some(self.clusters.beside(self.applied_view.feature(slot, record)?)),
         }
     }
 
     /// Sorts the symbols into clusters, or with `None` for the settings ends those that there are. Returns whether any point
     /// may be drawn otherwise now.
-    pub fn cluster(&mut self, symbols: &[Selected], settings: Option<&Piles>, ground: Ground) -> bool {
+    pub fn cluster(&mut self, symbols: &[Selected], settings: Option<&Piles>, mapping: ScreenMapping) -> bool {
         let had_clusters = !self.clusters.is_empty();
         let Some(settings) = settings else {
             self.clusters = Clusters::default();
@@ -374,9 +379,9 @@ impl Selector {
         for selected in symbols {
             if let Selected::Point(slot, record) = selected
                 && seen.insert(*slot)
-                && let Some(feature) = self.viewer.feature(*slot, record)
+                && let Some(feature) = self.applied_view.feature(*slot, record)
                 && let Some(marker) = self.marker_of(&feature).filter(|marker| marker.is_always_drawn())
-                && let Some(pixel) = (ground.pixel_of)(feature.point())
+                && let Some(pixel) = (mapping.pixel_of)(feature.point())
             {
                 let is_singled_out = feature.is_must_show()
                     || feature.pin().is_some()
@@ -385,7 +390,7 @@ impl Selector {
             }
         }
         self.work += members.len() as u64;
-        self.clusters.update(members, settings, ground, &self.viewer);
+        self.clusters.update(members, settings, mapping, &self.applied_view);
         had_clusters || !self.clusters.is_empty()
     }
 

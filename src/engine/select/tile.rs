@@ -155,8 +155,10 @@ impl From<Selected> for Item {
 }
 
 fn obstacles(source: SourceState, tile: Tile) -> Vec<Item> {
-    let (terrain, margin) = (&source.index.terrain, tile.side() / 8.0);
-    let (mut items, mut vertices) = (Vec::new(), 0);
+    let terrain = &source.index.terrain;
+    let margin = tile.side() / 8.0;
+    let mut items = Vec::new();
+    let mut vertices = 0;
     for id in terrain.obstacles_in(&tile.bounds().grown(margin, margin).times(terrain.height())) {
         if let Some(obstacle) = source.index.obstacles.get(id)
             && items.len() < MOST_OBSTACLES
@@ -210,7 +212,9 @@ fn geometry(joined: &Joined, simplified_for: Option<Tile>) -> Option<Geometry> {
     let is_area = joined.owner.geometry()?.is_area();
     let part = |path: &Path| {
         let mut vertices = simplified_for.map_or_else(|| path.vertices().to_vec(), |tile| simplified(path, tile));
-        vertices.pop_if(|_| is_area);
+        if is_area {
+            vertices.pop();
+        }
         let in_degrees = |vertex: &Point| {
             let place = mercator::unproject(*vertex);
             Point::new(if place.x.abs() > 360.0 { place.x % 360.0 } else { place.x }, place.y)

@@ -28,12 +28,12 @@ pub struct Label {
     pub has_leader: bool,
     /// For a label that must show, the step from which it has room: 0 if it always has, and [`Self::NEVER`] if it never does.
     pub(crate) clear_from: u16,
-    pub(crate) footing: Footing,
+    pub(crate) attachment: Attachment,
 }
 
 /// What a label has besides its box. The two never go together, and most labels are stored, so they share their memory.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Footing {
+pub(crate) enum Attachment {
     /// What it keeps clear, on the level where it first appears. Stored, never recomputed. On a screen it is the box.
     Shape(Rect),
     /// It stands at the edge of a screen.
@@ -54,7 +54,7 @@ impl Label {
             text: 0,
             has_leader: false,
             clear_from: 0,
-            footing: Footing::Shape(shape),
+            attachment: Attachment::Shape(shape),
         }
     }
 
@@ -65,23 +65,23 @@ impl Label {
 
     /// Set while it stands at the edge of a screen, because its point is out of sight. [`Self::rect`] is then measured from there.
     pub fn callout(&self) -> Option<Callout> {
-        match self.footing {
-            Footing::Shape(_) => None,
-            Footing::Edge(callout) => Some(callout),
+        match self.attachment {
+            Attachment::Shape(_) => None,
+            Attachment::Edge(callout) => Some(callout),
         }
     }
 
     /// What it keeps clear, on the level where it first appears.
     pub(crate) fn shape(&self) -> Rect {
-        match self.footing {
-            Footing::Shape(shape) => shape,
-            Footing::Edge(_) => self.rect,
+        match self.attachment {
+            Attachment::Shape(shape) => shape,
+            Attachment::Edge(_) => self.rect,
         }
     }
 
     /// The label as a screen keeps it. Its shape there changes with each camera, and is left out.
     pub(crate) fn on_screen(self, callout: Option<Callout>) -> Self {
-        Self { footing: callout.map_or(Footing::Shape(self.rect), Footing::Edge), ..self }
+        Self { attachment: callout.map_or(Attachment::Shape(self.rect), Attachment::Edge), ..self }
     }
 
     /// The zoom from which the label is shown. With continuous zoom it is a fraction, and otherwise `min_zoom`.

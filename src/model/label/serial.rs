@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Callout, Footing};
+use super::{Attachment, Callout};
 use crate::geometry::{Point, Rect};
 use crate::model::Offset;
 
@@ -28,11 +28,12 @@ pub(super) struct Label {
 
 impl From<super::Label> for Label {
     fn from(label: super::Label) -> Self {
-        let super::Label { rect, offset, anchor, min_zoom, head_start, text, has_leader, clear_from, footing } = label;
-        let is_at_edge = matches!(footing, Footing::Edge(_));
-        let shape = match footing {
-            Footing::Shape(shape) => shape,
-            Footing::Edge(Callout { pixel, direction }) => Rect::new(pixel.x, pixel.y, direction, 0.0),
+        let super::Label { rect, offset, anchor, min_zoom, head_start, text, has_leader, clear_from, attachment } =
+            label;
+        let is_at_edge = matches!(attachment, Attachment::Edge(_));
+        let shape = match attachment {
+            Attachment::Shape(shape) => shape,
+            Attachment::Edge(Callout { pixel, direction }) => Rect::new(pixel.x, pixel.y, direction, 0.0),
         };
         Self { rect, offset, anchor, min_zoom, head_start, text, has_leader, clear_from, is_at_edge, shape }
     }
@@ -42,11 +43,11 @@ impl From<Label> for super::Label {
     fn from(label: Label) -> Self {
         let Label { rect, offset, anchor, min_zoom, head_start, text, has_leader, clear_from, is_at_edge, shape } =
             label;
-        let footing = if is_at_edge {
-            Footing::Edge(Callout { pixel: Point::new(shape.x0, shape.y0), direction: shape.x1 })
+        let attachment = if is_at_edge {
+            Attachment::Edge(Callout { pixel: Point::new(shape.x0, shape.y0), direction: shape.x1 })
         } else {
-            Footing::Shape(shape)
+            Attachment::Shape(shape)
         };
-        Self { rect, offset, anchor, min_zoom, head_start, text, has_leader, clear_from, footing }
+        Self { rect, offset, anchor, min_zoom, head_start, text, has_leader, clear_from, attachment }
     }
 }

@@ -207,6 +207,7 @@ impl<'a> Board<'a> {
                 }
                 if let Some((own, other)) = bases
                     && let Some(marker) = other.marker_for(&own.group)
+                    && marker.overlaps(&problem.items[i].reach)
                 {
                     blockers.push(Barrier::new(&marker, shift, cost));
                     owners.push((j as u32, true));

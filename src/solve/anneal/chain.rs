@@ -48,6 +48,7 @@ pub(super) struct Chain<'a> {
     number: u32,
     losing_moves: u32,
     precedence: f64,
+    most_loss: f64,
     /// Labels that a far lighter one has evicted. The chain counts only while they have other places.
     outranked: Vec<usize>,
 }
@@ -65,6 +66,7 @@ impl<'a> Chain<'a> {
             number: 0,
             losing_moves: 0,
             precedence: plan.precedence,
+            most_loss: plan.most_loss,
             outranked: Vec::new(),
         }
     }
@@ -87,6 +89,7 @@ impl<'a> Chain<'a> {
         self.outranked.clear();
         let (mut best, mut length, mut next) = (-acceptance.tolerance - f64::MIN_POSITIVE, 0, Some((i, rect)));
         let mut read = 0;
+        let most_loss = self.most_loss * board.worth(i);
         for _ in 0..MOVES {
             let Some((i, rect)) = next else { break };
             let is_placed = board.place(i, rect);
@@ -102,11 +105,19 @@ impl<'a> Chain<'a> {
                 (best, length) = (board.gain, board.log.len());
             }
             read = board.log.len();
+            if most_loss.is_finite() && board.gain + self.worth_of_evicted(board) < best - most_loss {
+                break;
+            }
             // The label that was placed last is spared, or the next move would often just undo it.
             let criteria = Criteria { spared: i, packs_low: acceptance.packs_low || self.rng.bool(), ..Criteria::LOW };
             next = self.resettle(board, criteria).or_else(|| self.refill(board, criteria, best));
         }
         board.undo(length, best);
+    }
+
+    /// What the chain would win back if all whom it has evicted found free places.
+    fn worth_of_evicted(&self, board: &Board) -> f64 {
+        self.evicted.iter().filter(|&&(j, ..)| !board.is_shown(j)).map(|&(j, ..)| board.worth(j)).sum()
     }
 
     /// The next move of an evicted label.

@@ -51,6 +51,8 @@ pub(crate) struct Plan {
     pub precedence: f64,
     /// In a zoom range, the share of a label's worth that a chain has to gain.
     pub least_gain: f64,
+    /// A chain ends once it has lost so much of its first label's worth for good. It may be infinite.
+    pub most_loss: f64,
     pub seed: u64,
 }
 
@@ -65,6 +67,7 @@ impl Plan {
             change_penalty: 0.0,
             precedence: f64::INFINITY,
             least_gain: 0.0,
+            most_loss: f64::INFINITY,
             seed,
         }
     }

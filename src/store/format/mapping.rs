@@ -11,7 +11,7 @@ use super::{
 };
 use crate::geometry::{Point, Rect, Size};
 use crate::model::{
-    Callout, Camera, Departure, Feature, Footing, Geometry, Id, Invalid, Label, Marker, Obstacle, Offset, Pin,
+    Attachment, Callout, Camera, Departure, Feature, Geometry, Id, Invalid, Label, Marker, Obstacle, Offset, Pin,
     Positions, Record, Refusal, Segment, Settings, SizeByWeight, Space, Style, Tally, Totals, Typeset, Value,
 };
 use crate::store::StoreError;
@@ -153,12 +153,14 @@ impl From<&Label> for stored::Label {
 impl From<stored::Label> for Label {
     fn from(stored: stored::Label) -> Self {
         let shape = stored.shape.unwrap_or_default();
-        let footing = match stored.callout {
-            Some(stored::Callout { x, y, direction }) => Footing::Edge(Callout { pixel: Point::new(x, y), direction }),
-            None => Footing::Shape(shape.into()),
+        let attachment = match stored.callout {
+            Some(stored::Callout { x, y, direction }) => {
+                Attachment::Edge(Callout { pixel: Point::new(x, y), direction })
+            }
+            None => Attachment::Shape(shape.into()),
         };
         Self {
-            footing,
+            attachment,
             rect: stored.rect.unwrap_or(shape).into(),
             offset: Offset::new(stored.offset_x, stored.offset_y),
             anchor: stored.anchor,

@@ -35,6 +35,7 @@ pub fn check_and_replace(map: &mut Map, drawing: &Drawing, zoom: f64) {
     let picture = Picture::new(map, zoom);
     let is_symbol = |feature: &&Feature| {
         is_point(feature)
+            && !source_of(feature).is_empty()
             && marker_of(feature, settings).is_some_and(|marker| !marker.with_label)
             && picture.is_drawn(feature)
             && picture.is_in_view(picture.project(feature.point()))

@@ -1,6 +1,6 @@
 //! What holds in every frame: *disjoint*, the clearance, the spacing, leader lines, must-show and the cap.
 
-use labeld::{Point, Rect};
+use labeld::{Feature, Point, Rect};
 
 use super::{
     picture::{Drawn, Figure, Picture, distance, square},
@@ -54,6 +54,28 @@ impl Picture<'_> {
             assert!(!self.panels.iter().any(|panel| panel.overlaps(&inner)), "{id} is under a panel");
             if self.settings.clear_symbols && figure.feature.pin().is_none() {
                 self.check_symbol(figure, drawn);
+            }
+        }
+    }
+
+    /// A callout that has no room keeps the labels of lower tiers off.
+    pub fn check_callouts(&self) {
+        let settings = self.settings;
+        for callout in self.labelled().filter(|figure| is_callout(figure.feature, settings)) {
+            let Some(Drawn { rect, .. }) = callout.shown else { continue };
+            let has_to_yield = |other: &Feature| {
+                tier_of(other, settings) < tier_of(callout.feature, settings)
+                    && !must_show(other, settings)
+                    && minds_labels(other, callout.feature, settings)
+            };
+            let inner = rect.grown(-1e-4, -1e-4);
+            let id = callout.feature.id();
+            for other in self.labelled().filter(|other| has_to_yield(other.feature)) {
+                let is_on_callout = other.shown.is_some_and(|there| there.rect.overlaps(&inner));
+                assert!(!is_on_callout, "{} lies on the callout {id}", other.feature.id());
+            }
+            for name in self.names.iter().filter(|name| has_to_yield(name.feature)) {
+                assert!(!name.covers_part_of(&inner, settings), "{:?} lies on the callout {id}", name.label);
             }
         }
     }

@@ -130,6 +130,10 @@ impl<'a> Name<'a> {
         Ink::Curved { centres, radius: self.rect.height() / 2.0 + margin - SLACK }
     }
 
+    pub fn covers_part_of(&self, rect: &Rect, settings: &Settings) -> bool {
+        self.ink(settings).meets(&Ink::Level(*rect))
+    }
+
     /// It has enough of its line, does not fold, and turns by at most 35 degrees from one of its heights to the next.
     fn check_bend(&self, zoom: f64) {
         let label = self.label;

@@ -200,6 +200,7 @@ impl<'a> Picture<'a> {
     pub fn check_frame(&self) {
         self.check_disjoint();
         self.check_leaders();
+        self.check_callouts();
         self.check_cap();
         self.check_names();
     }

@@ -322,6 +322,14 @@ impl<'a> Picture<'a> {
         }
     }
 
+    /// Whether a point could have a label like one that it had, with nothing in its way.
+    pub fn has_room_for(&self, feature: &Feature, label: &Shown) -> bool {
+        let at = self.project(label.anchor);
+        let trial = self.trial(feature, label.text, at, label.offset);
+        let is_free = self.rivals(trial).is_some_and(|rivals| rivals.equals.is_empty() && !rivals.has_lower_tier);
+        is_free && self.is_in_view(at) && self.is_open(trial)
+    }
+
     /// Looks for a position to which a hidden label is entitled.
     fn find_position(&self, figure: &Figure) -> Option<Missing> {
         let feature = figure.feature;

@@ -15,8 +15,8 @@ use super::{
 };
 use crate::transcript::pb;
 
-/// All that has been put into a source.
-#[derive(Default)]
+/// All that has been put into a source. The screen's own features are those of the source without a name.
+#[derive(Clone, Default)]
 pub struct SourceData {
     pub settings: Settings,
     pub features: BTreeMap<Id, Feature>,
@@ -32,6 +32,8 @@ pub struct Drawing {
     pub totals: pb::Totals,
     /// What Explain says of the members of each cluster, by the id of its label.
     pub members: BTreeMap<String, Vec<String>>,
+    /// The labels of the frame before that had not yet been shown for the rest, if only the camera and the features have changed.
+    pub young: Vec<pb::Label>,
     pub is_on_device: bool,
     pub is_at_rest: bool,
 }
@@ -126,12 +128,12 @@ fn renamed(feature: &Feature, id: &str) -> Feature {
 fn scan(settings: &Settings, sources: &BTreeMap<&str, &SourceData>) -> Map {
     let mut map = Map { settings: settings.clone(), features: Vec::new(), labels: Vec::new(), obstacles: Vec::new() };
     map.settings.styles.clear();
-    for name in &settings.sources {
-        let source = sources[name.as_str()];
+    for (&name, source) in sources {
         let view = settings.views.get(name).cloned().unwrap_or_default();
         for original in source.features.values() {
             let Some((feature, style)) = seen_through(&view, &source.settings, original) else { continue };
-            let feature = renamed(&feature, &format!("{name}/{}", feature.id()));
+            let feature =
+                if name.is_empty() { feature } else { renamed(&feature, &format!("{name}/{}", feature.id())) };
             map.settings.styles.extend(style.map(|style| (feature.id().clone(), Arc::new(style))));
             map.features.push(feature);
         }
@@ -141,12 +143,12 @@ fn scan(settings: &Settings, sources: &BTreeMap<&str, &SourceData>) -> Map {
 }
 
 pub fn source_of(feature: &Feature) -> &str {
-    feature.id().split_once('/').unwrap().0
+    feature.id().split_once('/').unwrap_or_default().0
 }
 
 /// Whether the view has an override for this very feature.
 pub fn is_named_by_view(feature: &Feature, settings: &Settings) -> bool {
-    let (source, id) = feature.id().split_once('/').unwrap();
+    let (source, id) = feature.id().split_once('/').unwrap_or_default();
     settings.views.get(source).is_some_and(|view| view.features.contains_key(id))
 }
 
@@ -165,6 +167,7 @@ pub fn check_screen(settings: &Settings, sources: &BTreeMap<&str, &SourceData>, 
         let is_shown = map.labels.iter().any(|label| label.owner == *callout.id());
         assert!(is_shown || !picture.wants_label(callout), "the callout {} is not shown", callout.id());
     }
+    check_young(&map, &picture, drawing);
     if !drawing.is_at_rest {
         return Vec::new();
     }
@@ -176,6 +179,35 @@ pub fn check_screen(settings: &Settings, sources: &BTreeMap<&str, &SourceData>, 
         thinned.push(missing.id);
     }
     thinned
+}
+
+/// A label that has only just come does not go while its place is free, not even for the cap. Only labels that must show, or
+/// that are as young, may fill that.
+fn check_young(map: &Map, picture: &Picture, drawing: &Drawing) {
+    let is_young = |label: &pb::Label| drawing.young.iter().any(|young| young.id == label.id);
+    let is_required = |label: &&pb::Label| {
+        let id = &label.feature.as_ref().unwrap().id;
+        map.features.iter().any(|feature| feature.id() == id && must_show(feature, &map.settings))
+    };
+    let firm = drawing.labels.iter().filter(|label| is_young(label) || is_required(label)).count();
+    if map.settings.max_labels.is_some_and(|cap| firm >= cap as usize) {
+        return;
+    }
+    for young in drawing.young.iter().filter(|young| drawing.labels.iter().all(|label| label.id != young.id)) {
+        let label = Shown::from(young);
+        let is_unchanged = |feature: &&Feature| {
+            *feature.id() == label.owner
+                && is_point(feature)
+                && feature.anchors().eq([label.anchor])
+                && picture.wants_label(feature)
+        };
+        if let Some(feature) = map.features.iter().find(is_unchanged)
+            && label.text == 0
+            && !label.has_leader
+        {
+            assert!(!picture.has_room_for(feature, &label), "{} has gone at once, although it has room", young.id);
+        }
+    }
 }
 
 /// Each feature that is drawn looks as the source and the view have it now.
@@ -199,7 +231,9 @@ fn check_symbols(picture: &Picture, drawing: &Drawing) {
     let bare = picture.figures.iter().filter(|figure| figure.shown.is_none() && !picture.markers(figure).is_empty());
     let expected: BTreeSet<_> = bare.map(|figure| figure.feature.id().as_str()).collect();
     let drawn: BTreeSet<_> = drawing.symbols.iter().map(|symbol| symbol.id.as_str()).collect();
-    let wrong: Vec<_> = expected.symmetric_difference(&drawn).collect();
+    // A screen reports its own features wherever they lie.
+    let extra = drawn.difference(&expected).filter(|id| id.contains('/'));
+    let wrong: Vec<_> = expected.difference(&drawn).chain(extra).collect();
     assert!(wrong.is_empty(), "these symbols are missing, or should not be drawn: {wrong:?}");
 }
 

@@ -60,9 +60,12 @@ fn samples(size: Size, longest: f64, margin: f64, layout: Layout) -> impl Iterat
 /// The symbols that the lines from one point have to pass by. The labels of a pile all ask for the same.
 #[derive(Default)]
 pub(super) struct Symbols {
-    asked: Option<(Point, f64, Option<Rect>, CollisionGroup, Option<i64>)>,
+    asked: Option<Question>,
     found: Vec<Rect>,
 }
+
+/// A site's point, longest line, symbol and group, and its tier if that counts.
+type Question = (Point, f64, Option<Rect>, CollisionGroup, Option<i64>);
 
 impl Symbols {
     fn around(&mut self, candidate @ &Candidate { site, variant, .. }: &Candidate) -> &[Rect] {

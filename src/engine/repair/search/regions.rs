@@ -107,10 +107,10 @@ impl Budget {
 }
 
 /// A plan that takes only gains. Even without stability a change costs a trifle, so that nothing moves for no gain at all.
-pub(super) fn cold_plan(Rules { settings, .. }: &Rules, sweeps: f64) -> Plan {
+pub(super) fn cold_plan(Rules { settings, budget, .. }: &Rules, sweeps: f64) -> Plan {
     let change_penalty = (CHANGE_PENALTY * settings.stability).max(1e-6);
     let precedence = settings.precedence.unwrap_or(f64::INFINITY);
-    Plan { change_penalty, precedence, ..Plan::cold(sweeps, 0) }
+    Plan { change_penalty, precedence, most_loss: budget.most_chain_loss, ..Plan::cold(sweeps, 0) }
 }
 
 /// The passes over a large region of a layer, of whose sites `share` are disturbed.

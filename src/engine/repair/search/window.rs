@@ -150,6 +150,9 @@ impl Window {
         let (mut problem, mut keys) = (Problem::default(), Vec::with_capacity(participants.len()));
         problem.items.reserve(participants.len());
         problem.tracks.reserve(4 * participants.len());
+        if !is_plain {
+            problem.bases.reserve(participants.len());
+        }
         let hidden_tiers = participants.iter().filter(|one| one.site.place.is_none()).map(|one| one.site.tier());
         let highest_to_move = hidden_tiers.max().filter(|_| rules.budget.holds_higher_tiers).unwrap_or(i64::MAX);
         // The date line's other side belongs to other windows.

@@ -38,7 +38,7 @@ impl<T> Cache<T> {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Viewer {
+pub(super) struct AppliedView {
     pub view: Arc<View>,
     /// The source's.
     pub settings: Arc<Settings>,
@@ -49,7 +49,7 @@ pub(super) struct Viewer {
     pub features: Cache<(Arc<Record>, Feature)>,
 }
 
-impl Viewer {
+impl AppliedView {
     pub fn new(view: Arc<View>, settings: Arc<Settings>, ruler: Ruler) -> Self {
         Self { is_plain: *view == View::default(), view, settings, ruler, features: Cache::default() }
     }
