@@ -155,7 +155,7 @@ impl Generator {
             style.must_show = self.sometimes(Extra::MustShow, 8);
             style.callout = self.sometimes(Extra::Callouts, 6);
             style.highest_zoom = self.sometimes(Extra::ZoomLimits, 2).then(|| 5.5 + self.rng.f64() * 1.5);
-            style.repeat_distance = self.sometimes(Extra::Lines, 2).then(|| 40.0 + self.rng.f64() * 60.0);
+            style.repeat_distance = self.sometimes(Extra::Lines, 2).then(|| 30.0 + self.rng.f64() * 50.0);
             for names in [&mut style.ignores.labels, &mut style.ignores.symbols] {
                 names.extend(self.sometimes(Extra::Groups, 2).then(|| ["a", "b", "", "*"][self.rng.usize(..4)].into()));
             }

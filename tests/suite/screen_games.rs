@@ -19,8 +19,8 @@ use crate::{
 
 const TURNS: usize = 14;
 /// More than a screen of the games' size takes of one source.
-const CROWD: usize = 1500;
-const PONDS: usize = 400;
+const CROWD: usize = 2400;
+const PONDS: usize = 900;
 /// Some shops have this time to live. It passes on a device's clock, and never in the daemon.
 const LIFETIME: Duration = Duration::from_secs(3600);
 
@@ -120,7 +120,7 @@ impl Generator {
     /// Heavy bars in view with many cafés far away, or heavy ponds that are too small for their names.
     fn crowd(&mut self) -> Vec<Edit> {
         let has_ponds = self.rng.u8(..3) == 0;
-        let spread = if has_ponds { 1.0 } else { [1.0, 0.3][self.rng.usize(..2)] };
+        let spread = if has_ponds { 1.0 } else { [1.0, 0.6][self.rng.usize(..2)] };
         let lowest_zoom = [None, None, Some(6.3)][self.rng.usize(..3)];
         let mut crowd = Vec::new();
         for number in 0..CROWD {
@@ -141,7 +141,7 @@ impl Generator {
             }
             crowd.push(Edit::Upsert(feature));
         }
-        for number in 0..CROWD / 2 {
+        for number in 0..CROWD * 2 / 5 {
             let far = self.place(1200.0 + (number % 30) as f64, (number / 30) as f64);
             crowd.push(Edit::Upsert(point(&format!("far {number}"), 0.0, 0.0).at(far).with_properties([kind("cafe")])));
         }
@@ -229,10 +229,12 @@ impl Game {
         };
         let mut city = source("city").await;
         let mut fleet = source("fleet").await;
-        city.apply(upserts((0..40).map(|id| random.shop(id.to_string().into())))).await;
+        // On a full screen a label that is left out would often have had no room anyway.
+        let (shops, vans) = [(40, 20), (14, 6)][random.rng.usize(..2)];
+        city.apply(upserts((0..shops).map(|id| random.shop(id.to_string().into())))).await;
         city.apply(random.street()).await;
-        fleet.apply(upserts((0..20).map(|id| random.van(id.to_string().into())))).await;
-        if random.rng.bool() {
+        fleet.apply(upserts((0..vans).map(|id| random.van(id.to_string().into())))).await;
+        if random.rng.u8(..3) > 0 {
             city.apply(random.crowd()).await;
         }
         let settings = random.screen_settings();

@@ -14,8 +14,6 @@ use crate::sort;
 
 /// No line or outline that is drawn shorter than this many pixels gets a try, unless it must show.
 const SHORTEST: f64 = 12.0;
-/// A device may measure a text as this share of what the daemon does, so its tiles have the lines that would fit that.
-pub(super) const LEAST_ON_DEVICE: f64 = 0.7;
 
 /// A line or an area that a screen may name.
 #[derive(Debug)]

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use super::{
     index::SourceState,
-    lines::LEAST_ON_DEVICE,
     points::unit_point,
     selector::{MOST_SYMBOLS, Omitted, Selected, Selector},
 };
@@ -18,6 +17,9 @@ use crate::text::Ruler;
 /// The points in a tile before its crowds are thinned, and the most lines and areas.
 const POINTS: usize = 256;
 const MOST_LINES: usize = 260;
+/// Lines are selected for texts of these sizes, until none is left out. A device may measure a text as smaller than the daemon
+/// does. And it draws a tile down to half its size, when what only fits in the whole must not have taken all turns.
+const TEXT_SHARES: [f64; 4] = [0.7, 1.0, 1.4, 2.0];
 /// A tile is complete for screens down to this many zooms below its own. It is selected again below so many of the lowest
 /// zooms that its features have there.
 const ZOOMS_BELOW: f64 = 2.0;
@@ -70,8 +72,7 @@ impl TileReader {
             let mut selected = selector.symbols(source, &tile, zoom, most_symbols);
             let symbols = selected.len();
             selected.extend(selector.points(source, &tile, zoom, POINTS).into_iter().map(|point| point.selected));
-            let lines = selector.lines(source, &tile, zoom, MOST_LINES, LEAST_ON_DEVICE);
-            selected.extend(lines.into_iter().map(Selected::Line));
+            selected.extend(lines(selector, source, tile, zoom));
             (selected, symbols)
         });
         for Item(kind) in &mut found.items {
@@ -136,6 +137,21 @@ impl TileReader {
             limit = next;
         }
     }
+}
+
+/// One may come twice.
+fn lines(selector: &mut Selector, source: SourceState, tile: Tile, zoom: f64) -> Vec<Selected> {
+    let mut selected = Vec::new();
+    let mut omitted = 0;
+    for text_share in TEXT_SHARES {
+        selected.extend(selector.lines(source, &tile, zoom, MOST_LINES, text_share).into_iter().map(Selected::Line));
+        if selector.omitted.lines == 0 {
+            break;
+        }
+        omitted = omitted.max(selector.omitted.lines);
+    }
+    selector.omitted.lines = omitted;
+    selected
 }
 
 fn lowest_zoom(selected: &Selected) -> Option<f64> {

@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use labeld::{Feature, Filter, Id, Obstacle, Point, Settings, ShortText, Space, Style, Value, View};
+use labeld::{Feature, Filter, Id, Obstacle, Point, Rect, Settings, ShortText, Space, Style, Value, View};
 
 use super::{
     attached, clusters,
@@ -171,6 +171,9 @@ pub fn check_screen(settings: &Settings, sources: &BTreeMap<&str, &SourceData>, 
     if !drawing.is_at_rest {
         return Vec::new();
     }
+    if !drawing.is_on_device {
+        check_omitted(&picture, drawing);
+    }
     let mut thinned = Vec::new();
     for missing in picture.missing_labels() {
         let feature = map.features.iter().find(|feature| *feature.id() == missing.id).unwrap();
@@ -235,6 +238,26 @@ fn check_symbols(picture: &Picture, drawing: &Drawing) {
     let extra = drawn.difference(&expected).filter(|id| id.contains('/'));
     let wrong: Vec<_> = expected.difference(&drawn).chain(extra).collect();
     assert!(wrong.is_empty(), "these symbols are missing, or should not be drawn: {wrong:?}");
+}
+
+/// Nothing is left out while all that could be shown is within the limits.
+fn check_omitted(picture: &Picture, drawing: &Drawing) {
+    let screen = picture.free_area.unwrap();
+    let area = screen.width() * screen.height();
+    let points = picture.figures.iter().filter(|figure| picture.wants_label(figure.feature));
+    let points: usize = points.map(|figure| figure.anchors.len()).sum();
+    let could_fit = |line: &Feature| {
+        let vertices = line.geometry().unwrap().parts().iter().flatten();
+        let bounds = Rect::enclosing(vertices.map(|&vertex| picture.project(vertex).into())).unwrap();
+        bounds.width().hypot(bounds.height()) >= line.size().unwrap().width / 2.0
+    };
+    let lines = picture.lines.iter().filter(|line| picture.wants_label(line) && could_fit(line)).count();
+    // Points under a panel count too, so this leaves room for as many again.
+    let is_within_limits = 2.0 * points as f64 <= area / 50.0 && lines as f64 <= area / 200.0;
+    assert!(
+        !is_within_limits || drawing.totals.omitted_features == 0,
+        "{points} points and {lines} lines are too many"
+    );
 }
 
 /// A point may be left out only where its source has very many in view, and a dozen that are drawn outrank it nearby.
