@@ -33,7 +33,7 @@ fn track() -> Vec<(f64, ScreenCamera)> {
     csv::Reader::from_path(path).unwrap().into_deserialize().map(row).collect()
 }
 
-/// The milliseconds of each frame after the first, with the round trip.
+/// The milliseconds of each frame, with the round trip.
 async fn play(client: &Client, track: &[(f64, ScreenCamera)]) -> Vec<f64> {
     let mut settings = Settings::default();
     settings.space = Space::Screen(track[0].1);
@@ -51,7 +51,7 @@ async fn play(client: &Client, track: &[(f64, ScreenCamera)]) -> Vec<f64> {
         times.push(1000.0 * began.elapsed().as_secs_f64());
     }
     screen.delete().await.unwrap();
-    times.split_off(1)
+    times
 }
 
 pub async fn frames() {
@@ -63,14 +63,20 @@ pub async fn frames() {
     let flags = "--session city --source-only --along-lines --zoom 15";
     shell.ok(&format!("load streets.geojson.gz --server {} {flags}", daemon.address));
     let client = connect(&daemon).await;
-    let track = track();
-    let mut quickest = vec![f64::INFINITY; track.len() - 1];
+    let mut track = track();
+    // The same camera again, once it is taken to stand still.
+    let (seconds, camera) = track[track.len() - 1];
+    track.push((seconds + 0.5, camera));
+    let mut quickest = vec![f64::INFINITY; track.len()];
     for _ in 0..PASSES {
         for (quickest, time) in quickest.iter_mut().zip(play(&client, &track).await) {
             *quickest = quickest.min(time);
         }
     }
-    let mean = quickest.iter().sum::<f64>() / quickest.len() as f64;
-    let worst = quickest.into_iter().fold(0.0, f64::max);
-    println!("a desktop map: {mean:.2} ms a frame, and {worst:.2} ms for the worst");
+    let [_, moving @ .., stop] = &quickest[..] else { panic!("the track is empty") };
+    let mean = moving.iter().sum::<f64>() / moving.len() as f64;
+    let worst = moving.iter().copied().fold(0.0, f64::max);
+    println!(
+        "a desktop map: {mean:.2} ms a frame, {worst:.2} ms for the worst, and {stop:.1} ms for the one after it stops"
+    );
 }

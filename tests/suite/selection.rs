@@ -1,5 +1,7 @@
 //! What a screen selects from a crowded source: its view comes first, and what cannot be shown takes nobody's turn.
 
+use std::collections::BTreeSet;
+
 use fastrand::Rng;
 use labeld::{Blocker, Camera, Edit, Feature, Filter, Geometry, Override, Settings, Source, Space, Style, Value, View};
 
@@ -139,7 +141,8 @@ fn areas_that_are_too_small_for_their_names_take_no_turns() {
     };
     let city = source(ask_for_names, (0..3000).map(pond).chain([street]));
     let screen = Screen::new(&city, |_| {});
-    assert_eq!(screen.labels().map(|record| record.feature().owner_id()).collect::<Vec<_>>(), ["city/street"]);
+    let named: BTreeSet<_> = screen.labels().map(|record| record.feature().owner_id()).collect();
+    assert_eq!(named, ["city/street"].into());
 }
 
 #[test]

@@ -18,15 +18,15 @@ pub(in crate::engine) struct Budget {
     pub callout_leader: Option<f64>,
     /// The most eviction chains in one repair that look for a place on a leader line.
     pub leader_chains: usize,
-    /// Whether a label that was hidden before the batch tries leader lines as often as a new one.
-    pub retries_leaders: bool,
+    /// Whether a label that was hidden before the batch gets as many eviction chains as a new one.
+    pub retries_hidden: bool,
     pub names: NameBudget,
 }
 
 /// The same for the names of lines and areas.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct NameBudget {
-    /// The most eviction chains in the first round of one repair.
+    /// The most eviction chains in one repair.
     pub chains: usize,
     /// The moves of such a chain that may evict.
     pub evicting_moves: usize,
@@ -71,7 +71,7 @@ impl Budget {
             most_chain_loss: f64::INFINITY,
             callout_leader: None,
             leader_chains: usize::MAX,
-            retries_leaders: false,
+            retries_hidden: false,
             names,
         }
     }

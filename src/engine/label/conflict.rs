@@ -106,7 +106,7 @@ pub(in crate::engine) fn exclusions(
     (slot, other, shift): (Slot, &Site, Point),
     scale: f64,
     rules: &Rules,
-    mut visit: impl FnMut(Conflict) -> ControlFlow<()>,
+    visit: &mut dyn FnMut(Conflict) -> ControlFlow<()>,
 ) -> ControlFlow<()> {
     let Some(place) = &other.place else { return ControlFlow::Continue(()) };
     let (shape, other_base) = (place.shape.shifted(shift), other.base(slot, place.variant).shifted(shift));
@@ -123,9 +123,5 @@ pub(in crate::engine) fn exclusions(
         }
         _ => true,
     };
-    footprint
-        .exclusions(base)
-        .filter(is_real)
-        .chain(is_symbol_crossed.then_some(Conflict::Leader))
-        .try_for_each(&mut visit)
+    footprint.exclusions(base).filter(is_real).chain(is_symbol_crossed.then_some(Conflict::Leader)).try_for_each(visit)
 }

@@ -12,7 +12,7 @@ use super::{
     settle::settle,
 };
 use crate::engine::{
-    label::{Place, Site, Standing, Step, Variant, ZOOM},
+    label::{Budget, Place, Site, Standing, Step, Variant, ZOOM},
     room::{Influence, Layer, Vicinity, cheapest, favourite},
 };
 use crate::geometry::Rect;
@@ -72,7 +72,7 @@ pub(in crate::engine::repair) fn fill_zoom_by_zoom(draft: &mut Draft) {
 
 /// Gives a try to `slots`, and to the labels that the batch has brought, hidden or delayed.
 pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
-    let budget = draft.rules().budget.names;
+    let Budget { names: budget, retries_hidden, .. } = draft.rules().budget;
     let stability = draft.rules().settings.stability * budget.penalty;
     let mut new = Vec::new();
     for slot in draft.notes.origins.slots() {
@@ -82,6 +82,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
             Some(Origin::New) => new.push(slot),
             Some(Origin::At(previous)) if site.place.is_some_and(|place| place.from <= previous.from) => {}
             Some(Origin::Hidden) if !site.is_curved() => {}
+            Some(Origin::Hidden) if retries_hidden => new.push(slot),
             _ => slots.push(slot),
         }
     }
@@ -92,8 +93,12 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
         slots.dedup();
         slots.truncate(budget.chains);
     }
+    let chains_left = budget.chains - slots.len();
     search(draft, slots, Effort::Fast, stability);
     if budget.effort != Effort::Fast {
+        new.retain(|&slot| draft.margins(slot).is_some());
+        draft.sort_by_rank(&mut new);
+        new.truncate(chains_left / ROUNDS[budget.effort as usize]);
         search(draft, new, budget.effort, stability);
     }
 }

@@ -313,7 +313,7 @@ impl<'a> Candidate<'a> {
                 (slot, site, shift),
                 self.scale,
                 self.rules(),
-                |conflict| visit(Obstruction { slot, site, conflict, area: None, line: None }),
+                &mut |conflict| visit(Obstruction { slot, site, conflict, area: None, line: None }),
             )
         };
         if let Some(bounds) = base.bounds() {

@@ -3,10 +3,10 @@
 use crate::engine::label::{Budget, NameBudget};
 use crate::model::Effort;
 
-/// `is_thorough` says that the camera has stood still for a while, and `is_projected`
-/// that it or the settings have disturbed every label.
-pub(super) fn budget(is_moving: bool, is_thorough: bool, is_projected: bool) -> Budget {
-    let unlimited = Budget::unlimited(Effort::Fast);
+/// `is_thorough` says that the camera has stood still for a while, and `is_projected` that it or the settings have disturbed
+/// every label.
+pub(super) fn budget(effort: Effort, is_moving: bool, is_thorough: bool, is_projected: bool) -> Budget {
+    let unlimited = Budget::unlimited(effort);
     let still = Budget {
         // A daemon has many screens, and a device no threads to spare.
         is_parallel: false,
@@ -17,7 +17,7 @@ pub(super) fn budget(is_moving: bool, is_thorough: bool, is_projected: bool) -> 
         most_chain_loss: f64::INFINITY,
         callout_leader: Some(60.0),
         leader_chains: if is_thorough { 512 } else { 24 },
-        retries_leaders: is_projected,
+        retries_hidden: is_projected,
         names: NameBudget {
             chains: 1024,
             // A viewer sees each name that jumps.
@@ -34,11 +34,12 @@ pub(super) fn budget(is_moving: bool, is_thorough: bool, is_projected: bool) -> 
     // A frame has a few milliseconds. And a line gets fewer names, since each one that comes and goes is seen.
     let names = NameBudget {
         chains: 2,
+        effort: Effort::Fast,
         evicting_moves: 1,
         stretch: 5.0,
         shortest_stretch: 5.0,
         is_cautious: true,
         ..still.names
     };
-    Budget { most_chain_loss: 0.2, retries_leaders: true, names, ..still }
+    Budget { most_chain_loss: 0.2, retries_hidden: true, names, ..still }
 }

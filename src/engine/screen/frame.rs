@@ -102,8 +102,11 @@ impl State {
         self.is_thorough = plan.is_thorough;
 
         let scene = &mut self.scene;
-        scene.layer.rules =
-            Rules::new(input.settings, 0, budget(scene.camera.is_moving, plan.is_thorough, plan.is_projected));
+        scene.layer.rules = Rules::new(
+            input.settings,
+            0,
+            budget(input.settings.effort, scene.camera.is_moving, plan.is_thorough, plan.is_projected),
+        );
         let mut edited = if plan.is_restyled { scene.restyle(input.settings, input.ruler) } else { Vec::new() };
         let mut all_changes = scene.read_all(input.sources, plan, input.ruler);
         let is_disturbed =

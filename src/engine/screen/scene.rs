@@ -42,7 +42,10 @@ pub(super) struct Scene {
 impl Scene {
     pub fn new(settings: &Arc<Settings>) -> Self {
         Self {
-            layer: Layer::new(Rules::new(settings, 0, budget(false, false, true)), Terrain::of_panels([].into_iter())),
+            layer: Layer::new(
+                Rules::new(settings, 0, budget(settings.effort, false, false, true)),
+                Terrain::of_panels([].into_iter()),
+            ),
             labels: Labels::default(),
             camera: Camera::new(settings),
             inputs: Vec::new(),

@@ -70,7 +70,7 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
     let (mut drifted, mut new) = (Vec::new(), Vec::new());
     for slot in draft.notes.origins.slots().filter(|&slot| is_waiting(draft, slot)) {
         match draft.notes.origins.get(slot) {
-            Some(Origin::Hidden) if !budget.retries_leaders => drifted.push(slot),
+            Some(Origin::Hidden) if !budget.retries_hidden => drifted.push(slot),
             Some(Origin::New | Origin::Hidden) => new.push(slot),
             _ => slots.push(slot),
         }
