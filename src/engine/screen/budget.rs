@@ -19,7 +19,8 @@ pub(super) fn budget(effort: Effort, is_moving: bool, is_thorough: bool, is_proj
         leader_chains: if is_thorough { 512 } else { 24 },
         retries_hidden: is_projected,
         names: NameBudget {
-            chains: 1024,
+            // Ten times as many name about a hundredth more streets on a desktop map, and take five times as long.
+            chains: 96,
             // A viewer sees each name that jumps.
             penalty: 6.0,
             // So a path seldom has to be sent again as the camera moves.

@@ -84,6 +84,7 @@ impl Scene {
                 self.inputs[number].tried.push(tried);
             }
         }
+        self.inputs[number].tried.shrink_to_fit();
         self.inputs[number]
             .gone
             .retain(|_, gone| gone.is_selected || self.time < gone.rested(&self.layer.rules.settings));
