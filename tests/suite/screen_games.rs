@@ -290,6 +290,16 @@ impl Game {
         self.city.apply(edits).await;
     }
 
+    /// The first labels have only just come when an important one wants its place under the cap.
+    async fn open(&mut self) {
+        self.frame(0).await;
+        self.check(false).await;
+        let alarm = point("alarm", 0.0, 0.0).at(self.random.place(100.0, 60.0)).with_priority(5);
+        self.city.apply(upserts([alarm.with_properties([kind("cafe")])])).await;
+        self.frame(100).await;
+        self.check(false).await;
+    }
+
     /// The device hears nothing for so long that all which has a time to live goes.
     fn lose_link(&mut self) {
         self.time += LIFETIME.as_millis() as u64;
@@ -409,7 +419,7 @@ async fn play(seed: u64) -> usize {
     let (server, client) = daemon(|_| {}).await;
     let random = Generator { rng, kind: Kind::Screen, extras };
     let mut game = Game::new(random, &client, stock(server.address()).await).await;
-    game.frame(0).await;
+    game.open().await;
     for _ in 0..TURNS {
         game.turn().await;
     }
