@@ -290,12 +290,17 @@ impl Game {
         self.city.apply(edits).await;
     }
 
-    /// The first labels have only just come when an important one wants its place under the cap.
+    /// The first labels have only just come when important ones want their places under the cap.
     async fn open(&mut self) {
         self.frame(0).await;
         self.check(false).await;
-        let alarm = point("alarm", 0.0, 0.0).at(self.random.place(100.0, 60.0)).with_priority(5);
-        self.city.apply(upserts([alarm.with_properties([kind("cafe")])])).await;
+        let alarm = |number: u8| {
+            let at = self.random.place(55.0 + 13.0 * f64::from(number), 60.0);
+            let alarm = Feature::new(format!("alarm {number}"), 0.0, 0.0).at(at).with_size(4.0, 4.0);
+            alarm.with_priority(5).with_properties([kind("cafe")])
+        };
+        let alarms = upserts((0..8).map(alarm));
+        self.city.apply(alarms).await;
         self.frame(100).await;
         self.check(false).await;
     }
