@@ -80,6 +80,28 @@ fn there_may_be_more_filters_than_a_source_has_indexes() {
 }
 
 #[test]
+fn a_view_without_an_index_costs_what_is_in_sight_and_gives_the_same_labels() {
+    let city = source(|_| {}, [cafes(), crowd(500, "bar", 0.0), crowd(10_000, "shop", 9000.0)].concat());
+    let open = |priority| {
+        let change = with(|change: &mut Override| change.style.priority = priority);
+        viewing(&city, |view| view.styles = [("cafe".into(), change)].into())
+    };
+    // Each ranks all points anew, so the source has room for the indexes of sixteen.
+    let mut screens: Vec<_> = (1..=20).map(open).collect();
+    let mut frame = |number: usize| {
+        let screen = &mut screens[number];
+        let before = screen.engine.work();
+        screen.pan_to(5.0, 0.0, 400);
+        let labels: BTreeSet<_> = screen.labels().map(|record| record.feature().id().clone()).collect();
+        (labels, screen.engine.work() - before)
+    };
+    let (labels_with_index, work_with_index) = frame(0);
+    let (labels, work) = frame(19);
+    assert_eq!(labels, labels_with_index);
+    assert!((work_with_index + 1..work_with_index + 2000).contains(&work), "{work} against {work_with_index}");
+}
+
+#[test]
 fn a_views_priority_and_must_show_count_in_a_crowd() {
     let city = source(|_| {}, [cafes(), crowd(20_000, "bar", 0.0)].concat());
     let changes: [fn(&mut Style); 2] = [|style| style.must_show = true, |style| style.priority = 1];

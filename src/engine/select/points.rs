@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, PoisonError, RwLock},
 };
 
-use super::quadtree::{Entry, Quadtree};
+use super::quadtree::{Entry, Quadtree, Region, Walk};
 use crate::engine::label::rank;
 use crate::geometry::{Point, mercator};
 use crate::model::{Feature, Geometry, Placement, Profile, Record, Records, Settings, Slot, View};
@@ -148,6 +148,19 @@ impl Points {
     /// Those that are not empty.
     pub fn trees(&self, is_wanted: impl Fn(Kind) -> bool) -> Vec<&Quadtree> {
         self.0.iter().filter(|(kind, tree)| !tree.is_empty() && is_wanted(**kind)).map(|(_, tree)| tree).collect()
+    }
+
+    /// The slots of all features in the `wanted` trees that have an anchor in a region, in order.
+    pub fn slots_in(&self, region: &dyn Region, is_wanted: impl Fn(Kind) -> bool) -> Vec<Slot> {
+        let mut slots = Vec::new();
+        let mut visit = |entry: &Entry, _| {
+            slots.push(entry.key.0);
+            true
+        };
+        Walk::new(region, &mut visit).thinned(&self.trees(is_wanted), usize::MAX);
+        sort::ascending(&mut slots);
+        slots.dedup();
+        slots
     }
 
     fn len(&self) -> usize {

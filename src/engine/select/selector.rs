@@ -205,12 +205,15 @@ impl Selector {
     }
 
     /// Has `read` go over the trees that are `wanted`, in which the points rank as the view has them. Returns about how many
-    /// points it has left out.
+    /// points it has left out, and how many steps it has taken.
+    ///
+    /// If the source has no room for the view's trees, they are made each time, from the slots that `candidates` gives.
     fn walk(
         &self,
         source: SourceState,
         region: &dyn Region,
         is_wanted: &dyn Fn(Kind) -> bool,
+        candidates: &dyn Fn() -> Vec<Slot>,
         visit: &mut dyn FnMut(&Entry, Point) -> bool,
         read: &dyn Fn(&mut Walk, &[&Quadtree]),
     ) -> (usize, u64) {
@@ -219,11 +222,12 @@ impl Selector {
             Some(Subset { points: Some(points), .. }) => {
                 read(&mut walk, &points.read().unwrap_or_else(PoisonError::into_inner).trees(is_wanted));
             }
-            // The source has no room for more trees, so these are made for the occasion.
             Some(Subset { selection, .. }) if selection.restyles() => {
                 let is_in_view = |kind, entry: &Entry| is_wanted(kind) && region.pixel_in_view(entry.point).is_some();
-                let points = Points::new(&mut source.records.iter(), Some(selection), &is_in_view);
-                walk.steps += source.records.len() as u64;
+                let slots = candidates();
+                walk.steps += slots.len() as u64;
+                let mut records = slots.into_iter().filter_map(|slot| Some((slot, source.records.get(slot)?)));
+                let points = Points::new(&mut records, Some(selection), &is_in_view);
                 read(&mut walk, &points.trees(is_wanted));
             }
             _ => read(&mut walk, &source.index.points.trees(is_wanted)),
@@ -246,7 +250,9 @@ impl Selector {
             }
             counts
         };
-        let (omitted, steps) = self.walk(source, region, &is_wanted, &mut visit, &|walk, trees| walk.best(trees, most));
+        let candidates = || source.index.points.slots_in(region, |_| true);
+        let read = |walk: &mut Walk, trees: &[&Quadtree]| walk.best(trees, most);
+        let (omitted, steps) = self.walk(source, region, &is_wanted, &candidates, &mut visit, &read);
         for (slot, record, profile) in self.named(source, zoom) {
             let feature = &record.feature;
             if Class::of(feature, &profile) <= last_class
@@ -279,7 +285,13 @@ impl Selector {
             counts
         };
         let read = |walk: &mut Walk, trees: &[&Quadtree]| walk.best(trees, MOST_CALLOUTS);
-        let (omitted, steps) = self.walk(source, &Tile::WORLD, &is_wanted, &mut visit, &read);
+        let candidates = || {
+            if self.view().styles.values().any(|change| change.style.callout) {
+                return source.records.iter().map(|(slot, _)| slot).collect();
+            }
+            source.index.points.slots_in(&Tile::WORLD, |kind| kind.class == Class::Callout)
+        };
+        let (omitted, steps) = self.walk(source, &Tile::WORLD, &is_wanted, &candidates, &mut visit, &read);
         self.omitted.callouts = omitted;
         self.work += steps;
         let named = self.named(source, zoom).into_iter().filter(|(.., profile)| profile.is_callout);
@@ -307,7 +319,8 @@ impl Selector {
             counts
         };
         let read = |walk: &mut Walk, trees: &[&Quadtree]| walk.thinned(trees, budget);
-        let (omitted, steps) = self.walk(source, region, &is_wanted, &mut visit, &read);
+        let candidates = || source.index.points.slots_in(region, |_| true);
+        let (omitted, steps) = self.walk(source, region, &is_wanted, &candidates, &mut visit, &read);
         self.omitted.points = omitted;
         self.sampled = sampled.len();
         self.work += steps;
