@@ -4,66 +4,25 @@
 
 use std::{
     collections::BTreeMap,
-    ops::{ControlFlow, Range},
+    ops::ControlFlow,
     sync::atomic::{AtomicU64, Ordering},
 };
 
-use super::{anchor_index::AnchorIndex, influence::Influence, marks::Marks, terrain::Terrain};
-use crate::engine::label::{Key, Place, Rules, Site, Standing, Step, ZOOM};
+use super::{
+    band::{Band, Listing, is_indexed_whole},
+    influence::Influence,
+    marks::Marks,
+    terrain::Terrain,
+};
+use crate::engine::label::{Key, Place, Rules, Site, Standing, ZOOM};
 use crate::geometry::{Index, Point, Rect};
 use crate::model::Slot;
 use crate::parallel::*;
-use crate::solve::{Namesakes, Text};
+use crate::solve::Text;
 use crate::sort;
 
 /// From this many index entries on, threads gain more than it costs to wake them.
 const MANY: usize = 512;
-
-/// The hidden labels, the inherited ones, or the shown ones of one zoom. Each has its own indexes, so that a pile of
-/// hidden labels does not slow the search for blockers. With active ranges, a label covers less ground the later it
-/// appears, and only so many appear at each zoom. So a search finds a few in each band, however many the map has.
-#[derive(Clone, Debug, Default)]
-struct Band {
-    /// Where its zoom begins.
-    from: Step,
-    /// As a rule they hold reaches, so that a label can slide without touching them.
-    reaches: AnchorIndex,
-    namesakes: Namesakes<Key>,
-}
-
-impl Band {
-    /// A site is entered by `bounds`, or else by its reach at each of the anchors.
-    fn change(
-        &mut self,
-        slot: Slot,
-        site: &Site,
-        anchors: Range<u32>,
-        bounds: Option<Rect>,
-        rules: &Rules,
-        comes: bool,
-    ) {
-        if is_indexed_whole(site, rules) {
-            let middles = Rect::enclosing(anchors.map(|anchor| site.location(anchor).into())).unwrap_or_default();
-            let radius = site.radius(rules);
-            return self.reaches.change(&middles.grown(radius, radius), (slot, 0), comes);
-        }
-        for anchor in anchors {
-            let key = (slot, anchor);
-            let reach = || Influence::of_reach(site, anchor, self.from, rules).cover(rules.steps.scale(self.from));
-            self.reaches.change(&bounds.unwrap_or_else(reach), key, comes);
-            for text in site.texts() {
-                let text = on_the_ground(text, self, rules);
-                let point = site.location(anchor);
-                if comes { self.namesakes.insert(text, point, key) } else { self.namesakes.remove(text, point, key) }
-            }
-        }
-    }
-}
-
-/// Whether a site has one entry for all its anchors, and none by its text.
-fn is_indexed_whole(site: &Site, rules: &Rules) -> bool {
-    rules.budget.names.is_indexed_whole && site.place.is_none() && site.is_curved()
-}
 
 /// A count of steps, to which several threads may add.
 #[derive(Debug, Default)]
@@ -84,43 +43,6 @@ pub(in crate::engine) struct Counts {
     pub may_have_leader: usize,
     pub curved: usize,
     pub must_show: usize,
-}
-
-/// Where a site is indexed.
-#[derive(PartialEq)]
-struct Listing {
-    standing: Standing,
-    band: usize,
-    anchors: Range<u32>,
-    could_improve: bool,
-    /// The text of a label that has a leader line.
-    on_leader: Option<u8>,
-    /// What its label keeps clear, if it is indexed by that.
-    bounds: Option<Rect>,
-}
-
-impl Listing {
-    fn of(site: &Site, rules: &Rules) -> Option<Self> {
-        let (standing, steps) = (site.standing()?, rules.steps);
-        let zoom = match site.place {
-            Some(place) if standing == Standing::Shown => {
-                (steps.deadline(Some(place.from), site.lowest) - steps.min) / ZOOM
-            }
-            _ => 0,
-        };
-        let anchors = match site.place {
-            Some(Place { variant, .. }) => variant.anchor..variant.anchor + 1,
-            _ => site.anchors(),
-        };
-        let on_leader = site.place.filter(|_| site.has_leader()).map(|place| place.variant.text);
-        let band = standing as usize + usize::from(zoom);
-        let could_improve = site.could_improve();
-        let mut bounds = None;
-        if rules.budget.indexes_shapes && !could_improve {
-            bounds = site.place.map(|place| site.bounds(place.variant, &place.shape));
-        }
-        Some(Self { standing, band, anchors, could_improve, on_leader, bounds })
-    }
 }
 
 #[derive(Clone, Debug)]
@@ -319,7 +241,8 @@ impl Layer {
         point: Point,
     ) -> impl Iterator<Item = (Key, &'a Site, Point)> {
         bands.flat_map(move |band| {
-            let (lens, text) = (self.rules.lens, on_the_ground(text, band, &self.rules));
+            let lens = self.rules.lens;
+            let text = band.on_the_ground(text, &self.rules);
             let wraps = lens.crosses_date_line(&Rect::around(point, text.repeat_distance));
             lens.shifts().filter(move |&shift| wraps || shift == Point::default()).flat_map(move |shift| {
                 band.namesakes.near(text, point.minus(shift)).filter_map(move |key| {
@@ -439,11 +362,6 @@ impl Layer {
             })
         })
     }
-}
-
-/// With the repeat distance as a length on the layer.
-fn on_the_ground(text: Text, band: &Band, rules: &Rules) -> Text {
-    Text { repeat_distance: text.repeat_distance / rules.steps.scale(band.from), ..text }
 }
 
 pub(in crate::engine) struct Editor<'a>(&'a mut Layer);

@@ -1,6 +1,7 @@
 //! Where a label is free, and what it is entitled to.
 
 mod anchor_index;
+mod band;
 mod candidate;
 mod entitlement;
 mod influence;
