@@ -27,10 +27,13 @@ fn hold(site: &Site, worth: f64, factor: Option<f64>) -> Hold {
 /// Some labels, the firmest first.
 type ByHold = Vec<(Reverse<Hold>, Slot)>;
 
-/// The ordinary labels that are shown, and how many there may be.
+/// The ordinary labels that are shown, and how many there may be. Unset if there is room for more.
 fn ordinary_labels(draft: &Draft) -> Option<(ByHold, usize)> {
     let most = draft.rules().settings.max_labels? as usize;
     let layer = draft.layer();
+    if layer.counts(Standing::Shown).all + layer.counts(Standing::Hidden).must_show < most {
+        return None;
+    }
     let must_show = layer.counts(Standing::Shown).must_show + layer.counts(Standing::Hidden).must_show;
     let shown = layer.sites().filter(|(_, site)| site.place.is_some() && !site.must_show());
     let mut labels: Vec<_> =
@@ -43,8 +46,8 @@ impl Cap {
     pub fn of(draft: &Draft) -> Self {
         match ordinary_labels(draft) {
             Some((_, 0)) => Self::Nothing,
-            Some((labels, most)) if labels.len() >= most => Self::Above(labels[most - 1].0.0),
-            _ => Self::Any,
+            Some((labels, most)) => Self::Above(labels[most - 1].0.0),
+            None => Self::Any,
         }
     }
 
