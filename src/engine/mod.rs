@@ -28,7 +28,7 @@ use batch::Contents;
 pub(crate) use batch::{Capacity, Snapshot};
 pub(crate) use map::Optimizer;
 use map::{Map, Proposal, Task};
-pub(crate) use screen::Screen;
+pub(crate) use screen::{Screen, Tries};
 pub(crate) use select::{FeatureTile, Item, Omitted, ReadSource, SourceIndex, SourceState, TileReader};
 pub use source::Source;
 

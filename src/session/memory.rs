@@ -14,8 +14,8 @@ use std::{
 use parking_lot::Mutex;
 
 use super::readers::{READERS_SHARE, Readers};
-use crate::engine::Engine;
-use crate::model::{Edit, Feature, Refusal, Settings, Space};
+use crate::engine::{Engine, Tries};
+use crate::model::{Edit, Feature, Id, Refusal, Settings, Space};
 
 /// Above this share of the limit, sessions that nobody is using are unloaded, and screens may not grow.
 const CROWDED: f64 = 0.75;
@@ -33,6 +33,9 @@ const LEVEL_BYTES: usize = 200;
 const MARKER_BYTES: usize = 400;
 /// What a screen takes for each pixel, if it is full of labels.
 const PIXEL_BYTES: f64 = 0.6;
+/// What a still screen keeps of each feature that it has tried, and what that takes during the frame.
+const TRIED_BYTES: usize = 72;
+const TRYING_BYTES: usize = 1000;
 /// What an edit takes while it is being applied.
 const EDIT_BYTES: usize = 400;
 /// An obstacle's edges and their index take this many times its vertices, on each level.
@@ -62,8 +65,13 @@ impl Need {
         Self::growth((features as usize).saturating_mul(feature_bytes(settings)).saturating_add(bytes).max(1))
     }
 
-    pub fn of_screen(settings: &Settings) -> Self {
-        Self { growth: screen_bytes(&settings.space), working: 0, is_for_screen: true }
+    /// Any feature of its sources may come into view. `features_in` counts those of a source.
+    pub fn of_screen(space: &Space, sources: &[Id], features_in: &dyn Fn(&Id) -> usize) -> Self {
+        let area = screen_area(space);
+        let Tries { points, lines } = Tries::at_rest(area);
+        let tries: usize = sources.iter().map(|name| features_in(name).min(points + lines)).sum();
+        let growth = (area * PIXEL_BYTES) as usize + tries * TRIED_BYTES;
+        Self { growth, working: tries * TRYING_BYTES, is_for_screen: true }
     }
 
     pub fn of_replica(features: usize) -> Self {
@@ -105,23 +113,37 @@ fn own_bytes(feature: &Feature, settings: &Settings) -> usize {
     feature.bytes() + geometry + if has_own_marker { levels(settings) * MARKER_BYTES } else { 0 }
 }
 
-fn screen_bytes(space: &Space) -> usize {
+fn screen_area(space: &Space) -> f64 {
     match space {
-        Space::Screen(camera) => ((camera.size.width * camera.size.height * PIXEL_BYTES) as u32) as usize,
-        _ => 0,
+        Space::Screen(camera) => camera.size.width * camera.size.height,
+        _ => 0.0,
     }
 }
 
+/// What a screen needs in order to take another camera, or other sources. It is nothing unless the screen grows.
+fn enlargement(old: &Settings, space: &Space, sources: &[Id], features_in: &dyn Fn(&Id) -> usize) -> Need {
+    if screen_area(space) <= screen_area(&old.space) && sources.iter().all(|name| old.sources.contains(name)) {
+        return Need::default();
+    }
+    let before = Need::of_screen(&old.space, &old.sources, features_in);
+    let after = Need::of_screen(space, sources, features_in);
+    Need { growth: after.growth.saturating_sub(before.growth), ..after }
+}
+
 /// Edits that only take things away need nothing, so that there is always a way out.
-pub(super) fn need_of_edits(edits: &[Edit], engine: &Engine) -> Need {
-    let (settings, features) = (engine.settings(), engine.totals().features() as usize);
-    let (mut need, usual_bytes) =
-        (Need { is_for_screen: settings.space.is_screen(), ..Need::default() }, feature_bytes(settings));
-    let enlargement = |space: &Space| screen_bytes(space).saturating_sub(screen_bytes(&settings.space));
+pub(super) fn need_of_edits(edits: &[Edit], engine: &Engine, features_in: &dyn Fn(&Id) -> usize) -> Need {
+    let settings = engine.settings();
+    let features = engine.totals().features() as usize;
+    let usual_bytes = feature_bytes(settings);
+    let mut need = Need { is_for_screen: settings.space.is_screen(), ..Need::default() };
     for edit in edits {
         match edit {
             Edit::Delete(_) | Edit::Clear | Edit::DeleteObstacle(_) | Edit::Expire => continue,
-            Edit::SetScreen(camera) => need.growth = need.growth.max(enlargement(&Space::Screen(*camera))),
+            Edit::SetScreen(camera) => {
+                let larger = enlargement(settings, &Space::Screen(*camera), &settings.sources, features_in);
+                need.growth = need.growth.max(larger.growth);
+                need.working = need.working.max(larger.working);
+            }
             Edit::Upsert(feature) => match engine.get(feature.id()) {
                 // Less than this is no more than another name.
                 Some(old) => need.growth += feature.bytes().saturating_sub(old.feature().bytes() + 64),
@@ -132,8 +154,9 @@ pub(super) fn need_of_edits(edits: &[Edit], engine: &Engine) -> Need {
                 need.growth += obstacle.bytes().saturating_sub(old) * OBSTACLE_FACTOR * settings.space.levels().len();
             }
             Edit::SetSettings(new) => {
-                need.growth += features * feature_bytes(new).saturating_sub(usual_bytes) + enlargement(&new.space);
-                need.working += features * EDIT_BYTES;
+                let larger = enlargement(settings, &new.space, &new.sources, features_in);
+                need.growth += features * feature_bytes(new).saturating_sub(usual_bytes) + larger.growth;
+                need.working += features * EDIT_BYTES + larger.working;
             }
             Edit::SetCamera(_) => need.working = need.working.max(features * EDIT_BYTES),
             Edit::Move(..) | Edit::MoveHeading(..) | Edit::SetWeight(..) | Edit::Pin(..) | Edit::Unpin(_) => {}

@@ -72,6 +72,16 @@ impl Screen {
         self.seats[1].is_among(screens)
     }
 
+    /// How many features one of its sources has.
+    pub(super) fn features_in(&self, name: &Id) -> usize {
+        let source = self.state.lock().sources.iter().find(|source| source.name == *name).cloned();
+        let mut features = 0;
+        if let Some(source) = source {
+            source.read(&mut |state| features = state.records.len());
+        }
+        features
+    }
+
     /// Adds some sources, and gives the engine all.
     pub(super) fn offer_sources(&self, new: Vec<Arc<Source>>, engine: &mut Engine) {
         let mut state = self.state.lock();
@@ -227,7 +237,8 @@ impl Registry {
     ) -> Result<Arc<Session>, Error> {
         let head = Head { incarnation: unique_number(), lifetime, settings: Arc::new(settings), ..Head::default() };
         self.locked(name, move |registry, name| {
-            let _reserved = registry.reserve(|| Need::of_screen(&head.settings))?;
+            let Settings { space, sources, .. } = &*head.settings;
+            let _reserved = registry.reserve(|| Need::of_screen(space, sources, &|name| screen.features_in(name)))?;
             if registry.loaded(name).is_some() {
                 return Err(Error::Exists(name.into()));
             }

@@ -79,9 +79,9 @@ impl Work {
                 session.context.fonts.check(&settings).map_err(|fault| fault.within("settings"))?;
                 let mut edits = engine.change_of_settings(&settings);
                 measure(&mut edits, &settings, session);
-                let _reserved = reserve(&edits, engine, session)?;
                 screen.into_iter().for_each(|screen| screen.offer_sources(sources.clone(), engine));
-                let delta = engine.apply(Batch { time: now(), ..edits.into() });
+                let delta = reserve(&edits, engine, session)
+                    .and_then(|_reserved| engine.apply(Batch { time: now(), ..edits.into() }));
                 screen.into_iter().for_each(|screen| screen.drop_unused_sources(engine));
                 Some(delta?)
             }
@@ -123,5 +123,6 @@ fn measure(edits: &mut [Edit], settings: &Settings, session: &Session) {
 }
 
 fn reserve(edits: &[Edit], engine: &Engine, session: &Session) -> Result<Reservation, Refusal> {
-    session.reserve(|| memory::need_of_edits(edits, engine))
+    let features_in = |source: &_| session.screen.as_ref().map_or(0, |screen| screen.features_in(source));
+    session.reserve(|| memory::need_of_edits(edits, engine, &features_in))
 }

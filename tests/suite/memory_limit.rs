@@ -109,6 +109,38 @@ async fn readers_wait_or_are_refused_and_the_writer_goes_on() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_screen_is_refused_if_the_features_that_it_would_try_do_not_fit() {
+    let shell = Shell::new();
+    let (daemon, client) = limited(&shell, "").await;
+    let mut map = session(&client, "map", |settings| {
+        settings.space = Space::Zooms { min: 0, max: 0 };
+        settings.source_only = true;
+    })
+    .await;
+    for batch in 0..14 {
+        map.apply(upserts(towns(batch * 5000..(batch + 1) * 5000))).await.unwrap();
+    }
+    let settings = |width, height, sources: &[&str]| {
+        with(|settings: &mut Settings| {
+            settings.space = Space::Screen(ScreenCamera::new(Point::new(20.0, 20.0), 5.0, Size { width, height }));
+            settings.sources = sources.iter().map(|&name| name.into()).collect();
+        })
+    };
+    let phone = settings(390.0, 844.0, &["map"]);
+    let wall = settings(3840.0, 2160.0, &["map"]);
+    let empty_wall = settings(3840.0, 2160.0, &[]);
+
+    let refusal = client.session("screen/wall").create(&wall, Lifetime::Ephemeral(None)).await.unwrap_err();
+    assert!(refusal.to_string().contains("--max-memory"), "{refusal}");
+    for (name, first) in [("screen/phone", phone), ("screen/empty", empty_wall)] {
+        let screen = client.session(name);
+        screen.create(&first, Lifetime::Ephemeral(None)).await.unwrap();
+        assert_eq!(screen.update(&wall, &["screen", "sources"]).await.unwrap_err().kind(), ErrorKind::Limit);
+    }
+    has_kept_its_limit(&daemon, "screens");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn markers_over_five_zooms_and_a_huge_message_stay_within_it() {
     let shell = Shell::new();
     let (daemon, client) = limited(&shell, "--max-message-bytes 200000000").await;

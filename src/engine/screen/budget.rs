@@ -1,7 +1,38 @@
-//! What the repair may spend on one frame. Budgets and caution are for motion.
+//! How many features one frame tries, and what its repair may spend. Budgets and caution are for motion.
 
 use crate::engine::label::{Budget, NameBudget};
 use crate::model::Effort;
+
+/// Once the camera stands still, a point takes part for so many square pixels before any crowd is thinned.
+const AREA_FOR_POINT: f64 = 50.0;
+/// One line or area takes part for so many square pixels, besides a few on any screen.
+const AREA_FOR_LINE: f64 = 200.0;
+const AREA_FOR_LINE_IN_MOTION: f64 = 3000.0;
+const FEW_LINES: usize = 16;
+/// A still screen that is larger tries no more features than one of this size, so that a frame stays within seconds.
+const LARGEST_AREA: f64 = 3840.0 * 2160.0;
+
+/// How many features of each source get a try at a label.
+pub(crate) struct Tries {
+    /// Beyond so many, crowds are thinned.
+    pub points: usize,
+    pub lines: usize,
+}
+
+impl Tries {
+    /// For a screen of so many square pixels.
+    pub(super) fn of(area: f64, is_moving: bool, is_thorough: bool) -> Self {
+        let area_at_rest = area.min(LARGEST_AREA);
+        let points = if is_thorough { area_at_rest / AREA_FOR_POINT } else { 0.0 };
+        let lines = if is_moving { area / AREA_FOR_LINE_IN_MOTION } else { area_at_rest / AREA_FOR_LINE };
+        Self { points: points as usize, lines: FEW_LINES + lines as usize }
+    }
+
+    /// A screen tries most once its camera has stood still for a while.
+    pub fn at_rest(area: f64) -> Self {
+        Self::of(area, false, true)
+    }
+}
 
 /// `is_thorough` says that the camera has stood still for a while, and `is_projected` that it or the settings have disturbed
 /// every label.

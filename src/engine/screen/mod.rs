@@ -23,6 +23,7 @@ mod space;
 
 use std::sync::{Arc, atomic::Ordering};
 
+pub(crate) use budget::Tries;
 use frame::{FrameInput, State};
 use key::FeatureKey;
 

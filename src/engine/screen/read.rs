@@ -2,17 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{input::Input, label::StyledFeature, scene::Scene};
+use super::{budget::Tries, input::Input, label::StyledFeature, scene::Scene};
 use crate::engine::select::{Line, MOST_SYMBOLS, Sampled, ScreenMapping, Selected, SourceState};
 use crate::model::{Departure, Id, Settings, Slot};
 use crate::text::Ruler;
-
-/// Once the camera stands still, a point takes part for so many square pixels before any crowd is thinned.
-const AREA_FOR_POINT: f64 = 50.0;
-/// One line or area takes part for so many square pixels, besides a few on any screen.
-const AREA_FOR_LINE: f64 = 200.0;
-const AREA_FOR_LINE_IN_MOTION: f64 = 3000.0;
-const FEW_LINES: usize = 16;
 
 /// Calls a reader with the source of a name, or with the screen's own features, unless that is missing.
 pub(super) type Sources<'a> = &'a dyn Fn(Option<&Id>, &mut dyn FnMut(SourceState));
@@ -132,12 +125,9 @@ impl Scene {
     pub fn select(&mut self, number: usize, source: SourceState, is_thorough: bool) -> Review {
         let camera = &self.camera;
         let selector = &mut self.inputs[number].selector;
-        let area = camera.view.area.area();
-        let budget = if is_thorough { (area / AREA_FOR_POINT) as usize } else { 0 };
-        let area_for_line = if camera.is_moving { AREA_FOR_LINE_IN_MOTION } else { AREA_FOR_LINE };
-        let most_lines = FEW_LINES + (area / area_for_line) as usize;
-        let points = selector.points(source, &camera.view, camera.zoom, budget);
-        let lines = selector.lines(source, &camera.view, camera.zoom, most_lines, 1.0);
+        let tries = Tries::of(camera.view.area.area(), camera.is_moving, is_thorough);
+        let points = selector.points(source, &camera.view, camera.zoom, tries.points);
+        let lines = selector.lines(source, &camera.view, camera.zoom, tries.lines, 1.0);
         selector.forget_unused();
         Review { points, lines }
     }
