@@ -99,7 +99,8 @@ impl Device {
     /// Changes the screen's settings as an `UpdateSessionRequest` says. Returns the `Delta`.
     pub fn update(&mut self, request: &[u8], time: u64) -> Result<Vec<u8>, Refusal> {
         let pb::UpdateSessionRequest { settings, update_mask, .. } = decoded("request", request)?;
-        let (old, paths) = (self.settings().clone(), update_mask.unwrap_or_default().paths);
+        let old = self.settings().clone();
+        let paths = update_mask.unwrap_or_default().paths;
         let new = decode_map::revised(&old, settings.unwrap_or_default(), &paths, &Limits::default())?;
         let mut edits = self.screen.contents.change_of_settings(&new);
         self.ruler.measure_all(&mut edits, &new);

@@ -120,13 +120,16 @@ impl Generator {
     }
 
     pub fn area(&self, x0: f64, y0: f64, x1: f64, y1: f64) -> Rect {
-        let (low, high) = (self.place(x0, y0), self.place(x1, y1));
+        let low = self.place(x0, y0);
+        let high = self.place(x1, y1);
         Rect::new(low.x, low.y, high.x, high.y)
     }
 
     /// Half of all points lie on a grid, where edges coincide.
     pub fn point(&mut self) -> Point {
-        let (x, y, grid) = (self.rng.f64() * 200.0, self.rng.f64() * 120.0, self.rng.bool());
+        let x = self.rng.f64() * 200.0;
+        let y = self.rng.f64() * 120.0;
+        let grid = self.rng.bool();
         if grid { self.place((x / 10.0).round() * 10.0, (y / 10.0).round() * 10.0) } else { self.place(x, y) }
     }
 
@@ -325,8 +328,10 @@ impl Generator {
     }
 
     pub fn obstacle(&mut self) -> Obstacle {
-        let (x, y) = (self.rng.f64() * 180.0, self.rng.f64() * 100.0);
-        let (round, phase) = (self.rng.bool(), self.rng.f64() * 6.0);
+        let x = self.rng.f64() * 180.0;
+        let y = self.rng.f64() * 100.0;
+        let round = self.rng.bool();
+        let phase = self.rng.f64() * 6.0;
         let on_arc = |k: u8| {
             self.place(x + 30.0 * (phase + f64::from(k) / 8.0).cos(), y + 20.0 * (phase + f64::from(k) / 8.0).sin())
         };

@@ -88,10 +88,15 @@ impl Game {
 
     /// On a screen, a label that went stays away for the rest, unless it is pinned or must show.
     fn check_rests(&mut self, delta: &Delta) {
+        if self.random.kind != Kind::Screen {
+            return;
+        }
         let settings = self.engine.settings();
         let rest = settings.rest.map_or(1000, |rest| rest.as_millis() as u64);
-        for change in delta.features().filter(|_| self.random.kind == Kind::Screen) {
-            let (went, [before, after]) = (self.went.remove(change.id()), [change.before(), change.after()]);
+        for change in delta.features() {
+            let went = self.went.remove(change.id());
+            let before = change.before();
+            let after = change.after();
             let is_ordinary = |record: &Record| record.feature().pin().is_none() && !is_required(record, settings);
             if after.is_some_and(|record| record.label().is_some() && is_ordinary(record)) {
                 assert!(went.is_none_or(|went| self.time >= went + rest), "{} has had no rest", change.id());
@@ -140,11 +145,14 @@ impl Game {
             self.check();
         }
         self.time += 20_000;
-        let unseen = Feature::new("unseen", 0.0, 0.0).at(self.random.place(100.0, 60.0));
-        let pokes = [vec![Edit::Upsert(unseen.with_marker(Marker::always(0.0)))], vec![Edit::Delete("unseen".into())]];
-        for edits in
-            pokes.into_iter().filter(|_| self.random.kind == Kind::Screen).chain([Vec::new()]).collect::<Vec<_>>()
-        {
+        let mut batches = Vec::new();
+        if self.random.kind == Kind::Screen {
+            let unseen = Feature::new("unseen", 0.0, 0.0).at(self.random.place(100.0, 60.0));
+            batches.push(vec![Edit::Upsert(unseen.with_marker(Marker::always(0.0)))]);
+            batches.push(vec![Edit::Delete("unseen".into())]);
+        }
+        batches.push(Vec::new());
+        for edits in batches {
             let delta = self.apply(edits).unwrap();
             let labels = |change: &Change| [change.before(), change.after()].map(|record| Some(record?.label()?.rect));
             let changes: Vec<_> = delta.labels().map(|change| (change.id(), labels(change))).collect();

@@ -419,7 +419,11 @@ async fn settings_of(daemon: &mut Stock, session: &str) -> pb::Settings {
 async fn play(seed: u64) -> usize {
     let mut rng = Rng::with_seed(seed);
     let mut extras = vec![Extra::Styles, Extra::Lines];
-    extras.extend(EXTRAS.into_iter().filter(|_| rng.u8(..3) == 0));
+    for extra in EXTRAS {
+        if rng.u8(..3) == 0 {
+            extras.push(extra);
+        }
+    }
     println!("seed {seed}, {extras:?}");
     let (server, client) = daemon(|_| {}).await;
     let random = Generator { rng, kind: Kind::Screen, extras };

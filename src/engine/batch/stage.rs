@@ -70,7 +70,8 @@ impl Stage<'_> {
         match self.staged.features.get(id) {
             Some(NetEffect::Set(record)) => Some(record),
             Some(_) => None,
-            None => self.contents.get(id).filter(|_| !self.cleared),
+            None if self.cleared => None,
+            None => self.contents.get(id),
         }
     }
 
@@ -254,8 +255,9 @@ impl Stage<'_> {
 
         let Capacity { features, obstacles, obstacle_bytes } = contents.capacity;
         let within_limit = |limit: &str, what: &str, max, now, changes: &mut dyn Iterator<Item = [usize; 2]>| {
-            let (prefix, holder) =
-                if contents.settings.space.is_screen() { ("max-screen", "screen") } else { ("max", "session") };
+            let is_screen = contents.settings.space.is_screen();
+            let prefix = if is_screen { "max-screen" } else { "max" };
+            let holder = if is_screen { "screen" } else { "session" };
             let refusal =
                 || Refusal::Limit { limit: format!("{prefix}-{limit}"), what: what.replace("session", holder), max };
             if is_within(max, now, changes) { Ok(()) } else { Err(refusal()) }

@@ -175,10 +175,14 @@ fn restore_sites(layer: &mut Layer, records: &Records, geometries: &Geometries, 
     let mut forced = Vec::new();
     layer.edit(|editor| {
         for slot in slots {
-            let (record, projection) = (records.get(slot), Projection(editor.rules()));
+            let record = records.get(slot);
+            let projection = Projection(editor.rules());
             let site = record.and_then(|record| projection.stored_site(record, geometries.stretches.get(&slot)));
             let label = record.and_then(|record| record.label()).filter(|label| label.clear_from == Label::NEVER);
-            if let Some((site, label)) = site.as_ref().zip(label).filter(|_| editor.rules().is_highest()) {
+            if editor.rules().is_highest()
+                && let Some(site) = &site
+                && let Some(label) = label
+            {
                 forced.push((slot, projection.place(site, &label.with_first_step(editor.rules().steps.max))));
             }
             editor.replace(slot, site);

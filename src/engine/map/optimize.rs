@@ -111,7 +111,8 @@ impl Map {
     }
 
     pub fn next_task(&self, optimizer: &mut Optimizer) -> Option<Task> {
-        let (options, has_ranges) = (optimizer.options, self.contents.settings.has_active_ranges());
+        let options = optimizer.options;
+        let has_ranges = self.contents.settings.has_active_ranges();
         let range_passes: Vec<_> = range_passes(options.effort, 0.0).collect();
         let rounds = if has_ranges {
             range_passes.len()
@@ -157,7 +158,8 @@ impl Map {
             free.chain(curved).filter_map(|slot| Some((slot, self.contents.records.get(slot)?.clone()))).collect();
         seen.sort_unstable_by_key(|seen| seen.0);
         seen.dedup_by_key(|seen| seen.0);
-        let (settings, outcome) = (self.contents.settings.clone(), optimizer.outcome.clone());
+        let settings = self.contents.settings.clone();
+        let outcome = optimizer.outcome.clone();
         let proposal = Proposal { settings, space: index, seen, moves: Vec::new(), outcome };
         let caveat = (!is_in_tiles(&options)).then(|| self.caveat(space.layer(), options.solver)).flatten();
         Some(Task { options, windows, plan: anneal::Plan { seed, ..plan }, caveat, threads: self.threads, proposal })
@@ -297,7 +299,8 @@ impl Map {
     fn loses(&self, times: impl Fn(&Label) -> f64) -> bool {
         let worth = |record: &Record| record.placed().map_or(0.0, |label| record.worth() * times(&label));
         let change = |slot| {
-            let (before, after) = (self.contents.journal.get(slot)?.before.as_ref()?, self.contents.records.get(slot)?);
+            let before = self.contents.journal.get(slot)?.before.as_ref()?;
+            let after = self.contents.records.get(slot)?;
             let gain = worth(after) - worth(before);
             (gain != 0.0).then(|| (after.feature.tier().into(), gain.abs(), gain > 0.0))
         };

@@ -101,13 +101,11 @@ impl Map {
         let wanted = rules.map_or(Vec::new(), |rules| self.wanted(&rejoined.new, &old, &rules));
 
         let departure = |touched: &Touched| Some((touched.before.as_ref()?.feature.id().clone(), touched.departure?));
-        let touched = self
-            .contents
-            .journal
-            .slots()
-            .take_while(|_| !old.is_empty())
-            .filter_map(|slot| self.contents.journal.get(slot));
-        let departures: foldhash::HashMap<_, _> = touched.filter_map(departure).collect();
+        let mut departures = foldhash::HashMap::default();
+        if !old.is_empty() {
+            let journal = &self.contents.journal;
+            departures.extend(journal.slots().filter_map(|slot| departure(journal.get(slot)?)));
+        }
         let mut ids: Vec<Id> = wanted.iter().map(|one| one.feature.id().clone()).collect();
         ids.sort_unstable();
         for (slot, record) in old.iter().filter(|(_, record)| ids.binary_search(record.feature.id()).is_err()) {

@@ -154,7 +154,10 @@ impl Window {
             problem.bases.reserve(participants.len());
         }
         let hidden_tiers = participants.iter().filter(|one| one.site.place.is_none()).map(|one| one.site.tier());
-        let highest_to_move = hidden_tiers.max().filter(|_| rules.budget.holds_higher_tiers).unwrap_or(i64::MAX);
+        let highest_to_move = match hidden_tiers.max() {
+            Some(tier) if rules.budget.holds_higher_tiers => tier,
+            _ => i64::MAX,
+        };
         // The date line's other side belongs to other windows.
         let fits = |rect: &Rect| zone.contains(rect) && !rules.lens.crosses_date_line(rect);
         for participant @ Participant { slot, variant, site, shift } in participants {
