@@ -3,7 +3,10 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use labeld::{Blocker, Camera, Edit, Feature, Filter, Geometry, Override, Settings, Source, Space, Style, Value, View};
+use labeld::{
+    Blocker, Camera, Edit, Feature, Filter, Geometry, Override, ScreenCamera, Settings, Size, Source, Space, Style,
+    Value, View,
+};
 
 use crate::{
     phone_screen::{Screen, place, source},
@@ -195,4 +198,25 @@ fn at_rest_a_screen_names_whatever_a_camera_session_does() {
         screen.rest();
         assert!(screen.engine.totals().shown() >= names);
     }
+}
+
+#[test]
+fn a_first_frame_makes_room_for_the_names_of_all_light_streets() {
+    // Each lane has one place for its name, and that is where its avenue's name likes best to stand.
+    let mut streets = Vec::new();
+    for number in 0..144 {
+        let x = f64::from(number % 12) * 260.0 - 1430.0;
+        let y = f64::from(number / 12) * 100.0 - 550.0;
+        let avenue = Geometry::Lines(vec![vec![place(x - 120.0, y), place(x + 120.0, y)]]);
+        let lane = Geometry::Lines(vec![vec![place(x, y - 36.0), place(x, y + 36.0)]]);
+        streets.push(named(&format!("avenue {number}"), avenue).with_weight(3.0));
+        streets.push(named(&format!("lane {number}"), lane));
+    }
+    let city = source(ask_for_names, streets);
+    let size = Size { width: 3200.0, height: 1300.0 };
+    let screen = Screen::new(&city, |settings| {
+        settings.space = Space::Screen(ScreenCamera::new(place(0.0, 0.0), 16.0, size));
+    });
+    let named: BTreeSet<_> = screen.labels().map(|record| record.feature().owner_id()).collect();
+    assert_eq!(named.len(), 2 * 144);
 }

@@ -1,5 +1,6 @@
 //! How many features one frame tries, and what its repair may spend. Budgets and caution are for motion.
 
+use super::read::Plan;
 use crate::engine::label::{Budget, NameBudget};
 use crate::model::Effort;
 
@@ -34,9 +35,7 @@ impl Tries {
     }
 }
 
-/// `is_thorough` says that the camera has stood still for a while, and `is_projected` that it or the settings have disturbed
-/// every label.
-pub(super) fn budget(effort: Effort, is_moving: bool, is_thorough: bool, is_projected: bool) -> Budget {
+pub(super) fn budget(effort: Effort, is_moving: bool, plan: Plan) -> Budget {
     let unlimited = Budget::unlimited(effort);
     let still = Budget {
         // A daemon has many screens, and a device no threads to spare.
@@ -47,11 +46,12 @@ pub(super) fn budget(effort: Effort, is_moving: bool, is_thorough: bool, is_proj
         indexes_shapes: true,
         most_chain_loss: f64::INFINITY,
         callout_leader: Some(60.0),
-        leader_chains: if is_thorough { 512 } else { 24 },
-        retries_hidden: is_projected,
+        leader_chains: if plan.is_thorough { 512 } else { 24 },
+        retries_hidden: plan.is_projected,
         names: NameBudget {
-            // Ten times as many name about a hundredth more streets on a desktop map, and take five times as long.
-            chains: 96,
+            // On a blank screen no viewer sees names make room for each other, so the light ones get their chains too. That
+            // takes five times as long, and after a pan it would name only about a hundredth more streets.
+            chains: if plan.is_blank { 1024 } else { 96 },
             // A viewer sees each name that jumps.
             penalty: 6.0,
             // So a path seldom has to be sent again as the camera moves.

@@ -15,7 +15,7 @@ use super::{
     scene::{Entry, Scene},
 };
 use crate::engine::{
-    label::Rules,
+    label::{Rules, Standing},
     repair::{Cause, Disturbance, Draft, Notes, repair, search::search_by_tier},
     room::{Reshaping, Terrain},
     select::Omitted,
@@ -102,11 +102,7 @@ impl State {
         self.is_thorough = plan.is_thorough;
 
         let scene = &mut self.scene;
-        scene.layer.rules = Rules::new(
-            input.settings,
-            0,
-            budget(input.settings.effort, scene.camera.is_moving, plan.is_thorough, plan.is_projected),
-        );
+        scene.layer.rules = Rules::new(input.settings, 0, budget(input.settings.effort, scene.camera.is_moving, plan));
         let mut edited = if plan.is_restyled { scene.restyle(input.settings, input.ruler) } else { Vec::new() };
         let mut all_changes = scene.read_all(input.sources, plan, input.ruler);
         let is_disturbed =
@@ -180,7 +176,7 @@ impl State {
     }
 
     fn plan(&mut self, input: FrameInput, change: Change) -> Plan {
-        let Scene { camera, time, inputs, .. } = &self.scene;
+        let Scene { camera, time, inputs, layer, .. } = &self.scene;
         let is_restyled = input.is_restyled || !self.has_made_a_frame();
         let has_moved = change != Change::None || is_restyled;
         let is_thorough = *time >= camera.still_from();
@@ -193,7 +189,8 @@ impl State {
             self.is_review_owed || self.due.is_some_and(|due| due <= *time || has_rested)
         };
         let is_projected = has_moved || (is_review && self.is_review_owed);
-        Plan { is_restyled, is_projected, is_review, is_thorough }
+        let is_blank = layer.counts(Standing::Shown).all == 0;
+        Plan { is_restyled, is_projected, is_review, is_thorough, is_blank }
     }
 
     fn has_thinned_points(&self) -> bool {

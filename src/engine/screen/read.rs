@@ -11,7 +11,7 @@ use crate::text::Ruler;
 pub(super) type Sources<'a> = &'a dyn Fn(Option<&Id>, &mut dyn FnMut(SourceState));
 
 /// What a frame has to do.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Plan {
     /// Whether the screen's settings or its ruler have changed, so that every site is made again.
     pub is_restyled: bool,
@@ -21,6 +21,8 @@ pub(super) struct Plan {
     pub is_review: bool,
     /// Whether the camera has stood for long enough that there is time for all points.
     pub is_thorough: bool,
+    /// Whether the screen shows no label so far.
+    pub is_blank: bool,
 }
 
 /// What a frame has learnt from one source.

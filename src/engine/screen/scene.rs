@@ -13,6 +13,7 @@ use super::{
     label::{Admission, ScreenLabel, StyledFeature},
     labels::Labels,
     name,
+    read::Plan,
 };
 use crate::engine::{
     label::{Rules, Site, Stretch},
@@ -43,7 +44,7 @@ impl Scene {
     pub fn new(settings: &Arc<Settings>) -> Self {
         Self {
             layer: Layer::new(
-                Rules::new(settings, 0, budget(settings.effort, false, false, true)),
+                Rules::new(settings, 0, budget(settings.effort, false, Plan::default())),
                 Terrain::of_panels([].into_iter()),
             ),
             labels: Labels::default(),
