@@ -35,7 +35,7 @@ pub(super) fn repair(
     previous: &dyn Fn(Slot) -> Option<Label>,
     edits_below: usize,
 ) -> usize {
-    let is_blank = draft.layer().counts(Standing::Shown).all == 0;
+    let is_blank = draft.layer().is_blank();
     let suspects = disturbance.suspects(draft);
     let suspects = displace::glide(draft, suspects);
     let gave_way = displace::displace(draft, suspects);

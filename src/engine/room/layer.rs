@@ -135,6 +135,11 @@ impl Layer {
         self.counts.iter().map(|counts| counts.all).sum()
     }
 
+    /// Whether no label has been placed on this layer.
+    pub fn is_blank(&self) -> bool {
+        self.counts(Standing::Shown).all == 0
+    }
+
     pub fn has_curves(&self) -> bool {
         self.counts.iter().any(|counts| counts.curved > 0)
     }

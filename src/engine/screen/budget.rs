@@ -1,6 +1,6 @@
 //! How many features one frame tries, and what its repair may spend. Budgets and caution are for motion.
 
-use super::read::Plan;
+use super::plan::Plan;
 use crate::engine::label::{Budget, NameBudget};
 use crate::model::Effort;
 

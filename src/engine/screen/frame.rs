@@ -10,12 +10,13 @@ use super::{
     budget::budget,
     camera::Change,
     label::Admission,
-    read::{Plan, Sources},
+    plan::Plan,
+    read::Sources,
     review::ReviewOutput,
     scene::{Entry, Scene},
 };
 use crate::engine::{
-    label::{Rules, Standing},
+    label::Rules,
     repair::{Cause, Disturbance, Draft, Notes, repair, search::search_by_tier},
     room::{Reshaping, Terrain},
     select::Omitted,
@@ -189,8 +190,7 @@ impl State {
             self.is_review_owed || self.due.is_some_and(|due| due <= *time || has_rested)
         };
         let is_projected = has_moved || (is_review && self.is_review_owed);
-        let is_blank = layer.counts(Standing::Shown).all == 0;
-        Plan { is_restyled, is_projected, is_review, is_thorough, is_blank }
+        Plan { is_restyled, is_projected, is_review, is_thorough, is_blank: layer.is_blank() }
     }
 
     fn has_thinned_points(&self) -> bool {

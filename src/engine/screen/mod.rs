@@ -15,6 +15,7 @@ mod key;
 mod label;
 mod labels;
 mod name;
+mod plan;
 mod project;
 mod read;
 mod review;

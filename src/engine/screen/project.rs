@@ -1,6 +1,6 @@
 //! Gives the labels that a screen has their sites for the next frame: all of them under a new camera, or else the edited ones.
 
-use super::{label::Projected, read::Plan, scene::Scene};
+use super::{label::Projected, plan::Plan, scene::Scene};
 use crate::engine::{
     label::Site,
     repair::{Cause, SiteChange},

@@ -2,28 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{budget::Tries, input::Input, label::StyledFeature, scene::Scene};
+use super::{budget::Tries, input::Input, label::StyledFeature, plan::Plan, scene::Scene};
 use crate::engine::select::{Line, MOST_SYMBOLS, Sampled, ScreenMapping, Selected, SourceState};
 use crate::model::{Departure, Id, Settings, Slot};
 use crate::text::Ruler;
 
 /// Calls a reader with the source of a name, or with the screen's own features, unless that is missing.
 pub(super) type Sources<'a> = &'a dyn Fn(Option<&Id>, &mut dyn FnMut(SourceState));
-
-/// What a frame has to do.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Plan {
-    /// Whether the screen's settings or its ruler have changed, so that every site is made again.
-    pub is_restyled: bool,
-    /// Whether every label is projected again.
-    pub is_projected: bool,
-    /// Whether hidden features get a try in every source. On a still screen they also do in a source that has changed.
-    pub is_review: bool,
-    /// Whether the camera has stood for long enough that there is time for all points.
-    pub is_thorough: bool,
-    /// Whether the screen shows no label so far.
-    pub is_blank: bool,
-}
 
 /// What a frame has learnt from one source.
 #[derive(Default)]

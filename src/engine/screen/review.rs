@@ -3,7 +3,8 @@
 use super::{
     input::Tried,
     label::Admission,
-    read::{Plan, Review},
+    plan::Plan,
+    read::Review,
     scene::{Entry, Scene},
     space::FORESIGHT,
 };

@@ -13,7 +13,7 @@ use super::{
     label::{Admission, ScreenLabel, StyledFeature},
     labels::Labels,
     name,
-    read::Plan,
+    plan::Plan,
 };
 use crate::engine::{
     label::{Rules, Site, Stretch},
