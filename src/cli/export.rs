@@ -26,7 +26,7 @@ impl Export {
     pub async fn run(self) -> Result<()> {
         let (began, write) = (Instant::now(), self.output.open(None)?);
         let (totals, caveat) = export(&self.connection.connect().await?.session(&self.session), write).await?;
-        report::summary(totals, began.elapsed(), caveat.as_slice());
+        report::summary(&report::shown(totals), began.elapsed(), caveat.as_slice());
         Ok(())
     }
 }

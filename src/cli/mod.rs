@@ -10,6 +10,7 @@ mod export;
 mod flags;
 mod health;
 mod load;
+mod names;
 mod place;
 mod replay;
 mod report;

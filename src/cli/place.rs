@@ -4,10 +4,11 @@ use anyhow::{Result, ensure};
 
 use super::{
     flags::{FontFiles, Input, Output, SettingFlags, SolverFlags, Source},
-    report, static_style,
+    names, report, static_style,
 };
 use crate::engine::Engine;
 use crate::formats::write::Labels;
+use crate::model::Feature;
 
 #[derive(clap::Args)]
 pub(super) struct Place {
@@ -38,22 +39,27 @@ impl Place {
         self.settings.warn_of_unused(&settings);
         self.settings.warn_of_flags_for_edits();
         let obstacles = self.input.obstacles(&settings)?;
-        let (engine, outcome) = self.solver.solve(self.solver.solver, settings, features, obstacles)?;
+        let for_placing = names::without_unused_placements(settings.clone(), &features);
+        let (engine, outcome) = self.solver.solve(self.solver.solver, for_placing, features, obstacles)?;
         drop(progress);
-        let caveat =
-            write(&Labels { records: engine.records().collect(), settings: engine.settings(), fonts: &fonts })?;
+        let caveat = write(&Labels { records: engine.records().collect(), settings: &settings, fonts: &fonts })?;
         notes.splice(0..0, caveat);
         if let Some(archive) = self.output.archive() {
-            notes.push(static_style::write_beside(archive, engine.settings(), &fonts)?);
+            notes.push(static_style::write_beside(archive, &settings, &fonts)?);
         }
+        let mut shown = report::shown(engine.totals());
         if engine.settings().has_placements() {
-            notes.push("each piece of a line counts in the total, and each of its names as shown".into());
+            let (counts, causes) = names::summary(&engine);
+            shown = counts;
+            notes.extend(causes);
+        } else if settings.has_placements() {
+            notes.push("the file has no line and no area to name".into());
         }
         notes.extend(outcome.map(|outcome| self.solver.describe(&outcome)));
         if self.settings.preset.is_none() && is_crowded(&engine) {
             notes.push("the map is crowded, and --preset readable makes it easier to read".into());
         }
-        report::summary(engine.totals(), began.elapsed(), &notes);
+        report::summary(&shown, began.elapsed(), &notes);
         // The process ends here, which frees a million features far sooner than dropping them.
         std::mem::forget(engine);
         Ok(())
@@ -64,9 +70,8 @@ impl Place {
 fn is_crowded(engine: &Engine) -> bool {
     let lowest = *engine.settings().space.levels().start();
     let (mut named, mut waiting) = (0_usize, 0);
-    for record in
-        engine.records().filter(|record| record.feature().text().is_some() && record.feature().geometry().is_none())
-    {
+    let is_point = |feature: &Feature| feature.geometry().is_none() && feature.repeat().is_none();
+    for record in engine.records().filter(|record| record.feature().text().is_some() && is_point(record.feature())) {
         named += 1;
         waiting += usize::from(record.label().is_none_or(|label| label.min_zoom > lowest));
     }

@@ -69,7 +69,7 @@ impl Replay {
             count(tally.edits, "edit"),
             count(tally.changes, "change")
         );
-        report::summary(tally.totals, began.elapsed(), &[note]);
+        report::summary(&report::shown(tally.totals), began.elapsed(), &[note]);
         Ok(())
     }
 

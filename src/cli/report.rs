@@ -59,9 +59,9 @@ pub(super) fn shown(totals: Totals) -> String {
 }
 
 /// The one line that long work ends with.
-pub(super) fn summary(totals: Totals, time: Duration, notes: &[String]) {
+pub(super) fn summary(shown: &str, time: Duration, notes: &[String]) {
     let notes: String = notes.iter().map(|note| format!("; {note}")).collect();
-    say(format_args!("{}, in {:.2} s{notes}", shown(totals), time.as_secs_f64()));
+    say(format_args!("{shown}, in {:.2} s{notes}", time.as_secs_f64()));
 }
 
 /// The note on texts whose size is an estimate, if there are any.

@@ -26,6 +26,8 @@ use std::{
 
 use batch::Contents;
 pub(crate) use batch::{Capacity, Snapshot};
+#[cfg(feature = "daemon")]
+pub(crate) use joined::zooms_of_fit;
 pub(crate) use map::Optimizer;
 use map::{Map, Proposal, Task};
 pub(crate) use screen::{Screen, Tries};
@@ -72,6 +74,20 @@ impl Engine {
         } else {
             Self(Kind::Map(Box::new(Map::restore(snapshot, threads))))
         }
+    }
+
+    /// What a daemon would have after a restart: an engine that is made from the records alone. It is for tests.
+    #[doc(hidden)]
+    pub fn restarted(&self) -> Self {
+        let Contents { settings, revision, records, obstacles, totals, .. } = self.contents();
+        let snapshot = Snapshot {
+            settings: settings.clone(),
+            revision: *revision,
+            records: records.clone(),
+            obstacles: obstacles.clone(),
+            totals: *totals,
+        };
+        Self::restore(snapshot, None)
     }
 
     fn contents(&self) -> &Contents {
@@ -217,6 +233,13 @@ impl Engine {
     /// Every feature and its label. Each label of a line or an area is a record of its own, with a [repeat](crate::Feature::repeat).
     pub fn records(&self) -> impl Iterator<Item = &Record> {
         self.slots().iter().map(|(_, record)| &**record).filter(|record| record.is_reported())
+    }
+
+    /// For each joined line and each area that a map may name, the piece whose id its labels have.
+    #[cfg(feature = "daemon")]
+    pub(crate) fn owners_of_lines(&self) -> Vec<&Feature> {
+        let Kind::Map(map) = &self.0 else { return Vec::new() };
+        map.owners_of_lines().collect()
     }
 
     /// The edits that set the settings. Their upserts are of the features that have to be measured again.

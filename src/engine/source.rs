@@ -61,7 +61,7 @@ impl Source {
         let contents = engine.contents_mut();
         let batch = contents.open(contents.stage(batch)?);
         let delta = contents.close(batch);
-        index.advance(&delta);
+        contents.work += index.advance(&delta);
         Ok(delta)
     }
 

@@ -1,4 +1,4 @@
-use super::{Point, Rect, mercator};
+use super::{Point, Rect, antimeridian, mercator};
 
 /// Maps a session's coordinates to the plane in which its labels are upright rectangles.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,10 +34,15 @@ impl Lens {
         }
     }
 
-    pub fn unproject(&self, pixel: Point) -> Point {
+    /// The inverse of [`pixel_of`](Self::pixel_of).
+    pub fn unit_of(&self, pixel: Point) -> Point {
         let Self::Globe { east } = *self else { return pixel };
         let turned_back = Point::new(pixel.x * east.x + pixel.y * east.y, pixel.y * east.x - pixel.x * east.y);
-        mercator::unproject(turned_back.times(1.0 / (east.x * east.x + east.y * east.y)))
+        turned_back.times(1.0 / (east.x * east.x + east.y * east.y))
+    }
+
+    pub fn unproject(&self, pixel: Point) -> Point {
+        if let Self::Globe { .. } = self { mercator::unproject(self.unit_of(pixel)) } else { pixel }
     }
 
     /// The shift that brings a pixel into the world's first copy.
@@ -48,14 +53,29 @@ impl Lens {
 
     /// Projects a path so that each step takes the short way round the world.
     pub fn project_path(&self, points: &[Point]) -> Vec<Point> {
-        let mut last = points.first().map_or(0.0, |point| point.x);
-        let step = |point: &Point| {
-            let jump = point.x - last;
-            let wraps = *self != Self::Plane && jump.abs() > 180.0 && jump.abs() != 360.0;
-            last = if wraps { point.x - 360.0 * (jump / 360.0).round() } else { point.x };
-            self.project(Point::new(last, point.y))
-        };
-        points.iter().map(step).collect()
+        let mut points = if *self == Self::Plane { points.to_vec() } else { antimeridian::unwrapped_line(points) };
+        points.iter_mut().for_each(|point| *point = self.project(*point));
+        points
+    }
+
+    /// Projects the lines or the rings of one feature into one copy of the world. Each ring ends with its first vertex.
+    pub fn project_parts(&self, parts: &[Vec<Point>], are_rings: bool) -> Vec<Vec<Point>> {
+        let mut parts = parts.to_vec();
+        for part in &mut parts {
+            if are_rings && part.first() != part.last() {
+                part.push(part[0]);
+            }
+        }
+        if *self != Self::Plane {
+            parts = antimeridian::unwrapped_parts(&parts, are_rings);
+            parts.iter_mut().flatten().for_each(|vertex| *vertex = self.project(*vertex));
+        }
+        parts
+    }
+
+    /// The shift that brings a pixel into the copy of the world in which it is nearest to another.
+    pub fn shift_towards(&self, pixel: Point, other: Point) -> Point {
+        self.shift_into_world(pixel.minus(other).plus(self.pixel_of(Point::new(0.5, 0.0))))
     }
 
     /// The shifts that lead to the copies of the world, beginning with no shift.

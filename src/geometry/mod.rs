@@ -1,5 +1,6 @@
 //! Rectangles, the tracks that they slide on, outlines, Web Mercator and a spatial index.
 
+mod antimeridian;
 mod clip;
 mod curve;
 mod index;
@@ -16,6 +17,7 @@ mod rtree;
 mod tile;
 mod track;
 
+pub(crate) use clip::clip_to_rect;
 pub(crate) use curve::z_curve;
 pub(crate) use index::{Index, Update};
 pub(crate) use lens::Lens;

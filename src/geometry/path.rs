@@ -95,23 +95,6 @@ impl Path {
         std::iter::once(self.vertices[0]).chain(ends).collect()
     }
 
-    /// The pairs of an edge of this path and an edge of another that come nearer than `margin`.
-    pub fn meetings(&self, other: &Self, margin: f64) -> Vec<[Edge; 2]> {
-        let (mut pairs, mut left) = (Vec::new(), vec![(self.whole(), other.whole())]);
-        while let Some((own, others)) = left.pop() {
-            let chords = [self.chord(own), other.chord(others)];
-            if !chords[0].is_near(&chords[1], margin) {
-                continue;
-            }
-            match (own.halves().filter(|_| own.edges() >= others.edges()), others.halves()) {
-                (Some(halves), _) => left.extend(halves.map(|half| (half, others))),
-                (None, Some(halves)) => left.extend(halves.map(|half| (own, half))),
-                (None, None) => pairs.push(chords),
-            }
-        }
-        pairs
-    }
-
     /// About the point of it that is nearest to another, and more exactly the nearer it is.
     pub fn nearest(&self, point: Point) -> Point {
         let on_chord = |run: Run| {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Edge, Point, Span, greater};
+use super::{Edge, Point, Span, greater, lesser};
 
 /// A stretch whose chord is shorter than this share of it zigzags, whatever the angles between the chords are.
 const LEAST_CHORD: f64 = 0.93;
@@ -27,7 +27,11 @@ impl Polyline {
     /// Unset if the line has no length.
     pub fn new(mut vertices: Vec<Point>) -> Option<Self> {
         vertices.dedup();
-        let (mut distances, mut turns) = (vec![0.0], vec![0.0]);
+        vertices.shrink_to_fit();
+        let mut distances = Vec::with_capacity(vertices.len());
+        let mut turns = Vec::with_capacity(vertices.len());
+        distances.push(0.0);
+        turns.push(0.0);
         for (k, ends) in vertices.windows(2).enumerate() {
             distances.push(distances[k] + ends[0].distance(ends[1]));
         }
@@ -98,12 +102,14 @@ impl Polyline {
             return true;
         }
         let step = step.min(span.length() / 2.0);
+        let least_cosine = libm::cos(limit);
         let is_gentle_at = |distance: f64| {
             let distance = distance.max(span.lo + step).min(span.hi - step);
             let middle = self.at(distance);
             let (before, after) = (middle.minus(self.at(distance - step)), self.at(distance + step).minus(middle));
-            let is_taut = |chord: Point| chord.distance(Point::default()) >= LEAST_CHORD * step;
-            is_taut(before) && is_taut(after) && angle_between(before, after) <= limit
+            let [before_squared, after_squared] = [before, after].map(|chord| chord.dot(chord));
+            lesser(before_squared, after_squared) >= (LEAST_CHORD * step).powi(2)
+                && before.dot(after) >= least_cosine * (before_squared * after_squared).sqrt()
         };
         // The angle is greatest where the middle or an end of the two parts passes a vertex.
         let corners = &self.distances[self.inner_vertices(span)];

@@ -20,6 +20,10 @@ impl Point {
         hypot(self.x - other.x, self.y - other.y)
     }
 
+    pub(crate) fn dot(self, other: Self) -> f64 {
+        self.x * other.x + self.y * other.y
+    }
+
     pub(crate) fn times(self, factor: f64) -> Self {
         Self::new(self.x * factor, self.y * factor)
     }

@@ -1,8 +1,8 @@
-use std::{hash::BuildHasher, sync::Arc};
+use std::{collections::BTreeMap, hash::BuildHasher, sync::Arc};
 
 use hashbrown::HashTable;
 
-use super::{Record, repeat_id};
+use super::{Id, Record};
 
 /// A feature's number within its session. It lasts as long as the feature, restarts included.
 pub(crate) type Slot = u32;
@@ -12,6 +12,8 @@ pub(crate) type Slot = u32;
 pub(crate) struct Records {
     slots: Vec<Option<Arc<Record>>>,
     by_id: HashTable<Slot>,
+    /// The slots of the repeats, by the id of their line or area and by their number.
+    repeats: BTreeMap<(Id, u32), Slot>,
     hasher: foldhash::fast::RandomState,
 }
 
@@ -39,11 +41,11 @@ impl Records {
         Some((slot, self.get(slot)?))
     }
 
-    /// The repeats of a line or an area, as far as their numbers have no gap. They have none except on a screen.
-    pub fn repeats_of(&self, id: &str) -> impl Iterator<Item = (Slot, &Arc<Record>)> {
-        (0..).map_while(move |number| {
-            self.find(&repeat_id(id, number)).filter(|(_, found)| found.feature.repeat().is_some())
-        })
+    /// The repeats of a line or an area, in the order of their numbers.
+    pub fn repeats_of<'a>(&'a self, id: &str) -> impl Iterator<Item = (Slot, &'a Arc<Record>)> + use<'a> {
+        let id = Id::from(id);
+        let slots = self.repeats.range((id.clone(), 0)..=(id, u32::MAX));
+        slots.filter_map(|(_, &slot)| Some((slot, self.get(slot)?)))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Slot, &Arc<Record>)> {
@@ -52,7 +54,7 @@ impl Records {
 
     /// Makes room for `count` records in all.
     pub fn reserve(&mut self, count: usize) {
-        let Self { slots, by_id, hasher } = self;
+        let Self { slots, by_id, hasher, .. } = self;
         by_id.reserve(count.saturating_sub(by_id.len()), |&slot| hasher.hash_one(id_in(slots, slot)));
         slots.reserve(count.saturating_sub(slots.len()));
     }
@@ -63,9 +65,15 @@ impl Records {
             self.slots.resize(slot as usize + 1, None);
         }
         let old = std::mem::replace(&mut self.slots[slot as usize], record);
-        let Self { slots, by_id, hasher } = self;
+        let Self { slots, by_id, repeats, hasher } = self;
         let ids = [&old, &slots[slot as usize]].map(|record| record.as_ref().map(|r| r.feature.id().as_str()));
         if ids[0] != ids[1] {
+            let key =
+                |record: &Arc<Record>| record.feature.repeat().map(|number| (record.feature.owner_id().into(), number));
+            if let Some(key) = old.as_ref().and_then(key).filter(|key| repeats.get(key) == Some(&slot)) {
+                repeats.remove(&key);
+            }
+            repeats.extend(slots[slot as usize].as_ref().and_then(key).map(|key| (key, slot)));
             if let Some(Ok(entry)) = ids[0].map(|id| by_id.find_entry(hasher.hash_one(id), |&other| other == slot)) {
                 entry.remove();
             }

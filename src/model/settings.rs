@@ -366,6 +366,11 @@ impl Settings {
         if given > 0.0 { given } else { USUAL * style.and_then(|style| style.font_size).unwrap_or(self.font_size) }
     }
 
+    /// Whether the names of a line or an area may stand near equal ones of others, as house numbers do.
+    pub(crate) fn allows_namesakes(feature: &Feature) -> bool {
+        feature.resolved_style().is_some_and(|style| style.repeat_distance == Some(0.0))
+    }
+
     pub(crate) fn has_leaders(&self) -> bool {
         self.leader > 0.0 || self.styles.values().any(|style| style.leader > Some(0.0))
     }

@@ -36,8 +36,8 @@ struct Audience {
     grounds: Index<usize>,
     flags: HashMap<usize, Arc<AtomicBool>>,
     last_edit: Option<Instant>,
-    /// The version of the source's index up to which they have heard of its obstacles.
-    obstacles_announced: u64,
+    /// The version of the source's index up to which they have heard of its obstacles and lines.
+    announced: u64,
 }
 
 pub(crate) struct Source {
@@ -111,9 +111,9 @@ impl Source {
     fn replace(&self, supply: Supply) {
         let old = std::mem::replace(&mut *self.supply.write(), supply);
         if !matches!((&old, &*self.supply.read()), (Supply::Missing, Supply::Missing)) {
-            let (_, version) = self.obstacle_changes(u64::MAX);
+            let (_, version) = self.far_changes(u64::MAX);
             let mut audience = self.audience.lock();
-            audience.obstacles_announced = version;
+            audience.announced = version;
             audience.stir_all();
         }
     }
@@ -133,22 +133,25 @@ impl Source {
         self.audience.lock().last_edit.is_some_and(|time| time.elapsed() < RECENT)
     }
 
-    /// The ground on which obstacles have changed after a version of the index, and its present version.
-    fn obstacle_changes(&self, after: u64) -> (Vec<Rect>, u64) {
+    /// The ground on which obstacles or the names of lines have changed after a version of the index, and its present version.
+    fn far_changes(&self, after: u64) -> (Vec<Rect>, u64) {
         let mut changes = (Vec::new(), 0);
         ReadSource::read(self, &mut |view| {
-            changes = (view.index.obstacle_changes(after).collect(), view.index.version);
+            changes = (view.index.far_changes(after).collect(), view.index.version);
         });
         changes
     }
 
     /// Tells the screens that a delta may concern. Where the source puts its own labels is nothing to them.
     pub(super) fn announce(&self, delta: &Delta) {
-        if !delta.obstacles.is_empty() {
-            let announced = self.audience.lock().obstacles_announced;
-            let (grounds, version) = self.obstacle_changes(announced);
+        let has_geometry = |change: &Change| {
+            change.before().into_iter().chain(change.after()).any(|record| record.feature().geometry().is_some())
+        };
+        if !delta.obstacles.is_empty() || delta.changes.iter().any(has_geometry) {
+            let announced = self.audience.lock().announced;
+            let (grounds, version) = self.far_changes(announced);
             let mut audience = self.audience.lock();
-            audience.obstacles_announced = version;
+            audience.announced = version;
             grounds.iter().for_each(|ground| audience.stir(ground));
         }
         let mut audience = self.audience.lock();
@@ -178,8 +181,8 @@ impl Source {
 
 /// The anchors of a feature, and a box around each part of its line or area, in Web Mercator's unit square.
 fn grounds(feature: &Feature) -> impl Iterator<Item = Rect> {
-    let parts = feature.geometry().into_iter().flat_map(|geometry| geometry.parts());
-    let boxes = parts.filter_map(|part| Rect::enclosing(Lens::UNIT.project_path(part).into_iter().map(Rect::from)));
+    let parts = feature.geometry().into_iter().flat_map(|one| Lens::UNIT.project_parts(one.parts(), one.is_area()));
+    let boxes = parts.filter_map(|part| Rect::enclosing(part.into_iter().map(Rect::from)));
     feature.anchors().map(|place| mercator::project(place).into()).chain(boxes)
 }
 

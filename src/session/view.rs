@@ -78,7 +78,7 @@ impl View {
             self.index.take();
         }
         match self.source_index.get_mut() {
-            Some(source_index) if state.settings.space.is_geographic() => source_index.advance(delta),
+            Some(source_index) if state.settings.space.is_geographic() => _ = source_index.advance(delta),
             _ => _ = self.source_index.take(),
         }
         if let Some(index) = self.index.get_mut() {

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use super::{SettingFlags, read, zoom};
 use crate::cli::report::count;
 use crate::formats::read::{Crs, Decimal, Fault, Options, Report, Role, Trace, read_map, read_trace};
-use crate::model::{Edit, Feature, Id, Obstacle, Placement, Settings, Space, Style};
+use crate::model::{Edit, Feature, Id, MAX_ZOOM, Obstacle, Placement, Settings, Space, Style};
 use crate::text::Fonts;
 
 const SHIELD_STYLE: &str = "shield";
@@ -170,22 +170,17 @@ pub(crate) fn bytes_of(path: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The settings for a file: those of the session that it goes into, or ones that suit it, under the flags.
-fn settings_for<'a>(
+/// The settings for a file: those of the session that it goes into, or the usual ones, under the flags. If nothing says
+/// which zooms it has, they are all of them for now.
+fn settings_for(
     name: &str,
     flags: &SettingFlags,
     existing: Option<&Settings>,
     geographic: bool,
-    features: impl Iterator<Item = &'a Feature> + Clone,
+    weights: &mut dyn Iterator<Item = f64>,
 ) -> Result<Settings> {
-    let suiting = || match geographic && flags.zoom.is_none() {
-        true => {
-            let (min, max) = zoom::suiting(features.clone().map(Feature::point));
-            Settings { space: Space::Zooms { min, max }, ..Settings::default() }
-        }
-        false => Settings::default(),
-    };
-    let settings = flags.over(&existing.cloned().unwrap_or_else(suiting), &mut features.map(Feature::weight))?;
+    let space = if geographic { Space::Zooms { min: 0, max: MAX_ZOOM } } else { Space::Plane };
+    let settings = flags.over(&existing.cloned().unwrap_or(Settings { space, ..Settings::default() }), weights)?;
     ensure!(
         settings.space.is_geographic() || !geographic,
         "{name}: it has longitudes and latitudes, but the session is a plane: --plane takes them as they are"
@@ -272,17 +267,22 @@ impl Input {
         if let Some(style) = &self.style {
             map.features = map.features.into_iter().map(|feature| feature.with_style(style)).collect();
         }
-        let mut settings = settings_for(&name, flags, existing, map.geographic, map.features.iter())?;
+        let mut settings =
+            settings_for(&name, flags, existing, map.geographic, &mut map.features.iter().map(Feature::weight))?;
         if let Some(column) = &self.shield_column {
             map.add_shields(column, SHIELD_STYLE).context(name.clone())?;
             let usual = Style { placement: Some(Placement::Shield), font_size: Some(10.0), ..Style::default() };
             settings.styles.entry(SHIELD_STYLE.into()).or_insert(usual.into());
         }
         fonts.measure_each(&mut map.features, |feature| Some(feature), &settings);
+        let picks_zooms = map.geographic && flags.zoom.is_none() && existing.is_none();
+        if picks_zooms {
+            settings.space = zoom::suiting(&map.features, &settings);
+        }
         map.check(&settings, options).context(name.clone())?;
 
         let mut notes = map.notes;
-        if let (Space::Zooms { min, max }, None, None) = (settings.space, flags.zoom, existing) {
+        if picks_zooms && let Space::Zooms { min, max } = settings.space {
             notes.push(format!("zoom {min}..{max} picked to suit the data"));
         }
         notes.extend(
@@ -332,7 +332,11 @@ impl Input {
         }
         let edits = trace.batches.iter().flat_map(|batch| &batch.edits);
         let features = edits.filter_map(|edit| if let Edit::Upsert(feature) = edit { Some(feature) } else { None });
-        let settings = settings_for(&name_of(path), flags, existing, trace.geographic, features)?;
+        let weights = &mut features.clone().map(Feature::weight);
+        let mut settings = settings_for(&name_of(path), flags, existing, trace.geographic, weights)?;
+        if trace.geographic && flags.zoom.is_none() && existing.is_none() {
+            settings.space = zoom::suiting(&features.cloned().collect::<Vec<_>>(), &settings);
+        }
         trace.check(&settings).with_context(|| name_of(path))?;
         if let Some(first) = trace.batches.first_mut() {
             first.edits.extend(self.obstacles(&settings)?);

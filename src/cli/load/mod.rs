@@ -133,7 +133,7 @@ impl Load {
             notes.splice(0..0, caveat);
         }
         notes.push(format!("see it at {}", self.connection.viewer_address(&self.session)));
-        report::summary(totals, began.elapsed(), &notes);
+        report::summary(&report::shown(totals), began.elapsed(), &notes);
         match self.query.as_ref().zip(self.every) {
             Some((query, every)) => self.keep_equal(&session, query, every, began.elapsed()).await,
             None => Ok(()),

@@ -1,245 +1,268 @@
 //! Joins the pieces in which streets and rivers are mapped, in whatever order and in however many batches they arrive.
 //!
-//! Pieces are one line if they have the same text and style, and the end of one is an end of the other.
+//! Each `piece` is a node of the `network`, and `links` says which of their ends are joined. Pieces that are connected are
+//! one `line`, which `components` keeps track of. Whoever needs the shape of a line, or of a part of it, has some of its
+//! pieces strung into `chains`, and may ask for their `junctions` with other lines.
 
 mod chains;
+mod components;
+mod junctions;
+mod line;
+mod links;
+mod network;
+mod piece;
+#[cfg(feature = "daemon")]
+mod zoom_of_fit;
 
 use std::{
     cmp::Reverse,
-    collections::{BTreeMap, BTreeSet},
-    hash::BuildHasher,
-    sync::Arc,
+    collections::{BTreeMap, BinaryHeap},
+    ops::ControlFlow,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
 };
 
-use chains::{End, chains, end_of};
-use smallvec::SmallVec;
+pub(in crate::engine) use chains::Chain;
+use components::Components;
+pub(in crate::engine) use components::LineKey;
+pub(in crate::engine) use line::Joined;
+use network::{Network, Node};
+pub(in crate::engine) use piece::{Piece, name_of, nearest_piece};
+#[cfg(feature = "daemon")]
+pub(crate) use zoom_of_fit::zooms_of_fit;
 
-use super::label::rank_of;
-use crate::geometry::{Edge, Index, Lens, Path, Point, Rect};
-use crate::model::{Feature, Placement, Slot};
-use crate::solve::Text;
+use crate::geometry::{Lens, Path, Point, Rect};
+use crate::model::{Feature, Slot};
 use crate::sort;
 
-/// Lines that meet at less than this angle, in radians, run together and do not cross.
-const LEAST_CROSSING: f64 = 0.2;
-
-/// A line with all its pieces, or an area.
-#[derive(Debug)]
-pub(in crate::engine) struct Joined {
-    /// The piece that ranks highest, and of those the oldest. The labels have its id, text, weight and properties.
-    pub owner: Feature,
-    pub slot: Slot,
-    pieces: Vec<Slot>,
-    /// In the plane, or in Web Mercator's unit square. The rings of an area end with their first vertex.
-    pub paths: Vec<Path>,
-    pub bounds: Rect,
-    pub length: f64,
-}
-
-impl Joined {
-    fn has_shields(&self) -> bool {
-        self.owner.resolved_style().is_some_and(|style| style.placement == Some(Placement::Shield))
-    }
-
-    /// The binary exponent of its length.
-    fn size_class(&self) -> u64 {
-        self.length.to_bits() >> 52
-    }
-}
-
-/// The same for all pieces that may be one line.
-pub(in crate::engine) fn name_of(feature: &Feature) -> u64 {
-    let text = Text::hash(feature.text().unwrap_or(feature.owner_id()));
-    foldhash::quality::FixedState::default().hash_one((text, feature.style()))
-}
-
-/// What joining the pieces again has done.
-#[derive(Default)]
+/// What joining the pieces again has done. Each list is in no order, and may have an entry twice.
+#[derive(Debug, Default)]
 pub(in crate::engine) struct Rejoined {
-    pub gone: Vec<Arc<Joined>>,
-    pub new: Vec<Arc<Joined>>,
+    /// The pieces that have come, gone or changed, those that have a new neighbour, and those whose labels have another owner.
+    pub pieces: Vec<Slot>,
+    /// The pieces whose junctions have changed, each with a box around those.
+    pub junctions: Vec<(Slot, Rect)>,
+    /// A box around each line that may have another owner under some view, and around each change of junctions.
+    pub far_effects: Vec<Rect>,
+    /// The steps taken.
+    pub work: u64,
 }
 
 #[derive(Debug)]
 pub(in crate::engine) struct JoinedFeatures {
-    lens: Lens,
-    pieces: foldhash::HashMap<Slot, Feature>,
-    by_end: foldhash::HashMap<(u64, End), SmallVec<[Slot; 2]>>,
-    by_piece: foldhash::HashMap<Slot, Arc<Joined>>,
-    /// The owners by where they lie, apart for each size, so that a screen passes over those that are too small to name.
-    by_size: BTreeMap<u64, Index<Slot>>,
-    /// The pieces that have changed since the last `rejoin`.
-    changed: BTreeSet<Slot>,
+    network: Network,
+    components: Components,
+    /// What has been set since the last `rejoin`.
+    pending: BTreeMap<Slot, Option<Feature>>,
     /// How many pieces must show.
     must_show: usize,
 }
 
+fn next_version() -> u64 {
+    static LAST: AtomicU64 = AtomicU64::new(0);
+    LAST.fetch_add(1, Ordering::Relaxed) + 1
+}
+
 impl JoinedFeatures {
     pub fn new(is_geographic: bool) -> Self {
-        Self {
-            lens: if is_geographic { Lens::UNIT } else { Lens::Plane },
-            pieces: Default::default(),
-            by_end: Default::default(),
-            by_piece: Default::default(),
-            by_size: BTreeMap::new(),
-            changed: BTreeSet::new(),
-            must_show: 0,
-        }
+        let network = Network::new(if is_geographic { Lens::UNIT } else { Lens::Plane });
+        Self { network, components: Components::default(), pending: BTreeMap::new(), must_show: 0 }
+    }
+
+    /// From the session's coordinates to those of the pieces.
+    pub fn lens(&self) -> Lens {
+        self.network.lens
     }
 
     /// Takes note of the feature that a slot has now. `rejoin` carries that out.
     pub fn set(&mut self, slot: Slot, feature: Option<&Feature>) {
         let feature = feature.filter(|feature| feature.geometry().is_some());
-        if (feature.is_none() && self.pieces.is_empty()) || self.pieces.get(&slot) == feature {
-            return;
+        if self.piece(slot).map(|piece| &piece.feature) == feature {
+            self.pending.remove(&slot);
+        } else {
+            self.pending.insert(slot, feature.cloned());
         }
-        let old = self.pieces.remove(&slot);
-        self.must_show -= usize::from(old.as_ref().is_some_and(Feature::is_must_show));
-        self.must_show += usize::from(feature.is_some_and(Feature::is_must_show));
-        for end in old.iter().flat_map(ends) {
-            let others = self.by_end.entry(end).or_default();
-            others.retain(|other| *other != slot);
-            if others.is_empty() {
-                self.by_end.remove(&end);
-            }
-        }
-        if let Some(feature) = feature {
-            ends(feature).for_each(|end| self.by_end.entry(end).or_default().push(slot));
-            self.pieces.insert(slot, feature.clone());
-        }
-        self.changed.insert(slot);
     }
 
-    /// Joins anew each line that a change has touched. One with shields also counts as new if another may cross it elsewhere now.
     pub fn rejoin(&mut self) -> Rejoined {
-        let (mut rejoined, mut loose) = (Rejoined::default(), std::mem::take(&mut self.changed));
-        for slot in loose.clone() {
-            self.dissolve(slot, &mut loose, &mut rejoined);
+        let pending = std::mem::take(&mut self.pending);
+        let mut rejoined = Rejoined { pieces: pending.keys().copied().collect(), ..Rejoined::default() };
+        if pending.is_empty() {
+            return rejoined;
         }
-        while let Some(first) = loose.pop_first() {
-            let pieces = self.connected(first);
-            for slot in &pieces {
-                self.dissolve(*slot, &mut loose, &mut rejoined);
-                loose.remove(slot);
-            }
-            if let Some(joined) = self.join(pieces).map(Arc::new) {
-                self.by_piece.extend(joined.pieces.iter().map(|&slot| (slot, joined.clone())));
-                self.by_size.entry(joined.size_class()).or_default().insert(&joined.bounds, joined.slot);
-                rejoined.new.push(joined);
+        let had_pieces = !self.is_empty();
+        let new: Vec<_> =
+            pending.into_iter().filter_map(|(slot, new)| Piece::new(slot, new?, self.lens())).map(Arc::new).collect();
+        let gone = self.network.replace(rejoined.pieces.iter().copied(), &new);
+        self.must_show -= gone.iter().filter(|node| node.piece.feature.is_must_show()).count();
+        self.must_show += new.iter().filter(|piece| piece.feature.is_must_show()).count();
+        for piece in &new {
+            rejoined.work += self.network.link(piece.slot);
+        }
+        let regrouping = self.components.update(&self.network, &gone, &new);
+        rejoined.work += regrouping.steps;
+        let (mut changed_lines, renamed) = self.components.finish(regrouping);
+        rejoined.pieces.extend(renamed);
+
+        if had_pieces {
+            let changed_chunks = self.compare(&gone, &new, &mut rejoined);
+            for (slot, chunk) in self.network.update_junctions(&changed_chunks, &mut rejoined.work) {
+                let bounds = self.network.nodes[&slot].chunks[chunk as usize].bounds;
+                rejoined.junctions.push((slot, bounds));
+                rejoined.far_effects.push(bounds);
+                changed_lines.push(self.components.by_piece[&slot]);
             }
         }
-        let with_shields = rejoined.gone.iter().chain(&rejoined.new).filter(|joined| joined.has_shields());
-        let mut crossed: BTreeMap<_, _> = with_shields
-            .flat_map(|joined| self.shields_near(joined))
-            .map(|other| (other.slot, other.clone()))
-            .collect();
-        rejoined.new.iter().for_each(|joined| _ = crossed.remove(&joined.slot));
-        rejoined.gone.extend(crossed.values().cloned());
-        rejoined.new.extend(crossed.into_values());
+        for key in changed_lines {
+            self.components.lines[key as usize].version = next_version();
+        }
+        rejoined.work += rejoined.pieces.len() as u64;
         rejoined
     }
 
-    /// Takes apart the line that a piece belongs to.
-    fn dissolve(&mut self, slot: Slot, loose: &mut BTreeSet<Slot>, rejoined: &mut Rejoined) {
-        let Some(joined) = self.by_piece.get(&slot).cloned() else { return };
-        joined.pieces.iter().for_each(|piece| _ = self.by_piece.remove(piece));
-        self.by_size.entry(joined.size_class()).or_default().remove(&joined.bounds, joined.slot);
-        loose.extend(&joined.pieces);
-        rejoined.gone.push(joined);
-    }
+    /// Notes the pieces that have a new neighbour, and the lines in which more than a shape has changed. Returns the boxes
+    /// of the chunks that have come or gone, each with whether it has shields.
+    fn compare(&self, gone: &[Node], new: &[Arc<Piece>], rejoined: &mut Rejoined) -> Vec<(Rect, bool)> {
+        let mut versions = BTreeMap::<Slot, [Option<&Node>; 2]>::new();
+        for node in gone {
+            versions.entry(node.piece.slot).or_default()[0] = Some(node);
+        }
+        for piece in new {
+            versions.entry(piece.slot).or_default()[1] = self.network.nodes.get(&piece.slot);
+        }
+        let mut chunks = Vec::new();
+        for (slot, [old, new]) in versions {
+            let neighbours =
+                |node: Option<&Node>| foldhash::HashSet::from_iter(node.into_iter().flat_map(Node::neighbours));
+            let (old_neighbours, new_neighbours) = (neighbours(old), neighbours(new));
+            rejoined.pieces.extend(new_neighbours.difference(&old_neighbours));
 
-    /// The pieces that can be reached from one, in order. There are none if that is gone.
-    fn connected(&self, first: Slot) -> Vec<Slot> {
-        let (mut found, mut left, mut passed) = (BTreeSet::new(), vec![first], BTreeSet::new());
-        while let Some(slot) = left.pop() {
-            if let Some(piece) = self.pieces.get(&slot).filter(|_| found.insert(slot)) {
-                left.extend(ends(piece).filter(|&end| passed.insert(end)).flat_map(|end| &self.by_end[&end]));
+            let without_shape = |node: &Node| node.piece.feature.clone().with_geometry(None).at(Point::default());
+            if old_neighbours != new_neighbours || old.map(without_shape) != new.map(without_shape) {
+                let lines = old_neighbours.into_iter().chain([slot]).filter_map(|slot| self.of(slot));
+                rejoined.far_effects.extend(lines.map(|line| line.bounds));
+            }
+            for (node, other) in [(old, new), (new, old)] {
+                let Some(node) = node else { continue };
+                let changed = node.chunks_not_in(other);
+                chunks.extend(changed.map(|chunk| (chunk.bounds, node.piece.has_shields())));
             }
         }
-        found.into_iter().collect()
+        chunks
     }
 
-    fn join(&self, pieces: Vec<Slot>) -> Option<Joined> {
-        let features = || pieces.iter().map(|slot| (*slot, &self.pieces[slot]));
-        let (slot, owner) = features().max_by_key(|(slot, piece)| (rank_of(piece), Reverse(*slot)))?;
-        let parts: Vec<_> = features().filter_map(|(_, piece)| piece.geometry()).flat_map(|one| one.parts()).collect();
-        let lines = if owner.geometry()?.is_area() {
-            parts.into_iter().map(|ring| [&ring[..], &ring[..1]].concat()).collect()
-        } else {
-            chains(&parts)
-        };
-        let lines: Vec<_> = lines.iter().map(|line| self.lens.project_path(line)).collect();
-        let length = lines.iter().flat_map(|line| line.windows(2)).map(|ends| ends[0].distance(ends[1])).sum();
-        // A part across the antimeridian from the first goes to the copy of the world that is next to it.
-        let start = *lines.first()?.first()?;
-        let beside_first = |line: Vec<Point>| {
-            let shift = self.lens.shift_into_world(line[0].minus(start).plus(Point::new(0.5, 0.0)));
-            Path::new(line.into_iter().map(|vertex| vertex.plus(shift)).collect())
-        };
-        let paths: Vec<_> = lines.into_iter().filter_map(beside_first).collect();
-        let bounds = Rect::enclosing(paths.iter().map(Path::bounds))?;
-        Some(Joined { owner: owner.clone(), slot, pieces, paths, bounds, length })
+    pub fn piece(&self, slot: Slot) -> Option<&Arc<Piece>> {
+        self.network.nodes.get(&slot).map(|node| &node.piece)
+    }
+
+    /// The key of the line or the area that a piece belongs to.
+    pub fn key_of(&self, piece: Slot) -> Option<LineKey> {
+        self.components.by_piece.get(&piece).copied()
+    }
+
+    pub fn line(&self, key: LineKey) -> &Joined {
+        &self.components.lines[key as usize]
     }
 
     /// The line or the area that a piece belongs to.
-    pub fn of(&self, piece: Slot) -> Option<&Arc<Joined>> {
-        self.by_piece.get(&piece)
+    pub fn of(&self, piece: Slot) -> Option<&Joined> {
+        self.key_of(piece).map(|key| self.line(key))
+    }
+
+    /// All lines and areas, in no order.
+    #[cfg(feature = "daemon")]
+    pub fn lines(&self) -> impl Iterator<Item = &Joined> {
+        self.components.lines.iter().filter(|line| !line.pieces().is_empty())
     }
 
     pub fn is_empty(&self) -> bool {
-        self.by_piece.is_empty()
+        self.network.nodes.is_empty()
     }
 
     pub fn has_must_show(&self) -> bool {
         self.must_show > 0
     }
 
-    /// Those that may meet an area and are at least so long, in the order of their slots.
-    pub fn within(&self, area: &Rect, least_length: f64) -> Vec<&Arc<Joined>> {
-        let mut owners = Vec::new();
-        for index in self.by_size.range(least_length.to_bits() >> 52..).map(|(_, index)| index) {
-            self.lens.shifts().for_each(|shift| index.visit(&area.shifted(shift), |slot| owners.push(slot)));
+    /// The lines that may meet an area and are at least so long, in no order.
+    pub fn within(&self, area: &Rect, least_length: f64) -> Vec<LineKey> {
+        let mut keys = Vec::new();
+        for (_, index) in self.components.by_size.range(least_length.to_bits() >> 52..) {
+            self.lens().shifts().for_each(|shift| index.visit(&area.shifted(shift), |key| keys.push(key)));
         }
-        sort::ascending(&mut owners);
-        owners.dedup();
-        owners.into_iter().filter_map(|slot| self.of(slot)).filter(|joined| joined.length >= least_length).collect()
+        sort::ascending(&mut keys);
+        keys.dedup();
+        keys.retain(|&key| {
+            let line = self.line(key);
+            let has_piece_there = || line.visit(area, self.lens(), &mut |_| ControlFlow::Break(())).is_break();
+            line.length >= least_length && (line.is_short() || has_piece_there())
+        });
+        keys
     }
 
-    fn shields_near(&self, joined: &Joined) -> impl Iterator<Item = &Arc<Joined>> {
-        let others = self.within(&joined.bounds, 0.0).into_iter();
-        others.filter(|other| other.slot != joined.slot && other.has_shields() && other.bounds.meets(&joined.bounds))
+    /// All pieces of a short line, or those of a long one that may meet an area. The highest in rank comes first.
+    pub fn pieces_within(&self, line: &Joined, area: &Rect) -> Vec<Arc<Piece>> {
+        if line.is_short() || area.contains(&line.bounds) {
+            return line.pieces().to_vec();
+        }
+        let mut pieces = Vec::new();
+        let _ = line.visit(area, self.lens(), &mut |slot| {
+            pieces.extend(self.piece(slot).cloned());
+            ControlFlow::Continue(())
+        });
+        sort::by(&mut pieces, |a, b| a.order().cmp(&b.order()));
+        pieces.dedup_by_key(|piece| piece.slot);
+        pieces
     }
 
-    /// Where a line with shields meets the others that have any.
-    pub fn junctions(&self, joined: &Joined) -> Vec<Point> {
-        if !joined.has_shields() {
-            return Vec::new();
+    /// The pieces that are less than `distance` along the line from any of `starts`, without those. It returns at most the
+    /// `most` nearest.
+    pub fn pieces_around(&self, starts: &[Arc<Piece>], distance: f64, most: usize) -> Vec<Arc<Piece>> {
+        let mut seen: foldhash::HashSet<_> = starts.iter().map(|piece| piece.slot).collect();
+        // Each piece with the bits of its distance, and with its id, so that slots never break a tie.
+        let neighbours = |piece: &Piece, away: f64| {
+            let nodes = self.network.nodes[&piece.slot].neighbours().map(|slot| &self.network.nodes[&slot]);
+            nodes.map(move |node| Reverse((away.to_bits(), node.piece.feature.id(), node.piece.slot)))
+        };
+        let mut waiting: BinaryHeap<_> = starts.iter().flat_map(|piece| neighbours(piece, 0.0)).collect();
+        let mut found = Vec::new();
+        while found.len() < most
+            && let Some(Reverse((away, _, slot))) = waiting.pop()
+        {
+            if !seen.insert(slot) {
+                continue;
+            }
+            let piece = &self.network.nodes[&slot].piece;
+            let beyond = f64::from_bits(away) + piece.length / piece.paths.len() as f64;
+            if beyond < distance {
+                waiting.extend(neighbours(piece, beyond));
+            }
+            found.push(piece.clone());
         }
-        let margin = 1e-6 * joined.length;
-        let direction = |edge: &Edge| libm::atan2(edge.to.y - edge.from.y, edge.to.x - edge.from.x);
-        let crosses = |[a, b]: &[Edge; 2]| libm::sin(direction(a) - direction(b)).abs() > libm::sin(LEAST_CROSSING);
-        let mut junctions = Vec::new();
-        for other in self.shields_near(joined).flat_map(|other| &other.paths) {
-            let meetings: Vec<_> = joined.paths.iter().flat_map(|path| path.meetings(other, margin)).collect();
-            // Two numbers may share a road, and then touch at each of its bends.
-            let shared: Vec<_> = meetings.iter().filter(|edges| !crosses(edges) && overlap(edges, margin)).collect();
-            let is_shared = |[own, others]: &[Edge; 2]| {
-                shared.iter().any(|edges| edges[0] == *own) && shared.iter().any(|edges| edges[1] == *others)
-            };
-            let crossings = meetings.iter().filter(|edges| crosses(edges) && !is_shared(edges));
-            junctions.extend(crossings.filter_map(|[own, others]| own.intersection(others)));
-        }
-        junctions
+        found
     }
-}
 
-/// Whether the middle of one edge lies on the other.
-fn overlap([a, b]: &[Edge; 2], margin: f64) -> bool {
-    [(a, b), (b, a)].into_iter().any(|(one, other)| other.distance(one.from.plus(one.to).times(0.5)) <= margin)
-}
+    /// The chains that some pieces of one line make. They depend on the order of the pieces, and on no other piece.
+    pub fn chains(&self, pieces: &[Arc<Piece>]) -> Vec<Chain> {
+        self.network.chains(pieces)
+    }
 
-fn ends(piece: &Feature) -> impl Iterator<Item = (u64, End)> {
-    let lines = piece.geometry().filter(|geometry| !geometry.is_area()).map_or(&[][..], |geometry| geometry.parts());
-    let name = name_of(piece);
-    lines.iter().flat_map(|line| [line.first(), line.last()]).flatten().map(move |&end| (name, end_of(end)))
+    /// The same as paths. Those of a whole short line are made once, for all who ask.
+    pub fn paths(&self, line: &Joined, pieces: &[Arc<Piece>]) -> Arc<[Path]> {
+        let make = || match pieces {
+            [piece] if !piece.is_area() && self.network.nodes[&piece.slot].links.is_empty() => piece.paths.clone(),
+            _ => self.chains(pieces).into_iter().filter_map(|chain| Path::new(chain.vertices)).collect(),
+        };
+        if line.is_short() && pieces.len() == line.pieces().len() {
+            line.paths.get_or_init(make).clone()
+        } else {
+            make()
+        }
+    }
+
+    /// Where other lines meet some pieces, on a piece of ground. For pieces with shields those are lines with shields.
+    pub fn junctions(&self, pieces: &[Arc<Piece>], ground: &Rect) -> Vec<Point> {
+        self.network.junctions(pieces, ground)
+    }
 }

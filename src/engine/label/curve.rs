@@ -6,6 +6,12 @@ use smallvec::SmallVec;
 
 use crate::geometry::{Edge, Point, Polyline, Rect, Size, Span, hypot};
 
+/// A name is read from left to right, which decides on which side of its line an offset puts it. That counts as known if it
+/// advances by this share of its length. A steeper one may be turned round by rounding, or by the camera's next step.
+const LEAST_ADVANCE: f64 = 0.1;
+/// The most points that stand for one edge, or for a name beside its line.
+const MOST_POINTS: f64 = 1000.0;
+
 /// The line through one station.
 #[derive(Clone, Debug)]
 pub(in crate::engine) struct Curve {
@@ -16,7 +22,9 @@ pub(in crate::engine) struct Curve {
     /// At any zoom at which the name fits, it lies within this box around the station, in halves of its length.
     directions: Rect,
     /// A renderer sets letters on chords, which cut the corners. So much more is kept clear, in heights of the text.
-    corner_margin: f64,
+    corner_margin: f32,
+    /// 1 if the name is read in the direction of the line at every zoom, -1 if against it, and 0 near the vertical.
+    reading: i8,
 }
 
 impl PartialEq for Curve {
@@ -28,19 +36,27 @@ impl PartialEq for Curve {
 impl Curve {
     /// `reach` is the most of the line that a text may take on each side.
     pub fn new(line: Arc<Polyline>, middle: f64, reach: f64) -> Self {
-        let (centre, mut directions) = (line.at(middle), Rect::default());
+        let centre = line.at(middle);
         let span = Span::new(middle - reach, middle + reach);
         let behind = line.part(Span { hi: middle, ..span }).rev().collect::<SmallVec<[_; 8]>>();
-        for arm in [behind, line.part(Span { lo: middle, ..span }).collect()] {
+        let ahead = line.part(Span { lo: middle, ..span }).collect();
+        let mut directions = Rect::default();
+        // How far to the right the line leads for each unit of its length, at least and at most.
+        let mut advance = Span::new(1.0, -1.0);
+        for (arm, sign) in [(behind, -1.0), (ahead, 1.0)] {
             let mut distance = 0.0;
             for ends in arm.windows(2) {
                 distance += ends[0].distance(ends[1]);
                 if distance > 1e-6 * reach {
-                    directions = directions.union(&ends[1].minus(centre).times(1.0 / distance).into());
+                    let direction = ends[1].minus(centre).times(1.0 / distance);
+                    directions = directions.union(&direction.into());
+                    advance = advance.union(Span::new(sign * direction.x, sign * direction.x));
                 }
             }
         }
-        Self { corner_margin: line.turning(span).min(0.7) / 4.0, line, middle, centre, directions }
+        let reading = i8::from(advance.lo >= LEAST_ADVANCE) - i8::from(advance.hi <= -LEAST_ADVANCE);
+        let corner_margin = line.turning(span).min(0.7) as f32 / 4.0;
+        Self { line, middle, centre, directions, corner_margin, reading }
     }
 
     /// The stretch of the line under a text of this length, where the layer is drawn at `scale`.
@@ -48,11 +64,21 @@ impl Curve {
         Span::new(self.middle - length / 2.0 / scale, self.middle + length / 2.0 / scale)
     }
 
-    /// A text with a margin, whose middle is at `at`.
-    pub fn text(&self, size: Size, margin: f64, at: Point, scale: f64) -> CurvedText<'_> {
+    /// A text with a margin, which stands so far above the line. The station is at `at`.
+    pub fn text(&self, size: Size, margin: f64, offset: f64, at: Point, scale: f64) -> CurvedText<'_> {
         // The round ends make up the rest of its length.
         let length = (size.width - size.height).max(0.01 * size.height);
-        CurvedText { curve: self, length, radius: size.height * (0.5 + self.corner_margin) + margin, at, scale }
+        let both_sides = if self.reading == 0 { offset.abs() } else { 0.0 };
+        let radius = size.height * (0.5 + f64::from(self.corner_margin)) + margin + both_sides;
+        CurvedText {
+            curve: self,
+            length,
+            height: size.height,
+            radius,
+            left: offset * f64::from(self.reading),
+            at,
+            scale,
+        }
     }
 }
 
@@ -61,7 +87,10 @@ impl Curve {
 pub(in crate::engine) struct CurvedText<'a> {
     curve: &'a Curve,
     length: f64,
+    height: f64,
     pub radius: f64,
+    /// How far to the left of the line it lies.
+    left: f64,
     at: Point,
     scale: f64,
 }
@@ -69,7 +98,8 @@ pub(in crate::engine) struct CurvedText<'a> {
 impl CurvedText<'_> {
     /// It holds at every zoom.
     pub fn bounds(&self) -> Rect {
-        self.curve.directions.times(self.length / 2.0).grown(self.radius, self.radius).shifted(self.at)
+        let reach = self.radius + self.left.abs();
+        self.curve.directions.times(self.length / 2.0).grown(reach, reach).shifted(self.at)
     }
 
     pub fn grown(self, margin: f64) -> Self {
@@ -77,13 +107,26 @@ impl CurvedText<'_> {
     }
 
     pub fn edges(&self) -> impl Iterator<Item = Edge> {
-        let Self { curve, length, radius, at, scale } = *self;
-        let mut vertices = curve
-            .line
-            .part(curve.span(length, scale))
-            .map(move |vertex| vertex.minus(curve.centre).times(scale).plus(at));
+        let Self { curve, length, radius, left, at, scale, .. } = *self;
+        let on_line = (left == 0.0).then(|| curve.line.part(curve.span(length, scale)));
+        let beside = (left != 0.0).then(|| self.vertices_beside_line());
+        let vertices = on_line.into_iter().flatten().chain(beside.into_iter().flatten());
+        let mut vertices = vertices.map(move |vertex| vertex.minus(curve.centre).times(scale).plus(at));
         let first = vertices.next().unwrap_or(at);
         vertices.scan(first, move |from, to| Some(Edge { from: std::mem::replace(from, to), to, radius }))
+    }
+
+    /// Points about half its height apart. Each is set off from the line as a letter is, square to the chord under it.
+    fn vertices_beside_line(self) -> impl Iterator<Item = Point> {
+        let Self { curve, length, height, left, scale, .. } = self;
+        let span = curve.span(length, scale);
+        let count = (2.0 * length / height).ceil().min(MOST_POINTS);
+        (0..=count as u32).map(move |number| {
+            let distance = span.lo + span.length() * f64::from(number) / count;
+            let [behind, ahead] = [-0.5, 0.5].map(|way| curve.line.at(distance + way * height / scale));
+            let normal = Point::new(behind.y - ahead.y, ahead.x - behind.x);
+            curve.line.at(distance).plus(normal.times(left / scale / behind.distance(ahead).max(f64::MIN_POSITIVE)))
+        })
     }
 
     pub fn covers_part_of(&self, rect: &Rect) -> bool {
@@ -106,7 +149,7 @@ impl CurvedText<'_> {
     /// Points on it, and the radius of the discs around them that together cover it.
     pub fn discs(&self) -> (impl Iterator<Item = Point>, f64) {
         let on_edge = |Edge { from, to, radius }| {
-            let count = (from.distance(to) / (radius / 2.0)).ceil().clamp(1.0, 1000.0);
+            let count = (from.distance(to) / (radius / 2.0)).ceil().clamp(1.0, MOST_POINTS);
             (0..=count as u32).map(move |k| from.plus(to.minus(from).times(f64::from(k) / count)))
         };
         (self.edges().flat_map(on_edge), self.radius * hypot(0.25, 1.0))

@@ -86,7 +86,9 @@ impl Site {
     #[inline]
     pub fn curved_text(&self, variant: Variant, shift: Point, scale: f64, rules: &Rules) -> Option<CurvedText<'_>> {
         let curve = self.curve(variant.anchor)?;
-        Some(curve.text(self.size_of(variant), self.margin(rules), self.point(variant.anchor).plus(shift), scale))
+        let offset = self.extra.as_ref()?.line_offset;
+        let at = self.point(variant.anchor).plus(shift);
+        Some(curve.text(self.size_of(variant), self.margin(rules), offset, at, scale))
     }
 
     /// The box that the label goes round, measured from the point.
@@ -174,7 +176,8 @@ impl Site {
     /// How far from its station a label of a line or an area reaches at most, however it runs.
     pub fn radius(&self, rules: &Rules) -> f64 {
         let longest = self.sizes().iter().map(|size| size.width / 2.0 + size.height).fold(0.0, f64::max);
-        longest + self.margin(rules) + self.group().marker_margin
+        let offset = self.extra.as_ref().map_or(0.0, |extra| extra.line_offset.abs());
+        longest + offset + self.margin(rules) + self.group().marker_margin
     }
 
     pub fn positions<'a>(&'a self, rules: &'a Rules) -> &'a Positions {

@@ -5,22 +5,15 @@ use std::{f64::consts::SQRT_2, sync::Arc};
 use super::{
     rules::Rules,
     site::{Extra, Fallbacks, Place, ShortText, Site, Variant},
-    stations::{Layout, TOLERANCE},
+    stations::{ROUNDING, Stretch},
     steps::{Step, ZOOM},
 };
 use crate::geometry::{Lens, Point, Rect, Span, hypot};
-use crate::model::{Feature, Label, Marker, Offset, Placement, Positions, Record};
+use crate::model::{Feature, Label, Marker, Offset, Placement, Positions, Record, Settings};
 use crate::solve::{CollisionGroup, Text};
 
 /// The longest leader line in label sizes, which keeps offsets within their bounds.
 const LONGEST_LEADER: f64 = 90.0;
-
-/// The part of a line or an area that one repeat may label.
-#[derive(Clone, Debug)]
-pub(in crate::engine) struct Stretch {
-    pub layout: Arc<Layout>,
-    pub repeat: u32,
-}
 
 #[derive(Clone, Copy)]
 pub(in crate::engine) struct Projection<'a>(pub &'a Rules);
@@ -36,7 +29,7 @@ impl Projection<'_> {
         let (Self(rules), feature) = (self, &record.feature);
         let (mut site, label) = if feature.repeat().is_some() {
             let present = record.placed().iter().flat_map(|_| self.copies(feature.point())).collect::<Vec<_>>();
-            let (site, kept) = self.site_on(feature, stretch?, &present, &|_| Some(1.0))?;
+            let (site, kept) = self.site_on(feature, stretch?, &present)?;
             (site, record.placed().zip(kept).map(|(label, anchor)| Label { anchor, ..label }))
         } else if rules.settings.placement_of(feature) == Placement::Point {
             (
@@ -75,27 +68,20 @@ impl Projection<'_> {
     }
 
     /// The hidden site of a repeat, unless its label fits nowhere. If that is at one of `present` and can stay, also returns
-    /// the anchor there. `share_at` says what else a station is worth for where it is, unless none may be there.
-    pub fn site_on(
-        self,
-        repeat: &Feature,
-        stretch: &Stretch,
-        present: &[Point],
-        share_at: &dyn Fn(Point) -> Option<f64>,
-    ) -> Option<(Site, Option<u32>)> {
+    /// the anchor there.
+    pub fn site_on(self, repeat: &Feature, stretch: &Stretch, present: &[Point]) -> Option<(Site, Option<u32>)> {
         let Self(rules) = self;
         let mut site = self.hidden_site(repeat, None, |_, _| Point::default()).filter(Site::wants_label)?;
         let sizes = site.sizes();
         let must_show = site.must_show() && repeat.repeat() == Some(0);
-        let (mut stations, mut kept) = stretch.layout.stations(stretch.repeat, &sizes, present, share_at, rules);
+        let (mut stations, mut kept) = stretch.stations(&sizes, present, rules);
         if stations.is_empty() && must_show {
-            (stations, kept) = stretch.layout.level_stations(&sizes, present, share_at, rules);
+            (stations, kept) = stretch.level_stations(&sizes, present, rules);
         }
         for station in &mut stations {
             station.location = station.location.plus(rules.lens.shift_into_world(station.location));
         }
-        // Which side of its line a name is on depends on how the map is turned, so it keeps both clear.
-        let offset = if stations.first()?.curve.is_some() { repeat.appearance().line_offset.abs() } else { 0.0 };
+        let line_offset = if stations.first()?.curve.is_some() { repeat.appearance().line_offset } else { 0.0 };
         let whole_text_fits = stations.iter().filter_map(|station| station.fits_from[0]).min();
         site.lowest = site.lowest.max(whole_text_fits.unwrap_or(rules.steps.max));
         site.set_stations(stations);
@@ -104,7 +90,7 @@ impl Projection<'_> {
         extra.spacing = 0.0;
         extra.must_show = must_show;
         extra.is_callout &= must_show;
-        extra.added_margin += offset;
+        extra.line_offset = line_offset;
         Some((site, kept.map(|number| number as u32)))
     }
 
@@ -117,7 +103,7 @@ impl Projection<'_> {
         let scale = self.0.steps.scale(place.from);
         let (needed, wanted) = (curve.span(size.width * 1.001, scale), curve.span(size.width * surplus, scale));
         let (lo, hi) = (wanted.lo.max(0.0).min(needed.lo), wanted.hi.min(curve.line.length()).max(needed.hi));
-        let is_apart = |vertex: &Point| vertex.distance(curve.centre) > 1e-3 * TOLERANCE * size.height;
+        let is_apart = |vertex: &Point| vertex.distance(curve.centre) > ROUNDING * size.height;
         let [behind, ahead] = [Span::new(lo, curve.middle), Span::new(curve.middle, hi)].map(|arm| {
             curve.line.part(arm).filter(is_apart).map(|vertex| vertex.minus(curve.centre).plus(site.location(anchor)))
         });
@@ -160,6 +146,7 @@ impl Projection<'_> {
             more_anchors: (1..).zip(feature.more_anchors()).map(|(number, &anchor)| locate(number, anchor)).collect(),
             positions: feature.positions().or_else(|| style?.positions.as_ref()).cloned(),
             stations: Box::default(),
+            line_offset: 0.0,
             text: self.text(feature, feature.text()),
             symbol,
             marker: self.marker(symbol),
@@ -206,6 +193,8 @@ impl Projection<'_> {
     fn text(self, feature: &Feature, text: Option<&str>) -> Option<Text> {
         let (settings, style) = (&self.0.settings, feature.style().map(|name| name.as_str()));
         if feature.repeat().is_some() {
+            // The names of one line keep apart in any case.
+            let text = if Settings::allows_namesakes(feature) { None } else { text };
             return Some(Text::new(text.unwrap_or(feature.owner_id()), settings.spacing_along(feature), (style, true)));
         }
         let own_distance = feature.resolved_style().and_then(|style| style.repeat_distance);

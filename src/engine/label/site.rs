@@ -105,6 +105,8 @@ pub(super) struct Extra {
     pub more_anchors: Vec<Point>,
     /// For a label of a line or an area, one for each anchor.
     pub stations: Box<[Station]>,
+    /// How far above its line a name stands.
+    pub line_offset: f64,
     pub positions: Option<Positions>,
     /// Only if there is a repeat distance.
     pub text: Option<Text>,

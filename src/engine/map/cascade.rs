@@ -1,13 +1,13 @@
 //! Repairs each space of a session in turn, and writes its labels into the records. In a range of whole zooms, each
 //! inherits the labels of those below.
 
-use std::sync::atomic::Ordering;
+use std::{cell::Cell, sync::atomic::Ordering};
 
-use super::{Map, search_for};
+use super::{Map, restore_sites, search_for};
 use crate::engine::{
     batch::{Contents, ObstacleChanges},
     explain::pin_blocker,
-    label::{Projection, Steps},
+    label::{Projection, Site, Steps},
     repair::{Cause, Disturbance, Draft, Placed, SiteChange, repair},
 };
 use crate::model::{Label, Record, Refusal, Slot, Space};
@@ -41,6 +41,7 @@ impl Map {
             let mut draft = Draft::new(&mut *spaces[index], notes, stop, seed);
             let mut disturbance = Disturbance::default();
             let rules = draft.rules().clone();
+            let stations = Cell::new(0);
             let site_change = |slot: Slot| {
                 let record = records.get(slot).map(|record| &**record);
                 let is_same = |before: &Record| record.is_some_and(|now| now.feature == before.feature);
@@ -52,7 +53,9 @@ impl Map {
                 };
                 let was_shown =
                     record.and_then(Record::placed).is_some_and(|label| label.min_zoom <= rules.steps.level());
-                let site = record.and_then(|record| Projection(&rules).site(record, geometries.stretches.get(&slot)));
+                let stretch = geometries.stretch(slot, &rules);
+                let site = record.and_then(|record| Projection(&rules).site(record, stretch.as_ref()));
+                stations.set(stations.get() + site.as_ref().map_or(0, |site| site.stations().len() as u64));
                 (!stop.load(Ordering::Relaxed)).then_some(SiteChange { slot, site, cause, was_shown })
             };
             if matches!(change, SettingsChange::Camera | SettingsChange::Geometry) {
@@ -65,6 +68,7 @@ impl Map {
                 }
                 disturbance.carry_sites(&mut draft, journal.slots().map_while(site_change));
             }
+            draft.layer().count_work(stations.get());
             if change == SettingsChange::Entitlement {
                 records.iter().for_each(|(slot, _)| draft.notes.recheck(slot));
             }
@@ -79,13 +83,19 @@ impl Map {
 
     /// Writes what has changed in a space into the records.
     pub(super) fn write_back(&mut self, index: usize) {
+        let mut left_extra_station = Vec::new();
         for (slot, origin) in self.notes.origins.take() {
             let Some(record) = self.contents.records.get(slot) else { continue };
             let space = &*self.spaces[index];
             let rules = &space.layer().rules;
-            let Some(Placed { mut label, feature, .. }) =
-                Placed::of(space, slot, &origin, &record.feature, record.label())
-            else {
+            let placed = Placed::of(space, slot, &origin, &record.feature, record.label());
+            let has_extra_station = |site: &Site| site.stations().iter().any(|station| station.is_extra);
+            if space.layer().site(slot).is_some_and(has_extra_station)
+                && placed.as_ref().is_none_or(|placed| placed.feature.is_some())
+            {
+                left_extra_station.push(slot);
+            }
+            let Some(Placed { mut label, feature, .. }) = placed else {
                 // The label keeps its offset for the next zoom to try.
                 let later = |old: Label| Label { min_zoom: old.min_zoom.max(rules.steps.level() + 1), ..old };
                 let label = if rules.is_highest() { None } else { record.placed().map(later) };
@@ -97,6 +107,11 @@ impl Map {
                 label = self.shown_from_lowest_zoom(record, label);
             }
             self.contents.relabel(slot, Some(label), feature);
+        }
+        // No record tells of such a station any more, so it would not be there after a restart.
+        if !left_extra_station.is_empty() {
+            let layer = self.spaces[index].layer_mut();
+            restore_sites(layer, &self.contents.records, &self.geometries, left_extra_station.into_iter());
         }
     }
 

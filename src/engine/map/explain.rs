@@ -10,7 +10,7 @@ impl Map {
         let (slot, record) = records.find(id)?;
         let zoom = zoom.unwrap_or(f64::INFINITY);
         let repeats: Vec<_> = match self.geometries.joined.of(slot) {
-            Some(joined) => records.repeats_of(joined.owner.id()).collect(),
+            Some(joined) => records.repeats_of(joined.owner().feature.id()).collect(),
             None => Vec::new(),
         };
         let below = self.spaces.iter().rfind(|space| f64::from(space.layer().rules.steps.level()) <= zoom);
@@ -26,6 +26,11 @@ impl Map {
             positions: or_unfit(positions, !repeats.is_empty() && is_drawn),
             members: Vec::new(),
         })
+    }
+
+    #[cfg(feature = "daemon")]
+    pub fn owners_of_lines(&self) -> impl Iterator<Item = &crate::model::Feature> {
+        self.geometries.joined.lines().map(|line| &line.owner().feature)
     }
 
     pub(super) fn id_of(&self, slot: Slot) -> Id {

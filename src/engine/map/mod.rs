@@ -4,8 +4,10 @@
 mod cascade;
 mod explain;
 mod flat;
+mod geometries;
 mod optimize;
 mod repeats;
+mod section;
 mod zooms;
 
 use std::{
@@ -15,8 +17,8 @@ use std::{
 
 use cascade::SettingsChange;
 use flat::Flat;
+use geometries::Geometries;
 pub(crate) use optimize::{Optimizer, Proposal, Task};
-use repeats::Geometries;
 use zooms::Zooms;
 
 use super::{
@@ -177,7 +179,9 @@ fn restore_sites(layer: &mut Layer, records: &Records, geometries: &Geometries, 
         for slot in slots {
             let record = records.get(slot);
             let projection = Projection(editor.rules());
-            let site = record.and_then(|record| projection.stored_site(record, geometries.stretches.get(&slot)));
+            let stretch = geometries.stretch(slot, editor.rules());
+            let site = record.and_then(|record| projection.stored_site(record, stretch.as_ref()));
+            drop(stretch);
             let label = record.and_then(|record| record.label()).filter(|label| label.clear_from == Label::NEVER);
             if editor.rules().is_highest()
                 && let Some(site) = &site

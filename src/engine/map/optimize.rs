@@ -102,8 +102,12 @@ impl Map {
         });
         solve::check_model(options.solver, own.chain([&self.contents.settings.positions]).any(Positions::slides))?;
         if self.contents.settings.has_active_ranges() && !is_in_tiles(&options) {
-            let problem =
-                "must be anneal, without spreading: the others know no continuous zoom, nor precedence in a zoom range";
+            let settings = &self.contents.settings;
+            let problem = if settings.continuous || settings.precedence.is_some() {
+                "must be anneal, without spreading: the others know no continuous zoom, nor precedence in a zoom range"
+            } else {
+                "must be anneal, without spreading: the others cannot take a zoom range that asks for names of lines or areas"
+            };
             return Err(Invalid::new("solver", problem));
         }
         let outcome = Outcome::unproven("there was nothing to solve");

@@ -2,60 +2,42 @@
 
 use std::sync::Arc;
 
-use super::Map;
+use super::{Map, geometries::Geometries, section::Section};
 use crate::engine::{
     batch::{NetEffect, Touched},
-    joined::{Joined, JoinedFeatures, name_of},
-    label::{Layout, Projection, Rules, Stretch, TOLERANCE},
+    joined::{name_of, nearest_piece},
+    label::{Projection, Rules},
 };
-use crate::geometry::{Edge, Point};
-use crate::model::{Departure, Feature, Id, Placement, Record, Slot, repeat_id};
+use crate::geometry::{Index, Rect};
+use crate::model::{Departure, Id, Record, Records, Slot};
+use crate::sort;
 
-/// The lines and areas of a session that is no screen. It is empty unless the settings ask for their names.
-#[derive(Debug)]
-pub(super) struct Geometries {
-    pub joined: JoinedFeatures,
-    /// By the slot of each repeat.
-    pub stretches: foldhash::HashMap<Slot, Stretch>,
+/// A repeat that is to be there.
+struct Wanted<'a> {
+    section: &'a Arc<Section>,
+    /// Its number in the section's layout, and the one that clients see, once it has that.
+    repeat: u32,
+    number: Option<u32>,
+    /// The shown one whose label it takes over.
+    old: Option<&'a Record>,
 }
 
-impl Geometries {
-    pub fn new(is_geographic: bool) -> Self {
-        Self { joined: JoinedFeatures::new(is_geographic), stretches: Default::default() }
-    }
-
-    /// Unset if it is labelled at its point, or not at all.
-    fn layout(&self, joined: &Joined, rules: &Rules) -> Option<Arc<Layout>> {
-        let lens = rules.lens;
-        let scale = lens.pixel_of(Point::new(1.0, 0.0)).distance(Point::default());
-        let in_pixels = |points: Vec<Point>| points.into_iter().map(|point| lens.pixel_of(point)).collect::<Vec<_>>();
-        let placement = Some(rules.settings.placement_of(&joined.owner)).filter(|&one| one != Placement::Point)?;
-        let finest = TOLERANCE * joined.owner.size()?.height / scale;
-        let lines = joined.paths.iter().map(|path| in_pixels(path.simplified(|chord: &Edge| chord.radius <= finest)));
-        let junctions = in_pixels(self.joined.junctions(joined));
-        Some(Arc::new(Layout::new(&joined.owner, placement, lines.collect(), junctions, rules)))
-    }
+fn can_keep(section: &Section, repeat: u32, old: &Record, rules: &Rules) -> bool {
+    let height = old.feature.size().unwrap_or_default().height;
+    Projection(rules).copies(old.anchor()).any(|pixel| section.layout.can_keep(repeat, pixel, height))
 }
 
-/// A repeat that is to be there, and the shown one whose label it takes over.
-struct Wanted {
-    feature: Feature,
-    stretch: Stretch,
-    old: Option<Arc<Record>>,
+/// Finds the records of repeats by their lines' ids and their stretches.
+fn by_stretch<'a>(
+    records: impl Iterator<Item = (Slot, &'a Record)>,
+) -> foldhash::HashMap<(&'a str, u64), (Slot, &'a Record)> {
+    records
+        .filter_map(|(slot, record)| Some(((record.feature.owner_id(), record.feature.stretch()?), (slot, record))))
+        .collect()
 }
 
-impl Wanted {
-    fn can_keep(&self, old: &Record, rules: &Rules) -> bool {
-        let (Stretch { layout, repeat }, height) = (&self.stretch, self.feature.size().unwrap_or_default().height);
-        Projection(rules).copies(old.anchor()).any(|pixel| layout.can_keep(*repeat, pixel, height))
-    }
-
-    fn record(self) -> Record {
-        match self.old {
-            Some(old) => Record::new(self.feature.along(old.anchor(), old.feature.path().into()), old.label().copied()),
-            None => Record::new(self.feature, None),
-        }
-    }
+fn all_repeats(records: &Records) -> impl Iterator<Item = (Slot, &Record)> {
+    records.iter().map(|(slot, record)| (slot, &**record)).filter(|(_, record)| record.feature.repeat().is_some())
 }
 
 impl Map {
@@ -71,86 +53,178 @@ impl Map {
     pub(super) fn restore_geometries(&mut self) {
         self.geometries = Geometries::new(self.contents.settings.space.is_geographic());
         let Some(rules) = self.rules_for_geometries() else { return };
-        self.contents.records.iter().for_each(|(slot, record)| self.geometries.joined.set(slot, Some(&record.feature)));
-        for joined in self.geometries.joined.rejoin().new {
-            let Some(layout) = self.geometries.layout(&joined, &rules) else { continue };
-            let repeats = self.contents.records.repeats_of(joined.owner.id()).zip(0..);
-            self.geometries
-                .stretches
-                .extend(repeats.map(|((slot, _), repeat)| (slot, Stretch { layout: layout.clone(), repeat })));
+        let Self { geometries, contents, .. } = self;
+        let records = &contents.records;
+        records.iter().for_each(|(slot, record)| geometries.set(slot, Some(&record.feature), &rules));
+        let pieces = geometries.joined.rejoin().pieces;
+        let stored = by_stretch(all_repeats(records));
+        let mut unmatched: foldhash::HashMap<_, _> = all_repeats(records).collect();
+        for section in geometries.renew(pieces, &rules).sections {
+            for repeat in section.repeats() {
+                let Some(&(slot, _)) = stored.get(&(section.key.0.as_str(), section.stretch_id(repeat))) else {
+                    geometries.is_outdated = true;
+                    continue;
+                };
+                geometries.assign(slot, &section, repeat);
+                unmatched.remove(&slot);
+            }
+        }
+        // Until the next batch, a label without a stretch may stand anywhere on the section that it lies in.
+        geometries.is_outdated |= !unmatched.is_empty();
+        for (slot, record) in unmatched.into_iter().filter(|(_, record)| record.label().is_some()) {
+            let joined = &geometries.joined;
+            let line = records.find(record.feature.owner_id()).and_then(|(owner, _)| joined.of(owner));
+            let point = joined.lens().project(record.anchor());
+            let Some(piece) = line.and_then(|line| nearest_piece(line.pieces(), point, joined.lens())) else {
+                continue;
+            };
+            let mut sections = geometries.sections_with(piece.slot).iter();
+            if let Some(section) = sections.find(|section| can_keep(section, 0, record, &rules)).cloned() {
+                geometries.assign(slot, &section, 0);
+            }
         }
     }
 
     /// Brings the repeats in line with the pieces that the batch has touched, or with all if the spaces `are_new`. Returns
     /// whether there was anything to do.
     pub(super) fn update_repeats(&mut self, are_new: bool) -> bool {
-        let (rules, mut old) = (self.rules_for_geometries(), Vec::new());
-        if are_new {
+        let is_all = are_new || self.geometries.is_outdated;
+        let mut old_slots = Vec::new();
+        if is_all {
             self.geometries = Geometries::new(self.contents.settings.space.is_geographic());
-            old.extend(self.contents.records.iter().filter(|(_, record)| record.feature.repeat().is_some()));
+            old_slots.extend(all_repeats(&self.contents.records).map(|(slot, _)| slot));
         }
-        if rules.is_some() {
-            let all = 0..if are_new { self.contents.records.end() } else { 0 };
-            for slot in all.chain(self.contents.journal.slots()) {
-                self.geometries.joined.set(slot, self.contents.records.get(slot).map(|record| &record.feature));
-            }
+        let Some(rules) = self.rules_for_geometries() else {
+            self.remove_repeats(&old_slots);
+            return false;
+        };
+        let all = 0..if is_all { self.contents.records.end() } else { 0 };
+        for slot in all.chain(self.contents.journal.slots()) {
+            self.geometries.set(slot, self.contents.records.get(slot).map(|record| &record.feature), &rules);
         }
         let rejoined = self.geometries.joined.rejoin();
-        old.extend(rejoined.gone.iter().flat_map(|joined| self.contents.records.repeats_of(joined.owner.id())));
-        let old: Vec<_> = old.into_iter().map(|(slot, record)| (slot, record.clone())).collect();
-        let wanted = rules.map_or(Vec::new(), |rules| self.wanted(&rejoined.new, &old, &rules));
+        if rejoined.pieces.is_empty() && old_slots.is_empty() {
+            return false;
+        }
+        let new = self.geometries.renew(rejoined.pieces, &rules);
+        let laid_out = new.sections.iter().map(|section| section.pieces.len() as u64);
+        self.contents.work += rejoined.work + laid_out.sum::<u64>();
+        let near =
+            rejoined.junctions.iter().flat_map(|(piece, bounds)| self.geometries.repeats_near(*piece, bounds, &rules));
+        let mut near: Vec<_> = near.collect();
+        sort::ascending(&mut near);
+        near.into_iter().for_each(|slot| self.contents.touch(slot));
 
-        let departure = |touched: &Touched| Some((touched.before.as_ref()?.feature.id().clone(), touched.departure?));
-        let mut departures = foldhash::HashMap::default();
-        if !old.is_empty() {
-            let journal = &self.contents.journal;
-            departures.extend(journal.slots().filter_map(|slot| departure(journal.get(slot)?)));
-        }
-        let mut ids: Vec<Id> = wanted.iter().map(|one| one.feature.id().clone()).collect();
-        ids.sort_unstable();
-        for (slot, record) in old.iter().filter(|(_, record)| ids.binary_search(record.feature.id()).is_err()) {
-            let departure = departures.get(record.feature.owner_id()).copied();
-            self.geometries.stretches.remove(slot);
-            self.contents.write(record.feature.id(), NetEffect::Gone(departure.unwrap_or(Departure::Hidden)));
-        }
-        for one in wanted {
-            let (id, stretch) = (one.feature.id().clone(), one.stretch.clone());
-            self.contents.write(&id, NetEffect::Set(Arc::new(one.record())));
+        old_slots.extend(new.old_repeats);
+        sort::ascending(&mut old_slots);
+        let record = |&slot: &Slot| Some((slot, self.contents.records.get(slot)?.clone()));
+        let old: Vec<_> = old_slots.iter().filter_map(record).collect();
+        let mut wanted = hand_over(&new.sections, &old, &rules);
+        give_numbers(&mut wanted, &self.contents.records);
+        self.write_repeats(wanted, old_slots);
+        true
+    }
+
+    fn write_repeats(&mut self, wanted: Vec<Wanted>, mut old_slots: Vec<Slot>) {
+        let mut written = foldhash::HashSet::default();
+        for Wanted { section, repeat, number, old } in wanted {
+            let feature = section.feature(repeat, number.unwrap_or(0));
+            let id = feature.id().clone();
+            let record = match old {
+                Some(old) => Record::new(feature.along(old.anchor(), old.feature.path().into()), old.label().copied()),
+                None => Record::new(feature, None),
+            };
+            self.contents.write(&id, NetEffect::Set(Arc::new(record)));
             if let Some((slot, _)) = self.contents.records.find(&id) {
                 // Its site is made anew even if its record is the same.
                 self.contents.touch(slot);
-                self.geometries.stretches.insert(slot, stretch);
+                self.geometries.assign(slot, section, repeat);
+                written.insert(slot);
             }
         }
-        !(rejoined.gone.is_empty() && rejoined.new.is_empty())
+        old_slots.retain(|slot| !written.contains(slot));
+        self.remove_repeats(&old_slots);
     }
 
-    /// The repeats of some lines. Each label among the `old` goes to one that can keep it: its own, or else any of its name.
-    fn wanted(&self, lines: &[Arc<Joined>], old: &[(Slot, Arc<Record>)], rules: &Rules) -> Vec<Wanted> {
-        let shown = old.iter().map(|(_, record)| record).filter(|record| record.label().is_some());
-        let mut shown: indexmap::IndexMap<_, _, foldhash::fast::RandomState> =
-            shown.map(|record| (record.feature.id().clone(), record.clone())).collect();
-        let mut wanted = Vec::new();
-        for joined in lines {
-            let Some(layout) = self.geometries.layout(joined, rules) else { continue };
-            for repeat in 0..layout.repeats() {
-                let feature = joined.owner.repeated(repeat, Layout::share_of(repeat));
-                let mut one = Wanted { feature, stretch: Stretch { layout: layout.clone(), repeat }, old: None };
-                let id = repeat_id(joined.owner.id(), repeat);
-                if shown.get(&id).is_some_and(|old| one.can_keep(old, rules)) {
-                    one.old = shown.swap_remove(&id);
+    /// Each goes for the same reason as its owner, if that has gone.
+    fn remove_repeats(&mut self, slots: &[Slot]) {
+        if slots.is_empty() {
+            return;
+        }
+        let departure = |touched: &Touched| Some((touched.before.as_ref()?.feature.id().clone(), touched.departure?));
+        let journal = &self.contents.journal;
+        let departures: foldhash::HashMap<Id, _> =
+            journal.slots().filter_map(|slot| departure(journal.get(slot)?)).collect();
+        for &slot in slots {
+            let Some(record) = self.contents.records.get(slot).cloned() else { continue };
+            let departure = departures.get(record.feature.owner_id()).copied().unwrap_or(Departure::Hidden);
+            self.contents.write(record.feature.id(), NetEffect::Gone(departure));
+        }
+    }
+}
+
+/// The repeats of some sections. Each label among the `old` goes to one that can keep it: that for the same stretch, or else
+/// any of its name. It keeps its number if it can.
+fn hand_over<'a>(sections: &'a [Arc<Section>], old: &'a [(Slot, Arc<Record>)], rules: &Rules) -> Vec<Wanted<'a>> {
+    let same_stretch = by_stretch(old.iter().map(|(slot, record)| (*slot, &**record)));
+    let mut taken = foldhash::HashSet::default();
+    let mut wanted = Vec::new();
+    for section in sections {
+        for repeat in section.repeats() {
+            let mut one = Wanted { section, repeat, number: None, old: None };
+            match same_stretch.get(&(section.key.0.as_str(), section.stretch_id(repeat))) {
+                Some((_, record)) if record.label().is_none() => one.number = record.feature.repeat(),
+                Some(&(slot, record)) if can_keep(section, repeat, record, rules) => {
+                    taken.insert(slot);
+                    one.take_over(record);
                 }
-                wanted.push(one);
+                _ => {}
             }
+            wanted.push(one);
         }
-        let mut by_name = foldhash::HashMap::<u64, Vec<Arc<Record>>>::default();
-        for record in shown.into_values() {
-            by_name.entry(name_of(&record.feature)).or_default().push(record);
+    }
+
+    let mut left = foldhash::HashMap::<u64, Index<usize>>::default();
+    for (number, (slot, record)) in old.iter().enumerate() {
+        if record.label().is_some() && !taken.contains(slot) {
+            let index = left.entry(name_of(&record.feature)).or_default();
+            Projection(rules).copies(record.anchor()).for_each(|pixel| index.insert(&Rect::from(pixel), number));
         }
-        for one in wanted.iter_mut().filter(|one| one.old.is_none()) {
-            let Some(others) = by_name.get_mut(&name_of(&one.feature)) else { continue };
-            one.old = others.iter().position(|old| one.can_keep(old, rules)).map(|number| others.swap_remove(number));
+    }
+    for one in wanted.iter_mut().filter(|one| one.old.is_none()) {
+        let Some(index) = left.get(&one.section.pieces[0].name) else { continue };
+        let mut near = Vec::new();
+        index.visit(&one.section.bounds(one.repeat), |number| near.push(&old[number]));
+        // A first name stays a first name if it can.
+        sort::by_key(&mut near, |(slot, record)| ((record.feature.repeat() == Some(0)) != (one.repeat == 0), *slot));
+        let is_free = |(slot, record): &&(Slot, Arc<Record>)| {
+            !taken.contains(slot) && can_keep(one.section, one.repeat, record, rules)
+        };
+        if let Some((slot, record)) = near.into_iter().find(is_free) {
+            taken.insert(*slot);
+            one.take_over(record);
         }
-        wanted
+    }
+    wanted
+}
+
+impl<'a> Wanted<'a> {
+    fn take_over(&mut self, old: &'a Record) {
+        self.old = Some(old);
+        if old.feature.owner_id() == self.section.key.0 && (old.feature.repeat() == Some(0)) == (self.repeat == 0) {
+            self.number = old.feature.repeat();
+        }
+    }
+}
+
+/// A first name has 0. A further one that has no number yet gets the least that no record of its line has.
+fn give_numbers(wanted: &mut [Wanted], records: &Records) {
+    for line in wanted.chunk_by_mut(|a, b| a.section.key.0 == b.section.key.0) {
+        let mut used =
+            records.repeats_of(&line[0].section.key.0).filter_map(|(_, record)| record.feature.repeat()).peekable();
+        let mut free = (0..).filter(|number| used.next_if_eq(number).is_none() && *number > 0);
+        for one in line.iter_mut().filter(|one| one.number.is_none()) {
+            one.number = if one.repeat == 0 { Some(0) } else { free.next() };
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::draft::Origin;
 use crate::engine::{
-    label::{Place, Projection, Rules, Site, TOLERANCE},
+    label::{Place, Projection, ROUNDING, Rules, Site},
     room::LabelSpace,
 };
 use crate::geometry::Point;
@@ -62,7 +62,7 @@ fn offset(site: &Site, place: &Place, origin: &Origin, old: Option<&Label>, rule
 fn moved(space: &dyn LabelSpace, site: &Site, place: &Place, repeat: &Feature) -> Option<Feature> {
     let middle = site.location(place.variant.anchor);
     let path = Projection(&space.layer().rules).path(site, place);
-    let is_same = |old: Point, new: Point| space.distance(old, new) <= 1e-3 * TOLERANCE * site.size.height;
+    let is_same = |old: Point, new: Point| space.distance(old, new) <= ROUNDING * site.size.height;
     let has_stayed = is_same(repeat.point(), middle);
     let old_path = repeat.path();
     if has_stayed && old_path.len() == path.len() && old_path.iter().zip(&path).all(|(&old, &new)| is_same(old, new)) {

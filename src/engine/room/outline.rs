@@ -29,7 +29,7 @@ impl Outline {
                 (Path::new(lens.project_path(points)).into_iter().collect(), width / 2.0)
             }
             Obstacle::Polygon(rings) => {
-                (rings.iter().filter_map(|points| ring(lens.project_path(points))).collect(), 0.0)
+                (lens.project_parts(rings, true).into_iter().filter_map(Path::new).collect(), 0.0)
             }
             Obstacle::Rect(rect) => {
                 let east = if rect.x1 < rect.x0 { rect.x1 + 360.0 } else { rect.x1 };

@@ -52,9 +52,8 @@ impl Scene {
         let (slot, _) = source.records.find(id)?;
         let selector = &mut self.inputs[number].selector;
         selector.follow(source);
-        let owner = source.index.joined.of(slot).and_then(|joined| selector.select(source, joined.slot));
-        let selected =
-            owner.filter(|owner| matches!(owner, Selected::Line(_))).or_else(|| selector.select(source, slot));
+        selector.look_at(source, &self.camera.view, self.camera.zoom);
+        let selected = selector.line_with(source, slot).map(Selected::Line).or_else(|| selector.select(source, slot));
         let Some(selected) = selected else { return Some(Found { selected: None, limit: None }) };
 
         let review = self.select(number, source, is_thorough);
@@ -69,7 +68,7 @@ impl Scene {
                 (feature, if is_symbol { "symbols" } else { "points" }, is_selected)
             }
             Selected::Line(line) => {
-                let is_selected = review.lines.iter().any(|other| other.joined.slot == line.joined.slot);
+                let is_selected = review.lines.iter().any(|other| other.owner.slot == line.owner.slot);
                 (Some(line.feature.clone()), "lines", is_selected || selector.omitted.lines == 0)
             }
         };

@@ -140,13 +140,16 @@ impl ScreenLabel {
     }
 
     pub fn is_in_view(&self, camera: &Camera) -> bool {
-        let middle = self.position.as_ref().map(|position| position.middle);
-        self.points.iter().copied().chain(middle).any(|point| camera.view.pixel_in_view(point).is_some())
+        self.points.iter().copied().chain(self.point_on_line()).any(|point| camera.view.pixel_in_view(point).is_some())
     }
 
-    /// Where a name stands on its line, if it does.
+    /// Where a name stands on its line, if it does, in Web Mercator's unit square.
+    pub fn point_on_line(&self) -> Option<Point> {
+        Some(self.position.as_ref()?.middle)
+    }
+
     pub fn pixel_on_line(&self, camera: &Camera) -> Option<Point> {
-        camera.view.project(self.position.as_ref()?.middle)
+        camera.view.project(self.point_on_line()?)
     }
 
     #[inline]
@@ -176,17 +179,17 @@ impl ScreenLabel {
         match &self.selected {
             Selected::Point(..) => self.site_at_points(camera, rules),
             Selected::Line(line) => {
-                let layout = name::layout_in_view(line, camera, rules);
-                self.site_on(layout.map(|layout| Stretch { layout, repeat: 0 }), camera, rules)
+                let line = line.clone();
+                self.site_on(name::stretch_in_view(&line, camera, rules).as_ref(), camera, rules)
             }
         }
     }
 
     /// The same for a name, on the stretch of its line that it may take. A callout that has none stands at the edge.
-    pub fn site_on(&mut self, stretch: Option<Stretch>, camera: &Camera, rules: &Rules) -> Option<Site> {
+    pub fn site_on(&mut self, stretch: Option<&Stretch>, camera: &Camera, rules: &Rules) -> Option<Site> {
         let Selected::Line(line) = &self.selected else { return None };
         let line = line.clone();
-        if let Some(site) = stretch.and_then(|stretch| self.site_at_stations(&line, &stretch, camera, rules)) {
+        if let Some(site) = stretch.and_then(|stretch| self.site_at_stations(&line, stretch, camera, rules)) {
             return Some(site);
         }
         if !line.feature.is_callout() || self.key.repeat != Some(0) {
@@ -208,11 +211,9 @@ impl ScreenLabel {
             self.styled.feature = line.feature.repeated(0, Layout::share_of(0));
         }
         let present = self.pixel_on_line(camera);
-        let share_at = |pixel| camera.share_at(pixel);
-        let (mut site, kept) =
-            Projection(rules).site_on(&self.styled.feature, stretch, present.as_slice(), &share_at)?;
+        let (mut site, kept) = Projection(rules).site_on(&self.styled.feature, stretch, present.as_slice())?;
         // A name's weight must not depend on where it stands, or two names could outweigh each other in turn.
-        site.weight = self.weight(camera, rules, stretch.layout.vertices());
+        site.weight = self.weight(camera, rules, stretch.layout.vertices(0));
         self.callout = None;
         self.anchor = kept;
         self.has_all_stations = true;
@@ -307,8 +308,8 @@ impl ScreenLabel {
                 return Projected::Changed(self.site(camera, rules));
             };
             if is_review && rules.settings.nearness > 0.0 {
-                let layout = name::layout_in_view(line, camera, rules);
-                site.weight = self.weight(camera, rules, layout.iter().flat_map(|layout| layout.vertices()));
+                let stretch = name::stretch_in_view(line, camera, rules);
+                site.weight = self.weight(camera, rules, stretch.iter().flat_map(|stretch| stretch.layout.vertices(0)));
             }
             self.velocities = [camera.velocity_at(station.location)].into();
             self.anchor = Some(0);
@@ -339,8 +340,7 @@ impl ScreenLabel {
         if std::mem::replace(&mut self.has_all_stations, true) {
             return None;
         }
-        let layout = name::layout_in_view(line, camera, rules)?;
-        let (others, _) = layout.stations(0, &site.sizes(), &[], &|pixel| camera.share_at(pixel), rules);
+        let (others, _) = name::stretch_in_view(line, camera, rules)?.stations(&site.sizes(), &[], rules);
         let mut stations = site.stations().to_vec();
         stations.extend(others.into_iter().filter(|other| other.curve.is_some() == site.is_curved()));
         self.velocities = stations.iter().map(|station| camera.velocity_at(station.location)).collect();

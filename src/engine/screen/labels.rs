@@ -4,7 +4,10 @@ use std::ops::{Index, IndexMut};
 
 use smallvec::SmallVec;
 
-use super::{key::FeatureKey, label::ScreenLabel};
+use super::{
+    key::{FeatureKey, LabelKey},
+    label::ScreenLabel,
+};
 use crate::model::Slot;
 
 /// Once so many more labels have left than are there, the slots are numbered anew.
@@ -69,6 +72,16 @@ impl Labels {
                 self.by_feature.remove(feature);
             }
         }
+    }
+
+    /// Gives a name that has been unlisted to another line. It becomes the first name of that if there is none, or else has
+    /// the least number that is free. Returns its number.
+    pub fn relist(&mut self, slot: Slot, feature: FeatureKey) -> u32 {
+        let is_taken = |number: u32| self.of(&feature).iter().any(|&other| self[other].key.repeat == Some(number));
+        let number = (0..).find(|&number| !is_taken(number)).unwrap_or(0);
+        self.by_feature.entry(feature.clone()).or_default().push(slot);
+        self[slot].key = LabelKey { feature, repeat: Some(number) };
+        number
     }
 
     /// Lets later labels have the slots of those that have left. If many are vacant then, the others are numbered from 0, and

@@ -9,6 +9,7 @@ mod budget;
 mod camera;
 mod explain;
 mod finish;
+mod follow_lines;
 mod frame;
 mod input;
 mod key;
@@ -167,7 +168,7 @@ impl Screen {
 
     /// Brings the index of the screen's own features up to date with the batch in progress.
     fn index_edits(&mut self, batch: &OpenBatch) -> OwnEdits {
-        let Contents { records, journal, settings, .. } = &self.contents;
+        let Contents { records, journal, .. } = &self.contents;
         let mut edits = OwnEdits::default();
         for slot in journal.slots() {
             let before = journal.get(slot).and_then(|touched| touched.before.as_deref());
@@ -184,11 +185,11 @@ impl Screen {
             });
             edits.is_urgent |= !(has_only_moved && before.is_some_and(|record| record.label().is_some()));
         }
-        self.index.join_pieces();
+        self.contents.work += self.index.join_pieces();
         for (id, obstacle) in &batch.obstacles {
             self.index.set_obstacle(id, obstacle.as_ref());
         }
-        if settings.frame != batch.old_settings.frame {
+        if self.contents.settings.frame != batch.old_settings.frame {
             self.index = index_of(&self.contents);
         }
         edits
@@ -221,6 +222,9 @@ impl Screen {
     fn write_back(&mut self, slots: &[Slot]) {
         let labels = &mut self.state.scene.labels;
         let contents = &mut self.contents;
+        for (key, departure) in self.state.scene.old_keys.drain(..) {
+            contents.write(&key.spelled(), NetEffect::Gone(departure));
+        }
         // A label that has left may have a successor under its key, which has to be written after it.
         for is_drawn in [false, true] {
             for &slot in slots {

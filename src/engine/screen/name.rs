@@ -7,10 +7,10 @@ use std::sync::Arc;
 
 use super::camera::Camera;
 use crate::engine::{
-    label::{Layout, Rules, Site, Station, TOLERANCE, station_on_path},
+    label::{Ground, Layout, Rules, Site, Station, Stretch, TOLERANCE, station_on_path},
     select::{Line, unit_point},
 };
-use crate::geometry::{Point, Rect, Size, hypot, mercator};
+use crate::geometry::{Lens, Path, Point, Rect, Size, hypot, mercator};
 use crate::model::{Feature, Placement};
 
 /// Lines are followed this many pixels beyond the screen, so that a path reaches well past its name.
@@ -19,30 +19,41 @@ const BEYOND: f64 = 80.0;
 const MOST_GROWTH: f64 = 8.0;
 const MOST_GROWTH_IF_SMOOTHED: f64 = 1.05;
 
-/// The part of a line or an area that is in view. Unset if there is none.
-pub(super) fn layout_in_view(line: &Line, camera: &Camera, rules: &Rules) -> Option<Arc<Layout>> {
+/// The part of a line or an area that is in view, for its first name. Unset if there is none.
+pub(super) fn stretch_in_view<'a>(line: &'a Line, camera: &'a Camera, rules: &Rules) -> Option<Stretch<'a>> {
     // A label that must show goes wherever it has a station, so there it has none out of sight.
     let margin = if line.placement == Placement::Area || line.feature.is_must_show() { 0.0 } else { BEYOND };
-    layout_within(line, &camera.view.area.grown(margin, margin), camera, rules).map(Arc::new)
+    stretch_within(line, &camera.view.area.grown(margin, margin), camera, rules)
 }
 
-fn layout_within(line: &Line, pixels: &Rect, camera: &Camera, rules: &Rules) -> Option<Layout> {
+fn stretch_within<'a>(line: &'a Line, pixels: &Rect, camera: &'a Camera, rules: &Rules) -> Option<Stretch<'a>> {
     let tolerance = TOLERANCE * line.feature.size()?.height;
-    let parts = camera.view.project_paths(&line.joined.paths, line.placement == Placement::Area, pixels, tolerance);
+    let parts = camera.view.project_paths(&line.paths, line.placement == Placement::Area, pixels, tolerance);
     if parts.is_empty() {
         return None;
     }
-    let junctions = line.junctions.iter().filter_map(|&junction| camera.view.project(junction)).collect();
-    Some(Layout::new(&line.feature, line.placement, parts, junctions, rules))
+    let junctions = line.junctions.iter().filter_map(|&junction| camera.view.project(junction));
+    let ground_at = |pixel: Point| {
+        let share = camera.share_at(pixel)? * line.share_at(|| camera.view.unproject(pixel));
+        Some(Ground { share, drawn_from: 0 })
+    };
+    Some(Stretch {
+        layout: Arc::new(Layout::new(&line.feature, line.placement, parts, rules)),
+        repeat: 0,
+        junctions: junctions.filter(|&junction| pixels.distance(junction) <= BEYOND).collect(),
+        ground_at: Box::new(ground_at),
+    })
 }
 
 /// The longitude and latitude of the point of a line that is nearest to the middle of the screen.
 pub(super) fn nearest_place(line: &Line, camera: &Camera) -> Point {
     let middle = camera.view.unproject(camera.view.middle);
-    let turns = (line.joined.bounds.centre().x - middle.x).round();
-    let middle = Point::new(middle.x + turns, middle.y);
-    let points = line.joined.paths.iter().map(|path| path.nearest(middle));
-    let nearest = points.min_by(|a, b| a.distance(middle).total_cmp(&b.distance(middle))).unwrap_or(middle);
+    let on_path = |path: &Path| {
+        let middle = middle.plus(Lens::UNIT.shift_towards(middle, path.chord(path.whole()).bounds().centre()));
+        let point = path.nearest(middle);
+        (point, point.distance(middle))
+    };
+    let nearest = line.paths.iter().map(on_path).min_by(|a, b| a.1.total_cmp(&b.1)).map_or(middle, |(point, _)| point);
     mercator::unproject(Point::new(nearest.x.rem_euclid(1.0), nearest.y))
 }
 
@@ -88,8 +99,8 @@ impl NamePosition {
         let is_cut_anew = on_path.is_none();
         let on_line = || {
             let radius = 2.0 * site.radius(rules);
-            let layout = layout_within(line, &Rect::around(pixel, radius), camera, rules)?;
-            layout.station_at(0, pixel, &sizes, rules).filter(fits)
+            let stretch = stretch_within(line, &Rect::around(pixel, radius), camera, rules)?;
+            stretch.station_at(pixel, &sizes, rules).filter(fits)
         };
         let mut station = on_path.or_else(on_line)?;
         station.share = self.share * camera.share_at(pixel)?;

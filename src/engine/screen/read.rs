@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{budget::Tries, input::Input, label::StyledFeature, plan::Plan, scene::Scene};
 use crate::engine::select::{Line, MOST_SYMBOLS, Sampled, ScreenMapping, Selected, SourceState};
 use crate::model::{Departure, Id, Settings, Slot};
+use crate::sort;
 use crate::text::Ruler;
 
 /// Calls a reader with the source of a name, or with the screen's own features, unless that is missing.
@@ -82,6 +83,7 @@ impl Scene {
         let input = &mut self.inputs[number];
         let old_version = input.version.replace(source.index.version);
         let has_new_settings = input.selector.follow(source);
+        input.selector.look_at(source, &self.camera.view, self.camera.zoom);
         if has_new_settings {
             input.tried.clear();
         }
@@ -94,7 +96,7 @@ impl Scene {
             source_changes.has_new_obstacles = changes.any(|changed| changed.meets(&ground));
             let selector = &mut input.selector;
             input.untried_lines.retain(|line| {
-                let now = selector.select(source, line.joined.slot);
+                let now = selector.select(source, line.owner.slot);
                 !has_new_settings && now.is_some_and(|now| now.is_same(&Selected::Line(line.clone())))
             });
         }
@@ -104,7 +106,7 @@ impl Scene {
         if plan.is_review || (source_changes.has_changed && !self.camera.is_moving) {
             source_changes.review = Some(self.select(number, source, plan.is_thorough));
         }
-        self.layer.count_work(std::mem::take(&mut self.inputs[number].selector.work));
+        self.layer.count_work(self.inputs[number].selector.take_work());
         source_changes
     }
 
@@ -114,7 +116,7 @@ impl Scene {
         let selector = &mut self.inputs[number].selector;
         let tries = Tries::of(camera.view.area.area(), camera.is_moving, is_thorough);
         let points = selector.points(source, &camera.view, camera.zoom, tries.points);
-        let lines = selector.lines(source, &camera.view, camera.zoom, tries.lines, 1.0);
+        let lines = selector.lines(source, &camera.view, tries.lines, 1.0);
         selector.forget_unused();
         Review { points, lines }
     }
@@ -127,6 +129,7 @@ impl Scene {
         is_restyled: bool,
         source_changes: &mut SourceChanges,
     ) {
+        source_changes.edited = self.follow_lines(number, source, source_changes.has_changed, is_restyled);
         let Self { camera, labels, inputs, layer, .. } = self;
         let input = &mut inputs[number];
         let selector = &mut input.selector;
@@ -141,37 +144,24 @@ impl Scene {
         let mut departures = Vec::new();
         for (slot, label) in labels.iter_mut().filter(|(_, label)| label.key.feature.source == input.name) {
             let mut is_edited = is_restyled;
-            if source_changes.has_changed || is_restyled || has_clusters {
-                // A source that has moved to another node has its features in other slots.
-                let id = &label.key.feature.id;
-                let is_in_place = source.records.get(label.selected.slot()).is_some_and(|one| one.feature.id() == id);
-                let place = if is_in_place {
-                    Some(label.selected.slot())
-                } else {
-                    source.records.find(id).map(|found| found.0)
-                };
-                let Some(place) = place else {
+            if label.key.repeat.is_none() && (source_changes.has_changed || is_restyled || has_clusters) {
+                let Some(place) = source.find(label.selected.slot(), &label.key.feature.id) else {
                     departures.push((slot, Departure::Deleted));
                     continue;
                 };
-                let Some(selected) = selector.select(source, place) else {
+                let Some(selected @ Selected::Point(..)) = selector.select(source, place) else {
                     departures.push((slot, Departure::Hidden));
                     continue;
                 };
-                let is_same = selected.is_same(&label.selected);
-                if !is_same || is_restyled || has_clusters {
-                    let styled = match (&selected, label.key.repeat) {
-                        (Selected::Point(_, record), None) => {
-                            selector.point(place, record).map(|feature| StyledFeature::new(feature, selector))
-                        }
-                        (Selected::Line(line), Some(repeat)) => Some(StyledFeature::of_repeat(line, repeat, selector)),
-                        _ => None,
-                    };
-                    let Some(styled) = styled else {
+                if let Selected::Point(_, record) = &selected
+                    && (!selected.is_same(&label.selected) || is_restyled || has_clusters)
+                {
+                    let Some(feature) = selector.point(place, record) else {
                         departures.push((slot, Departure::Hidden));
                         continue;
                     };
-                    is_edited |= if label.key.repeat.is_some() { !is_same } else { styled != label.styled };
+                    let styled = StyledFeature::new(feature, selector);
+                    is_edited |= styled != label.styled;
                     if is_edited {
                         label.edit(styled);
                     }
@@ -184,6 +174,8 @@ impl Scene {
                 source_changes.edited.push(slot);
             }
         }
+        sort::ascending(&mut source_changes.edited);
+        source_changes.edited.dedup();
         symbols.retain(|symbol| unmet.remove(&symbol.slot()));
         source_changes.new_symbols = symbols;
         for (slot, departure) in departures {

@@ -38,6 +38,8 @@ pub(super) struct Scene {
     pub heavy: f64,
     /// The labels that the present frame has added, changed or removed, apart from what the repair does. One may come twice.
     pub touched: Vec<Slot>,
+    /// The keys that names had in the records before the present frame gave them to other lines, and why those end.
+    pub old_keys: Vec<(LabelKey, Departure)>,
 }
 
 impl Scene {
@@ -53,6 +55,7 @@ impl Scene {
             time: 0,
             heavy: 0.0,
             touched: Vec::new(),
+            old_keys: Vec::new(),
         }
     }
 
@@ -119,16 +122,16 @@ impl Scene {
         let feature = input.key(line.feature.id());
         let present: Vec<_> = self.labels.of(&feature).iter().map(|&slot| &self.labels[slot]).collect();
         let is_taken = |number: u32| present.iter().any(|label| label.key.repeat == Some(number));
-        let longest = line.joined.length * self.camera.view.largest_scale();
+        let longest = line.length * self.camera.view.largest_scale();
         let has_stretches = longest >= rules.budget.names.stretch * rules.settings.spacing_along(&line.feature);
         if is_taken(0) && !has_stretches {
             return Vec::new();
         }
 
-        let layout = name::layout_in_view(line, &self.camera, rules);
+        let mut stretch = name::stretch_in_view(line, &self.camera, rules);
         let height = line.feature.size().unwrap_or_default().height;
         let mut stretches = if is_taken(0) { Vec::new() } else { vec![0] };
-        if !is_kept && let Some(layout) = &layout {
+        if !is_kept && let Some(Stretch { layout, .. }) = &stretch {
             let further = present.iter().filter(|label| label.key.repeat != Some(0));
             let named: Vec<_> =
                 further.filter_map(|label| layout.repeat_at(label.pixel_on_line(&self.camera)?, height)).collect();
@@ -142,8 +145,10 @@ impl Scene {
             let key = LabelKey { feature: feature.clone(), repeat: Some(number) };
             let styled = StyledFeature::of_repeat(line, number, &input.selector);
             let mut label = ScreenLabel::new(key, Selected::Line(line.clone()), styled, is_kept);
-            let stretch = layout.clone().map(|layout| Stretch { layout, repeat });
-            if let Some(site) = label.site_on(stretch, &self.camera, rules) {
+            if let Some(stretch) = &mut stretch {
+                stretch.repeat = repeat;
+            }
+            if let Some(site) = label.site_on(stretch.as_ref(), &self.camera, rules) {
                 radius = site.radius(rules);
                 added.push((label, site));
             }
@@ -152,7 +157,7 @@ impl Scene {
         let fits_anywhere = !added.is_empty() || !present.is_empty();
         if fits_anywhere
             && !self.camera.is_moving
-            && let Some(bounds) = layout.and_then(|layout| layout.bounds())
+            && let Some(bounds) = stretch.and_then(|stretch| stretch.layout.bounds(0))
         {
             tried.extend_reach(bounds.grown(radius, radius));
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::model::{Feature, Profile, Record, Settings, Slot, View};
 use crate::text::Ruler;
 
-/// Values by the slot of a source's feature. Each is forgotten once a whole round has passed without its being used.
+/// Values by the slot of a source's feature, or by the key of its line. Each is forgotten once a whole round has passed without its being used.
 #[derive(Clone, Debug)]
 pub(super) struct Cache<T> {
     /// Each with the last round that has used it.
@@ -24,6 +24,15 @@ impl<T> Cache<T> {
         let (used, value) = self.values.get_mut(&slot)?;
         *used = self.round;
         Some(value)
+    }
+
+    pub fn get_or_default(&mut self, slot: Slot) -> &mut T
+    where
+        T: Default,
+    {
+        let (used, value) = self.values.entry(slot).or_default();
+        *used = self.round;
+        value
     }
 
     pub fn insert(&mut self, slot: Slot, value: T) {

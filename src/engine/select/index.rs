@@ -18,8 +18,8 @@ use crate::model::{Delta, Feature, Id, MAX_ZOOM, Obstacle, Obstacles, Record, Re
 const MOST_SUBSETS: usize = 64;
 const MOST_COPIES: usize = 16;
 const RECENT_SUBSETS: usize = 8;
-/// So many of the latest changes to obstacles are remembered.
-const OBSTACLE_CHANGES: usize = 64;
+/// So many of the latest changes to obstacles are remembered, and as many to lines.
+const CHANGES: usize = 64;
 
 /// A session that a screen labels.
 pub(crate) trait ReadSource: Send + Sync {
@@ -35,6 +35,14 @@ pub(crate) struct SourceState<'a> {
     pub index: &'a SourceIndex,
 }
 
+impl SourceState<'_> {
+    /// The slot of a feature that last had another. A source that has moved to another node has its features in other slots.
+    pub fn find(&self, last_slot: Slot, id: &Id) -> Option<Slot> {
+        let is_in_place = self.records.get(last_slot).is_some_and(|record| record.feature.id() == id);
+        if is_in_place { Some(last_slot) } else { self.records.find(id).map(|(slot, _)| slot) }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct SourceIndex {
     pub(super) points: Points,
@@ -47,8 +55,33 @@ pub(crate) struct SourceIndex {
     pub(in crate::engine) terrain: Arc<Terrain>,
     /// It grows with each change, and no two indexes share one.
     pub version: u64,
-    /// Where obstacles have changed in Web Mercator's unit square, and with which version. It is complete after the first.
-    obstacle_changes: VecDeque<(u64, Rect)>,
+    obstacle_changes: ChangeLog,
+    /// Where the names of lines may have changed, although no piece there has.
+    line_changes: ChangeLog,
+}
+
+/// Where something has changed in Web Mercator's unit square, and with which version. It is complete after the first entry.
+#[derive(Debug)]
+struct ChangeLog(VecDeque<(u64, Rect)>);
+
+impl ChangeLog {
+    fn new(version: u64) -> Self {
+        Self([(version, Rect::EVERYWHERE)].into())
+    }
+
+    fn add(&mut self, version: u64, ground: Rect) {
+        self.0.push_back((version, ground));
+        if self.0.len() > CHANGES {
+            self.0.pop_front();
+            self.0[0].1 = Rect::EVERYWHERE;
+        }
+    }
+
+    /// With the copies across the date line.
+    fn after(&self, version: u64) -> impl Iterator<Item = Rect> {
+        let changes = self.0.iter().filter(move |(changed, _)| *changed > version);
+        changes.flat_map(|(_, ground)| [-1.0, 0.0, 1.0].map(|turns| ground.shifted(Point::new(turns, 0.0))))
+    }
 }
 
 fn next_version() -> u64 {
@@ -78,11 +111,13 @@ impl SourceIndex {
             obstacles: obstacles.clone(),
             terrain: Arc::new(terrain),
             version,
-            obstacle_changes: [(version, Rect::EVERYWHERE)].into(),
+            obstacle_changes: ChangeLog::new(version),
+            line_changes: ChangeLog::new(0),
         }
     }
 
-    pub fn advance(&mut self, delta: &Delta) {
+    /// Returns the number of steps that joining pieces has taken.
+    pub fn advance(&mut self, delta: &Delta) -> u64 {
         if delta.settings.is_some() {
             self.version = next_version();
         }
@@ -90,15 +125,19 @@ impl SourceIndex {
             let [old, new] = [change.before(), change.after()].map(|record| record.map(|record| &record.feature));
             self.set_feature(change.slot, old, new);
         }
-        self.join_pieces();
+        let work = self.join_pieces();
         for (id, obstacle) in &delta.obstacles {
             self.set_obstacle(id, obstacle.as_ref());
         }
+        work
     }
 
-    /// Has to follow `set_feature`, before the next screen reads the index.
-    pub fn join_pieces(&mut self) {
-        self.joined.rejoin();
+    /// Has to follow `set_feature`, before the next screen reads the index. Returns the number of steps taken.
+    pub fn join_pieces(&mut self) -> u64 {
+        let mut rejoined = self.joined.rejoin();
+        rejoined.far_effects.dedup();
+        rejoined.far_effects.into_iter().for_each(|ground| self.line_changes.add(self.version, ground));
+        rejoined.work
     }
 
     pub fn set_feature(&mut self, slot: Slot, old: Option<&Feature>, new: Option<&Feature>) {
@@ -145,17 +184,18 @@ impl SourceIndex {
         let change = Arc::make_mut(&mut self.terrain).set(id, obstacle.map(Arc::as_ref), f64::INFINITY);
         let ground = Rect::enclosing(change.left.into_iter().chain(change.taken)).unwrap_or_default();
         self.version = next_version();
-        self.obstacle_changes.push_back((self.version, ground.times(1.0 / self.terrain.height())));
-        if self.obstacle_changes.len() > OBSTACLE_CHANGES {
-            self.obstacle_changes.pop_front();
-            self.obstacle_changes[0].1 = Rect::EVERYWHERE;
-        }
+        self.obstacle_changes.add(self.version, ground.times(1.0 / self.terrain.height()));
     }
 
     /// The ground on which obstacles may have changed after a version, with its copies across the date line.
     pub fn obstacle_changes(&self, after: u64) -> impl Iterator<Item = Rect> {
-        let changes = self.obstacle_changes.iter().filter(move |(version, _)| *version > after);
-        changes.flat_map(|(_, ground)| [-1.0, 0.0, 1.0].map(|turns| ground.shifted(Point::new(turns, 0.0))))
+        self.obstacle_changes.after(after)
+    }
+
+    /// The same for all ground that an edit may concern although no feature there has changed.
+    #[cfg(feature = "daemon")]
+    pub fn far_changes(&self, after: u64) -> impl Iterator<Item = Rect> {
+        self.obstacle_changes(after).chain(self.line_changes.after(after))
     }
 
     #[cfg(test)]

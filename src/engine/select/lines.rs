@@ -1,72 +1,92 @@
-//! The lines and areas of a source, as a view leaves them.
+//! Selects among the lines and areas of a source, and remembers what the view has made of them.
 
 use std::{cmp::Reverse, sync::Arc};
 
 use super::{
     applied_view::{AppliedView, Cache},
     index::SourceState,
-    quadtree::Region,
+    line::{Line, PieceFilter, Validity, Window},
+    region::Region,
 };
-use crate::engine::{joined::Joined, label::rank};
-use crate::geometry::{Point, Size, hypot};
-use crate::model::{Feature, Placement, Slot};
+use crate::engine::{
+    joined::{LineKey, Piece},
+    label::rank,
+};
+use crate::geometry::{Rect, Size, hypot};
+use crate::model::{Feature, Placement, Profile, Slot};
 use crate::sort;
 
 /// No line or outline that is drawn shorter than this many pixels gets a try, unless it must show.
 const SHORTEST: f64 = 12.0;
-
-/// A line or an area that a screen may name.
-#[derive(Debug)]
-pub(in crate::engine) struct Line {
-    pub joined: Arc<Joined>,
-    /// The piece whose text it has, with the view applied. It has a size.
-    pub feature: Feature,
-    pub placement: Placement,
-    /// Where it crosses other lines, if it has shields.
-    pub junctions: Vec<Point>,
-}
+/// A line ranks as the first of so many of its pieces that is drawn. If none is, a longer one still gets a look.
+const PIECES_FOR_RANK: usize = 32;
+/// One line is remembered for so many windows of a device. A screen has only one.
+const MOST_WINDOWS: usize = 12;
 
 /// Whether the size of a line or an area leaves any text of a feature a chance, where the world is `scale` pixels wide.
-fn may_fit(joined: &Joined, feature: &Feature, placement: Placement, scale: f64) -> bool {
-    let bounds = joined.bounds.times(scale);
+fn may_fit((bounds, length): (Rect, f64), feature: &Feature, placement: Placement, scale: f64) -> bool {
+    let bounds = bounds.times(scale);
     let diagonal = hypot(bounds.width(), bounds.height());
     let fits = |Size { width, height }: Size| match placement {
         Placement::Point => false,
         Placement::Area => hypot(width, height) <= diagonal && width * height <= bounds.area(),
         // It may bend, and reach past each end by half its height.
-        _ => width - height <= joined.length * scale && 0.8 * width - height <= diagonal,
+        _ => width - height <= length * scale && 0.8 * width - height <= diagonal,
     };
     let short_sizes = feature.short_texts().iter().filter_map(|short| short.size);
     feature.is_must_show() || feature.size().into_iter().chain(short_sizes).any(fits)
 }
 
+/// What the view has made of one version of a joined line, in some windows.
+#[derive(Clone, Debug, Default)]
+struct Known {
+    version: u64,
+    windows: Vec<(Validity, Box<[Arc<Line>]>)>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Lines {
-    /// By the slots of their owners, each with the version of the source at which it was last checked.
-    pub known: Cache<(u64, Arc<Line>)>,
+    known: Cache<Known>,
+    pub window: Window,
+    /// The steps taken, until the selector takes them over.
+    pub work: u64,
 }
 
 impl Lines {
-    /// The line of which a piece is the owner, unless the view leaves it out. It is the same one for as long as nothing about it changes.
-    pub fn get(&mut self, source: SourceState, applied_view: &AppliedView, slot: Slot) -> Option<Arc<Line>> {
-        let joined = source.index.joined.of(slot).filter(|joined| joined.slot == slot)?;
-        if let Some((version, line)) = self.known.get(slot)
-            && Arc::ptr_eq(&line.joined, joined)
-            && (*version == source.index.version || line.junctions == source.index.joined.junctions(joined))
-        {
-            *version = source.index.version;
-            return Some(line.clone());
+    pub fn forget_unused(&mut self) {
+        self.known.end_round();
+    }
+
+    /// What the view makes of a joined line. They are the same ones for as long as nothing about it changes.
+    fn get(&mut self, source: SourceState, applied_view: &AppliedView, key: LineKey) -> &[Arc<Line>] {
+        let joined = source.index.joined.line(key);
+        let known = self.known.get_or_default(key);
+        if known.version != joined.version {
+            *known = Known { version: joined.version, windows: Vec::with_capacity(1) };
         }
-        applied_view.profile(&joined.owner)?;
-        let placement = source.settings.placement_of(&joined.owner);
-        let feature = applied_view.apply(&joined.owner);
-        if placement == Placement::Point || feature.size().is_none() {
-            return None;
+        let found = known.windows.iter().position(|(validity, _)| validity.holds_in(&self.window));
+        if found.is_none() {
+            let (lines, validity) = Line::all_of(joined, source, applied_view, &self.window);
+            self.work += lines.iter().map(|line| (line.pieces.len() + line.junctions.len()) as u64).sum::<u64>();
+            known.windows.truncate(if self.window.is_for_device { MOST_WINDOWS - 1 } else { 0 });
+            known.windows.insert(0, (validity, lines.into_iter().map(Arc::new).collect()));
         }
-        let junctions = source.index.joined.junctions(joined);
-        let line = Arc::new(Line { joined: joined.clone(), feature, placement, junctions });
-        self.known.insert(slot, (source.index.version, line.clone()));
-        Some(line)
+        &known.windows[found.unwrap_or(0)].1
+    }
+
+    /// The line that a piece is part of, unless the view leaves the piece out or none of the line is in the window.
+    pub fn with_piece(&mut self, source: SourceState, applied_view: &AppliedView, slot: Slot) -> Option<Arc<Line>> {
+        let owner = self.owner_of(source, applied_view, slot)?;
+        let lines = self.get(source, applied_view, source.index.joined.key_of(slot)?);
+        lines.iter().find(|line| line.owner.slot == owner).cloned()
+    }
+
+    /// The slot of the piece whose id the labels of that line have.
+    pub fn owner_of(&self, source: SourceState, applied_view: &AppliedView, slot: Slot) -> Option<Slot> {
+        let joined = &source.index.joined;
+        let mut filter = PieceFilter::new(applied_view, self.window.zoom);
+        let text = filter.text_of(joined.piece(slot)?)?;
+        Some(filter.first(joined.of(slot)?, &text, |_| true)?.slot)
     }
 
     /// The `most` highest in rank of those in a region that may fit their names, if the texts were only `text_share` as
@@ -76,7 +96,6 @@ impl Lines {
         source: SourceState,
         applied_view: &AppliedView,
         region: &dyn Region,
-        zoom: f64,
         most: usize,
         text_share: f64,
     ) -> (Vec<Arc<Line>>, usize) {
@@ -87,27 +106,34 @@ impl Lines {
         let may_have_to_show = source.index.joined.has_must_show() || applied_view.view.has_must_show();
         let least_length = if may_have_to_show { 0.0 } else { SHORTEST / scale };
         let keeps_sizes = applied_view.view.only_filters();
+        let drawn =
+            |piece: &Piece| applied_view.profile(&piece.feature).filter(|one| one.is_drawn_at(self.window.zoom));
         let mut ranked = Vec::new();
-        for joined in source.index.joined.within(&ground, least_length) {
-            let owner = &joined.owner;
-            let Some(profile) = applied_view.profile(owner).filter(|profile| profile.is_drawn_at(zoom)) else {
-                continue;
-            };
+        for key in source.index.joined.within(&ground, least_length) {
+            let joined = source.index.joined.line(key);
+            let mut first_pieces = joined.pieces().iter().take(PIECES_FOR_RANK);
+            let first = first_pieces.find_map(|piece| Some((&piece.feature, drawn(piece)?)));
+            let unseen =
+                || joined.pieces().get(PIECES_FOR_RANK).map(|piece| (&piece.feature, Profile::of(&piece.feature)));
+            let Some((feature, profile)) = first.or_else(unseen) else { continue };
+            let placement = source.settings.placement_of(feature);
             let is_too_small = joined.length * scale < SHORTEST
-                || (keeps_sizes && !may_fit(joined, owner, source.settings.placement_of(owner), scale / text_share));
+                || (keeps_sizes && !may_fit((joined.bounds, joined.length), feature, placement, scale / text_share));
             if profile.must_show || !is_too_small {
-                let order = (profile.must_show, rank(owner, profile.priority), joined.length.to_bits());
-                ranked.push((Reverse(order), joined.slot));
+                let order = (profile.must_show, rank(feature, profile.priority), joined.length.to_bits());
+                ranked.push((Reverse(order), feature.id(), key));
             }
         }
         sort::ascending(&mut ranked);
         let mut best = Vec::new();
-        for (tried, &(_, slot)) in ranked.iter().enumerate() {
-            if best.len() == most {
+        for (tried, &(.., key)) in ranked.iter().enumerate() {
+            if best.len() >= most {
                 return (best, ((ranked.len() - tried) * most).div_ceil(tried.max(1)));
             }
-            let line = self.get(source, applied_view, slot);
-            best.extend(line.filter(|line| may_fit(&line.joined, &line.feature, line.placement, scale / text_share)));
+            let fits = |line: &&Arc<Line>| {
+                may_fit((line.bounds, line.length), &line.feature, line.placement, scale / text_share)
+            };
+            best.extend(self.get(source, applied_view, key).iter().filter(fits).cloned());
         }
         (best, 0)
     }

@@ -7,15 +7,17 @@
 mod applied_view;
 mod clusters;
 mod index;
+mod line;
 mod lines;
 mod points;
 mod quadtree;
+mod region;
 mod selector;
 mod tile;
 
 pub(super) use clusters::ScreenMapping;
 pub(crate) use index::{ReadSource, SourceIndex, SourceState};
-pub(super) use lines::Line;
+pub(super) use line::Line;
 pub(super) use points::unit_point;
 pub(crate) use selector::Omitted;
 pub(super) use selector::{MOST_SYMBOLS, Sampled, Selected, Selector};

@@ -5,7 +5,10 @@ use std::{
     sync::{Arc, PoisonError, RwLock},
 };
 
-use super::quadtree::{Entry, Quadtree, Region, Walk};
+use super::{
+    quadtree::{Entry, Quadtree, Walk},
+    region::Region,
+};
 use crate::engine::label::rank;
 use crate::geometry::{Point, mercator};
 use crate::model::{Feature, Geometry, Placement, Profile, Record, Records, Settings, Slot, View};

@@ -5,8 +5,9 @@ use std::{
     collections::{BinaryHeap, VecDeque},
 };
 
+use super::region::Region;
 use crate::engine::label::{Key, Rank};
-use crate::geometry::{Perspective, Point, Rect, Tile};
+use crate::geometry::{Point, Rect};
 
 /// The points in one node.
 const CAPACITY: usize = 12;
@@ -14,48 +15,6 @@ const CAPACITY: usize = 12;
 const CELL: f64 = 96.0;
 /// Nodes this far down take any number of points. They are a few pixels across at the highest zoom.
 const DEEPEST: u32 = 28;
-
-/// Some ground, and how large it is drawn.
-pub(in crate::engine) trait Region {
-    /// How many pixels across a square is drawn, unless none of it is in view.
-    fn apparent_size(&self, middle: Point, side: f64) -> Option<f64>;
-
-    fn pixel_in_view(&self, point: Point) -> Option<Point>;
-
-    /// A box around it in Web Mercator's unit square, and the most pixels that the width of the world takes there.
-    fn ground(&self) -> (Rect, f64);
-}
-
-impl Region for Perspective {
-    fn apparent_size(&self, middle: Point, side: f64) -> Option<f64> {
-        Perspective::apparent_size(self, middle, side)
-    }
-
-    #[inline]
-    fn pixel_in_view(&self, point: Point) -> Option<Point> {
-        Perspective::pixel_in_view(self, point)
-    }
-
-    fn ground(&self) -> (Rect, f64) {
-        (self.footprint(), self.largest_scale())
-    }
-}
-
-impl Region for Tile {
-    fn apparent_size(&self, middle: Point, side: f64) -> Option<f64> {
-        self.bounds().overlaps(&Rect::around(middle, side / 2.0)).then(|| side * self.scale())
-    }
-
-    fn pixel_in_view(&self, point: Point) -> Option<Point> {
-        // Rounding puts the poles just outside of the unit square.
-        let point = Point::new(point.x, point.y.clamp(0.0, 1.0));
-        self.bounds().meets(&point.into()).then(|| point.times(self.scale()))
-    }
-
-    fn ground(&self) -> (Rect, f64) {
-        (self.bounds(), self.scale())
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Entry {

@@ -6,9 +6,11 @@ use super::{
     applied_view::AppliedView,
     clusters::{Clusters, ScreenMapping, Symbol},
     index::SourceState,
-    lines::{Line, Lines},
+    line::Line,
+    lines::Lines,
     points::{Class, Kind, Points, Subset, unit_point},
-    quadtree::{Entry, Quadtree, Region, Walk},
+    quadtree::{Entry, Quadtree, Walk},
+    region::Region,
 };
 use crate::engine::label::{Rank, rank};
 use crate::geometry::{Point, Tile};
@@ -58,7 +60,7 @@ impl Selected {
     pub fn slot(&self) -> Slot {
         match self {
             Self::Point(slot, _) => *slot,
-            Self::Line(line) => line.joined.slot,
+            Self::Line(line) => line.owner.slot,
         }
     }
 
@@ -73,10 +75,7 @@ impl Selected {
     pub fn is_same(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Point(_, a), Self::Point(_, b)) => Arc::ptr_eq(a, b) || a.feature == b.feature,
-            (Self::Line(a), Self::Line(b)) => {
-                let has_same_paths = || Arc::ptr_eq(&a.joined, &b.joined) || a.joined.paths == b.joined.paths;
-                Arc::ptr_eq(a, b) || (a.feature == b.feature && a.junctions == b.junctions && has_same_paths())
-            }
+            (Self::Line(a), Self::Line(b)) => Arc::ptr_eq(a, b) || a.is_same(b),
             _ => false,
         }
     }
@@ -106,8 +105,7 @@ pub(in crate::engine) struct Selector {
     /// How many points it last sampled. The next time it will be about as many.
     sampled: usize,
     pub omitted: Omitted,
-    /// The steps taken, until the screen takes them over.
-    pub work: u64,
+    work: u64,
 }
 
 impl Selector {
@@ -152,6 +150,23 @@ impl Selector {
         true
     }
 
+    /// Has to follow that, before any line is asked for.
+    pub fn look_at(&mut self, source: SourceState, region: &dyn Region, zoom: f64) {
+        if !source.index.joined.is_empty() {
+            self.lines.window = region.window(zoom);
+        }
+    }
+
+    /// Whether a line still serves for the ground and the zoom that it looks at.
+    pub fn is_current(&self, line: &Line) -> bool {
+        line.validity.holds_in(&self.lines.window)
+    }
+
+    /// The steps taken since the last call.
+    pub fn take_work(&mut self) -> u64 {
+        std::mem::take(&mut self.work) + std::mem::take(&mut self.lines.work)
+    }
+
     /// Has the source keep its index for this view for a while, although no screen may have it.
     pub(super) fn keep_subset(&self, source: SourceState) {
         if let Some(subset) = &self.subset {
@@ -162,7 +177,7 @@ impl Selector {
     /// Forgets the features that have not been asked for since the last call.
     pub fn forget_unused(&mut self) {
         self.applied_view.features.end_round();
-        self.lines.known.end_round();
+        self.lines.forget_unused();
     }
 
     /// Those of the source.
@@ -274,7 +289,7 @@ impl Selector {
         let mut visit = |&Entry { key: (slot, anchor), .. }: &Entry, _| {
             let Some(feature) = source.records.get(slot).map(|record| &record.feature) else { return false };
             let is_further_piece = source.settings.placement_of(feature) != Placement::Point
-                && source.index.joined.of(slot).is_none_or(|joined| joined.slot != slot);
+                && self.lines.owner_of(source, &self.applied_view, slot) != Some(slot);
             let counts = anchor == 0
                 && !is_further_piece
                 && self.applied_view.has_text(feature)
@@ -347,15 +362,8 @@ impl Selector {
 
     /// The `most` highest in rank of the lines and areas in a region that may fit their names, if those were only
     /// `text_share` as large.
-    pub fn lines(
-        &mut self,
-        source: SourceState,
-        region: &dyn Region,
-        zoom: f64,
-        most: usize,
-        text_share: f64,
-    ) -> Vec<Arc<Line>> {
-        let (lines, omitted) = self.lines.best(source, &self.applied_view, region, zoom, most, text_share);
+    pub fn lines(&mut self, source: SourceState, region: &dyn Region, most: usize, text_share: f64) -> Vec<Arc<Line>> {
+        let (lines, omitted) = self.lines.best(source, &self.applied_view, region, most, text_share);
         self.omitted.lines = omitted;
         self.work += lines.len() as u64;
         lines
@@ -365,10 +373,15 @@ impl Selector {
     pub fn select(&mut self, source: SourceState, slot: Slot) -> Option<Selected> {
         let record = source.records.get(slot).filter(|record| record.feature.repeat().is_none())?;
         if source.settings.placement_of(&record.feature) != Placement::Point {
-            return self.lines.get(source, &self.applied_view, slot).map(Selected::Line);
+            return self.line_with(source, slot).filter(|line| line.owner.slot == slot).map(Selected::Line);
         }
         self.applied_view.profile(&record.feature)?;
         Some(Selected::Point(slot, record.clone()))
+    }
+
+    /// The line that a piece is part of, whichever piece stands for that.
+    pub fn line_with(&mut self, source: SourceState, piece: Slot) -> Option<Arc<Line>> {
+        self.lines.with_piece(source, &self.applied_view, piece)
     }
 
     /// A point as the screen draws it. In a cluster, one stands for all and the others are not drawn.

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use super::{
     index::SourceState,
+    line::Line,
     points::unit_point,
     selector::{MOST_SYMBOLS, Omitted, Selected, Selector},
 };
-use crate::engine::joined::Joined;
 use crate::geometry::{Edge, Path, Point, Rect, Tile, mercator};
 use crate::model::{Feature, Geometry, Id, MAX_ZOOM, Marker, Obstacle, Record, View};
 use crate::text::Ruler;
@@ -40,8 +40,8 @@ pub(crate) struct Item(Kind);
 #[derive(Clone, Debug)]
 enum Kind {
     Point(Arc<Record>),
-    /// With the tile for which it is simplified, if it is.
-    Joined(Arc<Joined>, Option<Tile>),
+    /// With the number of one of its parts, and the tile for which that is simplified, if it is.
+    Joined(Arc<Line>, usize, Option<Tile>),
     Obstacle(Id, Arc<Obstacle>),
 }
 
@@ -68,16 +68,16 @@ impl TileReader {
 
     /// What screens up to a whole zoom could show of a tile.
     pub fn tile(&mut self, source: SourceState, tile: Tile, zoom: u8, most_symbols: usize) -> FeatureTile {
-        let mut found = self.at_each_zoom(source, zoom, |selector, zoom| {
+        let mut found = self.at_each_zoom(source, tile, zoom, |selector, zoom| {
             let mut selected = selector.symbols(source, &tile, zoom, most_symbols);
             let symbols = selected.len();
             selected.extend(selector.points(source, &tile, zoom, POINTS).into_iter().map(|point| point.selected));
-            selected.extend(lines(selector, source, tile, zoom));
+            selected.extend(lines(selector, source, tile));
             (selected, symbols)
         });
         for Item(kind) in &mut found.items {
-            if let Kind::Joined(joined, simplified_for) = kind {
-                let vertices: usize = joined.paths.iter().map(|path| path.vertices().len()).sum();
+            if let Kind::Joined(line, part, simplified_for) = kind {
+                let vertices: usize = line.parts[*part].1.iter().map(|path| path.vertices().len()).sum();
                 *simplified_for = (vertices > MOST_EXACT_VERTICES).then_some(tile);
             }
         }
@@ -87,7 +87,8 @@ impl TileReader {
 
     /// What a screen has wherever it lies: callouts, the points that the view names, and those with these ids.
     pub fn singled_out(&mut self, source: SourceState, ids: &[Id], zoom: u8) -> FeatureTile {
-        let mut found = self.at_each_zoom(source, zoom, |selector, zoom| (selector.callouts(source, zoom), 0));
+        let mut found =
+            self.at_each_zoom(source, Tile::WORLD, zoom, |selector, zoom| (selector.callouts(source, zoom), 0));
         let named = self.0.view().features.keys().chain(ids).filter_map(|id| Some(source.records.find(id)?.0));
         for slot in named.collect::<Vec<_>>() {
             if let Some(Selected::Point(_, record)) = self.0.select(source, slot) {
@@ -103,6 +104,7 @@ impl TileReader {
     fn at_each_zoom(
         &mut self,
         source: SourceState,
+        tile: Tile,
         whole_zoom: u8,
         select: impl Fn(&mut Selector, f64) -> (Vec<Selected>, usize),
     ) -> FeatureTile {
@@ -119,6 +121,7 @@ impl TileReader {
         let mut limit = if whole_zoom == MAX_ZOOM { own_zoom + 3.0 } else { own_zoom + 1.0 };
         loop {
             selector.omitted = Omitted::default();
+            selector.look_at(source, &tile, limit.next_down());
             let (selected, symbols) = select(selector, limit.next_down());
             found.symbols += symbols;
             if limit >= own_zoom - 0.5 {
@@ -132,7 +135,7 @@ impl TileReader {
                 next = lowest;
                 lowest_zooms_left -= 1;
             }
-            found.items.extend(selected.into_iter().map(Item::from));
+            found.items.extend(selected.into_iter().flat_map(items));
             let Some(next) = next else { return found };
             limit = next;
         }
@@ -140,11 +143,11 @@ impl TileReader {
 }
 
 /// One may come twice.
-fn lines(selector: &mut Selector, source: SourceState, tile: Tile, zoom: f64) -> Vec<Selected> {
+fn lines(selector: &mut Selector, source: SourceState, tile: Tile) -> Vec<Selected> {
     let mut selected = Vec::new();
     let mut omitted = 0;
     for text_share in TEXT_SHARES {
-        selected.extend(selector.lines(source, &tile, zoom, MOST_LINES, text_share).into_iter().map(Selected::Line));
+        selected.extend(selector.lines(source, &tile, MOST_LINES, text_share).into_iter().map(Selected::Line));
         if selector.omitted.lines == 0 {
             break;
         }
@@ -161,11 +164,11 @@ fn lowest_zoom(selected: &Selected) -> Option<f64> {
     }
 }
 
-impl From<Selected> for Item {
-    fn from(selected: Selected) -> Self {
-        match selected {
-            Selected::Point(_, record) => Self(Kind::Point(record)),
-            Selected::Line(line) => Self(Kind::Joined(line.joined.clone(), None)),
+fn items(selected: Selected) -> Vec<Item> {
+    match selected {
+        Selected::Point(_, record) => vec![Item(Kind::Point(record))],
+        Selected::Line(line) => {
+            (0..line.parts.len()).map(|part| Item(Kind::Joined(line.clone(), part, None))).collect()
         }
     }
 }
@@ -192,7 +195,7 @@ impl Item {
     pub fn address(&self) -> (usize, Option<Tile>) {
         match &self.0 {
             Kind::Point(record) => (Arc::as_ptr(record).addr(), None),
-            Kind::Joined(joined, tile) => (Arc::as_ptr(joined).addr(), *tile),
+            Kind::Joined(line, part, tile) => (std::ptr::from_ref(&line.parts[*part]).addr(), *tile),
             Kind::Obstacle(_, obstacle) => (Arc::as_ptr(obstacle).addr(), None),
         }
     }
@@ -213,19 +216,21 @@ impl Item {
         if let Kind::Obstacle(id, obstacle) = &self.0 { Some((id, obstacle)) } else { None }
     }
 
-    /// A line comes as one feature with all its pieces, so that its labels keep their ids from tile to tile. Unset for an
-    /// obstacle, and where simplifying leaves nothing.
+    /// The pieces of a line that are alike come as one feature, so that its labels keep their ids from tile to tile. Unset
+    /// for an obstacle, and where simplifying leaves nothing.
     pub fn feature(&self) -> Option<Feature> {
         match &self.0 {
             Kind::Point(record) => Some(record.feature().clone().with_geometry(None)),
-            Kind::Joined(joined, tile) => Some(joined.owner.clone().with_geometry(geometry(joined, *tile)?)),
+            Kind::Joined(line, part, tile) => {
+                let (first, paths) = &line.parts[*part];
+                Some(first.feature.clone().with_geometry(geometry(paths, first.is_area(), *tile)?))
+            }
             Kind::Obstacle(..) => None,
         }
     }
 }
 
-fn geometry(joined: &Joined, simplified_for: Option<Tile>) -> Option<Geometry> {
-    let is_area = joined.owner.geometry()?.is_area();
+fn geometry(paths: &[Path], is_area: bool, simplified_for: Option<Tile>) -> Option<Geometry> {
     let part = |path: &Path| {
         let mut vertices = simplified_for.map_or_else(|| path.vertices().to_vec(), |tile| simplified(path, tile));
         if is_area {
@@ -237,7 +242,7 @@ fn geometry(joined: &Joined, simplified_for: Option<Tile>) -> Option<Geometry> {
         };
         (vertices.len() >= if is_area { 3 } else { 2 }).then(|| vertices.iter().map(in_degrees).collect())
     };
-    let parts: Vec<_> = joined.paths.iter().filter_map(part).collect();
+    let parts: Vec<_> = paths.iter().filter_map(part).collect();
     (!parts.is_empty()).then_some(if is_area { Geometry::Area(parts) } else { Geometry::Lines(parts) })
 }
 

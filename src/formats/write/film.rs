@@ -134,13 +134,11 @@ impl<'a> Film<'a> {
         let mut geometries: Vec<_> = self.geometries.iter().filter_map(Feature::geometry).collect();
         geometries.sort_by_key(|geometry| !geometry.is_area());
         for geometry in geometries {
-            let paths: Vec<_> =
-                geometry.parts().iter().filter_map(|part| Path::new(Lens::UNIT.project_path(part))).collect();
+            let parts = Lens::UNIT.project_parts(geometry.parts(), geometry.is_area());
+            let paths: Vec<_> = parts.into_iter().filter_map(Path::new).collect();
             let mut parts = view.project_paths(&paths, geometry.is_area(), &screen, 0.2);
             parts.iter_mut().flatten().for_each(|vertex| vertex.y = screen.y1 - vertex.y);
-            if !parts.is_empty() {
-                Pen::geometry(out, &parts, geometry.is_area())?;
-            }
+            Pen::geometry(out, &parts, geometry.is_area())?;
         }
         Ok(())
     }

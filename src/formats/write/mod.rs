@@ -1,5 +1,6 @@
 //! Writes labels as tables, GeoJSON, pictures and tiles.
 
+mod chart;
 mod fields;
 mod film;
 mod geojson;

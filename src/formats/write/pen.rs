@@ -20,7 +20,8 @@ const STYLE: &str = "svg{fill:#434a54}text{text-anchor:middle;white-space:pre;\
 stroke:#f7f5f0;stroke-width:3;stroke-linejoin:round;paint-order:stroke}.large{fill:#12161c}\
 .box{fill:#dbe5ef;fill-opacity:.8}.bare{fill:#2f6fb0;fill-opacity:.25;stroke:#2f6fb0;stroke-width:.5}\
 .hidden{fill:#a9afb8}.debug .hidden{fill:#e4572e}.debug text{stroke:none}line{stroke:#7b838e;stroke-width:.8}\
-.line{fill:none;stroke:#d9d4c8;stroke-width:2.5;stroke-linejoin:round;stroke-linecap:round}.area{fill:#e2ead6;fill-rule:evenodd}";
+.line{fill:none;stroke:#d9d4c8;stroke-width:2.5;stroke-linejoin:round;stroke-linecap:round}\
+.area{fill:#e2ead6;fill-rule:evenodd;stroke:#aab69a;stroke-width:.6;stroke-linejoin:round}";
 const ARROW: &str = "M0 -1L.68 .73L0 .35L-.68 .73z";
 /// A name along a line is set on a curve through this many points.
 const CURVE_POINTS: u8 = 11;
@@ -152,6 +153,9 @@ impl<'a> Pen<'a> {
 
     /// Draws a feature's line or area faintly, given its parts in the picture.
     pub fn geometry(out: &mut dyn Write, parts: &[Vec<Point>], is_area: bool) -> io::Result<()> {
+        if parts.is_empty() {
+            return Ok(());
+        }
         write!(out, r#"<path class="{}" d=""#, if is_area { "area" } else { "line" })?;
         for (k, Point { x, y }) in parts.iter().flat_map(|part| part.iter().enumerate()) {
             write!(out, "{}{x:.1} {y:.1}", if k == 0 { 'M' } else { 'L' })?;

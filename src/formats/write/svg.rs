@@ -4,9 +4,10 @@ use std::io::{self, Write};
 
 use super::{
     Labels,
+    chart::Chart,
     pen::{PAPER, Pen},
 };
-use crate::geometry::{Lens, Point, Rect, mercator};
+use crate::geometry::{Lens, Point, Rect};
 use crate::model::{Placement, Record, Space};
 
 /// The most pixels across at which a zoom still fits.
@@ -33,41 +34,6 @@ impl Picture {
             area.is_none_or(|area| area.width().max(area.height()) <= LARGEST)
         };
         Some(self.zoom.unwrap_or_else(|| (min..=max).rfind(fits).unwrap_or(min).into()))
-    }
-}
-
-/// From a session's coordinates to the map's, with a map across the date line in one piece.
-#[derive(Clone, Copy)]
-struct Chart {
-    lens: Lens,
-    west: f64,
-}
-
-impl Chart {
-    fn new(labels: &Labels, lens: Lens) -> Self {
-        Self { lens, west: mercator::west_edge(labels.records.iter().map(|record| record.anchor().x)) }
-    }
-
-    /// A place that belongs to a record, in the same copy of the world as its anchor.
-    fn project_near(self, record: &Record, Point { x, y }: Point) -> Point {
-        let west = mercator::unwrapped(record.anchor().x, self.west) - 180.0;
-        self.lens.project(Point::new(if self.lens == Lens::Plane { x } else { mercator::unwrapped(x, west) }, y))
-    }
-
-    fn parts(self, record: &Record) -> impl Iterator<Item = impl Iterator<Item = Point>> {
-        let parts = record.feature.geometry().into_iter().flat_map(|geometry| geometry.parts());
-        parts.map(move |part| part.iter().map(move |&vertex| self.project_near(record, vertex)))
-    }
-
-    fn project(self, record: &Record) -> Point {
-        let Point { x, y } = record.anchor();
-        self.lens.project(Point::new(if self.lens == Lens::Plane { x } else { mercator::unwrapped(x, self.west) }, y))
-    }
-
-    fn area(self, labels: &Labels) -> Option<Rect> {
-        let points =
-            labels.records.iter().flat_map(|record| self.parts(record).flatten().chain([self.project(record)]));
-        Rect::enclosing(points.map(Rect::from))
     }
 }
 
@@ -119,26 +85,29 @@ pub(super) fn write(labels: &Labels, picture: Picture, out: &mut dyn Write) -> i
     )?;
     let drawn_zoom = zoom.unwrap_or(settings.space.zoom(0));
     let at = if lens == Lens::Plane { String::new() } else { format!(" at zoom {drawn_zoom}") };
-    writeln!(out, "<title>{} of {} labels{at}</title>", shown.len(), labels.records.len())?;
+    let of_all = if settings.has_placements() { String::new() } else { format!(" of {}", labels.records.len()) };
+    writeln!(out, "<title>{}{of_all} labels{at}</title>", shown.len())?;
     let mut pen = Pen::new(settings, labels.fonts, sheet.scale);
     writeln!(out, "<style>{}</style>", pen.style(shown.iter().map(|(record, _)| *record)))?;
     writeln!(out, r#"<rect width="100%" height="100%" fill="{PAPER}"/>"#)?;
 
     let place = |record: &Record| sheet.place(chart.project(record));
-    for is_area in [true, false] {
-        for record in
-            labels.records.iter().filter(|record| record.feature.geometry().is_some_and(|one| one.is_area() == is_area))
-        {
-            let parts: Vec<_> =
-                chart.parts(record).map(|part| part.map(|vertex| sheet.place(vertex)).collect()).collect();
-            Pen::geometry(out, &parts, is_area)?;
-        }
+    let mut geometries: Vec<_> = labels.records.iter().filter_map(|record| record.feature.geometry()).collect();
+    geometries.sort_by_key(|geometry| !geometry.is_area());
+    for geometry in geometries {
+        let mut parts = chart.parts(geometry);
+        parts.iter_mut().flatten().for_each(|vertex| *vertex = sheet.place(*vertex));
+        Pen::geometry(out, &parts, geometry.is_area())?;
     }
     writeln!(out, r#"<g class="hidden">"#)?;
     let is_at_point = |record: &Record| {
         record.feature.repeat().is_none() && settings.placement_of(&record.feature) == Placement::Point
     };
-    for record in labels.records.iter().filter(|record| rect_of(record).is_none() && is_at_point(record)) {
+    for record in labels
+        .records
+        .iter()
+        .filter(|record| rect_of(record).is_none() && is_at_point(record) && chart.shows_anchor(record))
+    {
         let is_drawn = record.feature.lowest_zoom().is_none_or(|lowest| lowest <= drawn_zoom);
         if is_drawn && settings.marker_of(&record.feature).is_some_and(|marker| marker.size > 0.0 && !marker.with_label)
         {

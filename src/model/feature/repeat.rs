@@ -17,6 +17,10 @@ pub(crate) const SEPARATOR: char = '\u{1f}';
 pub(super) struct Repeat {
     pub number: u32,
     pub path: Arc<[Point]>,
+    /// On a map, which stretch of its line it is for. Numbers stay as they are while stretches come and go, so a restart
+    /// could not tell that from the number.
+    #[cfg_attr(feature = "daemon", serde(skip))]
+    pub stretch: Option<u64>,
 }
 
 pub(crate) fn repeat_id(id: &str, number: u32) -> Id {
@@ -45,18 +49,32 @@ impl Feature {
     /// Makes a feature that has the id of a line into one of the line's repeats.
     pub(crate) fn into_repeat(self, number: u32, path: Arc<[Point]>) -> Self {
         let id = repeat_id(&self.id, number);
-        self.with_id(id).detail(|details| &mut details.repeat, Some(Box::new(Repeat { number, path })))
+        self.with_id(id).detail(|details| &mut details.repeat, Some(Box::new(Repeat { number, path, stretch: None })))
+    }
+
+    /// The repeat for another stretch of its line.
+    pub(crate) fn with_stretch(self, stretch: Option<u64>) -> Self {
+        let repeat = self.repeat_details().map(|repeat| Box::new(Repeat { stretch, ..repeat.clone() }));
+        self.detail(|details| &mut details.repeat, repeat)
     }
 
     /// The repeat with its label in another place.
     pub(crate) fn along(self, middle: Point, path: Arc<[Point]>) -> Self {
-        let repeat = self.repeat().map(|number| Box::new(Repeat { number, path }));
+        let repeat = self.repeat_details().map(|repeat| Box::new(Repeat { path, ..*repeat }));
         self.at(middle).detail(|details| &mut details.repeat, repeat)
+    }
+
+    fn repeat_details(&self) -> Option<&Repeat> {
+        self.details.as_ref()?.repeat.as_deref()
+    }
+
+    pub(crate) fn stretch(&self) -> Option<u64> {
+        self.repeat_details()?.stretch
     }
 
     /// If it stands for one label of a line or an area, the number that tells that from the others. The first name has 0.
     pub fn repeat(&self) -> Option<u32> {
-        Some(self.details.as_ref()?.repeat.as_ref()?.number)
+        Some(self.repeat_details()?.number)
     }
 
     /// For one label of a line or an area, the id of that. For any other feature, its own.
@@ -69,6 +87,6 @@ impl Feature {
 
     /// For a name along a line, the stretch of the line around it. The feature's point is one of its vertices.
     pub fn path(&self) -> &[Point] {
-        self.details.as_ref().and_then(|details| details.repeat.as_ref()).map_or(&[], |repeat| &repeat.path)
+        self.repeat_details().map_or(&[], |repeat| &repeat.path)
     }
 }

@@ -72,6 +72,7 @@ fn details(feature: &Feature) -> stored::Details {
             is_area: geometry.is_area(),
         }),
         repeat: feature.repeat(),
+        stretch: feature.stretch(),
         has_ranked_anchors: feature.has_ranked_anchors(),
         count: feature.count(),
         path: coordinates(feature.path()),
@@ -97,7 +98,7 @@ impl TryFrom<stored::Record> for Record {
                 if is_area { Geometry::Area(parts) } else { Geometry::Lines(parts) }
             });
             if let Some(number) = details.repeat {
-                feature = feature.into_repeat(number, points(&details.path).into());
+                feature = feature.into_repeat(number, points(&details.path).into()).with_stretch(details.stretch);
             }
 
             feature = feature

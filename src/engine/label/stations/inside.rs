@@ -94,13 +94,7 @@ impl<'a> Outline<'a> {
         let rooms = || wanted.sizes.iter().map(|&size| self.room(location, size).max(f64::MIN_POSITIVE));
         let fits_from: smallvec::SmallVec<_> = rooms().map(|room| wanted.first_step(least / room)).collect();
         let share = 1.0 - EDGE_COST / (1.0 + self.merit(location, wanted.sizes[0]).max(0.0));
-        fits_from.iter().any(Option::is_some).then_some(Station {
-            location,
-            share,
-            fits_from,
-            curve: None,
-            is_smoothed: false,
-        })
+        fits_from.iter().any(Option::is_some).then(|| Station::level(location, share, fits_from))
     }
 
     /// The open point inside that has the most room for a box, whether or not that is enough.
