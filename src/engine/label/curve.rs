@@ -16,11 +16,10 @@ const MOST_POINTS: f64 = 1000.0;
 #[derive(Clone, Debug)]
 pub(in crate::engine) struct Curve {
     pub line: Arc<Polyline>,
-    /// How far along the line the station is, and where.
+    /// How far along the line the station is.
     pub middle: f64,
-    pub centre: Point,
     /// At any zoom at which the name fits, it lies within this box around the station, in halves of its length.
-    directions: Rect,
+    directions: [f32; 4],
     /// A renderer sets letters on chords, which cut the corners. So much more is kept clear, in heights of the text.
     corner_margin: f32,
     /// 1 if the name is read in the direction of the line at every zoom, -1 if against it, and 0 near the vertical.
@@ -56,7 +55,15 @@ impl Curve {
         }
         let reading = i8::from(advance.lo >= LEAST_ADVANCE) - i8::from(advance.hi <= -LEAST_ADVANCE);
         let corner_margin = line.turning(span).min(0.7) as f32 / 4.0;
-        Self { line, middle, centre, directions, corner_margin, reading }
+        // Single precision, rounded outward, keeps a station small.
+        let Rect { x0, y0, x1, y1 } = directions;
+        let directions =
+            [(x0 as f32).next_down(), (y0 as f32).next_down(), (x1 as f32).next_up(), (y1 as f32).next_up()];
+        Self { line, middle, directions, corner_margin, reading }
+    }
+
+    pub fn centre(&self) -> Point {
+        self.line.at(self.middle)
     }
 
     /// The stretch of the line under a text of this length, where the layer is drawn at `scale`.
@@ -99,7 +106,8 @@ impl CurvedText<'_> {
     /// It holds at every zoom.
     pub fn bounds(&self) -> Rect {
         let reach = self.radius + self.left.abs();
-        self.curve.directions.times(self.length / 2.0).grown(reach, reach).shifted(self.at)
+        let [x0, y0, x1, y1] = self.curve.directions.map(f64::from);
+        Rect::new(x0, y0, x1, y1).times(self.length / 2.0).grown(reach, reach).shifted(self.at)
     }
 
     pub fn grown(self, margin: f64) -> Self {
@@ -108,10 +116,11 @@ impl CurvedText<'_> {
 
     pub fn edges(&self) -> impl Iterator<Item = Edge> {
         let Self { curve, length, radius, left, at, scale, .. } = *self;
+        let centre = curve.centre();
         let on_line = (left == 0.0).then(|| curve.line.part(curve.span(length, scale)));
         let beside = (left != 0.0).then(|| self.vertices_beside_line());
         let vertices = on_line.into_iter().flatten().chain(beside.into_iter().flatten());
-        let mut vertices = vertices.map(move |vertex| vertex.minus(curve.centre).times(scale).plus(at));
+        let mut vertices = vertices.map(move |vertex| vertex.minus(centre).times(scale).plus(at));
         let first = vertices.next().unwrap_or(at);
         vertices.scan(first, move |from, to| Some(Edge { from: std::mem::replace(from, to), to, radius }))
     }

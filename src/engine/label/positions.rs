@@ -11,6 +11,9 @@ use super::{
 use crate::geometry::{Axis, Edge, Lens, Point, Rect, Size, Track, Tracks};
 use crate::model::{Offset, Positions, Segment};
 
+/// There is room for four sliders with both their ends.
+type Segments = SmallVec<[Segment; 12]>;
+
 /// All that turns an offset into a shape, for one variant.
 struct Geometry {
     point: Point,
@@ -57,7 +60,7 @@ impl Geometry {
     /// [label]   [label]--[label]   [label]      The middle slides, with the point below the label.
     ///         o        o   o     o              The ends are fixed.
     /// ```
-    fn hull_segments(&self, segment: &Segment) -> SmallVec<[Segment; 3]> {
+    fn add_hull_segments(&self, segment: &Segment, all: &mut Segments) {
         let over = |offset: f64, axis: Axis, travel: f64| {
             let span = self.gap_box.span(axis);
             offset.max((span.hi - self.margin) / travel).min(1.0 - (-span.lo - self.margin) / travel)
@@ -67,8 +70,12 @@ impl Geometry {
             false => segment.nearest(Offset::new(over(offset.x, Axis::X, self.travel.width), offset.y)),
         };
         let middle = Segment::sliding(over_the_point(segment.from), over_the_point(segment.to));
-        let ends = [segment.from, segment.to].into_iter().filter(|&end| middle.nearest(end) != end);
-        std::iter::once(middle).chain(ends.map(Segment::fixed)).collect()
+        all.push(middle);
+        for end in [segment.from, segment.to] {
+            if middle.nearest(end) != end {
+                all.push(Segment::fixed(end));
+            }
+        }
     }
 }
 
@@ -185,14 +192,16 @@ impl Site {
     }
 
     /// The offsets that a variant may take. On a leader line there are none that a solver could choose.
-    pub fn segments(&self, variant: Variant, rules: &Rules) -> SmallVec<[Segment; 8]> {
+    pub fn segments(&self, variant: Variant, rules: &Rules) -> Segments {
         let segments = self.positions(rules).segments();
         match self.pin() {
             _ if variant.has_leader => SmallVec::new(),
             Some(pin) => (pin.anchor == variant.anchor).then_some(Segment::fixed(pin.offset)).into_iter().collect(),
             None if rules.uses_hulls => {
                 let geometry = self.geometry(variant, rules);
-                segments.iter().flat_map(|segment| geometry.hull_segments(segment)).collect()
+                let mut all = SmallVec::new();
+                segments.iter().for_each(|segment| geometry.add_hull_segments(segment, &mut all));
+                all
             }
             None => SmallVec::from_slice(segments),
         }

@@ -82,7 +82,7 @@ impl Projection<'_> {
             station.location = station.location.plus(rules.lens.shift_into_world(station.location));
         }
         let line_offset = if stations.first()?.curve.is_some() { repeat.appearance().line_offset } else { 0.0 };
-        let whole_text_fits = stations.iter().filter_map(|station| station.fits_from[0]).min();
+        let whole_text_fits = stations.iter().filter_map(|station| station.fit.whole_from).min();
         site.lowest = site.lowest.max(whole_text_fits.unwrap_or(rules.steps.max));
         site.set_stations(stations);
         let extra = Arc::make_mut(site.extra.get_or_insert_default());
@@ -103,9 +103,10 @@ impl Projection<'_> {
         let scale = self.0.steps.scale(place.from);
         let (needed, wanted) = (curve.span(size.width * 1.001, scale), curve.span(size.width * surplus, scale));
         let (lo, hi) = (wanted.lo.max(0.0).min(needed.lo), wanted.hi.min(curve.line.length()).max(needed.hi));
-        let is_apart = |vertex: &Point| vertex.distance(curve.centre) > ROUNDING * size.height;
+        let centre = curve.centre();
+        let is_apart = |vertex: &Point| vertex.distance(centre) > ROUNDING * size.height;
         let [behind, ahead] = [Span::new(lo, curve.middle), Span::new(curve.middle, hi)].map(|arm| {
-            curve.line.part(arm).filter(is_apart).map(|vertex| vertex.minus(curve.centre).plus(site.location(anchor)))
+            curve.line.part(arm).filter(is_apart).map(|vertex| vertex.minus(centre).plus(site.location(anchor)))
         });
         behind.chain([site.location(anchor)]).chain(ahead).collect()
     }

@@ -103,7 +103,7 @@ pub(super) struct Fallbacks {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Extra {
     pub more_anchors: Vec<Point>,
-    /// For a label of a line or an area, one for each anchor.
+    /// A label of a line or an area has these as its anchors.
     pub stations: Box<[Station]>,
     /// How far above its line a name stands.
     pub line_offset: f64,
@@ -240,14 +240,15 @@ impl Site {
     }
 
     pub fn anchors(&self) -> Range<u32> {
-        0..1 + self.extra.as_ref().map_or(0, |extra| extra.more_anchors.len() as u32)
+        0..self.extra.as_ref().map_or(1, |extra| extra.stations.len().max(1 + extra.more_anchors.len()) as u32)
     }
 
     /// Where an anchor lies on the layer.
     #[inline]
     pub fn location(&self, anchor: u32) -> Point {
-        let further = anchor.checked_sub(1).and_then(|k| self.extra.as_ref()?.more_anchors.get(k as usize));
-        further.copied().unwrap_or(self.location)
+        let (Some(extra), 1..) = (&self.extra, anchor) else { return self.location };
+        let at_station = || extra.stations.get(anchor as usize).map(|station| station.location);
+        extra.more_anchors.get(anchor as usize - 1).copied().or_else(at_station).unwrap_or(self.location)
     }
 
     /// Where an anchor lies in the coordinates of the site's shapes.
@@ -275,8 +276,7 @@ impl Site {
     /// Whether its own line or area has room for a variant from a step on.
     #[inline]
     pub fn fits(&self, variant: Variant, from: Step) -> bool {
-        self.station(variant.anchor)
-            .is_none_or(|station| station.fits_from[usize::from(variant.text)].is_some_and(|first| first <= from))
+        self.station(variant.anchor).is_none_or(|station| station.fit.has_text(variant.text, from))
     }
 
     /// Moves its first anchor. Its place is left as it is.
@@ -293,7 +293,6 @@ impl Site {
     pub fn set_stations(&mut self, stations: Vec<Station>) {
         self.location = stations[0].location;
         let extra = Arc::make_mut(self.extra.get_or_insert_default());
-        extra.more_anchors = stations[1..].iter().map(|station| station.location).collect();
         extra.stations = stations.into();
     }
 

@@ -51,7 +51,7 @@ impl Zooms {
     #[inline]
     fn neighbours(&self, own: Key, site: &Site, reach: &Influence, mut visit: impl FnMut(Neighbour) -> Flow) -> Flow {
         let is_in_reach = |other: &Neighbour| other.bounds.shifted(position(other, reach.scale)).meets(&reach.around);
-        self.0.near(Standing::Shown, reach, |key, other, shift| {
+        self.0.shapes_near(reach, |key, other, shift| {
             self.neighbour(own, site, (key, other, shift)).filter(is_in_reach).map_or(Continue(()), &mut visit)
         })
     }
@@ -87,7 +87,7 @@ impl LabelSpace for Zooms {
     }
 
     /// A name along a line has so many anchors, and most are so soon found blocked, that it asks the index each time.
-    fn gather(&self, slot: Slot, site: &Site, anchors: Range<u32>, from: Step) -> Vec<Neighbour> {
+    fn gather(&self, slot: Slot, site: &Site, anchors: Range<u32>, within: Option<Rect>, from: Step) -> Vec<Neighbour> {
         if site.is_curved() {
             return Vec::new();
         }
@@ -97,7 +97,8 @@ impl LabelSpace for Zooms {
             Continue(())
         };
         for anchor in anchors {
-            let reach = Influence::of_reach(site, anchor, from, &self.0.rules);
+            let area = within.unwrap_or_else(|| site.reach(anchor, &self.0.rules));
+            let reach = Influence::of_area(site, anchor, area, from, &self.0.rules);
             let _ = self.neighbours(
                 (slot, anchor),
                 site,

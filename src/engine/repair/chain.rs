@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use super::{displace::delay, draft::Draft};
+use super::draft::Draft;
 use crate::engine::label::{Place, Site, Steps, ZOOM};
 use crate::model::Slot;
 
@@ -33,6 +33,7 @@ pub(super) fn run_chain(
     draft: &mut Draft,
     slot: Slot,
     penalty: impl Fn(&Draft, Slot) -> f64,
+    evict: fn(&mut Draft, Slot),
     mut next_move: impl FnMut(&Draft, Turn) -> Option<(Place, Vec<Slot>)>,
 ) -> bool {
     let Some(first) = draft.site(slot) else { return false };
@@ -63,7 +64,7 @@ pub(super) fn run_chain(
         for rival in rivals {
             waiting.retain(|&(other, _)| other != rival);
             waiting.push((rival, place_of(draft, rival)));
-            delay(draft, rival);
+            evict(draft, rival);
             gain += value(draft, rival) - penalty(draft, rival);
         }
         if gain > best + 1e-3 {

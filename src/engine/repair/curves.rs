@@ -8,11 +8,12 @@ use fastrand::Rng;
 use super::{
     cap::Cap,
     chain::{Turn, run_chain},
+    displace::delay,
     draft::{Draft, Origin},
     settle::settle,
 };
 use crate::engine::{
-    label::{Budget, Place, Site, Standing, Step, Variant, ZOOM},
+    label::{Budget, Place, Site, Standing, Step, ZOOM},
     room::{Influence, Layer, Vicinity, cheapest, favourite},
 };
 use crate::geometry::Rect;
@@ -21,8 +22,6 @@ use crate::sort;
 
 /// For each effort, how often a new label tries.
 const ROUNDS: [usize; 3] = [1, 3, 24];
-/// Names are filled into a zoom range at zooms this far apart.
-const FILL_STRIDE: Step = ZOOM / 2;
 /// How many times the moving label's weight each label that it evicts may have.
 const RISK: f64 = 4.5;
 /// An evicted label often finds another place, so it counts for this share of its weight when a move is chosen.
@@ -46,28 +45,6 @@ pub(super) fn near_room(layer: &Layer, room: &[(Rect, i64)]) -> Vec<Slot> {
         slots.extend(near.into_iter().take(TRIES_PER_ROOM).map(|(_, slot)| slot));
     }
     slots
-}
-
-/// In a zoom range, shows the new names zoom by zoom, each as soon as it has a free place. If they came by rank, each would
-/// hold its room from the start against those that could have appeared before it.
-pub(in crate::engine::repair) fn fill_zoom_by_zoom(draft: &mut Draft) {
-    let is_new_name =
-        |&slot: &Slot| draft.is_new(slot) && draft.is_hidden(slot) && draft.site(slot).is_some_and(Site::is_curved);
-    let (mut waiting, steps): (Vec<_>, _) =
-        (draft.notes.origins.slots().filter(is_new_name).collect(), draft.rules().steps);
-    let worth = |site: &Site| (site.tier(), site.weight_of(Variant::at(0)).abs().to_bits());
-    sort::by_cached_key(&mut waiting, |&slot| (Reverse(draft.site(slot).map(worth)), slot));
-    for from in (steps.min..=steps.max).step_by(steps.stride.max(FILL_STRIDE).into()) {
-        waiting.retain(|&slot| {
-            let Some(site) = draft.site(slot).filter(|site| site.lowest <= from && !draft.is_stopped()) else {
-                return true;
-            };
-            let vicinity = Vicinity::new(draft.space, slot, site, site.anchors(), from);
-            let place = favourite(vicinity.candidates(from), None, |_| true);
-            draft.set(slot, place);
-            place.is_none()
-        });
-    }
 }
 
 /// Gives a try to `slots`, and to the labels that the batch has brought, hidden or delayed.
@@ -114,7 +91,10 @@ pub(super) fn search(draft: &mut Draft, mut slots: Vec<Slot>, effort: Effort, st
                 |site: &Site| site.is_waiting() && !site.is_held() && Cap::of(draft).admits(draft, slot, site.weight);
             if !draft.is_stopped() && draft.site(slot).is_some_and(may_try) {
                 let penalty = |draft: &Draft, other| penalty(draft, slot, other, stability);
-                run_chain(draft, slot, penalty, |draft, turn| next_move(draft, turn, &mut rng));
+                run_chain(draft, slot, penalty, delay, |draft, turn| {
+                    let from = aim(draft.site(turn.slot)?, turn, draft, &mut rng);
+                    next_move(draft, turn, from, &|_| true, &mut rng)
+                });
             }
         }
         settle(draft);
@@ -142,9 +122,14 @@ fn aim(site: &Site, turn: Turn, draft: &Draft, rng: &mut Rng) -> Step {
 }
 
 /// A free place, or else the one that seems to cost least, with the labels that it evicts.
-fn next_move(draft: &Draft, turn @ Turn { slot, placed, .. }: Turn, rng: &mut Rng) -> Option<(Place, Vec<Slot>)> {
+pub(super) fn next_move(
+    draft: &Draft,
+    turn @ Turn { slot, placed, .. }: Turn,
+    from: Step,
+    may_evict: &dyn Fn(&Site) -> bool,
+    rng: &mut Rng,
+) -> Option<(Place, Vec<Slot>)> {
     let site = draft.site(slot)?;
-    let from = aim(site, turn, draft, rng);
     let vicinity = Vicinity::new(draft.space, slot, site, site.anchors(), from).with_margins(draft.margins(slot)?);
     if let Some(place) = turn.lost.and_then(|_| favourite(vicinity.candidates(from), None, |_| true)) {
         return Some((place, Vec::new()));
@@ -155,7 +140,7 @@ fn next_move(draft: &Draft, turn @ Turn { slot, placed, .. }: Turn, rng: &mut Rn
     let limit = RISK * site.weight.max(f64::MIN_POSITIVE);
     let mut best = None::<(f64, Place, Vec<Slot>)>;
     for candidate in vicinity.candidates(from) {
-        let Some((cost, shape)) = cheapest(&candidate, |other| other.worth() >= limit) else {
+        let Some((cost, shape)) = cheapest(&candidate, |other| other.worth() >= limit || !may_evict(other)) else {
             continue;
         };
         let gain = site.weight_of(candidate.variant) - HOPE * cost * (1.0 + rng.f64());

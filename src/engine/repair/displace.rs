@@ -61,7 +61,7 @@ pub(super) fn glide(draft: &mut Draft, suspects: Vec<Slot>) -> Vec<Slot> {
 fn is_pressed(draft: &Draft, slot: Slot, foresight: f64) -> bool {
     shown(draft, slot).is_some_and(|(site, place)| {
         let vicinity =
-            Vicinity::of_place(draft.space, slot, site, &place).with_margins(Margins { hysteresis: 0.0, foresight });
+            Vicinity::of_shape(draft.space, slot, site, &place).with_margins(Margins { hysteresis: 0.0, foresight });
         !vicinity.at(&place).is_free(&place.shape, yields_to(site, &place))
     })
 }
@@ -139,7 +139,7 @@ pub(super) fn enforce_hysteresis(draft: &mut Draft) {
         };
         let Some(margins) = draft.margins(slot).filter(|margins| margins.hysteresis > 0.0) else { continue };
         let vicinity =
-            Vicinity::of_place(draft.space, slot, site, &place).with_margins(Margins { foresight: 0.0, ..margins });
+            Vicinity::of_shape(draft.space, slot, site, &place).with_margins(Margins { foresight: 0.0, ..margins });
         let is_allowed = |step| {
             from_before.is_some_and(|from| step >= from)
                 || vicinity.candidate(place.variant, step).is_free(&place.shape, |_| true)
@@ -153,7 +153,7 @@ pub(super) fn enforce_hysteresis(draft: &mut Draft) {
 pub(super) fn delay(draft: &mut Draft, slot: Slot) {
     let Some((site, place)) = shown(draft, slot) else { return };
     let from = draft.rules().has_active_ranges().then(|| {
-        let vicinity = Vicinity::of_place(draft.space, slot, site, &place);
+        let vicinity = Vicinity::of_shape(draft.space, slot, site, &place);
         draft
             .rules()
             .steps
@@ -164,7 +164,7 @@ pub(super) fn delay(draft: &mut Draft, slot: Slot) {
 
 fn remedy(draft: &Draft, slot: Slot) -> Option<Remedy> {
     let (site, place) = shown(draft, slot)?;
-    let vicinity = Vicinity::of_place(draft.space, slot, site, &place);
+    let vicinity = Vicinity::of_shape(draft.space, slot, site, &place);
     let (candidate, tolerance) = (vicinity.at(&place), site.tolerance(draft.rules()));
     let is_clear = candidate.is_clear(&place.shape);
     let mut grazed = Vec::new();

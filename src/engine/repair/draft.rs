@@ -184,9 +184,10 @@ impl<'a> Draft<'a> {
         if !HAS_THREADS || slots.len() < MANY || !self.rules().budget.is_parallel {
             return slots;
         }
-        // With active ranges a test is dear, and in a load most would pass.
+        // With active ranges a test costs as much as the work, and gathers the same neighbours. In a load most would pass,
+        // and in a fleet nearly half.
         let passed_in_sample = || slots.iter().step_by(slots.len() / 32).filter(|&&slot| test(slot)).count();
-        if self.rules().has_active_ranges() && passed_in_sample() > 12 {
+        if self.rules().has_active_ranges() && passed_in_sample() > 6 {
             return slots;
         }
         let point = |&slot: &Slot| self.site(slot).map(|site| site.location(0));

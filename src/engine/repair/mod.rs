@@ -10,6 +10,7 @@ mod chain;
 mod curves;
 mod displace;
 mod draft;
+mod fill;
 mod improve;
 mod leaders;
 mod must_show;

@@ -7,7 +7,7 @@
 
 use super::{cap::Cap, displace::delay, draft::Draft};
 use crate::engine::{
-    label::{Place, Site, Standing, Step},
+    label::{Place, Site, Standing, Step, Variant},
     room::{Candidate, Margins, Vicinity, entitlement, offer, upgrade},
 };
 use crate::model::Slot;
@@ -134,7 +134,12 @@ fn earlier_within(draft: &Draft, slot: Slot, site: &Site, vicinity: &Vicinity, h
     if deadline < horizon {
         return Found::Farther;
     }
-    let is_entitled = |step| vicinity.candidates(step).any(|candidate| offer(&candidate).is_some());
+    // If a name left a heavy piece of its line for a light one, where another may evict it, the two could take turns for ever.
+    let ground_share = |variant: Variant| site.station(variant.anchor).map(|station| station.ground_share);
+    let least_share = site.place.and_then(|place| ground_share(place.variant));
+    let candidates =
+        |step| vicinity.candidates(step).filter(|candidate| ground_share(candidate.variant) >= least_share);
+    let is_entitled = |step| candidates(step).any(|candidate| offer(&candidate).is_some());
     // With one step to choose from, the search for the place below tells whether there is any.
     let has_choice = deadline > site.lowest || in_place.is_some();
     if in_place.is_some_and(|place| place.from == deadline) || (has_choice && !is_entitled(deadline)) {
@@ -147,8 +152,7 @@ fn earlier_within(draft: &Draft, slot: Slot, site: &Site, vicinity: &Vicinity, h
     let from = steps.earliest(horizon, deadline, is_entitled);
     // A short text may be worth too little for the cap, where the whole one is not.
     let is_admitted = |candidate: &Candidate| cap.admits(draft, slot, site.weight_of(candidate.variant));
-    match entitlement(vicinity.candidates(from).filter(is_admitted), site.place.as_ref().or(draft.previous_place(slot)))
-    {
+    match entitlement(candidates(from).filter(is_admitted), site.place.as_ref().or(draft.previous_place(slot))) {
         Some(place) => Found::Advance(Advance { place, delayed: vicinity.at(&place).rivals(&place.shape) }),
         None => Found::Nothing,
     }

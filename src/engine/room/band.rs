@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{anchor_index::AnchorIndex, influence::Influence};
 use crate::engine::label::{Key, Place, Rules, Site, Standing, Step, ZOOM};
-use crate::geometry::Rect;
+use crate::geometry::{Point, Rect};
 use crate::model::Slot;
 use crate::solve::{Namesakes, Text};
 
@@ -36,26 +36,51 @@ impl Band {
         rules: &Rules,
         comes: bool,
     ) {
-        if is_indexed_whole(site, rules) {
-            let middles = Rect::enclosing(anchors.map(|anchor| site.location(anchor).into())).unwrap_or_default();
-            let radius = site.radius(rules);
-            return self.reaches.change(&middles.grown(radius, radius), (slot, 0), comes);
+        if anchors.len() > 1 && is_indexed_whole(site, rules) || is_found_by_scan(site, rules) {
+            let middles = middles_of(site);
+            let radius = site.radius(rules) / rules.steps.scale(self.from);
+            self.reaches.change(&middles.grown(radius, radius), (slot, 0), comes);
+            if !is_found_by_scan(site, rules) {
+                // The stations lie in few cells of the index by text, and each cell gets one entry.
+                middles
+                    .corners()
+                    .into_iter()
+                    .for_each(|corner| self.change_texts((slot, 0), site, corner, rules, comes));
+            }
+            return;
         }
         for anchor in anchors {
             let key = (slot, anchor);
             let reach = || Influence::of_reach(site, anchor, self.from, rules).cover(rules.steps.scale(self.from));
             self.reaches.change(&bounds.unwrap_or_else(reach), key, comes);
-            for text in site.texts() {
-                let text = self.on_the_ground(text, rules);
-                let point = site.location(anchor);
-                if comes { self.namesakes.insert(text, point, key) } else { self.namesakes.remove(text, point, key) }
-            }
+            self.change_texts(key, site, site.location(anchor), rules, comes);
+        }
+    }
+
+    fn change_texts(&mut self, key: Key, site: &Site, point: Point, rules: &Rules, comes: bool) {
+        for text in site.texts() {
+            let text = self.on_the_ground(text, rules);
+            if comes { self.namesakes.insert(text, point, key) } else { self.namesakes.remove(text, point, key) }
         }
     }
 }
 
-/// Whether a site has one entry for all its anchors, and none by its text.
+fn middles_of(site: &Site) -> Rect {
+    Rect::enclosing(site.anchors().map(|anchor| site.location(anchor).into())).unwrap_or_default()
+}
+
+/// Whether a name has one entry for all its stations, since they lie within two repeat distances of each other. That is the
+/// side of a cell in the index by text.
 pub(super) fn is_indexed_whole(site: &Site, rules: &Rules) -> bool {
+    let is_compact = |text: Text| {
+        let middles = middles_of(site);
+        middles.width().max(middles.height()) < 2.0 * text.repeat_distance
+    };
+    is_found_by_scan(site, rules) || (site.is_curved() && site.texts().next().is_some_and(is_compact))
+}
+
+/// Whether a site has one entry for all its anchors however far apart they are, and none by its text.
+pub(super) fn is_found_by_scan(site: &Site, rules: &Rules) -> bool {
     rules.budget.names.is_indexed_whole && site.place.is_none() && site.is_curved()
 }
 
@@ -95,4 +120,24 @@ impl Listing {
         }
         Some(Self { standing, band, anchors, could_improve, on_leader, bounds })
     }
+}
+
+/// Where a shown label is indexed by what it keeps clear.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct ShapeEntry {
+    pub band: usize,
+    pub anchor: u32,
+    pub ground: Rect,
+}
+
+/// Unset without active ranges. The entry stays the same while the label's first zoom changes only a little.
+#[inline]
+pub(super) fn shape_entry(site: &Site, rules: &Rules) -> Option<ShapeEntry> {
+    if !rules.has_active_ranges() {
+        return None;
+    }
+    let place = site.place?;
+    let from = place.from - place.from % (ZOOM / 2);
+    let ground = Influence::of_place(site, &Place { from, ..place }, rules).cover(0.0);
+    Some(ShapeEntry { band: usize::from((from - rules.steps.min) / ZOOM), anchor: place.variant.anchor, ground })
 }

@@ -40,12 +40,25 @@ pub(in crate::engine) struct Vicinity<'a> {
 
 impl<'a> Vicinity<'a> {
     pub fn new(space: &'a dyn LabelSpace, slot: Slot, site: &'a Site, anchors: Range<u32>, from: Step) -> Self {
-        Self { space, slot, site, margins: Margins::default(), neighbours: space.gather(slot, site, anchors, from) }
+        Self {
+            space,
+            slot,
+            site,
+            margins: Margins::default(),
+            neighbours: space.gather(slot, site, anchors, None, from),
+        }
     }
 
     /// For asking about the anchor that a label has.
     pub fn of_place(space: &'a dyn LabelSpace, slot: Slot, site: &'a Site, place: &Place) -> Self {
         Self::new(space, slot, site, place.variant.anchor..place.variant.anchor + 1, place.from)
+    }
+
+    /// For asking only whether the very shape that it has is free.
+    pub fn of_shape(space: &'a dyn LabelSpace, slot: Slot, site: &'a Site, place: &Place) -> Self {
+        let anchors = place.variant.anchor..place.variant.anchor + 1;
+        let neighbours = space.gather(slot, site, anchors, Some(site.bounds(place.variant, &place.shape)), place.from);
+        Self { space, slot, site, margins: Margins::default(), neighbours }
     }
 
     pub fn with_margins(self, margins: Margins) -> Self {

@@ -9,7 +9,7 @@ use std::{
 };
 
 use super::{
-    band::{Band, Listing, is_indexed_whole},
+    band::{Band, Listing, ShapeEntry, is_found_by_scan, is_indexed_whole, shape_entry},
     influence::Influence,
     marks::Marks,
     terrain::Terrain,
@@ -54,6 +54,9 @@ pub(in crate::engine) struct Layer {
     bands: Vec<Band>,
     /// For each band of shown labels, all anchors of those that have several and could do better. The search for blockers passes them by.
     other_anchors: Vec<Band>,
+    /// With active ranges, the shown labels by what they keep clear when they appear, in a band for each zoom. A reach at
+    /// the start of its band covers ten times as much ground, so the search for blockers looks here.
+    shapes: Vec<Band>,
     counts: [Counts; 3],
     marks: Marks,
     /// Where the labels lie that must show and have no room, and the ground that each covers. To the rest of the
@@ -75,6 +78,7 @@ impl Layer {
             terrain,
             sites: Vec::new(),
             bands: zooms.clone().map(band).collect(),
+            shapes: zooms.clone().skip(2).map(band).collect(),
             other_anchors: zooms.map(band).collect(),
             counts: Default::default(),
             marks: Marks::default(),
@@ -99,7 +103,7 @@ impl Layer {
 
     /// Leaves the layer with only its terrain. Where every site changes, that is quicker than to replace each.
     pub fn take_sites(&mut self) -> Vec<Option<Site>> {
-        for band in self.bands.iter_mut().chain(&mut self.other_anchors) {
+        for band in self.bands.iter_mut().chain(&mut self.other_anchors).chain(&mut self.shapes) {
             *band = Band { from: band.from, ..Band::default() };
         }
         self.counts = Default::default();
@@ -170,8 +174,8 @@ impl Layer {
     /// Changes sites, each at most once, and then brings the indexes up to date in one go.
     pub fn edit(&mut self, change: impl FnOnce(&mut Editor)) {
         change(&mut Editor(self));
-        let Self { bands, other_anchors, marks, work, .. } = self;
-        other_anchors.iter_mut().for_each(|band| band.reaches.flush());
+        let Self { bands, other_anchors, shapes, marks, work, .. } = self;
+        other_anchors.iter_mut().chain(shapes).for_each(|band| band.reaches.flush());
         let entries = bands.iter().map(|band| band.reaches.pending()).sum::<usize>() + marks.pending();
         let flush = |band: &mut Band| band.reaches.flush();
         if entries >= MANY && self.rules.budget.is_parallel {
@@ -198,6 +202,16 @@ impl Layer {
         visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         self.near_in(self.bands(standing), influence, visit)
+    }
+
+    /// With active ranges, the same for the shown labels that may be in the way of an influence.
+    #[inline]
+    pub fn shapes_near<'a>(
+        &'a self,
+        influence: &Influence,
+        visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        self.near_in(self.shapes.iter().filter(|band| !band.reaches.is_empty()), influence, visit)
     }
 
     #[inline]
@@ -309,7 +323,7 @@ impl Layer {
         if standing == Standing::Hidden && rules.budget.names.is_indexed_whole && self.counts(standing).curved > 0 {
             let texts: Vec<_> = influences.iter().filter_map(|influence| Some(influence.text?.0)).collect();
             let repeats = |site: &Site| site.texts().any(|own| texts.iter().any(|text| text.repeats(own)));
-            let names = self.sites().filter(|(_, site)| is_indexed_whole(site, rules) && repeats(site));
+            let names = self.sites().filter(|(_, site)| is_found_by_scan(site, rules) && repeats(site));
             slots.extend(names.map(|(slot, _)| slot));
         }
         // A label's box and its marker both keep the hysteresis.
@@ -317,12 +331,16 @@ impl Layer {
         let widened = influences.iter().map(|influence| influence.grown(margin)).collect();
         for influence in Influence::merge_piles(widened, self.label_height()) {
             let _ = self.near_in(bands(), &influence, |(slot, anchor), site, shift| {
-                let is_reached = || {
+                let is_reached = |anchor: u32| {
                     let deadline = rules.steps.deadline(site.place.map(|place| place.from), site.lowest);
                     let seen = influence.seen_from(site.location(anchor).plus(shift), rules.steps.scale(deadline));
                     seen.meets(&site.reach(anchor, rules))
                 };
-                if !rules.has_active_ranges() || is_reached() {
+                let stands_for_all = || anchor == 0 && is_indexed_whole(site, rules);
+                if !rules.has_active_ranges()
+                    || is_reached(anchor)
+                    || (stands_for_all() && site.anchors().any(is_reached))
+                {
                     slots.push(slot);
                 }
                 ControlFlow::Continue(())
@@ -401,6 +419,8 @@ impl Editor<'_> {
             old.iter().for_each(|old| self.list(slot, old, false));
             new.iter().for_each(|new| self.list(slot, new, true));
         }
+        let [old_shape, new_shape] = [&old, &new].map(|site| shape_entry(site.as_ref()?, self.rules()));
+        self.relist_shape(slot, old_shape, new_shape);
         self.0.sites[slot as usize] = new;
         was_forced
     }
@@ -409,7 +429,9 @@ impl Editor<'_> {
     pub fn set_place(&mut self, slot: Slot, place: Option<Place>) {
         let Some(mut site) = self.0.sites[slot as usize].take() else { return };
         let old_listing = Listing::of(&site, self.rules());
+        let old_shape = shape_entry(&site, self.rules());
         let old_place = std::mem::replace(&mut site.place, place);
+        self.relist_shape(slot, old_shape, shape_entry(&site, self.rules()));
         if Listing::of(&site, self.rules()) != old_listing {
             // An entry is found by its reach, which depends on the place that the label had.
             site.place = old_place;
@@ -418,6 +440,18 @@ impl Editor<'_> {
             self.list(slot, &site, true);
         }
         self.0.sites[slot as usize] = Some(site);
+    }
+
+    #[inline]
+    fn relist_shape(&mut self, slot: Slot, old: Option<ShapeEntry>, new: Option<ShapeEntry>) {
+        if old == new {
+            return;
+        }
+        for (entry, comes) in [(old, false), (new, true)] {
+            if let Some(ShapeEntry { band, anchor, ground }) = entry {
+                self.0.shapes[band].reaches.change(&ground, (slot, anchor), comes);
+            }
+        }
     }
 
     /// Enters a site into the indexes and the counts, or takes it out.

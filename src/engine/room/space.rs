@@ -67,9 +67,16 @@ pub(in crate::engine) trait LabelSpace: Send + Sync {
         visit(self.layer().terrain.seen_from(Point::default(), 1.0));
     }
 
-    /// What the candidates at some anchors will be asked about from a step on, in the order of the anchors. A space whose
-    /// index is quick enough gathers nothing.
-    fn gather(&self, _slot: Slot, _site: &Site, _anchors: Range<u32>, _from: Step) -> Vec<Neighbour> {
+    /// What the candidates at some anchors will be asked about from a step on, in the order of the anchors. That is all
+    /// in their reach, or only what is `within` an area. A space whose index is quick enough gathers nothing.
+    fn gather(
+        &self,
+        _slot: Slot,
+        _site: &Site,
+        _anchors: Range<u32>,
+        _within: Option<Rect>,
+        _from: Step,
+    ) -> Vec<Neighbour> {
         Vec::new()
     }
 

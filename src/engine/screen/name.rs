@@ -89,10 +89,10 @@ impl NamePosition {
     /// The station of the label that a site has, under another camera. Also returns whether its path has been cut anew.
     /// Unset if the label cannot stay.
     pub fn station(&self, line: &Line, site: &Site, camera: &Camera, rules: &Rules) -> Option<(Station, bool)> {
-        let text = usize::from(site.place?.variant.text);
+        let text = site.place?.variant.text;
         let pixel = camera.pixel(self.middle)?;
         let sizes = site.sizes();
-        let fits = |station: &Station| station.fits_from[text].is_some() && station.curve.is_some() == site.is_curved();
+        let fits = |station: &Station| station.fit.has_text(text, 0) && station.curve.is_some() == site.is_curved();
         // On a still screen a short text looks at its line again, which may have room for the whole one.
         let on_path = if text == 0 || camera.is_moving { self.on_path(pixel, &sizes, camera, rules) } else { None };
         let on_path = on_path.filter(fits);

@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
 use super::{
     Layout, Station, Stretch,
-    fit::{Wanted, is_long_enough_from, name_fits_from},
+    fit::{Fit, Wanted, is_long_enough_from, name_fits_from},
     layout::Part,
     smooth::smoothed,
 };
@@ -17,19 +15,20 @@ use crate::sort;
 
 /// Stations are this many heights of the text apart, unless that would make more than so many for a line's first name and
 /// for each other. More find a name room more often, and take as much longer.
-const DISTANCE: f64 = 0.4;
+const DISTANCE: f64 = 0.25;
+const DISTANCE_IN_MOTION: f64 = 0.4;
 const MOST_FOR_FIRST: f64 = 48.0;
-const MOST_FOR_OTHERS: f64 = 12.0;
+const MOST_FOR_OTHERS: f64 = 8.0;
+/// At a lower zoom, no stations are used that would be less than this many heights apart.
+const LEAST_DISTANCE: f64 = 0.2;
 /// The shares of its weight that a label loses at a turn of a radian or more, and at the end of its stretch.
-const TURN_COST: f64 = 0.12;
+const TURN_COST: f64 = 0.06;
 const END_COST: f64 = 0.05;
 /// The same on a line of no length. A name stands for more of a longer one, up to so many repeat distances.
 const SHORT_COST: f64 = 0.3;
 const LONG: f64 = 2.5;
-/// The same for a name that lies on a junction. It is more than moving off one costs.
-const JUNCTION_COST: f64 = 0.04;
-/// What a label is worth at least.
-const LEAST_SHARE: f64 = 1.0 - TURN_COST - END_COST - SHORT_COST;
+/// The same for a name whose middle is on a junction. That falls to nothing at a distance of the name's width.
+const JUNCTION_COST: f64 = 0.06;
 /// A shield keeps this many of its heights of line between its corners and a junction.
 const JUNCTION_DISTANCE: f64 = 1.0;
 /// A level label that must show has a choice of so many points, out of about so many of which some may be out of sight.
@@ -38,11 +37,7 @@ const LEVEL_SAMPLES: f64 = 225.0;
 
 /// How far from its middle a junction matters to a label, in the pixels of the layer.
 pub(in crate::engine) fn junction_reach(size: Size, placement: Placement, rules: &Rules) -> f64 {
-    if placement == Placement::Shield {
-        shield_reach(size) / rules.steps.scale(rules.steps.min)
-    } else {
-        size.width / 2.0
-    }
+    if placement == Placement::Shield { shield_reach(size) / rules.steps.scale(rules.steps.min) } else { size.width }
 }
 
 fn shield_reach(size: Size) -> f64 {
@@ -60,8 +55,9 @@ pub(super) fn stations(stretch: &Stretch, wanted: Wanted) -> Vec<Station> {
     };
     let total: f64 = parts.iter().map(|part| usable(part).length().max(0.0)).sum();
     let most = if *repeat == 0 { MOST_FOR_FIRST } else { MOST_FOR_OTHERS };
-    let step = (DISTANCE * height).max(total / most);
-    let mut stations = Vec::new();
+    let distance = if wanted.is_cautious { DISTANCE_IN_MOTION } else { DISTANCE };
+    let step = (distance * height).max(total / most);
+    let mut stations = Vec::with_capacity((total / step) as usize + 1);
     for part in parts.iter().filter(|part| usable(part).length() >= 0.0) {
         let span = usable(part);
         // Of two stretches that follow each other, only the second has a station where they meet.
@@ -70,7 +66,7 @@ pub(super) fn stations(stretch: &Stretch, wanted: Wanted) -> Vec<Station> {
         for number in numbers {
             let distance = span.lo.midpoint(span.hi) + f64::from(number) * step;
             if ground_at(layout.lines[part.line].at(distance)).is_some() {
-                let number = part.from_middle * MOST_FOR_OTHERS as i32 + number;
+                let number = part.from_middle * most as i32 + number;
                 let earliest = first_step_in_use(number, step / height, wanted);
                 stations.extend(station(stretch, *part, distance, Wanted { earliest, ..wanted }));
             }
@@ -86,7 +82,7 @@ pub(super) fn stations(stretch: &Stretch, wanted: Wanted) -> Vec<Station> {
 /// and a zoom costs half as much as the one above. `number` counts them along the line, and `step` is in heights of the text.
 fn first_step_in_use(number: i32, step: f64, wanted: Wanted) -> Step {
     let apart = step * libm::exp2(number.trailing_zeros().into());
-    wanted.steps.first_at(DISTANCE / 2.0 / apart)
+    wanted.steps.first_at(LEAST_DISTANCE / apart)
 }
 
 /// Unset if no text fits there.
@@ -96,15 +92,12 @@ pub(super) fn station(stretch: &Stretch, part: Part, distance: f64, wanted: Want
     let location = line.at(distance);
     let is_shield = layout.placement == Placement::Shield;
     let junction = stretch.junctions.iter().map(|at| at.distance(location)).fold(f64::INFINITY, f64::min);
-    let (path, middle, fits_from) = if is_shield {
-        let fits_from = wanted.sizes.iter().map(|&size| shield_fits_from(line, distance, junction, size, wanted));
-        (line.clone(), distance, fits_from.collect())
+    let (path, middle, fit) = if is_shield {
+        (line.clone(), distance, wanted.fit(|size, wanted| shield_fits_from(line, distance, junction, size, wanted)))
     } else {
         path_for_name(line, distance, wanted)
     };
-    let sizes = wanted.sizes.iter().zip(&fits_from);
-    let reaches = sizes.filter_map(|(size, from)| Some(size.width / 2.0 / wanted.steps.scale((*from)?)));
-    let reach = reaches.reduce(f64::max)?;
+    let reach = wanted.reach(fit)?;
 
     let off_middle = (2.0 * (distance - part.span.lo.midpoint(part.span.hi)) / part.span.length()).abs().min(1.0);
     // Of two lines of one street, the longer is the better.
@@ -112,44 +105,39 @@ pub(super) fn station(stretch: &Stretch, part: Part, distance: f64, wanted: Want
     let shortness = 1.0 - (line.length() / (LONG * layout.spacing)).min(1.0);
     let share = 1.0 - END_COST * off_middle - SHORT_COST * shortness;
     if is_shield {
-        return Some(Station::level(location, share, fits_from));
+        return Some(Station::level(location, share, fit));
     }
     let turning = line.turning(Span::new(distance - reach, distance + reach));
-    let junction_cost = if junction < wanted.sizes[0].width / 2.0 { JUNCTION_COST } else { 0.0 };
+    let junction_cost = JUNCTION_COST * (1.0 - junction / wanted.sizes[0].width).max(0.0);
     Some(Station {
         location,
-        share: (share - TURN_COST * turning.min(1.0) - junction_cost).max(LEAST_SHARE),
-        fits_from,
+        share: share - TURN_COST * turning.min(1.0) - junction_cost,
+        fit,
+        ground_share: 1.0,
         is_smoothed: !Arc::ptr_eq(&path, line),
         is_extra: false,
         curve: Some(Curve::new(path, middle, reach)),
     })
 }
 
-/// The line itself, or a smoother one if the name fits that earlier. Also returns how far along it the station is, and the
-/// step from which each text fits.
-fn path_for_name(
-    line: &Arc<Polyline>,
-    middle: f64,
-    wanted: Wanted,
-) -> (Arc<Polyline>, f64, SmallVec<[Option<Step>; 2]>) {
-    let fits_on = |path: &Polyline, middle: f64| -> SmallVec<[_; 2]> {
-        wanted.sizes.iter().map(|&size| name_fits_from(path, middle, size, wanted)).collect()
-    };
-    let fits_from = fits_on(line, middle);
+/// The line itself, or a smoother one if the name fits that earlier. Also returns how far along it the station is, and what
+/// fits there.
+fn path_for_name(line: &Arc<Polyline>, middle: f64, wanted: Wanted) -> (Arc<Polyline>, f64, Fit) {
+    let fit_on = |path: &Polyline, middle: f64| wanted.fit(|size, wanted| name_fits_from(path, middle, size, wanted));
+    let fit = fit_on(line, middle);
     let size = wanted.sizes[0];
     if !wanted.is_cautious
         && let Some(from) = is_long_enough_from(line, middle, size, wanted)
-        && fits_from[0] != Some(from)
+        && fit.whole_from != Some(from)
         && let reach = size.width / 2.0 / wanted.steps.scale(from)
         && let Some((smooth, on_smooth)) = smoothed(line, middle, reach, size, wanted.steps.is_range)
     {
-        let smooth_fits_from = fits_on(&smooth, on_smooth);
-        if smooth_fits_from[0].unwrap_or(Step::MAX) < fits_from[0].unwrap_or(Step::MAX) {
-            return (Arc::new(smooth), on_smooth, smooth_fits_from);
+        let smooth_fit = fit_on(&smooth, on_smooth);
+        if smooth_fit.whole_from.unwrap_or(Step::MAX) < fit.whole_from.unwrap_or(Step::MAX) {
+            return (Arc::new(smooth), on_smooth, smooth_fit);
         }
     }
-    (line.clone(), middle, fits_from)
+    (line.clone(), middle, fit)
 }
 
 /// The station of a name that stays on the path that it has, whose vertex `middle` is its point. Unset if no text fits.
@@ -164,17 +152,23 @@ pub(in crate::engine) fn station_on_path(
     let path = Polyline::new(path)?;
     // The path has any overhang in it already.
     let arm = behind.min(path.length() - behind);
-    let fits = |&size: &Size| {
+    let wanted = Wanted::for_staying(sizes, rules);
+    let fit = wanted.fit(|size, wanted| {
         if size.width / 2.0 > arm {
             return None;
         }
-        name_fits_from(&path, behind, size, Wanted::for_staying(sizes, rules))
-    };
-    let fits_from: SmallVec<[_; 2]> = sizes.iter().map(fits).collect();
-    let fitting = sizes.iter().zip(&fits_from).filter(|(_, from)| from.is_some());
-    let reach = fitting.map(|(size, _)| size.width / 2.0).reduce(f64::max)?;
-    let curve = Curve::new(Arc::new(path), behind, reach);
-    Some(Station { location, share: 1.0, fits_from, curve: Some(curve), is_smoothed: false, is_extra: false })
+        name_fits_from(&path, behind, size, wanted)
+    });
+    let curve = Curve::new(Arc::new(path), behind, wanted.reach(fit)?);
+    Some(Station {
+        location,
+        share: 1.0,
+        fit,
+        ground_share: 1.0,
+        curve: Some(curve),
+        is_smoothed: false,
+        is_extra: false,
+    })
 }
 
 /// Some of the points of a layout's lines that are open, at about equal distances. Each comes with the share of its weight

@@ -19,6 +19,26 @@ const LEAST_SPAN: f64 = 0.85;
 const ZOOM_STRIDE: Step = ZOOM / 6;
 const ZOOMS_BEYOND: i32 = 4;
 
+/// Which of a label's texts fit at a station.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::engine) struct Fit {
+    /// The step from which the whole text does.
+    pub whole_from: Option<Step>,
+    /// A bit for each short text. Those are only for the highest step.
+    short_texts: u16,
+}
+
+impl Fit {
+    /// The whole text has the number 0.
+    #[inline]
+    pub fn has_text(self, text: u8, from: Step) -> bool {
+        match text {
+            0 => self.whole_from.is_some_and(|first| first <= from),
+            _ => self.short_texts.unbounded_shr(u32::from(text) - 1) & 1 == 1,
+        }
+    }
+}
+
 /// What the stations of one label have to suit.
 #[derive(Clone, Copy)]
 pub(super) struct Wanted<'a> {
@@ -35,6 +55,21 @@ impl<'a> Wanted<'a> {
     /// What a label that is shown needs in order to stay.
     pub fn for_staying(sizes: &'a [Size], rules: &Rules) -> Self {
         Self { sizes, steps: rules.steps, earliest: rules.steps.min, is_cautious: false }
+    }
+
+    /// `fits_from` gives the step from which a text of some size fits.
+    pub fn fit(self, fits_from: impl Fn(Size, Self) -> Option<Step>) -> Fit {
+        let at_highest = Self { earliest: self.steps.max, ..self };
+        let short_texts =
+            (0..u16::BITS).zip(&self.sizes[1..]).filter(|&(_, &size)| fits_from(size, at_highest).is_some());
+        Fit { whole_from: fits_from(self.sizes[0], self), short_texts: short_texts.map(|(bit, _)| 1 << bit).sum() }
+    }
+
+    /// The most of the line that a text which fits may take on each side. Unset if none fits.
+    pub fn reach(self, fit: Fit) -> Option<f64> {
+        let whole = fit.whole_from.map(|from| self.sizes[0].width / self.steps.scale(from));
+        let short = (1..).zip(&self.sizes[1..]).filter(|&(text, _)| fit.has_text(text, self.steps.max));
+        short.map(|(_, size)| size.width).chain(whole).reduce(f64::max).map(|width| width / 2.0)
     }
 
     /// The first step at which the layer is drawn at least at a scale, if any is.

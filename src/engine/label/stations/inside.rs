@@ -91,10 +91,11 @@ impl<'a> Outline<'a> {
     /// Unset if no text fits there.
     pub fn station(&self, location: Point, wanted: Wanted) -> Option<Station> {
         let least = if wanted.is_cautious { CAUTION } else { 1.0 };
-        let rooms = || wanted.sizes.iter().map(|&size| self.room(location, size).max(f64::MIN_POSITIVE));
-        let fits_from: smallvec::SmallVec<_> = rooms().map(|room| wanted.first_step(least / room)).collect();
+        let fit =
+            wanted.fit(|size, wanted| wanted.first_step(least / self.room(location, size).max(f64::MIN_POSITIVE)));
+        wanted.reach(fit)?;
         let share = 1.0 - EDGE_COST / (1.0 + self.merit(location, wanted.sizes[0]).max(0.0));
-        fits_from.iter().any(Option::is_some).then(|| Station::level(location, share, fits_from))
+        Some(Station::level(location, share, fit))
     }
 
     /// The open point inside that has the most room for a box, whether or not that is enough.

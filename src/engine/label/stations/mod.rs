@@ -9,10 +9,8 @@ mod smooth;
 
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
 pub(in crate::engine) use along::{junction_reach, station_on_path};
-use fit::Wanted;
+use fit::{Fit, Wanted};
 pub(in crate::engine) use layout::Layout;
 
 use super::{curve::Curve, rules::Rules, steps::Step};
@@ -33,8 +31,9 @@ pub(in crate::engine) struct Station {
     pub location: Point,
     /// The share of its weight that a label is worth here. It is more where the line is straight, and near its middle.
     pub share: f64,
-    /// For each text, the step from which it fits here.
-    pub fits_from: SmallVec<[Option<Step>; 2]>,
+    /// The part of that which is due to its [`Ground`].
+    pub ground_share: f32,
+    pub fit: Fit,
     /// Unset for a level label.
     pub curve: Option<Curve>,
     /// Whether the curve is smoother than the line, and so may stray from that by nearly half the text's height.
@@ -44,8 +43,8 @@ pub(in crate::engine) struct Station {
 }
 
 impl Station {
-    fn level(location: Point, share: f64, fits_from: SmallVec<[Option<Step>; 2]>) -> Self {
-        Self { location, share, fits_from, curve: None, is_smoothed: false, is_extra: false }
+    fn level(location: Point, share: f64, fit: Fit) -> Self {
+        Self { location, share, fit, ground_share: 1.0, curve: None, is_smoothed: false, is_extra: false }
     }
 }
 
@@ -103,8 +102,8 @@ impl Stretch<'_> {
         rules: &Rules,
     ) -> (Vec<Station>, Option<usize>) {
         let height = sizes[0].height;
-        let fits_from: SmallVec<_> = sizes.iter().map(|_| Some(rules.steps.max)).collect();
-        let level = |(location, share)| Station::level(location, share, fits_from.clone());
+        let fit = Wanted::for_staying(sizes, rules).fit(|_, _| Some(rules.steps.max));
+        let level = |(location, share)| Station::level(location, share, fit);
         let is_open = |point| (self.ground_at)(point).is_some();
         let mut innermost = None;
         if self.layout.placement == Placement::Area {
@@ -136,7 +135,8 @@ impl Stretch<'_> {
         stations.retain_mut(|station| {
             let Some(Ground { share, drawn_from }) = (self.ground_at)(station.location) else { return false };
             station.share *= share;
-            station.fits_from.iter_mut().flatten().for_each(|from| *from = drawn_from.max(*from));
+            station.ground_share = share as f32;
+            station.fit.whole_from = station.fit.whole_from.map(|from| from.max(drawn_from));
             true
         });
         sort::by(&mut stations, |a, b| b.share.total_cmp(&a.share));

@@ -6,9 +6,13 @@ use crate::geometry::{Point, Polyline, Size};
 /// How far it may stray, in heights of the text.
 const MOST_DEVIATION: f64 = 0.45;
 /// Each round pulls every vertex towards the line between its neighbours. More rounds would pull it taut everywhere.
-const ROUNDS: usize = 30;
-/// In a zoom range, each vertex is this many times as far from the station as the one before.
-const GROWTH: f64 = 1.3;
+const ROUNDS: usize = 12;
+/// It is this many times as long as the text.
+const SURPLUS: f64 = 1.3;
+/// In a zoom range, the first vertex is this share of the text's width from the station, and each other this many times as
+/// far as the one before.
+const FIRST_VERTEX: f64 = 1.0 / 8.0;
+const GROWTH: f64 = 1.5;
 
 /// `reach` is the most of the line that the text may take on each side. Returns the station's distance along the new line.
 pub(super) fn smoothed(
@@ -19,13 +23,14 @@ pub(super) fn smoothed(
     is_range: bool,
 ) -> Option<(Polyline, f64)> {
     let arm = |room: f64| {
-        let (mut distances, mut distance) = (Vec::new(), if is_range { size.width / 32.0 } else { size.height / 2.0 });
+        let (mut distances, mut distance) =
+            (Vec::new(), if is_range { FIRST_VERTEX * size.width } else { size.height / 2.0 });
         // The last edge is never so short that its direction is chance.
-        while distance * 1.1 < room.min(GROWTH * reach) {
+        while distance * 1.1 < room.min(SURPLUS * reach) {
             distances.push(distance);
             distance = if is_range { distance * GROWTH } else { distance + size.height / 2.0 };
         }
-        distances.push(room.min(GROWTH * reach));
+        distances.push(room.min(SURPLUS * reach));
         distances
     };
     let behind = arm(middle);

@@ -13,6 +13,7 @@ use prospect::{Layout, Symbols, prospect};
 use super::{
     cap::Cap,
     chain::{Turn, run_chain},
+    displace::delay,
     draft::{Draft, Origin},
 };
 use crate::engine::{
@@ -100,7 +101,9 @@ pub(super) fn repair(draft: &mut Draft, mut slots: Vec<Slot>) {
                 let stability = if draft.is_new(slot) && new.len() > 1 { 0.0 } else { settings.stability };
                 let layout = if round < rounds { Layout::Loose } else { Layout::stacked(&mut rng) };
                 let penalty = |_: &Draft, _| CHANGE_PENALTY * stability;
-                run_chain(draft, slot, penalty, |draft, turn| next_move(draft, turn, layout, (&mut rng, &mut symbols)));
+                run_chain(draft, slot, penalty, delay, |draft, turn| {
+                    next_move(draft, turn, layout, (&mut rng, &mut symbols))
+                });
                 *failures = if draft.is_hidden(slot) { *failures + 1 } else { 0 };
                 tries -= 1;
             }

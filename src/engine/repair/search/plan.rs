@@ -14,8 +14,8 @@ use crate::engine::{
     label::{Site, Standing},
     repair::{
         carry::{Disturbance, Disturbed},
-        curves::fill_zoom_by_zoom,
         draft::Draft,
+        fill::fill_zoom_by_zoom,
         settle::settle,
     },
     room::{Influence, Layer, stop_if},
