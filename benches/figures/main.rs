@@ -3,6 +3,7 @@
 
 mod cluster;
 mod costs;
+mod country;
 mod crowd;
 mod daemon;
 mod desktop;
@@ -32,7 +33,7 @@ fn rows(name: &str) -> Vec<csv::StringRecord> {
 
 fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let sections: [(&str, &dyn Fn()); 20] = [
+    let sections: [(&str, &dyn Fn()); 21] = [
         ("efforts", &search::efforts),
         ("traces", &search::traces),
         ("threads", &search::threads),
@@ -48,6 +49,7 @@ fn main() {
         ("desktop", &|| runtime.block_on(desktop::frames())),
         ("wire", &|| runtime.block_on(wire::all())),
         ("streets", &streets::all),
+        ("country", &country::all),
         ("sources", &|| runtime.block_on(daemon::sources())),
         ("memory", &|| runtime.block_on(daemon::bytes_for_each_feature())),
         ("extremes", &costs::all),

@@ -11,11 +11,11 @@ const LEAST_CHORD: f64 = 0.93;
 #[derive(Debug)]
 pub(crate) struct Polyline {
     /// At least two, and none the same as the one before.
-    vertices: Vec<Point>,
+    vertices: Box<[Point]>,
     /// From the start to each vertex.
-    distances: Vec<f64>,
+    distances: Box<[f64]>,
     /// For each edge, the sum of the angles by which the line has turned before it, to either side.
-    turns: Vec<f64>,
+    turns: Box<[f64]>,
 }
 
 /// In radians, from 0 to π.
@@ -27,9 +27,11 @@ impl Polyline {
     /// Unset if the line has no length.
     pub fn new(mut vertices: Vec<Point>) -> Option<Self> {
         vertices.dedup();
-        vertices.shrink_to_fit();
+        if vertices.len() < 2 {
+            return None;
+        }
         let mut distances = Vec::with_capacity(vertices.len());
-        let mut turns = Vec::with_capacity(vertices.len());
+        let mut turns = Vec::with_capacity(vertices.len() - 1);
         distances.push(0.0);
         turns.push(0.0);
         for (k, ends) in vertices.windows(2).enumerate() {
@@ -38,7 +40,7 @@ impl Polyline {
         for (k, corner) in vertices.windows(3).enumerate() {
             turns.push(turns[k] + angle_between(corner[1].minus(corner[0]), corner[2].minus(corner[1])));
         }
-        (vertices.len() >= 2).then_some(Self { vertices, distances, turns })
+        Some(Self { vertices: vertices.into(), distances: distances.into(), turns: turns.into() })
     }
 
     pub fn length(&self) -> f64 {

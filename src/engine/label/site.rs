@@ -332,7 +332,7 @@ impl Site {
     /// The share of the weight that a variant's text is worth at its anchor.
     pub fn share_of(&self, variant: Variant) -> f64 {
         let at_anchor = match self.station(variant.anchor) {
-            Some(station) => station.share,
+            Some(station) => station.share.into(),
             None if self.has_ranked_anchors() => {
                 1.0 - LAST_ANCHOR_COST * f64::from(variant.anchor) / self.anchors().len() as f64
             }

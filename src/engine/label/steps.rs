@@ -69,9 +69,16 @@ impl Steps {
     /// The earliest step from `low` to `high` at which something holds. It must hold at `high`, and after any at which it does.
     pub fn earliest(self, low: Step, high: Step, holds: impl Fn(Step) -> bool) -> Step {
         let (mut low, mut high) = (low / self.stride, high / self.stride);
-        // Most often nothing has changed.
-        if low < high && !holds((high - 1) * self.stride) {
-            return high * self.stride;
+        // Most often nothing has changed, or little. So this looks ever farther back before it bisects.
+        let mut leap = 1;
+        while low < high {
+            let probe = high.saturating_sub(leap).max(low);
+            if !holds(probe * self.stride) {
+                low = probe + 1;
+                break;
+            }
+            high = probe;
+            leap *= 2;
         }
         while low < high {
             let middle = low.midpoint(high);

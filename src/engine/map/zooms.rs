@@ -17,9 +17,7 @@ use crate::solve::Text;
 
 pub(super) fn budget(settings: &Settings) -> Budget {
     let mut budget = Budget::unlimited(settings.effort);
-    // The names of lower zooms stand anywhere, and the gaps between them need more choice.
-    budget.names.stretch = 1.0;
-    // Once new names have been filled in zoom by zoom, chains win next to nothing, and take five times as long.
+    // Once new names have been filled in zoom by zoom, further chains win next to nothing, and take five times as long.
     budget.names.has_chains_for_new = settings.effort == Effort::Thorough;
     budget
 }

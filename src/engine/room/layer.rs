@@ -221,17 +221,19 @@ impl Layer {
         influence: &Influence,
         mut visit: impl FnMut(Key, &'a Site, Point) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
-        bands.try_for_each(|band| {
-            let (area, mut steps) = (influence.cover(self.rules.steps.scale(band.from)), 1);
-            let flow = self.rules.lens.shifts().try_for_each(|shift| {
+        let mut steps = 0;
+        let flow = bands.try_for_each(|band| {
+            let area = influence.cover(self.rules.steps.scale(band.from));
+            steps += 1;
+            self.rules.lens.shifts().try_for_each(|shift| {
                 band.reaches.try_visit(&area.shifted(shift.times(-1.0)), |key| {
                     steps += 1;
                     self.site(key.0).map_or(ControlFlow::Continue(()), |site| visit(key, site, shift))
                 })
-            });
-            self.count_work(steps);
-            flow
-        })
+            })
+        });
+        self.count_work(steps);
+        flow
     }
 
     /// The same, to the end.

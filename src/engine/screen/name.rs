@@ -82,7 +82,7 @@ impl NamePosition {
             middle_vertex: feature.path().iter().position(|&vertex| vertex == feature.point()).unwrap_or(0),
             steps: [step(1.0, 0.0), step(0.0, 1.0)],
             is_smoothed: station.is_smoothed,
-            share: station.share / camera.share_at(station.location).unwrap_or(1.0),
+            share: f64::from(station.share) / camera.share_at(station.location).unwrap_or(1.0),
         }
     }
 
@@ -103,7 +103,7 @@ impl NamePosition {
             stretch.station_at(pixel, &sizes, rules).filter(fits)
         };
         let mut station = on_path.or_else(on_line)?;
-        station.share = self.share * camera.share_at(pixel)?;
+        station.share = (self.share * camera.share_at(pixel)?) as f32;
         station.is_smoothed |= self.is_smoothed && !is_cut_anew;
         Some((station, is_cut_anew))
     }

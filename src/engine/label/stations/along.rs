@@ -6,7 +6,7 @@ use super::{
     Layout, Station, Stretch,
     fit::{Fit, Wanted, is_long_enough_from, name_fits_from},
     layout::Part,
-    smooth::smoothed,
+    smooth::{Sampling, smoothed},
 };
 use crate::engine::label::{curve::Curve, rules::Rules, steps::Step};
 use crate::geometry::{Point, Polyline, Size, Span, hypot};
@@ -18,17 +18,17 @@ use crate::sort;
 const DISTANCE: f64 = 0.25;
 const DISTANCE_IN_MOTION: f64 = 0.4;
 const MOST_FOR_FIRST: f64 = 48.0;
-const MOST_FOR_OTHERS: f64 = 8.0;
+const MOST_FOR_OTHERS: f64 = 16.0;
 /// At a lower zoom, no stations are used that would be less than this many heights apart.
 const LEAST_DISTANCE: f64 = 0.2;
 /// The shares of its weight that a label loses at a turn of a radian or more, and at the end of its stretch.
-const TURN_COST: f64 = 0.06;
+const TURN_COST: f64 = 0.08;
 const END_COST: f64 = 0.05;
 /// The same on a line of no length. A name stands for more of a longer one, up to so many repeat distances.
 const SHORT_COST: f64 = 0.3;
 const LONG: f64 = 2.5;
 /// The same for a name whose middle is on a junction. That falls to nothing at a distance of the name's width.
-const JUNCTION_COST: f64 = 0.06;
+const JUNCTION_COST: f64 = 0.04;
 /// A shield keeps this many of its heights of line between its corners and a junction.
 const JUNCTION_DISTANCE: f64 = 1.0;
 /// A level label that must show has a choice of so many points, out of about so many of which some may be out of sight.
@@ -111,7 +111,7 @@ pub(super) fn station(stretch: &Stretch, part: Part, distance: f64, wanted: Want
     let junction_cost = JUNCTION_COST * (1.0 - junction / wanted.sizes[0].width).max(0.0);
     Some(Station {
         location,
-        share: share - TURN_COST * turning.min(1.0) - junction_cost,
+        share: (share - TURN_COST * turning.min(1.0) - junction_cost) as f32,
         fit,
         ground_share: 1.0,
         is_smoothed: !Arc::ptr_eq(&path, line),
@@ -124,20 +124,24 @@ pub(super) fn station(stretch: &Stretch, part: Part, distance: f64, wanted: Want
 /// fits there.
 fn path_for_name(line: &Arc<Polyline>, middle: f64, wanted: Wanted) -> (Arc<Polyline>, f64, Fit) {
     let fit_on = |path: &Polyline, middle: f64| wanted.fit(|size, wanted| name_fits_from(path, middle, size, wanted));
-    let fit = fit_on(line, middle);
+    let mut best = (line.clone(), middle, fit_on(line, middle));
     let size = wanted.sizes[0];
-    if !wanted.is_cautious
-        && let Some(from) = is_long_enough_from(line, middle, size, wanted)
-        && fit.whole_from != Some(from)
-        && let reach = size.width / 2.0 / wanted.steps.scale(from)
-        && let Some((smooth, on_smooth)) = smoothed(line, middle, reach, size, wanted.steps.is_range)
-    {
-        let smooth_fit = fit_on(&smooth, on_smooth);
-        if smooth_fit.whole_from.unwrap_or(Step::MAX) < fit.whole_from.unwrap_or(Step::MAX) {
-            return (Arc::new(smooth), on_smooth, smooth_fit);
+    if wanted.is_cautious {
+        return best;
+    }
+    let Some(earliest) = is_long_enough_from(line, middle, size, wanted) else { return best };
+    let reach = size.width / 2.0 / wanted.steps.scale(earliest);
+    for &sampling in Sampling::all(wanted.steps.is_range) {
+        let from = best.2.whole_from.unwrap_or(Step::MAX);
+        if from > earliest
+            && let Some((smooth, on_smooth)) = smoothed(line, middle, reach, size, sampling)
+            && let fit = fit_on(&smooth, on_smooth)
+            && fit.whole_from.is_some_and(|smooth_from| smooth_from < from)
+        {
+            best = (Arc::new(smooth), on_smooth, fit);
         }
     }
-    (line.clone(), middle, fit)
+    best
 }
 
 /// The station of a name that stays on the path that it has, whose vertex `middle` is its point. Unset if no text fits.

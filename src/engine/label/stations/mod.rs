@@ -30,7 +30,7 @@ const STEADY: f64 = 2.5 * TOLERANCE;
 pub(in crate::engine) struct Station {
     pub location: Point,
     /// The share of its weight that a label is worth here. It is more where the line is straight, and near its middle.
-    pub share: f64,
+    pub share: f32,
     /// The part of that which is due to its [`Ground`].
     pub ground_share: f32,
     pub fit: Fit,
@@ -44,7 +44,7 @@ pub(in crate::engine) struct Station {
 
 impl Station {
     fn level(location: Point, share: f64, fit: Fit) -> Self {
-        Self { location, share, fit, ground_share: 1.0, curve: None, is_smoothed: false, is_extra: false }
+        Self { location, share: share as f32, fit, ground_share: 1.0, curve: None, is_smoothed: false, is_extra: false }
     }
 }
 
@@ -134,7 +134,7 @@ impl Stretch<'_> {
         }
         stations.retain_mut(|station| {
             let Some(Ground { share, drawn_from }) = (self.ground_at)(station.location) else { return false };
-            station.share *= share;
+            station.share *= share as f32;
             station.ground_share = share as f32;
             station.fit.whole_from = station.fit.whole_from.map(|from| from.max(drawn_from));
             true

@@ -6,13 +6,38 @@ use crate::geometry::{Point, Polyline, Size};
 /// How far it may stray, in heights of the text.
 const MOST_DEVIATION: f64 = 0.45;
 /// Each round pulls every vertex towards the line between its neighbours. More rounds would pull it taut everywhere.
-const ROUNDS: usize = 12;
+const ROUNDS: usize = 8;
 /// It is this many times as long as the text.
 const SURPLUS: f64 = 1.3;
-/// In a zoom range, the first vertex is this share of the text's width from the station, and each other this many times as
-/// far as the one before.
-const FIRST_VERTEX: f64 = 1.0 / 8.0;
-const GROWTH: f64 = 1.5;
+
+/// Where a smoother line has its vertices.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Sampling {
+    /// Half the text's height apart, for a single zoom.
+    Even,
+    /// For a zoom range: the first is this share of the text's width from the station, and each other so many times as far
+    /// as the one before.
+    Growing { first: f64, growth: f64 },
+}
+
+impl Sampling {
+    /// Those to try in turn. Few vertices pass over small wiggles and take little memory, but only more follow a hairpin.
+    pub fn all(is_range: bool) -> &'static [Self] {
+        if is_range {
+            &[Self::Growing { first: 0.125, growth: 1.5 }, Self::Growing { first: 0.06, growth: 1.35 }]
+        } else {
+            &[Self::Even]
+        }
+    }
+
+    /// How far from the station the vertex after another is. The station has 0.
+    fn next(self, distance: f64, size: Size) -> f64 {
+        match self {
+            Self::Even => distance + size.height / 2.0,
+            Self::Growing { first, growth } => (distance * growth).max(first * size.width),
+        }
+    }
+}
 
 /// `reach` is the most of the line that the text may take on each side. Returns the station's distance along the new line.
 pub(super) fn smoothed(
@@ -20,15 +45,15 @@ pub(super) fn smoothed(
     middle: f64,
     reach: f64,
     size: Size,
-    is_range: bool,
+    sampling: Sampling,
 ) -> Option<(Polyline, f64)> {
     let arm = |room: f64| {
-        let (mut distances, mut distance) =
-            (Vec::new(), if is_range { FIRST_VERTEX * size.width } else { size.height / 2.0 });
+        let mut distances = Vec::new();
+        let mut distance = sampling.next(0.0, size);
         // The last edge is never so short that its direction is chance.
         while distance * 1.1 < room.min(SURPLUS * reach) {
             distances.push(distance);
-            distance = if is_range { distance * GROWTH } else { distance + size.height / 2.0 };
+            distance = sampling.next(distance, size);
         }
         distances.push(room.min(SURPLUS * reach));
         distances
@@ -42,7 +67,7 @@ pub(super) fn smoothed(
     // A point is under the text until the map is so large that it is half the text's width from the station.
     let allowed = |k: usize| {
         let share = exact[k].distance(exact[station]) / (size.width / 2.0 + MOST_DEVIATION * size.height);
-        MOST_DEVIATION * size.height * if is_range { share } else { 1.0 }
+        MOST_DEVIATION * size.height * if sampling == Sampling::Even { 1.0 } else { share }
     };
     // The most that an edge can be from the piece of line that it cuts off.
     let cut_off = |k: usize| {
