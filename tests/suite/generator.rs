@@ -45,6 +45,10 @@ pub enum Extra {
     SourceOnly,
     /// A quarter of the features are lines, roads with shields, and areas.
     Lines,
+    /// A road of many pieces, which differ in their weights and their lowest zooms.
+    Pieces,
+    /// Names stand beside their lines.
+    LineOffsets,
     /// Styles with a highest zoom.
     ZoomLimits,
     ClearSymbols,
@@ -57,7 +61,7 @@ pub enum Extra {
     Callouts,
 }
 
-pub const EXTRAS: [Extra; 30] = {
+pub const EXTRAS: [Extra; 32] = {
     use Extra::*;
     [
         Gap,
@@ -82,6 +86,8 @@ pub const EXTRAS: [Extra; 30] = {
         MustShow,
         SourceOnly,
         Lines,
+        Pieces,
+        LineOffsets,
         ZoomLimits,
         ClearSymbols,
         RankedAnchors,
@@ -92,6 +98,9 @@ pub const EXTRAS: [Extra; 30] = {
         Callouts,
     ]
 };
+
+/// More than a line may have that is handled as a whole.
+pub const PIECES: u8 = 24;
 
 pub struct Generator {
     pub rng: Rng,
@@ -105,7 +114,9 @@ impl Generator {
     }
 
     fn has_styles(&self) -> bool {
-        [Extra::Styles, Extra::Groups, Extra::ZoomLimits, Extra::Callouts].into_iter().any(|extra| self.has(extra))
+        [Extra::Styles, Extra::Groups, Extra::ZoomLimits, Extra::Callouts, Extra::LineOffsets]
+            .into_iter()
+            .any(|extra| self.has(extra))
     }
 
     pub fn sometimes(&mut self, extra: Extra, one_in: u8) -> bool {
@@ -159,6 +170,9 @@ impl Generator {
             style.callout = self.sometimes(Extra::Callouts, 6);
             style.highest_zoom = self.sometimes(Extra::ZoomLimits, 2).then(|| 5.5 + self.rng.f64() * 1.5);
             style.repeat_distance = self.sometimes(Extra::Lines, 2).then(|| 30.0 + self.rng.f64() * 50.0);
+            if self.sometimes(Extra::LineOffsets, 2) {
+                style.appearance.line_offset = self.rng.f64() * 24.0 - 12.0;
+            }
             for names in [&mut style.ignores.labels, &mut style.ignores.symbols] {
                 names.extend(self.sometimes(Extra::Groups, 2).then(|| ["a", "b", "", "*"][self.rng.usize(..4)].into()));
             }
@@ -207,6 +221,7 @@ impl Generator {
                     Extra::Markers if self.rng.bool() => settings.marker = Some(self.marker()),
                     Extra::Repeats => settings.repeat_distance = 60.0,
                     Extra::Lines => (settings.along_lines, settings.inside_areas) = (true, true),
+                    Extra::Pieces => settings.along_lines = true,
                     Extra::ClearSymbols => settings.clear_symbols = true,
                     Extra::Nearness if is_screen => settings.nearness = self.rng.f64() * 4.0,
                     Extra::Clearance => settings.clearance = 0.5 + self.rng.f64() * 3.0,
@@ -265,6 +280,26 @@ impl Generator {
             }
             _ => Geometry::Lines(vec![self.vertices(false)]),
         }
+    }
+
+    /// One piece of a road that crosses the map, and goes on far beyond it. Its ends are always the same.
+    pub fn piece(&mut self, number: u8) -> Feature {
+        let vertex = |way: f64, aside: f64| {
+            let x = 45.0 * (f64::from(number) + way) - 450.0;
+            self.place(x, 60.0 + 25.0 * (x / 130.0).sin() + aside)
+        };
+        let mut vertices = vec![vertex(0.0, 0.0), vertex(0.5, self.rng.clone().f64() * 3.0), vertex(1.0, 0.0)];
+        if self.rng.bool() {
+            vertices.reverse();
+        }
+        let piece = Feature::new(format!("piece {number}"), 0.0, 0.0).at(vertices[0]);
+        let has_lowest_zoom = self.kind != Kind::Plane && self.rng.u8(..8) == 0;
+        piece
+            .with_geometry(Geometry::Lines(vec![vertices]))
+            .with_text("Joined St")
+            .with_size(40.0, 10.0)
+            .with_weight([3.0, 3.0, 1.0, 7.0][self.rng.usize(..4)])
+            .with_lowest_zoom(has_lowest_zoom.then(|| 4.0 + self.rng.f64() * 3.5))
     }
 
     pub fn feature(&mut self, id: Id) -> Feature {

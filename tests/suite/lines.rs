@@ -13,46 +13,46 @@ use crate::{
     transcript::*,
 };
 
-type Corners<'a> = &'a [(f64, f64)];
+pub type Corners<'a> = &'a [(f64, f64)];
 
-fn vertices(kind: Kind, corners: Corners) -> Vec<Point> {
+pub fn vertices(kind: Kind, corners: Corners) -> Vec<Point> {
     corners.iter().map(|&(x, y)| kind.point(x, y)).collect()
 }
 
-fn named(id: &str, text: &str, geometry: Geometry) -> Feature {
+pub fn named(id: &str, text: &str, geometry: Geometry) -> Feature {
     Feature::new(id, 0.0, 0.0).with_text(text).with_size(50.0, 10.0).with_geometry(geometry)
 }
 
-fn street(kind: Kind, id: &str, text: &str, corners: Corners) -> Feature {
+pub fn street(kind: Kind, id: &str, text: &str, corners: Corners) -> Feature {
     named(id, text, Geometry::Lines(vec![vertices(kind, corners)]))
 }
 
-fn area(kind: Kind, id: &str, rings: &[Corners]) -> Feature {
+pub fn area(kind: Kind, id: &str, rings: &[Corners]) -> Feature {
     named(id, id, Geometry::Area(rings.iter().map(|ring| vertices(kind, ring)).collect()))
 }
 
-fn square(x: f64, y: f64, half: f64) -> [(f64, f64); 4] {
+pub fn square(x: f64, y: f64, half: f64) -> [(f64, f64); 4] {
     [(x - half, y - half), (x + half, y - half), (x + half, y + half), (x - half, y + half)]
 }
 
-fn ask_for_names(settings: &mut Settings) {
+pub fn ask_for_names(settings: &mut Settings) {
     (settings.along_lines, settings.inside_areas) = (true, true);
     settings.styles =
         [("route".into(), with(|style: &mut Style| style.placement = Some(Placement::Shield)).into())].into();
 }
 
-fn settled(kind: Kind, features: impl IntoIterator<Item = Feature>) -> Map {
+pub fn settled(kind: Kind, features: impl IntoIterator<Item = Feature>) -> Map {
     let mut map = kind.map(ask_for_names);
     map.settle(upserts(features));
     map
 }
 
-fn names(engine: &Engine) -> Vec<&Record> {
+pub fn names(engine: &Engine) -> Vec<&Record> {
     engine.records().filter(|record| record.label().is_some()).collect()
 }
 
 /// Where a label stands, in the units of `Kind::point`.
-fn spot(kind: Kind, record: &Record) -> (f64, f64) {
+pub fn spot(kind: Kind, record: &Record) -> (f64, f64) {
     let (origin, step, at) = (kind.point(0.0, 0.0), kind.point(1.0, 1.0), record.anchor());
     ((at.x - origin.x) / (step.x - origin.x), (at.y - origin.y) / (step.y - origin.y))
 }

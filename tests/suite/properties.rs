@@ -9,7 +9,7 @@ use labeld::{
 };
 
 use crate::{
-    generator::{EXTRAS, Extra, Generator, seeds},
+    generator::{EXTRAS, Extra, Generator, PIECES, seeds},
     kinds::{KINDS, Kind},
     referee::{check_among, check_higher_tiers_stay, check_hysteresis, is_required},
     transcript::with,
@@ -18,6 +18,8 @@ use crate::{
 struct Game {
     random: Generator,
     engine: Engine,
+    /// It gets the same batches, and is restarted now and then. A screen is never stored, and has none.
+    twin: Option<Engine>,
     obstacles: BTreeMap<Id, Obstacle>,
     /// The labels as a client has them that only ever saw deltas.
     mirror: BTreeMap<String, (Feature, Rect, f64)>,
@@ -31,6 +33,11 @@ impl Game {
     fn edit(&mut self) -> Edit {
         let id = Id::from(self.random.rng.u8(..60).to_string());
         let is_known = self.engine.get(&id).is_some();
+        if self.random.sometimes(Extra::Pieces, 3) {
+            let number = self.random.rng.u8(..PIECES);
+            let piece = self.random.piece(number);
+            return if self.random.rng.u8(..4) == 0 { Edit::Delete(piece.id().clone()) } else { Edit::Upsert(piece) };
+        }
         if self.random.sometimes(Extra::Obstacles, 8) {
             let id = self.random.rng.u8(..3).to_string().into();
             return if self.random.rng.bool() {
@@ -75,7 +82,14 @@ impl Game {
 
     fn apply(&mut self, edits: Vec<Edit>) -> Result<Delta, Refusal> {
         let is_new_view = edits.iter().any(|edit| matches!(edit, Edit::SetScreen(_) | Edit::SetSettings(_)));
-        let delta = self.engine.apply(with(|batch: &mut Batch| (batch.edits, batch.time) = (edits, self.time)))?;
+        let batch = with(|batch: &mut Batch| (batch.edits, batch.time) = (edits, self.time));
+        if let Some(twin) = &mut self.twin {
+            if twin.revision() % 3 == 1 {
+                *twin = twin.restarted();
+            }
+            drop(twin.apply(batch.clone()));
+        }
+        let delta = self.engine.apply(batch)?;
         self.follow(&delta);
         if is_new_view {
             self.went.clear();
@@ -195,6 +209,7 @@ impl Game {
                 (options.replace, options.spread) = (self.random.rng.bool(), self.random.rng.bool());
             });
             let deltas = self.engine.optimize(options).map(|(deltas, _)| deltas);
+            self.twin.iter_mut().for_each(|twin| drop(twin.optimize(options)));
             let settings = self.engine.settings();
             let looks_ahead =
                 matches!(settings.space, Space::Zooms { .. }) && (settings.continuous || settings.precedence.is_some());
@@ -203,6 +218,7 @@ impl Game {
                     || settings.source_only
                     || solver == Solver::Force
                     || self.random.has(Extra::Lines)
+                    || self.random.has(Extra::Pieces)
                     || (looks_ahead && (solver != Solver::Anneal || options.spread))
             );
             deltas.iter().flatten().for_each(|delta| self.follow(delta));
@@ -211,6 +227,11 @@ impl Game {
     }
 
     fn check(&self) {
+        if let Some(twin) = &self.twin {
+            let difference = self.engine.records().zip(twin.records()).find(|(own, twins)| own != twins);
+            assert!(difference.is_none(), "a restart has changed a label: {difference:#?}");
+            assert_eq!(self.engine.records().count(), twin.records().count());
+        }
         check_among(&self.engine, &self.obstacles.values().cloned().collect::<Vec<_>>());
         let label = |record: &labeld::Record| {
             record.label().map(|label| {
@@ -232,11 +253,16 @@ fn play(seed: u64, kind: Kind, model: Model, extras: Vec<Extra>) -> u64 {
         time: 0,
         went: BTreeMap::new(),
         engine: Engine::new(Settings::default()).unwrap(),
+        twin: None,
         obstacles: BTreeMap::new(),
         mirror: BTreeMap::new(),
     };
     game.engine = Engine::new(game.random.settings(model)).unwrap();
-    let first = (0..50).map(|k| Edit::Upsert(game.random.feature(k.to_string().into()))).collect();
+    game.twin = (kind != Kind::Screen).then(|| game.engine.restarted());
+    let mut first: Vec<_> = (0..50).map(|k| Edit::Upsert(game.random.feature(k.to_string().into()))).collect();
+    if game.random.has(Extra::Pieces) {
+        first.extend((0..PIECES).map(|number| Edit::Upsert(game.random.piece(number))));
+    }
     game.turn(first);
     for _ in 0..30 {
         let count = [1, 1, 2, 6][game.random.rng.usize(..4)];
@@ -277,7 +303,8 @@ fn play_with_random_settings(kind: Kind) {
 fn lines_keep_the_invariants_with_any_other_setting() {
     let game = |seed| {
         let mut rng = Rng::with_seed(seed);
-        let extras = EXTRAS.into_iter().filter(|&extra| extra == Extra::Lines || rng.u8(..4) == 0);
+        let extras =
+            EXTRAS.into_iter().filter(|&extra| matches!(extra, Extra::Lines | Extra::Pieces) || rng.u8(..4) == 0);
         play(seed, KINDS[seed as usize % 5], Model::ALL[[9, 3, 4][seed as usize % 3]], extras.collect())
     };
     assert!(seeds(20).map(game).sum::<u64>() > 0);

@@ -10,7 +10,7 @@ use labeld::{
 };
 
 use crate::{
-    generator::{EXTRAS, Extra, Generator, seeds},
+    generator::{EXTRAS, Extra, Generator, PIECES, seeds},
     kinds::Kind,
     phone::Phone,
     referee::{Drawing, SourceData, check_screen},
@@ -94,17 +94,10 @@ impl Generator {
         if feature.style().is_none_or(|name| name == "unknown") { feature.with_style("a") } else { feature }
     }
 
-    /// Three pieces of one line, which share their properties.
-    fn street(&mut self) -> Vec<Edit> {
-        let y = self.rng.f64() * 120.0;
-        let slope = self.rng.f64() * 0.4 - 0.2;
-        let weight = self.rng.u8(..8).into();
-        let piece = |number: u8| {
-            let ends = [number, number + 1].map(|end| 70.0 * f64::from(end)).map(|x| self.place(x, y + slope * x));
-            let piece = point(&format!("piece {number}"), 0.0, 0.0).at(ends[0]).with_text("Joined St");
-            piece.with_weight(weight).with_geometry(Geometry::Lines(vec![ends.into()])).with_properties([kind("cafe")])
-        };
-        upserts((0..3).map(piece))
+    /// A piece of a road, which a filter may leave out.
+    fn street_piece(&mut self, number: u8) -> Feature {
+        let floor = ("floor".into(), Value::Number(self.rng.u8(..6).into()));
+        self.piece(number).with_properties([kind(["cafe", "cafe", "cafe", "bar"][self.rng.usize(..4)]), floor])
     }
 
     /// Vans stand at three depots, or drive about.
@@ -232,7 +225,7 @@ impl Game {
         // On a full screen a label that is left out would often have had no room anyway.
         let (shops, vans) = [(40, 20), (14, 6)][random.rng.usize(..2)];
         city.apply(upserts((0..shops).map(|id| random.shop(id.to_string().into())))).await;
-        city.apply(random.street()).await;
+        city.apply(upserts((0..PIECES).map(|number| random.street_piece(number)))).await;
         fleet.apply(upserts((0..vans).map(|id| random.van(id.to_string().into())))).await;
         if random.rng.u8(..3) > 0 {
             city.apply(random.crowd()).await;
@@ -280,7 +273,10 @@ impl Game {
         let mut edits = Vec::new();
         for _ in 0..[1, 1, 2, 6][random.rng.usize(..4)] {
             let id = Id::from(random.rng.u8(..45).to_string());
-            edits.push(match random.rng.u8(..8) {
+            let piece = random.rng.u8(..PIECES);
+            edits.push(match random.rng.u8(..11) {
+                8 => Edit::Delete(random.piece(piece).id().clone()),
+                9 | 10 => Edit::Upsert(random.street_piece(piece)),
                 0 => Edit::Delete(id),
                 1 if random.has(Extra::Obstacles) => Edit::UpsertObstacle("route".into(), random.obstacle()),
                 2 if random.has(Extra::Obstacles) => Edit::DeleteObstacle("route".into()),

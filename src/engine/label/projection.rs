@@ -90,6 +90,7 @@ impl Projection<'_> {
         extra.spacing = 0.0;
         extra.must_show = must_show;
         extra.is_callout &= must_show;
+        extra.is_on_line = stretch.layout.placement != Placement::Area;
         extra.line_offset = line_offset;
         Some((site, kept.map(|number| number as u32)))
     }
@@ -147,6 +148,7 @@ impl Projection<'_> {
             more_anchors: (1..).zip(feature.more_anchors()).map(|(number, &anchor)| locate(number, anchor)).collect(),
             positions: feature.positions().or_else(|| style?.positions.as_ref()).cloned(),
             stations: Box::default(),
+            is_on_line: false,
             line_offset: 0.0,
             text: self.text(feature, feature.text()),
             symbol,

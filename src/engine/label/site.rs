@@ -105,6 +105,8 @@ pub(super) struct Extra {
     pub more_anchors: Vec<Point>,
     /// A label of a line or an area has these as its anchors.
     pub stations: Box<[Station]>,
+    /// Whether it is a name or a shield on a line.
+    pub is_on_line: bool,
     /// How far above its line a name stands.
     pub line_offset: f64,
     pub positions: Option<Positions>,
@@ -271,6 +273,13 @@ impl Site {
     #[inline]
     pub fn is_curved(&self) -> bool {
         self.curve(0).is_some()
+    }
+
+    /// Whether it is a name or a shield on a line. In a zoom range those are too many for the solver, since each station
+    /// would be linked to all others of its text.
+    #[inline]
+    pub fn is_on_line(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.is_on_line)
     }
 
     /// Whether its own line or area has room for a variant from a step on.

@@ -10,7 +10,7 @@ use crate::engine::{
     label::{Rules, Stretch},
 };
 use crate::geometry::Rect;
-use crate::model::{Feature, Placement, Slot};
+use crate::model::{Feature, Id, Placement, Slot};
 
 /// It is empty unless the settings ask for names along lines or inside areas.
 #[derive(Debug)]
@@ -22,8 +22,9 @@ pub(super) struct Geometries {
     by_piece: foldhash::HashMap<Slot, SmallVec<[Arc<Section>; 2]>>,
     /// By the slot of each repeat: its section, and its number in the layout of that.
     by_repeat: foldhash::HashMap<Slot, (Arc<Section>, u32)>,
-    /// Whether the stored repeats do not match the stretches, as those of an earlier release may not.
-    pub is_outdated: bool,
+    /// The pieces of each line whose stored repeats were made for other stretches, by the id of its owner. Those of release 3
+    /// were. Its first edit renews all of such a line.
+    outdated: foldhash::HashMap<Id, Vec<Slot>>,
 }
 
 /// What an edit has done to the sections.
@@ -42,7 +43,7 @@ impl Geometries {
             sections: Default::default(),
             by_piece: Default::default(),
             by_repeat: Default::default(),
-            is_outdated: false,
+            outdated: Default::default(),
         }
     }
 
@@ -125,11 +126,20 @@ impl Geometries {
         }
         slots.iter().for_each(|slot| _ = self.by_repeat.remove(slot));
         repeats.extend(slots);
+        for piece in self.outdated.remove(&key.0).unwrap_or_default() {
+            self.remove_all_with(piece, loose, repeats);
+        }
     }
 
-    pub fn assign(&mut self, slot: Slot, section: &Arc<Section>, repeat: u32) {
+    pub fn mark_outdated(&mut self, section: &Section) {
+        let pieces = || self.joined.of(section.pieces[0].slot).into_iter().flat_map(|line| line.pieces());
+        self.outdated.entry(section.key.0.clone()).or_insert_with(|| pieces().map(|piece| piece.slot).collect());
+    }
+
+    /// Without a stretch, the record gets no site, and goes with the section.
+    pub fn assign(&mut self, slot: Slot, section: &Arc<Section>, repeat: Option<u32>) {
         self.sections.entry(section.key.clone()).and_modify(|(_, slots)| slots.push(slot));
-        self.by_repeat.insert(slot, (section.clone(), repeat));
+        self.by_repeat.extend(repeat.map(|repeat| (slot, (section.clone(), repeat))));
     }
 
     pub fn sections_with(&self, piece: Slot) -> &[Arc<Section>] {
@@ -140,7 +150,7 @@ impl Geometries {
     pub fn repeats_near(&self, piece: Slot, bounds: &Rect, rules: &Rules) -> Vec<Slot> {
         let slots = self.sections_with(piece).iter().flat_map(|section| &self.sections[&section.key].1);
         let is_near = |slot: &Slot| {
-            let (section, repeat) = &self.by_repeat[slot];
+            let Some((section, repeat)) = self.by_repeat.get(slot) else { return false };
             let ground = section.ground(*repeat, rules);
             self.joined.lens().shifts().any(|shift| bounds.shifted(shift).meets(&ground))
         };

@@ -5,6 +5,7 @@ mod cascade;
 mod explain;
 mod flat;
 mod geometries;
+mod handover;
 mod optimize;
 mod repeats;
 mod section;

@@ -84,9 +84,9 @@ impl LabelSpace for Zooms {
         visit(self.0.terrain.seen_from(own.site.location(own.variant.anchor), own.scale));
     }
 
-    /// A name along a line has so many anchors, and most are so soon found blocked, that it asks the index each time.
+    /// A label on a line has so many anchors, and most are so soon found blocked, that it asks the index each time.
     fn gather(&self, slot: Slot, site: &Site, anchors: Range<u32>, within: Option<Rect>, from: Step) -> Vec<Neighbour> {
-        if site.is_curved() {
+        if site.is_on_line() {
             return Vec::new();
         }
         let mut neighbours = Vec::with_capacity(32);
@@ -109,7 +109,7 @@ impl LabelSpace for Zooms {
     }
 
     fn labels_near<'a>(&'a self, own: &Candidate, area: &Rect, visit: Visit<'_, 'a, Slot>) -> Flow {
-        if own.site.is_curved() {
+        if own.site.is_on_line() {
             let anchor = own.variant.anchor;
             let reach = Influence::of_area(own.site, anchor, *area, own.from, own.rules());
             return self.neighbours((own.slot, anchor), own.site, &reach, |other| self.visit(&other, own.scale, visit));
@@ -120,7 +120,7 @@ impl LabelSpace for Zooms {
     }
 
     fn labels_named<'a>(&'a self, own: &Candidate, text: Text, visit: Visit<'_, 'a, Slot>) -> Flow {
-        if own.site.is_curved() {
+        if own.site.is_on_line() {
             return self.namesakes((own.slot, own.variant.anchor), own.site, text, |other| {
                 self.visit(&other, own.scale, visit)
             });

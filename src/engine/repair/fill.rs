@@ -1,7 +1,7 @@
-//! Shows the new names of a zoom range zoom by zoom, each as soon as it has room. If they came by rank, each would hold its
+//! Shows the new names and shields of a zoom range zoom by zoom, each as soon as it has room. If they came by rank, each would hold its
 //! room from the start against those that could have appeared before it.
 
-use std::cmp::Reverse;
+use std::{cmp::Reverse, ops::ControlFlow};
 
 use fastrand::Rng;
 
@@ -19,7 +19,7 @@ const STRIDE: Step = ZOOM / 2;
 
 pub(in crate::engine::repair) fn fill_zoom_by_zoom(draft: &mut Draft) {
     let is_new_name =
-        |&slot: &Slot| draft.is_new(slot) && draft.is_hidden(slot) && draft.site(slot).is_some_and(Site::is_curved);
+        |&slot: &Slot| draft.is_new(slot) && draft.is_hidden(slot) && draft.site(slot).is_some_and(Site::is_on_line);
     let mut waiting: Vec<_> = draft.notes.origins.slots().filter(is_new_name).collect();
     let worth = |site: &Site| (site.tier(), site.weight_of(Variant::at(0)).abs().to_bits());
     sort::by_cached_key(&mut waiting, |&slot| (Reverse(draft.site(slot).map(worth)), slot));
@@ -37,8 +37,12 @@ pub(in crate::engine::repair) fn fill_zoom_by_zoom(draft: &mut Draft) {
     }
 }
 
-/// Shows a hidden name from a step on, if it has a free place. Otherwise returns whether other labels are all that is in its
-/// way at some station. Most names wait because their line has one nearby.
+fn appears_at(site: &Site, step: Step) -> bool {
+    site.place.is_some_and(|place| place.from == step)
+}
+
+/// Shows a hidden name from a step on, if it has a free place. Otherwise returns whether it is worth a chain. Most are
+/// not, because their line has an earlier name nearby, or two names.
 fn show_or_find_crowded(draft: &mut Draft, slot: Slot, from: Step) -> bool {
     let Some(site) = draft.site(slot).filter(|site| site.lowest <= from && site.place.is_none()) else { return false };
     if draft.is_stopped() {
@@ -47,9 +51,15 @@ fn show_or_find_crowded(draft: &mut Draft, slot: Slot, from: Step) -> bool {
     let vicinity = Vicinity::new(draft.space, slot, site, site.anchors(), from);
     let mut is_crowded = false;
     let unrepeated = vicinity.candidates(from).filter(|candidate| {
-        let is_repeat = candidate.exclusions(|other| stop_if(other.conflict == Conflict::Repeat)).is_break();
-        is_crowded |= !is_repeat;
-        !is_repeat
+        let mut namesake = None;
+        let is_hopeless = candidate.exclusions(|other| {
+            if other.conflict != Conflict::Repeat {
+                return ControlFlow::Continue(());
+            }
+            stop_if(!appears_at(other.site, from) || *namesake.get_or_insert(other.slot) != other.slot)
+        });
+        is_crowded |= is_hopeless.is_continue();
+        is_hopeless.is_continue() && namesake.is_none()
     });
     let place = favourite(unrepeated, None, |_| true);
     draft.set(slot, place);
@@ -61,7 +71,7 @@ fn make_room(draft: &mut Draft, slot: Slot, from: Step, rng: &mut Rng) {
     if !draft.is_hidden(slot) || draft.is_stopped() {
         return;
     }
-    let may_evict = |other: &Site| other.is_curved() && other.place.is_some_and(|place| place.from == from);
+    let may_evict = |other: &Site| other.is_on_line() && appears_at(other, from);
     let penalty = |draft: &Draft, other| if draft.is_new(other) { 0.0 } else { f64::INFINITY };
     let hide = |draft: &mut Draft, other| draft.set(other, None);
     run_chain(draft, slot, penalty, hide, |draft, turn| next_move(draft, turn, from, &may_evict, rng));

@@ -76,7 +76,9 @@ pub(super) fn is_indexed_whole(site: &Site, rules: &Rules) -> bool {
         let middles = middles_of(site);
         middles.width().max(middles.height()) < 2.0 * text.repeat_distance
     };
-    is_found_by_scan(site, rules) || (site.is_curved() && site.texts().next().is_some_and(is_compact))
+    // The solvers look for each anchor in the index.
+    let is_left_to_chains = site.is_curved() || (site.is_on_line() && rules.has_active_ranges());
+    is_found_by_scan(site, rules) || (is_left_to_chains && site.texts().next().is_some_and(is_compact))
 }
 
 /// Whether a site has one entry for all its anchors however far apart they are, and none by its text.

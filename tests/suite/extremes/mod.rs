@@ -1,6 +1,8 @@
 //! No ordinary input makes the cost jump. Costs are counted in steps and revisions, never timed.
 
 mod inputs;
+mod line_costs;
+mod long_lines;
 
 use labeld::{Edit, Obstacle, Rect, Viewport};
 

@@ -100,7 +100,13 @@ impl<'a> Name<'a> {
         name.cover = if name.path.is_empty() {
             vec![rect.grown(padding / 2.0 + SLACK, padding / 2.0 + SLACK)]
         } else {
-            cover_of(&name.path, name.middle(), rect.width() / 2.0, rect.height(), padding)
+            cover_of(
+                &name.path,
+                name.middle(),
+                rect.width() / 2.0,
+                rect.height(),
+                padding + offset_of(feature, picture.settings).abs(),
+            )
         };
         name
     }
@@ -126,7 +132,16 @@ impl<'a> Name<'a> {
         if self.path.is_empty() {
             return Ink::Level(self.rect.grown(margin - 1e-3, margin - 1e-3));
         }
-        let centres = divide(&self.path, self.middle(), self.reach(), 20);
+        let mut centres = divide(&self.path, self.middle(), self.reach(), 20);
+        // A renderer reads it from left to right, and sets each letter off square to the line under it.
+        let reading = (centres[20].x - centres[0].x).signum();
+        let offset = reading * offset_of(self.feature, settings);
+        let half = self.rect.height() / 2.0;
+        let [behind, ahead] = [-half, half].map(|way| divide(&self.path, self.middle() + way, self.reach(), 20));
+        for (centre, (behind, ahead)) in centres.iter_mut().zip(behind.into_iter().zip(ahead)) {
+            let share = offset / length(behind, ahead);
+            *centre = Point::new(centre.x + share * (behind.y - ahead.y), centre.y + share * (ahead.x - behind.x));
+        }
         Ink::Curved { centres, radius: self.rect.height() / 2.0 + margin - SLACK }
     }
 
@@ -167,7 +182,7 @@ impl Picture<'_> {
             return;
         }
         assert_eq!(name.path.is_empty(), may_stick_out || is_shield(name.feature, self.settings), "{label:?}");
-        let pieces = self.lines.iter().filter(|piece| are_namesakes(piece, name.feature));
+        let pieces = self.lines.iter().filter(|piece| are_namesakes(piece, name.feature) && self.is_drawn(piece));
         let parts = pieces.flat_map(|piece| piece.geometry().unwrap().parts());
         let width = name.rect.height();
         let lines: Vec<_> =
@@ -184,7 +199,11 @@ impl Picture<'_> {
     pub fn check_names(&self) {
         let shown = || self.names.iter().filter(|name| name.label.from_zoom <= self.zoom);
         for name in shown() {
-            assert!(self.is_drawn(name.feature), "{:?} is shown beyond its zooms", name.label);
+            // On a joined line it is the pieces under the name that have to be drawn.
+            let is_drawn = |piece: &&Feature| are_namesakes(piece, name.feature) && self.is_drawn(piece);
+            let is_area = matches!(name.feature.geometry(), Some(Geometry::Area(_)));
+            let may_show = if is_area { self.is_drawn(name.feature) } else { self.lines.iter().any(is_drawn) };
+            assert!(may_show, "{:?} is shown beyond its zooms", name.label);
             self.check_belonging(name);
         }
         let placed: Vec<_> = shown().filter(|name| !name.label.is_overlapping).collect();
@@ -197,7 +216,13 @@ impl Picture<'_> {
                 let minds = minds_labels(name.feature, other.feature, self.settings);
                 assert!(!minds || !ink.meets(other_ink), "{} overlap", pair());
                 let is_near = length(name.at, other.at) < repeat_distance_of(name.feature, self.settings) - SLACK;
-                assert!(!is_near || !are_namesakes(name.feature, other.feature), "{} are too near", pair());
+                let may_repeat =
+                    name.feature.id() != other.feature.id() && allows_namesakes(name.feature, self.settings);
+                assert!(
+                    !is_near || may_repeat || !are_namesakes(name.feature, other.feature),
+                    "{} are too near",
+                    pair()
+                );
             }
         }
     }

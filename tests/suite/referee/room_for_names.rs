@@ -145,7 +145,7 @@ impl<'a> Picture<'a> {
                 if turns(&divide(line, middle, reach + STRIDE, 16)).sum::<f64>() > GENTLE {
                     continue;
                 }
-                cover_of(line, middle, reach, size.height, padding)
+                cover_of(line, middle, reach, size.height, padding + offset_of(feature, self.settings).abs())
             };
             if let Some(missing) = self.try_name(Trial { feature, at, leeway, cover, share }) {
                 return Some(missing);

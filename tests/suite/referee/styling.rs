@@ -66,6 +66,11 @@ pub fn repeat_distance_of(feature: &Feature, settings: &Settings) -> f64 {
     if given > 0.0 { given } else { 15.0 * settings.font_size }
 }
 
+/// Whether its names may stand near the equal ones of other lines and areas.
+pub fn allows_namesakes(feature: &Feature, settings: &Settings) -> bool {
+    style_of(feature, settings).is_some_and(|style| style.repeat_distance == Some(0.0))
+}
+
 /// The size of one of its texts, and the share of the weight that it is worth.
 pub fn text_of(feature: &Feature, text: u8) -> (Size, f64) {
     match text {
@@ -124,4 +129,8 @@ pub fn cross(a: [Point; 2], b: [Point; 2]) -> bool {
 /// The games give features a geometry only where that counts.
 pub fn is_point(feature: &Feature) -> bool {
     feature.geometry().is_none() && feature.repeat().is_none()
+}
+
+pub fn offset_of(feature: &Feature, settings: &Settings) -> f64 {
+    style_of(feature, settings).map_or(0.0, |style| style.appearance.line_offset)
 }

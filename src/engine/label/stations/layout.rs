@@ -24,7 +24,7 @@ pub(in crate::engine) struct Part {
 
 #[derive(Debug)]
 pub(in crate::engine) struct Layout {
-    pub(super) placement: Placement,
+    pub placement: Placement,
     /// The lines, or the rings.
     pub(super) lines: Vec<Arc<Polyline>>,
     /// The length of the longest.

@@ -185,9 +185,7 @@ pub(in crate::engine) fn search_by_tier(draft: &mut Draft, disturbance: Disturba
 /// For labels with active ranges. It starts from the greedy labeling. A whole map is searched longer, and hotter.
 pub(in crate::engine) fn search_ranges(draft: &mut Draft, disturbance: Disturbance, _: Occasion) {
     let Disturbance { mut edited, edited_obstacles, .. } = disturbance;
-    if draft.layer().has_curves() {
-        fill_zoom_by_zoom(draft);
-    }
+    fill_zoom_by_zoom(draft);
     settle(draft);
     let (settings, edits) = (draft.rules().settings.clone(), edited.len() + edited_obstacles);
     edited.retain(|&slot| draft.site(slot).is_some());
@@ -225,7 +223,7 @@ pub(in crate::engine) fn search_ranges(draft: &mut Draft, disturbance: Disturban
 
 /// A label, and those around it that appear at about the same zoom. Unset if there is nothing to gain among them.
 fn with_neighbours(layer: &Layer, slot: Slot, most: usize) -> Option<Vec<Slot>> {
-    let (site, rules) = (layer.site(slot).filter(|site| site.wants_label() && !site.is_curved())?, &layer.rules);
+    let (site, rules) = (layer.site(slot).filter(|site| site.wants_label() && !site.is_on_line())?, &layer.rules);
     let from = |site: &Site| site.place.map_or(rules.steps.max, |place| place.from);
     let reach = Influence::of_reach(site, site.place.map_or(0, |place| place.variant.anchor), from(site), rules);
     let [mut slots, hidden] = [Standing::Shown, Standing::Hidden].map(|standing| {

@@ -141,11 +141,11 @@ impl RangeWindow {
     }
 }
 
-/// Without pins and names along lines, and without most of each pile of hidden labels.
+/// Without pins and labels on lines, and without most of each pile of hidden labels.
 fn participants<'a>(layer: &'a Layer, slots: &[Slot]) -> Vec<(Slot, &'a Site)> {
     let sites = slots.iter().filter_map(|&slot| Some((slot, layer.site(slot)?)));
     let (mut all, mut hidden): (Vec<_>, Vec<_>) = sites
-        .filter(|(_, site)| site.wants_label() && !site.is_held() && !site.is_curved())
+        .filter(|(_, site)| site.wants_label() && !site.is_held() && !site.is_on_line())
         .partition(|(_, site)| site.place.is_some());
     let pile = |(_, site): &(Slot, &Site)| pile_of(site.location(0), site.size);
     hidden.sort_by_cached_key(|one| (pile(one), Reverse(one.1.rank()), one.0));
