@@ -59,6 +59,7 @@ impl Polyline {
         self.distances.partition_point(|&other| other <= distance).clamp(1, self.vertices.len() - 1) - 1
     }
 
+    #[inline]
     fn on_edge(&self, edge: usize, distance: f64) -> Point {
         let length = greater(self.distances[edge + 1] - self.distances[edge], f64::MIN_POSITIVE);
         let along = self.vertices[edge + 1].minus(self.vertices[edge]);
@@ -70,7 +71,17 @@ impl Polyline {
         self.on_edge(self.edge_at(distance), distance)
     }
 
-    fn inner_vertices(&self, span: Span) -> Range<usize> {
+    /// The same for a point on `edge` or on a later one, which it is set to.
+    #[inline]
+    fn walk_to(&self, distance: f64, edge: &mut usize) -> Point {
+        while *edge + 2 < self.vertices.len() && self.distances[*edge + 1] <= distance {
+            *edge += 1;
+        }
+        self.on_edge(*edge, distance)
+    }
+
+    /// The numbers of the vertices between the ends of a stretch.
+    pub fn inner_vertices(&self, span: Span) -> Range<usize> {
         self.edge_at(span.lo) + 1..self.edge_at(span.hi) + 1
     }
 
@@ -105,17 +116,23 @@ impl Polyline {
         }
         let step = step.min(span.length() / 2.0);
         let least_cosine = libm::cos(limit);
-        let is_gentle_at = |distance: f64| {
-            let distance = distance.max(span.lo + step).min(span.hi - step);
-            let middle = self.at(distance);
-            let (before, after) = (middle.minus(self.at(distance - step)), self.at(distance + step).minus(middle));
-            let [before_squared, after_squared] = [before, after].map(|chord| chord.dot(chord));
-            lesser(before_squared, after_squared) >= (LEAST_CHORD * step).powi(2)
-                && before.dot(after) >= least_cosine * (before_squared * after_squared).sqrt()
+        let corners = &self.distances[self.inner_vertices(span)];
+        let is_gentle_beside_corners = |shift: f64| {
+            // The edges on which the two parts begin, meet and end. They only move on.
+            let mut edges = [self.edge_at(span.lo); 3];
+            corners.iter().all(|corner| {
+                let distance = (corner + shift).max(span.lo + step).min(span.hi - step);
+                let behind = self.walk_to(distance - step, &mut edges[0]);
+                let middle = self.walk_to(distance, &mut edges[1]);
+                let ahead = self.walk_to(distance + step, &mut edges[2]);
+                let [before, after] = [middle.minus(behind), ahead.minus(middle)];
+                let [before_squared, after_squared] = [before, after].map(|chord| chord.dot(chord));
+                lesser(before_squared, after_squared) >= (LEAST_CHORD * step).powi(2)
+                    && before.dot(after) >= least_cosine * (before_squared * after_squared).sqrt()
+            })
         };
         // The angle is greatest where the middle or an end of the two parts passes a vertex.
-        let corners = &self.distances[self.inner_vertices(span)];
-        [0.0, -step, step].into_iter().all(|shift| corners.iter().all(|corner| is_gentle_at(corner + shift)))
+        [0.0, -step, step].into_iter().all(is_gentle_beside_corners)
     }
 }
 

@@ -282,13 +282,16 @@ impl Generator {
         }
     }
 
-    /// One piece of a road that crosses the map, and goes on far beyond it. Its ends are always the same.
+    /// One piece of a road that crosses the map. Its ends are always the same.
     pub fn piece(&mut self, number: u8) -> Feature {
+        // On a tilted screen, the far ends of a longer road would be behind the camera.
+        let length = if self.kind == Kind::Screen { 14.0 } else { 45.0 };
+        let aside = self.rng.f64() * length / 15.0;
         let vertex = |way: f64, aside: f64| {
-            let x = 45.0 * (f64::from(number) + way) - 450.0;
+            let x = 100.0 + length * (f64::from(number) + way - f64::from(PIECES) / 2.0);
             self.place(x, 60.0 + 25.0 * (x / 130.0).sin() + aside)
         };
-        let mut vertices = vec![vertex(0.0, 0.0), vertex(0.5, self.rng.clone().f64() * 3.0), vertex(1.0, 0.0)];
+        let mut vertices = vec![vertex(0.0, 0.0), vertex(0.5, aside), vertex(1.0, 0.0)];
         if self.rng.bool() {
             vertices.reverse();
         }

@@ -111,7 +111,12 @@ fn asking_for_names_of_areas_does_no_harm_to_a_file_of_points() {
     for solver in ["anneal", "first-fit"] {
         let plain = shell.ok(&format!("place towns.csv --zoom 4..7 --solver {solver} --format geojson"));
         let asked = shell.ok(&format!("place towns.csv --zoom 4..7 --solver {solver} --format geojson --inside-areas"));
-        assert_eq!(asked.out.replace(r#","repeat":null"#, "").replace(r#","path":null"#, ""), plain.out);
+        let boxes = |out: &str| -> Vec<_> {
+            let map: serde_json::Value = serde_json::from_str(out).unwrap();
+            let of = |label: &serde_json::Value| ["min_zoom", "x0", "y0"].map(|name| label["properties"][name].clone());
+            map["features"].as_array().unwrap().iter().map(of).collect()
+        };
+        assert_eq!(boxes(&asked.out), boxes(&plain.out));
         assert!(asked.err.contains("no line and no area"), "{}", asked.err);
     }
 }

@@ -154,10 +154,9 @@ impl Contents {
         mix(mix(mix(self.settings.seed, 0), self.revision), space as u64)
     }
 
-    /// The label that a feature had before the batch in progress.
-    pub(super) fn label_before(&self, slot: Slot) -> Option<Label> {
-        let record = self.journal.get(slot).map_or(self.records.get(slot), |touched| touched.before.as_ref());
-        record?.label().copied()
+    /// The record that a slot had before the batch in progress.
+    pub(super) fn record_before(&self, slot: Slot) -> Option<&Arc<Record>> {
+        self.journal.get(slot).map_or(self.records.get(slot), |touched| touched.before.as_ref())
     }
 
     /// Checks a batch and works out its net effect, and changes nothing.

@@ -9,7 +9,11 @@ use crate::geometry::{Edge, Point, Polyline, Rect, Size, Span, hypot};
 /// A name is read from left to right, which decides on which side of its line an offset puts it. That counts as known if it
 /// advances by this share of its length. A steeper one may be turned round by rounding, or by the camera's next step.
 const LEAST_ADVANCE: f64 = 0.1;
-/// The most points that stand for one edge, or for a name beside its line.
+/// In a zoom range, an obstacle that is no farther from a name's line than this share of the offset is taken for that line.
+const OWN_LINE: f64 = 0.3;
+/// A name is tested as at most so many edges for each of its heights, however many its line has.
+const EDGES_PER_HEIGHT: f64 = 3.0;
+/// The most points that stand for one edge, or for one name.
 const MOST_POINTS: f64 = 1000.0;
 
 /// The line through one station.
@@ -82,6 +86,7 @@ impl Curve {
             length,
             height: size.height,
             radius,
+            is_hull: false,
             left: offset * f64::from(self.reading),
             at,
             scale,
@@ -98,11 +103,13 @@ pub(in crate::engine) struct CurvedText<'a> {
     pub radius: f64,
     /// How far to the left of the line it lies.
     left: f64,
+    /// Whether it also keeps clear what lies between it and its station.
+    is_hull: bool,
     at: Point,
     scale: f64,
 }
 
-impl CurvedText<'_> {
+impl<'a> CurvedText<'a> {
     /// It holds at every zoom.
     pub fn bounds(&self) -> Rect {
         let reach = self.radius + self.left.abs();
@@ -114,28 +121,50 @@ impl CurvedText<'_> {
         Self { radius: self.radius + margin, ..self }
     }
 
-    pub fn edges(&self) -> impl Iterator<Item = Edge> {
-        let Self { curve, length, radius, left, at, scale, .. } = *self;
-        let centre = curve.centre();
-        let on_line = (left == 0.0).then(|| curve.line.part(curve.span(length, scale)));
-        let beside = (left != 0.0).then(|| self.vertices_beside_line());
-        let vertices = on_line.into_iter().flatten().chain(beside.into_iter().flatten());
-        let mut vertices = vertices.map(move |vertex| vertex.minus(centre).times(scale).plus(at));
-        let first = vertices.next().unwrap_or(at);
-        vertices.scan(first, move |from, to| Some(Edge { from: std::mem::replace(from, to), to, radius }))
+    /// In a zoom range, what lies between a name and its line would pass under the name as one zooms in.
+    pub fn with_hull(self, is_hull: bool) -> Self {
+        Self { is_hull: is_hull && self.left.abs() > self.radius, ..self }
     }
 
-    /// Points about half its height apart. Each is set off from the line as a letter is, square to the chord under it.
-    fn vertices_beside_line(self) -> impl Iterator<Item = Point> {
-        let Self { curve, length, height, left, scale, .. } = self;
+    /// Those under its letters, and for a hull a fan of thin ones from the station to those.
+    pub fn edges(&self) -> impl Iterator<Item = Edge> {
+        let at = self.at;
+        let fan = self.is_hull.then(|| self.spine().flat_map(|edge| [edge.from, edge.to]));
+        self.spine().chain(fan.into_iter().flatten().map(move |to| Edge { from: at, to, radius: 0.0 }))
+    }
+
+    /// The edges of the line under it. Where that has very many, or lies to one side, they are between points at even distances.
+    fn spine(&self) -> impl Iterator<Item = Edge> + use<'a> {
+        let Self { curve, length, height, radius, left, at, scale, .. } = *self;
         let span = curve.span(length, scale);
-        let count = (2.0 * length / height).ceil().min(MOST_POINTS);
-        (0..=count as u32).map(move |number| {
-            let distance = span.lo + span.length() * f64::from(number) / count;
-            let [behind, ahead] = [-0.5, 0.5].map(|way| curve.line.at(distance + way * height / scale));
-            let normal = Point::new(behind.y - ahead.y, ahead.x - behind.x);
-            curve.line.at(distance).plus(normal.times(left / scale / behind.distance(ahead).max(f64::MIN_POSITIVE)))
+        let count = (EDGES_PER_HEIGHT * length / height).ceil().min(MOST_POINTS);
+        let is_exact = left == 0.0 && curve.line.inner_vertices(span).len() as f64 <= count;
+        let exact = is_exact.then(|| curve.line.part(span));
+        let this = *self;
+        let sample = move |number: u32| this.point_at(span.lo + span.length() * f64::from(number) / count);
+        let sampled = (!is_exact).then(|| (0..=count as u32).map(sample));
+
+        let centre = curve.centre();
+        let vertices = exact.into_iter().flatten().chain(sampled.into_iter().flatten());
+        let mut vertices = vertices.map(move |vertex| vertex.minus(centre).times(scale).plus(at));
+        let first = vertices.next().unwrap_or(at);
+        vertices.scan(first, move |last, to| {
+            let from = std::mem::replace(last, to);
+            // A piece of line lies within the ellipse that has its ends as foci.
+            let cut_off = || ((length / count).powi(2) - to.minus(from).dot(to.minus(from))).max(0.0).sqrt() / 2.0;
+            Some(Edge { from, to, radius: if is_exact || left != 0.0 { radius } else { radius + cut_off() } })
         })
+    }
+
+    /// The point of the text at a distance along the line. It is set off as a letter is, square to the chord under it.
+    fn point_at(&self, distance: f64) -> Point {
+        let Self { curve, height, left, scale, .. } = *self;
+        if left == 0.0 {
+            return curve.line.at(distance);
+        }
+        let [behind, ahead] = [-0.5, 0.5].map(|way| curve.line.at(distance + way * height / scale));
+        let normal = Point::new(behind.y - ahead.y, ahead.x - behind.x);
+        curve.line.at(distance).plus(normal.times(left / scale / behind.distance(ahead).max(f64::MIN_POSITIVE)))
     }
 
     pub fn covers_part_of(&self, rect: &Rect) -> bool {
@@ -151,7 +180,11 @@ impl CurvedText<'_> {
         if !bounds.overlaps(&other.bounds()) {
             return false;
         }
-        let others: SmallVec<[_; 8]> = other.edges().filter(|edge| edge.bounds().overlaps(&bounds)).collect();
+        // On lines that run together, most names that are near each other have their middles so.
+        if self.left == 0.0 && other.left == 0.0 && self.at.distance(other.at) < self.radius + other.radius {
+            return true;
+        }
+        let others: SmallVec<[_; 16]> = other.edges().filter(|edge| edge.bounds().overlaps(&bounds)).collect();
         !others.is_empty() && self.edges().any(|edge| others.iter().any(|other| edge.is_near(other, 0.0)))
     }
 
@@ -161,6 +194,12 @@ impl CurvedText<'_> {
             let count = (from.distance(to) / (radius / 2.0)).ceil().clamp(1.0, MOST_POINTS);
             (0..=count as u32).map(move |k| from.plus(to.minus(from).times(f64::from(k) / count)))
         };
-        (self.edges().flat_map(on_edge), self.radius * hypot(0.25, 1.0))
+        let mut band = *self;
+        let gap = if self.is_hull { (1.0 - OWN_LINE) * self.left.abs() - self.radius } else { 0.0 };
+        if gap > 0.0 {
+            band.left -= (gap / 2.0).copysign(self.left);
+            band.radius += gap / 2.0;
+        }
+        (band.spine().flat_map(on_edge), band.radius * hypot(0.25, 1.0))
     }
 }

@@ -95,7 +95,7 @@ impl Site {
         let curve = self.curve(variant.anchor)?;
         let offset = self.extra.as_ref()?.line_offset;
         let at = self.point(variant.anchor).plus(shift);
-        Some(curve.text(self.size_of(variant), self.margin(rules), offset, at, scale))
+        Some(curve.text(self.size_of(variant), self.margin(rules), offset, at, scale).with_hull(rules.uses_hulls))
     }
 
     /// The box that the label goes round, measured from the point.

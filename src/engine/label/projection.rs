@@ -25,21 +25,20 @@ impl Projection<'_> {
         self.site_and_label(record, stretch).map(|(site, _)| site)
     }
 
+    /// The label has the anchor that it has on the site. It may be one that overlaps.
     fn site_and_label(self, record: &Record, stretch: Option<&Stretch>) -> Option<(Site, Option<Label>)> {
         let (Self(rules), feature) = (self, &record.feature);
         let (mut site, label) = if feature.repeat().is_some() {
-            let present = record.placed().iter().flat_map(|_| self.copies(feature.point())).collect::<Vec<_>>();
+            let present = record.label().iter().flat_map(|_| self.copies(feature.point())).collect::<Vec<_>>();
             let (site, kept) = self.site_on(feature, stretch?, &present)?;
-            (site, record.placed().zip(kept).map(|(label, anchor)| Label { anchor, ..label }))
+            (site, record.label().zip(kept).map(|(&label, anchor)| Label { anchor, ..label }))
         } else if rules.settings.placement_of(feature) == Placement::Point {
-            (
-                self.hidden_site(feature, rules.settings.marker_of(feature), |_, place| self.point(place))?,
-                record.placed(),
-            )
+            let site = self.hidden_site(feature, rules.settings.marker_of(feature), |_, place| self.point(place))?;
+            (site, record.label().copied())
         } else {
             return None;
         };
-        if let Some(label) = label
+        if let Some(label) = label.and_then(Label::placed)
             && let Some(place) = self.place(&site, &label)
         {
             site.is_inherited = place.from < rules.steps.min;
@@ -48,17 +47,36 @@ impl Projection<'_> {
         Some((site, label))
     }
 
-    /// The same with the label exactly as it was stored. Its edges may be copies of its neighbours'.
-    pub fn stored_site(self, record: &Record, stretch: Option<&Stretch>) -> Option<Site> {
+    /// The same with the label exactly as it was stored. Its edges may be copies of its neighbours'. Also returns where it
+    /// is forced, if it must show and has no room.
+    pub fn stored_site(self, record: &Record, stretch: Option<&Stretch>) -> Option<(Site, Option<Place>)> {
         let (mut site, label) = self.site_and_label(record, stretch)?;
-        if let Some(label) = label.filter(|_| !site.is_inherited)
-            && let Some(place) = self.place(&site, &label)
-        {
+        let Some(label) = label.filter(|_| !site.is_inherited) else { return Some((site, None)) };
+        let as_stored = |label: Label| {
+            let place = self.place(&site, &label)?;
             // An earlier release may have given the label another margin.
             let is_current = place.shape.deviation(&label.shape()) <= 4.0 * site.tolerance(self.0);
-            site.place = Some(if is_current { Place { shape: label.shape(), ..place } } else { place });
+            Some(if is_current { Place { shape: label.shape(), ..place } } else { place })
+        };
+        if let Some(placed) = label.placed() {
+            site.place = as_stored(placed);
+            return Some((site, None));
         }
-        Some(site)
+        let forced = if self.0.is_highest() { as_stored(label.with_first_step(self.0.steps.max)) } else { None };
+        Some((site, forced))
+    }
+
+    /// A record's label, with the anchor that it has on a site.
+    pub fn label_on(self, site: &Site, record: &Record) -> Option<Label> {
+        let label = *record.label()?;
+        if site.stations().is_empty() {
+            return Some(label);
+        }
+        let is_there = |&anchor: &u32| {
+            self.copies(record.anchor())
+                .any(|pixel| pixel.distance(site.location(anchor)) <= ROUNDING * site.size.height)
+        };
+        Some(Label { anchor: site.anchors().find(is_there)?, ..label })
     }
 
     /// Where a place is drawn in each copy of the world.

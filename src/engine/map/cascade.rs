@@ -7,7 +7,7 @@ use super::{Map, restore_sites, search_for};
 use crate::engine::{
     batch::{Contents, ObstacleChanges},
     explain::pin_blocker,
-    label::{Projection, Site, Steps},
+    label::{Projection, Rules, Site, Steps},
     repair::{Cause, Disturbance, Draft, Placed, SiteChange, repair},
 };
 use crate::model::{Label, Record, Refusal, Slot, Space};
@@ -72,7 +72,8 @@ impl Map {
             if change == SettingsChange::Entitlement {
                 records.iter().for_each(|(slot, _)| draft.notes.recheck(slot));
             }
-            let previous = |slot| contents.label_before(slot);
+            let previous =
+                |slot, site: &Site, rules: &Rules| Projection(rules).label_on(site, contents.record_before(slot)?);
             edits_below = repair(&mut draft, disturbance, search_for(settings), &previous, edits_below);
             if draft.is_stopped() {
                 return;

@@ -178,20 +178,12 @@ fn restore_sites(layer: &mut Layer, records: &Records, geometries: &Geometries, 
     let mut forced = Vec::new();
     layer.edit(|editor| {
         for slot in slots {
-            let record = records.get(slot);
-            let projection = Projection(editor.rules());
-            let stretch = geometries.stretch(slot, editor.rules());
-            let site = record.and_then(|record| projection.stored_site(record, stretch.as_ref()));
-            drop(stretch);
-            let label = record.and_then(|record| record.label()).filter(|label| label.clear_from == Label::NEVER);
-            if editor.rules().is_highest()
-                && let Some(site) = &site
-                && let Some(label) = label
-            {
-                forced.push((slot, projection.place(site, &label.with_first_step(editor.rules().steps.max))));
-            }
+            let rules = editor.rules();
+            let stored = |record| Projection(rules).stored_site(record, geometries.stretch(slot, rules).as_ref());
+            let (site, place) = records.get(slot).map(|record| &**record).and_then(stored).unzip();
+            forced.extend(place.flatten().map(|place| (slot, place)));
             editor.replace(slot, site);
         }
     });
-    forced.into_iter().for_each(|(slot, place)| layer.set_forced(slot, place));
+    forced.into_iter().for_each(|(slot, place)| layer.set_forced(slot, Some(place)));
 }

@@ -10,7 +10,7 @@ use std::{
 
 use super::{Map, SettingsChange};
 use crate::engine::{
-    label::Site,
+    label::{Projection, Site},
     repair::{
         self, Draft, Move,
         search::{Choice, History, PILE_DEPTH, RangeWindow, Window, members, passes, range_passes, range_tiles, tiles},
@@ -275,9 +275,13 @@ impl Map {
             let edits = moves.len();
             let Self { spaces, notes, contents, .. } = &mut *self;
             let mut draft = Draft::new(&mut *spaces[space], notes, &contents.stop, seed);
-            repair::adopt(&mut draft, moves, slots, is_in_tiles(&options).then_some(options.effort), &|slot| {
-                contents.label_before(slot)
-            });
+            repair::adopt(
+                &mut draft,
+                moves,
+                slots,
+                is_in_tiles(&options).then_some(options.effort),
+                &|slot, site, rules| Projection(rules).label_on(site, contents.record_before(slot)?),
+            );
             self.write_back(space);
             self.cascade(space + 1, &[], SettingsChange::Harmless, edits);
             if self.contents.journal.slots().len() == 0 || (!options.replace && self.is_set_back()) {

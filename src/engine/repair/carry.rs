@@ -18,7 +18,7 @@ pub(in crate::engine) enum Cause {
     Inserted,
     /// It, its label or the settings have changed.
     Changed,
-    /// The camera has moved, and the feature's label may have to change with it.
+    /// The camera has moved, or its line has been laid out again. The feature's label may have to change with that.
     Camera,
     /// The camera has moved, and the feature's record stays as it is unless the repair changes the label.
     Projected,
@@ -97,10 +97,13 @@ impl Disturbance {
     pub fn carry_sites(&mut self, draft: &mut Draft, changes: impl IntoIterator<Item = SiteChange>) {
         let (label_height, notes) = (draft.layer().label_height(), &mut *draft.notes);
         draft.space.layer_mut().edit(|editor| {
-            for SiteChange { slot, site: mut new, cause, was_shown } in changes {
+            for SiteChange { slot, site: mut new, mut cause, was_shown } in changes {
                 let (old, rules) = (editor.site(slot), editor.rules());
                 if let Some((old, new)) = old.zip(new.as_mut()) {
                     keep_stored_shape(old, new, rules);
+                    if cause == Cause::Changed && is_only_laid_out_again(old, new) {
+                        cause = if new.place.is_some() { Cause::Camera } else { Cause::Retried };
+                    }
                 }
                 if !matches!(cause, Cause::Projected | Cause::Retried)
                     && new.as_ref().is_none_or(|new| !new.is_inherited)
@@ -182,6 +185,16 @@ fn keep_stored_shape(old: &Site, new: &mut Site, rules: &Rules) {
     {
         new.place = Some(Place { from: place.from, ..kept });
     }
+}
+
+/// Whether a label on a line has about the stations that it had. It gets new ones for any edit to its line nearby, and that
+/// calls for no search.
+fn is_only_laid_out_again(old: &Site, new: &Site) -> bool {
+    let traits = |site: &Site| (site.rank(), site.size, site.stations().len(), site.place.is_some());
+    old.is_on_line()
+        && !(old.must_show() || new.must_show())
+        && traits(old) == traits(new)
+        && old.location(0).distance(new.location(0)) < new.size.height
 }
 
 /// Whether a site has moved less than its label's height, as seen when that appears.

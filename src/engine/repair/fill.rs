@@ -1,13 +1,13 @@
 //! Shows the new names and shields of a zoom range zoom by zoom, each as soon as it has room. If they came by rank, each would hold its
 //! room from the start against those that could have appeared before it.
 
-use std::{cmp::Reverse, ops::ControlFlow};
+use std::cmp::Reverse;
 
 use fastrand::Rng;
 
 use super::{chain::run_chain, curves::next_move, draft::Draft};
 use crate::engine::{
-    label::{Site, Step, Variant, ZOOM},
+    label::{Site, Standing, Step, Variant, ZOOM},
     room::{Vicinity, favourite, stop_if},
 };
 use crate::model::Slot;
@@ -16,6 +16,8 @@ use crate::sort;
 
 /// Names are filled in at zooms this far apart.
 const STRIDE: Step = ZOOM / 2;
+/// At each of those, the best of the names that find no room get a chain: so many for each name that has.
+const CHAINS_PER_NAME: usize = 2;
 
 pub(in crate::engine::repair) fn fill_zoom_by_zoom(draft: &mut Draft) {
     let is_new_name =
@@ -26,8 +28,11 @@ pub(in crate::engine::repair) fn fill_zoom_by_zoom(draft: &mut Draft) {
     let steps = draft.rules().steps;
     let mut rng = Rng::with_seed(draft.seed);
     for from in (steps.min..=steps.max).step_by(steps.stride.max(STRIDE).into()) {
+        let shown_before = draft.layer().counts(Standing::Shown).all;
         let crowded: Vec<_> = waiting.iter().copied().filter(|&slot| show_or_find_crowded(draft, slot, from)).collect();
-        for slot in crowded {
+        // So a zoom costs what its new names cost, however many more wait.
+        let new_names = draft.layer().counts(Standing::Shown).all - shown_before;
+        for slot in crowded.into_iter().take(CHAINS_PER_NAME * new_names) {
             make_room(draft, slot, from, &mut rng);
         }
         for &slot in &waiting {
@@ -37,12 +42,8 @@ pub(in crate::engine::repair) fn fill_zoom_by_zoom(draft: &mut Draft) {
     }
 }
 
-fn appears_at(site: &Site, step: Step) -> bool {
-    site.place.is_some_and(|place| place.from == step)
-}
-
 /// Shows a hidden name from a step on, if it has a free place. Otherwise returns whether it is worth a chain. Most are
-/// not, because their line has an earlier name nearby, or two names.
+/// not, because their line has a name nearby.
 fn show_or_find_crowded(draft: &mut Draft, slot: Slot, from: Step) -> bool {
     let Some(site) = draft.site(slot).filter(|site| site.lowest <= from && site.place.is_none()) else { return false };
     if draft.is_stopped() {
@@ -51,15 +52,9 @@ fn show_or_find_crowded(draft: &mut Draft, slot: Slot, from: Step) -> bool {
     let vicinity = Vicinity::new(draft.space, slot, site, site.anchors(), from);
     let mut is_crowded = false;
     let unrepeated = vicinity.candidates(from).filter(|candidate| {
-        let mut namesake = None;
-        let is_hopeless = candidate.exclusions(|other| {
-            if other.conflict != Conflict::Repeat {
-                return ControlFlow::Continue(());
-            }
-            stop_if(!appears_at(other.site, from) || *namesake.get_or_insert(other.slot) != other.slot)
-        });
-        is_crowded |= is_hopeless.is_continue();
-        is_hopeless.is_continue() && namesake.is_none()
+        let is_repeat = candidate.exclusions(|other| stop_if(other.conflict == Conflict::Repeat)).is_break();
+        is_crowded |= !is_repeat;
+        !is_repeat
     });
     let place = favourite(unrepeated, None, |_| true);
     draft.set(slot, place);
@@ -71,7 +66,7 @@ fn make_room(draft: &mut Draft, slot: Slot, from: Step, rng: &mut Rng) {
     if !draft.is_hidden(slot) || draft.is_stopped() {
         return;
     }
-    let may_evict = |other: &Site| other.is_on_line() && appears_at(other, from);
+    let may_evict = |other: &Site| other.is_on_line() && other.place.is_some_and(|place| place.from == from);
     let penalty = |draft: &Draft, other| if draft.is_new(other) { 0.0 } else { f64::INFINITY };
     let hide = |draft: &mut Draft, other| draft.set(other, None);
     run_chain(draft, slot, penalty, hide, |draft, turn| next_move(draft, turn, from, &may_evict, rng));

@@ -21,19 +21,20 @@ mod settle;
 pub(super) use carry::{Cause, Disturbance, SiteChange};
 pub(super) use draft::{Draft, Move, Notes};
 use improve::{PreviousPlace, centre_in_free_stretch, move_to_favourites};
+use must_show::PreviousLabel;
 pub(super) use placed::Placed;
 use settle::{settle, show_entitled};
 
 use super::label::Standing;
-use crate::model::{Effort, Label, Slot};
+use crate::model::{Effort, Slot};
 
-/// `search` is the one that the space has chosen. `previous` gives the label that a feature had before the batch.
+/// `search` is the one that the space has chosen.
 /// `edits_below` is the number of abrupt edits on the layers of lower zooms. Returns it with this layer's.
 pub(super) fn repair(
     draft: &mut Draft,
     mut disturbance: Disturbance,
     search: search::Search,
-    previous: &dyn Fn(Slot) -> Option<Label>,
+    previous: PreviousLabel,
     edits_below: usize,
 ) -> usize {
     let is_blank = draft.layer().is_blank();
@@ -90,7 +91,7 @@ pub(super) fn adopt(
     moves: Vec<Move>,
     free: Vec<Slot>,
     effort: Option<Effort>,
-    previous: &dyn Fn(Slot) -> Option<Label>,
+    previous: PreviousLabel,
 ) {
     let moved = moves.iter().map(|step| step.slot).collect();
     search::commit(draft, vec![moves]);

@@ -12,17 +12,21 @@ use super::{
     settle::settle,
 };
 use crate::engine::{
-    label::{Place, Site, Standing, Variant},
+    label::{Place, Rules, Site, Standing, Variant},
     room::{Candidate, Influence, Vicinity, stop_if},
 };
 use crate::geometry::{Lens, Rect, Track, pile_of};
 use crate::model::{Label, Slot};
+use crate::solve::ordered;
 use crate::sort;
 
 /// A label stays where it is until it covers this many times as much as it might.
 const PATIENCE: f64 = 1.25;
 /// With this many things around it, a label is in a pile, where no position is better than another.
 const PILE: usize = 48;
+
+/// Gives the label that a feature had before the batch, with the anchor that it has on the feature's present site.
+pub(super) type PreviousLabel<'a> = &'a dyn Fn(Slot, &Site, &Rules) -> Option<Label>;
 
 /// What a position costs. The earlier field counts first.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -43,8 +47,7 @@ pub(super) fn note_near(draft: &mut Draft, taken: &[Influence]) {
     }
 }
 
-/// `previous` gives the label that a feature had before the batch.
-pub(in crate::engine) fn force(draft: &mut Draft, previous: &dyn Fn(Slot) -> Option<Label>) {
+pub(in crate::engine) fn force(draft: &mut Draft, previous: PreviousLabel) {
     release_shown(draft);
     let mut slots = to_force(draft);
     loop {
@@ -53,7 +56,7 @@ pub(in crate::engine) fn force(draft: &mut Draft, previous: &dyn Fn(Slot) -> Opt
             if draft.is_stopped() {
                 return;
             }
-            let place = least_costly(draft, slot, previous(slot));
+            let place = least_costly(draft, slot, previous);
             covered.extend(set_forced(draft, slot, place));
         }
         if covered.is_empty() && draft.notes.freed.is_empty() {
@@ -128,9 +131,10 @@ fn leave_piles_alone(draft: &Draft, slots: &mut Vec<Slot>) {
     *slots = piles.chunk_by(|a, b| a.0 == b.0).filter(is_open).flatten().map(|&(_, slot)| slot).collect();
 }
 
-fn least_costly(draft: &Draft, slot: Slot, previous: Option<Label>) -> Option<Place> {
+fn least_costly(draft: &Draft, slot: Slot, previous: PreviousLabel) -> Option<Place> {
     let (site, rules) = (draft.site(slot)?, draft.rules());
-    let previous = previous.filter(|label| !label.has_leader && site.allows(Variant::of(label), label.offset, rules));
+    let previous = previous(slot, site, rules)
+        .filter(|label| !label.has_leader && site.allows(Variant::of(label), label.offset, rules));
     let previous = previous.map(|label| site.place_at(Variant::of(&label), label.offset, rules.steps.max, rules));
     let vicinity = Vicinity::new(draft.space, slot, site, site.anchors(), rules.steps.max);
     // On a screen, traffic under a label is no reason for it to move.
@@ -222,6 +226,7 @@ fn under(candidate: &Candidate, area: &Rect, counts: impl Fn(&Site) -> bool) -> 
     if is_pile {
         return Vec::new();
     }
-    sort::by(&mut covered, |a, b| a.x0.total_cmp(&b.x0).then(a.y0.total_cmp(&b.y0)));
+    // The order in which they were found depends on the history of the indexes.
+    sort::by_key(&mut covered, |rect| [rect.x0, rect.y0, rect.x1, rect.y1].map(ordered));
     covered
 }

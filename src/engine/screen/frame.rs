@@ -16,7 +16,7 @@ use super::{
     scene::{Entry, Scene},
 };
 use crate::engine::{
-    label::Rules,
+    label::{Rules, Site},
     repair::{Cause, Disturbance, Draft, Notes, repair, search::search_by_tier},
     room::{Reshaping, Terrain},
     select::Omitted,
@@ -151,7 +151,8 @@ impl State {
         let everywhere = vec![scene.camera.view.area];
         let forced = scene.labels.iter().filter(|(_, label)| label.styled.feature.is_must_show());
         let previous: Vec<_> = forced.filter_map(|(slot, label)| Some((slot, label.label_on_site()?))).collect();
-        let previous = |slot| Some(previous[previous.binary_search_by_key(&slot, |one| one.0).ok()?].1);
+        let previous =
+            |slot, _: &Site, _: &Rules| Some(previous[previous.binary_search_by_key(&slot, |one| one.0).ok()?].1);
         let mut draft = Draft::new(scene, &mut notes, input.stop, input.seed);
         disturbance.carry_sites(&mut draft, changes);
         if has_new_obstacles {

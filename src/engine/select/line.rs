@@ -174,7 +174,8 @@ impl Line {
         let weights =
             |line: &Self| line.pieces.iter().map(|piece| (piece.bounds, piece.feature.weight())).collect::<Vec<_>>();
         self.feature == other.feature
-            && self.junctions == other.junctions
+            // A name that has its place keeps it when a crossing comes or goes.
+            && (self.placement != Placement::Shield || self.junctions == other.junctions)
             && (Arc::ptr_eq(&self.paths, &other.paths) || self.paths == other.paths)
             && (!(self.has_lighter_pieces || other.has_lighter_pieces) || weights(self) == weights(other))
     }

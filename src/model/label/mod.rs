@@ -79,6 +79,15 @@ impl Label {
         }
     }
 
+    /// The label as far as it has room.
+    pub(crate) fn placed(self) -> Option<Self> {
+        match self.clear_from {
+            0 => Some(self),
+            Self::NEVER => None,
+            step => Some(Self { clear_from: 0, ..self.with_first_step(step) }),
+        }
+    }
+
     /// The label as a screen keeps it. Its shape there changes with each camera, and is left out.
     pub(crate) fn on_screen(self, callout: Option<Callout>) -> Self {
         Self { attachment: callout.map_or(Attachment::Shape(self.rect), Attachment::Edge), ..self }
@@ -189,12 +198,7 @@ impl Record {
 
     /// Its label as far as that has room, which is all that the search knows of.
     pub(crate) fn placed(&self) -> Option<Label> {
-        let label = *self.label()?;
-        match label.clear_from {
-            0 => Some(label),
-            Label::NEVER => None,
-            step => Some(Label { clear_from: 0, ..label.with_first_step(step) }),
-        }
+        self.label()?.placed()
     }
 
     /// About what it takes in a store.

@@ -116,7 +116,7 @@ fn streets_of_one_name_are_replaced_as_quickly_as_any() {
 
 #[test]
 fn routes_that_share_their_tracks_cost_three_times_as_much_over_seven_zooms() {
-    let [one_zoom, range] = [Space::Zooms { min: 16, max: 16 }, Space::Zooms { min: 10, max: 16 }].map(|space| {
+    let [one_zoom, range] = [AT_ONE_ZOOM, Space::Zooms { min: 10, max: 16 }].map(|space| {
         let vertices = || (0..=400).map(|k| 50.0 * f64::from(k)).map(|x| (x, 120.0 * (x / 310.0).sin()));
         let routes =
             (0..5).map(|number| Edit::Upsert(line(&number.to_string(), &format!("Route {number}"), vertices())));

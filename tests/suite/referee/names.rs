@@ -105,7 +105,7 @@ impl<'a> Name<'a> {
                 name.middle(),
                 rect.width() / 2.0,
                 rect.height(),
-                padding + offset_of(feature, picture.settings).abs(),
+                padding + 2.0 * offset_of(feature, picture.settings).abs(),
             )
         };
         name

@@ -34,9 +34,36 @@ fn ends(feature: &Feature) -> impl Iterator<Item = Point> {
     feature.geometry().unwrap().parts().iter().flat_map(|part| [part[0], part[part.len() - 1]])
 }
 
+/// Whether it is one of the pieces of the games' long road. Those stay one line where a filter hides some between them.
+fn is_of_long_road(feature: &Feature) -> bool {
+    feature.id().contains("piece ")
+}
+
+/// The lines that some parts make, where one begins or ends just where another does.
+fn strung_together(mut parts: Vec<Vec<Point>>) -> Vec<Vec<Point>> {
+    let mut lines = Vec::new();
+    while let Some(mut line) = parts.pop() {
+        for _ in 0..2 {
+            line.reverse();
+            while let Some(next) = parts.iter().position(|part| [part.first(), part.last()].contains(&line.last())) {
+                let mut next = parts.swap_remove(next);
+                if next.first() != line.last() {
+                    next.reverse();
+                }
+                line.extend(&next[1..]);
+            }
+        }
+        lines.push(line);
+    }
+    lines
+}
+
 impl<'a> Picture<'a> {
     /// A feature, and all that are joined to it.
     fn pieces_with(&self, feature: &'a Feature) -> Vec<&'a Feature> {
+        if is_of_long_road(feature) {
+            return self.lines.iter().copied().filter(|line| is_of_long_road(line)).collect();
+        }
         let mut pieces = vec![feature];
         let touches = |a: &Feature, b: &Feature| are_namesakes(a, b) && ends(a).any(|end| ends(b).any(|e| e == end));
         while let Some(next) = self.lines.iter().find(|line| {
@@ -88,7 +115,10 @@ impl<'a> Picture<'a> {
         if names.is_empty() {
             let total: f64 = pieces.iter().flat_map(|piece| self.parts_of(piece)).map(|part| length_of(&part)).sum();
             let step = least_step.max(total / 48.0);
-            return parts.iter().find_map(|part| self.search_line(feature, part, step, 1.0));
+            // A name is worth what the piece under it weighs, so it counts on those that are no lighter than this one.
+            let is_as_good = |piece: &&&Feature| self.is_drawn(piece) && piece.weight() >= feature.weight();
+            let parts = pieces.iter().filter(is_as_good).flat_map(|piece| self.parts_of(piece)).collect();
+            return strung_together(parts).iter().find_map(|line| self.search_line(feature, line, step, 1.0));
         }
         // Each part of a long line has a name of its own, unless it is short or joined to another. One that must show is
         // sure only of its first name.
@@ -145,7 +175,7 @@ impl<'a> Picture<'a> {
                 if turns(&divide(line, middle, reach + STRIDE, 16)).sum::<f64>() > GENTLE {
                     continue;
                 }
-                cover_of(line, middle, reach, size.height, padding + offset_of(feature, self.settings).abs())
+                cover_of(line, middle, reach, size.height, padding + 2.0 * offset_of(feature, self.settings).abs())
             };
             if let Some(missing) = self.try_name(Trial { feature, at, leeway, cover, share }) {
                 return Some(missing);

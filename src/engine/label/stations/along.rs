@@ -22,13 +22,16 @@ const MOST_FOR_OTHERS: f64 = 16.0;
 /// At a lower zoom, no stations are used that would be less than this many heights apart.
 const LEAST_DISTANCE: f64 = 0.2;
 /// The shares of its weight that a label loses at a turn of a radian or more, and at the end of its stretch.
-const TURN_COST: f64 = 0.08;
+const TURN_COST: f64 = 0.1;
 const END_COST: f64 = 0.05;
 /// The same on a line of no length. A name stands for more of a longer one, up to so many repeat distances.
 const SHORT_COST: f64 = 0.3;
 const LONG: f64 = 2.5;
-/// The same for a name whose middle is on a junction. That falls to nothing at a distance of the name's width.
+/// The same for a name whose middle is on a junction. That falls to nothing at this share of the name's width.
 const JUNCTION_COST: f64 = 0.04;
+const JUNCTION_REACH: f64 = 0.6;
+/// What a label is worth at least. It is over a half, so that *fair* never lets a name evict one that is as heavy.
+const LEAST_SHARE: f64 = 0.53;
 /// A shield keeps this many of its heights of line between its corners and a junction.
 const JUNCTION_DISTANCE: f64 = 1.0;
 /// A level label that must show has a choice of so many points, out of about so many of which some may be out of sight.
@@ -37,7 +40,11 @@ const LEVEL_SAMPLES: f64 = 225.0;
 
 /// How far from its middle a junction matters to a label, in the pixels of the layer.
 pub(in crate::engine) fn junction_reach(size: Size, placement: Placement, rules: &Rules) -> f64 {
-    if placement == Placement::Shield { shield_reach(size) / rules.steps.scale(rules.steps.min) } else { size.width }
+    if placement == Placement::Shield {
+        shield_reach(size) / rules.steps.scale(rules.steps.min)
+    } else {
+        JUNCTION_REACH * size.width
+    }
 }
 
 fn shield_reach(size: Size) -> f64 {
@@ -108,10 +115,10 @@ pub(super) fn station(stretch: &Stretch, part: Part, distance: f64, wanted: Want
         return Some(Station::level(location, share, fit));
     }
     let turning = line.turning(Span::new(distance - reach, distance + reach));
-    let junction_cost = JUNCTION_COST * (1.0 - junction / wanted.sizes[0].width).max(0.0);
+    let junction_cost = JUNCTION_COST * (1.0 - junction / (JUNCTION_REACH * wanted.sizes[0].width)).max(0.0);
     Some(Station {
         location,
-        share: (share - TURN_COST * turning.min(1.0) - junction_cost) as f32,
+        share: (share - TURN_COST * turning.min(1.0) - junction_cost).max(LEAST_SHARE) as f32,
         fit,
         ground_share: 1.0,
         is_smoothed: !Arc::ptr_eq(&path, line),
