@@ -1,5 +1,7 @@
 //! What `place` says about the names of lines and areas: how many there are, and why the others are missing.
 
+use std::sync::Arc;
+
 use super::report::count;
 use crate::engine::Engine;
 use crate::model::{Blocker, Feature, Placement, Position, Settings};
@@ -91,7 +93,7 @@ pub(super) fn without_unused_placements(mut settings: Settings, features: &[Feat
         let is_used = |name: &str| features.iter().any(|feature| feature.style().is_some_and(|style| style == name));
         for (_, style) in settings.styles.iter_mut().filter(|(name, style)| style.placement.is_some() && !is_used(name))
         {
-            std::sync::Arc::make_mut(style).placement = None;
+            Arc::make_mut(style).placement = None;
         }
     }
     settings

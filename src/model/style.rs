@@ -45,6 +45,7 @@ pub struct Style {
     #[cfg_attr(feature = "daemon", serde(default))]
     pub placement: Option<Placement>,
     /// The least distance between two of its labels with one text. If it is set, those of other styles do not count.
+    /// With 0, the names of different lines and areas may repeat too.
     #[cfg_attr(feature = "daemon", serde(default))]
     pub repeat_distance: Option<f64>,
     /// Letter spacing, capitals, a halo, a box and an icon.

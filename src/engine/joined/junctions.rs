@@ -7,10 +7,11 @@ use std::{
 };
 
 use super::{
-    network::{Chunk, ChunkKey, Network, Node},
+    network::{Chunk, ChunkKey, Junction, Network, Node},
     piece::Piece,
 };
 use crate::geometry::{Edge, Point, Rect};
+use crate::solve::ordered;
 use crate::sort;
 
 /// Lines that meet at an angle with less than this sine run together, and do not cross.
@@ -40,22 +41,31 @@ fn crossing(own: &Edge, other: &Edge, margin: f64) -> Option<Point> {
 }
 
 impl Network {
-    /// The junctions of some pieces on a piece of ground, in any copy of the world.
-    pub fn junctions(&self, pieces: &[Arc<Piece>], ground: &Rect) -> Vec<Point> {
+    /// The junctions of some pieces on a piece of ground, in any copy of the world, with the pieces that are drawn.
+    pub fn junctions(
+        &self,
+        pieces: &[Arc<Piece>],
+        ground: &Rect,
+        is_drawn: &mut dyn FnMut(&Piece) -> bool,
+    ) -> Vec<Point> {
         let mut junctions = Vec::new();
         for piece in pieces {
             for shift in self.lens.shifts().filter(|&shift| piece.bounds.shifted(shift).meets(ground)) {
                 let node = &self.nodes[&piece.slot];
                 for chunk in node.chunks.iter().filter(|chunk| chunk.bounds.shifted(shift).meets(ground)) {
                     let own = chunk.junctions.get_or_init(|| self.find_junctions(node, chunk));
-                    junctions.extend(own.iter().map(|at| at.plus(shift)).filter(|&at| ground.meets(&at.into())));
+                    let points =
+                        own.iter().filter(|junction| is_drawn(&junction.other)).map(|one| one.point.plus(shift));
+                    junctions.extend(points.filter(|&point| ground.meets(&point.into())));
                 }
             }
         }
+        // Pieces that meet end to end give the same point.
+        junctions.dedup();
         junctions
     }
 
-    fn find_junctions(&self, node: &Node, chunk: &Chunk) -> Box<[Point]> {
+    fn find_junctions(&self, node: &Node, chunk: &Chunk) -> Box<[Junction]> {
         let margin = touch_distance(chunk);
         let has_shields = node.piece.has_shields();
         let most = if has_shields { MOST_NEAR_SHIELDS } else { MOST_NEAR_NAMES };
@@ -67,26 +77,29 @@ impl Network {
         if flow.is_break() {
             return Box::default();
         }
-        let edges_where = |is_own: bool| {
-            let chunks = near.iter().filter(move |(other, ..)| (other.piece.name == node.piece.name) == is_own);
-            let named = chunks.filter(|(other, ..)| other.piece.feature.size().is_some());
-            named.flat_map(|&(other, chunk, shift)| edges(other.vertices(chunk), shift))
-        };
+        let (namesakes, others): (Vec<_>, Vec<_>) =
+            near.into_iter().partition(|(other, ..)| other.piece.name == node.piece.name);
+        let own_edges = || namesakes.iter().flat_map(|&(other, chunk, shift)| edges(other.vertices(chunk), shift));
         // Two numbers may share a road, and then touch at each of its bends.
         let leaves = |other: &Edge, at: Point| {
             let towards = |end: Point| at.plus(end.minus(at).times((PROBE * margin / end.distance(at)).min(1.0)));
-            let is_off = |point: Point| edges_where(true).all(|own| own.distance(point) > margin);
+            let is_off = |point: Point| own_edges().all(|own| own.distance(point) > margin);
             [other.from, other.to].into_iter().any(|end| end.distance(at) > margin && is_off(towards(end)))
         };
         let mut junctions = Vec::new();
         let reach = chunk.bounds.grown(margin, margin);
-        for other in edges_where(false).filter(|other| other.bounds().meets(&reach)) {
-            let crossings =
-                edges(node.vertices(chunk), Point::default()).filter_map(|own| crossing(&own, &other, margin));
-            junctions.extend(crossings.filter(|&at| leaves(&other, at)));
+        for (other, others_chunk, shift) in
+            others.into_iter().filter(|(other, ..)| other.piece.feature.size().is_some())
+        {
+            for edge in edges(other.vertices(others_chunk), shift).filter(|edge| edge.bounds().meets(&reach)) {
+                let crossings =
+                    edges(node.vertices(chunk), Point::default()).filter_map(|own| crossing(&own, &edge, margin));
+                let points = crossings.filter(|&point| leaves(&edge, point));
+                junctions.extend(points.map(|point| Junction { point, other: other.piece.clone() }));
+            }
         }
-        sort::by(&mut junctions, |a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
-        junctions.dedup_by(|a, b| a.distance(*b) <= margin);
+        sort::by_key(&mut junctions, |one| (ordered(one.point.x), ordered(one.point.y), one.other.slot));
+        junctions.dedup();
         junctions.into()
     }
 

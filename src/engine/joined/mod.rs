@@ -261,8 +261,13 @@ impl JoinedFeatures {
         }
     }
 
-    /// Where other lines meet some pieces, on a piece of ground. For pieces with shields those are lines with shields.
-    pub fn junctions(&self, pieces: &[Arc<Piece>], ground: &Rect) -> Vec<Point> {
-        self.network.junctions(pieces, ground)
+    /// Where the pieces of other lines that are drawn meet some pieces, on a piece of ground. For pieces with shields those are lines with shields.
+    pub fn junctions(
+        &self,
+        pieces: &[Arc<Piece>],
+        ground: &Rect,
+        is_drawn: &mut dyn FnMut(&Piece) -> bool,
+    ) -> Vec<Point> {
+        self.network.junctions(pieces, ground, is_drawn)
     }
 }

@@ -17,6 +17,19 @@ const CHUNK_EDGES: usize = 8;
 /// The slot of a piece, and the number of one of its chunks.
 pub(super) type ChunkKey = (Slot, u32);
 
+/// Where a line is met by a piece of another.
+#[derive(Debug)]
+pub(super) struct Junction {
+    pub point: Point,
+    pub other: Arc<Piece>,
+}
+
+impl PartialEq for Junction {
+    fn eq(&self, junction: &Self) -> bool {
+        self.point == junction.point && self.other.is_drawn_like(&junction.other)
+    }
+}
+
 /// A few edges of a piece, one after the other.
 #[derive(Debug)]
 pub(super) struct Chunk {
@@ -25,7 +38,7 @@ pub(super) struct Chunk {
     pub first: u32,
     pub bounds: Rect,
     /// Where other lines meet it. They are found when they are first needed.
-    pub junctions: OnceLock<Box<[Point]>>,
+    pub junctions: OnceLock<Box<[Junction]>>,
 }
 
 /// One end of a piece. The first end of path `k` has the number `2k`, and its last `2k + 1`.
@@ -68,8 +81,9 @@ impl Node {
 
     /// Its chunks, but for those that mean the same to other lines in another version of the piece.
     pub fn chunks_not_in<'a>(&'a self, other: Option<&'a Self>) -> impl Iterator<Item = &'a Chunk> {
-        let kind = |piece: &Piece| (piece.name, piece.has_shields(), piece.feature.size().is_some());
-        let other = other.filter(|other| kind(&other.piece) == kind(&self.piece));
+        let kind = |piece: &Piece| (piece.name, piece.feature.size().is_some());
+        let other =
+            other.filter(|other| kind(&other.piece) == kind(&self.piece) && other.piece.is_drawn_like(&self.piece));
         let in_other = move |number: usize| other.and_then(|other| Some(other.vertices(other.chunks.get(number)?)));
         let chunks = self.chunks.iter().enumerate();
         chunks.filter(move |(number, chunk)| in_other(*number) != Some(self.vertices(chunk))).map(|(_, chunk)| chunk)

@@ -63,6 +63,13 @@ impl Piece {
         std::ptr::eq(self, other) || (self.feature.id() == other.feature.id() && label(self) == label(other))
     }
 
+    /// Whether every view draws both or neither, at each zoom.
+    pub(super) fn is_drawn_like(&self, other: &Self) -> bool {
+        let [a, b] = [&self.feature, &other.feature];
+        (a.id(), a.shared_style(), a.lowest_zoom()) == (b.id(), b.shared_style(), b.lowest_zoom())
+            && (a.weight(), a.priority(), a.properties()) == (b.weight(), b.priority(), b.properties())
+    }
+
     /// Its weight as a share of another, and at most 1.
     pub fn share_of(&self, weight: f64) -> f64 {
         if self.feature.weight() < weight { self.feature.weight() / weight } else { 1.0 }

@@ -2,6 +2,8 @@
 
 use super::Map;
 use crate::engine::explain::{or_unfit, positions};
+#[cfg(feature = "daemon")]
+use crate::model::Feature;
 use crate::model::{Explanation, Id, MAX_ZOOM, Record, Slot};
 
 impl Map {
@@ -29,7 +31,7 @@ impl Map {
     }
 
     #[cfg(feature = "daemon")]
-    pub fn owners_of_lines(&self) -> impl Iterator<Item = &crate::model::Feature> {
+    pub fn owners_of_lines(&self) -> impl Iterator<Item = &Feature> {
         self.geometries.joined.lines().map(|line| &line.owner().feature)
     }
 

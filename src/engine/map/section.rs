@@ -179,7 +179,7 @@ impl Section {
     }
 
     pub fn stretch<'a>(&'a self, repeat: u32, joined: &'a JoinedFeatures, rules: &'a Rules) -> Stretch<'a> {
-        let mut junctions = joined.junctions(&self.pieces, &self.ground(repeat, rules));
+        let mut junctions = joined.junctions(&self.pieces, &self.ground(repeat, rules), &mut |_| true);
         junctions.iter_mut().for_each(|junction| *junction = rules.lens.pixel_of(*junction));
         let weight = self.weight(repeat);
         let ground_at = move |pixel: Point| {

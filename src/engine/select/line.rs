@@ -1,6 +1,6 @@
 //! A line or an area as one view leaves it, around one piece of ground.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use smol_str::SmolStr;
 
@@ -78,7 +78,12 @@ impl<'a> PieceFilter<'a> {
 
     /// The text of a piece, unless it is not drawn.
     pub fn text_of(&mut self, piece: &Piece) -> Option<SmolStr> {
-        let profile = self.applied_view.profile(&piece.feature)?;
+        let own_text = || piece.feature.text().unwrap_or_default().into();
+        self.is_drawn(piece).then(|| self.applied_view.view.text_of(&piece.feature).unwrap_or_else(own_text))
+    }
+
+    fn is_drawn(&mut self, piece: &Piece) -> bool {
+        let Some(profile) = self.applied_view.profile(&piece.feature) else { return false };
         for limit in profile.lowest_zoom.into_iter().chain(profile.highest_zoom) {
             if limit <= self.zoom {
                 self.zooms.lo = self.zooms.lo.max(limit);
@@ -86,8 +91,7 @@ impl<'a> PieceFilter<'a> {
                 self.zooms.hi = self.zooms.hi.min(limit);
             }
         }
-        let own_text = || piece.feature.text().unwrap_or_default().into();
-        profile.is_drawn_at(self.zoom).then(|| self.applied_view.view.text_of(&piece.feature).unwrap_or_else(own_text))
+        profile.is_drawn_at(self.zoom)
     }
 
     /// The highest in rank of a line's pieces that are drawn with a text, and pass a test.
@@ -148,7 +152,7 @@ impl Line {
                     parts.extend(first.map(|first| (first.clone(), paths)));
                 }
             } else if avoids_junctions {
-                junctions = index.junctions(&pieces, &ground);
+                junctions = index.junctions(&pieces, &ground, &mut |other| filter.is_drawn(other));
             }
             lines.push(Self {
                 owner,
@@ -201,7 +205,7 @@ fn kind_of(piece: &Piece) -> (i64, u64, Option<u64>) {
 }
 
 fn alike(pieces: &[Arc<Piece>]) -> impl Iterator<Item = Vec<Arc<Piece>>> + use<> {
-    let mut by_kind = std::collections::BTreeMap::<_, Vec<_>>::new();
+    let mut by_kind = BTreeMap::<_, Vec<_>>::new();
     pieces.iter().for_each(|piece| by_kind.entry(kind_of(piece)).or_default().push(piece.clone()));
     by_kind.into_values()
 }
