@@ -58,7 +58,7 @@ fn load() {
 }
 
 pub fn all() {
-    let places: [(&str, fn(u32, &str) -> f64); 2] = [("a zoom range", edit_in_range), ("a source", edit_in_source)];
+    let places = [("a zoom range", edit_in_range as fn(u32, &str) -> f64), ("a source", edit_in_source)];
     for (place, edit) in places {
         for (labels, style) in [("names", ""), ("shields", "shield")] {
             let [short, long] = [50, 5000].map(|pieces| 1e3 * edit(pieces, style));

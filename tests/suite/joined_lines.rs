@@ -281,7 +281,7 @@ fn a_repeat_distance_of_0_lets_house_numbers_repeat() {
     for kind in KINDS {
         for (repeat_distance, shown) in [(Some(0.0), 2), (None, 1)] {
             let style = with(|style: &mut Style| {
-                (style.placement, style.repeat_distance) = (Some(Placement::Area), repeat_distance)
+                (style.placement, style.repeat_distance) = (Some(Placement::Area), repeat_distance);
             });
             let mut map = kind.map(|settings| settings.styles = [("house".into(), style.into())].into());
             let house =
