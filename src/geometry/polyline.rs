@@ -67,6 +67,7 @@ impl Polyline {
     }
 
     /// The point that lies so far from the start.
+    #[inline]
     pub fn at(&self, distance: f64) -> Point {
         self.on_edge(self.edge_at(distance), distance)
     }
@@ -80,16 +81,21 @@ impl Polyline {
         self.on_edge(*edge, distance)
     }
 
-    /// The numbers of the vertices between the ends of a stretch.
-    pub fn inner_vertices(&self, span: Span) -> Range<usize> {
+    fn inner_vertices(&self, span: Span) -> Range<usize> {
         self.edge_at(span.lo) + 1..self.edge_at(span.hi) + 1
     }
 
-    /// The ends of a stretch, and the vertices between them.
-    pub fn part(&self, span: Span) -> impl DoubleEndedIterator<Item = Point> {
+    /// The first end of a stretch, the vertices within it, and its last end.
+    #[inline]
+    pub fn ends_and_inner_vertices(&self, span: Span) -> (Point, &[Point], Point) {
         let inner = self.inner_vertices(span);
-        let (first, last) = (self.on_edge(inner.start - 1, span.lo), self.on_edge(inner.end - 1, span.hi));
-        [first].into_iter().chain(self.vertices[inner].iter().copied()).chain([last])
+        (self.on_edge(inner.start - 1, span.lo), &self.vertices[inner.clone()], self.on_edge(inner.end - 1, span.hi))
+    }
+
+    /// The same, one after the other.
+    pub fn part(&self, span: Span) -> impl DoubleEndedIterator<Item = Point> {
+        let (first, inner, last) = self.ends_and_inner_vertices(span);
+        [first].into_iter().chain(inner.iter().copied()).chain([last])
     }
 
     /// Of the edges that a stretch lies on, the place that is nearest to a point: how far along it is, and how far off.

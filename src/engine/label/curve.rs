@@ -16,6 +16,9 @@ const EDGES_PER_HEIGHT: f64 = 3.0;
 /// The most points that stand for one edge, or for one name.
 const MOST_POINTS: f64 = 1000.0;
 
+/// Most names lie on few.
+type Edges = SmallVec<[Edge; 4]>;
+
 /// The line through one station.
 #[derive(Clone, Debug)]
 pub(in crate::engine) struct Curve {
@@ -109,7 +112,7 @@ pub(in crate::engine) struct CurvedText<'a> {
     scale: f64,
 }
 
-impl<'a> CurvedText<'a> {
+impl CurvedText<'_> {
     /// It holds at every zoom.
     pub fn bounds(&self) -> Rect {
         let reach = self.radius + self.left.abs();
@@ -127,33 +130,46 @@ impl<'a> CurvedText<'a> {
     }
 
     /// Those under its letters, and for a hull a fan of thin ones from the station to those.
-    pub fn edges(&self) -> impl Iterator<Item = Edge> {
-        let at = self.at;
-        let fan = self.is_hull.then(|| self.spine().flat_map(|edge| [edge.from, edge.to]));
-        self.spine().chain(fan.into_iter().flatten().map(move |to| Edge { from: at, to, radius: 0.0 }))
+    pub fn edges(&self) -> Edges {
+        let mut edges = self.spine();
+        if self.is_hull {
+            let ends: Vec<_> = edges.iter().map(|edge| edge.to).chain(edges.first().map(|edge| edge.from)).collect();
+            edges.extend(ends.into_iter().map(|to| Edge { from: self.at, to, radius: 0.0 }));
+        }
+        edges
     }
 
     /// The edges of the line under it. Where that has very many, or lies to one side, they are between points at even distances.
-    fn spine(&self) -> impl Iterator<Item = Edge> + use<'a> {
+    #[inline]
+    fn spine(&self) -> Edges {
         let Self { curve, length, height, radius, left, at, scale, .. } = *self;
         let span = curve.span(length, scale);
-        let count = (EDGES_PER_HEIGHT * length / height).ceil().min(MOST_POINTS);
-        let is_exact = left == 0.0 && curve.line.inner_vertices(span).len() as f64 <= count;
-        let exact = is_exact.then(|| curve.line.part(span));
-        let this = *self;
-        let sample = move |number: u32| this.point_at(span.lo + span.length() * f64::from(number) / count);
-        let sampled = (!is_exact).then(|| (0..=count as u32).map(sample));
-
         let centre = curve.centre();
-        let vertices = exact.into_iter().flatten().chain(sampled.into_iter().flatten());
-        let mut vertices = vertices.map(move |vertex| vertex.minus(centre).times(scale).plus(at));
-        let first = vertices.next().unwrap_or(at);
-        vertices.scan(first, move |last, to| {
-            let from = std::mem::replace(last, to);
+        let drawn = |vertex: Point| vertex.minus(centre).times(scale).plus(at);
+        let most = (EDGES_PER_HEIGHT * length / height).min(MOST_POINTS);
+        let mut edges = Edges::new();
+        let (first, inner, last) = curve.line.ends_and_inner_vertices(span);
+        if left == 0.0 && (inner.len() as f64) < most + 1.0 {
+            let mut from = drawn(first);
+            for &vertex in inner {
+                let to = drawn(vertex);
+                edges.push(Edge { from, to, radius });
+                from = to;
+            }
+            edges.push(Edge { from, to: drawn(last), radius });
+            return edges;
+        }
+        let count = most.ceil();
+        let mut from = drawn(self.point_at(span.lo));
+        for number in 1..=count as u32 {
+            let to = drawn(self.point_at(span.lo + span.length() * f64::from(number) / count));
             // A piece of line lies within the ellipse that has its ends as foci.
-            let cut_off = || ((length / count).powi(2) - to.minus(from).dot(to.minus(from))).max(0.0).sqrt() / 2.0;
-            Some(Edge { from, to, radius: if is_exact || left != 0.0 { radius } else { radius + cut_off() } })
-        })
+            let chord = to.minus(from);
+            let cut_off = ((length / count).powi(2) - chord.dot(chord)).max(0.0).sqrt() / 2.0;
+            edges.push(Edge { from, to, radius: if left == 0.0 { radius + cut_off } else { radius } });
+            from = to;
+        }
+        edges
     }
 
     /// The point of the text at a distance along the line. It is set off as a letter is, square to the chord under it.
@@ -168,11 +184,11 @@ impl<'a> CurvedText<'a> {
     }
 
     pub fn covers_part_of(&self, rect: &Rect) -> bool {
-        self.bounds().overlaps(rect) && self.edges().any(|edge| edge.covers_part_of(rect))
+        self.bounds().overlaps(rect) && self.edges().iter().any(|edge| edge.covers_part_of(rect))
     }
 
     pub fn is_crossed_by(&self, line: &Edge) -> bool {
-        self.bounds().meets(&line.bounds()) && self.edges().any(|edge| edge.is_near(line, 0.0))
+        self.bounds().meets(&line.bounds()) && self.edges().iter().any(|edge| edge.is_near(line, 0.0))
     }
 
     pub fn overlaps(&self, other: &Self) -> bool {
@@ -184,8 +200,9 @@ impl<'a> CurvedText<'a> {
         if self.left == 0.0 && other.left == 0.0 && self.at.distance(other.at) < self.radius + other.radius {
             return true;
         }
-        let others: SmallVec<[_; 16]> = other.edges().filter(|edge| edge.bounds().overlaps(&bounds)).collect();
-        !others.is_empty() && self.edges().any(|edge| others.iter().any(|other| edge.is_near(other, 0.0)))
+        let mut others = other.edges();
+        others.retain(|edge| edge.bounds().overlaps(&bounds));
+        !others.is_empty() && self.edges().iter().any(|edge| others.iter().any(|other| edge.is_near(other, 0.0)))
     }
 
     /// Points on it, and the radius of the discs around them that together cover it.
@@ -200,6 +217,6 @@ impl<'a> CurvedText<'a> {
             band.left -= (gap / 2.0).copysign(self.left);
             band.radius += gap / 2.0;
         }
-        (band.spine().flat_map(on_edge), band.radius * hypot(0.25, 1.0))
+        (band.spine().into_iter().flat_map(on_edge), band.radius * hypot(0.25, 1.0))
     }
 }

@@ -11,8 +11,7 @@ use super::{
 use crate::geometry::{Axis, Edge, Lens, Point, Rect, Size, Track, Tracks};
 use crate::model::{Offset, Positions, Segment};
 
-/// There is room for four sliders with both their ends.
-type Segments = SmallVec<[Segment; 12]>;
+type Segments = SmallVec<[Segment; 8]>;
 
 /// All that turns an offset into a shape, for one variant.
 struct Geometry {

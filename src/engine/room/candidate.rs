@@ -291,7 +291,7 @@ impl<'a> Candidate<'a> {
                 let is_in_the_way = |edge: &Edge| {
                     Edge { radius: edge.radius - CURVE_TOLERANCE * self.tolerance(), ..*edge }.covers_part_of(area)
                 };
-                for edge in curve.grown(self.margins.hysteresis).edges().filter(is_in_the_way) {
+                for edge in curve.grown(self.margins.hysteresis).edges().into_iter().filter(is_in_the_way) {
                     visit(Obstruction { slot, site, conflict: Conflict::Shape, area: None, line: Some(edge) })?;
                 }
             }

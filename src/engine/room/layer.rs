@@ -73,12 +73,13 @@ impl Layer {
         let steps = rules.steps;
         let zooms = [steps.max; 2].into_iter().chain((steps.min..=steps.max).step_by(ZOOM.into()));
         let band = |from| Band { from, ..Band::default() };
+        let shapes = if rules.has_active_ranges() { zooms.clone().skip(2).map(band).collect() } else { Vec::new() };
         Self {
             rules,
             terrain,
             sites: Vec::new(),
             bands: zooms.clone().map(band).collect(),
-            shapes: zooms.clone().skip(2).map(band).collect(),
+            shapes,
             other_anchors: zooms.map(band).collect(),
             counts: Default::default(),
             marks: Marks::default(),

@@ -29,6 +29,9 @@ impl Scene {
         has_changed: bool,
         is_restyled: bool,
     ) -> Vec<Slot> {
+        if !has_changed && source.index.joined.is_empty() {
+            return Vec::new();
+        }
         let Self { camera, labels, inputs, old_keys, .. } = self;
         let input = &mut inputs[number];
         let mut edited = Vec::new();
