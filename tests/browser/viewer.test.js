@@ -40,7 +40,8 @@ test("the demo's ships glide in the font that measured them, and its world can b
   await page.goto(`${demo.url}/#harbor/11/-74.02/40.69/20/40`);
   const first = await until(async () => Object.keys(await texts()).length > 40 && texts());
   await until(async () => Object.entries(await texts()).some(([name, { x }]) => Math.abs(first[name]?.x - x) > 5));
-  assert.match(Object.values(first)[0].font, /labeld-DejaVu-Sans/);
+  // The first labels may arrive before the list of fonts does.
+  await until(async () => /labeld-DejaVu-Sans/.test(Object.values(await texts())[0]?.font));
   assert.ok(await page.evaluate(() => [...document.fonts].some((face) => face.status === "loaded")));
   await until(async () => /ms/.test(await page.textContent("#repair")));
 
