@@ -2,7 +2,10 @@
 
 use std::cmp::Reverse;
 
-use super::draft::{Draft, Origin};
+use super::{
+    draft::{Draft, Origin},
+    lookahead::{Lookahead, Plan},
+};
 use crate::engine::{
     label::{Place, Site, Standing},
     room::{Candidate, Margins, Vicinity, stop_if},
@@ -21,6 +24,18 @@ enum Remedy {
     GiveWay,
     /// The terrain or a mark is in its way.
     Leave,
+}
+
+/// A label's place, and how its conflict there is to end.
+struct Conflict {
+    place: Place,
+    remedy: Remedy,
+}
+
+impl Plan for Conflict {
+    fn depends_on(&self) -> &Place {
+        &self.place
+    }
 }
 
 fn shown<'a>(draft: &'a Draft, slot: Slot) -> Option<(&'a Site, Place)> {
@@ -96,30 +111,38 @@ pub(in crate::engine) fn displace(draft: &mut Draft, suspects: Vec<Slot>) -> Vec
     let worth = |slot, site: &Site| (site.tier(), (site.weight.abs() * draft.space.weight_factor(slot)).to_bits());
     sort::by_cached_key(&mut slots, |&slot| (draft.site(slot).map(|site| worth(slot, site)), Reverse(slot)));
     let mut others = Vec::new();
-    for slot in slots {
-        while let Some(remedy) = remedy(draft, slot).filter(|_| !draft.is_stopped()) {
-            match remedy {
-                Remedy::Trim(place) => {
-                    draft.nudge(slot, place);
-                    break;
+    let mut turns = Lookahead::new(draft, slots);
+    let conflict = |draft: &Draft, slot| Some(Conflict { place: shown(draft, slot)?.1, remedy: remedy(draft, slot)? });
+    while let Some((slot, conflict)) = turns.next(draft, &conflict) {
+        others.extend(end_conflict(draft, slot, conflict.remedy));
+    }
+    others
+}
+
+/// Applies a remedy, and further ones until the label is in nothing's way. Returns the labels that have given way to it.
+fn end_conflict(draft: &mut Draft, slot: Slot, first: Remedy) -> Vec<Slot> {
+    let mut gave_way = Vec::new();
+    let mut next = Some(first);
+    while let Some(step) = next.take() {
+        match step {
+            Remedy::Trim(place) => draft.nudge(slot, place),
+            Remedy::Stay(place, rivals) => {
+                draft.set(slot, Some(place));
+                rivals.iter().for_each(|&rival| delay(draft, rival));
+                gave_way.extend(rivals);
+                // On a flat layer it may still overlap others by rounding.
+                if !draft.rules().has_active_ranges() && !draft.is_stopped() {
+                    next = remedy(draft, slot);
                 }
-                Remedy::Stay(place, rivals) => {
-                    draft.set(slot, Some(place));
-                    rivals.iter().for_each(|&rival| delay(draft, rival));
-                    others.extend(rivals);
-                    if draft.rules().has_active_ranges() {
-                        break;
-                    }
-                }
-                Remedy::GiveWay => draft.set(slot, None),
-                Remedy::Leave => {
-                    draft.set(slot, None);
-                    draft.notes.origins.insert(slot, Origin::Open);
-                }
+            }
+            Remedy::GiveWay => draft.set(slot, None),
+            Remedy::Leave => {
+                draft.set(slot, None);
+                draft.notes.origins.insert(slot, Origin::Open);
             }
         }
     }
-    others
+    gave_way
 }
 
 /// Takes back each return that has left a label less than its hysteresis. The search gives it that much, but a neighbour

@@ -8,6 +8,7 @@ use std::{
     sync::atomic::{AtomicBool, Ordering},
 };
 
+use super::lookahead::Change;
 use crate::engine::{
     label::{Place, Rules, Site, Standing},
     room::{Influence, LabelSpace, Layer, Margins},
@@ -75,11 +76,13 @@ pub(in crate::engine) struct Draft<'a> {
     pub seed: u64,
     /// While labels are being settled, each place that one has may keep another hidden.
     pub(super) is_settling: bool,
+    /// Set while some plans that were made ahead wait for their turn.
+    pub(super) changes: Option<Vec<Change>>,
 }
 
 impl<'a> Draft<'a> {
     pub fn new(space: &'a mut dyn LabelSpace, notes: &'a mut Notes, stop: &'a AtomicBool, seed: u64) -> Self {
-        Self { space, notes, stop, seed, is_settling: false }
+        Self { space, notes, stop, seed, is_settling: false, changes: None }
     }
 
     pub fn layer(&self) -> &Layer {
@@ -108,7 +111,7 @@ impl<'a> Draft<'a> {
 
     /// Carries out moves, of which each site has at most one.
     pub fn commit(&mut self, moves: impl IntoIterator<Item = Move>) {
-        let Self { space, notes, is_settling, .. } = self;
+        let Self { space, notes, is_settling, changes, .. } = self;
         let mut evicted_names = Vec::new();
         space.layer_mut().edit(|editor| {
             for Move { slot, to } in moves {
@@ -123,6 +126,12 @@ impl<'a> Draft<'a> {
                         notes.freed.extend(Influence::of_label(site, editor.rules()));
                     }
                     notes.unsettled.insert(slot, !*is_settling);
+                }
+                if let Some(changes) = changes {
+                    for place in site.place.iter().chain(&to) {
+                        let influence = Influence::of_place(site, place, editor.rules());
+                        changes.push(Change::new(slot, influence, editor.rules()));
+                    }
                 }
                 if to.is_none() && !site.stations().is_empty() {
                     evicted_names.push(slot);
@@ -184,10 +193,8 @@ impl<'a> Draft<'a> {
         if !HAS_THREADS || slots.len() < MANY || !self.rules().budget.is_parallel {
             return slots;
         }
-        // With active ranges a test costs as much as the work, and gathers the same neighbours. In a load most would pass,
-        // and in a fleet nearly half.
-        let passed_in_sample = || slots.iter().step_by(slots.len() / 32).filter(|&&slot| test(slot)).count();
-        if self.rules().has_active_ranges() && passed_in_sample() > 6 {
+        // There a test costs as much as the work, and a `Lookahead` shares out that instead.
+        if self.rules().has_active_ranges() {
             return slots;
         }
         let point = |&slot: &Slot| self.site(slot).map(|site| site.location(0));

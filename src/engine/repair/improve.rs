@@ -1,6 +1,9 @@
 //! Gives the labels that a batch has changed the best of their free positions. This shows no more, and hides nothing.
 
-use super::draft::{Draft, MANY};
+use super::{
+    draft::{Draft, MANY},
+    lookahead::Lookahead,
+};
 use crate::engine::{
     label::{Place, Site, Variant},
     room::{Vicinity, favourite},
@@ -32,14 +35,14 @@ pub(in crate::engine) fn move_to_favourites(draft: &mut Draft, mut slots: Vec<Sl
     let neighbourhood = if draft.rules().has_active_ranges() { usize::MAX } else { MANY };
     for neighbours in slots.chunks_mut(neighbourhood) {
         draft.sort_by_rank(neighbours);
-        for &slot in neighbours.iter() {
-            if draft.is_stopped() {
-                return;
-            }
-            if let Some(place) = improvement(draft, slot, previous) {
-                draft.set(slot, Some(place));
-            }
-        }
+        move_each(draft, neighbours.to_vec(), &|draft, slot| improvement(draft, slot, previous));
+    }
+}
+
+fn move_each(draft: &mut Draft, slots: Vec<Slot>, better_place: &(dyn Fn(&Draft, Slot) -> Option<Place> + Sync)) {
+    let mut turns = Lookahead::new(draft, slots);
+    while let Some((slot, place)) = turns.next(draft, better_place) {
+        draft.set(slot, Some(place));
     }
 }
 
@@ -75,14 +78,7 @@ fn improvement(draft: &Draft, slot: Slot, previous: PreviousPlace) -> Option<Pla
 pub(super) fn centre_in_free_stretch(draft: &mut Draft) {
     let mut slots: Vec<_> = draft.notes.origins.slots().filter(|&slot| is_arbitrary(draft, slot)).collect();
     draft.sort_by_rank(&mut slots);
-    for slot in slots {
-        if draft.is_stopped() {
-            return;
-        }
-        if let Some(place) = middle(draft, slot) {
-            draft.set(slot, Some(place));
-        }
-    }
+    move_each(draft, slots, &middle);
 }
 
 /// Whether a label is shown where it neither was before nor has a reason to be.

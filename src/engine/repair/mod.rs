@@ -13,6 +13,7 @@ mod draft;
 mod fill;
 mod improve;
 mod leaders;
+mod lookahead;
 mod must_show;
 mod placed;
 pub(super) mod search;

@@ -5,7 +5,12 @@
 //! of a zoom before it appears, or the highest zoom if it is hidden. Each step raises one label at the cost only of
 //! labels that rank below it, so settling comes to an end.
 
-use super::{cap::Cap, displace::delay, draft::Draft};
+use super::{
+    cap::Cap,
+    displace::delay,
+    draft::Draft,
+    lookahead::{Lookahead, Plan},
+};
 use crate::engine::{
     label::{Place, Site, Standing, Step, Variant},
     room::{Candidate, Margins, Vicinity, entitlement, offer, upgrade},
@@ -16,6 +21,12 @@ use crate::model::Slot;
 struct Advance {
     place: Place,
     delayed: Vec<Slot>,
+}
+
+impl Plan for Advance {
+    fn depends_on(&self) -> &Place {
+        &self.place
+    }
 }
 
 /// What looking back as far as some step has found.
@@ -68,11 +79,8 @@ pub(super) fn show_entitled(draft: &mut Draft, slots: Vec<Slot>) -> Vec<Slot> {
     let mut all_delayed = Vec::new();
     let mut cap = Cap::of(draft);
     draft.is_settling = true;
-    for slot in slots {
-        if draft.is_stopped() {
-            break;
-        }
-        let Some(Advance { place, delayed }) = advance(draft, slot, cap) else { continue };
+    let mut turns = Lookahead::new(draft, slots);
+    while let Some((slot, Advance { place, delayed })) = turns.next(draft, &|draft, slot| advance(draft, slot, cap)) {
         draft.set(slot, Some(place));
         delayed.iter().for_each(|&other| delay(draft, other));
         all_delayed.extend(delayed);

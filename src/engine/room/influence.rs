@@ -65,6 +65,16 @@ impl Influence {
         sum(&self.ground, &self.around.times(1.0 / scale.max(self.scale)))
     }
 
+    /// Whether the two meet when both are first drawn.
+    pub fn meets(&self, other: &Self) -> bool {
+        self.cover(other.scale).meets(&other.cover(self.scale))
+    }
+
+    #[inline]
+    pub fn has_text_of(&self, other: &Self) -> bool {
+        self.text.zip(other.text).is_some_and(|((own, _), (other, _))| own.repeats(other))
+    }
+
     /// What it covers of the screen at a scale, measured from a point.
     pub fn seen_from(&self, point: Point, scale: f64) -> Rect {
         sum(&self.ground.shifted(point.times(-1.0)).times(scale.max(self.scale)), &self.around)
