@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 
 use super::{
-    draft::{Draft, Origin},
-    lookahead::{Lookahead, Plan},
+    draft::{Draft, Move, Origin},
+    lookahead::{Lookahead, Planned},
 };
 use crate::engine::{
     label::{Place, Site, Standing},
@@ -32,9 +32,9 @@ struct Conflict {
     remedy: Remedy,
 }
 
-impl Plan for Conflict {
-    fn depends_on(&self) -> &Place {
-        &self.place
+impl Planned for Conflict {
+    fn depends_on(&self, slot: Slot) -> impl Iterator<Item = Move> {
+        self.place.depends_on(slot)
     }
 }
 

@@ -8,7 +8,7 @@ use std::{
     sync::atomic::{AtomicBool, Ordering},
 };
 
-use super::lookahead::Change;
+use super::lookahead::Changes;
 use crate::engine::{
     label::{Place, Rules, Site, Standing},
     room::{Influence, LabelSpace, Layer, Margins},
@@ -77,7 +77,7 @@ pub(in crate::engine) struct Draft<'a> {
     /// While labels are being settled, each place that one has may keep another hidden.
     pub(super) is_settling: bool,
     /// Set while some plans that were made ahead wait for their turn.
-    pub(super) changes: Option<Vec<Change>>,
+    pub(super) changes: Option<Changes>,
 }
 
 impl<'a> Draft<'a> {
@@ -128,10 +128,7 @@ impl<'a> Draft<'a> {
                     notes.unsettled.insert(slot, !*is_settling);
                 }
                 if let Some(changes) = changes {
-                    for place in site.place.iter().chain(&to) {
-                        let influence = Influence::of_place(site, place, editor.rules());
-                        changes.push(Change::new(slot, influence, editor.rules()));
-                    }
+                    changes.add(Move { slot, to }, site, editor.rules());
                 }
                 if to.is_none() && !site.stations().is_empty() {
                     evicted_names.push(slot);

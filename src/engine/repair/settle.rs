@@ -8,8 +8,8 @@
 use super::{
     cap::Cap,
     displace::delay,
-    draft::Draft,
-    lookahead::{Lookahead, Plan},
+    draft::{Draft, Move},
+    lookahead::{Lookahead, Planned},
 };
 use crate::engine::{
     label::{Place, Site, Standing, Step, Variant},
@@ -23,9 +23,9 @@ struct Advance {
     delayed: Vec<Slot>,
 }
 
-impl Plan for Advance {
-    fn depends_on(&self) -> &Place {
-        &self.place
+impl Planned for Advance {
+    fn depends_on(&self, slot: Slot) -> impl Iterator<Item = Move> {
+        self.place.depends_on(slot)
     }
 }
 

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use super::{
     range_window::{range_passes, range_tiles},
     regions::{self, Region, Scope},
-    run::{run, run_in_turn, run_wave},
+    run::{run, run_around_each, run_in_turn, run_wave},
     window::Choice,
 };
 use crate::engine::{
@@ -213,12 +213,8 @@ pub(in crate::engine) fn search_ranges(draft: &mut Draft, disturbance: Disturban
     }
     let (neighbours, most_kicks) = RANGE_REPAIRS[settings.effort as usize];
     let least_gain = LEAST_GAIN * settings.stability.min(10.0);
-    for slot in edited {
-        let plan = Plan { most_kicks, change_penalty, least_gain, ..Plan::cold(20.0, slot.into()) };
-        if let Some(slots) = with_neighbours(draft.layer(), slot, neighbours).filter(|_| !draft.is_stopped()) {
-            run_wave(draft, &[Region { scope: Scope::Labels(slots), plans: vec![plan] }], &[0]);
-        }
-    }
+    let plan = Plan { most_kicks, change_penalty, least_gain, ..Plan::cold(20.0, 0) };
+    run_around_each(draft, edited, plan, &|layer, slot| with_neighbours(layer, slot, neighbours));
 }
 
 /// A label, and those around it that appear at about the same zoom. Unset if there is nothing to gain among them.

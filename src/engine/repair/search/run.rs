@@ -12,7 +12,9 @@ use crate::engine::{
     repair::{
         displace::displace,
         draft::{Draft, Move, Origin},
+        lookahead::{Lookahead, Planned},
     },
+    room::Layer,
 };
 use crate::model::Slot;
 use crate::parallel::*;
@@ -62,6 +64,34 @@ pub(super) fn run_wave(draft: &mut Draft, regions: &[Region], wave: &[usize]) {
         } else {
             wave.par_iter().flat_map_iter(solve).collect()
         };
+        commit(draft, moves);
+    }
+}
+
+/// The moves that a search around one label has found.
+struct Found(Vec<Vec<Move>>);
+
+impl Planned for Found {
+    const AT_ONCE: usize = 8;
+
+    fn depends_on(&self, _: Slot) -> impl Iterator<Item = Move> {
+        self.0.iter().flatten().copied()
+    }
+}
+
+/// With active ranges, searches for each label in turn. `members` gives the labels that may move in that search.
+pub(super) fn run_around_each(
+    draft: &mut Draft,
+    slots: Vec<Slot>,
+    plan: Plan,
+    members: &(dyn Fn(&Layer, Slot) -> Option<Vec<Slot>> + Sync),
+) {
+    let search = |draft: &Draft, slot: Slot| {
+        let scope = Scope::Labels(members(draft.layer(), slot)?);
+        Some(Found(solve(draft, &scope, Plan { seed: draft.seed.wrapping_add(slot.into()), ..plan })))
+    };
+    let mut turns = Lookahead::new(draft, slots);
+    while let Some((_, Found(moves))) = turns.next(draft, &search) {
         commit(draft, moves);
     }
 }
