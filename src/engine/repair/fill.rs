@@ -29,14 +29,22 @@ pub(in crate::engine::repair) fn fill_zoom_by_zoom(draft: &mut Draft) {
     let mut rng = Rng::with_seed(draft.seed);
     for from in (steps.min..=steps.max).step_by(steps.stride.max(STRIDE).into()) {
         let shown_before = draft.layer().counts(Standing::Shown).all;
-        let crowded: Vec<_> = waiting.iter().copied().filter(|&slot| show_or_find_crowded(draft, slot, from)).collect();
+        let mut crowded = Vec::new();
+        for &slot in &waiting {
+            if show_or_find_crowded(draft, slot, from) {
+                crowded.push(slot);
+            }
+        }
         // So a zoom costs what its new names cost, however many more wait.
         let new_names = draft.layer().counts(Standing::Shown).all - shown_before;
+        let mut has_moved_names = false;
         for slot in crowded.into_iter().take(CHAINS_PER_NAME * new_names) {
-            make_room(draft, slot, from, &mut rng);
+            has_moved_names |= make_room(draft, slot, from, &mut rng);
         }
-        for &slot in &waiting {
-            show_or_find_crowded(draft, slot, from);
+        if has_moved_names {
+            for &slot in &waiting {
+                show_or_find_crowded(draft, slot, from);
+            }
         }
         waiting.retain(|&slot| draft.is_hidden(slot));
     }
@@ -61,13 +69,13 @@ fn show_or_find_crowded(draft: &mut Draft, slot: Slot, from: Step) -> bool {
     is_crowded && place.is_none()
 }
 
-/// Has the names that appear at one step move aside for another.
-fn make_room(draft: &mut Draft, slot: Slot, from: Step, rng: &mut Rng) {
+/// Has the names that appear at one step move aside for another. Returns whether any has.
+fn make_room(draft: &mut Draft, slot: Slot, from: Step, rng: &mut Rng) -> bool {
     if !draft.is_hidden(slot) || draft.is_stopped() {
-        return;
+        return false;
     }
     let may_evict = |other: &Site| other.is_on_line() && other.place.is_some_and(|place| place.from == from);
     let penalty = |draft: &Draft, other| if draft.is_new(other) { 0.0 } else { f64::INFINITY };
     let hide = |draft: &mut Draft, other| draft.set(other, None);
-    run_chain(draft, slot, penalty, hide, |draft, turn| next_move(draft, turn, from, &may_evict, rng));
+    run_chain(draft, slot, penalty, hide, |draft, turn| next_move(draft, turn, from, &may_evict, rng))
 }
