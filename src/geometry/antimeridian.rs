@@ -43,11 +43,12 @@ fn unwrapped(path: &[Point], is_ring: bool) -> Vec<Point> {
 /// An edge from -180 to 180 may be a side of a box round the world, or only the place where a path crosses the antimeridian.
 /// It is the first if the path ends there, or goes on along the antimeridian.
 fn spans_the_world(path: &[Point], end: usize, is_ring: bool) -> bool {
+    let from = path[end - 1];
+    let to = path[end];
     // A ring goes on at its other end.
-    let (wrapped_before, wrapped_after) = if is_ring { (&path[end..], &path[..end]) } else { (&[][..], &[][..]) };
-    let (from, to) = (path[end - 1], path[end]);
-    let before = path[..end].iter().rev().chain(wrapped_before.iter().rev()).find(|&&vertex| vertex != from);
-    let after = path[end..].iter().chain(wrapped_after).find(|&&vertex| vertex != to);
+    let once_more = if is_ring { path } else { &[] };
+    let before = once_more.iter().chain(&path[..end]).rfind(|&&vertex| vertex != from);
+    let after = path[end..].iter().chain(once_more).find(|&&vertex| vertex != to);
     before.is_none_or(|before| before.x == from.x) || after.is_none_or(|after| after.x == to.x)
 }
 
@@ -63,7 +64,8 @@ fn unwrapped_ring(ring: &[Point]) -> Vec<Point> {
     let seam = 360.0 * ((lowest + 180.0) / 360.0).ceil() - 180.0;
     let crosses = |edge: &[Point]| edge[0].x.min(edge[1].x) <= seam && seam < edge[0].x.max(edge[1].x);
     let Some(edge) = ring.windows(2).position(crosses) else { return ring };
-    let (from, to) = (ring[edge], ring[edge + 1]);
+    let from = ring[edge];
+    let to = ring[edge + 1];
     let start = Point::new(seam, from.y + (to.y - from.y) * (seam - from.x) / (to.x - from.x));
 
     let mean_latitude: f64 = ring.windows(2).map(|edge| edge[0].y * (edge[1].x - edge[0].x) / winding).sum();

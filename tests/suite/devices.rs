@@ -153,6 +153,32 @@ async fn a_line_keeps_its_name_from_tile_to_tile_and_a_long_one_is_simplified() 
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn nodes_that_have_equal_pieces_in_other_slots_send_the_same_ids_and_fingerprints() {
+    let piece = |k: i32| {
+        let ends = [k, k + 1].map(|end| place(100.0 * f64::from(end), 0.0));
+        Feature::new(k.to_string(), 0.0, 0.0).with_text("Long Road").with_geometry(Geometry::Lines(vec![ends.into()]))
+    };
+    for pieces in [2, 40] {
+        let mut seen = Vec::new();
+        for is_reversed in [false, true] {
+            let (server, client) = daemon(|_| {}).await;
+            let mut road: Vec<_> = (0..pieces).map(piece).collect();
+            if is_reversed {
+                road.reverse();
+            }
+            source(&client, "roads", road).await;
+            let mut phone = Phone::new(stock(server.address()).await, "roads", camera(0.0, 0.0, ZOOM), usize::MAX);
+            phone.look(camera(0.0, 0.0, ZOOM)).await;
+            assert!(!phone.labels.is_empty());
+            // A request has the sum of the fingerprints in each tile.
+            let request = pb::WatchTilesRequest::decode(&phone.device.request().unwrap()[..]).unwrap();
+            seen.push((phone.labels, request));
+        }
+        assert_eq!(seen[0], seen[1]);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_route_that_is_too_long_for_the_cache_comes_on_the_way() {
     const CACHE: usize = 1 << 20;
     let (server, client) = daemon(|_| {}).await;

@@ -102,6 +102,15 @@ fn the_zooms_suit_small_areas_and_the_summary_says_why_names_are_missing() {
 }
 
 #[test]
+fn the_summary_of_a_load_counts_the_pieces_of_a_street_once() {
+    let shell = map(&["LINESTRING(10 50,10.1 50)", "LINESTRING(10.1 50,10.2 50)", "LINESTRING(11 50,11.1 50)"]);
+    let daemon = shell.serve("--memory");
+    let load = format!("load map.csv --session map --along-lines --zoom 12..13 --server {}", daemon.address);
+    let summary = shell.ok(&load).err;
+    assert!(summary.contains("lines and areas named: 2,"), "{summary}");
+}
+
+#[test]
 fn asking_for_names_of_areas_does_no_harm_to_a_file_of_points() {
     let shell = Shell::new();
     let rows: String = (0..200)

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use labeld::{
     Batch, Change, Delta, Edit, Effort, Engine, Feature, Id, Marker, Model, Obstacle, Offset, Pin, Record, Rect,
-    Refusal, Settings, Solver, SolverOptions, Space,
+    Refusal, Solver, SolverOptions, Space,
 };
 
 use crate::{
@@ -18,7 +18,7 @@ use crate::{
 struct Game {
     random: Generator,
     engine: Engine,
-    /// It gets the same batches, and is restarted now and then. A screen is never stored, and has none.
+    /// It gets the same batches on one thread, and is restarted now and then. A screen is never stored, and has none.
     twin: Option<Engine>,
     obstacles: BTreeMap<Id, Obstacle>,
     /// The labels as a client has them that only ever saw deltas.
@@ -30,6 +30,22 @@ struct Game {
 }
 
 impl Game {
+    fn new(seed: u64, kind: Kind, model: Model, extras: Vec<Extra>) -> Self {
+        println!("seed {seed}, {kind:?}, {model}, {extras:?}");
+        let mut random = Generator { rng: Rng::with_seed(seed), kind, extras };
+        let engine = Engine::new(random.settings(model)).unwrap();
+        let twin = (kind != Kind::Screen).then(|| engine.restarted());
+        Self {
+            random,
+            engine,
+            twin,
+            time: 0,
+            went: BTreeMap::new(),
+            obstacles: BTreeMap::new(),
+            mirror: BTreeMap::new(),
+        }
+    }
+
     fn edit(&mut self) -> Edit {
         let id = Id::from(self.random.rng.u8(..60).to_string());
         let is_known = self.engine.get(&id).is_some();
@@ -87,6 +103,7 @@ impl Game {
             if twin.revision() % 3 == 1 {
                 *twin = twin.restarted();
             }
+            twin.set_threads(std::num::NonZeroUsize::new(1));
             drop(twin.apply(batch.clone()));
         }
         let delta = self.engine.apply(batch)?;
@@ -247,18 +264,7 @@ impl Game {
 
 /// Returns how many labels were hidden at the end.
 fn play(seed: u64, kind: Kind, model: Model, extras: Vec<Extra>) -> u64 {
-    println!("seed {seed}, {kind:?}, {model}, {extras:?}");
-    let mut game = Game {
-        random: Generator { rng: Rng::with_seed(seed), kind, extras },
-        time: 0,
-        went: BTreeMap::new(),
-        engine: Engine::new(Settings::default()).unwrap(),
-        twin: None,
-        obstacles: BTreeMap::new(),
-        mirror: BTreeMap::new(),
-    };
-    game.engine = Engine::new(game.random.settings(model)).unwrap();
-    game.twin = (kind != Kind::Screen).then(|| game.engine.restarted());
+    let mut game = Game::new(seed, kind, model, extras);
     let mut first: Vec<_> = (0..50).map(|k| Edit::Upsert(game.random.feature(k.to_string().into()))).collect();
     if game.random.has(Extra::Pieces) {
         first.extend((0..PIECES).map(|number| Edit::Upsert(game.random.piece(number))));
@@ -308,6 +314,40 @@ fn lines_keep_the_invariants_with_any_other_setting() {
         play(seed, KINDS[seed as usize % 5], Model::ALL[[9, 3, 4][seed as usize % 3]], extras.collect())
     };
     assert!(seeds(20).map(game).sum::<u64>() > 0);
+}
+
+/// So many vehicles move at once that a zoom range plans for them on several threads.
+fn play_with_fleet(seed: u64) {
+    use Extra::*;
+    let mut rng = Rng::with_seed(seed);
+    let extras = [Gap, Padding, Markers, Repeats, Clearance, Spacing, Precedence, Hysteresis, Styles, Symbols, Groups];
+    let extras = extras.into_iter().filter(|_| rng.u8(..3) == 0).collect();
+    let mut game = Game::new(seed, Kind::Continuous, Model::ALL[[9, 3, 4][seed as usize % 3]], extras);
+    // Every second fleet lies across the date line.
+    let west = if seed.is_multiple_of(2) { -400.0 } else { 400.0 };
+    let mut places: Vec<_> = (0..600).map(|_| (west + 1000.0 * rng.f64(), 500.0 * rng.f64())).collect();
+    let vehicle = |(number, &(x, y)): (usize, &(f64, f64))| {
+        Edit::Upsert(game.random.feature(number.to_string().into()).at(game.random.place(x, y)))
+    };
+    let fleet = places.iter().enumerate().map(vehicle).collect();
+    game.apply(fleet).unwrap();
+    for _ in 0..3 {
+        let mut moves = Vec::new();
+        for (number, (x, y)) in places.iter_mut().enumerate() {
+            *x += 6.0 * rng.f64() - 3.0;
+            *y += 6.0 * rng.f64() - 3.0;
+            moves.push(Edit::Move(number.to_string().into(), game.random.place(*x, *y)));
+        }
+        game.apply(moves).unwrap();
+    }
+    // The referee takes seconds for so many labels.
+    game.check();
+    assert!(game.engine.totals().shown() > 100);
+}
+
+#[test]
+fn a_fleet_keeps_the_invariants_with_continuous_zoom() {
+    seeds(2).for_each(play_with_fleet);
 }
 
 #[test]

@@ -98,6 +98,13 @@ async fn contents(session: &Session) -> Result<HashMap<Id, Feature>> {
     Ok(features.filter(|feature| feature.repeat().is_none()).map(|feature| (feature.id().clone(), feature)).collect())
 }
 
+/// The pieces of one street count once.
+async fn named_lines_and_areas(session: &Session) -> Result<usize> {
+    let labels = session.query(Viewport::default(), &[]).await?.labels;
+    let names = labels.iter().map(|record| &record.feature).filter(|feature| feature.repeat().is_some());
+    Ok(names.map(Feature::owner_id).collect::<HashSet<_>>().len())
+}
+
 impl Load {
     pub async fn run(self) -> Result<()> {
         ensure!(
@@ -131,6 +138,13 @@ impl Load {
             let caveat;
             (totals, caveat) = export(&session, write).await?;
             notes.splice(0..0, caveat);
+        }
+        // The load has worked, even if a busy daemon refuses the query.
+        if settings.has_placements()
+            && !settings.source_only
+            && let Ok(named) = named_lines_and_areas(&session).await
+        {
+            notes.insert(0, format!("lines and areas named: {named}, and each piece of one counts as a feature"));
         }
         notes.push(format!("see it at {}", self.connection.viewer_address(&self.session)));
         report::summary(&report::shown(totals), began.elapsed(), &notes);

@@ -26,7 +26,8 @@ impl Chain {
     fn start_at_sharpest_corner(&mut self) {
         let edges = self.pieces.len();
         let direction = |edge: usize| {
-            let (from, to) = (self.vertices[edge], self.vertices[edge + 1]);
+            let from = self.vertices[edge];
+            let to = self.vertices[edge + 1];
             to.minus(from).times(1.0 / from.distance(to).max(f64::MIN_POSITIVE))
         };
         let cosine = |corner: usize| direction((corner + edges - 1) % edges).dot(direction(corner));

@@ -122,7 +122,9 @@ impl Components {
         });
         regrouping.steps += (gone.len() + new.len()) as u64;
         line.change(gone, new);
-        gone.iter().for_each(|piece| _ = self.by_piece.remove(&piece.slot));
+        for piece in gone {
+            self.by_piece.remove(&piece.slot);
+        }
         self.by_piece.extend(new.iter().map(|piece| (piece.slot, key)));
     }
 
@@ -140,7 +142,8 @@ impl Components {
             return;
         }
         let pieces = |line: LineKey| self.lines[line as usize].pieces();
-        let [smaller, larger] = if pieces(one).len() < pieces(other).len() { [one, other] } else { [other, one] };
+        let smaller = if pieces(one).len() < pieces(other).len() { one } else { other };
+        let larger = if smaller == one { other } else { one };
         let moving = pieces(smaller).to_vec();
         self.transfer(&moving, smaller, larger, regrouping);
     }
@@ -224,8 +227,8 @@ fn parts_cut_off(network: &Network, starts: &[Slot], steps: &mut u64) -> Vec<Vec
                 continue;
             };
             if other != own {
-                let is_larger = searches[own].found.len() >= searches[other].found.len();
-                let [larger, smaller] = if is_larger { [own, other] } else { [other, own] };
+                let larger = if searches[own].found.len() >= searches[other].found.len() { own } else { other };
+                let smaller = if larger == own { other } else { own };
                 let met = std::mem::replace(&mut searches[smaller], Search { leader: larger, ..Search::default() });
                 searches[larger].found.extend(met.found);
                 searches[larger].open += met.open;

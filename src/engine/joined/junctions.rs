@@ -35,7 +35,8 @@ fn touch_distance(chunk: &Chunk) -> f64 {
 
 /// Where two edges touch at an angle, if they do.
 fn crossing(own: &Edge, other: &Edge, margin: f64) -> Option<Point> {
-    let (a, b) = (own.to.minus(own.from), other.to.minus(other.from));
+    let a = own.to.minus(own.from);
+    let b = other.to.minus(other.from);
     let is_at_angle = (a.x * b.y - a.y * b.x).powi(2) > LEAST_SINE.powi(2) * a.dot(a) * b.dot(b);
     if is_at_angle && own.is_near(other, margin) { own.intersection(other) } else { None }
 }
@@ -88,9 +89,8 @@ impl Network {
         };
         let mut junctions = Vec::new();
         let reach = chunk.bounds.grown(margin, margin);
-        for (other, others_chunk, shift) in
-            others.into_iter().filter(|(other, ..)| other.piece.feature.size().is_some())
-        {
+        let named = others.into_iter().filter(|(other, ..)| other.piece.feature.size().is_some());
+        for (other, others_chunk, shift) in named {
             for edge in edges(other.vertices(others_chunk), shift).filter(|edge| edge.bounds().meets(&reach)) {
                 let crossings =
                     edges(node.vertices(chunk), Point::default()).filter_map(|own| crossing(&own, &edge, margin));
@@ -121,10 +121,10 @@ impl Network {
             let node = &self.nodes[&slot];
             let chunk = &node.chunks[number as usize];
             let junctions = self.find_junctions(node, chunk);
-            if chunk.junctions.get() != Some(&junctions) {
-                self.nodes
-                    .entry(slot)
-                    .and_modify(|node| node.chunks[number as usize].junctions = OnceLock::from(junctions));
+            if chunk.junctions.get() != Some(&junctions)
+                && let Some(node) = self.nodes.get_mut(&slot)
+            {
+                node.chunks[number as usize].junctions = OnceLock::from(junctions);
                 changed.push((slot, number));
             }
         }

@@ -94,7 +94,7 @@ impl Joined {
         }
         let entries = self.pieces.iter().map(|piece| (piece.bounds, piece.slot));
         self.bounds = Rect::enclosing(entries.clone().map(|(bounds, _)| bounds)).unwrap_or_default();
-        self.index = (!is_short).then(|| Box::new(entries.collect()));
+        self.index = if is_short { None } else { Some(Box::new(entries.collect())) };
         self.length = length(&self.pieces);
     }
 }

@@ -131,15 +131,18 @@ impl Network {
                 let is_known = || self.nodes[&slot].links.contains(&Link { own_end, other });
                 let other_end = FromEnd::new(&self.nodes[&other.0].piece, other.1);
                 if other != (slot, own_end) && own.joint(other_end, self.lens).is_some() && !is_known() {
-                    for (from, to) in [((slot, own_end), other), (other, (slot, own_end))] {
-                        self.nodes
-                            .entry(from.0)
-                            .and_modify(|node| node.links.push(Link { own_end: from.1, other: to }));
-                    }
+                    self.add_link((slot, own_end), other);
+                    self.add_link(other, (slot, own_end));
                 }
             }
         }
         steps
+    }
+
+    fn add_link(&mut self, (slot, own_end): End, other: End) {
+        if let Some(node) = self.nodes.get_mut(&slot) {
+            node.links.push(Link { own_end, other });
+        }
     }
 
     /// Both ends of each path of the same name that passes near an end.

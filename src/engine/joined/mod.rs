@@ -136,7 +136,8 @@ impl JoinedFeatures {
         for (slot, [old, new]) in versions {
             let neighbours =
                 |node: Option<&Node>| foldhash::HashSet::from_iter(node.into_iter().flat_map(Node::neighbours));
-            let (old_neighbours, new_neighbours) = (neighbours(old), neighbours(new));
+            let old_neighbours = neighbours(old);
+            let new_neighbours = neighbours(new);
             rejoined.pieces.extend(new_neighbours.difference(&old_neighbours));
 
             let without_shape = |node: &Node| node.piece.feature.clone().with_geometry(None).at(Point::default());

@@ -65,7 +65,8 @@ impl Piece {
 
     /// Whether every view draws both or neither, at each zoom.
     pub(super) fn is_drawn_like(&self, other: &Self) -> bool {
-        let [a, b] = [&self.feature, &other.feature];
+        let a = &self.feature;
+        let b = &other.feature;
         (a.id(), a.shared_style(), a.lowest_zoom()) == (b.id(), b.shared_style(), b.lowest_zoom())
             && (a.weight(), a.priority(), a.properties()) == (b.weight(), b.priority(), b.properties())
     }

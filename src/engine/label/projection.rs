@@ -27,7 +27,8 @@ impl Projection<'_> {
 
     /// The label has the anchor that it has on the site. It may be one that overlaps.
     fn site_and_label(self, record: &Record, stretch: Option<&Stretch>) -> Option<(Site, Option<Label>)> {
-        let (Self(rules), feature) = (self, &record.feature);
+        let Self(rules) = self;
+        let feature = &record.feature;
         let (mut site, label) = if feature.repeat().is_some() {
             let present = record.label().iter().flat_map(|_| self.copies(feature.point())).collect::<Vec<_>>();
             let (site, kept) = self.site_on(feature, stretch?, &present)?;

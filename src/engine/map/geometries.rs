@@ -124,7 +124,9 @@ impl Geometries {
         if key.1 != Extent::Head {
             loose.extend(section.own_pieces().iter().map(|piece| piece.slot));
         }
-        slots.iter().for_each(|slot| _ = self.by_repeat.remove(slot));
+        for slot in &slots {
+            self.by_repeat.remove(slot);
+        }
         repeats.extend(slots);
         for piece in self.outdated.remove(&key.0).unwrap_or_default() {
             self.remove_all_with(piece, loose, repeats);
@@ -139,7 +141,9 @@ impl Geometries {
     /// Without a stretch, the record gets no site, and goes with the section.
     pub fn assign(&mut self, slot: Slot, section: &Arc<Section>, repeat: Option<u32>) {
         self.sections.entry(section.key.clone()).and_modify(|(_, slots)| slots.push(slot));
-        self.by_repeat.extend(repeat.map(|repeat| (slot, (section.clone(), repeat))));
+        if let Some(repeat) = repeat {
+            self.by_repeat.insert(slot, (section.clone(), repeat));
+        }
     }
 
     pub fn sections_with(&self, piece: Slot) -> &[Arc<Section>] {

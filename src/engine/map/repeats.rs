@@ -43,14 +43,10 @@ impl Map {
         let is_old_and_hidden = |(_, record): &&Old| record.feature.stretch().is_none() && record.label().is_none();
         let mut hidden = BTreeMap::<(Id, bool), Vec<Slot>>::new();
         for (slot, record) in stored.iter().filter(is_old_and_hidden) {
-            if let Some(line) =
-                records.find(record.feature.owner_id()).and_then(|(piece, _)| geometries.joined.of(piece))
-            {
-                hidden
-                    .entry((line.owner().feature.id().clone(), record.feature.repeat() == Some(0)))
-                    .or_default()
-                    .push(*slot);
-            }
+            let Some((piece, _)) = records.find(record.feature.owner_id()) else { continue };
+            let Some(line) = geometries.joined.of(piece) else { continue };
+            let is_first = record.feature.repeat() == Some(0);
+            hidden.entry((line.owner().feature.id().clone(), is_first)).or_default().push(*slot);
         }
         for Wanted { section, repeat, old } in wanted {
             let is_own = |(_, record): &Old| {

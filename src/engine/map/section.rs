@@ -48,9 +48,16 @@ pub(super) struct Section {
     own: usize,
     placement: Placement,
     pub layout: Arc<Layout>,
-    /// Where its own pieces lie on the layout's lines, each with its weight. Empty if all pieces have the owner's weight
-    /// and lowest zoom.
-    weights: Box<[(usize, Span, f64)]>,
+    /// Where its own pieces lie. Empty if all pieces have the owner's weight and lowest zoom.
+    weights: Box<[WeightedSpan]>,
+}
+
+/// Some pieces of one weight that follow each other on one of a layout's lines.
+#[derive(Clone, Copy, Debug)]
+struct WeightedSpan {
+    line: usize,
+    span: Span,
+    weight: f64,
 }
 
 /// How many pixels of a layer a unit of the pieces' coordinates is.
@@ -115,12 +122,16 @@ impl Section {
         for chain in joined.chains(&pieces) {
             let (line, spans) = in_pixels(&chain, &own_weight, TOLERANCE * size.height / scale, rules);
             if let Some(line) = line.filter(|_| !spans.is_empty()) {
-                weights.extend(spans.into_iter().map(|(span, weight)| (lines.len(), span, weight)));
+                weights.extend(spans.into_iter().map(|(span, weight)| WeightedSpan {
+                    line: lines.len(),
+                    span,
+                    weight,
+                }));
                 lines.push(line);
             }
         }
-        let unbroken = weights.chunk_by(|a, b| a.0 == b.0 && a.1.hi == b.1.lo);
-        let parts = unbroken.map(|run| (run[0].0, run[0].1.union(run[run.len() - 1].1))).collect();
+        let unbroken = weights.chunk_by(|a, b| a.line == b.line && a.span.hi == b.span.lo);
+        let parts = unbroken.map(|run| (run[0].line, run[0].span.union(run[run.len() - 1].span))).collect();
         let placement = rules.settings.placement_of(feature);
         let layout = Arc::new(Layout::of_parts(feature, placement, lines, parts, rules));
         let traits = |piece: &Piece| (piece.feature.weight(), piece.feature.lowest_zoom());
@@ -152,10 +163,11 @@ impl Section {
     /// That of the heaviest piece in a repeat's stretch.
     fn weight(&self, repeat: u32) -> f64 {
         let parts = self.layout.parts(repeat);
-        let is_in_stretch =
-            |line, span: Span| repeat == 0 || parts.iter().any(|part| part.line == line && part.span.overlaps(span));
-        let weights = self.weights.iter().filter(|(line, span, _)| is_in_stretch(*line, *span));
-        weights.map(|&(.., weight)| weight).reduce(f64::max).unwrap_or(self.owner.feature.weight())
+        let is_in_stretch = |own: &&WeightedSpan| {
+            repeat == 0 || parts.iter().any(|part| part.line == own.line && part.span.overlaps(own.span))
+        };
+        let weights = self.weights.iter().filter(is_in_stretch).map(|own| own.weight);
+        weights.reduce(f64::max).unwrap_or(self.owner.feature.weight())
     }
 
     /// The feature for the record of one of its repeats, which clients know by `number`.
@@ -226,7 +238,9 @@ fn in_pixels(
             length += pixels[pixels.len() - 1].distance(pixel);
             pixels.push(pixel);
         }
-        spans.extend(weight_of(edges[0]).map(|weight| (Span::new(start, length), weight)));
+        if let Some(weight) = weight_of(edges[0]) {
+            spans.push((Span::new(start, length), weight));
+        }
     }
     (Polyline::new(pixels), spans)
 }

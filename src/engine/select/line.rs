@@ -79,7 +79,10 @@ impl<'a> PieceFilter<'a> {
     /// The text of a piece, unless it is not drawn.
     pub fn text_of(&mut self, piece: &Piece) -> Option<SmolStr> {
         let own_text = || piece.feature.text().unwrap_or_default().into();
-        self.is_drawn(piece).then(|| self.applied_view.view.text_of(&piece.feature).unwrap_or_else(own_text))
+        if !self.is_drawn(piece) {
+            return None;
+        }
+        Some(self.applied_view.view.text_of(&piece.feature).unwrap_or_else(own_text))
     }
 
     fn is_drawn(&mut self, piece: &Piece) -> bool {
@@ -149,7 +152,9 @@ impl Line {
                 for alike in alike(&pieces) {
                     let first = filter.first(joined, &text, |piece| kind_of(piece) == kind_of(&alike[0]));
                     let paths = if alike.len() == pieces.len() { paths.clone() } else { index.paths(joined, &alike) };
-                    parts.extend(first.map(|first| (first.clone(), paths)));
+                    if let Some(first) = first {
+                        parts.push((first.clone(), paths));
+                    }
                 }
             } else if avoids_junctions {
                 junctions = index.junctions(&pieces, &ground, &mut |other| filter.is_drawn(other));

@@ -62,7 +62,8 @@ pub(super) fn smoothed(
     let mut distances: Vec<_> = behind.iter().rev().map(|distance| middle - distance).collect();
     distances.push(middle);
     distances.extend(arm(line.length() - middle).into_iter().map(|distance| middle + distance));
-    let (exact, station): (Vec<_>, _) = (distances.iter().map(|&distance| line.at(distance)).collect(), behind.len());
+    let exact: Vec<_> = distances.iter().map(|&distance| line.at(distance)).collect();
+    let station = behind.len();
 
     // A point is under the text until the map is so large that it is half the text's width from the station.
     let allowed = |k: usize| {

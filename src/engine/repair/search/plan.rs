@@ -219,7 +219,8 @@ pub(in crate::engine) fn search_ranges(draft: &mut Draft, disturbance: Disturban
 
 /// A label, and those around it that appear at about the same zoom. Unset if there is nothing to gain among them.
 fn with_neighbours(layer: &Layer, slot: Slot, most: usize) -> Option<Vec<Slot>> {
-    let (site, rules) = (layer.site(slot).filter(|site| site.wants_label() && !site.is_on_line())?, &layer.rules);
+    let site = layer.site(slot).filter(|site| site.wants_label() && !site.is_on_line())?;
+    let rules = &layer.rules;
     let from = |site: &Site| site.place.map_or(rules.steps.max, |place| place.from);
     let reach = Influence::of_reach(site, site.place.map_or(0, |place| place.variant.anchor), from(site), rules);
     let [mut slots, hidden] = [Standing::Shown, Standing::Hidden].map(|standing| {
