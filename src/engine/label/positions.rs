@@ -230,7 +230,8 @@ impl Site {
     }
 
     pub fn tracks(&self, variant: Variant, rules: &Rules) -> Tracks {
-        let (geometry, mut tracks) = (self.geometry(variant, rules), Tracks::new());
+        let geometry = self.geometry(variant, rules);
+        let mut tracks = Tracks::new();
         for segment in self.segments(variant, rules).iter() {
             tracks.push(geometry.track(segment));
         }

@@ -155,13 +155,18 @@ impl<'a> Candidate<'a> {
         {
             return Tracks::new();
         }
-        self.off_terrain(self.site.tracks(self.variant, self.rules()))
+        let mut tracks = self.site.tracks(self.variant, self.rules());
+        self.cut_terrain(&mut tracks);
+        tracks
     }
 
     /// Whether the terrain and the marks leave a shape alone, but for rounding.
     pub fn is_clear(&self, shape: &Rect) -> bool {
         let inner = shape.grown(-self.tolerance(), -self.tolerance());
-        !self.off_terrain(Tracks::from_slice(&[Track::fixed(inner)])).is_empty()
+        let mut tracks = Tracks::new();
+        tracks.push(Track::fixed(inner));
+        self.cut_terrain(&mut tracks);
+        !tracks.is_empty()
     }
 
     /// Whether nothing is in the way of a shape, but for rounding, if only the labels that `stand` count.
@@ -191,17 +196,18 @@ impl<'a> Candidate<'a> {
         !tracks.is_empty()
     }
 
-    fn off_terrain(&self, mut tracks: Tracks) -> Tracks {
+    /// Takes from `tracks` what the terrain, the marks and the space's edges rule out.
+    fn cut_terrain(&self, tracks: &mut Tracks) {
         if !self.site.fits(self.variant, self.from) || !self.has_clear_symbol() {
-            return Tracks::new();
+            return tracks.clear();
         }
         if self.layer.has_marks() {
-            carve(&mut tracks, |area, take| self.marks(area, |_, _, mark| take(mark)));
+            carve(tracks, |area, take| self.marks(area, |_, _, mark| take(mark)));
         }
         if let Some(area) = self.space.area(self)
             && !tracks.iter().all(|track| area.contains(&track.sweep()))
         {
-            tracks = tracks.iter().filter_map(|track| track.inside(&area)).collect();
+            *tracks = tracks.iter().filter_map(|track| track.inside(&area)).collect();
         }
         self.space.terrains(self, &mut |view| {
             if view.terrain.is_empty() || tracks.is_empty() {
@@ -209,14 +215,12 @@ impl<'a> Candidate<'a> {
             }
             let view = view.for_group(self.site.group());
             let Some((mut probes, caution)) = self.probes() else {
-                return self.layer.count_work(view.cut(&mut tracks, self.caution()));
+                return self.layer.count_work(view.cut(tracks, self.caution()));
             };
             let count = probes.len();
             self.layer.count_work(view.cut(&mut probes, caution));
             tracks.retain(|_| probes.len() == count);
         });
-
-        tracks
     }
 
     /// Its positions that are free, if only the labels that `stand` count.

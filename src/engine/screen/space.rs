@@ -132,9 +132,9 @@ impl LabelSpace for Scene {
     fn labels_near<'a>(&'a self, own: &Candidate, area: &Rect, visit: Visit<'_, 'a, Slot>) -> Flow {
         let around = Influence::of_ground(self.search_area(own, area));
         self.layer.near(Standing::Shown, &around, |key @ (slot, _), site: &'a Site, _| {
-            let Some(place) = &site.place else { return Continue(()) };
+            let Some(place) = site.place.as_ref().filter(|_| slot != own.slot) else { return Continue(()) };
             let bounds = site.bounds(place.variant, &place.shape);
-            if slot == own.slot || !bounds.meets(&around.ground) {
+            if !bounds.meets(&around.ground) {
                 return Continue(());
             }
             self.positions(own, key, |shift| {
