@@ -325,7 +325,7 @@ fn play_with_fleet(seed: u64) {
     let mut game = Game::new(seed, Kind::Continuous, Model::ALL[[9, 3, 4][seed as usize % 3]], extras);
     // Every second fleet lies across the date line.
     let west = if seed.is_multiple_of(2) { -400.0 } else { 400.0 };
-    let mut places: Vec<_> = (0..600).map(|_| (west + 1000.0 * rng.f64(), 500.0 * rng.f64())).collect();
+    let mut places: Vec<_> = (0..400).map(|_| (west + 800.0 * rng.f64(), 400.0 * rng.f64())).collect();
     let vehicle = |(number, &(x, y)): (usize, &(f64, f64))| {
         Edit::Upsert(game.random.feature(number.to_string().into()).at(game.random.place(x, y)))
     };

@@ -15,6 +15,9 @@ use crate::geometry::Rect;
 use crate::model::Slot;
 use crate::parallel::*;
 
+/// The threads divide one round of planning into at least so many shares, since some plans take far longer than others.
+const SHARES: usize = 32;
+
 /// What is to be done when a label's turn comes.
 pub(super) trait Planned: Send {
     /// How many labels are planned for at once. More would wake the threads less often, and have more plans overtaken.
@@ -41,7 +44,7 @@ pub(super) struct Lookahead<P> {
 
 impl<P: Planned> Lookahead<P> {
     pub fn new(draft: &Draft, slots: Vec<Slot>) -> Self {
-        let is_parallel = slots.len() >= 2 * P::AT_ONCE && draft.rules().has_active_ranges();
+        let is_parallel = slots.len() >= P::AT_ONCE / 2 && draft.rules().has_active_ranges();
         Self { unplanned: slots.into_iter(), planned: Vec::new().into_iter(), is_parallel }
     }
 
@@ -76,7 +79,8 @@ impl<P: Planned> Lookahead<P> {
         draft.changes = Some(Changes::default());
         let draft = &*draft;
         let slots: Vec<_> = self.unplanned.by_ref().take(P::AT_ONCE).collect();
-        let planned: Vec<_> = slots.into_par_iter().filter_map(|slot| Some((slot, plan(draft, slot)?))).collect();
+        let shares = slots.into_par_iter().with_max_len(P::AT_ONCE / SHARES);
+        let planned: Vec<_> = shares.filter_map(|slot| Some((slot, plan(draft, slot)?))).collect();
         self.planned = planned.into_iter();
     }
 }

@@ -72,7 +72,7 @@ pub(super) fn run_wave(draft: &mut Draft, regions: &[Region], wave: &[usize]) {
 struct Found(Vec<Vec<Move>>);
 
 impl Planned for Found {
-    const AT_ONCE: usize = 8;
+    const AT_ONCE: usize = 32;
 
     fn depends_on(&self, _: Slot) -> impl Iterator<Item = Move> {
         self.0.iter().flatten().copied()
