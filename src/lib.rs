@@ -35,6 +35,8 @@ mod geometry;
 #[cfg_attr(not(test), warn(clippy::disallowed_methods))]
 mod model;
 mod parallel;
+#[cfg(feature = "daemon")]
+mod postgres;
 #[cfg_attr(not(test), warn(clippy::disallowed_methods))]
 mod solve;
 mod sort;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
+    SupportedProtocolVersion,
     client::{
         danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
         verify_server_cert_signed_by_trust_anchor, verify_server_name,
@@ -48,6 +49,7 @@ pub(crate) fn client_config(
     check: Check,
     authorities: Option<&[u8]>,
     identity: Option<&Identity>,
+    versions: &[&'static SupportedProtocolVersion],
 ) -> Result<ClientConfig, String> {
     let given: Vec<_> = authorities.iter().flat_map(|pem| CertificateDer::pem_slice_iter(pem)).flatten().collect();
     let mut roots = RootCertStore::empty();
@@ -57,7 +59,7 @@ pub(crate) fn client_config(
     });
     let provider = crypto_provider();
     let verifier = Verifier { check, given, roots, algorithms: provider.signature_verification_algorithms };
-    let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+    let builder = ClientConfig::builder_with_provider(provider).with_protocol_versions(versions);
     let builder =
         builder.map_err(|error| error.to_string())?.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
     let Some((chain, key)) = identity else { return Ok(builder.with_no_client_auth()) };

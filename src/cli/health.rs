@@ -59,7 +59,8 @@ async fn reachable(listen: &str) -> Result<SocketAddr> {
 
 /// The daemon's certificate is for its public name. So it is not checked by name, but has to be the one that was given.
 async fn ask_over_tls(address: SocketAddr, identity: Identity) -> Result<bool> {
-    let mut config = client_config(Check::Chain, Some(&identity.0), Some(&identity)).map_err(anyhow::Error::msg)?;
+    let mut config = client_config(Check::Chain, Some(&identity.0), Some(&identity), rustls::DEFAULT_VERSIONS)
+        .map_err(anyhow::Error::msg)?;
     config.alpn_protocols = vec![b"h2".to_vec()];
     let tls = TlsConnector::from(Arc::new(config));
     let dial = tower::service_fn(move |_| {

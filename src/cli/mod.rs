@@ -1,7 +1,7 @@
 //! The subcommands. Data goes to standard output; progress, summaries and logs to standard error.
 
+mod backup;
 mod bench;
-mod cgroup;
 mod compare;
 mod demo;
 mod drive;
@@ -10,6 +10,7 @@ mod export;
 mod flags;
 mod health;
 mod load;
+mod log;
 mod names;
 mod place;
 mod replay;
@@ -80,12 +81,16 @@ enum Command {
     Compare(compare::Compare),
     /// List, show or delete sessions
     Sessions(sessions::Sessions),
-    /// Save a whole session to a file
-    #[command(after_help = "Example:\n  labeld backup --session towns --out towns.backup")]
-    Backup(sessions::Backup),
-    /// Make a session from a backup
-    #[command(after_help = "Example:\n  labeld restore towns.backup --session towns")]
-    Restore(sessions::Restore),
+    /// Save a whole session to a file, or all of them
+    #[command(
+        after_help = "Examples:\n  labeld backup --session towns --out towns.backup\n  labeld backup --all --out all.tar"
+    )]
+    Backup(backup::Backup),
+    /// Make a session from a backup, or all that an archive has
+    #[command(
+        after_help = "Examples:\n  labeld restore towns.backup --session towns --replace\n  labeld restore all.tar --all"
+    )]
+    Restore(backup::Restore),
     /// Succeed if the daemon is serving
     Health(health::Health),
     /// Put a daemon under load, and report throughput and latency

@@ -1,16 +1,18 @@
 use std::{
-    io::{IsTerminal, Write},
+    io::Write,
     num::NonZeroUsize,
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
 use anyhow::{Context, Result, bail};
 use bytesize::ByteSize;
 use futures_util::{Stream, StreamExt, stream};
-use tracing_subscriber::EnvFilter;
 
-use super::flags::{FontFiles, read, seconds};
+use super::{
+    flags::{FontFiles, read, seconds},
+    log::LogFlags,
+};
 use crate::server::{Cluster, Config, Limits, Server, Storage, Tls, Tokens};
 
 #[derive(clap::Args)]
@@ -36,12 +38,11 @@ pub(super) struct Serve {
     /// The threads that one large batch may use [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
-    /// What to log: a level such as debug, or a filter such as warn,labeld=debug
-    #[arg(long, value_name = "FILTER", default_value = "info")]
-    log: String,
-    /// Log as JSON lines
-    #[arg(long)]
-    log_json: bool,
+    #[command(flatten)]
+    log: LogFlags,
+    /// Report this session's features and the time of its last edit at /metrics
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    metrics_session: Vec<String>,
     /// How long calls get to end after SIGTERM
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "10")]
     shutdown_time: Duration,
@@ -56,8 +57,8 @@ pub(super) struct Serve {
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Security")]
 struct Security {
-    /// A file of bearer tokens, each line `TOKEN read|write [SESSION_PREFIX] [read|write SESSION_PREFIX]...`. SIGHUP has
-    /// it and the certificates read again
+    /// A file of bearer tokens, each line `TOKEN read|write [SESSION_PREFIX] [read|write SESSION_PREFIX]... [name=NAME]`.
+    /// SIGHUP has it and the certificates read again
     #[arg(long, value_name = "FILE")]
     tokens: Option<PathBuf>,
     /// The daemon's certificate chain, as PEM; turns TLS on
@@ -121,7 +122,7 @@ impl MaxMemory {
         if let Self::Size(size) = self {
             return Some(size.as_u64());
         }
-        let bytes = super::cgroup::memory_limit("/".as_ref()).map(|limit| limit / 10 * 9);
+        let bytes = crate::session::cgroup::memory_limit("/".as_ref()).map(|limit| limit / 10 * 9);
         match bytes {
             Some(bytes) => tracing::info!("staying under {} of memory", ByteSize(bytes)),
             None => tracing::warn!("--max-memory is auto, but the control group has no limit, so the daemon has none"),
@@ -132,14 +133,7 @@ impl MaxMemory {
 
 impl Serve {
     pub async fn run(self) -> Result<()> {
-        let logs = tracing_subscriber::fmt()
-            .with_env_filter(EnvFilter::try_new(&self.log).context("--log")?)
-            .with_writer(std::io::stderr);
-        if self.log_json {
-            logs.json().init();
-        } else {
-            logs.with_ansi(std::io::stderr().is_terminal()).init();
-        }
+        let _log = self.log.start()?;
         if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
             tracing::warn!(%error, "the limit on open files cannot be raised");
         }
@@ -148,16 +142,22 @@ impl Serve {
             crate::engine::threads::pool_of(threads.get()).build_global()?;
         }
         let mut stop = std::pin::pin!(stop_signal()?);
-        let (security, mut hangups) = (self.security.clone(), std::pin::pin!(hangups()?));
-        let server = tokio::select! {
-            server = Server::start(self.config()?) => server?,
+        let mut hangups = std::pin::pin!(hangups()?);
+        let security = self.security.clone();
+        let config = self.config()?;
+        let mut tokens = config.tokens.clone();
+        let mut server = tokio::select! {
+            server = Server::start(config) => server?,
             () = &mut stop => return Ok(()),
         };
-        announce(&server)?;
+        if let Err(error) = announce(&server) {
+            tracing::warn!(%error, "standard output cannot be written");
+        }
         loop {
             tokio::select! {
                 () = &mut stop => break,
-                Some(()) = hangups.next() => security.reload(&server),
+                () = server.failed() => bail!("the daemon has failed, and takes no more connections"),
+                Some(()) = hangups.next() => security.reload(&server, &mut tokens),
             }
         }
         tracing::info!("stopping");
@@ -195,6 +195,7 @@ impl Serve {
             allowed_origins: security.allow_origin,
             allowed_hosts: security.allow_host,
             public_url: self.public_url,
+            metrics_sessions: self.metrics_session,
             shutdown_time: self.shutdown_time,
         })
     }
@@ -215,17 +216,36 @@ impl Security {
     }
 
     /// Reads the files again. What is broken is logged, and stays as it was.
-    fn reload(&self, server: &Server) {
-        let tokens = self.tokens().map(|tokens| tokens.map(|tokens| server.set_tokens(&tokens)));
-        let tls = self.tls().and_then(|tls| Ok(tls.map(|tls| server.set_tls(&tls)).transpose()?));
-        for (what, outcome) in [("tokens", tokens), ("certificates", tls)] {
-            match outcome {
-                Ok(Some(())) => tracing::info!("the {what} were read again"),
-                Ok(None) => {}
-                Err(error) => tracing::error!("the old {what} are kept: {error:#}"),
+    fn reload(&self, server: &Server, in_force: &mut Option<Tokens>) {
+        match self.tokens() {
+            Ok(None) => {}
+            Ok(tokens) if tokens == *in_force && self.tokens.as_deref().is_some_and(is_systemd_credential) => {
+                tracing::warn!(
+                    "the tokens have not changed, since systemd copies a credential only when the service starts: \
+                     restart it to revoke a token"
+                );
             }
+            Ok(tokens) if tokens == *in_force => tracing::info!("the tokens were read again, and have not changed"),
+            Ok(Some(tokens)) => {
+                server.set_tokens(&tokens);
+                *in_force = Some(tokens);
+                tracing::info!("the tokens were read again");
+            }
+            Err(error) => tracing::error!("the old tokens are kept: {error:#}"),
+        }
+        match self.tls().and_then(|tls| Ok(tls.map(|tls| server.set_tls(&tls)).transpose()?)) {
+            Ok(None) => {}
+            Ok(Some(())) if self.tls_cert.as_deref().is_some_and(is_systemd_credential) => {
+                tracing::warn!("the certificates were read from systemd's copy: restart the service to renew them");
+            }
+            Ok(Some(())) => tracing::info!("the certificates were read again"),
+            Err(error) => tracing::error!("the old certificates are kept: {error:#}"),
         }
     }
+}
+
+fn is_systemd_credential(file: &Path) -> bool {
+    std::env::var_os("CREDENTIALS_DIRECTORY").is_some_and(|folder| file.starts_with(folder))
 }
 
 #[cfg(unix)]

@@ -1,16 +1,10 @@
-//! An operator's commands: sessions and backups.
+//! Lists, shows and deletes sessions.
 
-use std::{
-    io::{self, Write},
-    path::PathBuf,
-};
+use std::io::{self, Write};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
-use super::{
-    flags::{Connection, Sink, read},
-    report,
-};
+use super::{flags::Connection, report};
 use crate::client::{Lifetime, SessionInfo};
 use crate::model::{Positions, Settings, Space};
 
@@ -137,52 +131,4 @@ fn facts(SessionInfo { name, settings, lifetime, revision, totals, .. }: Session
         ("kerning", (!settings.no_kerning).to_string()),
         ("seed", settings.seed.to_string()),
     ]
-}
-
-#[derive(clap::Args)]
-pub(super) struct Backup {
-    /// The session's name
-    #[arg(long, value_name = "NAME")]
-    session: String,
-    /// The file to write; `-` is standard output
-    #[arg(long, short, value_name = "FILE")]
-    out: PathBuf,
-    #[command(flatten)]
-    connection: Connection,
-}
-
-impl Backup {
-    pub async fn run(self) -> Result<()> {
-        let mut out = Sink::open(Some(&self.out), None)?;
-        let file = self.connection.connect().await?.session(&self.session).backup().await?;
-        out.write_all(&file).with_context(|| format!("cannot write {}", self.out.display()))?;
-        out.finish_durably()?;
-        report::say(format_args!("saved {} in {}", self.session, report::count(file.len(), "byte")));
-        Ok(())
-    }
-}
-
-#[derive(clap::Args)]
-pub(super) struct Restore {
-    /// A file that labeld backup wrote
-    file: PathBuf,
-    /// The name for the session, which must be free
-    #[arg(long, value_name = "NAME")]
-    session: String,
-    #[command(flatten)]
-    connection: Connection,
-}
-
-impl Restore {
-    pub async fn run(self) -> Result<()> {
-        let (file, session) = (read(&self.file)?, self.connection.connect().await?.session(&self.session));
-        let info = session.restore(&file).await.with_context(|| format!("cannot restore {}", self.file.display()))?;
-        report::say(format_args!(
-            "restored {} at revision {}: {}",
-            info.name,
-            info.revision,
-            report::shown(info.totals)
-        ));
-        Ok(())
-    }
 }

@@ -177,7 +177,17 @@ impl Session {
 
     /// Makes the session from the bytes of a backup file. Its name must be free.
     pub async fn restore(&self, file: &[u8]) -> Result<SessionInfo, Error> {
-        let piece = |data: &[u8]| pb::RestoreSessionRequest { session: self.name.clone(), data: data.to_vec() };
+        self.send_backup(file, false).await
+    }
+
+    /// The same in the place of any session of this name. That stays as it is if the file is refused.
+    pub async fn replace_from(&self, file: &[u8]) -> Result<SessionInfo, Error> {
+        self.send_backup(file, true).await
+    }
+
+    async fn send_backup(&self, file: &[u8], replace: bool) -> Result<SessionInfo, Error> {
+        let piece =
+            |data: &[u8]| pb::RestoreSessionRequest { session: self.name.clone(), data: data.to_vec(), replace };
         let pieces: Vec<_> = [&[][..]].into_iter().chain(file.chunks(CHUNK.bytes)).map(piece).collect();
         let reply = self
             .link

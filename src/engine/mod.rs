@@ -28,10 +28,12 @@ use batch::Contents;
 pub(crate) use batch::{Capacity, Snapshot};
 #[cfg(feature = "daemon")]
 pub(crate) use joined::zooms_of_fit;
+#[cfg(feature = "daemon")]
+pub(crate) use label::further_names;
 pub(crate) use map::Optimizer;
 use map::{Map, Proposal, Task};
 pub(crate) use screen::{Screen, Tries};
-pub(crate) use select::{FeatureTile, Item, Omitted, ReadSource, SourceIndex, SourceState, TileReader};
+pub(crate) use select::{FeatureTile, Item, Omitted, ReadSource, SourceIndex, SourceState, SubsetQuota, TileReader};
 pub use source::Source;
 
 use crate::model::{

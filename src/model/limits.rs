@@ -44,6 +44,7 @@ limits! {
     batch_bytes = 1 << 30, "max-batch-bytes", "bytes in a batch or a backup";
     batch_edits = 4_000_000, "max-batch-edits", "edits in a batch";
     features = 5_000_000, "max-features", "features in a session";
+    repeats = 2_000_000, "max-repeats", "labels along the lines of a session, shown or hidden";
     obstacles = 100_000, "max-obstacles", "obstacles in a session";
     obstacle_bytes = 1 << 30, "max-obstacle-bytes", "bytes in a session's obstacles, at 16 a vertex";
     sessions = 100_000, "max-sessions", "sessions on a daemon";

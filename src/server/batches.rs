@@ -116,12 +116,13 @@ pub(super) fn stream(
             () = queue.closed() => Ok(()),
         };
         if let Err(status) = end {
-            reader.count_refusal(status.code());
+            reader.note_refusal(&status);
             let _ = queue.send(Err(status)).await;
         }
     }));
     let answers = tokio_stream::wrappers::ReceiverStream::new(awaited)
         .then(|awaited: Result<Awaited, Status>| async { Ok(awaited?.await) });
+    let span = tracing::Span::current();
     let replies = answers.flat_map(move |answer: Result<_, Status>| {
         use pb::stream_response::Outcome;
         let reply = |outcome| Ok(pb::StreamResponse { outcome: Some(outcome) });
@@ -132,7 +133,7 @@ pub(super) fn stream(
             }
             Ok(Err(error)) => {
                 let refusal = pb::Refusal::from(&error);
-                daemon.count_refusal(refusal.code.into());
+                span.in_scope(|| daemon.note_refusal(&error.clone().into()));
                 if error.is_own_fault() { reply(Outcome::Refusal(refusal)) } else { Err(error.into()) }
             }
             Err(status) => Err(status),
@@ -162,6 +163,8 @@ async fn read(
             draft = Some(joined);
         } else if let Ok(place) = queue.reserve().await {
             line.room().await;
+            // A caller that reads no answers would not notice that its call has ended.
+            grant.check_again()?;
             place.send(Ok(joined.submit(&session, Some(line.clone()), limits).await));
         }
         next = receive().await?;

@@ -13,11 +13,11 @@ use futures_util::stream;
 use http_body_util::{BodyExt, StreamBody};
 use tonic::Status;
 
-use super::{Daemon, SMALL_BYTES};
+use super::{Daemon, SMALL_BYTES, access::Grant};
 use crate::session::{Error, Holding, Need, Reservation};
 
 /// The calls whose responses count as readers'. Tiles do too.
-const READS: [&str; 3] = ["/Query", "/Watch", "/BackupSession"];
+const READS: [&str; 4] = ["/Query", "/Watch", "/WatchTiles", "/BackupSession"];
 /// A message takes about this many times its length while it is received and decoded.
 const RECEIVED_FACTOR: usize = 4;
 /// Each gRPC message begins with a flag and its length.
@@ -38,11 +38,12 @@ impl AsRef<[u8]> for Unsent {
 pub(super) async fn count_responses(State(daemon): State<Arc<Daemon>>, request: Request, next: Next) -> Response {
     let path = request.uri().path();
     let is_read = path.ends_with(".mvt") || READS.iter().any(|call| path.ends_with(call));
+    let grant = Grant::of(request.extensions());
     let response = next.run(request).await;
     if !is_read || daemon.registry.context.memory.is_none() {
         return response;
     }
-    let count = move |bytes: Bytes| Bytes::from_owner(Unsent { _held: daemon.hold(bytes.len()), bytes });
+    let count = move |bytes: Bytes| Bytes::from_owner(Unsent { _held: daemon.hold(&grant, bytes.len()), bytes });
     response.map(|body| Body::new(body.map_frame(move |frame| frame.map_data(&count))))
 }
 

@@ -28,12 +28,21 @@ use tonic::{
     transport::{ClientTlsConfig, Endpoint},
 };
 use tower::ServiceExt;
+use tracing::Instrument;
 
-use super::{Cluster, Daemon, StartError, Tls, failure::refusal, fonts, replies::trailers, tiles};
+use super::{
+    Cluster, Daemon, StartError, Tls,
+    access::{Access, Grant},
+    failure::refusal,
+    fonts,
+    replies::trailers,
+    tiles,
+};
+use crate::postgres::Address;
 use crate::session::Error;
 use crate::store::{
     Store, StoreError,
-    postgres::{Address, Node, Postgres},
+    postgres::{Node, Postgres},
 };
 use crate::wire::{channels::Channels, pb, status::root_cause};
 
@@ -192,7 +201,7 @@ pub(super) async fn route(State(daemon): State<Arc<Daemon>>, request: Request, n
         return dispatch(daemon, request, next).await;
     }
     // A caller of Stream may wait for the response's headers before it names its session.
-    let later = stream::once(dispatch(daemon, request, next)).flat_map(|response| {
+    let later = stream::once(dispatch(daemon, request, next).in_current_span()).flat_map(|response| {
         match Status::from_header_map(response.headers()) {
             Some(status) => stream::iter([Ok(trailers(&status))]).left_stream(),
             None => BodyStream::new(response.into_body()).right_stream(),
@@ -214,6 +223,13 @@ async fn dispatch(daemon: Arc<Daemon>, request: Request, next: Next) -> Response
         hops < MOST_HOPS && crate::session::check_name(name).is_ok() && daemon.registry.loaded(name).is_none()
     });
     let Some((name, peers)) = name.zip(daemon.peers.as_ref()) else { return next.run(request).await };
+    // The owner judges the call too. This has it end here when the right does, also if the owner has yet to learn of that.
+    let writes =
+        ["/Stream", "/Optimize", "/RestoreSession"].iter().any(|method| request.uri().path().ends_with(method));
+    let access = if writes { Access::Write } else { Access::Read };
+    if let Err(status) = Grant::of(request.extensions()).allow(access, &name) {
+        return refusal(request.headers(), status);
+    }
     let is_new = ["/CreateSession", "/RestoreSession"].iter().any(|method| request.uri().path().ends_with(method));
     let node = match peers.node_for(&name, hops, is_new).await {
         Ok(Some(node)) => node,

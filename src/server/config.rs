@@ -3,6 +3,7 @@ use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration};
 use tonic::transport::{Certificate, ClientTlsConfig, Identity};
 
 use super::{Limits, Tokens};
+use crate::session::check_name;
 use crate::text::Fonts;
 
 /// Why a daemon did not start, and what to do about it.
@@ -44,6 +45,8 @@ pub struct Config {
     pub allowed_hosts: Vec<String>,
     /// The URL by which clients reach it through a proxy, such as `https://maps.example.org/labels`.
     pub public_url: Option<String>,
+    /// The sessions that have series of their own at `/metrics`.
+    pub metrics_sessions: Vec<String>,
     /// How long [`Server::stop`](super::Server::stop) waits for calls to end.
     pub shutdown_time: Duration,
 }
@@ -63,6 +66,7 @@ impl Default for Config {
             allowed_origins: Vec::new(),
             allowed_hosts: Vec::new(),
             public_url: None,
+            metrics_sessions: Vec::new(),
             shutdown_time: Duration::from_secs(10),
         }
     }
@@ -70,6 +74,9 @@ impl Default for Config {
 
 impl Config {
     pub(super) fn check(&self, address: SocketAddr) -> Result<(), StartError> {
+        for name in &self.metrics_sessions {
+            check_name(name).map_err(|fault| StartError(format!("--metrics-session {name:?} {}", fault.problem)))?;
+        }
         let authenticates =
             self.tokens.is_some() || self.tls.as_ref().is_some_and(|tls| tls.client_authority.is_some());
         if !(address.ip().is_loopback() || authenticates || self.insecure) {

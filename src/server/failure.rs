@@ -4,14 +4,17 @@ use axum::response::{IntoResponse, Response};
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 use tonic::{Code, Status};
 
+pub(super) fn is_grpc(request: &HeaderMap) -> bool {
+    request.get(header::CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"))
+}
+
 /// A status, in the protocol of the request that has these headers.
 pub(super) fn refusal(headers: &HeaderMap, status: Status) -> Response {
-    let Some(kind) = headers.get(header::CONTENT_TYPE).filter(|kind| kind.as_bytes().starts_with(b"application/grpc"))
-    else {
+    if !is_grpc(headers) {
         return failure(status);
-    };
+    }
     let mut response: Response = status.into_http();
-    response.headers_mut().insert(header::CONTENT_TYPE, kind.clone());
+    response.headers_mut().insert(header::CONTENT_TYPE, headers[header::CONTENT_TYPE].clone());
     response
 }
 
@@ -33,5 +36,7 @@ pub(super) fn failure(status: Status) -> Response {
     if code == StatusCode::UNAUTHORIZED {
         response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
     }
+    // For the log.
+    response.extensions_mut().insert(status);
     response
 }

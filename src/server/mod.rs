@@ -11,6 +11,7 @@
 //! ```
 
 mod access;
+mod accounts;
 mod batches;
 mod buffers;
 mod cluster;
@@ -21,21 +22,25 @@ mod failure;
 mod fonts;
 mod headers;
 mod health;
+mod observe;
 mod origin;
 mod replies;
 mod routes;
 mod screens;
 mod service;
+mod sources;
 mod tiles;
+mod tokens;
 mod transport;
 mod web;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
-pub use access::Tokens;
 use access::{Access, Grant};
+use accounts::Accounts;
 use cluster::Peers;
 pub use config::{Cluster, Config, StartError, Storage, Tls};
+pub use tokens::Tokens;
 use tokio::{net::TcpListener, sync::watch, task::JoinHandle};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::Status;
@@ -44,12 +49,14 @@ use transport::{Certificates, Transport};
 use crate::model::Refusal;
 pub use crate::session::Limits;
 use crate::session::{
-    Context, Error, Holding, Memory, Metrics, Need, Registry, Reservation, Session, blocking, is_screen_name,
+    Context, Error, Holding, Memory, Metrics, Need, Oversize, Registry, Reservation, Session, blocking, is_screen_name,
 };
 use crate::store::{Embedded, Store};
 
 /// How often features are expired, idle sessions ended and health brought up to date.
 const TICK: Duration = Duration::from_millis(100);
+/// A daemon whose housekeeping has been stuck for this long says that it is not serving.
+const STUCK: Duration = Duration::from_secs(30);
 /// A request that is smaller than this is taken in without a look at the memory.
 const SMALL_BYTES: usize = 1 << 20;
 
@@ -57,10 +64,12 @@ const SMALL_BYTES: usize = 1 << 20;
 struct Daemon {
     registry: Arc<Registry>,
     peers: Option<Peers>,
-    sources: screens::Sources,
+    sources: sources::Sources,
+    owners: screens::Owners,
     font_files: fonts::Files,
     is_serving: watch::Sender<bool>,
-    tokens: watch::Sender<Option<Tokens>>,
+    accounts: Arc<Accounts>,
+    refusal_log: observe::RefusalLog,
     stopping: CancellationToken,
 }
 
@@ -73,18 +82,23 @@ impl Daemon {
         &self.registry.context.fonts
     }
 
-    fn count_refusal(&self, code: tonic::Code) {
-        self.registry.context.metrics.refusals.get_or_create(&[("code", format!("{code:?}"))]).inc();
-    }
-
     /// A session that a caller may use in this way.
     async fn open(&self, grant: &Grant, access: Access, name: &str) -> Result<Arc<Session>, Status> {
         if !is_screen_name(name) {
             grant.allow(access, name)?;
         }
-        let session = self.registry.get(name).await?;
-        session.screen.iter().try_for_each(|screen| grant.allow_screen(screen))?;
+        let may_write = grant.account.rights()?.allow(Access::Write, name).is_ok();
+        let session = self.registry.get_with(name, if may_write { Oversize::Load } else { Oversize::Refuse }).await?;
         tracing::Span::current().record("session", name);
+        if let Some(screen) = &session.screen {
+            grant.allow_screen(screen)?;
+            session
+                .head()
+                .settings
+                .sources
+                .iter()
+                .try_for_each(|source| grant.account.rights()?.allow(Access::Read, source))?;
+        }
         Ok(session)
     }
 
@@ -109,14 +123,23 @@ impl Daemon {
     }
 
     /// Waits until a reader may take so much memory.
-    async fn admit(&self, bytes: usize) -> Result<Holding, Error> {
+    async fn admit(&self, grant: &Grant, bytes: usize) -> Result<Holding, Error> {
         let Some(memory) = &self.registry.context.memory else { return Ok(Holding::default()) };
-        Ok(memory.readers.admit(bytes).await?)
+        Ok(memory.admit(grant.account.reader_share(), bytes).await?)
     }
 
     /// Counts memory that a reader has.
-    fn hold(&self, bytes: usize) -> Holding {
-        self.registry.context.memory.as_ref().map(|memory| memory.readers.hold(bytes)).unwrap_or_default()
+    fn hold(&self, grant: &Grant, bytes: usize) -> Holding {
+        self.registry
+            .context
+            .memory
+            .as_ref()
+            .map(|memory| memory.hold(grant.account.reader_share(), bytes))
+            .unwrap_or_default()
+    }
+
+    fn set_serving(&self, is_serving: bool) {
+        self.is_serving.send_if_modified(|was_serving| std::mem::replace(was_serving, is_serving) != is_serving);
     }
 
     /// Keeps house until the daemon stops, then lets the accepted batches finish.
@@ -124,13 +147,19 @@ impl Daemon {
         while tokio::time::timeout(TICK, self.stopping.cancelled()).await.is_err() {
             let daemon = self.clone();
             let sweep = move || {
+                daemon.owners.sweep();
                 daemon.registry.sweep();
                 daemon.sources.sweep();
             };
-            let _ = tokio::task::spawn_blocking(sweep).await;
+            let mut sweep = tokio::task::spawn_blocking(sweep);
+            let outcome = loop {
+                match tokio::time::timeout(STUCK, &mut sweep).await {
+                    Ok(outcome) => break outcome,
+                    Err(_) => self.set_serving(false),
+                }
+            };
             self.peers.iter().for_each(|peers| peers.sweep(&self));
-            let is_serving = self.peers.as_ref().is_none_or(|peers| peers.store.is_connected());
-            self.is_serving.send_if_modified(|was_serving| std::mem::replace(was_serving, is_serving) != is_serving);
+            self.set_serving(outcome.is_ok() && self.peers.as_ref().is_none_or(|peers| peers.store.is_connected()));
         }
         self.registry.stop().await;
         if let Some(peers) = &self.peers {
@@ -145,7 +174,7 @@ pub struct Server {
     shutdown_time: Duration,
     task: JoinHandle<()>,
     stop: DropGuard,
-    tokens: watch::Sender<Option<Tokens>>,
+    accounts: Arc<Accounts>,
     certificates: Certificates,
 }
 
@@ -167,10 +196,14 @@ impl Server {
         };
         let daemon = Arc::new(open(&config, peers).await?);
         let routes = routes::all(&daemon, &config, address, public_url)?;
-        let (tokens, certificates) = (daemon.tokens.clone(), transport.certificates.clone());
+        let version = env!("CARGO_PKG_VERSION");
+        let tokens = config.tokens.as_ref().map(|tokens| tokens.0.len());
+        tracing::info!(version, %address, tokens, tls = config.tls.is_some(), "started; {}", daemon.registry.summary());
+        let accounts = daemon.accounts.clone();
+        let certificates = transport.certificates.clone();
         let stop = daemon.stopping.clone().drop_guard();
         let task = tokio::spawn(transport.serve(routes, daemon.tend()));
-        Ok(Self { address, shutdown_time: config.shutdown_time, task, stop, tokens, certificates })
+        Ok(Self { address, shutdown_time: config.shutdown_time, task, stop, accounts, certificates })
     }
 
     /// Where it listens.
@@ -178,10 +211,15 @@ impl Server {
         self.address
     }
 
-    /// Accepts these tokens from now on, in place of those that it had. One that stays keeps its screens, and calls that are
-    /// open go on.
+    /// Accepts these tokens from now on, in place of those that it had. Calls and screens that have lost their right end, and
+    /// the others go on.
     pub fn set_tokens(&self, tokens: &Tokens) {
-        self.tokens.send_modify(|old| *old = Some(old.as_ref().map_or(tokens.clone(), |old| tokens.following(old))));
+        self.accounts.set_tokens(tokens);
+    }
+
+    /// Ends if the daemon takes no more connections although it has not been stopped, which only a bug can cause.
+    pub(crate) async fn failed(&mut self) {
+        let _ = (&mut self.task).await;
     }
 
     /// Has new connections use these certificates. If they cannot be used, it keeps those that it has.
@@ -210,7 +248,7 @@ async fn open(config: &Config, peers: Option<Peers>) -> Result<Daemon, StartErro
         memory: config.max_memory.map(Memory::new),
         threads: config.threads,
         unload_after,
-        metrics: Metrics::default(),
+        metrics: Metrics::new(&config.metrics_sessions),
         runtime: tokio::runtime::Handle::current(),
     };
     let directory = if let Storage::Directory(path) = &config.storage { Some(path.clone()) } else { None };
@@ -222,13 +260,16 @@ async fn open(config: &Config, peers: Option<Peers>) -> Result<Daemon, StartErro
         Registry::open(context)
     });
     let registry = registry.await.map_err(|error| StartError(format!("cannot open the store{place}: {error}")))?;
+    let quota = registry.context.memory.as_ref().map(Memory::subset_quota).unwrap_or_default();
     Ok(Daemon {
         registry,
         peers,
-        sources: Default::default(),
+        sources: sources::Sources::new(quota),
+        owners: Default::default(),
         font_files: Default::default(),
         is_serving: watch::Sender::new(true),
-        tokens: watch::Sender::new(config.tokens.clone()),
+        accounts: Arc::new(Accounts::new(config.tokens.as_ref())),
+        refusal_log: Default::default(),
         stopping: CancellationToken::new(),
     })
 }

@@ -5,17 +5,18 @@ use std::{net::SocketAddr, sync::Arc};
 use axum::{
     Router,
     extract::{Request, State},
-    middleware::{Next, from_fn, from_fn_with_state, map_request_with_state, map_response},
+    middleware::{Next, from_fn, from_fn_with_state, map_request_with_state, map_response, map_response_with_state},
     response::Response,
     routing::get,
 };
 use http::HeaderValue;
-use tonic::{Code, Status, server::NamedService};
+use tonic::{Status, server::NamedService};
 use tonic_health::pb::health_server::HealthServer;
 
 use super::{
     Config, Daemon, StartError, access, buffers, cluster, deadline,
     health::Health,
+    observe::observe,
     origin::{self, PublicUrl},
     replies::cut_short,
     service::Service,
@@ -30,7 +31,7 @@ pub(super) fn all(
     address: SocketAddr,
     public_url: Option<PublicUrl>,
 ) -> Result<Router, StartError> {
-    let authenticated = from_fn_with_state(daemon.tokens.subscribe(), access::authenticate);
+    let authenticated = from_fn_with_state(daemon.clone(), access::authenticate);
     let routed = |router: Router| match daemon.peers {
         Some(_) => router.route_layer(from_fn_with_state(daemon.clone(), cluster::route)),
         None => router,
@@ -50,10 +51,11 @@ pub(super) fn all(
     let grpc = routed(mount(labels).route_layer(map_request_with_state(daemon.clone(), buffers::count_requests)))
         .route_layer(counted.clone())
         .merge(reflection)
+        .route_layer(from_fn_with_state(daemon.clone(), access::end_with_rights))
         .route_layer(authenticated.clone())
         .merge(mount(HealthServer::new(Health(daemon.clone()))))
         .route_layer(from_fn(deadline::enforce))
-        .route_layer(from_fn_with_state(daemon.clone(), observe))
+        .route_layer(map_response_with_state(daemon.clone(), name_message_limit))
         .route_layer(tonic_web::GrpcWebLayer::new())
         .route_layer(map_response(forbid_buffering));
 
@@ -78,7 +80,8 @@ pub(super) fn all(
         .merge(http)
         .fallback(web::unknown)
         .layer(policy.clone().cors())
-        .layer(from_fn_with_state(policy, origin::guard));
+        .layer(from_fn_with_state(policy, origin::guard))
+        .layer(from_fn_with_state(daemon.clone(), observe));
     Ok(router.with_state(()))
 }
 
@@ -105,16 +108,7 @@ async fn forbid_buffering(mut response: Response) -> Response {
     response
 }
 
-/// Logs each call, and counts those that are refused.
-async fn observe(State(daemon): State<Arc<Daemon>>, request: Request, next: Next) -> Response {
-    let began = std::time::Instant::now();
-    let response = next.run(request).await;
-    let Some(status) = Status::from_header_map(response.headers()).filter(|status| status.code() != Code::Ok) else {
-        tracing::debug!(seconds = began.elapsed().as_secs_f64(), "answered");
-        return response;
-    };
-    let status = oversize(&status, daemon.limits()).unwrap_or(status);
-    tracing::info!(code = ?status.code(), cause = status.message(), "refused");
-    daemon.count_refusal(status.code());
-    status.into_http()
+async fn name_message_limit(State(daemon): State<Arc<Daemon>>, response: Response) -> Response {
+    let status = Status::from_header_map(response.headers()).and_then(|status| oversize(&status, daemon.limits()));
+    status.map_or(response, Status::into_http)
 }

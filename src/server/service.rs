@@ -50,13 +50,13 @@ impl Service {
     /// One of the daemon's streams, and one of the token's.
     fn stream_seats<T>(&self, request: &Request<T>) -> Result<[Seat; 2], Status> {
         let (grant, limits) = (Grant::of(request.extensions()), self.daemon.limits());
-        let share = grant.take_share(&grant.streams, "max-streams", limits.streams)?;
+        let share = grant.account.take_share(&grant.account.streams, "max-streams", limits.streams)?;
         Ok([Seat::take(&self.streams, |count| limits.streams(count))?, share])
     }
 
     fn watcher_seats<T>(&self, request: &Request<T>) -> Result<[Seat; 2], Status> {
         let (grant, limits) = (Grant::of(request.extensions()), self.daemon.limits());
-        let share = grant.take_share(&grant.watchers, "max-watchers", limits.watchers)?;
+        let share = grant.account.take_share(&grant.account.watchers, "max-watchers", limits.watchers)?;
         Ok([Seat::take(&self.watchers, |count| limits.watchers(count))?, share])
     }
 }
@@ -68,8 +68,8 @@ fn describe(session: &Session) -> Option<pb::Session> {
 }
 
 /// The chunks of a report, which counts as a reader's memory until the last of them is made.
-fn held_chunks(report: Report, daemon: &Daemon) -> impl Iterator<Item = pb::Delta> + Send + use<> {
-    let held = daemon.hold(CHUNK.report_bytes(report.entries.capacity()));
+fn held_chunks(report: Report, daemon: &Daemon, grant: &Grant) -> impl Iterator<Item = pb::Delta> + Send + use<> {
+    let held = daemon.hold(grant, CHUNK.report_bytes(report.entries.capacity()));
     chunks::deltas(report, CHUNK).inspect(move |_| _ = &held)
 }
 
@@ -77,6 +77,7 @@ fn watch_replies(
     event: Event,
     session: Arc<Session>,
     daemon: &Daemon,
+    grant: &Grant,
 ) -> impl Stream<Item = Result<pb::WatchResponse, Status>> + use<> {
     use pb::watch_response::{self as watch, snapshot::Reason};
     let reply = move |event, revision, is_last: bool| {
@@ -99,7 +100,7 @@ fn watch_replies(
         };
         reply(event, revision, is_last)
     };
-    stream::iter(held_chunks(report, daemon).map(chunk)).right_stream()
+    stream::iter(held_chunks(report, daemon, grant).map(chunk)).right_stream()
 }
 
 #[tonic::async_trait]
@@ -129,11 +130,11 @@ impl pb::label_service_server::LabelService for Service {
     }
 
     async fn list_sessions(&self, request: Request<pb::ListSessionsRequest>) -> Reply<pb::ListSessionsResponse> {
-        let grant = Grant::of(request.extensions());
+        let rights = Grant::of(request.extensions()).account.rights()?;
         let pb::ListSessionsRequest { prefix, page_size, page_token } = request.into_inner();
         let (size, mut found) = (page_size.unwrap_or(PAGE).clamp(1, PAGE) as usize, Vec::new());
-        for prefix in grant.readable_within(&prefix) {
-            if !is_screen_name(&prefix) || grant.is_for_everything() {
+        for prefix in rights.readable_within(&prefix) {
+            if !is_screen_name(&prefix) || rights.are_for_everything() {
                 found.extend(self.daemon.registry.list(prefix, page_token.clone(), size + 1).await?);
             }
         }
@@ -199,6 +200,7 @@ impl pb::label_service_server::LabelService for Service {
     async fn watch(&self, request: Request<pb::WatchRequest>) -> Reply<Self::WatchStream> {
         let session = self.open(&request, Access::Read, |request| &request.session).await?;
         let seats = self.watcher_seats(&request)?;
+        let grant = Grant::of(request.extensions());
         let pb::WatchRequest { viewport, resume_token, compact, .. } = request.into_inner();
         if compact && session.screen.is_none() {
             return Err(Error::from(Invalid::new("compact", "is only for a screen")).into());
@@ -209,7 +211,7 @@ impl pb::label_service_server::LabelService for Service {
             .transpose()
             .map_err(|fault: Invalid| Error::from(fault))?;
         let mut admitted =
-            Some(self.daemon.admit(CHUNK.report_bytes(session.head().totals.features() as usize)).await?);
+            Some(self.daemon.admit(&grant, CHUNK.report_bytes(session.head().totals.features() as usize)).await?);
         let watcher = session.watch(viewport.unwrap_or_default().into(), resume).await?;
         let events = stream::try_unfold(watcher, |mut watcher| async {
             Ok::<_, Status>(Some((watcher.next().await?, watcher)))
@@ -218,7 +220,7 @@ impl pb::label_service_server::LabelService for Service {
         let replies = move |event| {
             // From the first event on, each is counted for what it takes.
             let _admitted = admitted.take();
-            watch_replies(event, session.clone(), &daemon)
+            watch_replies(event, session.clone(), &daemon, &grant)
         };
         // Chunks pass through it one at a time, so it sees each in the order in which the watcher does.
 
@@ -241,11 +243,13 @@ impl pb::label_service_server::LabelService for Service {
     async fn query(&self, request: Request<pb::QueryRequest>) -> Reply<Self::QueryStream> {
         let (session, seat) =
             (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seats(&request)?);
+        let grant = Grant::of(request.extensions());
         let pb::QueryRequest { viewport, ids, .. } = request.into_inner();
         let entries = if ids.is_empty() { session.head().totals.features() as usize } else { ids.len() };
-        let _admitted = self.daemon.admit(CHUNK.report_bytes(entries)).await?;
+        let _admitted = self.daemon.admit(&grant, CHUNK.report_bytes(entries)).await?;
         let report = session.query(viewport.unwrap_or_default().into(), ids).await?;
-        let replies = held_chunks(report, &self.daemon).map(|delta| Ok(pb::QueryResponse { delta: Some(delta) }));
+        let replies =
+            held_chunks(report, &self.daemon, &grant).map(|delta| Ok(pb::QueryResponse { delta: Some(delta) }));
         Ok(Response::new(until_error(stream::iter(replies), seat)))
     }
 
@@ -280,10 +284,11 @@ impl pb::label_service_server::LabelService for Service {
     async fn backup_session(&self, request: Request<pb::BackupSessionRequest>) -> Reply<Self::BackupSessionStream> {
         let (session, seat) =
             (self.open(&request, Access::Read, |request| &request.session).await?, self.stream_seats(&request)?);
+        let grant = Grant::of(request.extensions());
         // Its size is not known yet, but no backup is begun while readers have more than their share.
-        self.daemon.admit(CHUNK.bytes).await?;
+        self.daemon.admit(&grant, CHUNK.bytes).await?;
         let file = session.backup().await?;
-        let held = self.daemon.hold(file.len());
+        let held = self.daemon.hold(&grant, file.len());
         let piece = move |start: usize| {
             let _held = &held;
             file.get(start..).filter(|rest| !rest.is_empty()).map(|rest| rest[..rest.len().min(CHUNK.bytes)].to_vec())
@@ -298,14 +303,17 @@ impl pb::label_service_server::LabelService for Service {
     ) -> Reply<pb::RestoreSessionResponse> {
         let (grant, _seat, mut pieces) =
             (Grant::of(request.extensions()), self.stream_seats(&request)?, request.into_inner());
-        let pb::RestoreSessionRequest { session, data: mut file } = pieces.message().await?.unwrap_or_default();
+        let pb::RestoreSessionRequest { session, data: mut file, replace } =
+            pieces.message().await?.unwrap_or_default();
         grant.allow(Access::Write, &session)?;
         while let Some(piece) = self.daemon.unless_stopping(pieces.message()).await?? {
+            grant.check_again()?;
             self.daemon.limits().batch_bytes(file.len() + piece.data.len())?;
             self.daemon.check_memory(file.len(), piece.data.len()).await?;
             file.extend(piece.data);
         }
-        let session = self.daemon.registry.restore(&session, file).await?;
+        grant.check_again()?;
+        let session = self.daemon.registry.restore(&session, file, replace).await?;
         tracing::info!(session = %session.name, "restored");
         Ok(Response::new(pb::RestoreSessionResponse { session: describe(&session) }))
     }

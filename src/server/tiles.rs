@@ -106,8 +106,8 @@ pub(super) async fn locate(State(base): State<Base>, request: Request, next: Nex
     (head, serde_json::Value::from(index).to_string()).into_response()
 }
 
-async fn open(daemon: &Daemon, grant: Grant, name: &str) -> Result<Arc<Session>, Status> {
-    let session = daemon.open(&grant, Access::Read, name).await?;
+async fn open(daemon: &Daemon, grant: &Grant, name: &str) -> Result<Arc<Session>, Status> {
+    let session = daemon.open(grant, Access::Read, name).await?;
     let problem = match session.head().settings.space {
         _ if session.head().settings.source_only => {
             "a session that is only a source has no labels, and so no tiles: open a screen on it"
@@ -125,8 +125,8 @@ async fn open(daemon: &Daemon, grant: Grant, name: &str) -> Result<Arc<Session>,
 async fn index(daemon: Arc<Daemon>, file: String, request: Request) -> Result<Response, Status> {
     let name = file.strip_suffix(".json").ok_or_else(|| Status::not_found("expected /tiles/SESSION.json"))?;
     let grant = Grant::of(request.extensions());
-    let session = open(&daemon, grant, name).await?;
-    let held = daemon.admit(session.head().totals.features() as usize * LISTED_BYTES).await?;
+    let session = open(&daemon, &grant, name).await?;
+    let held = daemon.admit(&grant, session.head().totals.features() as usize * LISTED_BYTES).await?;
     let (layers, settings) = blocking(move || {
         let _held = held;
         let (records, settings) = session.records_in(None);
@@ -156,7 +156,7 @@ fn as_json(json: &serde_json::Value) -> Response {
 
 /// A MapLibre style, which [`locate`] completes.
 async fn style(daemon: Arc<Daemon>, name: String, request: Request) -> Result<Response, Status> {
-    let settings = open(&daemon, Grant::of(request.extensions()), &name).await?.head().settings;
+    let settings = open(&daemon, &Grant::of(request.extensions()), &name).await?.head().settings;
     if !matches!(settings.space, Space::Zooms { .. }) {
         return Err(Status::failed_precondition(
             "the session's labels hold at a single zoom only: give it a zoom range, or open a screen on it",
@@ -173,8 +173,9 @@ async fn tile(
 ) -> Result<Response, Status> {
     let id = file.strip_suffix(".mvt").and_then(|y| TileId::new(z, x, y.parse().ok()?));
     let id = id.ok_or_else(|| Status::not_found("there is no such tile"))?;
-    let session = open(&daemon, Grant::of(&request.extensions), &name).await?;
-    let held = admit_tile(&daemon, &session, id).await?;
+    let grant = Grant::of(&request.extensions);
+    let session = open(&daemon, &grant, &name).await?;
+    let held = admit_tile(&daemon, &grant, &session, id).await?;
     let respond = move || {
         let _held = held;
         let (records, settings) = session.records_in(Some(degrees(id)));
@@ -184,17 +185,17 @@ async fn tile(
 }
 
 /// Waits until there is memory to make a tile. That goes by its records, which have to be listed first.
-async fn admit_tile(daemon: &Daemon, session: &Arc<Session>, id: TileId) -> Result<Holding, Error> {
+async fn admit_tile(daemon: &Daemon, grant: &Grant, session: &Arc<Session>, id: TileId) -> Result<Holding, Error> {
     if daemon.registry.context.memory.is_none() {
         return Ok(Holding::default());
     }
-    let (listing, session) =
-        (daemon.admit(session.head().totals.features() as usize * LISTED_BYTES).await?, session.clone());
+    let listing = daemon.admit(grant, session.head().totals.features() as usize * LISTED_BYTES).await?;
+    let session = session.clone();
     let bytes = blocking(move || {
         let (_listing, (records, _)) = (listing, session.records_in(Some(degrees(id))));
         Ok(records.iter().map(|record| ENCODED_BYTES + 3 * record.bytes()).sum())
     });
-    daemon.admit(bytes.await?).await
+    daemon.admit(grant, bytes.await?).await
 }
 
 /// A tile and the margin from which a symbol may reach into it.

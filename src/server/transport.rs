@@ -1,6 +1,6 @@
 //! Takes connections, and speaks HTTP/1.1 or HTTP/2 on each, with or without TLS.
 
-use std::{error::Error, io, pin::pin, sync::Arc, time::Duration};
+use std::{error::Error, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
 use axum::Router;
 use futures_util::StreamExt;
@@ -25,7 +25,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tonic::transport::server::TcpIncoming;
 use tower::ServiceExt;
-use tracing::Instrument;
+use tracing::{Instrument, field::Empty};
 
 use super::{StartError, Tls};
 use crate::wire::channels::{CALL_WINDOW, CONNECTION_WINDOW, MOST_CALLS};
@@ -135,16 +135,23 @@ fn acceptor(tls: &Tls) -> Result<TlsAcceptor, Box<dyn Error>> {
 }
 
 async fn connection(socket: TcpStream, tls: Option<TlsAcceptor>, routes: Router, closing: CancellationToken) {
-    let Some(tls) = tls else { return converse(socket, routes, closing).await };
+    let Ok(peer) = socket.peer_addr() else { return };
+    let Some(tls) = tls else { return converse(socket, peer, routes, closing).await };
     match closing.run_until_cancelled(timeout(HANDSHAKE_TIME, tls.accept(socket))).await {
-        Some(Ok(Ok(socket))) => converse(socket, routes, closing).await,
-        Some(Ok(Err(error))) => tracing::debug!(%error, "a TLS handshake failed"),
+        Some(Ok(Ok(socket))) => converse(socket, peer, routes, closing).await,
+        Some(Ok(Err(error))) => tracing::debug!(%peer, %error, "a TLS handshake failed"),
         Some(Err(_)) | None => {}
     }
 }
 
+/// The beginning of something that a caller has sent.
+fn for_log(text: &str) -> &str {
+    &text[..text.floor_char_boundary(200)]
+}
+
 async fn converse(
     socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    peer: SocketAddr,
     routes: Router,
     closing: CancellationToken,
 ) {
@@ -161,7 +168,10 @@ async fn converse(
         .max_pending_accept_reset_streams(MOST_CALLS as usize)
         .max_local_error_reset_streams(None);
     let service = hyper::service::service_fn(move |request: http::Request<Incoming>| {
-        let span = tracing::info_span!("call", path = request.uri().path(), session = tracing::field::Empty);
+        let path = for_log(request.uri().path());
+        // Any caller can send this header, so it only adds to the peer.
+        let forwarded_for = request.headers().get("x-forwarded-for").and_then(|list| list.to_str().ok()).map(for_log);
+        let span = tracing::info_span!("call", path, %peer, forwarded_for, token = Empty, session = Empty);
         routes.clone().oneshot(request).instrument(span)
     });
     let mut connection = pin!(builder.serve_connection(TokioIo::new(socket), service));

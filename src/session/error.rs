@@ -19,6 +19,8 @@ pub(crate) enum Error {
     Gap { next: u64, given: u64 },
     #[error("batch {0} of this writer was seen before, and its answer is no longer kept")]
     Forgotten(u64),
+    #[error("the screen was closed, because the rights of its token have changed: {0}")]
+    Revoked(String),
     #[error("{0}: try again")]
     Unavailable(&'static str),
     #[error(transparent)]

@@ -54,6 +54,11 @@ impl Log {
         Self { extent, named_settings: None, needs_rewriting }
     }
 
+    /// Has a log that is yet to be written go after that of another session, which its first commit makes obsolete.
+    pub fn follow(&mut self, other: Extent) {
+        self.extent = Extent { live_bytes: self.extent.live_bytes, ..other };
+    }
+
     /// Removes what a commit that did not finish has left beyond the end.
     pub fn cleanup(&self) -> Append {
         let end = self.extent.parts.end;

@@ -6,17 +6,24 @@
 use std::{
     sync::{
         Arc,
-        atomic::{AtomicUsize, Ordering},
+        atomic::{AtomicBool, AtomicUsize, Ordering},
+        mpsc::{self, RecvTimeoutError},
     },
-    time::Instant,
+    time::Duration,
 };
 
-use parking_lot::Mutex;
+use super::{
+    Need, cgroup,
+    readers::{Holding, ReaderShare, Readers},
+    resident::resident,
+};
+use crate::engine::SubsetQuota;
+use crate::model::Refusal;
 
-use super::readers::{READERS_SHARE, Readers};
-use crate::engine::{Engine, Tries};
-use crate::model::{Edit, Feature, Id, Refusal, Settings, Space};
-
+/// The share of the limit that readers have. The sessions may have the rest.
+const READERS_SHARE: f64 = 0.15;
+/// Of that rest, the share of the limit that the indexes for screens' filters may take.
+const SUBSETS_SHARE: f64 = 0.05;
 /// Above this share of the limit, sessions that nobody is using are unloaded, and screens may not grow.
 const CROWDED: f64 = 0.75;
 /// No session may grow past this share. The rest is for edits to what is there already, and for readers.
@@ -25,151 +32,19 @@ const FULL: f64 = 1.0 - READERS_SHARE;
 const OVERFULL: f64 = 0.92;
 /// Less working memory than this is never refused, so that small edits go on whatever happens.
 const TRIFLE: usize = 1 << 20;
-
-/// The most that a feature takes, apart from what it brings itself, and what each zoom level adds to that.
-const FEATURE_BYTES: usize = 300;
-const LEVEL_BYTES: usize = 200;
-/// What a marker adds on each level.
-const MARKER_BYTES: usize = 400;
-/// What a screen takes for each pixel, if it is full of labels.
-const PIXEL_BYTES: f64 = 0.6;
-/// What a still screen keeps of each feature that it has tried, and what that takes during the frame.
-const TRIED_BYTES: usize = 72;
-const TRYING_BYTES: usize = 1000;
-/// What an edit takes while it is being applied.
-const EDIT_BYTES: usize = 400;
-/// An obstacle's edges and their index take this many times its vertices, on each level.
-const OBSTACLE_FACTOR: usize = 8;
-
-/// The memory that a call is expected to take.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Need {
-    /// What stays in use afterwards.
-    pub growth: usize,
-    pub working: usize,
-    /// A screen only reads, so it is refused before any writer is.
-    pub is_for_screen: bool,
-}
-
-impl Need {
-    pub fn growth(growth: usize) -> Self {
-        Self { growth, ..Self::default() }
-    }
-
-    pub fn working(working: usize) -> Self {
-        Self { working, ..Self::default() }
-    }
-
-    /// For a whole session, whose records take `bytes` in a store.
-    pub fn of_session(features: u64, bytes: usize, settings: &Settings) -> Self {
-        Self::growth((features as usize).saturating_mul(feature_bytes(settings)).saturating_add(bytes).max(1))
-    }
-
-    /// Any feature of its sources may come into view. `features_in` counts those of a source.
-    pub fn of_screen(space: &Space, sources: &[Id], features_in: &dyn Fn(&Id) -> usize) -> Self {
-        let area = screen_area(space);
-        let Tries { points, lines } = Tries::at_rest(area);
-        let tries: usize = sources.iter().map(|name| features_in(name).min(points + lines)).sum();
-        let growth = (area * PIXEL_BYTES) as usize + tries * TRIED_BYTES;
-        Self { growth, working: tries * TRYING_BYTES, is_for_screen: true }
-    }
-
-    pub fn of_replica(features: usize) -> Self {
-        Self::growth(features * FEATURE_BYTES)
-    }
-
-    /// For going over every feature of a session.
-    pub fn of_sweep(features: u64) -> Self {
-        Self::working(features as usize * EDIT_BYTES)
-    }
-}
-
-/// Active ranges take about as much as three levels, however long the range.
-fn levels(settings: &Settings) -> usize {
-    match settings {
-        _ if settings.source_only => 0,
-        _ if settings.has_active_ranges() => 3,
-        _ => settings.space.levels().len(),
-    }
-}
-
-/// Whether features have a marker that they do not bring themselves.
-fn has_markers(settings: &Settings) -> bool {
-    settings.marker.is_some() || settings.styles.values().any(|style| style.marker.is_some())
-}
-
-fn feature_bytes(settings: &Settings) -> usize {
-    FEATURE_BYTES + levels(settings) * (LEVEL_BYTES + if has_markers(settings) { MARKER_BYTES } else { 0 })
-}
-
-/// What a line or an area takes for the labels that it may have, and for each of its vertices.
-const GEOMETRY_BYTES: usize = 6 << 10;
-const VERTEX_BYTES: usize = 160;
-
-/// What a feature takes beyond that.
-fn own_bytes(feature: &Feature, settings: &Settings) -> usize {
-    let has_own_marker = feature.marker().is_some() && !has_markers(settings);
-    let geometry = feature.geometry().map_or(0, |geometry| GEOMETRY_BYTES + VERTEX_BYTES * geometry.vertices());
-    feature.bytes() + geometry + if has_own_marker { levels(settings) * MARKER_BYTES } else { 0 }
-}
-
-fn screen_area(space: &Space) -> f64 {
-    match space {
-        Space::Screen(camera) => camera.size.width * camera.size.height,
-        _ => 0.0,
-    }
-}
-
-/// What a screen needs in order to take another camera, or other sources. It is nothing unless the screen grows.
-fn enlargement(old: &Settings, space: &Space, sources: &[Id], features_in: &dyn Fn(&Id) -> usize) -> Need {
-    if screen_area(space) <= screen_area(&old.space) && sources.iter().all(|name| old.sources.contains(name)) {
-        return Need::default();
-    }
-    let before = Need::of_screen(&old.space, &old.sources, features_in);
-    let after = Need::of_screen(space, sources, features_in);
-    Need { growth: after.growth.saturating_sub(before.growth), ..after }
-}
-
-/// Edits that only take things away need nothing, so that there is always a way out.
-pub(super) fn need_of_edits(edits: &[Edit], engine: &Engine, features_in: &dyn Fn(&Id) -> usize) -> Need {
-    let settings = engine.settings();
-    let features = engine.totals().features() as usize;
-    let usual_bytes = feature_bytes(settings);
-    let mut need = Need { is_for_screen: settings.space.is_screen(), ..Need::default() };
-    for edit in edits {
-        match edit {
-            Edit::Delete(_) | Edit::Clear | Edit::DeleteObstacle(_) | Edit::Expire => continue,
-            Edit::SetScreen(camera) => {
-                let larger = enlargement(settings, &Space::Screen(*camera), &settings.sources, features_in);
-                need.growth = need.growth.max(larger.growth);
-                need.working = need.working.max(larger.working);
-            }
-            Edit::Upsert(feature) => match engine.get(feature.id()) {
-                // Less than this is no more than another name.
-                Some(old) => need.growth += feature.bytes().saturating_sub(old.feature().bytes() + 64),
-                None => need.growth += usual_bytes + own_bytes(feature, settings),
-            },
-            Edit::UpsertObstacle(id, obstacle) => {
-                let old = engine.obstacles().get(id).map_or(0, |old| old.bytes());
-                need.growth += obstacle.bytes().saturating_sub(old) * OBSTACLE_FACTOR * settings.space.levels().len();
-            }
-            Edit::SetSettings(new) => {
-                let larger = enlargement(settings, &new.space, &new.sources, features_in);
-                need.growth += features * feature_bytes(new).saturating_sub(usual_bytes) + larger.growth;
-                need.working += features * EDIT_BYTES + larger.working;
-            }
-            Edit::SetCamera(_) => need.working = need.working.max(features * EDIT_BYTES),
-            Edit::Move(..) | Edit::MoveHeading(..) | Edit::SetWeight(..) | Edit::Pin(..) | Edit::Unpin(_) => {}
-        }
-        need.working += EDIT_BYTES;
-    }
-    need
-}
+/// How often the memory is measured during a batch that is guarded.
+const GUARD_TIME: Duration = Duration::from_millis(5);
 
 pub(crate) struct Memory {
     most: usize,
+    /// What the process had before any session.
+    idle: usize,
+    /// What it cannot pass without being killed.
+    hard_limit: usize,
+    /// Whether a session has been loaded although it does not fit.
+    is_exceeded: AtomicBool,
     reserved: Arc<AtomicUsize>,
-    pub readers: Arc<Readers>,
+    readers: Readers,
 }
 
 /// Memory that is spoken for, until this is dropped.
@@ -186,7 +61,29 @@ impl Drop for Reservation {
 
 impl Memory {
     pub fn new(most: usize) -> Self {
-        Self { most, reserved: Arc::default(), readers: Arc::new(Readers::new(most)) }
+        let hard_limit = cgroup::memory_limit("/".as_ref()).and_then(|limit| usize::try_from(limit).ok());
+        Self {
+            most,
+            idle: resident(),
+            hard_limit: hard_limit.unwrap_or(usize::MAX).max(most),
+            is_exceeded: AtomicBool::new(false),
+            reserved: Arc::default(),
+            readers: Readers::new((most as f64 * READERS_SHARE) as usize),
+        }
+    }
+
+    pub fn subset_quota(&self) -> SubsetQuota {
+        SubsetQuota::of_bytes(self.share(SUBSETS_SHARE))
+    }
+
+    /// Waits until a reader may take so much memory. It counts for a token's share too, if one is given.
+    pub async fn admit(&self, token: Option<&Arc<ReaderShare>>, bytes: usize) -> Result<Holding, Refusal> {
+        self.readers.admit(token, bytes, self.most_for_work()).await
+    }
+
+    /// Counts memory that a reader has.
+    pub fn hold(&self, token: Option<&Arc<ReaderShare>>, bytes: usize) -> Holding {
+        self.readers.hold(token, bytes)
     }
 
     pub(super) fn try_reserve(&self, need: Need) -> Result<Reservation, Refusal> {
@@ -197,13 +94,62 @@ impl Memory {
         let used = resident() + self.reserved.fetch_add(bytes, Ordering::Relaxed);
         let reservation = Reservation(Some((self.reserved.clone(), bytes)));
         // What readers hold within their share is no reason to refuse a writer.
-        let used = used.saturating_sub(self.readers.held().min(self.share(READERS_SHARE)));
+        let used = used.saturating_sub(self.readers.held());
         let room = self.share(if need.is_for_screen { CROWDED } else { FULL });
-        if used + bytes > self.most || (need.growth > 0 && used.saturating_add(need.growth) > room) {
-            let what = "bytes of memory in use, and this would take the daemon too near to that".into();
-            return Err(Refusal::Limit { limit: "max-memory".into(), what, max: self.most });
+        if used + bytes > self.most_for_work() || (need.growth > 0 && used.saturating_add(need.growth) > room) {
+            return Err(self.refusal());
         }
         Ok(reservation)
+    }
+
+    fn refusal(&self) -> Refusal {
+        let what = "bytes of memory in use, and this would take the daemon too near to that".into();
+        Refusal::Limit { limit: "max-memory".into(), what, max: self.most }
+    }
+
+    /// A session that does not fit can be made smaller only if calls on it may take memory for a while.
+    fn most_for_work(&self) -> usize {
+        if self.is_exceeded.load(Ordering::Relaxed) { self.hard_limit } else { self.most }
+    }
+
+    /// Whether a session may be loaded although there is no room for it. That goes for one that would crowd the daemon all by
+    /// itself, while the limit is not exceeded, and if the process survives it.
+    pub(super) fn may_exceed_for(&self, session: Need) -> bool {
+        let is_too_large = self.idle.saturating_add(session.growth) > self.share(CROWDED);
+        is_too_large && resident().saturating_add(session.growth) <= self.hard_limit
+    }
+
+    /// Notes that such a session is being loaded. Returns whether it is the only one.
+    pub(super) fn exceed(&self) -> bool {
+        !self.is_exceeded.swap(true, Ordering::Relaxed)
+    }
+
+    pub(super) fn end_excess(&self) {
+        self.is_exceeded.store(false, Ordering::Relaxed);
+    }
+
+    /// Runs `work`, and sets `stop` if the memory runs out meanwhile. It is for work whose need cannot be estimated well.
+    pub(super) fn guard<T>(&self, stop: &AtomicBool, work: impl FnOnce() -> T) -> Result<T, Refusal> {
+        // Work that takes little is not to blame for what others have taken.
+        let most = self.share(OVERFULL).max(resident() + self.share(1.0 - OVERFULL) / 2);
+        if self.is_exceeded.load(Ordering::Relaxed) {
+            return Ok(work());
+        }
+        let (working, done) = mpsc::channel::<()>();
+        std::thread::scope(|scope| {
+            let guard = scope.spawn(move || {
+                while done.recv_timeout(GUARD_TIME) == Err(RecvTimeoutError::Timeout) {
+                    if resident() > most {
+                        stop.store(true, Ordering::SeqCst);
+                        return Err(self.refusal());
+                    }
+                }
+                Ok(())
+            });
+            let result = work();
+            drop(working);
+            guard.join().unwrap_or(Ok(())).map(|()| result)
+        })
     }
 
     pub(super) fn is_crowded(&self) -> bool {
@@ -220,30 +166,5 @@ impl Memory {
 
     fn share(&self, share: f64) -> usize {
         (self.most as f64 * share) as usize
-    }
-}
-
-/// The process's resident size in bytes, or 0 where the system does not tell.
-pub(super) fn resident() -> usize {
-    memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem)
-}
-
-/// Gives freed memory back to the system. Left to itself, glibc keeps most of it.
-#[allow(unsafe_code, reason = "the allocator has no safe interface")]
-pub(super) fn give_back() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: the call takes a plain number, and may be made from any thread at any time.
-    unsafe {
-        libc::malloc_trim(0);
-    }
-}
-
-/// The same, but for at most a twentieth of the time. It takes longer the more the process holds.
-pub(super) fn give_back_unless_dear() {
-    static NOT_BEFORE: Mutex<Option<Instant>> = Mutex::new(None);
-    let began = Instant::now();
-    if let Some(mut not_before) = NOT_BEFORE.try_lock().filter(|time| time.is_none_or(|time| time <= began)) {
-        give_back();
-        *not_before = Some(began + 20 * began.elapsed());
     }
 }

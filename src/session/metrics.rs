@@ -1,4 +1,4 @@
-use std::{sync::atomic::AtomicU64, time::Duration};
+use std::{collections::HashMap, sync::atomic::AtomicU64, time::Duration};
 
 use prometheus_client::{
     metrics::{
@@ -6,11 +6,18 @@ use prometheus_client::{
         family::Family,
         gauge::Gauge,
         histogram::{Histogram, exponential_buckets},
+        info::Info,
     },
     registry::Registry,
 };
 
-use crate::model::Delta;
+use crate::model::{Delta, Id, Totals};
+
+/// The series of a session that the operator has named.
+pub(super) struct SessionSeries {
+    pub features: Gauge,
+    last_edit: Gauge,
+}
 
 /// What the daemon reports at `/metrics`. No label is a name that a client chooses, so the number of series is fixed.
 pub(crate) struct Metrics {
@@ -34,16 +41,38 @@ pub(crate) struct Metrics {
     pub nodes_with_other_fonts: Gauge,
     pub features: Gauge,
     pub shown_weight_ratio: Gauge<f64, AtomicU64>,
+    pub http_requests: Family<[(&'static str, String); 2], Counter>,
+    pub tile_seconds: Histogram,
+    pub(super) named_sessions: HashMap<Id, SessionSeries>,
     registry: Registry,
 }
 
-impl Default for Metrics {
-    fn default() -> Self {
+type BySession = Family<[(&'static str, String); 1], Gauge>;
+
+fn register_sessions(registry: &mut Registry, names: &[String]) -> HashMap<Id, SessionSeries> {
+    let features = BySession::default();
+    let last_edit = BySession::default();
+    registry.register("session_features", "Features in a session that is named by --metrics-session", features.clone());
+    let help = "When such a session last accepted a batch on this node, or 0 if it has not since the start";
+    registry.register("session_last_edit_timestamp_seconds", help, last_edit.clone());
+    let series = |name: &String| {
+        let labels = [("session", name.clone())];
+        let features = features.get_or_create(&labels).clone();
+        (name.into(), SessionSeries { features, last_edit: last_edit.get_or_create(&labels).clone() })
+    };
+    names.iter().map(series).collect()
+}
+
+impl Metrics {
+    /// Each of the named sessions has series of its own.
+    pub fn new(sessions: &[String]) -> Self {
         let mut registry = Registry::with_prefix("labeld");
+        registry.register("build", "The release that is running", Info::new([("version", env!("CARGO_PKG_VERSION"))]));
+        let named_sessions = register_sessions(&mut registry, sessions);
         macro_rules! register {
             ($($name:ident: $metric:expr, $help:literal;)*) => {{
                 $(let $name = $metric; registry.register(stringify!($name), $help, Clone::clone(&$name));)*
-                Self { $($name,)* registry }
+                Self { $($name,)* named_sessions, registry }
             }};
         }
         let seconds = || Histogram::new(exponential_buckets(1e-5, 2.5, 16));
@@ -56,6 +85,8 @@ impl Default for Metrics {
             changes_per_edit: Histogram::new([0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0]), "Labels that appeared, went or shifted, for each edit of a batch";
             resyncs: <Counter>::default(), "Snapshots sent to watchers that were too slow or could not resume";
             refusals: Family::<_, Counter>::default(), "Calls and batches that were refused, by status code";
+            http_requests: Family::<_, Counter>::default(), "Requests over plain HTTP, by route and status";
+            tile_seconds: seconds(), "The time to answer a request for a tile";
             store_failures: <Counter>::default(), "Commits that failed";
             panics: <Counter>::default(), "Panics from which a session recovered";
             forwarded: <Counter>::default(), "Calls passed on to a session's owner";
@@ -70,9 +101,20 @@ impl Default for Metrics {
             shown_weight_ratio: Gauge::<f64, AtomicU64>::default(), "The shown share of weight, averaged over sessions that have any";
         }
     }
-}
 
-impl Metrics {
+    pub(super) fn note_edit(&self, session: &Id) {
+        if let Some(series) = self.named_sessions.get(session) {
+            series.last_edit.set((super::now() / 1000) as i64);
+        }
+    }
+
+    /// For a session that is not in memory.
+    pub(super) fn note_features(&self, session: &str, totals: Totals) {
+        if let Some(series) = self.named_sessions.get(session) {
+            series.features.set(totals.features() as i64);
+        }
+    }
+
     pub(super) fn count_batch(&self, delta: &Delta, edits: usize, repair_time: Duration) {
         self.batches.inc();
         self.edits.inc_by(edits as u64);

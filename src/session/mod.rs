@@ -3,6 +3,8 @@
 //! A batch goes into a session's mailbox. The `writer` repairs all batches that are waiting, appends
 //! them to the `log`, and only then shows them in the `view` and on the `feed`.
 
+mod audience;
+pub(crate) mod cgroup;
 mod error;
 mod feed;
 mod ledger;
@@ -10,11 +12,14 @@ mod line;
 mod log;
 mod memory;
 mod metrics;
+mod need;
 mod optimize;
 mod readers;
 mod registry;
 mod replay;
 mod replica;
+mod resident;
+mod restore;
 mod screen;
 mod seat;
 mod source;
@@ -39,11 +44,12 @@ pub(crate) use error::Error;
 use feed::Feed;
 pub(crate) use ledger::WINDOW;
 pub(crate) use line::Line;
-pub(crate) use memory::{Memory, Need, Reservation};
+pub(crate) use memory::{Memory, Reservation};
 pub(crate) use metrics::Metrics;
+pub(crate) use need::Need;
 use parking_lot::{Mutex, RwLock};
-pub(crate) use readers::Holding;
-pub(crate) use registry::{Context, Listed, Registry, check_name};
+pub(crate) use readers::{Holding, ReaderShare};
+pub(crate) use registry::{Context, Listed, Oversize, Registry, check_name};
 use replay::Contents;
 #[cfg(any(test, fuzzing))]
 pub(crate) use replay::read_backup;
@@ -260,7 +266,7 @@ impl Session {
     }
 
     /// Ends the session here: work in progress stops, and batches that come later and watchers get `reason`.
-    fn close(&self, reason: Error) {
+    pub fn close(&self, reason: Error) {
         self.feed.lock().close(reason);
         self.stop.store(true, Ordering::SeqCst);
         self.closed.cancel();

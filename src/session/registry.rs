@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
 use super::{
-    Error, Limits, Memory, Metrics, Need, Session, blocking, is_screen_name,
+    Error, Limits, Memory, Metrics, Need, Reservation, Session, blocking, is_screen_name,
     log::Commit,
     replay::{self, Contents},
     unique_number,
@@ -23,7 +23,7 @@ use super::{
 use crate::model::{Id, Invalid, Settings};
 use crate::store::{
     Claim, Store, StoreError,
-    format::{Head, Lifetime, backup},
+    format::{Head, Lifetime},
 };
 use crate::text::{Fonts, Ruler};
 
@@ -50,11 +50,19 @@ pub(crate) struct Registry {
     /// The sessions that could not be read, and why.
     pub(super) damaged: DashMap<Id, String>,
     /// A session is made, loaded or deleted under the lock of its name.
-    locks: DashMap<Id, Arc<Mutex<()>>>,
+    pub(super) locks: DashMap<Id, Arc<Mutex<()>>>,
     /// How many of the sessions are screens.
     pub screens: Arc<AtomicUsize>,
     pub(super) is_stopping: AtomicBool,
     pub(super) failed_to_make_room: Mutex<Option<Instant>>,
+}
+
+/// What becomes of a stored session that is too large for the memory limit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Oversize {
+    Refuse,
+    /// For a caller who may make it smaller.
+    Load,
 }
 
 /// A session as a list shows it.
@@ -91,11 +99,12 @@ impl Registry {
         };
         for (name, head) in store.list("", "", usize::MAX)? {
             registry.unloaded.insert(name.as_str().into());
-            let need = Head::glance(&head).map(|head| need_of(&head)).unwrap_or_default();
-            if registry.context.memory.as_ref().is_some_and(|memory| memory.try_reserve(need).is_err()) {
+            let head = Head::glance(&head).unwrap_or_default();
+            registry.context.metrics.note_features(&name, head.totals);
+            if registry.context.memory.as_ref().is_some_and(|memory| memory.try_reserve(need_of(&head)).is_err()) {
                 continue;
             }
-            match registry.load(&name) {
+            match registry.load(&name, Oversize::Refuse) {
                 Ok(_) | Err(Error::Unreadable { .. } | Error::Refused(_)) => {}
                 Err(error) => return Err(error),
             }
@@ -134,20 +143,24 @@ impl Registry {
     }
 
     pub async fn get(self: &Arc<Self>, name: &str) -> Result<Arc<Session>, Error> {
+        self.get_with(name, Oversize::Refuse).await
+    }
+
+    pub async fn get_with(self: &Arc<Self>, name: &str, oversize: Oversize) -> Result<Arc<Session>, Error> {
         self.check_running()?;
         if let Some(session) = self.loaded(name) {
             session.touch();
             return Ok(session);
         }
-        self.locked(name, Self::load).await
+        self.locked(name, move |registry, name| registry.load(name, oversize)).await
     }
 
-    fn load(self: &Arc<Self>, name: &str) -> Result<Arc<Session>, Error> {
+    pub(super) fn load(self: &Arc<Self>, name: &str, oversize: Oversize) -> Result<Arc<Session>, Error> {
         if let Some(session) = self.loaded(name) {
             return Ok(session);
         }
         let (store, claim, head) = self.take_over(name)?;
-        let result = self.read(store, name, claim, &head);
+        let result = self.read(store, name, claim, &head, oversize);
         match &result {
             Err(Error::Gone(_)) => {}
             // The claim stays, so that the node which knows of the damage is the one that is asked.
@@ -166,7 +179,7 @@ impl Registry {
     }
 
     /// Claims a stored session, and returns its head.
-    fn take_over(&self, name: &str) -> Result<(&dyn Store, Claim, Vec<u8>), Error> {
+    pub(super) fn take_over(&self, name: &str) -> Result<(&dyn Store, Claim, Vec<u8>), Error> {
         if let Some(store) = self.context.store.as_deref().filter(|_| !is_screen_name(name))
             && let Some((claim, head)) = store.open(name)?
         {
@@ -179,7 +192,14 @@ impl Registry {
         Err(Error::NoSession(name.into()))
     }
 
-    fn read(self: &Arc<Self>, store: &dyn Store, name: &str, claim: Claim, head: &[u8]) -> Result<Arc<Session>, Error> {
+    fn read(
+        self: &Arc<Self>,
+        store: &dyn Store,
+        name: &str,
+        claim: Claim,
+        head: &[u8],
+        oversize: Oversize,
+    ) -> Result<Arc<Session>, Error> {
         let head = Head::decode(head)?;
         if head.lifetime != Lifetime::Stored {
             store.delete(name, claim)?;
@@ -188,8 +208,25 @@ impl Registry {
         if store.is_shared() {
             self.context.limits.sessions(self.count() + 1)?;
         }
-        let _reserved = self.reserve(|| need_of(&head))?;
+        let mut is_exceeding = false;
+        let mut reserve = |step: Need, whole: Need| match (self.reserve(|| step), &self.context.memory) {
+            (Err(_), Some(memory))
+                if oversize == Oversize::Load && memory.may_exceed_for(whole) && (is_exceeding || memory.exceed()) =>
+            {
+                is_exceeding = true;
+                Ok(Reservation::default())
+            }
+            (result, _) => result,
+        };
+        let stored = need_of(&head);
+        let reserved = reserve(stored, stored)?;
         let (contents, has_stray_parts) = replay::read_log(store, name, &head)?;
+        drop(reserved);
+        let engine = Need::of_engine(&contents.state);
+        let _reserved = reserve(engine, Need::growth(stored.growth + engine.growth))?;
+        if is_exceeding {
+            tracing::warn!(session = name, "the session is too large for --max-memory: it is loaded, but may not grow");
+        }
         if has_stray_parts {
             // They only take room, so the session is served even if they stay.
             let _ = store.append(name, claim, contents.log.cleanup());
@@ -237,42 +274,20 @@ impl Registry {
         .await
     }
 
-    /// Makes a session from the bytes of a backup file. Its name must be free, or that of a damaged session.
-    pub async fn restore(self: &Arc<Self>, name: &str, file: Vec<u8>) -> Result<Arc<Session>, Error> {
-        check_name(name)?;
-        self.locked(name, move |registry, name| {
-            let unusable = |error| match error {
-                StoreError::Damaged(cause) => Invalid::new("data", format!("is not a whole backup: {cause}")),
-                other => Invalid::new("data", format!("cannot be restored: {other}")),
-            };
-            let (head, _) = backup::read(&file).map_err(unusable)?;
-            let limits = &registry.context.limits;
-            limits.features(head.totals.features() as usize)?;
-            limits.zoom_levels(head.settings.space.levels().len())?;
-            let _reserved =
-                registry.reserve(|| Need::of_session(head.totals.features(), file.len(), &head.settings))?;
-            let (head, contents) = replay::read_backup(&file).map_err(unusable)?;
-            drop(file);
-            limits.obstacles(contents.state.obstacles.len())?;
-            limits.obstacle_bytes(contents.state.obstacles.bytes())?;
-            if matches!(registry.load(name), Err(Error::Unreadable { cause: StoreError::Damaged(_), .. })) {
-                registry.delete_now(name)?;
-            }
-            registry.check_free(name)?;
-            registry.establish(name, head, contents)
-        })
-        .await
-    }
-
-    fn check_free(self: &Arc<Self>, name: &str) -> Result<(), Error> {
-        match self.load(name) {
+    pub(super) fn check_free(self: &Arc<Self>, name: &str) -> Result<(), Error> {
+        match self.load(name, Oversize::Refuse) {
             Err(Error::NoSession(_) | Error::Gone(_)) => Ok(self.context.limits.sessions(self.count() + 1)?),
             Ok(_) | Err(Error::Store(StoreError::Elsewhere)) => Err(Error::Exists(name.into())),
             Err(error) => Err(error),
         }
     }
 
-    fn establish(self: &Arc<Self>, name: &str, head: Head, mut contents: Contents) -> Result<Arc<Session>, Error> {
+    pub(super) fn establish(
+        self: &Arc<Self>,
+        name: &str,
+        head: Head,
+        mut contents: Contents,
+    ) -> Result<Arc<Session>, Error> {
         let head = Head { incarnation: unique_number(), log: Default::default(), is_draft: false, ..head };
         let is_stored = head.lifetime == Lifetime::Stored;
         // A shared store also lists ephemeral sessions, so that calls find their node.
@@ -302,7 +317,7 @@ impl Registry {
         self.locked(name, |registry, name| registry.delete_now(name)).await
     }
 
-    fn delete_now(&self, name: &str) -> Result<(), Error> {
+    pub(super) fn delete_now(&self, name: &str) -> Result<(), Error> {
         if let Some(session) = self.loaded(name) {
             return self.end(&session);
         }
@@ -326,7 +341,7 @@ impl Registry {
     }
 
     /// Drops what is noted of a session while it is not in memory.
-    fn forget(&self, name: &str) {
+    pub(super) fn forget(&self, name: &str) {
         self.unloaded.remove(name);
         self.damaged.remove(name);
     }
@@ -364,5 +379,5 @@ impl Registry {
 }
 
 fn need_of(head: &Head) -> Need {
-    Need::of_session(head.totals.features(), head.log.bytes.min(2 * head.log.live_bytes), &head.settings)
+    Need::of_session(head, head.log.bytes.min(2 * head.log.live_bytes))
 }

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::view::View;
-use crate::model::{Change, Delta, Feature, Id, Obstacle, Pin, Record, Settings, Slot};
+use crate::model::{Change, Delta, Feature, Id, Obstacle, Pin, Record, Records, Settings, Slot};
 use crate::text::Fonts;
 
 /// A whole snapshot or delta of a watch that includes hidden features.
@@ -24,22 +23,17 @@ impl Tidings {
     }
 }
 
+/// Gives the features their slots on this node.
+#[derive(Default)]
 pub(super) struct Replica {
-    pub view: View,
     vacant: Vec<Slot>,
     /// Pins rank by when this node learned of them.
     pins: u64,
 }
 
-impl Default for Replica {
-    fn default() -> Self {
-        Self { view: View::new(Default::default()), vacant: Vec::new(), pins: 0 }
-    }
-}
-
 impl Replica {
-    pub fn advance(&mut self, tidings: Tidings) -> Delta {
-        let records = &self.view.state.records;
+    /// The delta that the caller has to apply to the records.
+    pub fn delta(&mut self, tidings: Tidings, records: &Records) -> Delta {
         let (mut changes, mut end) = (Vec::with_capacity(tidings.features.len()), records.end());
         let change = |slot, before: Option<&Arc<Record>>, after| Change {
             slot,
@@ -66,8 +60,6 @@ impl Replica {
             changes.push(change(slot, Some(record), None));
         }
         let obstacles = tidings.obstacles.into_iter().map(|(id, obstacle)| (id, obstacle.map(Arc::new))).collect();
-        let delta = Delta { changes, obstacles, settings: tidings.settings.map(Arc::new), ..Delta::default() };
-        self.view.advance(&delta);
-        delta
+        Delta { changes, obstacles, settings: tidings.settings.map(Arc::new), ..Delta::default() }
     }
 }

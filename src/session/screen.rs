@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use super::{
-    Context, Error, Limits, Need, Registry, Seat, Session, Source, Work, ledger::Ledger, replay::Contents,
+    Context, Error, Need, Registry, Seat, Session, Source, Work, ledger::Ledger, replay::Contents, source::Summary,
     unique_number,
 };
 use crate::engine::{Capacity, Engine, ReadSource};
@@ -72,14 +72,9 @@ impl Screen {
         self.seats[1].is_among(screens)
     }
 
-    /// How many features one of its sources has.
-    pub(super) fn features_in(&self, name: &Id) -> usize {
-        let source = self.state.lock().sources.iter().find(|source| source.name == *name).cloned();
-        let mut features = 0;
-        if let Some(source) = source {
-            source.read(&mut |state| features = state.records.len());
-        }
-        features
+    /// What one of its sources has.
+    pub(super) fn summary_of(&self, name: &Id) -> Option<Summary> {
+        self.state.lock().sources.iter().find(|source| source.name == *name)?.summary()
     }
 
     /// Adds some sources, and gives the engine all.
@@ -110,12 +105,7 @@ impl Screen {
     pub(super) fn equip(&self, engine: &mut Engine, context: &Arc<Context>) {
         self.offer_sources(Vec::new(), engine);
         engine.set_ruler(context.ruler.clone());
-        let Limits { screen_features, screen_obstacles, screen_obstacle_bytes, .. } = context.limits;
-        engine.set_capacity(Capacity {
-            features: screen_features,
-            obstacles: screen_obstacles,
-            obstacle_bytes: screen_obstacle_bytes,
-        });
+        engine.set_capacity(Capacity::of_screen(&context.limits));
         self.stir();
     }
 
@@ -140,6 +130,8 @@ impl Screen {
 
     /// Returns whether a source has changed since the last frame.
     pub(super) fn begin_frame(&self) -> bool {
+        let sources = self.state.lock().sources.clone();
+        sources.iter().for_each(|source| source.catch_up());
         self.is_stale.swap(false, Ordering::SeqCst)
     }
 
@@ -185,7 +177,11 @@ impl Screen {
     }
 
     fn is_behind(&self) -> bool {
-        self.is_stale.load(Ordering::SeqCst) || self.next_review.load(Ordering::Relaxed) <= self.time(0)
+        // A source sets the flag before its backlog ends.
+        let has_source_behind = self.state.lock().sources.iter().any(|source| source.is_behind());
+        has_source_behind
+            || self.is_stale.load(Ordering::SeqCst)
+            || self.next_review.load(Ordering::Relaxed) <= self.time(0)
     }
 }
 
@@ -199,13 +195,8 @@ impl Drop for Screen {
 impl Session {
     /// For a screen, the settings of each source that is there.
     pub fn settings_of_sources(&self) -> Vec<Option<Settings>> {
-        let sources = self.screen.as_ref().map_or(Vec::new(), |screen| screen.state.lock().sources.clone());
-        self.head()
-            .settings
-            .sources
-            .iter()
-            .map(|name| sources.iter().find(|source| source.name == *name)?.settings())
-            .collect()
+        let settings_of = |name| Some((*self.screen.as_ref()?.summary_of(name)?.settings).clone());
+        self.head().settings.sources.iter().map(settings_of).collect()
     }
 
     /// Brings a screen up to date for a reader.
@@ -238,7 +229,7 @@ impl Registry {
         let head = Head { incarnation: unique_number(), lifetime, settings: Arc::new(settings), ..Head::default() };
         self.locked(name, move |registry, name| {
             let Settings { space, sources, .. } = &*head.settings;
-            let _reserved = registry.reserve(|| Need::of_screen(space, sources, &|name| screen.features_in(name)))?;
+            let _reserved = registry.reserve(|| Need::of_screen(space, sources, &|name| screen.summary_of(name)))?;
             if registry.loaded(name).is_some() {
                 return Err(Error::Exists(name.into()));
             }

@@ -1,209 +1,217 @@
-//! A session as all the screens on one node see it: the session itself, or a replica of it.
+//! A session as all the screens on one node see it: a copy of its list of records, with an index.
+//!
+//! The records themselves are shared. The session's writer leaves each delta here, and applies it only if no frame is
+//! reading. Otherwise the last reader does. So a slow frame holds up other frames, but never the writer.
 
 use std::{
-    collections::HashMap,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-    },
-    time::{Duration, Instant},
+    collections::VecDeque,
+    sync::{Arc, atomic::AtomicBool},
 };
 
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 
 use super::{
-    Session,
+    Need, Session,
+    audience::Audience,
     replica::{Replica, Tidings},
-    view::View,
 };
-use crate::engine::{ReadSource, SourceState};
-use crate::geometry::{Index, Lens, Point, Rect, mercator};
-use crate::model::{Change, Delta, Feature, Id, Settings};
+use crate::engine::{ReadSource, Snapshot, SourceIndex, SourceState, SubsetQuota};
+use crate::geometry::Rect;
+use crate::model::{Delta, Id, Refusal, Settings};
 use crate::text::Fonts;
 
-/// No frame takes this long, so an earlier edit cannot have slipped past one.
-const RECENT: Duration = Duration::from_secs(1);
-
-enum Supply {
-    Missing,
-    Local(Arc<Session>),
-    Replica(Box<Replica>),
+enum Origin {
+    /// The tenure of a session on this node.
+    Local(u64),
+    Replica(Replica),
 }
 
-/// The screens on a source, by the ground that they see.
+struct Supply {
+    origin: Origin,
+    state: Snapshot,
+    /// Unset unless the session is geographic.
+    index: Option<SourceIndex>,
+}
+
+/// The deltas of a session on this node that have yet to be applied.
 #[derive(Default)]
-struct Audience {
-    grounds: Index<usize>,
-    flags: HashMap<usize, Arc<AtomicBool>>,
-    last_edit: Option<Instant>,
-    /// The version of the source's index up to which they have heard of its obstacles and lines.
-    announced: u64,
+struct Backlog {
+    tenure: u64,
+    deltas: VecDeque<Arc<Delta>>,
 }
 
 pub(crate) struct Source {
     pub name: Id,
-    supply: RwLock<Supply>,
+    /// Unset while the session is missing.
+    supply: RwLock<Option<Supply>>,
+    backlog: Mutex<Backlog>,
     audience: Mutex<Audience>,
+    /// Those of the supply, for readers that must not wait.
+    summary: Mutex<Option<Summary>>,
+    quota: Arc<SubsetQuota>,
+}
+
+/// What a source has, in short.
+#[derive(Clone)]
+pub(super) struct Summary {
+    pub settings: Arc<Settings>,
+    pub features: usize,
+}
+
+impl Supply {
+    fn new(origin: Origin, state: Snapshot, quota: &Arc<SubsetQuota>) -> Self {
+        let mut supply = Self { origin, state, index: None };
+        supply.make_index(quota);
+        supply
+    }
+
+    fn make_index(&mut self, quota: &Arc<SubsetQuota>) {
+        let Snapshot { settings, records, obstacles, .. } = &self.state;
+        let index = || SourceIndex::new(records.iter(), obstacles, None).with_quota(quota.clone());
+        self.index = settings.space.is_geographic().then(index);
+    }
+
+    fn summary(&self) -> Summary {
+        Summary { settings: self.state.settings.clone(), features: self.state.records.len() }
+    }
 }
 
 impl ReadSource for Source {
     fn read(&self, reader: &mut dyn FnMut(SourceState)) {
-        match &*self.supply.read() {
-            Supply::Missing => {}
-            Supply::Local(session) => session.view.read().source_state().into_iter().for_each(reader),
-            Supply::Replica(replica) => replica.view.source_state().into_iter().for_each(reader),
+        self.catch_up();
+        if let Some(Supply { state, index: Some(index), .. }) = &*self.supply.read() {
+            reader(SourceState { settings: &state.settings, records: &state.records, index });
         }
+        self.catch_up_unless_read();
     }
 }
 
 /// The methods that supply it may block.
 impl Source {
-    pub fn new(name: Id) -> Self {
-        Self { name, supply: RwLock::new(Supply::Missing), audience: Mutex::default() }
+    pub fn new(name: Id, quota: Arc<SubsetQuota>) -> Self {
+        let (supply, backlog, audience, summary) = Default::default();
+        Self { name, supply, backlog, audience, summary, quota }
     }
 
-    /// Whether screens can read it. This makes its index, so that no frame has to.
+    pub(super) fn summary(&self) -> Option<Summary> {
+        self.summary.lock().clone()
+    }
+
+    /// Whether screens can read it.
     pub fn is_readable(&self) -> bool {
-        let mut is_readable = false;
-        ReadSource::read(self, &mut |_| is_readable = true);
-        is_readable
+        self.summary().is_some_and(|summary| summary.settings.space.is_geographic())
     }
 
-    pub fn settings(&self) -> Option<Settings> {
-        match &*self.supply.read() {
-            Supply::Missing => None,
-            Supply::Local(session) => Some((*session.head().settings).clone()),
-            Supply::Replica(replica) => Some((*replica.view.state.settings).clone()),
-        }
-    }
-
-    pub fn attach(self: &Arc<Self>, session: Arc<Session>) {
+    /// Follows a session on this node from now on. Its writer goes on while the index is made.
+    pub fn attach(self: &Arc<Self>, session: &Session) -> Result<(), Refusal> {
+        let view = session.view.read();
+        *self.backlog.lock() = Backlog { tenure: session.tenure, deltas: VecDeque::new() };
         session.feed.lock().source = Arc::downgrade(self);
-        View::index_for_screens(&session.view);
-        self.replace(Supply::Local(session));
+        let state = view.state.clone();
+        drop(view);
+        let _reserved = session.reserve(|| Need::of_index(&state.records))?;
+        self.replace(Some(Supply::new(Origin::Local(session.tenure), state, &self.quota)));
+        Ok(())
     }
 
     pub fn detach(&self) {
-        self.replace(Supply::Missing);
+        *self.backlog.lock() = Backlog::default();
+        self.replace(None);
     }
 
     /// Takes in what a watch of the session on another node has sent.
     pub fn replicate(&self, mut tidings: Tidings, fonts: &Fonts) {
         if tidings.is_snapshot {
             tidings.measure(None, fonts);
-            let mut replica = Box::<Replica>::default();
-            replica.advance(tidings);
-            replica.view.source_state();
-            return self.replace(Supply::Replica(replica));
+            let mut replica = Replica::default();
+            let mut state = Snapshot::default();
+            state.advance(&replica.delta(tidings, &state.records));
+            *self.backlog.lock() = Backlog::default();
+            return self.replace(Some(Supply::new(Origin::Replica(replica), state, &self.quota)));
         }
-        let settings = match &*self.supply.read() {
-            Supply::Replica(replica) => replica.view.state.settings.clone(),
-            Supply::Missing | Supply::Local(_) => return,
-        };
+        let Some(Summary { settings, .. }) = self.summary() else { return };
         tidings.measure(Some(&settings), fonts);
-        let delta = match &mut *self.supply.write() {
-            Supply::Replica(replica) => replica.advance(tidings),
-            Supply::Missing | Supply::Local(_) => return,
-        };
-        self.announce(&delta);
+        if let Some(supply) = &mut *self.supply.write()
+            && let Origin::Replica(replica) = &mut supply.origin
+        {
+            let delta = replica.delta(tidings, &supply.state.records);
+            self.apply(supply, &delta);
+        }
     }
 
-    fn replace(&self, supply: Supply) {
-        let old = std::mem::replace(&mut *self.supply.write(), supply);
-        if !matches!((&old, &*self.supply.read()), (Supply::Missing, Supply::Missing)) {
-            let (_, version) = self.far_changes(u64::MAX);
-            let mut audience = self.audience.lock();
-            audience.announced = version;
-            audience.stir_all();
+    fn replace(&self, new: Option<Supply>) {
+        let mut supply = self.supply.write();
+        let old = std::mem::replace(&mut *supply, new);
+        *self.summary.lock() = supply.as_ref().map(Supply::summary);
+        if old.is_some() || supply.is_some() {
+            self.audience.lock().start_afresh(supply.as_ref().and_then(|supply| supply.index.as_ref()));
         }
+        self.apply_backlog(supply);
+    }
+
+    /// Takes the deltas that a session has committed during a tenure. It waits for no reader.
+    pub(super) fn receive<'a>(&self, tenure: u64, deltas: impl Iterator<Item = &'a Arc<Delta>>) {
+        let mut backlog = self.backlog.lock();
+        if backlog.tenure == tenure {
+            backlog.deltas.extend(deltas.cloned());
+        }
+        drop(backlog);
+        self.catch_up_unless_read();
+    }
+
+    /// Whether some deltas have yet to be applied, and to be announced to the screens.
+    pub(super) fn is_behind(&self) -> bool {
+        !self.backlog.lock().deltas.is_empty()
+    }
+
+    /// Applies all deltas that have been committed, once the frames that are reading have ended.
+    pub(super) fn catch_up(&self) {
+        if self.is_behind() {
+            self.apply_backlog(self.supply.write());
+        }
+    }
+
+    /// Whoever has the lock instead comes here afterwards.
+    pub fn catch_up_unless_read(&self) {
+        if self.is_behind()
+            && let Some(supply) = self.supply.try_write()
+        {
+            self.apply_backlog(supply);
+        }
+    }
+
+    fn apply_backlog(&self, mut supply: RwLockWriteGuard<Option<Supply>>) {
+        // While a session is being attached, its deltas are not for the supply that is there.
+        let Some(supply @ Supply { origin: Origin::Local(_), .. }) = &mut *supply else { return };
+        loop {
+            let backlog = self.backlog.lock();
+            let is_own = matches!(supply.origin, Origin::Local(tenure) if tenure == backlog.tenure);
+            let Some(delta) = backlog.deltas.front().filter(|_| is_own).cloned() else { return };
+            drop(backlog);
+            if delta.revision > supply.state.revision {
+                self.apply(supply, &delta);
+            }
+            // It stays in the backlog until the screens know of it, so that each sees the one or the other.
+            self.backlog.lock().deltas.pop_front_if(|first| Arc::ptr_eq(first, &delta));
+        }
+    }
+
+    fn apply(&self, supply: &mut Supply, delta: &Delta) {
+        supply.state.advance(delta);
+        match &mut supply.index {
+            Some(index) if supply.state.settings.space.is_geographic() => _ = index.advance(delta),
+            _ => supply.make_index(&self.quota),
+        }
+        *self.summary.lock() = Some(supply.summary());
+        self.audience.lock().announce(delta, supply.index.as_ref());
     }
 
     /// Has `flag` set by the edits on one piece of ground in place of another.
     pub fn listen(&self, flag: &Arc<AtomicBool>, old: Option<Rect>, new: Option<Rect>) {
-        let (mut audience, key) = (self.audience.lock(), Arc::as_ptr(flag).addr());
-        old.iter().for_each(|ground| audience.grounds.remove(ground, key));
-        audience.flags.remove(&key);
-        if let Some(ground) = new {
-            audience.grounds.insert(&ground, key);
-            audience.flags.insert(key, flag.clone());
-        }
+        self.audience.lock().listen(flag, old, new);
     }
 
     pub(super) fn is_restless(&self) -> bool {
-        self.audience.lock().last_edit.is_some_and(|time| time.elapsed() < RECENT)
-    }
-
-    /// The ground on which obstacles or the names of lines have changed after a version of the index, and its present version.
-    fn far_changes(&self, after: u64) -> (Vec<Rect>, u64) {
-        let mut changes = (Vec::new(), 0);
-        ReadSource::read(self, &mut |view| {
-            changes = (view.index.far_changes(after).collect(), view.index.version);
-        });
-        changes
-    }
-
-    /// Tells the screens that a delta may concern. Where the source puts its own labels is nothing to them.
-    pub(super) fn announce(&self, delta: &Delta) {
-        let has_geometry = |change: &Change| {
-            change.before().into_iter().chain(change.after()).any(|record| record.feature().geometry().is_some())
-        };
-        if !delta.obstacles.is_empty() || delta.changes.iter().any(has_geometry) {
-            let announced = self.audience.lock().announced;
-            let (grounds, version) = self.far_changes(announced);
-            let mut audience = self.audience.lock();
-            audience.announced = version;
-            grounds.iter().for_each(|ground| audience.stir(ground));
-        }
-        let mut audience = self.audience.lock();
-        // Past this many changes, telling all screens costs less than finding out which.
-        let is_callout = |change: &Change| {
-            change.before().into_iter().chain(change.after()).any(|record| record.feature().is_callout())
-        };
-        if delta.settings.is_some()
-            || delta.changes.len() > 64 * audience.flags.len()
-            || delta.changes.iter().any(is_callout)
-        {
-            return audience.stir_all();
-        }
-        audience.last_edit = Some(Instant::now());
-        for change in &delta.changes {
-            let [old, new] = [change.before(), change.after()].map(|record| record.map(|record| record.feature()));
-            for ground in
-                old.into_iter().chain(new).filter(|feature| old != new && feature.repeat().is_none()).flat_map(grounds)
-            {
-                for turns in [-1.0, 0.0, 1.0] {
-                    audience.stir(&ground.shifted(Point::new(turns - ground.x0.floor(), 0.0)));
-                }
-            }
-        }
-    }
-}
-
-/// The anchors of a feature, and a box around each part of its line or area, in Web Mercator's unit square.
-fn grounds(feature: &Feature) -> impl Iterator<Item = Rect> {
-    let parts = feature.geometry().into_iter().flat_map(|one| Lens::UNIT.project_parts(one.parts(), one.is_area()));
-    let boxes = parts.filter_map(|part| Rect::enclosing(part.into_iter().map(Rect::from)));
-    feature.anchors().map(|place| mercator::project(place).into()).chain(boxes)
-}
-
-impl Audience {
-    fn stir(&self, ground: &Rect) {
-        self.grounds.visit(ground, |key| self.flags[&key].store(true, Ordering::SeqCst));
-    }
-
-    fn stir_all(&mut self) {
-        self.last_edit = Some(Instant::now());
-        self.flags.values().for_each(|flag| flag.store(true, Ordering::SeqCst));
-    }
-}
-
-impl Drop for Source {
-    /// The index for screens would otherwise be kept up for nobody.
-    fn drop(&mut self) {
-        if let Supply::Local(session) = self.supply.get_mut() {
-            // It is freed only once the lock has been given back.
-            let index = session.view.try_write().and_then(|mut view| view.source_index.take());
-            drop(index);
-        }
+        self.audience.lock().has_had_recent_edit()
     }
 }

@@ -7,11 +7,7 @@ use std::{
 
 use futures_util::future::join_all;
 
-use super::{
-    Error, Mail, Need, Registry, Reservation, Session,
-    memory::{self, Memory},
-    now,
-};
+use super::{Error, Mail, Memory, Need, Registry, Reservation, Session, now, resident};
 use crate::model::{Id, Refusal};
 use crate::store::format::Lifetime;
 
@@ -95,6 +91,7 @@ impl Registry {
         if session.lifetime == Lifetime::Stored {
             store.release(&session.name, claim);
             self.context.metrics.unloads.inc();
+            self.context.metrics.note_features(&session.name, session.head().totals);
         } else if let Err(error) = store.delete(&session.name, claim) {
             tracing::debug!(session = %session.name, %error, "an ephemeral session stays listed until it is asked for");
         }
@@ -114,7 +111,7 @@ impl Registry {
         // One call at a time makes room. After an attempt in vain, the calls that follow it are refused at once.
         let mut failed_at = self.failed_to_make_room.lock();
         if failed_at.is_none_or(|time| time.elapsed() > RETRY_TIME) {
-            memory::give_back();
+            resident::give_back();
             self.unload_until(Duration::ZERO, || memory.try_reserve(need).is_ok());
             *failed_at = memory.try_reserve(need).is_err().then(Instant::now);
         }
@@ -125,6 +122,10 @@ impl Registry {
         if memory.is_crowded() {
             self.unload_until(RESTING_TIME, || !memory.is_crowded());
         }
+        // While a session is being loaded, the memory does not show yet what it will take.
+        if !memory.is_crowded() && self.locks.is_empty() {
+            memory.end_excess();
+        }
         if memory.is_overfull() {
             for session in self.all() {
                 session.feed.lock().forget_history();
@@ -132,7 +133,7 @@ impl Registry {
                     session.post(Mail::BetweenCommits(Box::new(|writer, _| writer.ledger.shed())));
                 }
             }
-            memory::give_back();
+            resident::give_back();
         }
     }
 
@@ -155,7 +156,7 @@ impl Registry {
                     self.let_go(&session);
                 }
             }
-            memory::give_back();
+            resident::give_back();
         }
     }
 
@@ -171,6 +172,15 @@ impl Registry {
         }
     }
 
+    /// What there is, for the log.
+    pub fn summary(&self) -> String {
+        let features: u64 = self.all().iter().map(|session| session.head().totals.features()).sum();
+        let on_disk = self.unloaded.len().saturating_sub(self.damaged.len());
+        let damaged = self.damaged.len();
+        let loaded = self.sessions.len();
+        format!("sessions loaded: {loaded}, with {features} features; left on disk: {on_disk}; damaged: {damaged}")
+    }
+
     pub fn render_metrics(&self) -> String {
         let totals: Vec<_> =
             self.all().iter().filter(|session| session.screen.is_none()).map(|session| session.head().totals).collect();
@@ -183,7 +193,13 @@ impl Registry {
         metrics.damaged_sessions.set(self.damaged.len() as i64);
         metrics.features.set(totals.iter().map(|totals| totals.features() as i64).sum());
         metrics.shown_weight_ratio.set(mean_share);
-        metrics.resident_bytes.set(memory::resident() as i64);
+        metrics.resident_bytes.set(resident::resident() as i64);
+        for (name, series) in &metrics.named_sessions {
+            // A session that has been unloaded has not changed since.
+            if !self.unloaded.contains(name) {
+                series.features.set(self.loaded(name).map_or(0, |session| session.head().totals.features() as i64));
+            }
+        }
         metrics.render()
     }
 }

@@ -2,10 +2,7 @@
 
 use std::{sync::Arc, time::Instant};
 
-use super::{
-    Session, Source,
-    memory::{self, Reservation},
-};
+use super::{Reservation, Session, Source, need};
 use crate::engine::{Engine, threads};
 use crate::model::{Batch, Delta, Edit, Refusal, Report, Settings};
 use crate::store::format::Applied;
@@ -57,6 +54,23 @@ impl Work {
 
     pub(super) fn is_skippable(&self) -> bool {
         matches!(self, Self::Batch(Ok(batch)) if batch.skippable) && self.is_camera()
+    }
+
+    /// Whether a map may have to lay out lines for it.
+    pub(super) fn may_lay_out_lines(&self, engine: &Engine) -> bool {
+        let has_geometry = |id: &str| engine.get(id).is_some_and(|record| record.feature().geometry().is_some());
+        let concerns_lines = |edit: &Edit| match edit {
+            Edit::Upsert(feature) => feature.geometry().is_some(),
+            Edit::Move(id, _) | Edit::MoveHeading(id, ..) => has_geometry(id),
+            Edit::SetCamera(_) => true,
+            _ => false,
+        };
+        match self {
+            _ if engine.settings().space.is_screen() => false,
+            Self::Batch(Ok(batch)) => engine.settings().has_placements() && batch.edits.iter().any(concerns_lines),
+            Self::Settings(..) => true,
+            _ => false,
+        }
     }
 
     pub(super) fn perform(self, engine: &mut Engine, session: &Session) -> Result<Done, Refusal> {
@@ -123,6 +137,6 @@ fn measure(edits: &mut [Edit], settings: &Settings, session: &Session) {
 }
 
 fn reserve(edits: &[Edit], engine: &Engine, session: &Session) -> Result<Reservation, Refusal> {
-    let features_in = |source: &_| session.screen.as_ref().map_or(0, |screen| screen.features_in(source));
-    session.reserve(|| memory::need_of_edits(edits, engine, &features_in))
+    let sources = |name: &_| session.screen.as_ref()?.summary_of(name);
+    session.reserve(|| need::need_of_edits(edits, engine, &sources))
 }

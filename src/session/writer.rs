@@ -4,18 +4,18 @@
 use std::{
     cmp::Ordering,
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::Arc,
+    sync::{Arc, atomic},
     time::{Duration, Instant},
 };
 
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use super::{
-    Error, Line, Screen, Session,
+    Error, Line, Memory, Screen, Session,
     ledger::Ledger,
     line::Unread,
     log::{Commit, Log, Logged},
-    memory,
+    resident,
     work::Work,
 };
 use crate::engine::{Capacity, Engine, Snapshot};
@@ -87,6 +87,8 @@ enum Outcome {
         verdict: Verdict,
         delta: Option<Arc<Delta>>,
         edits: usize,
+        /// Whether it is a client's batch, and no expiry, setting or search.
+        is_batch: bool,
     },
     Repeated(Verdict),
     Failed(Error),
@@ -122,14 +124,9 @@ pub(super) struct Writer {
 }
 
 fn engine_for(state: Snapshot, session: &Session) -> Engine {
-    let limits = &session.context.limits;
     let mut engine = Engine::restore(state, session.context.threads);
     engine.set_stop(session.stop.clone());
-    engine.set_capacity(Capacity {
-        features: limits.features,
-        obstacles: limits.obstacles,
-        obstacle_bytes: limits.obstacle_bytes,
-    });
+    engine.set_capacity(Capacity::of_map(&session.context.limits));
     if let Some(screen) = &session.screen {
         screen.equip(&mut engine, &session.context);
     }
@@ -162,7 +159,7 @@ impl Writer {
                 mailbox.writer = Some(self);
                 drop(mailbox);
                 if has_loaded {
-                    memory::give_back_unless_dear();
+                    resident::give_back_unless_dear();
                 }
                 return;
             }
@@ -184,10 +181,15 @@ impl Writer {
                 action(self, session);
             }
             Some(Mail::Request(Request { work, ticket, sender, permit })) => {
+                let guard = session.context.memory.as_ref().filter(|_| work.may_lay_out_lines(&self.engine));
+                if guard.is_some() {
+                    // If it has to be stopped, it takes no other batch with it.
+                    self.commit(session);
+                }
                 if self.pending.is_empty() {
                     self.began = Instant::now();
                 }
-                let outcome = self.decide(work, ticket, &sender, session).unwrap_or_else(Outcome::Failed);
+                let outcome = self.decide(work, ticket, &sender, guard, session).unwrap_or_else(Outcome::Failed);
                 drop(permit);
                 if matches!(&outcome, Outcome::Failed(error) if !error.is_own_fault()) {
                     sender.cut_line();
@@ -205,6 +207,7 @@ impl Writer {
         work: Work,
         ticket: Option<Ticket>,
         sender: &Sender,
+        guard: Option<&Memory>,
         session: &Session,
     ) -> Result<Outcome, Error> {
         if sender.line.as_ref().is_some_and(|line| line.is_cut()) {
@@ -217,7 +220,20 @@ impl Writer {
             return Ok(Outcome::Repeated(verdict));
         }
         let edits = work.edits();
-        let Ok(result) = catch_unwind(AssertUnwindSafe(|| work.perform(&mut self.engine, session))) else {
+        let is_batch = matches!(work, Work::Batch(_));
+        let perform = || catch_unwind(AssertUnwindSafe(|| work.perform(&mut self.engine, session)));
+        let result = match guard {
+            Some(memory) => memory.guard(&session.stop, perform),
+            None => Ok(perform()),
+        };
+        let result = result.unwrap_or_else(|refusal| {
+            // If the session was closed meanwhile, the check below finds that.
+            session.stop.store(false, atomic::Ordering::SeqCst);
+            self.abandon(session, &refusal.clone().into());
+            resident::give_back();
+            Ok(Err(refusal))
+        });
+        let Ok(result) = result else {
             tracing::error!(session = %session.name, "the engine panicked; going back to the last committed revision");
             session.context.metrics.panics.inc();
             self.abandon(session, &Error::Unavailable("another batch failed, and the session was loaded again"));
@@ -226,11 +242,11 @@ impl Writer {
         // Closing a session stops its engine wherever it is.
         session.check_open()?;
         Ok(match result {
-            Ok(done) => Outcome::New { ticket, verdict: Ok(done.applied), delta: done.delta, edits },
+            Ok(done) => Outcome::New { ticket, verdict: Ok(done.applied), delta: done.delta, edits, is_batch },
             Err(refusal) => {
                 // The frame that would have read the sources was not made.
                 session.screen.iter().for_each(Screen::stir);
-                Outcome::New { ticket, verdict: Err(refusal), delta: None, edits }
+                Outcome::New { ticket, verdict: Err(refusal), delta: None, edits, is_batch }
             }
         })
     }
@@ -270,13 +286,16 @@ impl Writer {
             drop(view);
             let source = session.feed.lock().source.upgrade();
             if let Some(source) = source {
-                self.pending.iter().filter_map(Pending::delta).for_each(|delta| source.announce(delta));
+                source.receive(session.tenure, self.pending.iter().filter_map(Pending::delta));
             }
         }
         session.set_next_expiry(self.engine.next_expiry());
         for Pending { outcome, sender } in self.pending.drain(..) {
             let (verdict, repeated) = match outcome {
-                Outcome::New { ticket, verdict, delta, edits } => {
+                Outcome::New { ticket, verdict, delta, edits, is_batch } => {
+                    if is_batch && verdict.is_ok() {
+                        session.context.metrics.note_edit(&session.name);
+                    }
                     if let (Some(delta), Ok(applied)) = (&delta, &verdict) {
                         match session.screen {
                             Some(_) => session.context.metrics.frame_seconds.observe(applied.repair_time.as_secs_f64()),

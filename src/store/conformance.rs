@@ -2,10 +2,8 @@
 
 use std::time::Duration;
 
-use super::{
-    postgres::{Address, Postgres},
-    *,
-};
+use super::{postgres::Postgres, *};
+use crate::postgres::Address;
 
 fn append(head: &str, first: u64, parts: &[&str], obsolete: u64) -> Append {
     let parts = parts.iter().map(|&part| part.into()).collect();

@@ -18,6 +18,7 @@ impl From<&Error> for pb::Refusal {
             Error::Store(StoreError::Newer(_)) => Code::FailedPrecondition,
             Error::Store(StoreError::Full) => Code::ResourceExhausted,
             Error::Exists(_) | Error::Forgotten(_) | Error::Store(StoreError::Exists) => Code::AlreadyExists,
+            Error::Revoked(_) => Code::PermissionDenied,
             Error::Gap { .. } => Code::OutOfRange,
             Error::Store(StoreError::Damaged(_)) => Code::DataLoss,
             Error::Unavailable(_) | Error::Store(_) => Code::Unavailable,

@@ -16,7 +16,7 @@ use crate::cli::{
 use crate::client::Session;
 use crate::formats::read::{Decimal, Options, Role};
 use crate::model::{Edit, Feature, Settings};
-use crate::store::postgres::{Address, Purpose, Table};
+use crate::postgres::{Address, Purpose, Table};
 use crate::text::Fonts;
 use crate::wire::pb;
 

@@ -1,6 +1,7 @@
 //! The records of a session, and what a batch does to them whatever places the labels: it is checked, its net effect is
 //! written, and it either ends with a delta or is rolled back.
 
+mod capacity;
 mod stage;
 
 use std::{
@@ -8,6 +9,7 @@ use std::{
     sync::{Arc, atomic::AtomicBool},
 };
 
+pub(crate) use capacity::Capacity;
 pub(super) use stage::{NetEffect, Staged};
 
 use super::slot_map::SlotMap;
@@ -20,14 +22,6 @@ use crate::text::needs_measuring;
 /// Obstacles that are replaced, or with `None` removed.
 pub(super) type ObstacleChanges = [(Id, Option<Arc<Obstacle>>)];
 
-/// How much an engine takes.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Capacity {
-    pub features: usize,
-    pub obstacles: usize,
-    pub obstacle_bytes: usize,
-}
-
 /// Everything that makes a session, at one revision.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Snapshot {
@@ -36,6 +30,20 @@ pub(crate) struct Snapshot {
     pub records: Records,
     pub obstacles: Obstacles,
     pub totals: Totals,
+}
+
+impl Snapshot {
+    /// Goes on to the revision of the next delta.
+    pub fn advance(&mut self, delta: &Delta) {
+        if let Some(settings) = &delta.settings {
+            self.settings = settings.clone();
+        }
+        self.records.reserve(delta.totals.features() as usize);
+        delta.changes.iter().for_each(|change| _ = self.records.set(change.slot, change.after.clone()));
+        delta.obstacles.iter().for_each(|(id, obstacle)| _ = self.obstacles.set(id.clone(), obstacle.clone()));
+        self.revision = delta.revision;
+        self.totals = delta.totals;
+    }
 }
 
 /// A feature as the present batch found it.
@@ -95,7 +103,7 @@ impl Contents {
             expiries: BTreeSet::new(),
             journal: SlotMap::default(),
             work: 0,
-            capacity: Capacity { features: Slot::MAX as usize / 2, obstacles: usize::MAX, obstacle_bytes: usize::MAX },
+            capacity: Capacity::default(),
             stop: Arc::default(),
         };
         for slot in 0..contents.records.end() {

@@ -4,7 +4,7 @@ use std::sync::{Arc, atomic::Ordering};
 
 use indexmap::IndexMap;
 
-use super::{Capacity, Contents};
+use super::Contents;
 use crate::model::{
     Batch, Departure, Edit, Feature, Id, Invalid, Obstacle, Pin, Record, Refusal, SEPARATOR, Settings, Space, check_id,
 };
@@ -252,47 +252,7 @@ impl Stage<'_> {
         }
         staged.settings.take_if(|settings| *settings == contents.settings);
         staged.obstacles.retain(|id, obstacle| obstacle.as_ref() != contents.obstacles.get(id));
-
-        let Capacity { features, obstacles, obstacle_bytes } = contents.capacity;
-        let within_limit = |limit: &str, what: &str, max, now, changes: &mut dyn Iterator<Item = [usize; 2]>| {
-            let is_screen = contents.settings.space.is_screen();
-            let prefix = if is_screen { "max-screen" } else { "max" };
-            let holder = if is_screen { "screen" } else { "session" };
-            let refusal =
-                || Refusal::Limit { limit: format!("{prefix}-{limit}"), what: what.replace("session", holder), max };
-            if is_within(max, now, changes) { Ok(()) } else { Err(refusal()) }
-        };
-        let counts = staged
-            .features
-            .iter()
-            .map(|(id, effect)| [contents.get(id).is_some(), matches!(effect, NetEffect::Set(_))]);
-        within_limit(
-            "features",
-            "features in a session",
-            features,
-            contents.records.len() - contents.generated,
-            &mut counts.map(as_counts),
-        )?;
-        let changes = || staged.obstacles.iter().map(|(id, new)| [contents.obstacles.get(id), new.as_ref()]);
-        let mut counts = changes().map(|change| as_counts(change.map(|obstacle| obstacle.is_some())));
-        within_limit("obstacles", "obstacles in a session", obstacles, contents.obstacles.len(), &mut counts)?;
-        let mut bytes = changes().map(|change| change.map(|obstacle| obstacle.map_or(0, |obstacle| obstacle.bytes())));
-        within_limit(
-            "obstacle-bytes",
-            "bytes in a session's obstacles",
-            obstacle_bytes,
-            contents.obstacles.bytes(),
-            &mut bytes,
-        )?;
+        contents.capacity.check(contents, &staged)?;
         Ok(staged)
     }
-}
-
-fn as_counts(is_there: [bool; 2]) -> [usize; 2] {
-    is_there.map(usize::from)
-}
-
-/// `changes` say how much of the amount each thing took, and how much it will. Shrinking is always allowed.
-fn is_within(max: usize, now: usize, changes: impl Iterator<Item = [usize; 2]>) -> bool {
-    changes.fold(now, |amount, [before, after]| amount + after - before) <= max.max(now)
 }

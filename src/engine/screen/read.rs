@@ -1,4 +1,4 @@
-//! Reads the sources for one frame. A source's writer waits meanwhile, so this only notes what there is to do.
+//! Reads the sources for one frame. No edit reaches a source meanwhile, so this only notes what there is to do.
 
 use std::sync::Arc;
 

@@ -8,7 +8,10 @@ use std::{
     },
 };
 
-use super::points::{Points, Subset};
+use super::{
+    points::Points,
+    subset::{Subset, SubsetQuota},
+};
 use crate::engine::{joined::JoinedFeatures, room::Terrain};
 use crate::geometry::{Lens, Point, Rect};
 use crate::model::{Delta, Feature, Id, MAX_ZOOM, Obstacle, Obstacles, Record, Records, Settings, Slot, View};
@@ -50,6 +53,7 @@ pub(crate) struct SourceIndex {
     subsets: Mutex<Vec<Weak<Subset>>>,
     /// The subsets that devices have asked for lately. A device calls anew whenever it needs other tiles.
     recent_subsets: Mutex<VecDeque<Arc<Subset>>>,
+    quota: Arc<SubsetQuota>,
     pub(in crate::engine) joined: JoinedFeatures,
     pub(super) obstacles: Obstacles,
     pub(in crate::engine) terrain: Arc<Terrain>,
@@ -107,6 +111,7 @@ impl SourceIndex {
             points,
             subsets: Mutex::default(),
             recent_subsets: Mutex::default(),
+            quota: Arc::default(),
             joined,
             obstacles: obstacles.clone(),
             terrain: Arc::new(terrain),
@@ -114,6 +119,11 @@ impl SourceIndex {
             obstacle_changes: ChangeLog::new(version),
             line_changes: ChangeLog::new(0),
         }
+    }
+
+    /// Has its subsets share a quota with those of other sources.
+    pub fn with_quota(self, quota: Arc<SubsetQuota>) -> Self {
+        Self { quota, ..self }
     }
 
     /// Returns the number of steps that joining pieces has taken.
@@ -165,7 +175,7 @@ impl SourceIndex {
         if sizes.len() >= MOST_SUBSETS {
             room = 0;
         }
-        let subset = Arc::new(Subset::new(selection.clone(), records, room));
+        let subset = Arc::new(Subset::new(selection.clone(), records, room, &self.quota));
         subsets.push(Arc::downgrade(&subset));
         subset
     }
@@ -196,10 +206,5 @@ impl SourceIndex {
     #[cfg(feature = "daemon")]
     pub fn far_changes(&self, after: u64) -> impl Iterator<Item = Rect> {
         self.obstacle_changes(after).chain(self.line_changes.after(after))
-    }
-
-    #[cfg(test)]
-    pub fn has_same_features(&self, other: &Self) -> bool {
-        self.points == other.points
     }
 }

@@ -13,6 +13,7 @@ mod points;
 mod quadtree;
 mod region;
 mod selector;
+mod subset;
 mod tile;
 
 pub(super) use clusters::ScreenMapping;
@@ -21,4 +22,5 @@ pub(super) use line::Line;
 pub(super) use points::unit_point;
 pub(crate) use selector::Omitted;
 pub(super) use selector::{MOST_SYMBOLS, Sampled, Selected, Selector};
+pub(crate) use subset::SubsetQuota;
 pub(crate) use tile::{FeatureTile, Item, TileReader};

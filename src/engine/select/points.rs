@@ -1,9 +1,6 @@
 //! The points of a source in quadtrees: as they are, or as some views leave them.
 
-use std::{
-    collections::BTreeMap,
-    sync::{Arc, PoisonError, RwLock},
-};
+use std::{collections::BTreeMap, sync::Arc};
 
 use super::{
     quadtree::{Entry, Quadtree, Walk},
@@ -11,11 +8,8 @@ use super::{
 };
 use crate::engine::label::rank;
 use crate::geometry::{Point, mercator};
-use crate::model::{Feature, Geometry, Placement, Profile, Record, Records, Settings, Slot, View};
+use crate::model::{Feature, Geometry, Placement, Profile, Record, Settings, Slot, View};
 use crate::sort;
-
-/// A filter that keeps at most this share of a source gets trees of its own. The others pass over what they leave out.
-const SELECTIVE: f64 = 0.25;
 
 /// Whether a feature is drawn when others crowd it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -166,47 +160,7 @@ impl Points {
         slots
     }
 
-    fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.0.values().map(Quadtree::len).sum()
-    }
-}
-
-/// The points of a source as the views with one selection leave them. It lasts as long as a screen has it.
-#[derive(Debug)]
-pub(super) struct Subset {
-    pub selection: View,
-    /// Unset if they would gain little, or the source has too many already.
-    pub points: Option<RwLock<Points>>,
-    /// How many records the source had when that was decided.
-    records: usize,
-}
-
-impl Subset {
-    /// `room` is how many more points the source's subsets may have.
-    pub fn new(selection: View, records: &Records, room: usize) -> Self {
-        let is_kept = |(_, record): &(Slot, &Arc<Record>)| selection.profile(&record.feature).is_some();
-        let kept: Vec<_> = records.iter().filter(is_kept).collect();
-        let is_useful = selection.restyles() || kept.len() as f64 <= SELECTIVE * records.len() as f64;
-        let mut points = None;
-        if is_useful && kept.len() < room {
-            points = Some(RwLock::new(Points::new(&mut kept.into_iter(), Some(&selection), &|_, _| true)));
-        }
-        Self { selection, points, records: records.len() }
-    }
-
-    /// Whether the source has grown so much that trees may be of use now.
-    pub fn is_outdated(&self, records: &Records) -> bool {
-        self.points.is_none() && SELECTIVE * records.len() as f64 > self.records as f64
-    }
-
-    /// How many points its trees have, if it has any trees.
-    pub fn len(&self) -> Option<usize> {
-        Some(self.points.as_ref()?.read().unwrap_or_else(PoisonError::into_inner).len())
-    }
-
-    pub fn replace(&self, slot: Slot, old: Option<&Feature>, new: Option<&Feature>) {
-        if let Some(points) = &self.points {
-            points.write().unwrap_or_else(PoisonError::into_inner).replace(slot, old, new, Some(&self.selection));
-        }
     }
 }

@@ -1,6 +1,6 @@
 //! What one screen, or one device, may label of one source.
 
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 use super::{
     applied_view::AppliedView,
@@ -8,9 +8,10 @@ use super::{
     index::SourceState,
     line::Line,
     lines::Lines,
-    points::{Class, Kind, Points, Subset, unit_point},
+    points::{Class, Kind, Points, unit_point},
     quadtree::{Entry, Quadtree, Walk},
     region::Region,
+    subset::Subset,
 };
 use crate::engine::label::{Rank, rank};
 use crate::geometry::{Point, Tile};
@@ -233,11 +234,10 @@ impl Selector {
         read: &dyn Fn(&mut Walk, &[&Quadtree]),
     ) -> (usize, u64) {
         let mut walk = Walk::new(region, visit);
-        match self.subset.as_deref() {
-            Some(Subset { points: Some(points), .. }) => {
-                read(&mut walk, &points.read().unwrap_or_else(PoisonError::into_inner).trees(is_wanted));
-            }
-            Some(Subset { selection, .. }) if selection.restyles() => {
+        let trees = self.subset.as_deref().map(Subset::trees);
+        match (trees.as_deref(), &self.selection) {
+            (Some(Some(trees)), _) => read(&mut walk, &trees.points.trees(is_wanted)),
+            (Some(None), Some(selection)) if selection.restyles() => {
                 let is_in_view = |kind, entry: &Entry| is_wanted(kind) && region.pixel_in_view(entry.point).is_some();
                 let slots = candidates();
                 walk.steps += slots.len() as u64;

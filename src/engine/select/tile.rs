@@ -191,6 +191,16 @@ fn obstacles(source: SourceState, tile: Tile) -> Vec<Item> {
 }
 
 impl Item {
+    /// About the memory that it keeps beyond what the source has: a line as one view leaves it.
+    pub fn own_bytes(&self) -> usize {
+        /// A vertex, and its part of the tree by which a path is simplified.
+        const VERTEX_BYTES: usize = 32;
+        let Kind::Joined(line, part, _) = &self.0 else { return 0 };
+        let vertices: usize = line.parts[*part].1.iter().map(|path| path.vertices().len()).sum();
+        let is_shared = Arc::ptr_eq(&line.paths, &line.owner.paths);
+        size_of::<Line>() + size_of_val(&*line.pieces) + if is_shared { 0 } else { vertices * VERTEX_BYTES }
+    }
+
     /// Two items that are both alive and have the same address are the same.
     pub fn address(&self) -> (usize, Option<Tile>) {
         match &self.0 {

@@ -20,7 +20,7 @@ use tonic::{Code, Status};
 use super::{
     Daemon, TICK,
     access::{Access, Grant},
-    screens,
+    sources,
 };
 use crate::model::Id;
 use crate::session::{Holding, QUIET, blocking};
@@ -50,7 +50,7 @@ pub(super) async fn watch(
 ) -> Result<impl Stream<Item = Result<pb::WatchTilesResponse, Status>> + use<>, Status> {
     let wanted = request::decode(request, daemon.limits())?;
     wanted.iter().try_for_each(|source| grant.allow(Access::Read, &source.name))?;
-    let held = daemon.admit(wanted.iter().map(|source| source.tiles.len() * TILE_BYTES).sum()).await?;
+    let held = daemon.admit(&grant, wanted.iter().map(|source| source.tiles.len() * TILE_BYTES).sum()).await?;
     let ruler = &daemon.registry.context.ruler;
     let subscriptions = wanted.into_iter().map(|one| Subscription::new(one, ruler.clone())).collect();
     daemon.registry.context.metrics.watchers.inc();
@@ -68,7 +68,7 @@ impl Call {
     /// Looks for those that are missing, and has all stay for the device's next call.
     async fn find_sources(&mut self) -> Result<(), Status> {
         for subscription in self.subscriptions.iter_mut().filter(|subscription| subscription.source().is_none()) {
-            match screens::readable(&self.daemon, &self.grant, &subscription.name).await {
+            match sources::readable(&self.daemon, &self.grant.account, &subscription.name).await {
                 Ok(Some(source)) => subscription.attach(source),
                 Err(status) if status.code() != Code::NotFound => return Err(status),
                 Ok(None) | Err(_) => {}
@@ -84,7 +84,9 @@ impl Call {
         loop {
             if let Some((name, news)) = self.unsent.front_mut() {
                 let response = message(name, news);
-                self.unsent.pop_front_if(|(_, news)| news.is_empty());
+                if self.unsent.pop_front_if(|(_, news)| news.is_empty()).is_some() {
+                    self.held = self.daemon.hold(&self.grant, self.bytes());
+                }
                 return Ok(response);
             }
             if began.elapsed() >= QUIET {
@@ -102,6 +104,11 @@ impl Call {
         }
     }
 
+    fn bytes(&self) -> usize {
+        let unsent: usize = self.unsent.iter().map(|(_, news)| news.capacity() * size_of::<News>()).sum();
+        unsent + self.subscriptions.iter().map(Subscription::bytes).sum::<usize>()
+    }
+
     async fn read(&mut self) -> Result<(), Status> {
         let mut subscriptions = std::mem::take(&mut self.subscriptions);
         (self.subscriptions, self.unsent) = blocking(move || {
@@ -111,7 +118,12 @@ impl Call {
             Ok((subscriptions, unsent))
         })
         .await?;
-        self.held = self.daemon.hold(self.subscriptions.iter().map(Subscription::bytes).sum());
+        // The call goes on only if there is room for what it has grown by.
+        let bytes = self.bytes();
+        if bytes > self.held.bytes() {
+            self.daemon.admit(&self.grant, bytes - self.held.bytes()).await?;
+        }
+        self.held = self.daemon.hold(&self.grant, bytes);
         Ok(())
     }
 }

@@ -25,8 +25,8 @@ const MOST_SYMBOLS: usize = 4 * TileReader::MOST_SYMBOLS;
 const MOST_SYMBOLS_AHEAD: usize = 256;
 /// So many of those tiles are sent before the others are looked at again.
 const AHEAD_AT_ONCE: usize = 16;
-/// About what the daemon needs to remember that a device has an item.
-const ITEM_BYTES: usize = 80;
+/// What the source takes for each tile whose edits it reports.
+const LISTENER_BYTES: usize = 128;
 
 /// One thing that a device is told.
 pub(super) enum News {
@@ -106,8 +106,12 @@ impl Subscription {
         self.source = Some(source);
     }
 
+    /// What the daemon needs to remember what the device has.
     pub fn bytes(&self) -> usize {
-        self.holders.len() * ITEM_BYTES
+        let items = self.tiles.iter().flat_map(|tile| tile.items.iter().flatten());
+        let items: usize = items.map(|entry| size_of_val(entry) + entry.1.own_bytes()).sum();
+        let tiles = self.tiles.len() * (size_of::<Watched>() + LISTENER_BYTES);
+        items + tiles + self.holders.capacity() * size_of::<(u64, u32)>()
     }
 
     pub fn is_new(&self) -> bool {
@@ -129,7 +133,7 @@ impl Subscription {
         let ahead: Vec<_> = self.ahead.drain(self.ahead.len().saturating_sub(count)..).rev().collect();
         let mut found = None;
         if let Some(source) = self.source.clone() {
-            // The source's writer waits meanwhile, so nothing is encoded yet.
+            // Other screens may have to wait meanwhile, so nothing is encoded yet.
             source.read(&mut |source| {
                 let read_one =
                     |wanted: &WantedTile| self.reader.tile(source, wanted.tile, wanted.zoom, MOST_SYMBOLS_AHEAD);

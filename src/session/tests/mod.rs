@@ -19,7 +19,7 @@ fn open_registry(store: Arc<dyn Store>) -> Result<Arc<Registry>, Error> {
         memory: None,
         threads: None,
         unload_after: Duration::MAX,
-        metrics: Metrics::default(),
+        metrics: Metrics::new(&[]),
         runtime: tokio::runtime::Handle::current(),
     })
 }

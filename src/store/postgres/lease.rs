@@ -9,10 +9,8 @@ use parking_lot::RwLock;
 use tokio::time::MissedTickBehavior;
 use tokio_postgres::types::Type;
 
-use super::{
-    address::Address,
-    link::{Link, Parameters},
-};
+use super::link::{Link, Parameters};
+use crate::postgres::Address;
 use crate::store::{FORMAT, StoreError};
 
 const JOIN: &str = "

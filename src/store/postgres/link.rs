@@ -10,10 +10,7 @@ use tokio_postgres::{
     types::{ToSql, Type},
 };
 
-use super::{
-    address::{Address, Connection},
-    error::describe,
-};
+use crate::postgres::{Address, Connection, describe};
 use crate::store::StoreError;
 
 pub(super) type Parameters<'a> = &'a [(&'a (dyn ToSql + Sync), Type)];

@@ -1,27 +1,19 @@
 //! The store of a cluster. PostgreSQL does the durability, the ownership and the coordination.
 
-mod address;
-mod error;
 mod lease;
 mod link;
-mod parameters;
-mod password_file;
 mod schema;
-mod select;
-mod servers;
 
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
-pub(crate) use address::Address;
 use lease::Lease;
 pub(crate) use lease::Node;
 use link::{Link, Parameters};
-pub(crate) use select::Table;
-pub(crate) use servers::Purpose;
 use tokio::{runtime::Handle, task::AbortHandle};
 use tokio_postgres::{Row, types::Type};
 
 use super::{APPEND_BYTES, Append, Claim, Reader, Store, StoreError, group::Group};
+use crate::postgres::{Address, ConnectError};
 
 /// How long a statement may take, and how many bytes earn it another second.
 const PATIENCE: Duration = Duration::from_secs(4);
@@ -74,6 +66,15 @@ const LIST: &str = "
     WHERE name >= $1 AND starts_with(name, $1) AND name > $2
         AND (NOT is_ephemeral OR EXISTS (SELECT FROM labeld.nodes WHERE id = owner AND expires > clock_timestamp()))
     ORDER BY name LIMIT $3";
+
+impl From<ConnectError> for StoreError {
+    fn from(error: ConnectError) -> Self {
+        match error {
+            ConnectError::Away(cause) => Self::Away(cause),
+            ConnectError::Failed(cause) => Self::Failed(cause),
+        }
+    }
+}
 
 struct Write {
     name: String,

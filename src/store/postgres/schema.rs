@@ -2,7 +2,7 @@
 
 use tokio_postgres::{Client, Error, types::Type};
 
-use super::{address::Address, error::describe};
+use crate::postgres::{Address, ConnectError};
 use crate::store::{
     FORMAT, StoreError,
     format::{Head, Lifetime},
@@ -28,8 +28,7 @@ pub(super) async fn prepare(database: &Address) -> Result<(), StoreError> {
         Ok(Found::Format(FORMAT)) => Ok(()),
         Ok(Found::Format(newer)) => Err(StoreError::Newer(newer)),
         Ok(Found::OldNodes(addresses)) => Err(StoreError::OldNodes(addresses.join(", "))),
-        Err(error) if super::error::may_pass(&error) => Err(StoreError::Away(describe(&error))),
-        Err(error) => Err(StoreError::Failed(describe(&error))),
+        Err(error) => Err(ConnectError::from(error).into()),
     }
 }
 

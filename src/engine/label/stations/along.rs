@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{
     Layout, Station, Stretch,
-    fit::{Fit, Wanted, is_long_enough_from, name_fits_from},
+    fit::{Fit, Wanted, is_long_enough_from, is_too_long_to_bend, name_fits_from},
     layout::Part,
     smooth::{Sampling, smoothed},
 };
@@ -133,7 +133,7 @@ fn path_for_name(line: &Arc<Polyline>, middle: f64, wanted: Wanted) -> (Arc<Poly
     let fit_on = |path: &Polyline, middle: f64| wanted.fit(|size, wanted| name_fits_from(path, middle, size, wanted));
     let mut best = (line.clone(), middle, fit_on(line, middle));
     let size = wanted.sizes[0];
-    if wanted.is_cautious {
+    if wanted.is_cautious || is_too_long_to_bend(size) {
         return best;
     }
     let Some(earliest) = is_long_enough_from(line, middle, size, wanted) else { return best };

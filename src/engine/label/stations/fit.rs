@@ -15,6 +15,9 @@ const OVERHANG: f64 = 0.48;
 const CAUTIOUS_OVERHANG: f64 = 0.2;
 /// From end to end, a name spans at least this share of its length. That is under a third of a circle, so it never folds.
 const LEAST_SPAN: f64 = 0.85;
+/// A name that is more times as wide as high stands only where its line is nearly straight. That is some 150 letters. To test
+/// each bend under a longer one would take as much longer, and nobody could read it.
+const LONGEST_TO_BEND: f64 = 64.0;
 /// Bends are tried this far apart in zoom, and so far beyond the highest.
 const ZOOM_STRIDE: Step = ZOOM / 6;
 const ZOOMS_BEYOND: i32 = 4;
@@ -78,6 +81,10 @@ impl<'a> Wanted<'a> {
     }
 }
 
+pub(super) fn is_too_long_to_bend(size: Size) -> bool {
+    size.width > LONGEST_TO_BEND * size.height
+}
+
 pub(super) fn is_long_enough_from(line: &Polyline, middle: f64, size: Size, wanted: Wanted) -> Option<Step> {
     let overhang = if wanted.is_cautious { CAUTIOUS_OVERHANG } else { OVERHANG };
     let shorter_arm = middle.min(line.length() - middle).max(f64::MIN_POSITIVE);
@@ -96,6 +103,9 @@ pub(super) fn name_fits_from(line: &Polyline, middle: f64, size: Size, wanted: W
     let is_nearly_straight = |scale: f64| line.turning(span_at(scale)) <= bend;
     if is_nearly_straight(steps.scale(earliest)) {
         return Some(earliest);
+    }
+    if is_too_long_to_bend(size) {
+        return steps.next(earliest, |step| is_nearly_straight(steps.scale(step)));
     }
     // The contract divides the text, less half a height at each end, into equal parts about as long as it is high.
     let part = (width - height).max(height) / ((width - height) / height).round().max(1.0);

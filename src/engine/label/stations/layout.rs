@@ -10,7 +10,12 @@ use crate::model::{Feature, Placement};
 /// another street's first name evict it.
 const REPEAT_SHARE: f64 = 0.4;
 /// A layout that would have more has them farther apart.
-const MOST_STRETCHES: f64 = 1024.0;
+pub(super) const MOST_STRETCHES: usize = 1024;
+
+/// Into how many stretches of about one length a part of a line is divided.
+pub(super) fn stretches_in(part: f64, stretch: f64) -> i32 {
+    (part / stretch + 0.75) as i32
+}
 
 /// Some length of one of a layout's lines.
 #[derive(Clone, Copy, Debug)]
@@ -57,13 +62,18 @@ impl Layout {
         let least = rules.budget.names.shortest_stretch * spacing;
         let mut stretches = Vec::new();
         if placement != Placement::Area && lines.iter().map(Polyline::length).sum::<f64>() >= usual {
-            let length = usual.max(own.iter().map(|part| part.span.length()).sum::<f64>() / MOST_STRETCHES);
+            let length = usual.max(own.iter().map(|part| part.span.length()).sum::<f64>() / MOST_STRETCHES as f64);
             for &Part { line, span, .. } in own.iter().filter(|part| part.span.length() >= least) {
-                let count = (span.length() / length + 0.75) as i32;
+                let count = stretches_in(span.length(), length);
                 let end = |k: i32| span.lo + span.length() * f64::from(k) / f64::from(count);
                 let stretch = |k| Part { line, span: Span::new(end(k), end(k + 1)), from_middle: k - count / 2 };
                 stretches.extend((0..count).map(stretch));
             }
+        }
+        if stretches.len() > MOST_STRETCHES {
+            // Each of very many short parts has one.
+            let stride = stretches.len().div_ceil(MOST_STRETCHES);
+            stretches = stretches.into_iter().step_by(stride).collect();
         }
         let longest = lines.iter().map(Polyline::length).fold(0.0, f64::max);
         Self { placement, lines: lines.into_iter().map(Arc::new).collect(), longest, own, stretches, spacing }

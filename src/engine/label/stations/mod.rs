@@ -2,6 +2,7 @@
 //! they are anchors.
 
 mod along;
+mod estimate;
 mod fit;
 mod inside;
 mod layout;
@@ -10,6 +11,7 @@ mod smooth;
 use std::sync::Arc;
 
 pub(in crate::engine) use along::{junction_reach, station_on_path};
+pub(crate) use estimate::further_names;
 use fit::{Fit, Wanted};
 pub(in crate::engine) use layout::Layout;
 

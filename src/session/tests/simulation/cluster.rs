@@ -8,7 +8,8 @@ use super::{
     super::*,
     faulty::{Faulty, Weather},
 };
-use crate::store::postgres::{Address, Postgres};
+use crate::postgres::Address;
+use crate::store::postgres::Postgres;
 
 #[derive(Clone)]
 pub enum Backend {

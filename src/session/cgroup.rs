@@ -6,7 +6,7 @@ use std::{fs::read_to_string, path::Path};
 const UNLIMITED: u64 = 1 << 60;
 
 /// The lowest limit of the process's control group and of those above it, in version 2 or 1. `root` is `/` except in tests.
-pub(super) fn memory_limit(root: &Path) -> Option<u64> {
+pub(crate) fn memory_limit(root: &Path) -> Option<u64> {
     let mut limits = Vec::new();
     for line in read_to_string(root.join("proc/self/cgroup")).ok()?.lines() {
         let Some((controllers, group)) = line.split_once(':').and_then(|(_, rest)| rest.split_once(':')) else {

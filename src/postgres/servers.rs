@@ -6,23 +6,24 @@ use rustls::ClientConfig;
 use tokio_postgres::{Config, config::SslMode};
 
 use super::{
+    encryption,
     parameters::{Environment, Parameters},
     password_file,
 };
-use crate::tls::{Check, client_config};
 
-/// The parameters that are not handed to the driver as they are.
+/// The parameters that are not handed to the driver as they are, apart from those for encryption. Texts always come as
+/// UTF-8, whatever `client_encoding` says.
 const OWN: [&str; 10] = [
     "host",
     "hostaddr",
     "port",
     "passfile",
+    "service",
     "connect_timeout",
-    "sslmode",
-    "sslrootcert",
-    "sslcert",
-    "sslkey",
     "target_session_attrs",
+    "client_encoding",
+    "fallback_application_name",
+    "keepalives_count",
 ];
 /// Where Debian and Red Hat have the server's socket, and where PostgreSQL itself has.
 const SOCKET_FOLDERS: [&str; 2] = ["/var/run/postgresql", "/tmp"];
@@ -36,10 +37,22 @@ pub(crate) enum Purpose {
     Query,
 }
 
+/// What a server has to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    Any,
+    ReadWrite,
+    ReadOnly,
+    Primary,
+    Standby,
+}
+
 /// It has no `Debug`, so that the password cannot be logged.
 pub(super) struct Servers {
     /// One for each server, so that a silent one cannot keep the others from being tried.
     pub configs: Vec<Config>,
+    /// All servers are tried for the first, and then for the next.
+    pub roles: &'static [Role],
     pub tls: ClientConfig,
     pub connect_time: Duration,
     pub warning: Option<String>,
@@ -54,30 +67,33 @@ impl Servers {
         environment: Environment,
     ) -> Result<Self, String> {
         let parameters = Parameters::read(text, environment)?;
-        let (mode, tls) = tls(&parameters, authority)?;
+        let (mode, tls) = encryption::read(&parameters, authority)?;
         let list = |key| parameters.get(key).map_or(Vec::new(), |list| list.split(',').collect());
-        let (hosts, addresses, ports) = (list("host"), list("hostaddr"), list("port"));
-        let (mut configs, mut warning) = (Vec::new(), None);
+        let hosts = list("host");
+        let addresses = list("hostaddr");
+        let ports = list("port");
+        let mut configs = Vec::new();
+        let mut warning = None;
         for k in 0..hosts.len().max(addresses.len()).max(1) {
             let port = ports.get(k).or(ports.first()).copied().filter(|port| !port.is_empty()).unwrap_or("5432");
             let has_socket = |folder: &&str| Path::new(folder).join(format!(".s.PGSQL.{port}")).exists();
-            let [host, address] = [&hosts, &addresses].map(|list| list.get(k).copied().filter(|one| !one.is_empty()));
-            let host = host.or(address).or(SOCKET_FOLDERS.into_iter().find(has_socket)).unwrap_or("localhost");
+            let address = addresses.get(k).copied().filter(|address| !address.is_empty());
+            // With an address the connection is over TCP, also if the host names the folder of a socket.
+            let is_usable = |host: &&str| !host.is_empty() && (address.is_none() || !host.starts_with('/'));
+            let host = hosts.get(k).copied().filter(is_usable).or(address);
+            let host = host.or(SOCKET_FOLDERS.into_iter().find(has_socket)).unwrap_or("localhost");
 
-            let mut pairs = vec![("application_name", "labeld"), ("host", host), ("port", port)];
-            pairs.push(("target_session_attrs", session_attributes(&parameters, purpose)?));
+            let application = parameters.get("fallback_application_name").unwrap_or("labeld");
+            let mut pairs = vec![("application_name", application), ("host", host), ("port", port)];
             pairs.extend(address.map(|address| ("hostaddr", address)));
+            pairs.extend(parameters.get("keepalives_count").map(|count| ("keepalives_retries", count)));
             pairs.extend(
-                parameters
-                    .values
-                    .iter()
-                    .map(|(key, value)| (&key[..], &value[..]))
-                    .filter(|(key, _)| !OWN.contains(key)),
+                parameters.iter().filter(|(key, _)| !OWN.contains(key) && !encryption::PARAMETERS.contains(key)),
             );
             let mut config = config(&pairs)?;
             config.ssl_mode(if host.starts_with('/') { SslMode::Disable } else { mode });
             if let (None, Some(file)) = (config.get_password(), parameters.get("passfile")) {
-                let user = config.get_user().map(Into::into).or_else(|| environment("USER")).unwrap_or_default();
+                let user = config.get_user().map_or_else(|| whoami::username().unwrap_or_default(), Into::into);
                 let host = if SOCKET_FOLDERS.contains(&host) { "localhost" } else { host };
                 match password_file::look_up(file, [host, port, config.get_dbname().unwrap_or(&user), &user]) {
                     Ok(Some(password)) => _ = config.password(password),
@@ -87,7 +103,11 @@ impl Servers {
             }
             configs.push(config);
         }
-        Ok(Self { configs, tls, connect_time: connect_time(&parameters, purpose)?, warning })
+        if parameters.get("load_balance_hosts") == Some("random") && purpose == Purpose::Query {
+            fastrand::shuffle(&mut configs);
+        }
+        let roles = roles(&parameters, purpose)?;
+        Ok(Self { configs, roles, tls, connect_time: connect_time(&parameters, purpose)?, warning })
     }
 }
 
@@ -101,11 +121,14 @@ fn config(pairs: &[(&str, &str)]) -> Result<Config, String> {
     pairs.iter().map(quoted).collect::<String>().parse().map_err(explain)
 }
 
-fn session_attributes(parameters: &Parameters, purpose: Purpose) -> Result<&'static str, String> {
+fn roles(parameters: &Parameters, purpose: Purpose) -> Result<&'static [Role], String> {
     match (parameters.get("target_session_attrs").unwrap_or("any"), purpose) {
-        ("primary" | "read-write", _) | ("any", Purpose::Store) => Ok("read-write"),
-        ("any" | "prefer-standby", Purpose::Query) => Ok("any"),
-        ("standby" | "read-only", Purpose::Query) => Ok("read-only"),
+        ("any" | "primary", Purpose::Store) | ("read-write", _) => Ok(&[Role::ReadWrite]),
+        ("any", Purpose::Query) => Ok(&[Role::Any]),
+        ("primary", Purpose::Query) => Ok(&[Role::Primary]),
+        ("standby", Purpose::Query) => Ok(&[Role::Standby]),
+        ("read-only", Purpose::Query) => Ok(&[Role::ReadOnly]),
+        ("prefer-standby", Purpose::Query) => Ok(&[Role::Standby, Role::Any]),
         (other, _) => Err(format!("target_session_attrs={other} asks for no server that labeld can use")),
     }
 }
@@ -117,31 +140,6 @@ fn connect_time(parameters: &Parameters, purpose: Purpose) -> Result<Duration, S
         Some(Ok(_)) => Ok(Duration::MAX),
         Some(Err(_)) => Err("connect_timeout is no whole number of seconds".into()),
     }
-}
-
-fn tls(parameters: &Parameters, authority: Option<&[u8]>) -> Result<(SslMode, ClientConfig), String> {
-    let file = |key: &str| {
-        let path = parameters.get(key).filter(|&path| path != "system");
-        path.map(|path| std::fs::read(path).map_err(|error| format!("{key}={path}: {error}"))).transpose()
-    };
-    let has_authority =
-        authority.is_some() || (parameters.get("sslrootcert").is_some() && !parameters.is_default("sslrootcert"));
-    let authority = authority.map_or_else(|| file("sslrootcert"), |pem| Ok(Some(pem.to_vec())))?;
-    let (mode, check) = match parameters.get("sslmode").unwrap_or("prefer") {
-        "disable" if !has_authority => (SslMode::Disable, Check::Nothing),
-        "allow" | "prefer" if !has_authority => (SslMode::Prefer, Check::Nothing),
-        // Anyone can have a certificate that the system's roots have signed, so with those the name counts too.
-        "verify-ca" if authority.is_some() => (SslMode::Require, Check::Chain),
-        "disable" | "allow" | "prefer" | "require" | "verify-ca" | "verify-full" => {
-            (SslMode::Require, Check::ChainAndName)
-        }
-        _ => return Err("sslmode is none of disable, allow, prefer, require, verify-ca and verify-full".into()),
-    };
-    let identity = match (file("sslcert")?, file("sslkey")?) {
-        (Some(_), None) => return Err("sslcert needs sslkey".into()),
-        (certificate, key) => certificate.zip(key),
-    };
-    Ok((mode, client_config(check, authority.as_deref(), identity.as_ref())?))
 }
 
 #[cfg(test)]
@@ -172,6 +170,33 @@ mod tests {
             let problem = servers(&format!("postgres://u:hunter2@one/db?{parameter}"), &[]).err().unwrap();
             assert!(problem.contains(name) && !problem.contains("hunter2"), "{problem}");
         }
+    }
+
+    #[test]
+    fn no_connection_is_less_protected_than_the_environment_asks() {
+        let mode = |text, variables| servers(text, variables).unwrap().configs[0].get_ssl_mode();
+        assert_eq!(mode("host=one", &[("PGREQUIRESSL", "1")]), SslMode::Require);
+        assert_eq!(mode("host=one requiressl=1", &[]), SslMode::Require);
+        assert_eq!(mode("postgres://one/db?ssl=true", &[]), SslMode::Require);
+        assert_eq!(mode("host=/tmp hostaddr=127.0.0.1 sslmode=require", &[]), SslMode::Require);
+        assert_eq!(mode("host=one sslmode=disable", &[("PGSSLROOTCERT", "none.pem")]), SslMode::Disable);
+        for variable in ["PGGSSENCMODE", "PGSSLCRL", "PGREQUIREAUTH", "PGREQUIREPEER", "PGSSLMINPROTOCOLVERSION"] {
+            let problem = servers("host=one sslmode=require", &[(variable, "require")]).err().unwrap();
+            assert!(problem.contains(variable), "{problem}");
+        }
+    }
+
+    #[test]
+    fn a_service_counts_for_less_than_the_url_and_for_more_than_the_environment() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "[other]\nport=1\n\n[gis]\r\n# Ours\nhost=far\nsslmode=require\n[last]\nport=2\n")
+            .unwrap();
+        let variables =
+            [("PGSERVICEFILE", file.path().to_str().unwrap()), ("PGSERVICE", "gis"), ("PGSSLMODE", "disable")];
+        let config = &servers("host=near", &variables).unwrap().configs[0];
+        assert_eq!((config.get_hosts(), config.get_ports()), (&[Host::Tcp("near".into())][..], &[5432][..]));
+        assert_eq!(config.get_ssl_mode(), SslMode::Require);
+        assert!(servers("service=none", &variables).err().unwrap().contains("no service \"none\""));
     }
 
     #[test]

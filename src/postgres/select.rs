@@ -1,4 +1,4 @@
-//! Runs a user's query, which has nothing to do with the store but the way to connect.
+//! Runs a user's query.
 
 use std::time::Duration;
 
@@ -6,7 +6,6 @@ use futures_util::TryStreamExt;
 use tokio_postgres::{Client, Error, types::Type};
 
 use super::{Address, error::describe};
-use crate::store::StoreError;
 
 /// The result of a query.
 pub(crate) struct Table {
@@ -22,10 +21,7 @@ pub(crate) struct Table {
 impl Address {
     /// The query can change nothing. After `time_limit` it is cancelled.
     pub async fn select(&self, query: &str, time_limit: Duration) -> Result<Table, String> {
-        let connection = self.connect().await.map_err(|error| match error {
-            StoreError::Away(cause) | StoreError::Failed(cause) => cause,
-            other => other.to_string(),
-        })?;
+        let connection = self.connect().await.map_err(|error| error.to_string())?;
         let query = query.trim().trim_end_matches(';');
         let Ok(result) = tokio::time::timeout(time_limit, select(&connection.client, query)).await else {
             self.cancel(connection);

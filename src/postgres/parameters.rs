@@ -4,8 +4,10 @@ use std::{collections::BTreeMap, path::PathBuf};
 
 use percent_encoding::percent_decode_str;
 
+use super::service_file;
+
 /// The parameters that an environment variable can give.
-const VARIABLES: [(&str, &str); 17] = [
+const VARIABLES: [(&str, &str); 27] = [
     ("host", "PGHOST"),
     ("hostaddr", "PGHOSTADDR"),
     ("port", "PGPORT"),
@@ -22,12 +24,23 @@ const VARIABLES: [(&str, &str); 17] = [
     ("sslrootcert", "PGSSLROOTCERT"),
     ("sslcert", "PGSSLCERT"),
     ("sslkey", "PGSSLKEY"),
+    ("sslcertmode", "PGSSLCERTMODE"),
+    ("sslsni", "PGSSLSNI"),
+    ("sslcrl", "PGSSLCRL"),
+    ("sslcrldir", "PGSSLCRLDIR"),
+    ("ssl_min_protocol_version", "PGSSLMINPROTOCOLVERSION"),
+    ("ssl_max_protocol_version", "PGSSLMAXPROTOCOLVERSION"),
+    ("gssencmode", "PGGSSENCMODE"),
+    ("require_auth", "PGREQUIREAUTH"),
+    ("requirepeer", "PGREQUIREPEER"),
+    ("load_balance_hosts", "PGLOADBALANCEHOSTS"),
     ("target_session_attrs", "PGTARGETSESSIONATTRS"),
 ];
 /// The files in the home directory that are used if they are there.
-const FILES: [(&str, &str); 4] = [
+const FILES: [(&str, &str); 5] = [
     ("passfile", ".pgpass"),
     ("sslrootcert", ".postgresql/root.crt"),
+    ("sslcrl", ".postgresql/root.crl"),
     ("sslcert", ".postgresql/postgresql.crt"),
     ("sslkey", ".postgresql/postgresql.key"),
 ];
@@ -37,13 +50,19 @@ const MALFORMED: &str = "it is not like postgres://USER:PASSWORD@HOST:PORT/DATAB
 /// Gives the value of an environment variable.
 pub(super) type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
 
+/// Where a parameter comes from. An earlier origin overrides a later one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Origin {
+    /// The connection string, or its service.
+    Given,
+    Variable(&'static str),
+    /// A file in the home directory, which nobody has asked for.
+    Default,
+}
+
 /// It has no `Debug`, so that the password cannot be logged.
 #[derive(Default)]
-pub(super) struct Parameters {
-    pub values: BTreeMap<String, String>,
-    /// Those that only name a file in the home directory, which nobody has asked for.
-    defaults: Vec<&'static str>,
-}
+pub(super) struct Parameters(BTreeMap<String, (String, Origin)>);
 
 impl Parameters {
     /// Takes a URL, or `key=value` pairs with spaces between them.
@@ -54,36 +73,66 @@ impl Parameters {
             None => parameters.read_pairs(text),
         }
         .ok_or(MALFORMED)?;
-        for (key, variable) in VARIABLES {
-            if let Some(value) = environment(variable).filter(|_| parameters.get(key).is_none()) {
-                parameters.set(key, value);
+
+        let service = parameters.get("service").map(String::from).or_else(|| environment("PGSERVICE"));
+        if let Some(service) = service.filter(|name| !name.is_empty()) {
+            for (key, value) in service_file::look_up(&service, environment)? {
+                parameters.fill(&key, value, Origin::Given);
             }
         }
-        if parameters.get("host").or(parameters.get("hostaddr")).is_none() && environment("PGSERVICE").is_some() {
-            return Err("PGSERVICE is set, but labeld reads no service file: name the host".into());
+        for (key, variable) in VARIABLES {
+            parameters.fill(key, environment(variable).unwrap_or_default(), Origin::Variable(variable));
+        }
+        if environment("PGREQUIRESSL").is_some_and(|value| value.starts_with('1')) {
+            parameters.fill("sslmode", "require".into(), Origin::Variable("PGREQUIRESSL"));
         }
         for (key, file) in FILES {
             let path = environment("HOME").map(|home| PathBuf::from(home).join(file));
-            if let Some(path) = path.filter(|path| parameters.get(key).is_none() && path.exists()) {
-                parameters.set(key, path.to_string_lossy().into());
-                parameters.defaults.push(key);
+            if let Some(path) = path.filter(|path| path.exists()) {
+                parameters.fill(key, path.to_string_lossy().into(), Origin::Default);
             }
         }
         Ok(parameters)
     }
 
     pub fn get(&self, key: &str) -> Option<&str> {
-        self.values.get(key).map(String::as_str)
+        self.0.get(key).map(|(value, _)| value.as_str())
     }
 
-    pub fn is_default(&self, key: &str) -> bool {
-        self.defaults.contains(&key)
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(key, (value, _))| (key.as_str(), value.as_str()))
     }
 
-    /// An empty value is none.
-    fn set(&mut self, key: &str, value: String) {
+    pub fn origin(&self, key: &str) -> Option<Origin> {
+        self.0.get(key).map(|(_, origin)| *origin)
+    }
+
+    /// A parameter's name, and where to find it if the user has not written it down.
+    pub fn describe(&self, key: &str) -> String {
+        match self.0.get(key) {
+            Some((_, Origin::Variable(variable))) => format!("{key} (from {variable})"),
+            Some((path, Origin::Default)) => format!("{key} (the file {path})"),
+            Some((_, Origin::Given)) | None => key.into(),
+        }
+    }
+
+    /// Sets a parameter that is not set yet. An empty value is none.
+    fn fill(&mut self, key: &str, value: String, origin: Origin) {
         if !value.is_empty() {
-            self.values.insert(key.into(), value);
+            self.0.entry(key.into()).or_insert((value, origin));
+        }
+    }
+
+    /// Sets a parameter of the connection string. Some have an older name, or the one that JDBC gives them.
+    fn set(&mut self, key: &str, value: String) {
+        let (key, value) = match key {
+            "requiressl" if value.starts_with('1') => ("sslmode", "require".into()),
+            "requiressl" => ("sslmode", "prefer".into()),
+            "ssl" if value == "true" => ("sslmode", "require".into()),
+            _ => (key, value),
+        };
+        if !value.is_empty() {
+            self.0.insert(key.into(), (value, Origin::Given));
         }
     }
 

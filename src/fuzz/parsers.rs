@@ -1,10 +1,10 @@
-//! What the fuzz targets in `fuzz/` run. Each takes any bytes, and must not panic.
-#![allow(clippy::unwrap_used, reason = "a finding is a panic")]
+//! The targets that read bytes: requests, files and stored sessions.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use prost::Message;
 
+use super::FONTS;
 use crate::formats::{
     read::{Options, read_map, read_styles, read_trace},
     write::{Format, Labels},
@@ -12,9 +12,7 @@ use crate::formats::{
 use crate::session::{Limits, read_backup};
 use crate::store::format::{self, Head};
 use crate::wire::{decode, decode_map, pb};
-use crate::{Batch, Edit, Effort, Engine, Feature, Fonts, Settings, Space};
-
-static FONTS: LazyLock<Fonts> = LazyLock::new(Fonts::default);
+use crate::{Batch, Edit, Effort, Engine, Feature, Settings, Space};
 
 fn check(engine: &Engine) {
     let rects: Vec<_> = engine.records().filter_map(|record| Some(record.label()?.rect)).collect();
@@ -138,7 +136,7 @@ mod tests {
             ("files", files, "batch,op,id,x,y,width,height,weight\n0,upsert,a,1,2,3,4,5\n1,move,a,1e3,2,,,\n".into()),
             ("files", files, r#"{"type":"FeatureCollection","features":[{"type":"Feature","id":7,"geometry":{"type":"MultiPoint","coordinates":[[1,2]]},"properties":{"name":"a"}}]}"#.into()),
             ("stored", stored, part[1..part.len() - 4].to_vec()),
-            ("stored", stored, include_bytes!("../tests/stores/1/towns.backup").to_vec()),
+            ("stored", stored, include_bytes!("../../tests/stores/1/towns.backup").to_vec()),
         ]
     }
 

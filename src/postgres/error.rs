@@ -2,7 +2,24 @@
 
 use std::{error::Error, io};
 
-pub(super) fn describe(error: &tokio_postgres::Error) -> String {
+/// Why there is no connection.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ConnectError {
+    /// It is worth waiting for that to change, or trying another server.
+    #[error("{0}")]
+    Away(String),
+    /// Such as a wrong password or certificate.
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl From<tokio_postgres::Error> for ConnectError {
+    fn from(error: tokio_postgres::Error) -> Self {
+        if may_pass(&error) { Self::Away(describe(&error)) } else { Self::Failed(describe(&error)) }
+    }
+}
+
+pub(crate) fn describe(error: &tokio_postgres::Error) -> String {
     error.source().map_or_else(|| error.to_string(), ToString::to_string)
 }
 
