@@ -2,7 +2,7 @@
 
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/suite/extremes/long_lines.rs"]
-mod long_lines;
+pub mod long_lines;
 
 use std::process::Command;
 

@@ -13,6 +13,7 @@ mod papers;
 mod process;
 mod screens;
 mod search;
+mod soak;
 mod streets;
 mod wire;
 
@@ -33,7 +34,7 @@ fn rows(name: &str) -> Vec<csv::StringRecord> {
 
 fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let sections: [(&str, &dyn Fn()); 21] = [
+    let sections: [(&str, &dyn Fn()); 22] = [
         ("efforts", &search::efforts),
         ("traces", &search::traces),
         ("threads", &search::threads),
@@ -55,6 +56,7 @@ fn main() {
         ("extremes", &costs::all),
         ("papers", &papers::both),
         ("cluster", &|| runtime.block_on(cluster::compare())),
+        ("soak", &|| runtime.block_on(soak::run())),
     ];
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     assert!(
@@ -62,8 +64,8 @@ fn main() {
         "the sections are {:?}",
         sections.map(|section| section.0)
     );
-    // One needs PostgreSQL and one rewrites pictures, so those run only by name.
-    let is_usual = |name| wanted.is_empty() && !["papers", "cluster"].contains(&name);
+    // One needs PostgreSQL, one rewrites pictures and one takes half an hour, so those run only by name.
+    let is_usual = |name| wanted.is_empty() && !["papers", "cluster", "soak"].contains(&name);
     for (name, run) in
         sections.into_iter().filter(|&(name, _)| is_usual(name) || wanted.iter().any(|word| word == name))
     {

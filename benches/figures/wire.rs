@@ -17,7 +17,7 @@ use crate::{
 };
 
 #[allow(clippy::all, clippy::allow_attributes_without_reason, dead_code, reason = "it is generated")]
-mod pb {
+pub mod pb {
     tonic::include_proto!("labeld.v1");
 }
 

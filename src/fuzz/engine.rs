@@ -43,11 +43,31 @@ fn measured(mut edits: Vec<Edit>, engine: &Engine) -> Vec<Edit> {
 
 fn trace(edits: &[Edit], s: &Settings) {
     let d = match edits.first() {
-        Some(Edit::Upsert(f)) => format!("{} upserts size {:?} must {} anchors {} style {:?} geom {:?}", edits.len(), f.size(), f.is_must_show(), f.more_anchors().len(), f.style().map(|n| { let t=&s.styles[n]; (t.placement,t.repeat_distance,t.must_show,t.leader,t.padding,t.appearance.line_offset)}), f.geometry().map(|g| (g.is_area(), g.parts().len(), g.vertices()))),
+        Some(Edit::Upsert(f)) => format!(
+            "{} upserts size {:?} must {} anchors {} style {:?} geom {:?}",
+            edits.len(),
+            f.size(),
+            f.is_must_show(),
+            f.more_anchors().len(),
+            f.style().map(|n| {
+                let t = &s.styles[n];
+                (t.placement, t.repeat_distance, t.must_show, t.leader, t.padding, t.appearance.line_offset)
+            }),
+            f.geometry().map(|g| (g.is_area(), g.parts().len(), g.vertices()))
+        ),
         Some(Edit::UpsertObstacle(_, o)) => format!("obstacle {} {:.20}", o.vertices(), format!("{o:?}")),
         o => format!("{:.30}", format!("{o:?}")),
     };
-    eprintln!("# {d} | {:.40} rep {} font {} pad {} gap {} lead {} clear {}", format!("{:?}", s.space), s.repeat_distance, s.font_size, s.padding, s.gap, s.leader, s.clearance);
+    eprintln!(
+        "# {d} | {:.40} rep {} font {} pad {} gap {} lead {} clear {}",
+        format!("{:?}", s.space),
+        s.repeat_distance,
+        s.font_size,
+        s.padding,
+        s.gap,
+        s.leader,
+        s.clearance
+    );
 }
 
 fn apply(engine: &mut Engine, edits: Vec<Edit>, time: u64) {

@@ -108,6 +108,26 @@ impl Path {
         runs.map(on_chord).min_by(|a, b| a.distance(point).total_cmp(&b.distance(point))).unwrap_or(self.vertices[0])
     }
 
+    /// How far a point is from it, or `most` if that is less. It counts `steps` down, and once they are used up returns the
+    /// least that it has found.
+    pub fn distance(&self, point: Point, most: f64, steps: &mut usize) -> f64 {
+        self.run_distance(self.whole(), point, most, steps)
+    }
+
+    fn run_distance(&self, run: Run, point: Point, most: f64, steps: &mut usize) -> f64 {
+        let chord = self.chord(run);
+        let to_chord = chord.distance(point);
+        if *steps == 0 || to_chord - chord.radius >= most {
+            return most;
+        }
+        *steps -= 1;
+        let Some(mut halves) = run.halves() else { return to_chord };
+        if self.chord(halves[1]).distance(point) < self.chord(halves[0]).distance(point) {
+            halves.reverse();
+        }
+        halves.into_iter().fold(most, |least, half| self.run_distance(half, point, least, steps))
+    }
+
     pub fn straight_runs(&self) -> impl Iterator<Item = Run> {
         self.runs(|chord| chord.radius <= STRAIGHT * chord.from.distance(chord.to))
     }

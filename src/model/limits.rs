@@ -43,6 +43,8 @@ limits! {
     message_bytes = 16 << 20, "max-message-bytes", "bytes in a message";
     batch_bytes = 1 << 30, "max-batch-bytes", "bytes in a batch or a backup";
     batch_edits = 4_000_000, "max-batch-edits", "edits in a batch";
+    batch_seconds = 120, "max-batch-seconds", "seconds of work on a batch, for each 5,000 labels that it may concern";
+    frame_seconds = 30, "max-frame-seconds", "seconds of work on one frame of a screen";
     features = 5_000_000, "max-features", "features in a session";
     repeats = 2_000_000, "max-repeats", "labels along the lines of a session, shown or hidden";
     obstacles = 100_000, "max-obstacles", "obstacles in a session";

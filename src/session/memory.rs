@@ -14,6 +14,7 @@ use std::{
 
 use super::{
     Need, cgroup,
+    interrupt::Interrupt,
     readers::{Holding, ReaderShare, Readers},
     resident::resident,
 };
@@ -128,27 +129,24 @@ impl Memory {
         self.is_exceeded.store(false, Ordering::Relaxed);
     }
 
-    /// Runs `work`, and sets `stop` if the memory runs out meanwhile. It is for work whose need cannot be estimated well.
-    pub(super) fn guard<T>(&self, stop: &AtomicBool, work: impl FnOnce() -> T) -> Result<T, Refusal> {
+    /// Runs `work`, and interrupts it if the memory runs out meanwhile. It is for work whose need cannot be estimated well.
+    pub(super) fn guard<T>(&self, interrupt: &Interrupt, work: impl FnOnce() -> T) -> T {
+        if self.is_exceeded.load(Ordering::Relaxed) {
+            return work();
+        }
         // Work that takes little is not to blame for what others have taken.
         let most = self.share(OVERFULL).max(resident() + self.share(1.0 - OVERFULL) / 2);
-        if self.is_exceeded.load(Ordering::Relaxed) {
-            return Ok(work());
-        }
         let (working, done) = mpsc::channel::<()>();
         std::thread::scope(|scope| {
-            let guard = scope.spawn(move || {
+            scope.spawn(move || {
                 while done.recv_timeout(GUARD_TIME) == Err(RecvTimeoutError::Timeout) {
                     if resident() > most {
-                        stop.store(true, Ordering::SeqCst);
-                        return Err(self.refusal());
+                        return interrupt.raise(self.refusal());
                     }
                 }
-                Ok(())
             });
-            let result = work();
-            drop(working);
-            guard.join().unwrap_or(Ok(())).map(|()| result)
+            let _working = working;
+            work()
         })
     }
 

@@ -7,6 +7,7 @@ mod audience;
 pub(crate) mod cgroup;
 mod error;
 mod feed;
+mod interrupt;
 mod ledger;
 mod line;
 mod log;
@@ -35,13 +36,14 @@ use std::{
     collections::VecDeque,
     sync::{
         Arc, Weak,
-        atomic::{AtomicBool, AtomicU64, Ordering},
+        atomic::{AtomicU64, Ordering},
     },
     time::{SystemTime, UNIX_EPOCH},
 };
 
 pub(crate) use error::Error;
 use feed::Feed;
+use interrupt::Interrupt;
 pub(crate) use ledger::WINDOW;
 pub(crate) use line::Line;
 pub(crate) use memory::{Memory, Reservation};
@@ -102,8 +104,8 @@ pub(crate) struct Session {
     /// Whoever needs both locks takes this one first.
     view: RwLock<View>,
     feed: Mutex<Feed>,
-    /// Both are set when the session is closed: the first stops the engine, and the second wakes tasks.
-    stop: Arc<AtomicBool>,
+    interrupt: Interrupt,
+    /// Wakes tasks when the session is closed.
     closed: CancellationToken,
     /// In milliseconds since 1970.
     last_used: AtomicU64,
@@ -143,7 +145,7 @@ impl Session {
             backlog: Arc::new(Semaphore::new(BACKLOG)),
             feed: Mutex::new(Feed::new(&state)),
             view: RwLock::new(View::new(state)),
-            stop: Arc::default(),
+            interrupt: Interrupt::default(),
             closed: CancellationToken::new(),
             last_used: AtomicU64::new(now()),
             next_expiry: AtomicU64::new(u64::MAX),
@@ -268,7 +270,7 @@ impl Session {
     /// Ends the session here: work in progress stops, and batches that come later and watchers get `reason`.
     pub fn close(&self, reason: Error) {
         self.feed.lock().close(reason);
-        self.stop.store(true, Ordering::SeqCst);
+        self.interrupt.close();
         self.closed.cancel();
     }
 
@@ -317,6 +319,19 @@ impl Session {
     /// Queues work that nobody waits for.
     fn prompt(self: &Arc<Self>, work: Work) {
         self.post(Mail::Request(Request { work, ticket: None, sender: Sender::default(), permit: None }));
+    }
+
+    /// Stops work that has taken too long.
+    fn interrupt_if_late(&self) {
+        if !self.interrupt.is_late() {
+            return;
+        }
+        let limits = &self.context.limits;
+        let is_screen = self.screen.is_some();
+        let past_limit = if is_screen { limits.frame_seconds(usize::MAX) } else { limits.batch_seconds(usize::MAX) };
+        if let Err(refusal) = past_limit {
+            self.interrupt.raise_if_late(refusal);
+        }
     }
 
     /// In milliseconds, on the clock of its batches.

@@ -39,6 +39,7 @@ impl Registry {
             if session.check_lease().is_err() && (has_lease || session.lifetime == Lifetime::Stored) {
                 session.close(Error::Unavailable("this node has lost its lease"));
             }
+            session.interrupt_if_late();
             if session.check_open().is_err() {
                 self.sessions.remove_if(&session.name, |_, current| Arc::ptr_eq(current, &session));
                 continue;

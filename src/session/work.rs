@@ -1,14 +1,20 @@
 //! What a session's writer can be asked to do, and how its engine does it.
 
-use std::{sync::Arc, time::Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use super::{Reservation, Session, Source, need};
-use crate::engine::{Engine, threads};
-use crate::model::{Batch, Delta, Edit, Refusal, Report, Settings};
+use crate::engine::{Engine, further_names, threads};
+use crate::model::{Batch, Delta, Edit, Limits, Refusal, Report, Settings};
 use crate::store::format::Applied;
 
 /// This many bytes take as much room in a mailbox as an edit does.
 const EDIT_BYTES: usize = 16 << 10;
+
+/// A batch has `--max-batch-seconds` for so many labels. That is some hundred times what real maps take.
+const LABELS_IN_TIME_LIMIT: usize = 5000;
 
 type Revise = Box<dyn FnOnce(&Settings) -> Result<Settings, Refusal> + Send>;
 type Call = Box<dyn FnOnce(&mut Engine) -> Option<Delta> + Send>;
@@ -56,8 +62,37 @@ impl Work {
         matches!(self, Self::Batch(Ok(batch)) if batch.skippable) && self.is_camera()
     }
 
-    /// Whether a map may have to lay out lines for it.
-    pub(super) fn may_lay_out_lines(&self, engine: &Engine) -> bool {
+    pub(super) fn time_limit(&self, engine: &Engine, limits: &Limits) -> Duration {
+        let settings = engine.settings();
+        if settings.space.is_screen() {
+            return Duration::from_secs(limits.frame_seconds as u64);
+        }
+        let mut labels = 0;
+        let mut is_local = false;
+        if let Self::Batch(Ok(batch)) = self {
+            is_local = true;
+            for edit in &batch.edits {
+                labels += 1;
+                match edit {
+                    Edit::Upsert(feature) => labels += further_names(feature, settings),
+                    Edit::Move(..) | Edit::MoveHeading(..) | Edit::SetWeight(..) | Edit::Delete(_) => {}
+                    _ => is_local = false,
+                }
+            }
+        }
+        if !is_local {
+            labels += engine.slots().len();
+        }
+        let times = labels.div_ceil(LABELS_IN_TIME_LIMIT).max(1);
+        Duration::from_secs(limits.batch_seconds.saturating_mul(times) as u64)
+    }
+
+    pub(super) fn may_lay_out_lines(&self, engine: &Engine, session: &Session) -> bool {
+        let settings = engine.settings();
+        if let Some(screen) = &session.screen {
+            let has_lines = |name| screen.summary_of(name).is_some_and(|source| source.settings.has_placements());
+            return settings.has_placements() || settings.sources.iter().any(has_lines);
+        }
         let has_geometry = |id: &str| engine.get(id).is_some_and(|record| record.feature().geometry().is_some());
         let concerns_lines = |edit: &Edit| match edit {
             Edit::Upsert(feature) => feature.geometry().is_some(),
@@ -66,8 +101,7 @@ impl Work {
             _ => false,
         };
         match self {
-            _ if engine.settings().space.is_screen() => false,
-            Self::Batch(Ok(batch)) => engine.settings().has_placements() && batch.edits.iter().any(concerns_lines),
+            Self::Batch(Ok(batch)) => settings.has_placements() && batch.edits.iter().any(concerns_lines),
             Self::Settings(..) => true,
             _ => false,
         }

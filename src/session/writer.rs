@@ -4,22 +4,22 @@
 use std::{
     cmp::Ordering,
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{Arc, atomic},
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use super::{
-    Error, Line, Memory, Screen, Session,
+    Error, Line, Screen, Session,
     ledger::Ledger,
     line::Unread,
     log::{Commit, Log, Logged},
     resident,
-    work::Work,
+    work::{Done, Work},
 };
 use crate::engine::{Capacity, Engine, Snapshot};
-use crate::model::Delta;
+use crate::model::{Delta, Refusal};
 use crate::store::{
     StoreError,
     format::{Applied, Lifetime, Ticket, Verdict},
@@ -125,7 +125,7 @@ pub(super) struct Writer {
 
 fn engine_for(state: Snapshot, session: &Session) -> Engine {
     let mut engine = Engine::restore(state, session.context.threads);
-    engine.set_stop(session.stop.clone());
+    engine.set_stop(session.interrupt.flag.clone());
     engine.set_capacity(Capacity::of_map(&session.context.limits));
     if let Some(screen) = &session.screen {
         screen.equip(&mut engine, &session.context);
@@ -181,15 +181,10 @@ impl Writer {
                 action(self, session);
             }
             Some(Mail::Request(Request { work, ticket, sender, permit })) => {
-                let guard = session.context.memory.as_ref().filter(|_| work.may_lay_out_lines(&self.engine));
-                if guard.is_some() {
-                    // If it has to be stopped, it takes no other batch with it.
-                    self.commit(session);
-                }
                 if self.pending.is_empty() {
                     self.began = Instant::now();
                 }
-                let outcome = self.decide(work, ticket, &sender, guard, session).unwrap_or_else(Outcome::Failed);
+                let outcome = self.decide(work, ticket, &sender, session).unwrap_or_else(Outcome::Failed);
                 drop(permit);
                 if matches!(&outcome, Outcome::Failed(error) if !error.is_own_fault()) {
                     sender.cut_line();
@@ -207,7 +202,6 @@ impl Writer {
         work: Work,
         ticket: Option<Ticket>,
         sender: &Sender,
-        guard: Option<&Memory>,
         session: &Session,
     ) -> Result<Outcome, Error> {
         if sender.line.as_ref().is_some_and(|line| line.is_cut()) {
@@ -221,19 +215,7 @@ impl Writer {
         }
         let edits = work.edits();
         let is_batch = matches!(work, Work::Batch(_));
-        let perform = || catch_unwind(AssertUnwindSafe(|| work.perform(&mut self.engine, session)));
-        let result = match guard {
-            Some(memory) => memory.guard(&session.stop, perform),
-            None => Ok(perform()),
-        };
-        let result = result.unwrap_or_else(|refusal| {
-            // If the session was closed meanwhile, the check below finds that.
-            session.stop.store(false, atomic::Ordering::SeqCst);
-            self.abandon(session, &refusal.clone().into());
-            resident::give_back();
-            Ok(Err(refusal))
-        });
-        let Ok(result) = result else {
+        let Ok(result) = self.perform(work, session) else {
             tracing::error!(session = %session.name, "the engine panicked; going back to the last committed revision");
             session.context.metrics.panics.inc();
             self.abandon(session, &Error::Unavailable("another batch failed, and the session was loaded again"));
@@ -249,6 +231,36 @@ impl Writer {
                 Outcome::New { ticket, verdict: Err(refusal), delta: None, edits, is_batch }
             }
         })
+    }
+
+    /// Fails if the engine has panicked. Work that is interrupted is refused, and leaves no trace.
+    fn perform(&mut self, work: Work, session: &Session) -> std::thread::Result<Result<Done, Refusal>> {
+        let guard = session.context.memory.as_ref().filter(|_| work.may_lay_out_lines(&self.engine, session));
+        session.interrupt.begin(Instant::now().checked_add(work.time_limit(&self.engine, &session.context.limits)));
+        let perform = || catch_unwind(AssertUnwindSafe(|| work.perform(&mut self.engine, session)));
+        let result = match guard {
+            Some(memory) => memory.guard(&session.interrupt, perform),
+            None => perform(),
+        };
+        let Err(refusal) = session.interrupt.end() else { return result };
+        tracing::warn!(session = %session.name, "the engine was stopped: {refusal}");
+        if session.screen.is_some() {
+            // Its next frame would fare no better.
+            session.close(refusal.clone().into());
+        } else {
+            self.restore_engine(session);
+        }
+        resident::give_back();
+        Ok(Err(refusal))
+    }
+
+    /// Makes the engine anew, with the batches that wait for a commit.
+    fn restore_engine(&mut self, session: &Session) {
+        // The old engine goes first, so that the two are never in memory together.
+        self.engine = engine_for(Snapshot::default(), session);
+        let mut state = session.view.read().state.clone();
+        self.pending.iter().filter_map(Pending::delta).for_each(|delta| state.advance(delta));
+        self.engine = engine_for(state, session);
     }
 
     /// The verdict on a batch that was seen before, or nothing if it is the writer's next.
@@ -359,9 +371,7 @@ impl Writer {
             sender.tell(Err(error.clone()));
         }
         if session.check_open().is_ok() {
-            // The old engine goes first, so that the two are never in memory together.
-            self.engine = engine_for(Snapshot::default(), session);
-            self.engine = engine_for(session.view.read().state.clone(), session);
+            self.restore_engine(session);
         }
     }
 }

@@ -151,3 +151,78 @@ async fn a_repeated_query_warns_of_a_lock_and_follows_pins() {
             .await;
     }
 }
+
+/// A way to the primary that takes a second to open. If it `lacks_tls`, it answers a request for TLS as such a server does.
+async fn slow_primary(lacks_tls: bool) -> u16 {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    const TLS_REQUEST: [u8; 8] = [0, 0, 0, 8, 4, 210, 22, 47];
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let port = listener.local_addr().unwrap().port();
+    tokio::spawn(async move {
+        while let Ok((mut near, _)) = listener.accept().await {
+            tokio::spawn(async move {
+                tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+                let mut far =
+                    tokio::net::TcpStream::connect(format!("127.0.0.1:{}", setting("TEST_POSTGRES_PORT"))).await?;
+                let mut first = [0; 8];
+                near.read_exact(&mut first).await?;
+                if lacks_tls && first == TLS_REQUEST {
+                    near.write_all(b"N").await?
+                } else {
+                    far.write_all(&first).await?
+                }
+                tokio::io::copy_bidirectional(&mut near, &mut far).await
+            });
+        }
+    });
+    port
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL: see .ci/with-postgres"]
+async fn load_chooses_the_server_that_psql_does_and_is_refused_where_that_is() {
+    const SERVER: &str = "CASE WHEN pg_is_in_recovery() THEN 'standby' ELSE 'primary' END";
+    let shell = Shell::new();
+    let (database, name) = new_database().await;
+    let user = whoami::username().unwrap();
+    query(&database, "CREATE ROLE with_password").await;
+    query(&database, &format!("CREATE ROLE \"{user}\" LOGIN PASSWORD 'hunter2' IN ROLE with_password")).await;
+    shell.write(".pgpass", format!("*:*:*:{user}:hunter2\n"));
+    fs::set_permissions(shell.path().join(".pgpass"), PermissionsExt::from_mode(0o600)).unwrap();
+    crate::postgres::control_postgres("add-standby");
+    let daemon = shell.serve("--memory");
+    let map = Client::connect([&daemon.address]).await.unwrap().session("map");
+
+    let primary = format!("127.0.0.1:{}", setting("TEST_POSTGRES_PORT"));
+    let plain = format!("labeld@127.0.0.1:{}", slow_primary(true).await);
+    let both =
+        format!("labeld@127.0.0.1:{},127.0.0.1:{}", slow_primary(false).await, setting("TEST_POSTGRES_STANDBY_PORT"));
+    let authority = setting("TEST_POSTGRES_CA");
+    let usual = "gssencmode=disable&client_encoding=UTF8&keepalives_count=3";
+    let cases = [
+        (&plain, "", ("PGREQUIRESSL", "1"), None),
+        (&plain, "", ("PGGSSENCMODE", "require"), None),
+        (&plain, "sslmode=disable", ("PGSSLROOTCERT", &authority), Some("primary")),
+        (&plain, "", ("PGSSLROOTCERT", &authority), Some("primary")),
+        (&both, "", ("PGAPPNAME", "test"), Some("primary")),
+        (&both, "target_session_attrs=prefer-standby", ("PGAPPNAME", "test"), Some("standby")),
+        (&plain, "target_session_attrs=prefer-standby", ("PGAPPNAME", "test"), Some("primary")),
+        (&plain, "target_session_attrs=standby", ("PGAPPNAME", "test"), None),
+        (&primary, usual, ("PGAPPNAME", "test"), Some("primary")),
+    ];
+    let mut outcomes = Vec::new();
+    for (servers, parameters, (variable, value), _) in cases {
+        let url = format!("postgres://{servers}/{name}?{parameters}");
+        let mut psql = Command::new("psql");
+        psql.args([&url, "-Atwc", &format!("SELECT {SERVER}")]).env("HOME", shell.path());
+        let by_psql = psql.env(variable, value).env_remove("USER").output().unwrap().stdout;
+        let select = format!("SELECT 1 AS id, {SERVER} AS name, 10 AS lon, 48 AS lat");
+        let mut by_labeld = String::new();
+        if run(load(&shell, &daemon.address, &url, &select).env(variable, value).env_remove("USER")).is_ok() {
+            by_labeld = contents(&map).await[0].replace("@10", "");
+        }
+        outcomes.push([String::from_utf8(by_psql).unwrap().trim().to_owned(), by_labeld]);
+    }
+    crate::postgres::control_postgres("remove-standby");
+    assert_eq!(outcomes, cases.map(|case| [case.3.unwrap_or_default(); 2]));
+}

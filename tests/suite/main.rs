@@ -1,6 +1,8 @@
 //! Tests of labeld from outside: as a library, over gRPC and HTTP, and as a command.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a test fails by panicking")]
 
+mod backups;
+mod bounded;
 mod cartography;
 mod cluster;
 mod command;
@@ -24,6 +26,7 @@ mod lines;
 mod maps;
 mod memory_limit;
 mod misreading;
+mod operator;
 mod outages;
 mod phone;
 mod phone_screen;
@@ -33,6 +36,7 @@ mod properties;
 mod proxy;
 mod recovery;
 mod referee;
+mod revocation;
 mod same_rules;
 mod scaling;
 mod screen_features;

@@ -24,6 +24,10 @@ const PROBE: f64 = 10.0;
 /// each with each would cost more than their names do.
 const MOST_NEAR_NAMES: usize = 48;
 const MOST_NEAR_SHIELDS: usize = 256;
+/// The same goes for a chunk that has more junctions than this for each of those, and for the ground of one label if it has
+/// more than so many. Only lines that zigzag through each other do, and no label would find room between their junctions.
+const MOST_FOR_EACH_NEAR: usize = 2;
+const MOST_ON_GROUND: usize = 4096;
 
 fn edges(vertices: &[Point], shift: Point) -> impl Iterator<Item = Edge> {
     vertices.windows(2).map(move |ends| Edge { from: ends[0], to: ends[1], radius: 0.0 }.shifted(shift))
@@ -58,6 +62,9 @@ impl Network {
                     let points =
                         own.iter().filter(|junction| is_drawn(&junction.other)).map(|one| one.point.plus(shift));
                     junctions.extend(points.filter(|&point| ground.meets(&point.into())));
+                    if junctions.len() > MOST_ON_GROUND {
+                        return Vec::new();
+                    }
                 }
             }
         }
@@ -96,6 +103,9 @@ impl Network {
                     edges(node.vertices(chunk), Point::default()).filter_map(|own| crossing(&own, &edge, margin));
                 let points = crossings.filter(|&point| leaves(&edge, point));
                 junctions.extend(points.map(|point| Junction { point, other: other.piece.clone() }));
+            }
+            if junctions.len() > MOST_FOR_EACH_NEAR * most {
+                return Box::default();
             }
         }
         sort::by_key(&mut junctions, |one| (ordered(one.point.x), ordered(one.point.y), one.other.slot));

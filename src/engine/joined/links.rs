@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::{
     network::{End, Link, Network},
-    piece::{Piece, length_of},
+    piece::Piece,
 };
 use crate::geometry::{Edge, Lens, Point, Rect};
 use crate::model::Slot;
@@ -25,6 +25,8 @@ const MOST_GAP_SHARE: f64 = 0.25;
 const SIDE_BY_SIDE: f64 = 0.5;
 /// The two lengths of an overlap, one along each piece, differ by at most this share.
 const OVERLAP_SHARE: f64 = 0.05;
+/// No longer overlap is looked for. Those of tiles have a few edges.
+const MOST_OVERLAP_EDGES: usize = 256;
 /// The search around one end stops after so many chunks, or so many of its own name. Only a pile of lines has as many.
 const MOST_CHUNKS: usize = 4096;
 const MOST_NAMESAKES: usize = 64;
@@ -69,7 +71,7 @@ impl<'a> FromEnd<'a> {
     /// The first of its edges that is near a point, and how far along it that point lies.
     fn passes(self, point: Point, tolerance: f64) -> Option<(usize, f64)> {
         let mut behind = 0.0;
-        for number in 0..self.len() - 1 {
+        for number in 0..MOST_OVERLAP_EDGES.min(self.len() - 1) {
             let edge = Edge { from: self.vertex(number), to: self.vertex(number + 1), radius: 0.0 };
             if edge.distance(point) <= tolerance {
                 return Some((number, behind + edge.from.distance(point)));
@@ -77,6 +79,14 @@ impl<'a> FromEnd<'a> {
             behind += edge.from.distance(edge.to);
         }
         None
+    }
+
+    fn is_longer_than(self, length: f64) -> bool {
+        let mut behind = 0.0;
+        (1..self.len()).any(|number| {
+            behind += self.vertex(number - 1).distance(self.vertex(number));
+            behind > length
+        })
     }
 
     /// Unset unless the two ends are the same, or a small gap apart, or run on along each other.
@@ -99,7 +109,7 @@ impl<'a> FromEnd<'a> {
         let (_, along_own) = self.passes(next.vertex(0).plus(shift), tolerance)?;
         let is_same_stretch =
             (along_own - along_next).abs() <= OVERLAP_SHARE * along_own.max(along_next) + 2.0 * tolerance;
-        let goes_on = |end: Self, overlap: f64| length_of(end.vertices) > overlap + 2.0 * tolerance;
+        let goes_on = |end: Self, overlap: f64| end.is_longer_than(overlap + 2.0 * tolerance);
         // An edge that is hardly longer than the tolerance could point anywhere.
         let replaces_last = next.vertex(edge + 1).distance(own_end) <= 8.0 * tolerance;
         (is_same_stretch && goes_on(self, along_own) && goes_on(next, along_next))
@@ -125,14 +135,20 @@ impl Network {
         if piece.is_area() {
             return steps;
         }
+        // Pieces that were linked earlier have made theirs already.
+        let mut known: foldhash::HashSet<_> = self.nodes[&slot].links.iter().copied().collect();
         for own_end in 0..2 * piece.paths.len() as u32 {
             let own = FromEnd::new(&piece, own_end);
             for other in self.ends_near(own, &mut steps) {
-                let is_known = || self.nodes[&slot].links.contains(&Link { own_end, other });
-                let other_end = FromEnd::new(&self.nodes[&other.0].piece, other.1);
-                if other != (slot, own_end) && own.joint(other_end, self.lens).is_some() && !is_known() {
+                if other == (slot, own_end) || known.contains(&Link { own_end, other }) {
+                    continue;
+                }
+                if own.joint(FromEnd::new(&self.nodes[&other.0].piece, other.1), self.lens).is_some() {
                     self.add_link((slot, own_end), other);
                     self.add_link(other, (slot, own_end));
+                    if other.0 == slot {
+                        known.insert(Link { own_end: other.1, other: (slot, own_end) });
+                    }
                 }
             }
         }

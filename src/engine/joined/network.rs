@@ -45,7 +45,7 @@ pub(super) struct Chunk {
 pub(super) type End = (Slot, u32);
 
 /// Says that a line may go on from one end of a piece with another end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Link {
     pub own_end: u32,
     pub other: End,
@@ -117,7 +117,7 @@ impl Network {
             for (number, chunk) in (0..).zip(&node.chunks) {
                 updates[usize::from(node.piece.has_shields())].remove(&chunk.bounds, (slot, number));
             }
-            for neighbour in node.neighbours() {
+            for neighbour in node.neighbours().collect::<foldhash::HashSet<_>>() {
                 if let Some(neighbour) = self.nodes.get_mut(&neighbour) {
                     neighbour.links.retain(|link| link.other.0 != slot);
                 }

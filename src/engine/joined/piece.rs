@@ -7,6 +7,10 @@ use crate::geometry::{Lens, Path, Point, Rect};
 use crate::model::{Feature, Id, Placement, Slot};
 use crate::solve::Text;
 
+/// The most steps in one search for the nearest piece. A street takes a few, and a river of many bends some dozens. Among
+/// pieces that lie on top of each other, the search gives up with one that is not the nearest.
+const MOST_STEPS: usize = 256;
+
 /// A feature with a geometry. An area is never joined to another.
 #[derive(Debug)]
 pub(in crate::engine) struct Piece {
@@ -27,7 +31,7 @@ pub(in crate::engine) fn name_of(feature: &Feature) -> u64 {
     foldhash::quality::FixedState::default().hash_one((text, feature.style()))
 }
 
-pub(super) fn length_of(vertices: &[Point]) -> f64 {
+fn length_of(vertices: &[Point]) -> f64 {
     vertices.windows(2).map(|ends| ends[0].distance(ends[1])).sum()
 }
 
@@ -76,25 +80,50 @@ impl Piece {
         if self.feature.weight() < weight { self.feature.weight() / weight } else { 1.0 }
     }
 
-    /// About how far a point is from it, in the nearest copy of the world. Unset if that is more than `most`.
+    /// How far a point is from it, in the nearest copy of the world. Unset unless that is less than `most`.
     pub fn distance(&self, point: Point, most: f64, lens: Lens) -> Option<f64> {
-        let point = point.plus(lens.shift_towards(point, self.bounds.centre()));
-        if self.bounds.distance(point) > most {
+        let mut unlimited = usize::MAX;
+        self.distance_in_steps(point, most, lens, &mut unlimited)
+    }
+
+    fn distance_in_steps(&self, point: Point, most: f64, lens: Lens, steps: &mut usize) -> Option<f64> {
+        let point = self.nearest_copy(point, lens);
+        if self.bounds.distance(point) >= most {
             return None;
         }
-        let least = self.paths.iter().map(|path| path.nearest(point).distance(point)).reduce(f64::min);
-        least.filter(|&least| least <= most)
+        let least = self.paths.iter().fold(most, |least, path| path.distance(point, least, steps));
+        (least < most).then_some(least)
+    }
+
+    fn nearest_copy(&self, point: Point, lens: Lens) -> Point {
+        point.plus(lens.shift_towards(point, self.bounds.centre()))
     }
 }
 
 /// The one of some pieces that is nearest to a point.
 pub(in crate::engine) fn nearest_piece(pieces: &[Arc<Piece>], point: Point, lens: Lens) -> Option<&Arc<Piece>> {
+    // The piece with the nearest box goes first. It rules out nearly all others by their boxes.
     let mut nearest = None;
     let mut least = f64::INFINITY;
     for piece in pieces {
-        if let Some(distance) = piece.distance(point, least, lens).filter(|&distance| distance < least) {
+        let to_box = piece.bounds.distance(piece.nearest_copy(point, lens));
+        if to_box < least {
+            least = to_box;
+            nearest = Some(piece);
+        }
+        if least == 0.0 {
+            break;
+        }
+    }
+    let mut steps = MOST_STEPS;
+    least = f64::INFINITY;
+    for piece in nearest.into_iter().chain(pieces) {
+        if let Some(distance) = piece.distance_in_steps(point, least, lens, &mut steps) {
             least = distance;
             nearest = Some(piece);
+        }
+        if steps == 0 {
+            break;
         }
     }
     nearest

@@ -13,8 +13,9 @@ const LEAST_ADVANCE: f64 = 0.1;
 const OWN_LINE: f64 = 0.3;
 /// A name is tested as at most so many edges for each of its heights, however many its line has.
 const EDGES_PER_HEIGHT: f64 = 3.0;
-/// The most points that stand for one edge, or for one name.
-const MOST_POINTS: f64 = 1000.0;
+/// The most edges that stand for one name, and the most discs that stand for one edge.
+const MOST_EDGES: f64 = 200.0;
+const MOST_DISCS: f64 = 1000.0;
 
 /// Most names lie on few.
 type Edges = SmallVec<[Edge; 4]>;
@@ -146,7 +147,7 @@ impl CurvedText<'_> {
         let span = curve.span(length, scale);
         let centre = curve.centre();
         let drawn = |vertex: Point| vertex.minus(centre).times(scale).plus(at);
-        let most = (EDGES_PER_HEIGHT * length / height).min(MOST_POINTS);
+        let most = (EDGES_PER_HEIGHT * length / height).min(MOST_EDGES);
         let mut edges = Edges::new();
         let (first, inner, last) = curve.line.ends_and_inner_vertices(span);
         if left == 0.0 && (inner.len() as f64) < most + 1.0 {
@@ -208,7 +209,7 @@ impl CurvedText<'_> {
     /// Points on it, and the radius of the discs around them that together cover it.
     pub fn discs(&self) -> (impl Iterator<Item = Point>, f64) {
         let on_edge = |Edge { from, to, radius }| {
-            let count = (from.distance(to) / (radius / 2.0)).ceil().clamp(1.0, MOST_POINTS);
+            let count = (from.distance(to) / (radius / 2.0)).ceil().clamp(1.0, MOST_DISCS);
             (0..=count as u32).map(move |k| from.plus(to.minus(from).times(f64::from(k) / count)))
         };
         let mut band = *self;

@@ -35,6 +35,11 @@ impl Tries {
     }
 }
 
+/// While a screen of so many square pixels has this many names, shown or being tried, a line gets no more than its first.
+pub(super) fn most_names(area: f64) -> usize {
+    1024 + 2 * Tries::at_rest(area).lines
+}
+
 pub(super) fn budget(effort: Effort, is_moving: bool, plan: Plan) -> Budget {
     let unlimited = Budget::unlimited(effort);
     let still = Budget {

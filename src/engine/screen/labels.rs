@@ -21,6 +21,8 @@ pub(super) struct Labels {
     by_feature: foldhash::HashMap<FeatureKey, SmallVec<[Slot; 4]>>,
     /// The slots that were left before the present frame.
     vacant: Vec<Slot>,
+    /// How many of those that are listed belong to lines or areas.
+    names: usize,
 }
 
 impl Index<Slot> for Labels {
@@ -44,6 +46,10 @@ impl Labels {
         self.by_feature.get(feature).map_or(&[], |slots| slots)
     }
 
+    pub fn names(&self) -> usize {
+        self.names
+    }
+
     /// Those that have not left.
     pub fn iter(&self) -> impl Iterator<Item = (Slot, &ScreenLabel)> {
         (0..).zip(&self.all).filter(|(_, label)| label.departure.is_none())
@@ -56,6 +62,7 @@ impl Labels {
     pub fn insert(&mut self, label: ScreenLabel) -> Slot {
         let slot = self.vacant.pop().unwrap_or(self.all.len() as Slot);
         self.by_feature.entry(label.key.feature.clone()).or_default().push(slot);
+        self.names += usize::from(label.key.repeat.is_some());
         match self.all.get_mut(slot as usize) {
             Some(vacant) => *vacant = label,
             None => self.all.push(label),
@@ -65,8 +72,9 @@ impl Labels {
 
     /// Has a label that has left no longer be found by its key.
     pub fn unlist(&mut self, slot: Slot) {
-        let feature = &self.all[slot as usize].key.feature;
+        let LabelKey { feature, repeat } = &self.all[slot as usize].key;
         if let Some(slots) = self.by_feature.get_mut(feature) {
+            self.names -= usize::from(repeat.is_some() && slots.contains(&slot));
             slots.retain(|other| *other != slot);
             if slots.is_empty() {
                 self.by_feature.remove(feature);
@@ -80,6 +88,7 @@ impl Labels {
         let is_taken = |number: u32| self.of(&feature).iter().any(|&other| self[other].key.repeat == Some(number));
         let number = (0..).find(|&number| !is_taken(number)).unwrap_or(0);
         self.by_feature.entry(feature.clone()).or_default().push(slot);
+        self.names += 1;
         self[slot].key = LabelKey { feature, repeat: Some(number) };
         number
     }

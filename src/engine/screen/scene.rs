@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::{
-    budget::budget,
+    budget::{budget, most_names},
     camera::Camera,
     input::{Input, Tried},
     key::LabelKey,
@@ -135,7 +135,8 @@ impl Scene {
             let further = present.iter().filter(|label| label.key.repeat != Some(0));
             let named: Vec<_> =
                 further.filter_map(|label| layout.repeat_at(label.pixel_on_line(&self.camera)?, height)).collect();
-            stretches.extend((1..layout.repeats()).filter(|stretch| !named.contains(stretch)));
+            let room = most_names(self.camera.view.area.area()).saturating_sub(self.labels.names());
+            stretches.extend((1..layout.repeats()).filter(|stretch| !named.contains(stretch)).take(room));
         }
         let mut free_numbers = (1..).filter(|&number| !is_taken(number));
         let mut added = Vec::new();

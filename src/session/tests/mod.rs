@@ -3,6 +3,7 @@
 mod bounds;
 mod disk;
 mod simulation;
+mod sources;
 
 use std::time::Duration;
 

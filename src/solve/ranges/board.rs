@@ -113,7 +113,8 @@ fn first_state(item: &Item) -> State {
 }
 
 impl<'a> Board<'a> {
-    pub fn new(problem: &'a Problem, change_penalty: f64) -> Self {
+    /// Unset if the problem is too dense to be searched.
+    pub fn new(problem: &'a Problem, change_penalty: f64) -> Option<Self> {
         let items = &problem.items;
         let heaviest = items.iter().map(|item| item.weight).fold(f64::MIN_POSITIVE, f64::max);
         let label = |item: &Item| {
@@ -132,9 +133,9 @@ impl<'a> Board<'a> {
             }
         };
         let labels: Vec<_> = items.iter().map(label).collect();
-        let links = links(problem, &labels.iter().map(|label| label.most_lead).collect::<Vec<_>>());
+        let links = links(problem, &labels.iter().map(|label| label.most_lead).collect::<Vec<_>>())?;
         let lanes = items.iter().map(|item| item.choices.chunks(8).map(Lanes::new).collect()).collect();
-        Self {
+        Some(Self {
             problem,
             labels,
             lanes,
@@ -144,7 +145,7 @@ impl<'a> Board<'a> {
             steps: 0,
             rivals: Vec::new(),
             blockers: Vec::new(),
-        }
+        })
     }
 
     pub fn free_items(&self) -> Vec<usize> {

@@ -134,8 +134,11 @@ impl Obstacle {
     }
 }
 
-/// For each item that may move, its links. `most_leads` says how early each item can be.
-pub(super) fn links(Problem { items, .. }: &Problem, most_leads: &[f32]) -> Vec<Vec<Link>> {
+/// A problem is not searched if it has more pairs of items that may meet. Their links would take hundreds of megabytes.
+const MOST_PAIRS: usize = 4 << 20;
+
+/// For each item that may move, its links. `most_leads` says how early each item can be. Unset if there would be too many.
+pub(super) fn links(Problem { items, .. }: &Problem, most_leads: &[f32]) -> Option<Vec<Vec<Link>>> {
     let ground = |i: usize| items[i].reach.times(f64::from(most_leads[i]).powi(2)).shifted(items[i].point);
     let index: Index<usize> = (0..items.len()).map(|i| (ground(i), i)).collect();
     // Items can also meet from afar if they share a text or a feature.
@@ -145,7 +148,11 @@ pub(super) fn links(Problem { items, .. }: &Problem, most_leads: &[f32]) -> Vec<
     };
     let mut by_tie: Vec<_> = (0..items.len()).flat_map(|i| ties(i).map(move |tie| (tie, i))).collect();
     by_tie.sort_unstable();
+    let mut pairs = 0;
     let links_of = |i: usize| {
+        if items[i].choices.is_empty() {
+            return Some(Vec::new());
+        }
         let mut near = Vec::new();
         index.visit(&ground(i), |j| near.push(j));
         for tie in ties(i) {
@@ -154,8 +161,12 @@ pub(super) fn links(Problem { items, .. }: &Problem, most_leads: &[f32]) -> Vec<
         }
         near.sort_unstable();
         near.dedup();
+        pairs += near.len();
+        if pairs > MOST_PAIRS {
+            return None;
+        }
         let all = near.into_iter().filter(|&j| j != i).map(|j| Link::new(&items[i], j, &items[j]));
-        all.filter(|link| link.safe_lead < most_leads[i].min(most_leads[link.to])).collect()
+        Some(all.filter(|link| link.safe_lead < most_leads[i].min(most_leads[link.to])).collect())
     };
-    (0..items.len()).map(|i| if items[i].choices.is_empty() { Vec::new() } else { links_of(i) }).collect()
+    (0..items.len()).map(links_of).collect()
 }

@@ -56,8 +56,9 @@ pub(crate) struct Problem {
 /// Returns the items that have changed, and the number of steps taken. The arithmetic is in single precision, so
 /// labels may overlap by a thousandth of a pixel.
 pub(crate) fn solve(problem: &Problem, plan: &Plan, cancel: &AtomicBool) -> (Vec<(usize, Option<Appearance>)>, u64) {
+    let Some(board) = Board::new(problem, plan.change_penalty) else { return (Vec::new(), 0) };
     let mut search = Search {
-        board: Board::new(problem, plan.change_penalty),
+        board,
         rng: Rng::with_seed(plan.seed),
         delayed: Vec::new(),
         vacated: Vec::new(),

@@ -2,7 +2,7 @@
 
 mod inputs;
 mod line_costs;
-mod long_lines;
+pub mod long_lines;
 
 use labeld::{Edit, Obstacle, Rect, Viewport};
 
