@@ -11,7 +11,7 @@ use crate::client::{Client, ErrorKind, Lifetime};
 use crate::engine::Capacity;
 use crate::server::{Config, Limits, Server};
 use crate::wire::pb::{self, label_service_client::LabelServiceClient};
-use crate::{Batch, Device, Edit, Engine, Id, Ruler, Settings, Source, Space};
+use crate::{Batch, Device, Edit, Effort, Engine, Id, Ruler, Settings, Solver, SolverOptions, Source, Space};
 
 const ROUNDS: u64 = 4;
 /// The most steps of [`Engine::work`] that one batch may take.
@@ -88,6 +88,16 @@ fn on_a_map(extremes: &mut Extremes) {
     for round in 0..ROUNDS {
         let edits = extremes.edits(engine.settings());
         apply(&mut engine, edits, round);
+    }
+    if extremes.one_in(3) {
+        let solver = extremes.any(Solver::ALL);
+        // Most solvers refuse some kinds of session.
+        let _ = engine.optimize(SolverOptions {
+            solver,
+            effort: Effort::Fast,
+            budget: Some(100_000),
+            ..Default::default()
+        });
     }
     assert!(engine.restarted().records().eq(engine.records()));
 }

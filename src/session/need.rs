@@ -60,6 +60,11 @@ impl Need {
         Self::growth(features.saturating_add(bytes.saturating_mul(factor)).max(1))
     }
 
+    /// That with the engine, before the lines have been read. The records of names take about a quarter of all that names do.
+    pub(super) fn with_names_at_a_guess(self, settings: &Settings) -> Self {
+        if settings.has_placements() { Self::growth(self.growth.saturating_mul(4)) } else { self }
+    }
+
     /// For the engine of a session whose records have been read.
     pub(super) fn of_engine(Snapshot { settings, records, obstacles, .. }: &Snapshot) -> Self {
         let features = records.iter().map(|(_, record)| record.feature()).filter(|feature| feature.repeat().is_none());

@@ -18,7 +18,7 @@ use super::{
     Error, Limits, Memory, Metrics, Need, Reservation, Session, blocking, is_screen_name,
     log::Commit,
     replay::{self, Contents},
-    unique_number,
+    resident, unique_number,
 };
 use crate::model::{Id, Invalid, Settings};
 use crate::store::{
@@ -172,7 +172,10 @@ impl Registry {
             Err(Error::Store(cause @ (StoreError::Newer(_) | StoreError::UnknownField))) => {
                 return Err(self.note_unreadable(name, cause));
             }
-            Err(_) => store.release(name, claim),
+            Err(_) => {
+                store.release(name, claim);
+                resident::give_back_unless_dear();
+            }
             Ok(_) => self.forget(name),
         }
         result
@@ -219,7 +222,7 @@ impl Registry {
             (result, _) => result,
         };
         let stored = need_of(&head);
-        let reserved = reserve(stored, stored)?;
+        let reserved = reserve(stored, stored.with_names_at_a_guess(&head.settings))?;
         let (contents, has_stray_parts) = replay::read_log(store, name, &head)?;
         drop(reserved);
         let engine = Need::of_engine(&contents.state);

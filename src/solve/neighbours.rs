@@ -6,6 +6,11 @@ use super::{
     reaches::{Reaches, Word, members},
 };
 
+/// Rows are forgotten once they have this many words, and so many more for each item. Where every item may conflict with
+/// every other, they would take memory by the square of their number.
+const MOST_WORDS: usize = 1 << 20;
+const MORE_WORDS_FOR_ITEM: usize = 16;
+
 /// For each item, the items that it may conflict with, as a sparse bit set that is built on first use.
 ///
 /// Items come in spatial order, so a row has a few words however dense the map, and one `and` with
@@ -39,6 +44,10 @@ impl Neighbours {
     }
 
     fn build(&mut self, problem: &Problem, i: usize) -> Range<u32> {
+        if self.words.len() > MOST_WORDS + MORE_WORDS_FOR_ITEM * self.rows.len() {
+            self.words.clear();
+            self.rows.fill(None);
+        }
         let start = self.words.len() as u32;
         let others = |block| !(u64::from(block == i / 64) << (i % 64));
         self.reaches.visit(&problem.items[i].reach, |_| u64::MAX, others, |word| self.words.push(word));

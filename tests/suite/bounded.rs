@@ -111,9 +111,9 @@ async fn lines_that_would_have_millions_of_names_are_refused_and_a_screen_names_
 /// Every label has to be tested against every edge of the obstacle. Left alone, that takes many minutes.
 fn endless_batch(count: u32) -> Vec<Edit> {
     let Some(Geometry::Lines(rings)) = zigzag("", 100_000, 700.0, false).geometry().cloned() else { unreachable!() };
-    let anchors: Vec<_> = (0..255).map(|k| place(f64::from(k), 400.0)).collect();
+    let anchors: Vec<_> = (0..255).map(|k| place(f64::from(k), 360.0)).collect();
     let label =
-        |k: u32| point(&k.to_string(), 0.0, 0.0).at(place(0.0, 0.0)).with_size(2000.0, 49.0 - f64::from(k) / 99.0);
+        |k: u32| point(&k.to_string(), 0.0, 0.0).at(place(0.0, 0.0)).with_size(300.0, 49.0 - f64::from(k) / 99.0);
     let mut edits = upserts((0..count).map(|k| label(k).with_more_anchors(anchors.clone())));
     edits.push(Edit::UpsertObstacle("thicket".into(), labeld::Obstacle::Polygon(rings)));
     edits

@@ -189,10 +189,10 @@ async fn one_token_cannot_take_every_watcher() {
 /// Each has the most names that a line can have. Those that wind take many times what the daemon expects of a name.
 fn long_line(number: u32, winds: bool) -> Feature {
     let y = 300.0 * f64::from(number);
-    let (vertices, step) = if winds { (30_000, 4.0) } else { (2, 370_000.0) };
-    let pixels = (0..vertices).map(|k| (step * f64::from(k), y + 1.5 * f64::from(k % 2)));
+    let (vertices, step) = if winds { (12_000, 9.0) } else { (2, 370_000.0) };
+    let pixels = (0..vertices).map(|k| (step * f64::from(k), y + 4.0 * f64::from(k % 2)));
     long_lines::line(&number.to_string(), &format!("Road {number}"), pixels)
-        .with_size(if winds { 700.0 } else { 60.0 }, 12.0)
+        .with_size(if winds { 400.0 } else { 60.0 }, 12.0)
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -307,7 +307,10 @@ async fn devices_with_a_filter_each_leave_room_for_the_writer() {
     let (daemon, mut map) = source_of_towns(&shell, 150, 200_000).await;
     let view = |priority| {
         let style = Some(pb::Style { priority, ..Default::default() });
-        pb::View { styles: [("*".into(), pb::Override { style, ..Default::default() })].into(), ..Default::default() }
+        pb::View {
+            styles: [("*".into(), pb::view::Override { style, ..Default::default() })].into(),
+            ..Default::default()
+        }
     };
     let calls =
         futures_util::future::join_all((1..=64).map(|number| idle_device(&daemon, "reader", view(number), 2))).await;

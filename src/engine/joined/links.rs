@@ -124,7 +124,9 @@ fn same_distance(lens: Lens) -> f64 {
 fn widest_gap(piece: &Piece, lens: Lens) -> f64 {
     let height = piece.feature.size().unwrap_or_default().height;
     let least = if lens == Lens::Plane { GAP_IN_PLANE * height } else { METRE };
-    least.max(GAP_SHARE * piece.length).min(MOST_GAP_SHARE * piece.length)
+    // The many parts of one feature are no more likely to meet than as many features.
+    let length = piece.length / piece.paths.len() as f64;
+    least.max(GAP_SHARE * length).min(MOST_GAP_SHARE * length)
 }
 
 impl Network {

@@ -203,7 +203,9 @@ impl CurvedText<'_> {
         }
         let mut others = other.edges();
         others.retain(|edge| edge.bounds().overlaps(&bounds));
-        !others.is_empty() && self.edges().iter().any(|edge| others.iter().any(|other| edge.is_near(other, 0.0)))
+        let Some(reach) = Rect::enclosing(others.iter().map(Edge::bounds)) else { return false };
+        let is_near = |edge: &Edge| edge.bounds().meets(&reach) && others.iter().any(|other| edge.is_near(other, 0.0));
+        self.edges().iter().any(is_near)
     }
 
     /// Points on it, and the radius of the discs around them that together cover it.

@@ -15,9 +15,9 @@ const OVERHANG: f64 = 0.48;
 const CAUTIOUS_OVERHANG: f64 = 0.2;
 /// From end to end, a name spans at least this share of its length. That is under a third of a circle, so it never folds.
 const LEAST_SPAN: f64 = 0.85;
-/// A name that is more times as wide as high stands only where its line is nearly straight. That is some 150 letters. To test
+/// A name that is more times as wide as high stands only where its line is nearly straight. That is some 90 letters. To test
 /// each bend under a longer one would take as much longer, and nobody could read it.
-const LONGEST_TO_BEND: f64 = 64.0;
+const LONGEST_TO_BEND: f64 = 40.0;
 /// Bends are tried this far apart in zoom, and so far beyond the highest.
 const ZOOM_STRIDE: Step = ZOOM / 6;
 const ZOOMS_BEYOND: i32 = 4;

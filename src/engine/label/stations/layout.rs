@@ -17,6 +17,14 @@ pub(super) fn stretches_in(part: f64, stretch: f64) -> i32 {
     (part / stretch + 0.75) as i32
 }
 
+/// About twice as many as there is room for names that are `apart`, in the box of some lines. Only a line that goes back and
+/// forth over the same ground is long enough for more.
+fn most_stretches(lines: &[Polyline], apart: f64) -> usize {
+    let bounds = Rect::enclosing(lines.iter().flat_map(Polyline::edges).map(|edge| edge.bounds())).unwrap_or_default();
+    let room = (bounds.width() / apart + 1.0) * (bounds.height() / apart + 1.0);
+    ((16.0 + 2.0 * room) as usize).min(MOST_STRETCHES)
+}
+
 /// Some length of one of a layout's lines.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct Part {
@@ -62,18 +70,19 @@ impl Layout {
         let least = rules.budget.names.shortest_stretch * spacing;
         let mut stretches = Vec::new();
         if placement != Placement::Area && lines.iter().map(Polyline::length).sum::<f64>() >= usual {
-            let length = usual.max(own.iter().map(|part| part.span.length()).sum::<f64>() / MOST_STRETCHES as f64);
+            let most = most_stretches(&lines, spacing.max(feature.size().unwrap_or_default().height));
+            let length = usual.max(own.iter().map(|part| part.span.length()).sum::<f64>() / most as f64);
             for &Part { line, span, .. } in own.iter().filter(|part| part.span.length() >= least) {
                 let count = stretches_in(span.length(), length);
                 let end = |k: i32| span.lo + span.length() * f64::from(k) / f64::from(count);
                 let stretch = |k| Part { line, span: Span::new(end(k), end(k + 1)), from_middle: k - count / 2 };
                 stretches.extend((0..count).map(stretch));
             }
-        }
-        if stretches.len() > MOST_STRETCHES {
-            // Each of very many short parts has one.
-            let stride = stretches.len().div_ceil(MOST_STRETCHES);
-            stretches = stretches.into_iter().step_by(stride).collect();
+            if stretches.len() > most {
+                // Each of very many short parts has one.
+                let stride = stretches.len().div_ceil(most);
+                stretches = stretches.into_iter().step_by(stride).collect();
+            }
         }
         let longest = lines.iter().map(Polyline::length).fold(0.0, f64::max);
         Self { placement, lines: lines.into_iter().map(Arc::new).collect(), longest, own, stretches, spacing }
