@@ -22,6 +22,15 @@ groups:
         expr: rate(labeld_refusals_total{code="ResourceExhausted"}[5m]) > 0
         for: 10m
         annotations: { summary: "Clients of {{ $labels.instance }} keep reaching a limit" }
+      # For the sessions that --metrics-session names. After a restart the time is 0 until the next batch, so it waits a while.
+      - alert: LabeldFeedIsSilent
+        expr: time() - max by (session) (labeld_session_last_edit_timestamp_seconds) > 120
+        for: 3m
+        annotations: { summary: "The session {{ $labels.session }} has had no edit for five minutes" }
+      - alert: LabeldRefusesTokens
+        expr: sum by (instance) (rate(labeld_refusals_total{code=~"Unauthenticated|PermissionDenied"}[5m])) > 0
+        for: 10m
+        annotations: { summary: "{{ $labels.instance }} keeps refusing callers: the log names them" }
       - alert: LabeldWatchersFallBehind
         expr: rate(labeld_resyncs_total[5m]) > 1
         for: 10m

@@ -89,6 +89,12 @@ impl Device {
         Ok(device)
     }
 
+    /// See [`Engine::set_stop`](crate::Engine::set_stop).
+    #[cfg(all(feature = "daemon", any(test, fuzzing)))]
+    pub(crate) fn set_stop(&mut self, stop: Arc<std::sync::atomic::AtomicBool>) {
+        self.screen.contents.stop = stop;
+    }
+
     /// Applies a `Batch` to the screen, which makes a frame. Returns its `Delta`, with the symbols that have no label.
     pub fn apply(&mut self, batch: &[u8], time: u64) -> Result<Vec<u8>, Refusal> {
         let mut batch = self::batch(batch, time)?;

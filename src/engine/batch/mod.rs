@@ -83,7 +83,7 @@ pub(crate) struct Contents {
     pub(super) work: u64,
     pub(super) capacity: Capacity,
     /// Once this is set, a batch in progress returns soon, and leaves the engine fit only to be dropped.
-    pub(super) stop: Arc<AtomicBool>,
+    pub(crate) stop: Arc<AtomicBool>,
 }
 
 impl Contents {

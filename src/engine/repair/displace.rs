@@ -57,7 +57,7 @@ pub(super) fn glide(draft: &mut Draft, suspects: Vec<Slot>) -> Vec<Slot> {
         return suspects;
     }
     let mut pressed = draft.narrow_down(suspects.clone(), &|slot| is_pressed(draft, slot, warning));
-    pressed.retain(|&slot| is_pressed(draft, slot, warning));
+    pressed.retain(|&slot| !draft.is_stopped() && is_pressed(draft, slot, warning));
     draft.sort_by_rank(&mut pressed);
     pressed.reverse();
     let mut unmoved = pressed.clone();
@@ -154,6 +154,9 @@ pub(super) fn enforce_hysteresis(draft: &mut Draft) {
     let mut slots: Vec<_> = draft.notes.origins.slots().collect();
     draft.sort_by_rank(&mut slots);
     for slot in slots.into_iter().rev() {
+        if draft.is_stopped() {
+            return;
+        }
         let Some((site, place)) = shown(draft, slot) else { continue };
         let from_before = match draft.notes.origins.get(slot) {
             Some(Origin::Hidden) => None,

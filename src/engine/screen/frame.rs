@@ -134,7 +134,8 @@ impl State {
         // The lines of a review are spread evenly over the frames that are likely to come before the next.
         let until_review = (self.reviewed + REVIEW_TIME).saturating_sub(scene.time).max(1);
         let share_of_lines = (scene.time - last_frame) as f64 / until_review as f64;
-        let mut output = ReviewOutput { changes: Vec::new(), notes: &mut notes, disturbance: &mut disturbance };
+        let mut output =
+            ReviewOutput { changes: Vec::new(), notes: &mut notes, disturbance: &mut disturbance, stop: input.stop };
         for (number, source_changes) in all_changes.into_iter().enumerate() {
             if let Some(review) = source_changes.review {
                 scene.review(number, review, plan, source_changes.has_changed || is_deeper, &mut output);

@@ -1,5 +1,7 @@
 //! Gives the hidden features that a selector has chosen their try at a label.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use super::{
     input::Tried,
     label::Admission,
@@ -26,6 +28,7 @@ pub(super) struct ReviewOutput<'a> {
     pub changes: Vec<SiteChange>,
     pub notes: &'a mut Notes,
     pub disturbance: &'a mut Disturbance,
+    pub stop: &'a AtomicBool,
 }
 
 impl Scene {
@@ -54,6 +57,9 @@ impl Scene {
 
         output.changes.reserve(points.len() + selected.len());
         for selected in points.into_iter().map(|point| point.selected).chain(selected) {
+            if output.stop.load(Ordering::Relaxed) {
+                return;
+            }
             let input = &self.inputs[number];
             let has_gone = input.gone.contains_key(selected.id());
             let place = earlier.binary_search_by_key(&selected.slot(), |tried| tried.selected.slot());

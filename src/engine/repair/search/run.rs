@@ -102,7 +102,8 @@ fn history(draft: &Draft, slot: Slot, variant: Variant) -> History {
         (None, None | Some(Origin::Hidden)) => Previous::Hidden,
         _ => Previous::Open,
     };
-    History { previous, margins: draft.margins(slot) }
+    // Once the engine is stopped, a window is finished at once with labels that may not move.
+    History { previous, margins: if draft.is_stopped() { None } else { draft.margins(slot) } }
 }
 
 /// The moves of each window.
