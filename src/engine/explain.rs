@@ -4,12 +4,16 @@ use std::ops::ControlFlow::Continue;
 
 use super::{
     label::{Site, Step},
-    room::{Candidate, LabelSpace, Outline, Vicinity},
+    room::{Candidate, LabelSpace, Outline, Vicinity, stop_if},
 };
 use crate::geometry::{Track, Tracks};
 use crate::model::{Blocker, Id, Offset, Position, Segment, Slot};
 use crate::solve::Conflict;
 use crate::sort;
+
+/// Once an explanation has named so many blockers, each further position gets only one. A label with many anchors on a pile of
+/// markers would otherwise name each marker hundreds of times.
+const MOST_BLOCKERS: usize = 1 << 16;
 
 /// Gives the id of the feature in a slot of some space.
 type Names<'a> = &'a dyn Fn(Slot) -> Id;
@@ -69,9 +73,13 @@ fn positions_among(
     let vicinity = Vicinity::new(space, slot, site, site.anchors(), step);
     let rules = &space.layer().rules;
     let mut positions = Vec::new();
+    let mut named = 0;
     for candidate @ Candidate { variant, .. } in vicinity.candidates(step) {
         for segment in site.segments(variant, rules) {
-            let blockers = blockers(&candidate, &site.track(variant, &segment, rules), names, stands, counts);
+            let track = site.track(variant, &segment, rules);
+            let most = MOST_BLOCKERS.saturating_sub(named).max(1);
+            let blockers = blockers(&candidate, &track, names, stands, counts, most);
+            named += blockers.len();
             positions.push(Position { anchor: variant.anchor, text: variant.text.into(), segment, blockers });
         }
     }
@@ -79,13 +87,14 @@ fn positions_among(
     positions
 }
 
-/// Everything that takes a position from a track.
+/// What takes a position from a track. It looks no further once it has found the `most`.
 fn blockers(
     candidate: &Candidate,
     track: &Track,
     id: Names,
     stands: &dyn Fn(&Site) -> bool,
     counts: Counts,
+    most: usize,
 ) -> Vec<Blocker> {
     // Clearance is kept by markers that are larger than those which are drawn.
     let has_clearance = candidate.rules().settings.clearance > 0.0;
@@ -93,9 +102,10 @@ fn blockers(
     let area = track.sweep();
     let mut blockers = Vec::new();
     let mut add = |blocker: Blocker, owner: Owner| {
-        if counts(&blocker, owner) {
+        if blockers.len() < most && counts(&blocker, owner) {
             blockers.push(blocker);
         }
+        stop_if(blockers.len() == most)
     };
     let _ = candidate.obstructions(&area, |other| {
         if stands(other.site) {
@@ -107,15 +117,14 @@ fn blockers(
                 Conflict::Repeat => Blocker::Repeat(id(other.slot)),
                 Conflict::Spacing => Blocker::Spacing(id(other.slot)),
             };
-            add(blocker, Owner::Feature(other.slot));
+            return add(blocker, Owner::Feature(other.slot));
         }
         Continue(())
     });
     let _ = candidate.marks(&area, |slot, owner, taken| {
         let is_later_pin = owner.is_later() && owner.pin().is_some();
         let is_callout = owner.is_callout() && candidate.layer.forced(slot).is_some_and(|place| place.shape == taken);
-        add(if is_later_pin || is_callout { Blocker::Label(id(slot)) } else { marker(slot) }, Owner::Feature(slot));
-        Continue(())
+        add(if is_later_pin || is_callout { Blocker::Label(id(slot)) } else { marker(slot) }, Owner::Feature(slot))
     });
     candidate.space.terrains(candidate, &mut |view| {
         let view = view.for_group(candidate.site.group());
@@ -130,12 +139,11 @@ fn blockers(
             (Some(id), Some(source)) => Blocker::Obstacle(format!("{source}/{id}").into()),
         };
         let (tracks, caution) = candidate.probes().unwrap_or((Tracks::from_slice(&[*track]), candidate.caution()));
-        for outline in tracks.iter().flat_map(|track| view.blockers(track, caution)) {
-            add(named(outline), owner);
-        }
+        let mut outlines = tracks.iter().flat_map(|track| view.blockers(track, caution));
+        let _ = outlines.try_for_each(|outline| add(named(outline), owner));
     });
     if candidate.space.area(candidate).is_some_and(|bounds| !bounds.contains(&area)) {
-        add(Blocker::Frame, Owner::Space);
+        let _ = add(Blocker::Frame, Owner::Space);
     }
     sort::ascending(&mut blockers);
     blockers.dedup();

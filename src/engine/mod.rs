@@ -29,7 +29,7 @@ pub(crate) use batch::{Capacity, Snapshot};
 #[cfg(feature = "daemon")]
 pub(crate) use joined::zooms_of_fit;
 #[cfg(feature = "daemon")]
-pub(crate) use label::further_names;
+pub(crate) use label::{NAME_BYTES, bytes_of_further_names, further_names};
 pub(crate) use map::Optimizer;
 use map::{Map, Proposal, Task};
 pub(crate) use screen::{Screen, Tries};

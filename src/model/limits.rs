@@ -44,7 +44,7 @@ limits! {
     batch_bytes = 1 << 30, "max-batch-bytes", "bytes in a batch or a backup";
     batch_edits = 4_000_000, "max-batch-edits", "edits in a batch";
     batch_seconds = 120, "max-batch-seconds", "seconds of work on a batch, for each 5,000 labels that it may concern";
-    frame_seconds = 30, "max-frame-seconds", "seconds of work on one frame of a screen";
+    frame_seconds = 30, "max-frame-seconds", "seconds of work on one frame of a screen, or on one reading of a device's tiles";
     features = 5_000_000, "max-features", "features in a session";
     repeats = 2_000_000, "max-repeats", "labels along the lines of a session, shown or hidden";
     obstacles = 100_000, "max-obstacles", "obstacles in a session";
@@ -57,6 +57,7 @@ limits! {
     screen_obstacle_bytes = 4 << 20, "max-screen-obstacle-bytes", "bytes in a screen's obstacles, at 16 a vertex";
     watchers = 100_000, "max-watchers", "watchers on a daemon";
     tiles = 1024, "max-tiles", "tiles of one source that a device asks for in a call";
+    device_bytes = 256 << 20, "max-device-bytes", "bytes that the daemon keeps for what one call of a device has of a source";
     streams = 100_000, "max-streams", "open Stream, Query, backup and restore calls on a daemon";
     optimizers = 4, "max-optimizers", "Optimize calls at a time";
     id_bytes = 256, "max-id-bytes", "bytes in an id";

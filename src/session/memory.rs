@@ -82,6 +82,11 @@ impl Memory {
         self.readers.admit(token, bytes, self.most_for_work()).await
     }
 
+    /// Refuses a reader that has grown past what all readers may have together.
+    pub fn check_reader(&self, bytes: usize) -> Result<(), Refusal> {
+        if bytes > self.share(READERS_SHARE) { Err(self.refusal()) } else { Ok(()) }
+    }
+
     /// Counts memory that a reader has.
     pub fn hold(&self, token: Option<&Arc<ReaderShare>>, bytes: usize) -> Holding {
         self.readers.hold(token, bytes)

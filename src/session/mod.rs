@@ -4,6 +4,7 @@
 //! them to the `log`, and only then shows them in the `view` and on the `feed`.
 
 mod audience;
+mod backlog;
 pub(crate) mod cgroup;
 mod error;
 mod feed;

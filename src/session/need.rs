@@ -1,7 +1,7 @@
 //! Estimates of the memory that a call takes.
 
 use super::source::Summary;
-use crate::engine::{Engine, Snapshot, Tries, further_names};
+use crate::engine::{Engine, NAME_BYTES, Snapshot, Tries, bytes_of_further_names};
 use crate::model::{Edit, Feature, Id, Records, Settings, Space};
 use crate::store::format::Head;
 
@@ -20,10 +20,8 @@ const EDIT_BYTES: usize = 400;
 /// An obstacle's edges and their index take this many times its vertices, on each level.
 const OBSTACLE_FACTOR: usize = 8;
 
-/// What a line or an area takes for its first name, for each further one, and for each of its vertices. A name on a line
-/// that winds very much takes more, which [`Memory::guard`](super::Memory::guard) is there for.
+/// What a line or an area takes for its first name, and for each of its vertices.
 const GEOMETRY_BYTES: usize = 6 << 10;
-const NAME_BYTES: usize = 3 << 10;
 const VERTEX_BYTES: usize = 160;
 /// The same in the index for screens, for a point or an anchor and for a line or an area.
 const INDEXED_POINT_BYTES: usize = 128;
@@ -128,8 +126,7 @@ fn feature_bytes(settings: &Settings) -> usize {
 
 fn geometry_bytes(feature: &Feature, settings: &Settings) -> usize {
     let Some(geometry) = feature.geometry() else { return 0 };
-    let names = further_names(feature, settings) * (NAME_BYTES + feature.text().map_or(0, str::len));
-    GEOMETRY_BYTES + VERTEX_BYTES * geometry.vertices() + names
+    GEOMETRY_BYTES + VERTEX_BYTES * geometry.vertices() + bytes_of_further_names(feature, settings)
 }
 
 /// What a feature takes beyond the usual.

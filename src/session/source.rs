@@ -3,16 +3,14 @@
 //! The records themselves are shared. The session's writer leaves each delta here, and applies it only if no frame is
 //! reading. Otherwise the last reader does. So a slow frame holds up other frames, but never the writer.
 
-use std::{
-    collections::VecDeque,
-    sync::{Arc, atomic::AtomicBool},
-};
+use std::sync::{Arc, atomic::AtomicBool};
 
 use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 
 use super::{
     Need, Session,
     audience::Audience,
+    backlog::Backlog,
     replica::{Replica, Tidings},
 };
 use crate::engine::{ReadSource, Snapshot, SourceIndex, SourceState, SubsetQuota};
@@ -31,13 +29,6 @@ struct Supply {
     state: Snapshot,
     /// Unset unless the session is geographic.
     index: Option<SourceIndex>,
-}
-
-/// The deltas of a session on this node that have yet to be applied.
-#[derive(Default)]
-struct Backlog {
-    tenure: u64,
-    deltas: VecDeque<Arc<Delta>>,
 }
 
 pub(crate) struct Source {
@@ -105,7 +96,7 @@ impl Source {
     /// Follows a session on this node from now on. Its writer goes on while the index is made.
     pub fn attach(self: &Arc<Self>, session: &Session) -> Result<(), Refusal> {
         let view = session.view.read();
-        *self.backlog.lock() = Backlog { tenure: session.tenure, deltas: VecDeque::new() };
+        *self.backlog.lock() = Backlog::of(session.tenure, view.state.revision);
         session.feed.lock().source = Arc::downgrade(self);
         let state = view.state.clone();
         drop(view);
@@ -153,7 +144,7 @@ impl Source {
     pub(super) fn receive<'a>(&self, tenure: u64, deltas: impl Iterator<Item = &'a Arc<Delta>>) {
         let mut backlog = self.backlog.lock();
         if backlog.tenure == tenure {
-            backlog.deltas.extend(deltas.cloned());
+            deltas.for_each(|delta| backlog.push(delta));
         }
         drop(backlog);
         self.catch_up_unless_read();
@@ -161,7 +152,7 @@ impl Source {
 
     /// Whether some deltas have yet to be applied, and to be announced to the screens.
     pub(super) fn is_behind(&self) -> bool {
-        !self.backlog.lock().deltas.is_empty()
+        self.backlog.lock().first().is_some()
     }
 
     /// Applies all deltas that have been committed, once the frames that are reading have ended.
@@ -181,18 +172,16 @@ impl Source {
     }
 
     fn apply_backlog(&self, mut supply: RwLockWriteGuard<Option<Supply>>) {
-        // While a session is being attached, its deltas are not for the supply that is there.
-        let Some(supply @ Supply { origin: Origin::Local(_), .. }) = &mut *supply else { return };
+        let Some(supply) = &mut *supply else { return };
         loop {
             let backlog = self.backlog.lock();
+            // While a session is being attached, its deltas are not for the supply that is there.
             let is_own = matches!(supply.origin, Origin::Local(tenure) if tenure == backlog.tenure);
-            let Some(delta) = backlog.deltas.front().filter(|_| is_own).cloned() else { return };
+            let Some(delta) = backlog.first().filter(|_| is_own).cloned() else { return };
             drop(backlog);
-            if delta.revision > supply.state.revision {
-                self.apply(supply, &delta);
-            }
+            self.apply(supply, &delta);
             // It stays in the backlog until the screens know of it, so that each sees the one or the other.
-            self.backlog.lock().deltas.pop_front_if(|first| Arc::ptr_eq(first, &delta));
+            self.backlog.lock().remove(&delta);
         }
     }
 

@@ -54,6 +54,7 @@ impl View {
             settings.check_has_labels()?;
         }
         let scope = Scope::new(viewport, settings.space);
+        let ids: foldhash::HashSet<_> = ids.iter().collect();
         let with_repeats = ids.iter().flat_map(|id| records.find(id).into_iter().chain(records.repeats_of(id)));
         let mut slots: Vec<_> = with_repeats.map(|(slot, _)| slot).collect();
         let mut entries = Vec::new();

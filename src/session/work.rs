@@ -67,22 +67,20 @@ impl Work {
         if settings.space.is_screen() {
             return Duration::from_secs(limits.frame_seconds as u64);
         }
-        let mut labels = 0;
-        let mut is_local = false;
+        let present = engine.slots().len();
+        let mut new = 0;
+        let mut edited = present;
         if let Self::Batch(Ok(batch)) = self {
-            is_local = true;
+            edited = 0;
             for edit in &batch.edits {
-                labels += 1;
                 match edit {
-                    Edit::Upsert(feature) => labels += further_names(feature, settings),
-                    Edit::Move(..) | Edit::MoveHeading(..) | Edit::SetWeight(..) | Edit::Delete(_) => {}
-                    _ => is_local = false,
+                    Edit::Upsert(feature) => new += 1 + further_names(feature, settings),
+                    Edit::Move(..) | Edit::MoveHeading(..) | Edit::SetWeight(..) | Edit::Delete(_) => edited += 1,
+                    _ => edited = present,
                 }
             }
         }
-        if !is_local {
-            labels += engine.slots().len();
-        }
+        let labels = new + edited.min(present);
         let times = labels.div_ceil(LABELS_IN_TIME_LIMIT).max(1);
         Duration::from_secs(limits.batch_seconds.saturating_mul(times) as u64)
     }

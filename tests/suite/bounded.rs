@@ -2,7 +2,7 @@
 #![cfg(target_os = "linux")]
 
 use labeld::{
-    Edit, Feature, Geometry, Point, ScreenCamera, Settings, Size, Space,
+    Edit, Feature, Geometry, Marker, Point, ScreenCamera, Settings, Size, Space,
     client::{Client, ErrorKind, Lifetime, Session},
 };
 
@@ -139,4 +139,36 @@ async fn work_that_takes_too_long_is_stopped_and_leaves_no_trace() {
     let refusal = soon(wall.apply(endless_batch(900))).await.unwrap_err();
     assert!(refusal.to_string().contains("--max-frame-seconds"), "{refusal}");
     assert_eq!(wall.info().await.unwrap_err().kind(), ErrorKind::NotFound);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_reader_cannot_multiply_what_a_session_has() {
+    let shell = Shell::new();
+    let (daemon, client) = serve(&shell, "--max-device-bytes 1000000").await;
+    let mut map = session(&client, "map", |own| *own = settings(AT_ONE_ZOOM)).await;
+    map.apply(upserts([line("road", "Road", [(0.0, 900.0), (3e5, 900.0)])])).await.unwrap();
+    let names = soon(map.query(Default::default(), &vec!["road"; 500_000])).await.unwrap().labels.len();
+    assert_eq!(names, 1025);
+
+    let at_origin = |id: &str| point(id, 0.0, 0.0).at(place(0.0, 0.0));
+    let marker = |k: u32| Feature::new(k.to_string(), 0.0, 0.0).at(place(5.0, 0.0)).with_marker(Marker::always(90.0));
+    let everywhere = at_origin("many").with_more_anchors(vec![place(1.0, 1.0); 255]);
+    map.apply(upserts((0..20_000).map(marker).chain([everywhere]))).await.unwrap();
+    let positions = soon(map.explain("many", None)).await.unwrap().positions;
+    assert!(positions.len() == 1024 && positions.iter().all(|position| !position.blockers.is_empty()));
+
+    // Each piece crosses all the tiles, and each tile needs its own copy of some.
+    let x_of = |piece: u32, k: u32| 40.0 * f64::from(if piece.is_multiple_of(2) { k } else { 2000 - k });
+    let y_of = |piece: u32, k: u32| f64::from(2000 * piece + k) / 200.0 + f64::from(k % 2);
+    let piece = |n: u32| line(&format!("piece {n}"), "River", (0..=2000).map(|k| (x_of(n, k), y_of(n, k))));
+    let mut source = settings(AT_ONE_ZOOM);
+    source.source_only = true;
+    session(&client, "river", |own| *own = source).await.apply(upserts((0..20).map(piece))).await.unwrap();
+    let tiles = (0..150).map(|x| pb::Tile { z: 16, x: 34_734 + x, y: 22_937, ..Default::default() }).collect();
+    let source = pb::watch_tiles_request::Source { session: "river".into(), tiles, ..Default::default() };
+    let mut request = tonic::Request::new(pb::WatchTilesRequest { sources: vec![source], ..Default::default() });
+    request.metadata_mut().insert("authorization", "Bearer reader-0123456789abcdef".parse().unwrap());
+    let mut replies = stock(&daemon.address).await.watch_tiles(request).await.unwrap().into_inner();
+    assert!(soon(replies.message()).await.unwrap_err().message().contains("--max-device-bytes"));
+    assert!(daemon.peak_mib() < MOST_MIB, "{}", daemon.peak_mib());
 }

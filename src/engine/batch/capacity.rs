@@ -1,7 +1,7 @@
 //! How much an engine takes, and whether a batch stays within that.
 
 use super::{Contents, NetEffect, Staged};
-use crate::engine::label::further_names;
+use crate::engine::label::{NAME_BYTES, bytes_of_further_names};
 use crate::model::{Feature, Limits, Record, Refusal, Slot};
 
 #[derive(Clone, Copy, Debug)]
@@ -81,7 +81,7 @@ impl Capacity {
     }
 }
 
-/// It is estimated from the lengths of the lines, so that a refusal is quick.
+/// It is estimated from the lengths of the lines, so that a refusal is quick. A name with large properties counts as several.
 fn repeats(contents: &Contents, staged: &Staged) -> Amount {
     let old_settings = &contents.settings;
     let new_settings = staged.settings.as_ref().unwrap_or(old_settings);
@@ -89,7 +89,9 @@ fn repeats(contents: &Contents, staged: &Staged) -> Amount {
         return Amount { now: 0, after: 0 };
     }
     let change = |old: Option<&Feature>, new: Option<&Feature>| {
-        let names = |feature: Option<&Feature>, settings| feature.map_or(0, |one| further_names(one, settings));
+        let names = |feature: Option<&Feature>, settings| {
+            feature.map_or(0, |one| bytes_of_further_names(one, settings) / NAME_BYTES)
+        };
         [names(old, old_settings), names(new, new_settings)]
     };
     let edited = staged

@@ -143,7 +143,8 @@ impl Stage<'_> {
             }
             Edit::Clear => {
                 self.cleared = true;
-                self.staged.features.clear();
+                // Emptying a table takes as long as it has room for, however often that is done.
+                self.staged.features = Ordered::default();
             }
             Edit::UpsertObstacle(id, obstacle) => {
                 check_id(&id)

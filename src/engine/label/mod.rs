@@ -16,6 +16,6 @@ pub(super) use curve::CurvedText;
 pub(super) use projection::Projection;
 pub(super) use rules::Rules;
 pub(super) use site::{Key, Place, Rank, Site, Standing, Variant, rank, rank_of};
-pub(crate) use stations::further_names;
 pub(super) use stations::{Ground, Layout, ROUNDING, Station, Stretch, TOLERANCE, junction_reach, station_on_path};
+pub(crate) use stations::{NAME_BYTES, bytes_of_further_names, further_names};
 pub(super) use steps::{Step, Steps, ZOOM};

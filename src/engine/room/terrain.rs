@@ -304,9 +304,13 @@ impl<'a> TerrainView<'a> {
     /// The outlines that cross a track, and one that it lies in. One may come twice.
     pub fn blockers(self, track: &Track, caution: Caution) -> Vec<&'a Outline> {
         let mut blockers = Vec::new();
+        let mut known = BTreeSet::new();
         let _ = self.runs(&track.sweep().grown(caution.margin, caution.margin), |stretch| {
-            let crosses = self.cut_by(stretch, &mut Tracks::from_slice(&[*track]), caution, &mut 0);
-            blockers.extend(crosses.then_some(stretch.outline));
+            let crosses = || self.cut_by(stretch, &mut Tracks::from_slice(&[*track]), caution, &mut 0);
+            if !known.contains(&stretch.outline.id) && crosses() {
+                known.insert(&stretch.outline.id);
+                blockers.push(stretch.outline);
+            }
             ControlFlow::Continue(())
         });
         blockers.extend(self.swallows(track, &mut 0));

@@ -54,6 +54,8 @@ pub(in crate::engine) struct Line {
     /// Those in the window, and the paths that they make.
     pub pieces: Box<[Arc<Piece>]>,
     pub paths: Arc<[Path]>,
+    /// Whether those are kept by the source, and not only by this.
+    pub(super) shares_paths: bool,
     pub bounds: Rect,
     pub length: f64,
     pub junctions: Vec<Point>,
@@ -145,6 +147,7 @@ impl Line {
                 continue;
             }
             let paths = index.paths(joined, &pieces);
+            let shares_paths = Arc::strong_count(&paths) > 1;
             let avoids_junctions = placement == Placement::Shield || pieces.len() <= MOST_PIECES_WITH_JUNCTIONS;
             let mut junctions = Vec::new();
             let mut parts = Vec::new();
@@ -163,6 +166,7 @@ impl Line {
                 owner,
                 feature,
                 placement,
+                shares_paths,
                 paths,
                 bounds: Rect::enclosing(pieces.iter().map(|piece| piece.bounds)).unwrap_or_default(),
                 length: pieces.iter().map(|piece| piece.length).sum(),

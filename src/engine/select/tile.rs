@@ -196,9 +196,10 @@ impl Item {
         /// A vertex, and its part of the tree by which a path is simplified.
         const VERTEX_BYTES: usize = 32;
         let Kind::Joined(line, part, _) = &self.0 else { return 0 };
-        let vertices: usize = line.parts[*part].1.iter().map(|path| path.vertices().len()).sum();
-        let is_shared = Arc::ptr_eq(&line.paths, &line.owner.paths);
-        size_of::<Line>() + size_of_val(&*line.pieces) + if is_shared { 0 } else { vertices * VERTEX_BYTES }
+        let paths = &line.parts[*part].1;
+        let is_shared = line.shares_paths && Arc::ptr_eq(paths, &line.paths);
+        let vertices: usize = if is_shared { 0 } else { paths.iter().map(|path| path.vertices().len()).sum() };
+        size_of::<Line>() + size_of_val(&*line.pieces) + vertices * VERTEX_BYTES
     }
 
     /// Two items that are both alive and have the same address are the same.

@@ -3,6 +3,7 @@
 //! Nothing is queued for a device. Whenever it can take more, it is told how its tiles differ from what it has. So a slow one
 //! misses the positions in between, and costs no more than a fast one.
 
+mod budget;
 mod request;
 mod subscription;
 
@@ -12,6 +13,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use budget::Budget;
 use futures_util::{Stream, stream};
 use prost::Message;
 use subscription::{News, Subscription};
@@ -111,10 +113,15 @@ impl Call {
 
     async fn read(&mut self) -> Result<(), Status> {
         let mut subscriptions = std::mem::take(&mut self.subscriptions);
+        let context = self.daemon.registry.context.clone();
         (self.subscriptions, self.unsent) = blocking(move || {
-            let all =
-                subscriptions.iter_mut().filter(|one| has_news(one)).map(|one| (one.name.clone(), one.news().into()));
-            let unsent = all.filter(|(_, news): &(_, VecDeque<_>)| !news.is_empty()).collect();
+            let mut unsent = VecDeque::new();
+            for subscription in subscriptions.iter_mut().filter(|one| has_news(one)) {
+                let news = subscription.news(Budget::new(&context))?;
+                if !news.is_empty() {
+                    unsent.push_back((subscription.name.clone(), news.into()));
+                }
+            }
             Ok((subscriptions, unsent))
         })
         .await?;

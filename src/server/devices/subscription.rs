@@ -11,10 +11,13 @@ use std::{
 use foldhash::{HashMap, HashSet};
 use prost::Message;
 
-use super::request::{Wanted, WantedTile};
+use super::{
+    budget::{Budget, ItemBytes},
+    request::{Wanted, WantedTile},
+};
 use crate::engine::{FeatureTile, Item, Omitted, ReadSource, SourceState, TileReader};
 use crate::geometry::{Rect, Tile};
-use crate::model::{Id, MAX_ZOOM, Settings};
+use crate::model::{Id, MAX_ZOOM, Refusal, Settings};
 use crate::session::Source;
 use crate::text::Ruler;
 use crate::wire::{pb, tiles};
@@ -108,10 +111,10 @@ impl Subscription {
 
     /// What the daemon needs to remember what the device has.
     pub fn bytes(&self) -> usize {
-        let items = self.tiles.iter().flat_map(|tile| tile.items.iter().flatten());
-        let items: usize = items.map(|entry| size_of_val(entry) + entry.1.own_bytes()).sum();
+        let mut items = ItemBytes::default();
+        self.tiles.iter().flat_map(|tile| tile.items.iter().flatten()).for_each(|(_, item)| items.add(item));
         let tiles = self.tiles.len() * (size_of::<Watched>() + LISTENER_BYTES);
-        items + tiles + self.holders.capacity() * size_of::<(u64, u32)>()
+        items.total + tiles + self.holders.capacity() * size_of::<(u64, u32)>()
     }
 
     pub fn is_new(&self) -> bool {
@@ -127,7 +130,7 @@ impl Subscription {
     }
 
     /// What has changed since the last time, and then some of the tiles ahead. It may block.
-    pub fn news(&mut self) -> Vec<News> {
+    pub fn news(&mut self, mut budget: Budget) -> Result<Vec<News>, Refusal> {
         let due: Vec<_> = self.tiles.iter().map(|tile| tile.is_stale.swap(false, Ordering::SeqCst)).collect();
         let count = if self.has_tiles_ahead() { AHEAD_AT_ONCE } else { 0 };
         let ahead: Vec<_> = self.ahead.drain(self.ahead.len().saturating_sub(count)..).rev().collect();
@@ -138,10 +141,11 @@ impl Subscription {
                 let read_one =
                     |wanted: &WantedTile| self.reader.tile(source, wanted.tile, wanted.zoom, MOST_SYMBOLS_AHEAD);
                 let ahead: Vec<_> = ahead.iter().map(read_one).collect();
-                found = Some((source.settings.clone(), self.read_due(source, due.clone()), ahead));
+                found = Some((source.settings.clone(), self.read_due(source, due.clone(), &mut budget), ahead));
             });
         }
-        let Some((settings, read, read_ahead)) = found else { return self.lose_source() };
+        let Some((settings, read, read_ahead)) = found else { return Ok(self.lose_source()) };
+        let read = read?;
         let mut news = Vec::new();
         if self.told.as_ref().is_none_or(|told| told.as_ref() != Some(&settings)) {
             news.push(News::Settings(Box::new((&*settings).into())));
@@ -154,7 +158,7 @@ impl Subscription {
             let added = self.add(&items, &mut news);
             news.push(News::Change(pb::TileChange { clear: true, added, ..change_of(Some(wanted), found.omitted) }));
         }
-        news
+        Ok(news)
     }
 
     fn lose_source(&mut self) -> Vec<News> {
@@ -168,7 +172,12 @@ impl Subscription {
 
     /// Reads the tiles that are due, and those that have to change at the same moment: the source may not have marked
     /// them yet, and a feature that goes from one tile to the next must never be in neither.
-    fn read_due(&mut self, source: SourceState, mut due: Vec<bool>) -> Vec<Option<FeatureTile>> {
+    fn read_due(
+        &mut self,
+        source: SourceState,
+        mut due: Vec<bool>,
+        budget: &mut Budget,
+    ) -> Result<Vec<Option<FeatureTile>>, Refusal> {
         let mut read = vec![None::<FeatureTile>; due.len()];
         let has_any = due.contains(&true);
         due.last_mut().into_iter().for_each(|singled_out| *singled_out = has_any);
@@ -178,12 +187,13 @@ impl Subscription {
                     Some(wanted) => self.reader.tile(source, wanted.tile, wanted.zoom, self.most_symbols),
                     None => self.reader.singled_out(source, &self.ids, self.zoom),
                 };
+                budget.spend(&found)?;
                 self.mark_successors(source, number, &found, &mut due);
                 self.tiles[number].symbols = found.symbols;
                 read[number] = Some(found);
             }
             if self.tiles.iter().map(|tile| tile.symbols).sum::<usize>() <= MOST_SYMBOLS {
-                return read;
+                return Ok(read);
             }
             self.most_symbols /= 2;
             for (number, _) in self.tiles.iter().enumerate().filter(|(_, tile)| tile.symbols > self.most_symbols) {

@@ -26,15 +26,22 @@ async fn a_frame_that_never_ends_holds_up_no_edit_and_the_next_frame_sees_them_a
         });
     });
     begun.recv().unwrap();
-    for number in 0..20 {
-        let batch = [Edit::Upsert(Feature::new(number.to_string(), 0.0, 0.0).with_size(9.0, 9.0))].into();
+    // So many that the deltas which wait are merged. Each batch replaces half of the features, in whichever slots are free.
+    for round in 0..40 {
+        let point = |number: u32| Feature::new(number.to_string(), f64::from(number % 99), f64::from(round));
+        let deletions = (0..500).map(|number| Edit::Delete((round * 500 + number).to_string().into()));
+        let batch = deletions.chain((500..1500).map(|number| Edit::Upsert(point(round * 500 + number)))).into();
         let answer = session.submit(Work::Batch(Ok(batch)), None, None).await;
         tokio::time::timeout(Duration::from_secs(60), answer).await.unwrap().unwrap();
     }
     assert!(source.is_behind());
     drop(end);
     frame.join().unwrap();
-    let mut features = 0;
-    source.read(&mut |state| features = state.records.len());
-    assert_eq!(features, 20);
+    let mut records = Vec::new();
+    source.read(&mut |state| {
+        let by_id = |(_, record): (_, &Arc<Record>)| state.records.find(record.feature().id()).unwrap().1.clone();
+        records = state.records.iter().map(by_id).collect();
+    });
+    assert_eq!(records.len(), 1000);
+    assert!(records == session.records_in(None).0);
 }

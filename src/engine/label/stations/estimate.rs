@@ -1,8 +1,18 @@
-//! How many labels a line will have, before anything is laid out.
+//! How many labels a line will have and what they take, before anything is laid out.
 
 use super::layout::{MOST_STRETCHES, stretches_in};
 use crate::engine::label::budget::Budget;
-use crate::model::{Feature, Placement, Settings};
+use crate::geometry::Point;
+use crate::model::{Feature, Geometry, Placement, Settings};
+
+/// What one of them takes on a map, shown or hidden. On a line that winds very much it is more.
+pub(crate) const NAME_BYTES: usize = 3 << 10;
+
+/// About the memory for the names after the first. Each is stored with the feature's text and properties.
+pub(crate) fn bytes_of_further_names(feature: &Feature, settings: &Settings) -> usize {
+    let vertices = feature.geometry().map_or(0, Geometry::vertices) * size_of::<Point>();
+    further_names(feature, settings) * (NAME_BYTES + feature.bytes().saturating_sub(vertices))
+}
 
 /// About how many names or shields a map with these settings gives a feature after its first, whether or not they are shown.
 pub(crate) fn further_names(feature: &Feature, settings: &Settings) -> usize {

@@ -11,7 +11,7 @@ mod smooth;
 use std::sync::Arc;
 
 pub(in crate::engine) use along::{junction_reach, station_on_path};
-pub(crate) use estimate::further_names;
+pub(crate) use estimate::{NAME_BYTES, bytes_of_further_names, further_names};
 use fit::{Fit, Wanted};
 pub(in crate::engine) use layout::Layout;
 
