@@ -41,7 +41,7 @@ pub fn engine(bytes: &[u8]) {
     std::thread::scope(|scope| {
         let stop = &stop;
         scope.spawn(move || {
-            stop.store(over.recv_timeout(TIME_LIMIT) == Err(RecvTimeoutError::Timeout), Ordering::SeqCst)
+            stop.store(over.recv_timeout(TIME_LIMIT) == Err(RecvTimeoutError::Timeout), Ordering::SeqCst);
         });
         let _playing = playing;
         play(bytes, stop);
@@ -63,37 +63,7 @@ fn measured(mut edits: Vec<Edit>, engine: &Engine) -> Vec<Edit> {
         edits = engine.change_of_settings(&settings);
     }
     FONTS.measure_all(&mut edits, &settings);
-    trace(&edits, &settings);
     edits
-}
-
-fn trace(edits: &[Edit], s: &Settings) {
-    let d = match edits.first() {
-        Some(Edit::Upsert(f)) => format!(
-            "{} upserts size {:?} must {} anchors {} style {:?} geom {:?}",
-            edits.len(),
-            f.size(),
-            f.is_must_show(),
-            f.more_anchors().len(),
-            f.style().map(|n| {
-                let t = &s.styles[n];
-                (t.placement, t.repeat_distance, t.must_show, t.leader, t.padding, t.appearance.line_offset)
-            }),
-            f.geometry().map(|g| (g.is_area(), g.parts().len(), g.vertices()))
-        ),
-        Some(Edit::UpsertObstacle(_, o)) => format!("obstacle {} {:.20}", o.vertices(), format!("{o:?}")),
-        o => format!("{:.30}", format!("{o:?}")),
-    };
-    eprintln!(
-        "# {d} | {:.40} rep {} font {} pad {} gap {} lead {} clear {}",
-        format!("{:?}", s.space),
-        s.repeat_distance,
-        s.font_size,
-        s.padding,
-        s.gap,
-        s.leader,
-        s.clearance
-    );
 }
 
 /// Unset if the engine has been stopped.

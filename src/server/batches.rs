@@ -149,10 +149,30 @@ async fn read(
     mut requests: Streaming<pb::StreamRequest>,
     queue: &mpsc::Sender<Result<Awaited, Status>>,
 ) -> Result<(), Status> {
-    let limits = daemon.limits();
-    let mut receive = async || requests.message().await.map_err(|status| oversize(&status, limits).unwrap_or(status));
-    let Some(first) = receive().await? else { return Ok(()) };
+    let Some(first) = receive(&mut requests, daemon).await? else { return Ok(()) };
     let session = daemon.open(grant, Access::Write, &first.session).await?;
+    tokio::select! {
+        end = submit_all(daemon, grant, &session, first, requests, queue) => end,
+        // Any other end of a session is for the next batch to find.
+        Some(reason @ Error::Revoked(_)) = session.ended() => Err(reason.into()),
+    }
+}
+
+async fn receive(
+    requests: &mut Streaming<pb::StreamRequest>,
+    daemon: &Daemon,
+) -> Result<Option<pb::StreamRequest>, Status> {
+    requests.message().await.map_err(|status| oversize(&status, daemon.limits()).unwrap_or(status))
+}
+
+async fn submit_all(
+    daemon: &Daemon,
+    grant: &Grant,
+    session: &Arc<Session>,
+    first: pb::StreamRequest,
+    mut requests: Streaming<pb::StreamRequest>,
+    queue: &mpsc::Sender<Result<Awaited, Status>>,
+) -> Result<(), Status> {
     let (line, mut draft, mut next) = (Arc::<Line>::default(), None, Some(first));
     while let Some(request) = next {
         if !request.session.is_empty() && request.session != session.name {
@@ -165,9 +185,9 @@ async fn read(
             line.room().await;
             // A caller that reads no answers would not notice that its call has ended.
             grant.check_again()?;
-            place.send(Ok(joined.submit(&session, Some(line.clone()), limits).await));
+            place.send(Ok(joined.submit(session, Some(line.clone()), daemon.limits()).await));
         }
-        next = receive().await?;
+        next = receive(&mut requests, daemon).await?;
     }
     draft.map_or(Ok(()), |_| {
         Err(Status::invalid_argument("the stream ended in the middle of a batch, which was not applied"))

@@ -219,8 +219,10 @@ impl Keeper {
                 if !update.absorb(chunk).map_err(|error| Status::data_loss(error.to_string()))? {
                     continue;
                 }
-                let (tidings, context) =
-                    (tidings(std::mem::take(&mut update), is_snapshot), self.daemon.registry.context.clone());
+                let tidings = tidings(std::mem::take(&mut update), is_snapshot);
+                let index = if is_snapshot { Need::of_index(tidings.features.iter()) } else { Need::default() };
+                let _reserved = self.daemon.reserve(index).await?;
+                let context = self.daemon.registry.context.clone();
                 self.with_source(move |source| source.replicate(tidings, &context.fonts)).await?;
             }
             self.resume = resume_token;

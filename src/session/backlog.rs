@@ -38,6 +38,10 @@ impl Backlog {
         self.deltas.front()
     }
 
+    pub fn last_revision(&self) -> u64 {
+        self.deltas.back().map_or(0, |delta| delta.revision)
+    }
+
     pub fn remove(&mut self, delta: &Arc<Delta>) {
         if self.deltas.pop_front_if(|first| Arc::ptr_eq(first, delta)).is_some() {
             self.size -= entries_in(delta);

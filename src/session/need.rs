@@ -2,7 +2,7 @@
 
 use super::source::Summary;
 use crate::engine::{Engine, NAME_BYTES, Snapshot, Tries, bytes_of_further_names};
-use crate::model::{Edit, Feature, Id, Records, Settings, Space};
+use crate::model::{Edit, Feature, Id, Settings, Space};
 use crate::store::format::Head;
 
 /// The most that a feature takes, apart from what it brings itself, and what each zoom level adds to that.
@@ -71,12 +71,12 @@ impl Need {
     }
 
     /// For the index that the screens on a session share.
-    pub(super) fn of_index(records: &Records) -> Self {
+    pub fn of_index<'a>(features: impl Iterator<Item = &'a Feature>) -> Self {
         let bytes = |feature: &Feature| {
             let geometry = feature.geometry().map(|one| INDEXED_GEOMETRY_BYTES + VERTEX_BYTES / 2 * one.vertices());
             INDEXED_POINT_BYTES * (1 + feature.more_anchors().len()) + geometry.unwrap_or(0)
         };
-        let growth = records.iter().map(|(_, record)| bytes(record.feature())).sum();
+        let growth = features.filter(|feature| feature.repeat().is_none()).map(bytes).sum();
         Self { growth, working: 0, is_for_screen: true }
     }
 
@@ -97,7 +97,7 @@ impl Need {
     }
 
     pub fn of_replica(features: usize) -> Self {
-        Self::growth(features * (FEATURE_BYTES + INDEXED_POINT_BYTES))
+        Self::growth(features * FEATURE_BYTES)
     }
 
     /// For going over every feature of a session.

@@ -100,7 +100,7 @@ impl Source {
         session.feed.lock().source = Arc::downgrade(self);
         let state = view.state.clone();
         drop(view);
-        let _reserved = session.reserve(|| Need::of_index(&state.records))?;
+        let _reserved = session.reserve(|| Need::of_index(state.records.iter().map(|(_, record)| record.feature())))?;
         self.replace(Some(Supply::new(Origin::Local(session.tenure), state, &self.quota)));
         Ok(())
     }
@@ -162,7 +162,7 @@ impl Source {
         }
     }
 
-    /// Whoever has the lock instead comes here afterwards.
+    /// What is left over is for the next reader, the next commit or the next sweep.
     pub fn catch_up_unless_read(&self) {
         if self.is_behind()
             && let Some(supply) = self.supply.try_write()
@@ -171,9 +171,11 @@ impl Source {
         }
     }
 
+    /// Only as far as it goes now. A writer that is faster than the index would otherwise keep a reader here for ever.
     fn apply_backlog(&self, mut supply: RwLockWriteGuard<Option<Supply>>) {
         let Some(supply) = &mut *supply else { return };
-        loop {
+        let last = self.backlog.lock().last_revision();
+        while supply.state.revision < last {
             let backlog = self.backlog.lock();
             // While a session is being attached, its deltas are not for the supply that is there.
             let is_own = matches!(supply.origin, Origin::Local(tenure) if tenure == backlog.tenure);

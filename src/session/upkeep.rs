@@ -124,7 +124,7 @@ impl Registry {
             self.unload_until(RESTING_TIME, || !memory.is_crowded());
         }
         // While a session is being loaded, the memory does not show yet what it will take.
-        if !memory.is_crowded() && self.locks.is_empty() {
+        if !memory.is_overfull() && self.locks.is_empty() {
             memory.end_excess();
         }
         if memory.is_overfull() {

@@ -167,9 +167,9 @@ async fn slow_primary(lacks_tls: bool) -> u16 {
                 let mut first = [0; 8];
                 near.read_exact(&mut first).await?;
                 if lacks_tls && first == TLS_REQUEST {
-                    near.write_all(b"N").await?
+                    near.write_all(b"N").await?;
                 } else {
-                    far.write_all(&first).await?
+                    far.write_all(&first).await?;
                 }
                 tokio::io::copy_bidirectional(&mut near, &mut far).await
             });

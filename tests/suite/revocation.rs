@@ -1,5 +1,6 @@
 //! Calls and screens end when their token loses the right to them, and all others go on.
 
+use futures_util::{StreamExt, stream};
 use labeld::{
     Viewport,
     client::{Client, Error, ErrorKind, Event, Session, Watch},
@@ -71,6 +72,11 @@ async fn what_has_lost_its_right_ends_with_a_clear_status() {
     let (batches, mut answers) = demoted.session("public").stream();
     batches.send([]).await.unwrap();
     answers.next().await.unwrap().unwrap();
+    let on_screen = pb::StreamRequest { session: "screen/secret".into(), ..Default::default() };
+    let mut frames = tonic::Request::new(stream::iter([on_screen]).chain(stream::pending()));
+    frames.metadata_mut().insert("authorization", "Bearer narrowed-0123456789abcdef".parse().unwrap());
+    let mut frames = stock(&daemon.address).await.stream(frames).await.unwrap().into_inner();
+    frames.message().await.unwrap();
     let source = pb::watch_tiles_request::Source { session: "secret".into(), ..Default::default() };
     let mut request = tonic::Request::new(pb::WatchTilesRequest { sources: vec![source], ..Default::default() });
     request.metadata_mut().insert("authorization", "Bearer narrowed-0123456789abcdef".parse().unwrap());
@@ -89,6 +95,7 @@ async fn what_has_lost_its_right_ends_with_a_clear_status() {
         }
     };
     assert_eq!(status.code(), Code::PermissionDenied);
+    assert_eq!(soon(frames.message()).await.unwrap_err().code(), Code::PermissionDenied);
     let _ = batches.send(upserts([shop("late", 0.0, 0.0)])).await;
     assert_eq!(soon(answers.next()).await.unwrap().unwrap_err().kind(), ErrorKind::Denied);
     for name in [unwatched.name(), "screen/secret"] {
