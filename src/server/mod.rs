@@ -92,12 +92,10 @@ impl Daemon {
         tracing::Span::current().record("session", name);
         if let Some(screen) = &session.screen {
             grant.allow_screen(screen)?;
-            session
-                .head()
-                .settings
-                .sources
-                .iter()
-                .try_for_each(|source| grant.account.rights()?.allow(Access::Read, source))?;
+            let rights = grant.account.rights()?;
+            for source in &session.head().settings.sources {
+                rights.allow(Access::Read, source)?;
+            }
         }
         Ok(session)
     }
@@ -130,12 +128,8 @@ impl Daemon {
 
     /// Counts memory that a reader has.
     fn hold(&self, grant: &Grant, bytes: usize) -> Holding {
-        self.registry
-            .context
-            .memory
-            .as_ref()
-            .map(|memory| memory.hold(grant.account.reader_share(), bytes))
-            .unwrap_or_default()
+        let Some(memory) = &self.registry.context.memory else { return Holding::default() };
+        memory.hold(grant.account.reader_share(), bytes)
     }
 
     fn set_serving(&self, is_serving: bool) {

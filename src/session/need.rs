@@ -2,7 +2,7 @@
 
 use super::source::Summary;
 use crate::engine::{Engine, NAME_BYTES, Snapshot, Tries, bytes_of_further_names};
-use crate::model::{Edit, Feature, Id, Settings, Space};
+use crate::model::{Edit, Feature, Id, Placement, Settings, Space};
 use crate::store::format::Head;
 
 /// The most that a feature takes, apart from what it brings itself, and what each zoom level adds to that.
@@ -23,9 +23,13 @@ const OBSTACLE_FACTOR: usize = 8;
 /// What a line or an area takes for its first name, and for each of its vertices.
 const GEOMETRY_BYTES: usize = 6 << 10;
 const VERTEX_BYTES: usize = 160;
-/// The same in the index for screens, for a point or an anchor and for a line or an area.
+/// The part of that which is for joining it to others, on a map and again in the index for screens.
+const PIECE_BYTES: usize = 1 << 10;
+const PIECE_VERTEX_BYTES: usize = 80;
+/// What a point or a further anchor takes in that index.
 const INDEXED_POINT_BYTES: usize = 128;
-const INDEXED_GEOMETRY_BYTES: usize = 1 << 10;
+/// The part of a name's memory that is its record.
+const NAME_RECORD_BYTES: usize = 600;
 /// The records of names take this many times as much in memory as in a store.
 const STORED_NAME_FACTOR: usize = 4;
 
@@ -54,28 +58,29 @@ impl Need {
     /// For a whole session, whose records take `bytes` in a store. Its lines are not known yet.
     pub(super) fn of_session(head: &Head, bytes: usize) -> Self {
         let features = (head.totals.features() as usize).saturating_mul(feature_bytes(&head.settings));
-        let factor = if head.settings.has_placements() { STORED_NAME_FACTOR } else { 1 };
+        let factor = if has_names(&head.settings) { STORED_NAME_FACTOR } else { 1 };
         Self::growth(features.saturating_add(bytes.saturating_mul(factor)).max(1))
     }
 
     /// That with the engine, before the lines have been read. The records of names take about a quarter of all that names do.
     pub(super) fn with_names_at_a_guess(self, settings: &Settings) -> Self {
-        if settings.has_placements() { Self::growth(self.growth.saturating_mul(4)) } else { self }
+        if has_names(settings) { Self::growth(self.growth.saturating_mul(4)) } else { self }
     }
 
     /// For the engine of a session whose records have been read.
     pub(super) fn of_engine(Snapshot { settings, records, obstacles, .. }: &Snapshot) -> Self {
-        let features = records.iter().map(|(_, record)| record.feature()).filter(|feature| feature.repeat().is_none());
-        let bytes = |feature| feature_bytes(settings) - FEATURE_BYTES + own_bytes(feature, settings) - feature.bytes();
-        Self::growth(features.map(bytes).sum::<usize>() + obstacle_bytes(obstacles.bytes(), settings))
+        let bytes = |feature: &Feature| match feature.repeat() {
+            Some(_) => NAME_BYTES - NAME_RECORD_BYTES,
+            None if has_names(settings) && settings.placement_of(feature) != Placement::Point => piece_bytes(feature),
+            None => feature_bytes(settings) - FEATURE_BYTES,
+        };
+        let features: usize = records.iter().map(|(_, record)| bytes(record.feature())).sum();
+        Self::growth(features + obstacle_bytes(obstacles.bytes(), settings))
     }
 
     /// For the index that the screens on a session share.
     pub fn of_index<'a>(features: impl Iterator<Item = &'a Feature>) -> Self {
-        let bytes = |feature: &Feature| {
-            let geometry = feature.geometry().map(|one| INDEXED_GEOMETRY_BYTES + VERTEX_BYTES / 2 * one.vertices());
-            INDEXED_POINT_BYTES * (1 + feature.more_anchors().len()) + geometry.unwrap_or(0)
-        };
+        let bytes = |feature: &Feature| INDEXED_POINT_BYTES * (1 + feature.more_anchors().len()) + piece_bytes(feature);
         let growth = features.filter(|feature| feature.repeat().is_none()).map(bytes).sum();
         Self { growth, working: 0, is_for_screen: true }
     }
@@ -122,6 +127,15 @@ fn has_markers(settings: &Settings) -> bool {
 
 fn feature_bytes(settings: &Settings) -> usize {
     FEATURE_BYTES + levels(settings) * (LEVEL_BYTES + if has_markers(settings) { MARKER_BYTES } else { 0 })
+}
+
+/// Whether a session keeps records for the names of its lines and areas.
+fn has_names(settings: &Settings) -> bool {
+    settings.has_placements() && !settings.source_only
+}
+
+fn piece_bytes(feature: &Feature) -> usize {
+    feature.geometry().map_or(0, |geometry| PIECE_BYTES + PIECE_VERTEX_BYTES * geometry.vertices())
 }
 
 fn geometry_bytes(feature: &Feature, settings: &Settings) -> usize {

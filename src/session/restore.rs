@@ -55,8 +55,13 @@ impl Registry {
     fn replace(self: &Arc<Self>, name: &str, head: Head, mut contents: Contents) -> Result<Arc<Session>, Error> {
         // Its watchers and streams try again, and so come to the new session.
         let replaced = Error::Unavailable("the session is being replaced by a backup");
-        let live = self.loaded(name).inspect(|session| session.close(replaced));
-        let is_in_memory_only = live.is_some_and(|session| session.claim.is_none());
+        let mut is_in_memory_only = false;
+        if let Some(live) = self.loaded(name) {
+            live.close(replaced);
+            is_in_memory_only = live.claim.is_none();
+            // Its writers go on with the numbers that they have reached, and no batch of theirs is applied twice.
+            contents.ledger = self.context.runtime.block_on(live.between_commits(|writer, _| writer.ledger.clone()))?;
+        }
         let (store, claim, old) = match self.take_over(name) {
             Err(Error::NoSession(_)) => {
                 if is_in_memory_only {

@@ -21,9 +21,11 @@ async fn ids(session: &Session) -> Vec<String> {
 
 /// Leaves the session `map` with the features `old` and `later`. `watcher` may be a client of another node.
 async fn replace_a_live_session(client: &Client, watcher: &Client) {
-    let mut map = city(client, "map", [shop("old", 0.0, 0.0)]).await;
+    let map = city(client, "map", [shop("old", 0.0, 0.0)]).await;
     let backup = map.backup().await.unwrap();
-    map.apply(upserts([shop("new", 0.0, 50.0)])).await.unwrap();
+    let (feed, mut answers) = map.stream();
+    feed.send(upserts([shop("new", 0.0, 50.0)])).await.unwrap();
+    answers.next().await.unwrap().unwrap();
     let screen = open(watcher, "wall", &["map"], |_| {}).await.unwrap();
     let mut watch = watcher.session("map").watch(Viewport::default());
     watch.next().await.unwrap();
@@ -38,7 +40,8 @@ async fn replace_a_live_session(client: &Client, watcher: &Client) {
         }
     };
     assert_eq!(snapshot, (Restart::Recreated, 1));
-    map.apply(upserts([shop("later", 0.0, -50.0)])).await.unwrap();
+    feed.send(upserts([shop("later", 0.0, -50.0)])).await.unwrap();
+    soon(answers.next()).await.unwrap().unwrap();
     until(async || ids(&screen).await == ["map/later", "map/old"]).await;
 }
 
