@@ -51,16 +51,17 @@ impl Backup {
     async fn save_all(&self, client: &Client, out: Sink) -> Result<()> {
         let mut archive = tar::Builder::new(out);
         let mut saved = 0;
-        let mut damaged = Vec::new();
+        let mut failed = 0;
         for session in client.sessions("").await? {
             let name = session.name;
-            if session.damage.is_some() {
-                damaged.push(name);
-                continue;
-            }
             let file = match client.session(&name).backup().await {
                 // It has been deleted since it was listed.
                 Err(error) if error.kind() == ErrorKind::NotFound => continue,
+                Err(error) if error.kind() != ErrorKind::Unavailable => {
+                    report::say(format_args!("error: {name}: {error}"));
+                    failed += 1;
+                    continue;
+                }
                 other => other.with_context(|| format!("cannot save {name}"))?,
             };
             let mut header = tar::Header::new_gnu();
@@ -72,9 +73,16 @@ impl Backup {
                 .with_context(|| self.cannot_write())?;
             saved += 1;
         }
+        // The earlier archive may have the only sound copy of those.
+        ensure!(
+            failed == 0 || !self.out.is_file(),
+            "{} could not be saved, so {} is left as it was: write to a new file to save the others",
+            count(failed, "session"),
+            self.out.display()
+        );
         archive.into_inner().with_context(|| self.cannot_write())?.finish_durably()?;
         report::say(format_args!("saved {}", count(saved, "session")));
-        ensure!(damaged.is_empty(), "these are damaged, and not in the archive: {}", damaged.join(", "));
+        ensure!(failed == 0, "the archive lacks {}", count(failed, "session"));
         Ok(())
     }
 }

@@ -79,7 +79,8 @@ impl FromStr for Tokens {
 
     fn from_str(text: &str) -> Result<Self, StartError> {
         let mut tokens: Vec<Token> = Vec::new();
-        for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
+        let lines = text.trim_start_matches('\u{feff}').lines().flat_map(|line| line.split('\r'));
+        for (number, line) in (1..).zip(lines) {
             let mut words = line.split_whitespace();
             let Some(secret) = words.next().filter(|first| !first.starts_with('#')) else { continue };
             // No message quotes the line: any word of it may be a secret.

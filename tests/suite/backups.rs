@@ -64,7 +64,9 @@ async fn a_restore_replaces_a_live_session_and_its_clients_go_on() {
 async fn so_it_does_in_a_cluster() {
     let mut cluster = Cluster::start(Shell::new(), "").await;
     let clients = cluster.clients().await;
-    replace_a_live_session(&clients[0], &clients[1]).await;
+    // A client of several nodes would leave the one that has its screen.
+    let watcher = Client::connect([&cluster.nodes[1].0.address]).await.unwrap();
+    replace_a_live_session(&clients[0], &watcher).await;
     let owner = cluster.owner("map").await;
     cluster.nodes[owner].0.kill();
     assert_eq!(ids(&clients[2].session("map")).await, ["later", "old"]);
