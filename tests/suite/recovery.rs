@@ -53,6 +53,11 @@ async fn a_damaged_session_is_named_and_can_be_deleted_or_restored_while_the_oth
     let daemon = shell.serve_at(&daemon.address, "");
     assert!(shell.read("log").contains("\"restored\" cannot be read"));
     assert_eq!(shell.ok(&format!("sessions --server {}", daemon.address)).out.matches("damaged").count(), 2);
+    let save_all = format!("backup --all --out all.tar --server {}", daemon.address);
+    shell.fails(&save_all, &["deleted", "restored", "lacks 2 sessions"]);
+    shell.write("all.tar", "yesterday's");
+    shell.fails(&save_all, &["left as it was"]);
+    assert_eq!(shell.read("all.tar"), "yesterday's");
     check_damage(&client, &backup).await;
 }
 

@@ -112,6 +112,31 @@ def test_forked_children_each_write(client):
     assert set(session.labels) == {"parent", "1", "2", "3"}
 
 
+def write_from_a_child(address, number):
+    with labeld.Client(address, token=TOKEN) as client:
+        client.session("map", labeld.Settings()).upsert([point(number, 500 * number)])
+
+
+def test_spawned_children_write_while_a_thread_watches(daemon, client):
+    session = client.session("map", labeld.Settings())
+
+    def watch():
+        for _ in session.watch():
+            if len(session.labels) == 3:
+                return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    spawn = multiprocessing.get_context("spawn")
+    children = [spawn.Process(target=write_from_a_child, args=(daemon.address, k), daemon=True) for k in (1, 2, 3)]
+    for child in children:
+        child.start()
+        child.join(60)
+    watcher.join(60)
+    assert [child.exitcode for child in children] == [0, 0, 0]
+    assert set(session.labels) == {"1", "2", "3"}
+
+
 def test_a_table_is_read_as_the_command_line_reads_a_file(daemon, client, tmp_path):
     shapes = [shapely.Point(10, 50), shapely.Polygon([(177, -17), (-179, -17), (-179, -15), (177, -15)])]
     columns = {"id": [1.0, 2.0], "name": ["Town", "Isle"], "population": [-99, 5], "priority": [2, None]}
