@@ -44,7 +44,12 @@ pub fn engine(bytes: &[u8]) {
             stop.store(over.recv_timeout(TIME_LIMIT) == Err(RecvTimeoutError::Timeout), Ordering::SeqCst);
         });
         let _playing = playing;
-        play(bytes, stop);
+        // A daemon drops an engine that it has stopped, whatever that does on its way out.
+        if let Err(panic) = std::panic::catch_unwind(|| play(bytes, stop))
+            && !stop.load(Ordering::SeqCst)
+        {
+            std::panic::resume_unwind(panic);
+        }
     });
 }
 
