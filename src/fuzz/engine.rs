@@ -141,6 +141,9 @@ fn on_a_screen(extremes: &mut Extremes, stop: &Stop) -> Option<()> {
 fn on_a_device(extremes: &mut Extremes, stop: &Stop) -> Option<()> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     runtime.block_on(async {
+        // Unlike a Rust program, libFuzzer dies of a write to a connection that has closed, unless this signal is handled.
+        #[cfg(unix)]
+        let _handled = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::pipe()).unwrap();
         let server = Server::start(Config { fonts: FONTS.clone(), ..Config::default() }).await.unwrap();
         let outcome = supply_a_device(extremes, server.address().to_string(), stop).await;
         server.stop().await;
